@@ -1,0 +1,1 @@
+"""A formula and a frame become one checked cohort. Only this package knows the input forms."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: bins, growth, pruning, risk tables and smoothing."""

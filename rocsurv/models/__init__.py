@@ -1,0 +1,1 @@
+"""Controls, fitted trees and forests, their predictions and their files."""
