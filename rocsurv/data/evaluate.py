@@ -1,0 +1,156 @@
+"""Evaluate an expression against the columns and the fixed list of functions, and nothing else."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rocsurv.data import operators
+from rocsurv.data.columns import Columns
+from rocsurv.data.functions import FLAG_PARAMETERS, FUNCTIONS, LIST_PARAMETERS
+from rocsurv.data.operators import Operand
+from rocsurv.data.syntax import COMPARISONS, Call, Constant, Expression, Name, deparse, match_arguments
+from rocsurv.data.vectors import Integers, Vector, from_cells
+from rocsurv.errors import RocsurvError, did_you_mean, warn
+
+MAX_RANGE = 10_000
+
+_SHORTHANDS = {"T": True, "F": False, "True": True, "False": False, "pi": math.pi}
+_NO_SHAPE = "Trees find the shape of an effect themselves: write the plain column."
+_ADVICE = {
+    "strata": "Trees find interactions themselves: write the plain column, or fit each stratum with subset=.",
+    "interaction": "Trees find interactions themselves: write a + b.",
+    "offset": "A tree has no linear predictor to add it to: write the plain column.",
+    "cluster": "Leave it out, and name the column of subjects with id=.",
+    "frailty": "Leave it out, or write factor(x) to split on the groups.",
+    "tt": "Trees find changes over time themselves: write the plain column.",
+    "relevel": "Trees have no reference level: write the plain column.",
+    "c": "It may follow %in%, or give levels, labels or breaks.",
+    ":": "A range may follow %in%. Trees find interactions themselves: write a + b.",
+    "~": "Write ! for 'not'.",
+    "Q": "Write a name with spaces or symbols in backticks.",
+    **dict.fromkeys(("poly", "ns", "bs", "pspline", "rcs", "s", "scale"), _NO_SHAPE),
+}
+
+
+def fix_shorthands(tree: Expression, columns: Columns) -> Expression:
+    """T, F, True, False and pi are constants unless the training data has such a column."""
+    if isinstance(tree, Call):
+        return replace(tree, arguments=tuple(fix_shorthands(part, columns) for part in tree.arguments))
+    if isinstance(tree, Name) and tree.name in _SHORTHANDS and tree.name not in columns:
+        return Constant(_SHORTHANDS[tree.name])
+    return tree
+
+
+def evaluate(tree: Expression, columns: Columns, rows: Integers | None = None) -> Vector:
+    """One value for each of `rows`, or for each row of the frame."""
+    if isinstance(tree, Name):
+        return columns.vector(tree.name, rows)
+    with np.errstate(all="ignore"):
+        vector = _Evaluator(columns, rows).operand(tree).vector
+    count = len(columns if rows is None else rows)
+    return replace(vector, values=np.broadcast_to(vector.values, count)).take(np.arange(count))
+
+
+def _constant(value: float | bool | str | None) -> Vector:
+    if isinstance(value, str):
+        return from_cells(np.array([0]), [value], "text")
+    values = np.array([np.nan if value is None else value], dtype=float)
+    return Vector("number" if isinstance(value, float) else "logical", values)
+
+
+class _Evaluator:
+    def __init__(self, columns: Columns | None, rows: Integers | None = None) -> None:
+        self.columns = columns  # None where only constants make sense
+        self.rows = rows
+
+    def operand(self, tree: Expression) -> Operand:
+        if isinstance(tree, Constant):
+            return Operand(_constant(tree.value), deparse(tree))
+        if isinstance(tree, Call):
+            return Operand(self.call(tree), deparse(tree))
+        if self.columns is None:
+            raise RocsurvError(
+                f'A list must be written out, as in c(1, 2) or c("a", "b"), and cannot use {tree.name!r}.'
+            )
+        return Operand(self.columns.vector(tree.name, self.rows), deparse(tree))
+
+    def call(self, call: Call) -> Vector:
+        name, arguments = call.function, call.arguments
+        if name == "(":
+            return self.operand(arguments[0]).vector
+        if name == "!":
+            return Vector("logical", 1 - self.operand(arguments[0]).truth())
+        if name in ("+", "-") and len(arguments) == 1:
+            return Vector("number", self.operand(arguments[0]).numbers() * (-1 if name == "-" else 1))
+        if name == "%in%":
+            return operators.is_in(self.operand(arguments[0]), _listed(arguments[1]))
+        if name in COMPARISONS:
+            return operators.compare(name, *map(self.operand, arguments))
+        if name in ("&", "|"):
+            return operators.logic(name, *map(self.operand, arguments))
+        if name in operators.ARITHMETIC:
+            left, right = map(self.operand, arguments)
+            return _note_undefined(call, operators.arithmetic(name, left, right), [left, right])
+        return self.function(call)
+
+    def function(self, call: Call) -> Vector:
+        if call.function not in FUNCTIONS:
+            raise _unknown_function(call)
+        function = FUNCTIONS[call.function]
+        if not function.parameters:
+            if any(call.keywords) or not call.arguments:
+                raise RocsurvError(f"In {deparse(call)}: {call.function}() takes only unnamed values.")
+            return function.apply(*map(self.operand, call.arguments))
+        given: dict[str, Operand] = {}
+        flags: dict[str, bool] = {}
+        for name, argument in match_arguments(call, function.parameters, function.required).items():
+            if name not in FLAG_PARAMETERS:
+                given[name] = _listed(argument) if name in LIST_PARAMETERS else self.operand(argument)
+            elif isinstance(argument, Constant) and isinstance(argument.value, bool):
+                flags[name] = argument.value
+            else:
+                raise RocsurvError(f"In {deparse(call)}: {name} must be TRUE or FALSE.")
+        result = function.apply(**given, **flags)
+        if given.keys() & {"test", "levels"}:
+            return result
+        return _note_undefined(call, result, [given[name] for name in given if name not in LIST_PARAMETERS])
+
+
+def _note_undefined(call: Call, result: Vector, operands: list[Operand]) -> Vector:
+    undefined = np.isnan(result.values)
+    for operand in operands:
+        undefined = undefined & ~np.isnan(operand.vector.values)
+    if undefined.any():
+        warn(
+            f"{deparse(call)} is undefined in {undefined.sum():,} of the rows, and is read as missing there."
+        )
+    return result
+
+
+def _listed(tree: Expression) -> Operand:
+    """A list of constants: c(...), from:to, or one value."""
+    if not isinstance(tree, Call) or tree.function not in ("c", ":", "("):
+        return _Evaluator(None).operand(tree)
+    parts = [_listed(argument) for argument in tree.arguments]
+    if tree.function == ":":
+        first, last = (part.numbers()[0] for part in parts)
+        if not abs(last - first) < MAX_RANGE:
+            raise RocsurvError(
+                f"The range {deparse(tree)} may hold at most {MAX_RANGE:,} values. Use < and >."
+            )
+        steps = np.arange(int(abs(last - first)) + 1)
+        return Operand(Vector("number", first + np.sign(last - first) * steps), deparse(tree))
+    if not 0 < sum(len(part.vector.values) for part in parts) <= MAX_RANGE:
+        raise RocsurvError(f"c() must list from 1 to {MAX_RANGE:,} values. For more, compute a column.")
+    kind, values, levels = operators.on_one_scale(parts)
+    return Operand(Vector(kind, np.concatenate(values), levels), deparse(tree))
+
+
+def _unknown_function(call: Call) -> RocsurvError:
+    name = call.function
+    advice = _ADVICE.get(name) or (
+        f"Compute it as a column of the data.{did_you_mean(name[:200].rpartition('.')[2], FUNCTIONS)} "
+        f"The functions are {', '.join(sorted(FUNCTIONS, key=str.lower))}."
+    )
+    return RocsurvError(f"{deparse(call)} cannot be used here. {advice}")

@@ -1,0 +1,153 @@
+"""Split a formula into its response and its terms, with `.` and `-` worked out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from rocsurv.data.columns import Columns
+from rocsurv.data.evaluate import fix_shorthands
+from rocsurv.data.syntax import (
+    COMPARISONS,
+    Call,
+    Constant,
+    Expression,
+    Name,
+    deparse,
+    match_arguments,
+    names_in,
+    parse_unchecked,
+    shallow,
+)
+from rocsurv.errors import RocsurvError, warn
+
+_EXAMPLE = '"Surv(time, status) ~ age + sex"'
+
+
+@dataclass(frozen=True)
+class Response:
+    start: Expression | None
+    stop: Expression
+    status: Expression | None  # None if everyone has the event
+
+
+def read_formula(
+    formula: object, columns: Columns, id_and_visit: Iterable[str]
+) -> tuple[Response, list[Expression]]:
+    if not isinstance(formula, str):
+        raise RocsurvError(f"formula must be text such as {_EXAMPLE}, not {type(formula).__name__}.")
+    tree = parse_unchecked(formula) if formula.strip() else None
+    if not isinstance(tree, Call) or tree.function != "~":
+        raise RocsurvError(f"The formula needs a response, a ~ and covariates, as in {_EXAMPLE}.")
+    response = _read_response(shallow(tree.arguments[0]), columns)
+    taken = {*id_and_visit, *names_in(response.start), *names_in(response.stop), *names_in(response.status)}
+    dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
+    terms = _expand(tree.arguments[1], columns, dot)
+    if not terms:
+        raise RocsurvError(f"The formula leaves no covariate to split on. Name one, as in {_EXAMPLE}.")
+    _refuse_outcomes(response, terms.values())
+    if "`Unnamed: 0`" in terms and "Unnamed: 0" not in formula:
+        warn(
+            "~ . includes the column 'Unnamed: 0', which is usually a file's row numbers. "
+            "Read the file with index_col=0, or write ~ . - `Unnamed: 0`."
+        )
+    return response, list(terms.values())
+
+
+def _with_columns(tree: Expression, columns: Columns) -> Expression:
+    """Check that the expression uses a column, and that all those it uses are there."""
+    fixed = fix_shorthands(shallow(tree), columns)
+    for name in names_in(fixed) or names_in(tree):
+        if name not in columns:
+            raise columns.absent(name)
+    if not names_in(fixed):
+        raise RocsurvError(
+            f"{deparse(tree)} in the formula uses no column. Write a column's name without quotes, "
+            "or in backticks if it has spaces or starts with a digit."
+        )
+    return fixed
+
+
+def _read_response(tree: Expression, columns: Columns) -> Response:
+    if not isinstance(tree, Call) or tree.function != "Surv":
+        raise RocsurvError(
+            f"The formula's left side is {deparse(tree)}. Write Surv(time, status) or Surv(start, stop, event)."
+        )
+    given = match_arguments(tree, ("time", "time2", "event", "type"))
+    kind = given.pop("type", None)
+    parts = [_with_columns(given[name], columns) for name in ("time", "time2", "event") if name in given]
+    expected = "counting" if len(parts) == 3 else "right"
+    typed = kind.value if isinstance(kind, Constant) else None
+    if kind is not None and not (typed and isinstance(typed, str) and expected.startswith(typed)):
+        raise RocsurvError(
+            f"In {deparse(tree)}: the type cannot be {deparse(kind)}. Only right-censored times, "
+            'Surv(time, status), and "counting" intervals, Surv(start, stop, event), can be fitted.'
+        )
+    if len(parts) == 3:
+        return Response(*parts)
+    return Response(None, parts[0], parts[1] if len(parts) == 2 else None)
+
+
+def _is_sum(tree: Expression) -> bool:
+    return isinstance(tree, Call) and tree.function in ("+", "-") and len(tree.arguments) == 2
+
+
+def _expand(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> dict[str, Expression]:
+    """The terms by their text. A loop, since a formula may list thousands."""
+    signed = []
+    while isinstance(tree, Call) and _is_sum(tree):
+        signed.append((tree.function, tree.arguments[1]))
+        tree = tree.arguments[0]
+    terms: dict[str, Expression] = {}
+    for sign, part in [("+", tree), *reversed(signed)]:
+        while isinstance(part, Call) and part.function in ("+", "-") and len(part.arguments) == 1:
+            sign, part = "-" if part.function == "-" else sign, part.arguments[0]
+        group = _group(part, columns, dot)
+        if sign == "+":
+            terms.update(group)
+        else:
+            for text in group:
+                terms.pop(text, None)
+    return terms
+
+
+def _group(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> dict[str, Expression]:
+    if isinstance(tree, Name) and tree.name == ".":
+        return dot
+    if isinstance(tree, Constant) and tree.value in (0, 1):  # an intercept means nothing to a tree
+        return {}
+    if isinstance(tree, Call):
+        if tree.function == "(":
+            return _expand(tree.arguments[0], columns, dot)
+        _refuse_formula_operator(tree)
+    term = _with_columns(tree, columns)
+    return {deparse(term): term}
+
+
+def _refuse_formula_operator(call: Call) -> None:
+    """Outside I(), R gives these operators another meaning than their arithmetic one."""
+    text = deparse(shallow(call))
+    if call.function in ("*", ":", "/", "%in%"):
+        listed = " + ".join(deparse(Name(name)) for name in names_in(call))
+        computed = "" if call.function == ":" else f", or I({text}) to compute it"
+        raise RocsurvError(
+            f"{text} is an interaction in a formula, and trees find interactions themselves. "
+            f"Write {listed or 'a + b'}{computed}."
+        )
+    if call.function == "^":
+        raise RocsurvError(
+            f"{text} asks for interactions in a formula, and trees find interactions themselves. "
+            f"Write {deparse(call.arguments[0])}, or I({text}) for a power."
+        )
+    swallows_terms = call.function in (*COMPARISONS, "!") and any(map(_is_sum, call.arguments))
+    if swallows_terms or call.function in ("&", "|"):
+        raise RocsurvError(f"{text} would be one covariate. Put each condition in I(), as in a + I(b > 1).")
+
+
+def _refuse_outcomes(response: Response, terms: Iterable[Expression]) -> None:
+    # An interval's start is known beforehand, so it may be a covariate, as age at entry often is.
+    outcomes = {*names_in(response.stop), *names_in(response.status)} - {*names_in(response.start)}
+    for term in terms:
+        if used := outcomes.intersection(names_in(term)):
+            raise RocsurvError(
+                f"{min(used)!r} is part of the outcome, so it cannot also be a covariate. Remove "
+                f"{deparse(term)}, or copy the column under another name if it is known beforehand."
+            )

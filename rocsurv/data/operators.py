@@ -1,0 +1,167 @@
+"""R's operators on vectors, with its logic of missing values. A constant is a vector of length one."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.vectors import (
+    Floats,
+    Kind,
+    Vector,
+    as_labels,
+    as_numbers,
+    days_since_1970,
+    label_value,
+    plain_number,
+    spells_truth,
+)
+from rocsurv.errors import RocsurvError, first_few, warn
+
+
+class Operand(NamedTuple):
+    vector: Vector
+    text: str
+
+    def numbers(self) -> Floats:
+        return as_numbers(self.vector, repr(self.text))
+
+    def truth(self) -> Floats:
+        values = self.numbers()
+        return np.where(np.isnan(values), np.nan, values != 0)
+
+
+ARITHMETIC: dict[str, np.ufunc] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+    "%/%": np.floor_divide,
+}
+_COMPARE: dict[str, np.ufunc] = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+
+
+def arithmetic(operator: str, left: Operand, right: Operand) -> Vector:
+    if operator == "-" and left.vector.kind == right.vector.kind == "date":
+        return Vector("days", left.vector.values - right.vector.values)
+    return Vector("number", ARITHMETIC[operator](left.numbers(), right.numbers()))
+
+
+def logic(operator: str, left: Operand, right: Operand) -> Vector:
+    """NA & FALSE is FALSE, and NA | TRUE is TRUE."""
+    first, second = left.truth(), right.truth()
+    decisive = float(operator == "|")
+    undecided = np.where(np.isnan(first + second), np.nan, 1 - decisive)
+    return Vector("logical", np.where((first == decisive) | (second == decisive), decisive, undecided))
+
+
+def fold(label: str) -> str:
+    return "".join(label.split()).casefold()
+
+
+def on_shared_levels(first: Vector, second: Vector) -> tuple[Vector, Vector]:
+    first, second = as_labels(first), as_labels(second)
+    levels = list(dict.fromkeys(first.levels + second.levels))
+    return first.with_levels(levels), second.with_levels(levels)
+
+
+def _for_equality(left: Operand, right: Operand) -> tuple[Floats, Floats]:
+    """Numbers that are equal where the two sides are: "2", 2 and 2.0 all match."""
+    if left.vector.has_labels and right.vector.has_labels:
+        _warn_of_near_matches(left, right)
+        first, second = on_shared_levels(left.vector, right.vector)
+        return first.values, second.values
+    if right.vector.has_labels:
+        return _for_equality(right, left)[::-1]
+    if not left.vector.has_labels:
+        return left.vector.values, right.vector.values
+    read = label_value if spells_truth(left.vector) or right.vector.kind == "logical" else plain_number
+    by_level = np.array([read(label) for label in left.vector.levels], dtype=float)
+    if np.isnan(by_level).all() and len(by_level) and not np.isnan(right.vector.values).all():
+        raise RocsurvError(
+            f"Cannot compare {left.text}, which is text ({first_few(map(repr, left.vector.levels))}), with "
+            f"{right.text}, which is not. Compare labels with a label in quotes, and numbers with a number."
+        )
+    return left.vector.look_up(
+        np.where(np.isnan(by_level), -np.finfo(float).max, by_level)
+    ), right.vector.values
+
+
+def _warn_of_near_matches(left: Operand, right: Operand) -> None:
+    exact = set(right.vector.levels)
+    folded = set(map(fold, exact))
+    near = [label for label in left.vector.present_levels() if label not in exact and fold(label) in folded]
+    if near:
+        warn(
+            f"{left.text} has {first_few(map(repr, near))}, which differs from {right.text} only in case or "
+            "spaces and does not match it. Clean the column if they are the same."
+        )
+
+
+def _as_days(side: Operand) -> Floats:
+    if side.vector.kind == "date":
+        return side.vector.values
+    try:
+        dates = pd.to_datetime(pd.Series(as_labels(side.vector).levels, dtype=object), format="%Y-%m-%d")
+    except (ValueError, OverflowError):
+        raise RocsurvError(f'Cannot compare a date with {side.text}. Write it as "2020-12-31".') from None
+    return as_labels(side.vector).look_up(days_since_1970(dates))
+
+
+def _for_order(left: Operand, right: Operand) -> tuple[Floats, Floats]:
+    for scale, other in ((left, right), (right, left)):
+        if scale.vector.kind == "ordered" and other.vector.has_labels:
+            levels = scale.vector.levels
+            if unknown := [label for label in other.vector.present_levels() if label not in levels]:
+                raise RocsurvError(
+                    f"{scale.text} has no level {first_few(map(repr, unknown))}. "
+                    f"Its levels are {first_few(map(repr, levels), 10)}."
+                )
+            return left.vector.with_levels(levels).values, right.vector.with_levels(levels).values
+    advice = 'Labels have an order only in an ordered factor; otherwise write x %in% c("a", "b").'
+    return as_numbers(left.vector, repr(left.text), advice), as_numbers(
+        right.vector, repr(right.text), advice
+    )
+
+
+def _comparable(operator: str, left: Operand, right: Operand) -> tuple[Floats, Floats]:
+    if "date" in (left.vector.kind, right.vector.kind):
+        return _as_days(left), _as_days(right)
+    return _for_equality(left, right) if operator in ("==", "!=") else _for_order(left, right)
+
+
+def compare(operator: str, left: Operand, right: Operand) -> Vector:
+    first, second = _comparable(operator, left, right)
+    return Vector(
+        "logical", np.where(np.isnan(first) | np.isnan(second), np.nan, _COMPARE[operator](first, second))
+    )
+
+
+def is_in(left: Operand, right: Operand) -> Vector:
+    """Never missing, as in R: NA is in the set only if the set has NA."""
+    values, members = _comparable("==", left, right)
+    found = np.isin(values, members) | (np.isnan(values) & np.isnan(members).any())
+    return Vector("logical", found.astype(float))
+
+
+def on_one_scale(operands: list[Operand]) -> tuple[Kind, list[Floats], tuple[str, ...]]:
+    """The kind, values and levels that vectors take when they are mixed, as by c() or ifelse()."""
+    vectors = [operand.vector for operand in operands]
+    if any(vector.has_labels for vector in vectors):
+        vectors = [as_labels(vector) for vector in vectors]
+        levels = tuple(dict.fromkeys(label for vector in vectors for label in vector.levels))
+        code = {label: position for position, label in enumerate(levels)}
+        return "text", [vector.look_up([code[x] for x in vector.levels]) for vector in vectors], levels
+    kinds = {vector.kind for vector in vectors if not np.isnan(vector.values).all()}
+    if len(kinds) == 1:
+        return kinds.pop(), [vector.values for vector in vectors], ()
+    return "number", [operand.numbers() for operand in operands], ()

@@ -1,0 +1,128 @@
+"""Data with outcomes, to fit or to score: from a frame in any form to complete intervals."""
+
+import numpy as np
+
+from rocsurv.data import forms
+from rocsurv.data.cohort import Covariate
+from rocsurv.data.columns import Columns
+from rocsurv.data.evaluate import evaluate
+from rocsurv.data.forms import Spans
+from rocsurv.data.formula import Response
+from rocsurv.data.missing import complete_rows, counted
+from rocsurv.data.schema import MissingRule
+from rocsurv.data.status import Coding, read_status
+from rocsurv.data.subjects import Subjects, refuse_missing_ids
+from rocsurv.data.syntax import Name, deparse
+from rocsurv.data.vectors import Booleans, Floats
+from rocsurv.errors import RocsurvError, warn
+
+
+class FollowUp:
+    """The intervals of the chosen rows. `spans.row` says where to read their covariates."""
+
+    def __init__(
+        self,
+        response: Response,
+        time_var: str | None,
+        coding: Coding | None,
+        columns: Columns,
+        subjects: Subjects,
+        chosen: Booleans,
+    ) -> None:
+        self.subjects = subjects
+        self.notes: list[str] = []
+        self.start = response.start if time_var is None else Name(time_var)
+        self.stop_text = deparse(response.stop)
+        self.status_text = "status" if response.status is None else deparse(response.status)
+        self.advice = forms.choice_of_calls(self.stop_text, self.status_text)
+        status, self.coding = np.ones(len(columns)), coding or "0/1"
+        if response.status is not None:
+            status, self.coding = read_status(evaluate(response.status, columns), self.status_text, coding)
+
+        chosen = self._without_empty_rows(chosen, columns)
+        # In the long and visits forms a row's neighbours bound it, whether or not they are chosen.
+        needed = chosen
+        if response.start is None and not chosen.all():
+            needed = np.isin(subjects.of_row, subjects.of_row[chosen])
+        spans = forms.read_spans(self.start, response.stop, status, np.flatnonzero(needed), columns, subjects)
+        if response.start is not None:
+            spans = forms.from_intervals(
+                self._without_empty(spans, forms.empty_intervals(spans, subjects)), subjects
+            )
+        elif time_var is not None:
+            spans = self._from_visits(spans)
+        else:
+            spans = forms.from_long(spans, subjects, self.advice)
+        is_long = self.start is None and not spans.is_first.all()
+        self.sparse = forms.lacks_follow_up_times(spans)[chosen[spans.row]] if is_long else None
+        self.spans = spans.take(chosen[spans.row])
+
+    def _tell(self, message: str) -> None:
+        warn(message)
+        self.notes.append(message)
+
+    def _without_empty_rows(self, chosen: Booleans, columns: Columns) -> Booleans:
+        nameless = chosen & (self.subjects.of_row < 0)
+        if not nameless.any():
+            return chosen
+        filled = nameless.copy()
+        filled[nameless] = columns.frame[nameless].notna().any(axis=1).to_numpy()
+        refuse_missing_ids(filled | (nameless.sum() == chosen.sum()) & nameless, columns)
+        self._tell(f"Dropped {counted(nameless.sum(), 'empty row')}.")
+        return chosen & ~nameless
+
+    def _without_empty(self, spans: Spans, empty: Booleans) -> Spans:
+        if not empty.any():
+            return spans
+        where = self.subjects.describe(spans.subject[empty])
+        if empty.all():
+            raise RocsurvError(f"Every interval has zero length ({where}). Check the columns of times.")
+        self._tell(f"Dropped {counted(empty.sum(), 'zero-length interval')} without an event ({where}).")
+        return spans.take(~empty)
+
+    def _from_visits(self, spans: Spans) -> Spans:
+        spans = forms.from_visits(spans, self.subjects)
+        late = spans.is_first & (spans.start > 0)
+        never_at_risk = late & (spans.start == spans.stop)
+        self.subjects.refuse(
+            spans.subject[never_at_risk & (spans.status == 1)],
+            "A subject's only visit is at the time of its event, so it is never at risk",
+            "Add a row for its baseline visit, or leave the subject out.",
+        )
+        if (late := late & ~never_at_risk).any():
+            self._tell(
+                f"The first visit is after time 0 for {self.subjects.describe(spans.subject[late])}, which is "
+                "read as delayed entry. If those values held from the start, set that visit's time to 0."
+            )
+        spans = self._without_empty(spans, never_at_risk)
+        return spans.take(spans.is_first | (spans.start != spans.stop))
+
+    def complete(
+        self, covariates: tuple[Covariate, ...], values: Floats, na: MissingRule
+    ) -> tuple[Spans, Floats]:
+        """Settle missing values, given the covariates at `spans.row`."""
+        spans = self.spans
+        if self.sparse is not None and self.sparse.any():
+            self.subjects.refuse(
+                forms.changing_subjects(spans.subject[self.sparse], values[self.sparse]),
+                "Covariates change, but there is not a row at every follow-up time as in rocTree's long form, "
+                "so it is ambiguous when each value holds",
+                self.advice,
+            )
+        unknown = {self.status_text: np.isnan(spans.status), self.stop_text: np.isnan(spans.stop)}
+        if self.start is not None:
+            unknown[deparse(self.start)] = np.isnan(spans.start) | unknown.get(deparse(self.start), False)
+        completion = complete_rows(values, covariates, unknown, spans.subject, self.subjects, na)
+        # A long-form row at time 0 has passed its values on, and has no time of its own.
+        kept = completion.complete & ~((spans.stop == 0) & (spans.following(spans.stop) > 0))
+        if not kept.any():
+            raise RocsurvError(
+                f"No row is complete: of {counted(len(kept), 'row')}, values are missing in {completion.where}. "
+                "Fill those columns in, or leave them out of the formula."
+            )
+        left = spans.take(kept)
+        lost_subjects = counted(spans.is_first.sum() - left.is_first.sum(), "subject")
+        lost_events = counted((spans.status[~kept] == 1).sum(), "event")
+        if report := completion.report(f"losing {lost_subjects} and {lost_events}"):
+            self._tell(report)
+        return left, values if kept.all() else values[kept]

@@ -1,0 +1,113 @@
+"""The three ways in: data to fit, data to score and data to predict."""
+
+from typing import get_args
+
+import numpy as np
+
+from rocsurv.data.assemble import assemble
+from rocsurv.data.cohort import Cohort, Paths
+from rocsurv.data.columns import Columns
+from rocsurv.data.covariates import keep_present_levels, learn_covariates, match_covariates
+from rocsurv.data.formula import Response, read_formula
+from rocsurv.data.frames import as_frame
+from rocsurv.data.newdata import paths_from
+from rocsurv.data.outcomes import FollowUp
+from rocsurv.data.schema import MissingRule, Schema
+from rocsurv.data.subjects import Subjects, read_subjects, read_subset
+from rocsurv.data.syntax import deparse
+from rocsurv.errors import RocsurvError, first_few
+
+
+def _columns(data: object, argument: str) -> Columns:
+    columns = Columns(as_frame(data, argument), argument)
+    if not len(columns):
+        raise RocsurvError(f"{argument} has no rows. Check the filter or the file that it came from.")
+    return columns
+
+
+def _check_time_var(time_var: str, response: Response, subjects: Subjects) -> None:
+    if response.start is not None:
+        raise RocsurvError("Surv(start, stop, event) already says when each value holds. Leave timeVar out.")
+    if not subjects.has_id:
+        raise RocsurvError(f"timeVar={time_var!r} needs id=, to tell whose visit each row is.")
+
+
+def read_training(
+    formula: str,
+    data: object,
+    *,
+    id: object = None,
+    subset: object = None,
+    time_var: str | None = None,
+    na: MissingRule = "carry",
+) -> tuple[Cohort, Schema]:
+    if not isinstance(na, str) or na not in get_args(MissingRule):
+        raise RocsurvError(f'na must be "carry", "drop" or "fail", not {na!r}.')
+    if time_var is not None and not isinstance(time_var, str):
+        raise RocsurvError(
+            f"timeVar must be the name of the column of visit times, not {type(time_var).__name__}."
+        )
+    columns = _columns(data, "data")
+    subjects = read_subjects(id, columns)
+    response, terms = read_formula(formula, columns, [x for x in (subjects.name, time_var) if x is not None])
+    if time_var is not None:
+        _check_time_var(time_var, response, subjects)
+    follow_up = FollowUp(response, time_var, None, columns, subjects, read_subset(subset, columns))
+    covariates, values = learn_covariates(terms, columns, follow_up.spans.row)
+    spans, values = follow_up.complete(covariates, values, na)
+    if not np.any(spans.status == 1):
+        raise RocsurvError(
+            f"There are no events: the status {follow_up.status_text} (read as {follow_up.coding}) is censored "
+            "in every row used. Check its coding, the spelling of its labels, and any subset."
+        )
+    covariates = keep_present_levels(covariates, values)
+    notes = follow_up.notes
+    if columns.timedeltas:
+        notes.insert(0, f"Timedeltas were converted to days: {first_few(columns.timedeltas)}.")
+    schema = Schema(
+        formula=formula,
+        start=None if response.start is None else deparse(response.start),
+        stop=deparse(response.stop),
+        status=None if response.status is None else deparse(response.status),
+        status_coding=follow_up.coding,
+        has_id=subjects.has_id,
+        id_name=subjects.name,
+        time_var=time_var,
+        na=na,
+        terms=tuple(map(deparse, terms)),
+        covariates=covariates,
+        notes=tuple(notes),
+    )
+    return assemble(spans, values, subjects), schema
+
+
+def _subjects_as_in_fit(schema: Schema, columns: Columns, id: object) -> Subjects:
+    name = schema.id_name
+    if id is None and name is not None:
+        if name not in columns and columns.lookalike(name) is not None:
+            raise columns.absent(name)
+        id = name if name in columns else None
+    return read_subjects(id, columns)
+
+
+def read_scoring(schema: Schema, data: object, *, id: object = None) -> Cohort:
+    """New data with outcomes, under the fit's levels and status coding. It may have no events."""
+    columns = _columns(data, "data")
+    subjects = _subjects_as_in_fit(schema, columns, id)
+    if schema.has_id and not subjects.has_id:
+        which = "an id" if schema.id_name is None else f"the id {schema.id_name!r}"
+        raise RocsurvError(
+            f"The fit had {which}, and data has none. Pass id=; if each row is a subject, id=range(len(data))."
+        )
+    everything = np.ones(len(columns), dtype=bool)
+    follow_up = FollowUp(
+        schema.response, schema.time_var, schema.status_coding, columns, subjects, everything
+    )
+    values = match_covariates(schema.expressions, schema.covariates, columns, follow_up.spans.row)
+    return assemble(*follow_up.complete(schema.covariates, values, schema.na), subjects)
+
+
+def read_paths(schema: Schema, newdata: object, *, id: object = None) -> Paths:
+    """New data to predict. It needs no status, nor in the visits form an end of follow-up."""
+    columns = _columns(newdata, "newdata")
+    return paths_from(schema, columns, _subjects_as_in_fit(schema, columns, id))

@@ -1,0 +1,131 @@
+"""The `id` and `subset` arguments: whose each row is, and which rows count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.columns import Columns
+from rocsurv.data.evaluate import evaluate, fix_shorthands
+from rocsurv.data.frames import as_series
+from rocsurv.data.syntax import parse
+from rocsurv.data.vectors import R_INTEGER_NA, Booleans, Integers, from_column, is_absent, spells_truth
+from rocsurv.errors import RocsurvError, first_few, warn
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """Subjects numbered in order of first appearance."""
+
+    of_row: Integers  # -1 where the id is missing
+    ids: np.ndarray
+    has_id: bool
+    name: str | None = None
+
+    def describe(self, subjects: Integers) -> str:
+        """'ids 3, 7 and 9', or the row labels if there is no id."""
+        distinct = np.unique(subjects)
+        noun = ("id" if self.has_id else "row") + "s" * (len(distinct) > 1)
+        return f"{noun} {first_few(self.ids[distinct])}"
+
+    def refuse(self, subjects: Integers, problem: str, remedy: str) -> None:
+        """Raise if there is any such subject."""
+        if len(subjects):
+            raise RocsurvError(f"{problem} ({self.describe(subjects)}). {remedy}")
+
+    def sorted_ranks(self) -> Integers:
+        """Each subject's place in sorted id order, or in row order without an id."""
+        if not self.has_id:
+            return np.arange(len(self.ids))
+        try:
+            order = np.argsort(self.ids, kind="stable")
+        except TypeError:
+            order = np.argsort([str(label) for label in self.ids], kind="stable")
+        return np.argsort(order)
+
+
+def _by_row(given: object, argument: str, columns: Columns) -> pd.Series:
+    series = as_series(given)
+    if series is None or len(series) != len(columns):
+        found = repr(given)[:40] if series is None else f"{len(series):,} values"
+        text = "a column's name" if argument == "id" else 'an expression such as "age > 50"'
+        raise RocsurvError(
+            f"{argument} must be {text}, or one value for each of the {len(columns):,} rows, not {found}."
+        )
+    index = columns.frame.index
+    if isinstance(given, pd.Series) and not given.index.equals(index) and set(given.index) == set(index):
+        raise RocsurvError(
+            f"{argument} is a Series whose index is in another order than that of {columns.argument}. "
+            "Match it by label with .loc[data.index], or by position with .to_numpy()."
+        )
+    return series
+
+
+def read_subjects(id: object, columns: Columns) -> Subjects:
+    if id is None:
+        return Subjects(np.arange(len(columns)), columns.row_labels(), has_id=False)
+    if isinstance(id, str):
+        name, series = id, columns.series(id)
+    else:
+        series = _by_row(id, "id", columns)
+        # id=data.patient means the column, which `~ .` must leave out and newdata will have too.
+        name = series.name
+        if not (
+            isinstance(name, str) and name in columns and columns.series(name).array.equals(series.array)
+        ):
+            name = None
+    try:
+        codes, distinct = pd.factorize(series)
+    except (TypeError, NotImplementedError):
+        raise RocsurvError("Each id must be one number or label.") from None
+    ids = np.asarray(distinct)
+    if ids.dtype == object:
+        absent = np.array([is_absent(label) for label in ids], dtype=bool)
+        _warn_of_split_ids(ids[~absent])
+    else:
+        absent = ids == R_INTEGER_NA if ids.dtype.kind in "if" else np.zeros(len(ids), dtype=bool)
+    renumbered = np.append(np.where(absent, -1, np.cumsum(~absent) - 1), -1)
+    return Subjects(renumbered[codes], ids[~absent], True, name)
+
+
+def _warn_of_split_ids(ids: np.ndarray) -> None:
+    texts = pd.Index([str(label).strip() for label in ids], dtype=object)
+    if texts.has_duplicates:
+        warn(
+            f"The ids {first_few(map(repr, ids[texts.duplicated(keep=False)]), 6)} differ only in padding or "
+            "type, and are read as different subjects. Clean the column if they are the same."
+        )
+
+
+def refuse_missing_ids(missing: Booleans, columns: Columns) -> None:
+    if missing.any():
+        raise RocsurvError(
+            f"The id is missing in {columns.argument}, in rows {first_few(columns.row_labels()[missing])}. "
+            "Fill it in on every row, or remove those rows if they are empty."
+        )
+
+
+def read_subset(subset: object, columns: Columns) -> Booleans:
+    """The rows to use. Where the condition is missing the row is left out, as in R."""
+    if subset is None:
+        return np.ones(len(columns), dtype=bool)
+    if isinstance(subset, str):
+        vector = evaluate(fix_shorthands(parse(subset), columns), columns)
+    else:
+        vector = from_column(_by_row(subset, "subset", columns), "subset")
+    if spells_truth(vector):
+        values = vector.look_up([label.strip().lower().startswith("t") for label in vector.levels])
+    elif vector.kind == "logical":
+        values = vector.values
+    else:
+        raise RocsurvError(
+            'subset must be true or false for each row, as "age > 50" or "treated == 1" is. '
+            "To choose rows by position, pass data.iloc[rows] as the data."
+        )
+    if not (values == 1).any():
+        raise RocsurvError(
+            "subset selects no rows. Check the spelling and case of the labels it compares with."
+        )
+    if unknown := np.isnan(values).sum():
+        warn(f"subset is missing in {unknown:,} of the rows, which are left out.")
+    return values == 1

@@ -1,0 +1,259 @@
+"""R expressions as trees: parsed with R's precedence, and written back as text. Nothing here runs them."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+from rocsurv.errors import RocsurvError
+
+MAX_CHARACTERS = 1_000_000
+MAX_DEPTH = 100
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float | bool | str | None  # None is NA
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A function, an operator or a pair of brackets, as in R. A keyword is "" where none was given."""
+
+    function: str
+    arguments: tuple["Expression", ...]
+    keywords: tuple[str, ...] = ()
+
+
+Expression = Name | Constant | Call
+
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_INFIX = {"~": 1, "|": 2, "&": 3, **dict.fromkeys(COMPARISONS, 5), "+": 6, "-": 6, "*": 7, "/": 7}
+_INFIX |= {"%in%": 8, "%%": 8, "%/%": 8, ":": 9, "^": 11}
+_PREFIX = {"!": 4, "-": 10, "+": 10}
+_SPELLINGS = {"&&": "&", "||": "|", "**": "^", "and": "&", "or": "|"}
+_RESERVED = {"TRUE": True, "FALSE": False, "NA": None, "NaN": None, "Inf": math.inf}
+_NAME = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
+_PLAIN_NAME = re.compile(_NAME)
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+)
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
+    |(?:(?:survival|base|stats|rocTree)::)?(?P<name>{_NAME})
+    |(?P<quoted>`(?:[^`\\]|\\.)*`)
+    |(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
+    |(?P<symbol>%in%|%/%|%%|[=!<>]=|&&|\|\||\*\*|::|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_NO_INDEXING = "Write a column's bare name, and a set of values as x %in% c(1, 2)."
+_ADVICE = {
+    "=": "Write == to compare.",
+    "$": _NO_INDEXING,
+    "[": _NO_INDEXING,
+    "in": _NO_INDEXING,
+    "not": "Write !(x %in% c(1, 2)) to leave values out.",
+    "%": "Write %% for a remainder.",
+    "~": "A formula has one ~, with Surv(...) on its left. Write ! for 'not'.",
+    "::": "Functions of other packages are not available.",
+    **dict.fromkeys("`'\"", "The quote is never closed."),
+}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+class _Parser:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.tokens = [
+            _Token(str(match.lastgroup), match[str(match.lastgroup)], match.start())
+            for match in _TOKEN.finditer(source)
+            if match.lastgroup != "space"
+        ]
+        self.tokens += [_Token("end", "", len(source))] * 2
+        self.index = 0
+
+    def peek(self, ahead: int = 0) -> _Token:
+        return self.tokens[self.index + ahead]
+
+    def accept(self, symbol: str) -> bool:
+        found = self.peek().text == symbol
+        self.index += found
+        return found
+
+    def fail(self, advice: str = "") -> NoReturn:
+        token = self.peek()
+        context = self.source[max(token.position - 40, 0) : token.position + 20]
+        if token.kind == "end":
+            raise RocsurvError(f"Cannot read {context!r}: it ends too early. Is a bracket or a term missing?")
+        advice = advice or _ADVICE.get(
+            token.text, "Join terms with +, and put a name with spaces or symbols in backticks: `CD4 count`."
+        )
+        raise RocsurvError(
+            f"Cannot read {context!r}: unexpected {token.text[:30]!r} at character {token.position + 1}. "
+            + advice
+        )
+
+    def expression(self, weakest: int, depth: int) -> Expression:
+        if depth > MAX_DEPTH:
+            raise _too_deep()
+        left = self.operand(depth)
+        previous = ""
+        while True:
+            operator = _SPELLINGS.get(self.peek().text, self.peek().text)
+            strength = _INFIX.get(operator, 0)
+            if strength < weakest:
+                return left
+            if operator in COMPARISONS and previous in COMPARISONS:
+                self.fail("Comparisons do not chain: write a < x & x < b.")
+            if operator == previous == "~":
+                self.fail()
+            self.index += 1
+            right = self.expression(strength if operator == "^" else strength + 1, depth + 1)
+            left, previous = Call(operator, (left, right)), operator
+
+    def operand(self, depth: int) -> Expression:
+        token, following = self.peek(), self.peek(1)
+        # `not` stays usable as a column name.
+        negates = token.text == "not" and (following.kind not in ("symbol", "end") or following.text == "(")
+        prefix = "!" if negates else token.text
+        if prefix in _PREFIX:
+            self.index += 1
+            return Call(prefix, (self.expression(_PREFIX[prefix], depth + 1),))
+        if self.accept("("):
+            inner = self.expression(2, depth + 1)
+            if not self.accept(")"):
+                self.fail()
+            return Call("(", (inner,))
+        if token.kind in ("symbol", "end"):
+            self.fail()
+        self.index += 1
+        if token.kind == "number":
+            return Constant(float(token.text.rstrip("L")))
+        if token.kind != "name":
+            content = re.sub(r"""\\([\\`'"])""", r"\1", token.text[1:-1])
+            return Name(content) if token.kind == "quoted" else Constant(content)
+        if self.accept("("):
+            return self.call(token.text, depth)
+        return Constant(_RESERVED[token.text]) if token.text in _RESERVED else Name(token.text)
+
+    def call(self, function: str, depth: int) -> Call:
+        arguments: list[Expression] = []
+        keywords = []
+        while not self.accept(")"):
+            if arguments and not self.accept(","):
+                self.fail()
+            named = self.peek().kind == "name" and self.peek(1).text == "="
+            keywords.append(self.peek().text if named else "")
+            self.index += 2 * named
+            arguments.append(self.expression(2, depth + 1))
+        return Call(function, tuple(arguments), tuple(keywords))
+
+
+def _too_deep() -> RocsurvError:
+    return RocsurvError(
+        f"An expression may nest or chain at most {MAX_DEPTH} operations. Compute it as a column of the data."
+    )
+
+
+def parse_unchecked(source: str) -> Expression:
+    """Parse text whose chain of terms may be far too long to recurse over; `shallow` checks its parts."""
+    if len(source) > MAX_CHARACTERS:
+        raise RocsurvError(
+            f"The formula has {len(source):,} characters, and the limit is {MAX_CHARACTERS:,}. "
+            "Select the columns in the data and write ~ . instead."
+        )
+    parser = _Parser(source)
+    tree = parser.expression(1, 0)
+    if parser.peek().kind != "end":
+        parser.fail()
+    return tree
+
+
+def parse(source: str) -> Expression:
+    if _is_plain(source):
+        return Name(source)
+    return shallow(parse_unchecked(source))
+
+
+def _walk(tree: Expression) -> Iterator[tuple[Expression, int]]:
+    pending = [(tree, 0)]
+    while pending:
+        node, depth = pending.pop()
+        yield node, depth
+        if isinstance(node, Call):
+            pending.extend((argument, depth + 1) for argument in reversed(node.arguments))
+
+
+def shallow(tree: Expression) -> Expression:
+    """Return the tree if it is safe to recurse over."""
+    if any(depth > MAX_DEPTH for _, depth in _walk(tree)):
+        raise _too_deep()
+    return tree
+
+
+def names_in(tree: Expression | None) -> list[str]:
+    if tree is None:
+        return []
+    return list(dict.fromkeys(node.name for node, _ in _walk(tree) if isinstance(node, Name)))
+
+
+def _is_plain(name: str) -> bool:
+    return name not in _RESERVED and name != "not" and _PLAIN_NAME.fullmatch(name) is not None
+
+
+def _quote(content: str, mark: str) -> str:
+    return mark + content.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark
+
+
+def number_text(value: float) -> str:
+    """The shortest text that gives the number back, so 1 and 1.0 have one label."""
+    return repr(float(value) + 0.0).removesuffix(".0").replace("inf", "Inf")
+
+
+def deparse(tree: Expression) -> str:
+    """Text that parses to the same tree, spaced as R prints it."""
+    if isinstance(tree, Name):
+        return tree.name if _is_plain(tree.name) else _quote(tree.name, "`")
+    if isinstance(tree, Constant):
+        if isinstance(tree.value, bool):
+            return str(tree.value).upper()
+        if isinstance(tree.value, str):
+            return _quote(tree.value, '"')
+        return "NA" if tree.value is None else number_text(tree.value)
+    parts = [deparse(argument) for argument in tree.arguments]
+    if tree.function == "(":
+        return f"({parts[0]})"
+    if tree.function in _PREFIX and len(parts) == 1:
+        return tree.function + parts[0]
+    if tree.function in _INFIX:
+        return (tree.function if tree.function in ("^", "/", ":") else f" {tree.function} ").join(parts)
+    keywords = (f"{keyword} = " if keyword else "" for keyword in tree.keywords)
+    return f"{tree.function}({', '.join(map(str.__add__, keywords, parts))})"
+
+
+def match_arguments(call: Call, parameters: tuple[str, ...], required: int = 1) -> dict[str, Expression]:
+    """Match as R does: by full name, then by unique prefix, then by position."""
+    usage = f"{call.function}() takes {', '.join(parameters)}."
+    matched: dict[str, Expression] = {}
+    given = list(zip(call.keywords, call.arguments, strict=True))
+    for keyword, argument in sorted(given, key=lambda pair: (not pair[0], pair[0] not in parameters)):
+        free = [name for name in parameters if name not in matched and name.startswith(keyword)]
+        if keyword in parameters:
+            free = [keyword] if keyword in free else []
+        if not free or (keyword and len(free) > 1):
+            problem = f"cannot use the argument {keyword!r}" if keyword else "too many arguments"
+            raise RocsurvError(f"In {deparse(call)}: {problem}. {usage}")
+        matched[free[0]] = argument
+    for name in parameters[:required]:
+        if name not in matched:
+            raise RocsurvError(f"In {deparse(call)}: the argument {name!r} is missing. {usage}")
+    return matched

@@ -1,0 +1,38 @@
+"""Times that are equal but for rounding. The rule is that of R's aeqSurv, made free of the unit of time."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_OF_MEAN = float(np.sqrt(np.finfo(float).eps))
+# Far below the mean, R's rule would tie 1e-12 with 1e-10 and with 0. Tied times also share four digits.
+_OF_ITSELF = 1e-4
+
+
+def _tolerance(times: NDArray[np.float64], distinct: NDArray[np.float64]) -> NDArray[np.float64]:
+    mean = np.sum(np.abs(distinct) / len(distinct))
+    return np.minimum(_OF_MEAN * mean, _OF_ITSELF * np.abs(times))
+
+
+def settle(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Give each run of nearly equal times its smallest value. NaN stays."""
+    known = np.isfinite(times)
+    distinct = np.unique(times[known])
+    tied = np.diff(distinct) <= _tolerance(distinct[:-1], distinct)
+    if not tied.any():
+        return times
+    kept = distinct[np.append(True, ~tied)]
+    settled = times.copy()
+    settled[known] = kept[np.searchsorted(kept, times[known], side="right") - 1]
+    return settled
+
+
+def snap(times: ArrayLike, reference: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Move each time onto the sorted reference time that it equals but for rounding, if there is one."""
+    given = np.array(times, dtype=float)
+    reference = reference[np.isfinite(reference)]
+    if not len(reference):
+        return given
+    above = np.minimum(np.searchsorted(reference, given), len(reference) - 1)
+    lower, upper = reference[np.maximum(above - 1, 0)], reference[above]
+    nearest = np.where(given - lower < upper - given, lower, upper)
+    return np.where(np.abs(given - nearest) <= _tolerance(nearest, reference), nearest, given)
