@@ -10,9 +10,10 @@ from rocsurv.data.cohort import Covariate
 from rocsurv.data.columns import Columns
 from rocsurv.data.evaluate import evaluate
 from rocsurv.data.operators import fold
-from rocsurv.data.schema import MAX_LEVELS
+from rocsurv.data.schema import MAX_LEVELS, Schema
 from rocsurv.data.syntax import Expression, Name, deparse
 from rocsurv.data.vectors import (
+    MANY_LABELS,
     MISSING_MARKS,
     Floats,
     Integers,
@@ -31,6 +32,12 @@ from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 _BOOLEAN = ("FALSE", "TRUE")
 
 
+def _is_misread_as_factor(term: Expression, vector: Vector) -> bool:
+    """As when R reads a measurement with one stray cell under stringsAsFactors = TRUE."""
+    has_many_levels = isinstance(term, Name) and vector.kind == "factor" and len(vector.levels) > MANY_LABELS
+    return has_many_levels and any(np.isnan(plain_number(label)) for label in vector.levels)
+
+
 def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
     name = term.name if isinstance(term, Name) else deparse(term)
     if vector.kind in ("number", "days"):
@@ -43,7 +50,7 @@ def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
         )
     if vector.kind == "logical" or spells_truth(vector):
         return Covariate(name, "ordered", _BOOLEAN), as_numbers(vector, name)
-    if vector.kind == "text" and is_mostly_numbers(vector):
+    if (vector.kind == "text" or _is_misread_as_factor(term, vector)) and is_mostly_numbers(vector):
         advice = f"If they are categories, write factor({deparse(term)})."
         return Covariate(name, "number"), as_numbers(vector, f"The covariate {name!r}", advice)
     if vector.kind == "ordered":
@@ -55,7 +62,7 @@ def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
 def learn_covariates(
     terms: Sequence[Expression], columns: Columns, rows: Integers
 ) -> tuple[tuple[Covariate, ...], Floats]:
-    """The covariates and their values at `rows`. `keep_present_levels` finishes them once rows are dropped."""
+    """The covariates and their values at `rows`, before `keep_present_levels`."""
     covariates = []
     by_covariate = np.empty((len(terms), len(rows)))
     for position, term in enumerate(terms):
@@ -102,34 +109,41 @@ def _check_levels(name: str, levels: Sequence[str]) -> None:
         )
 
 
-def _match_levels(covariate: Covariate, vector: Vector) -> Floats:
+def _match_levels(covariate: Covariate, vector: Vector) -> Vector:
     """By label, or else by the number that the label spells, so that 1, 1.0 and "1" are one level."""
     vector = as_labels(vector)
-    by_label = {label: code for code, label in enumerate(covariate.levels)}
-    spelt = [label_value(label) for label in covariate.levels]
-    if not spells_truth(Vector("text", vector.values, covariate.levels)):
-        spelt = [plain_number(label) for label in covariate.levels]
-    repeats = Counter(spelt)
-    by_value = {value: code for code, value in enumerate(spelt) if repeats[value] == 1 and value == value}
-    codes = np.array([by_label.get(x, by_value.get(label_value(x), np.nan)) for x in vector.levels], float)
-    if unseen := [vector.levels[code] for code in np.flatnonzero(np.isnan(codes) & (vector.counts() > 0))]:
-        raise RocsurvError(
-            f"The covariate {covariate.name!r} has {first_few(map(repr, unseen))}, which the fit has not seen."
-            f"{did_you_mean(unseen[0][:200], covariate.levels)} Its levels are "
-            f"{first_few(map(repr, covariate.levels), 10)}. Recode those rows, or leave them out."
-        )
-    return vector.look_up(codes)
+    either_is_boolean = spells_truth(vector) or spells_truth(replace(vector, levels=covariate.levels))
+    read = label_value if either_is_boolean else plain_number
+    repeats = Counter(map(read, covariate.levels))
+    by_value = {read(x): x for x in covariate.levels if not np.isnan(read(x)) and repeats[read(x)] == 1}
+    known = set(covariate.levels)
+    labels = tuple(label if label in known else by_value.get(read(label), label) for label in vector.levels)
+    return replace(vector, levels=labels).with_levels(list(dict.fromkeys(covariate.levels + labels)))
 
 
-def match_covariates(
-    terms: Sequence[Expression], covariates: Sequence[Covariate], columns: Columns, rows: Integers
-) -> Floats:
-    """The values at `rows` of new data, coded as the fit's were."""
-    by_covariate = np.empty((len(terms), len(rows)))
-    for position, (term, covariate) in enumerate(zip(terms, covariates, strict=True)):
-        vector = evaluate(term, columns, rows)
-        if covariate.kind == "number":
-            by_covariate[position] = as_numbers(vector, f"The covariate {covariate.name!r}")
-        else:
-            by_covariate[position] = _match_levels(covariate, vector)
-    return by_covariate.T
+class NewValues:
+    """The values at chosen rows of new data, coded as the fit's were. Unseen levels get further codes."""
+
+    def __init__(self, schema: Schema, columns: Columns, rows: Integers) -> None:
+        self._covariates = schema.covariates
+        self._levels: dict[int, tuple[str, ...]] = {}
+        by_covariate = np.empty((len(schema.terms), len(rows)))
+        for position, covariate in enumerate(schema.covariates):
+            vector = evaluate(schema.expressions[position], columns, rows)
+            if covariate.kind == "number":
+                by_covariate[position] = as_numbers(vector, f"The covariate {covariate.name!r}")
+            else:
+                matched = _match_levels(covariate, vector)
+                by_covariate[position], self._levels[position] = matched.values, matched.levels
+        self.values = by_covariate.T
+
+    def refuse_unseen(self, used: Floats) -> None:
+        """Only rows in use count: a level may be unseen just because its rows were incomplete in training."""
+        for position, levels in self._levels.items():
+            covariate, codes = self._covariates[position], used[:, position]
+            if unseen := [levels[int(code)] for code in np.unique(codes[codes >= len(covariate.levels)])]:
+                raise RocsurvError(
+                    f"The covariate {covariate.name!r} has {first_few(map(repr, unseen))}, which the fit has "
+                    f"not seen.{did_you_mean(unseen[0][:200], covariate.levels)} Its levels are "
+                    f"{first_few(map(repr, covariate.levels), 10)}. Recode those rows, or leave them out."
+                )

@@ -13,8 +13,9 @@ from rocsurv.data.ties import settle
 from rocsurv.data.vectors import Booleans, Floats, Integers, as_numbers
 
 _ONE_EVENT = (
-    "A subject has at most one event, on its last row. For recurrent events keep the rows up to the first; "
-    "if the status is repeated on every visit, name the visit times with timeVar=."
+    "Only a subject's last row may have the event. For recurrent events keep the rows up to the first. If "
+    "the status is repeated at every visit, name the visit times with timeVar=. If the rows are separate "
+    "units, such as two eyes, leave id= out."
 )
 
 
@@ -121,8 +122,9 @@ def from_intervals(spans: Spans, subjects: Subjects) -> Spans:
 
 def choice_of_calls(time: str, status: str) -> str:
     return (
-        f'If the rows are visits, name the column of visit times: Surv({time}, {status}) with timeVar="obstime", '
-        f'or timeVar="{time}" if that is it. If they are intervals, write Surv(start, stop, {status}).'
+        f"If the rows are visits, name the column of visit times: Surv({time}, {status}) with "
+        f'timeVar="obstime", or timeVar="{time}" if that is it. If they are intervals, write '
+        f"Surv(start, stop, {status})."
     )
 
 

@@ -69,7 +69,7 @@ def _with_columns(tree: Expression, columns: Columns) -> Expression:
 def _read_response(tree: Expression, columns: Columns) -> Response:
     if not isinstance(tree, Call) or tree.function != "Surv":
         raise RocsurvError(
-            f"The formula's left side is {deparse(tree)}. Write Surv(time, status) or Surv(start, stop, event)."
+            f"The left side is {deparse(tree)}. Write Surv(time, status) or Surv(start, stop, event)."
         )
     given = match_arguments(tree, ("time", "time2", "event", "type"))
     kind = given.pop("type", None)

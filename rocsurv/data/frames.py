@@ -1,6 +1,6 @@
 """Any table as a pandas DataFrame. Other libraries are used only through the objects they hand us."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,8 +79,8 @@ def _from_mapping(data: Mapping[Any, Any], argument: str) -> pd.DataFrame:
     indexes = [values.index for values in data.values() if isinstance(values, pd.Series)]
     if any(not index.equals(indexes[0]) for index in indexes):
         raise RocsurvError(
-            f"The Series in {argument} have different indexes. Match them by label with pandas.DataFrame(...), "
-            "or by position with .to_numpy()."
+            f"The Series in {argument} have different indexes. Match them by label with "
+            "pandas.DataFrame(...), or by position with .to_numpy()."
         )
     index = indexes[0] if indexes else pd.RangeIndex(next(iter(lengths), 1))
     return pd.DataFrame(
@@ -144,10 +144,12 @@ def _from_r_frame(data: Any) -> pd.DataFrame:
 
     # The low-level view is the same whichever conversion rules the caller has switched on.
     columns = [_from_r_vector(column) for column in rinterface.ListSexpVector(data)]
-    named = [
-        column.rename(name)
-        for name, column in zip(data.do_slot("names"), columns, strict=True)
-        if column is not None
-    ]
-    frame = pd.concat(named, axis=1) if named else pd.DataFrame()
-    return frame.set_axis(list(data.do_slot("row.names"))) if named else frame
+    names = list(data.do_slot("names")) if columns else []
+    return r_frame(names, columns, pd.Index(list(rinterface.baseenv["attr"](data, "row.names"))))
+
+
+def r_frame(names: Sequence[str], columns: Sequence[pd.Series | None], index: pd.Index) -> pd.DataFrame:
+    """A matrix or list column, given as None, gets cells that are refused only if a formula uses them."""
+    unusable = pd.Series([["an R matrix or list"]] * len(index), dtype=object)
+    arrays = [(unusable if column is None else column).array for column in columns]
+    return pd.DataFrame(dict(enumerate(arrays)), index).set_axis(list(names), axis=1)

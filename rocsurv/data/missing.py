@@ -53,7 +53,7 @@ def complete_rows(
 ) -> Completion:
     """Apply the rule, filling `values` in place. `unknown` marks rows that lack a time or a status."""
     absent = np.isnan(values)
-    gapped = np.flatnonzero(absent.any(axis=0))
+    gapped = np.flatnonzero(absent.any(axis=0)).tolist()
     absent = absent[:, gapped]
     counts = {name: int(rows.sum()) for name, rows in unknown.items() if rows.any()}
     counts |= {covariates[x].name: int(count) for x, count in zip(gapped, absent.sum(axis=0), strict=True)}

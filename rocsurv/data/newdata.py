@@ -7,7 +7,7 @@ import numpy as np
 from rocsurv.data import forms
 from rocsurv.data.cohort import Paths
 from rocsurv.data.columns import Columns
-from rocsurv.data.covariates import match_covariates
+from rocsurv.data.covariates import NewValues
 from rocsurv.data.evaluate import evaluate
 from rocsurv.data.forms import Spans
 from rocsurv.data.missing import complete_rows, counted
@@ -110,24 +110,26 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
     if holds_at_start:
         # A lone row holds from 0 anyway, so its time may be missing.
         measured = np.where(np.isnan(spans.stop) & alone[spans.row], 0.0, spans.stop)
-    values = match_covariates(schema.expressions, schema.covariates, columns, spans.row)
+    new = NewValues(schema, columns, spans.row)
     unknown = {deparse(clock): np.isnan(measured)}
-    completion = complete_rows(values, schema.covariates, unknown, spans.subject, subjects, schema.na)
-    left = spans.take(completion.complete)
+    completion = complete_rows(new.values, schema.covariates, unknown, spans.subject, subjects, schema.na)
+    left, values = spans.take(completion.complete), np.ascontiguousarray(new.values[completion.complete])
+    new.refuse_unseen(values)
     entry = np.full(len(subjects.ids), np.nan)
     entry[left.subject[left.is_first]] = left.start[left.is_first]
     lost = np.flatnonzero(np.isnan(entry))
     losses = [f"so the prediction is NaN for {subjects.describe(lost)}"] if len(lost) else []
     if report := completion.report(*losses):
         warn(report)
+    label = (subjects.name or schema.id_name or "id") if subjects.has_id else "row"
     return Paths(
         subject=left.subject,
         start=measured[completion.complete],
-        values=np.ascontiguousarray(values[completion.complete]),
+        values=values,
         ids=subjects.ids,
         entry=entry,
         event_time=event_time,
-        label=None if one_path else (subjects.name or schema.id_name or "id") if subjects.has_id else "row",
+        label=None if one_path else label,
         own_times=_own_times(spans, schema) if one_path else None,
         holds_at_start=holds_at_start,
     )

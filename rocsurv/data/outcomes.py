@@ -1,5 +1,7 @@
 """Data with outcomes, to fit or to score: from a frame in any form to complete intervals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rocsurv.data import forms
@@ -15,6 +17,19 @@ from rocsurv.data.subjects import Subjects, refuse_missing_ids
 from rocsurv.data.syntax import Name, deparse
 from rocsurv.data.vectors import Booleans, Floats
 from rocsurv.errors import RocsurvError, warn
+
+
+def _settle_rows_at_zero(spans: Spans, values: Floats) -> tuple[Spans, Booleans]:
+    """Find the long form's rows at time 0 that are never read, having passed their values on."""
+    idle = (spans.stop == 0) & (spans.following(spans.stop) > 0)
+    if not np.any((spans.stop == 0) & ~idle):
+        return spans, idle
+    # Someone's follow-up ends at 0, so values are read there, and the next row must not reach back to it.
+    rows = np.flatnonzero(idle)
+    read = rows[(values[rows] != values[rows + 1]).any(axis=1)]
+    start = spans.start.copy()
+    start[read + 1], idle[read] = np.finfo(float).tiny, False
+    return replace(spans, start=start), idle
 
 
 class FollowUp:
@@ -91,8 +106,8 @@ class FollowUp:
         )
         if (late := late & ~never_at_risk).any():
             self._tell(
-                f"The first visit is after time 0 for {self.subjects.describe(spans.subject[late])}, which is "
-                "read as delayed entry. If those values held from the start, set that visit's time to 0."
+                f"The first visit is after time 0 for {self.subjects.describe(spans.subject[late])}, which "
+                "is read as delayed entry. If those values held from the start, set that visit's time to 0."
             )
         spans = self._without_empty(spans, never_at_risk)
         return spans.take(spans.is_first | (spans.start != spans.stop))
@@ -105,19 +120,19 @@ class FollowUp:
         if self.sparse is not None and self.sparse.any():
             self.subjects.refuse(
                 forms.changing_subjects(spans.subject[self.sparse], values[self.sparse]),
-                "Covariates change, but there is not a row at every follow-up time as in rocTree's long form, "
-                "so it is ambiguous when each value holds",
+                "Covariates change, but there is not a row at every follow-up time as in rocTree's long "
+                "form, so it is ambiguous when each value holds",
                 self.advice,
             )
         unknown = {self.status_text: np.isnan(spans.status), self.stop_text: np.isnan(spans.stop)}
         if self.start is not None:
             unknown[deparse(self.start)] = np.isnan(spans.start) | unknown.get(deparse(self.start), False)
         completion = complete_rows(values, covariates, unknown, spans.subject, self.subjects, na)
-        # A long-form row at time 0 has passed its values on, and has no time of its own.
-        kept = completion.complete & ~((spans.stop == 0) & (spans.following(spans.stop) > 0))
+        spans, idle = _settle_rows_at_zero(spans, values)
+        kept = completion.complete & ~idle
         if not kept.any():
             raise RocsurvError(
-                f"No row is complete: of {counted(len(kept), 'row')}, values are missing in {completion.where}. "
+                f"None of the {len(kept):,} rows is complete: values are missing in {completion.where}. "
                 "Fill those columns in, or leave them out of the formula."
             )
         left = spans.take(kept)

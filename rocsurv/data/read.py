@@ -7,7 +7,7 @@ import numpy as np
 from rocsurv.data.assemble import assemble
 from rocsurv.data.cohort import Cohort, Paths
 from rocsurv.data.columns import Columns
-from rocsurv.data.covariates import keep_present_levels, learn_covariates, match_covariates
+from rocsurv.data.covariates import NewValues, keep_present_levels, learn_covariates
 from rocsurv.data.formula import Response, read_formula
 from rocsurv.data.frames import as_frame
 from rocsurv.data.newdata import paths_from
@@ -57,8 +57,8 @@ def read_training(
     spans, values = follow_up.complete(covariates, values, na)
     if not np.any(spans.status == 1):
         raise RocsurvError(
-            f"There are no events: the status {follow_up.status_text} (read as {follow_up.coding}) is censored "
-            "in every row used. Check its coding, the spelling of its labels, and any subset."
+            f"There are no events: the status {follow_up.status_text} (read as {follow_up.coding}) "
+            "is censored in every row used. Check its coding, the spelling of its labels, and any subset."
         )
     covariates = keep_present_levels(covariates, values)
     notes = follow_up.notes
@@ -97,14 +97,16 @@ def read_scoring(schema: Schema, data: object, *, id: object = None) -> Cohort:
     if schema.has_id and not subjects.has_id:
         which = "an id" if schema.id_name is None else f"the id {schema.id_name!r}"
         raise RocsurvError(
-            f"The fit had {which}, and data has none. Pass id=; if each row is a subject, id=range(len(data))."
+            f"The fit had {which}, and data has none. Pass id=, or id=range(len(data)) for a subject a row."
         )
     everything = np.ones(len(columns), dtype=bool)
     follow_up = FollowUp(
         schema.response, schema.time_var, schema.status_coding, columns, subjects, everything
     )
-    values = match_covariates(schema.expressions, schema.covariates, columns, follow_up.spans.row)
-    return assemble(*follow_up.complete(schema.covariates, values, schema.na), subjects)
+    new = NewValues(schema, columns, follow_up.spans.row)
+    spans, values = follow_up.complete(schema.covariates, new.values, schema.na)
+    new.refuse_unseen(values)
+    return assemble(spans, values, subjects)
 
 
 def read_paths(schema: Schema, newdata: object, *, id: object = None) -> Paths:

@@ -32,6 +32,11 @@ class Schema:
     covariates: tuple[Covariate, ...]
     notes: tuple[str, ...]
 
+    @property
+    def label(self) -> str:
+        """What heads the id column of a prediction for the training subjects."""
+        return (self.id_name or "id") if self.has_id else "row"
+
     @cached_property
     def response(self) -> Response:
         start, status = (None if text is None else parse(text) for text in (self.start, self.status))

@@ -21,10 +21,12 @@ Booleans = NDArray[np.bool_]
 Kind = Literal["number", "logical", "days", "date", "text", "factor", "ordered"]
 
 R_INTEGER_NA = -(2**31)
+MANY_LABELS = 50  # more than a designed set of numbered groups would have
 MISSING_MARKS = {".", "..", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"}
-_TRUTH = {"true": 1.0, "false": 0.0, "t": 1.0, "f": 0.0}
+TRUTH = {"true": 1.0, "false": 0.0, "t": 1.0, "f": 0.0}
 _PLAIN_NUMBER = re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf(inity)?)", re.I | re.A)
-_NEARLY_NUMBER = re.compile(r"[<>≤≥=~$€£]{0,2} ?[-+−]?[.,]?\d[\d.,'\s]{0,30}(e[-+]?\d+)?[%*]?", re.I)
+_LOCAL_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]{0,30}(e[-+]?\d+)?", re.I)
+_NUMBER_WITH_UNIT = re.compile(r"[<>≤≥=~$€£]{0,2} ?[-+−]?\d[\d.,]{0,30}\D{0,12}")
 _DATE = re.compile(r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)([ T].*)?")
 
 
@@ -103,8 +105,8 @@ def _from_objects(column: pd.Series) -> Vector:
         kind, table[present] = "logical", known
     elif all(isinstance(cell, numbers.Real | decimal.Decimal | np.bool_) for cell in known):
         kind, table[present] = "number", [float(cell) for cell in known]
-    elif any(isinstance(cell, complex) for cell in known):
-        raise TypeError("complex numbers")
+    elif any(isinstance(cell, complex | tuple | frozenset) for cell in known):
+        raise TypeError("complex numbers or sequences")
     else:
         return from_cells(codes, cells, "text")
     return Vector(kind, table[codes])
@@ -146,7 +148,7 @@ def plain_number(label: str) -> float:
 
 def label_value(label: str) -> float:
     """The number or truth value that a label spells, or NaN."""
-    return _TRUTH.get(label.strip().lower(), plain_number(label))
+    return TRUTH.get(label.strip().lower(), plain_number(label))
 
 
 def sorted_labels(labels: Sequence[str]) -> list[str]:
@@ -178,7 +180,9 @@ def holds_dates(vector: Vector) -> bool:
 def is_mostly_numbers(vector: Vector) -> bool:
     """By cells or by distinct values, leaving aside marks such as "." for missing."""
     labels = [label.strip() for label in vector.levels]
-    numeric = np.array([bool(_PLAIN_NUMBER.fullmatch(x) or _NEARLY_NUMBER.fullmatch(x)) for x in labels])
+    numeric = np.array([bool(_PLAIN_NUMBER.fullmatch(x) or _LOCAL_NUMBER.fullmatch(x)) for x in labels])
+    if len(labels) > MANY_LABELS:  # a few such labels are groups, as "<65" and "10 mg" are
+        numeric |= np.array([bool(_NUMBER_WITH_UNIT.fullmatch(label)) for label in labels])
     if not numeric.any():
         return False
     words = ~numeric & np.array([label.lower() not in MISSING_MARKS for label in labels])

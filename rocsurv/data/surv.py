@@ -1,0 +1,54 @@
+"""`Surv`, for seeing how times and a status are read."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data import forms
+from rocsurv.data.columns import Columns
+from rocsurv.data.frames import as_frame
+from rocsurv.data.status import read_status
+from rocsurv.data.subjects import read_subjects
+from rocsurv.data.syntax import Name
+from rocsurv.errors import first_few
+
+_SHOWN = 20
+
+
+class Surv:
+    """Times and a status, read exactly as `Surv(...)` in a formula reads them.
+
+    `Surv(time)`, `Surv(time, status)` or `Surv(start, stop, event)`, with R's argument names. The status is
+    0/1, 1/2 (2 is the event) or boolean. It prints as in R: + marks a censored time and ? an unknown status.
+    To fit, write the same call inside the formula's text.
+    """
+
+    def __init__(self, time: Any, time2: Any = None, event: Any = None) -> None:
+        given = [time, *(values for values in (time2, event) if values is not None)]
+        names = ("start", "stop", "status") if len(given) == 3 else ("time", "status")
+        columns = Columns(as_frame(dict(zip(names, given, strict=False)), "Surv()"), "Surv()")
+        status = np.ones(len(columns))
+        if "status" in columns:
+            status, _ = read_status(columns.vector("status", None), "status")
+        rows = read_subjects(None, columns)
+        start = Name("start") if "start" in columns else None
+        spans = forms.read_spans(start, Name(names[-2]), status, rows.of_row, columns, rows)
+        forms.empty_intervals(spans, rows)
+        read = (spans.start, spans.stop, spans.status)[-len(names) :]
+        self._table = pd.DataFrame(dict(zip(names, read, strict=True)), columns.frame.index)
+
+    def to_frame(self) -> pd.DataFrame:
+        """`time, status` or `start, stop, status`, as in R's matrix. The status is 1 for an event."""
+        return self._table.copy()
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        cells = []
+        for *times, status in self._table.to_numpy()[:_SHOWN]:
+            text = ",".join("NA" if np.isnan(time) else f"{time:.7g}" for time in times)
+            text += {0: "+", 1: ""}.get(status, "?")
+            cells.append(f"({text}]" if len(times) == 2 else text)
+        return f"Surv: {first_few(cells + [''] * (len(self) - len(cells)), _SHOWN)}"
