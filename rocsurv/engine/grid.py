@@ -1,0 +1,111 @@
+"""The time grid, and each subject's terms in the node statistics S and f at the grid times.
+
+A node's statistics are one row of slots: S at each grid time, then f at each, then any counts that
+only its size needs. Growth sees nothing of the data but a flat list of terms, each in one slot.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rocsurv.engine.bins import Bins, Ranking
+from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, Timeline, expand_ranges
+
+# Maps rows, and times that they hold, to the probability of being uncensored just before those times.
+Uncensored = Callable[[Integers, Floats], Floats]
+
+
+class Terms(NamedTuple):
+    """What subjects add to the slots of the nodes that hold their bins, sorted by slot."""
+
+    subject: Integers
+    slot: Integers
+    amount: Floats
+    bins: Bins
+
+
+class Slots(NamedTuple):
+    """The layout of a node's statistics. Its size is the largest slot in [size_first, size_end)."""
+
+    n_times: int
+    size_first: int
+    size_end: int
+    total: int
+
+    def at_risk(self, totals: Floats) -> Floats:
+        return totals[..., : self.n_times]
+
+    def density(self, totals: Floats) -> Floats:
+        return totals[..., self.n_times : 2 * self.n_times]
+
+    def size(self, totals: Floats) -> Floats:
+        return totals[..., self.size_first : self.size_end].max(axis=-1)
+
+
+@dataclass(frozen=True)
+class Grid:
+    times: Floats
+    bandwidths: Floats
+    read_at: Floats  # the first follow-up time at or after each grid time
+
+    @classmethod
+    def of(cls, timeline: Timeline, n_times: int, bandwidth: float) -> "Grid":
+        times = np.quantile(timeline.event_times, np.arange(1, n_times + 1) / (n_times + 1))
+        read_at = timeline.follow_up[timeline.at(times * (1 - ROUNDING))]
+        return cls(times, np.where(times > 0, np.minimum(bandwidth, times), bandwidth), read_at)
+
+    @property
+    def spacing(self) -> Floats:
+        if self.times[0] == self.times[-1]:
+            return np.ones(len(self.times))
+        return np.gradient(self.times)
+
+
+def list_terms(
+    ranking: Ranking,
+    event: NDArray[np.bool_],
+    timeline: Timeline,
+    grid: Grid,
+    size_at: str,
+    uncensored: Uncensored | None,
+) -> tuple[Terms, Slots]:
+    intervals = ranking.intervals
+    n_times = len(grid.times)
+    size_times = {"first": grid.read_at[:1], "max": grid.read_at, "baseline": timeline.follow_up[:1]}[size_at]
+    groups = [_at_risk_terms(intervals, grid.read_at, 0), _density_terms(intervals, event, grid)]
+    if size_at == "baseline" or uncensored is not None:  # sizes cannot be read off S
+        groups.append(_at_risk_terms(intervals, size_times, 2 * n_times))
+        slots = Slots(n_times, 2 * n_times, 2 * n_times + len(size_times), 2 * n_times + len(size_times))
+    else:
+        slots = Slots(n_times, 0, len(size_times), 2 * n_times)
+    row, slot, time, amount = (np.concatenate(column) for column in zip(*groups, strict=True))
+    if uncensored is not None:
+        weighted = slot < 2 * n_times
+        amount[weighted] /= uncensored(row[weighted], time[weighted])
+    bins = ranking.bin_every_column(row, timeline.stretch[timeline.at(time)])
+    return Terms(intervals.subject[row], slot, amount, bins), slots
+
+
+_Group = tuple[Integers, Integers, Floats, Floats]  # row, slot, time at which it is read, amount
+
+
+def _at_risk_terms(intervals: Intervals, times: Floats, first_slot: int) -> _Group:
+    row, k = expand_ranges(*intervals.positions(times))
+    order = np.argsort(k.astype(np.uint16), kind="stable")
+    return row[order], first_slot + k[order], times[k[order]], np.ones(len(row))
+
+
+def _density_terms(intervals: Intervals, event: NDArray[np.bool_], grid: Grid) -> _Group:
+    rows = np.flatnonzero(event)
+    rows = rows[np.argsort(intervals.stop[rows], kind="stable")]
+    stops = intervals.stop[rows]
+    # An event at the very edge of the kernel adds nothing, whichever way the rounding went.
+    reach = grid.bandwidths * (1 - ROUNDING)
+    k, near = expand_ranges(
+        np.searchsorted(stops, grid.times - reach), np.searchsorted(stops, grid.times + reach, side="right")
+    )
+    distance = (grid.times[k] - stops[near]) / grid.bandwidths[k]
+    return rows[near], len(grid.times) + k, stops[near], 0.75 * (1 - distance**2) / grid.bandwidths[k]

@@ -1,0 +1,209 @@
+"""Sparse risk tables for each leaf, and their sums over trees along covariate paths.
+
+Time is the index of an event time. A leaf's table has a row only where something changes: from TIME
+on, AT_RISK are in the leaf, and EVENTS of them failed at TIME - 1.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rocsurv.engine.bins import Bins
+from rocsurv.engine.compiling import kernel, part
+from rocsurv.engine.timeline import Integers
+from rocsurv.engine.trees import Tree, Trees, find_leaf
+
+TIME, AT_RISK, EVENTS, _LEAF = range(4)
+
+Int32s = NDArray[np.int32]  # counts within one tree; sums over trees need 64 bits
+
+
+class Visits(NamedTuple):
+    """Bins that hold over ranges [first, end) of time, grouped into paths and in time order."""
+
+    bins: Bins
+    first: Integers
+    end: Integers
+    first_visit: Integers  # by path, and one past the last
+
+
+class RiskTables(NamedTuple):
+    rows: Int32s
+    first_row: Integers  # by node, and one past the last
+
+    @classmethod
+    def join(cls, tables: Sequence["RiskTables"]) -> "RiskTables":
+        lengths = np.concatenate([[0], *(np.diff(table.first_row) for table in tables)])
+        return cls(np.concatenate([table.rows for table in tables]), np.cumsum(lengths))
+
+    def dense(self, node: int, n_times: int) -> tuple[Integers, Integers]:
+        """One leaf's events and number at risk at every event time."""
+        rows = self.rows[self.first_row[node] : self.first_row[node + 1]]
+        events = np.zeros(n_times + 1, dtype=np.int64)
+        events[rows[:, TIME]] = rows[:, EVENTS]
+        latest = np.searchsorted(rows[:, TIME], np.arange(n_times), side="right")
+        return events[1:], np.append(0, rows[:, AT_RISK])[latest]
+
+
+class Tabulator:
+    """Builds risk tables one tree after another in the same room, so each thread needs its own."""
+
+    def __init__(self, training: Visits, has_event: NDArray[np.bool_], n_times: int) -> None:
+        self._training, self._has_event = training, has_event
+        self._changes = np.empty((2, 2 * len(training.first), 4), dtype=np.int32)
+        self._by_time = np.empty(n_times + 2, dtype=np.int64)
+
+    def tabulate(self, tree: Tree, weights: np.ndarray) -> RiskTables:
+        first_row = np.empty(len(tree.nodes) + 1, dtype=np.int64)
+        listed, spare = self._changes
+        _tabulate(
+            tree,
+            self._training,
+            self._has_event,
+            weights.astype(np.int32),
+            listed,
+            spare,
+            self._by_time,
+            first_row,
+        )
+        return RiskTables(listed[: first_row[-1], :_LEAF].copy(), first_row)
+
+
+@kernel
+def _tabulate(
+    tree: Tree,
+    visits: Visits,
+    has_event: NDArray[np.bool_],
+    weights: Int32s,
+    changes: Int32s,
+    spare: Int32s,
+    by_time: Integers,
+    first_row: Integers,
+) -> None:
+    count = root = 0
+    for subject in range(len(weights)):
+        weight = weights[subject]
+        if weight == 0:
+            continue
+        last_leaf = -1
+        for visit in range(visits.first_visit[subject], visits.first_visit[subject + 1]):
+            leaf = find_leaf(tree.nodes, root, tree.goes_right, visits.bins, visit)
+            if leaf != last_leaf or visits.first[visit] != changes[count - 1, TIME]:
+                changes[count, TIME], changes[count, AT_RISK] = visits.first[visit], weight
+                changes[count, EVENTS], changes[count, _LEAF] = 0, leaf
+                changes[count + 1, AT_RISK] = -weight
+                changes[count + 1, EVENTS], changes[count + 1, _LEAF] = 0, leaf
+                count += 2
+                last_leaf = leaf
+            changes[count - 1, TIME] = visits.end[visit]
+        if has_event[subject]:
+            changes[count - 1, EVENTS] = weight
+    _counting_sort(changes, count, np.int64(TIME), by_time, spare)
+    _counting_sort(spare, count, np.int64(_LEAF), first_row, changes)
+    _merge(changes, first_row)
+
+
+@part
+def _counting_sort(source: Int32s, count: int, column: np.int64, ends: Integers, target: Int32s) -> None:
+    """A stable sort by one column, which leaves in `ends` where each key's rows end."""
+    for key in range(len(ends)):
+        ends[key] = 0
+    for i in range(count):
+        ends[np.uint64(source[i, column] + 1)] += 1
+    for key in range(1, len(ends)):
+        ends[key] += ends[key - 1]
+    for i in range(count):
+        found = np.uint64(source[i, column])
+        for j in range(4):
+            target[np.uint64(ends[found]), j] = source[i, j]
+        ends[found] += 1
+
+
+@part
+def _merge(rows: Int32s, bounds: Integers) -> None:
+    """Sum each leaf's changes into one row a time, in place. `bounds` goes from ends to starts."""
+    read = written = 0
+    for node in range(len(bounds)):
+        end, bounds[node] = bounds[node], written
+        at_risk, events, last_time = 0, 0, -1
+        for i in range(np.uint64(read), np.uint64(end)):
+            time = rows[i, TIME]
+            at_risk += rows[i, AT_RISK]
+            events = events * (time == last_time) + rows[i, EVENTS]
+            written += time != last_time
+            row = np.uint64(written - 1)
+            rows[row, TIME], rows[row, AT_RISK], rows[row, EVENTS] = time, at_risk, events
+            last_time = time
+        read = end
+
+
+def sum_over_trees(
+    trees: Trees,
+    tables: RiskTables,
+    visits: Visits,
+    origin: Integers,
+    length: int,
+    counted: NDArray[np.bool_],
+) -> tuple[Integers, Integers]:
+    """Events and numbers at risk in each path's leaves, over the trees `counted[tree, path]`.
+
+    The results are flat: a path's value for time u is at origin[path] + u. A path needs one spare
+    place after its last time.
+    """
+    sums = np.zeros((length, 2), dtype=np.int64)
+    _add_trees(trees, tables, visits, origin, counted, sums)
+    return sums[:, 0], np.cumsum(sums[:, 1])
+
+
+@kernel
+def _add_trees(
+    trees: Trees,
+    tables: RiskTables,
+    visits: Visits,
+    origin: Integers,
+    counted: NDArray[np.bool_],
+    sums: Integers,
+) -> None:
+    for tree in range(len(counted)):
+        root = trees.first_node[tree]
+        for path in range(len(origin)):
+            if not counted[tree, path]:
+                continue
+            last_leaf = -1
+            first = end = 0
+            for visit in range(visits.first_visit[path], visits.first_visit[path + 1]):
+                leaf = find_leaf(trees.nodes, root, trees.goes_right, visits.bins, visit)
+                if leaf != last_leaf or visits.first[visit] != end:
+                    if last_leaf >= 0:
+                        _add_run(tables, last_leaf, first, end, origin[path], sums)
+                    last_leaf, first = leaf, visits.first[visit]
+                end = visits.end[visit]
+            if last_leaf >= 0:
+                _add_run(tables, last_leaf, first, end, origin[path], sums)
+
+
+@part
+def _add_run(tables: RiskTables, leaf: int, first: int, end: int, origin: int, sums: Integers) -> None:
+    """Add a leaf's events, and the changes in its number at risk, over the times [first, end)."""
+    rows = tables.rows
+    row, leaf_end = tables.first_row[leaf], tables.first_row[leaf + 1]
+    at_risk = 0
+    if row < leaf_end and rows[row, TIME] <= first:
+        width = leaf_end - row
+        while width > 1:
+            half = width >> 1
+            row += half * (rows[np.uint64(row + half), TIME] <= first)
+            width -= half
+        at_risk = rows[row, AT_RISK]
+        row += 1
+    sums[np.uint64(origin + first), 1] += at_risk
+    for i in range(np.uint64(row), np.uint64(leaf_end)):
+        if rows[i, TIME] > end:
+            break
+        place = origin + rows[i, TIME]
+        sums[np.uint64(place - 1), 0] += rows[i, EVENTS]
+        sums[np.uint64(place), 1] += rows[i, AT_RISK] - at_risk
+        at_risk = rows[i, AT_RISK]
+    sums[np.uint64(origin + end), 1] -= at_risk

@@ -1,0 +1,98 @@
+"""Kernel smoothing of cumulative-hazard increments."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.engine.compiling import kernel, summing_part
+from rocsurv.engine.timeline import Floats, Integers, Timeline
+
+
+class Windows(NamedTuple):
+    """For each of some sorted times, the event times [first, end) that count, and their weights.
+
+    The weight of event time u is a quadratic in (centre - u) / bandwidth.
+    """
+
+    event_times: Floats
+    first: Integers
+    end: Integers
+    left_out: Integers  # an event time that does not count, or -1
+    centre: Floats
+    coefficients: Floats  # times x 3, lowest power first
+    bandwidth: float
+
+    @classmethod
+    def around(
+        cls, times: Floats, timeline: Timeline, bandwidth: float, boundary: str, leave_out: bool = False
+    ) -> "Windows":
+        """With `leave_out`, an event at the very time does not count."""
+        events = timeline.event_times
+        start, stop = timeline.first_entry, timeline.follow_up[-1]
+        if boundary == "kernel" and stop > start:
+            bandwidth = min(bandwidth, (stop - start) / 2)  # so that no time is near both ends
+            centre = np.clip(times, start, stop)
+            coefficients = _boundary_kernels((centre - start) / bandwidth, (stop - centre) / bandwidth)
+        else:
+            middle = (start + stop) / 2
+            centre = np.clip(times, min(start + bandwidth, middle), max(stop - bandwidth, middle))
+            coefficients = np.tile([0.75, 0.0, -0.75], (len(times), 1))
+        nearest = np.minimum(np.searchsorted(events, times), len(events) - 1)
+        return cls(
+            events,
+            np.searchsorted(events, centre - bandwidth),
+            np.searchsorted(events, centre + bandwidth, side="right"),
+            np.where(leave_out & (events[nearest] == times), nearest, -1),
+            centre,
+            coefficients / bandwidth,
+            float(bandwidth),
+        )
+
+
+def _boundary_kernels(from_start: Floats, from_stop: Floats) -> Floats:
+    """Mueller and Wang's (1994) Epanechnikov kernel on [-1, q], mirrored at the end of follow-up.
+
+    It is 12 (1 + x) (x (1 - 2q) + (3q^2 - 2q + 1) / 2) / (1 + q)^4, the usual kernel at q = 1.
+    """
+    q = np.minimum(np.minimum(from_start, from_stop), 1.0)
+    slope, level = 1 - 2 * q, (3 * q**2 - 2 * q + 1) / 2
+    side = np.where(from_start <= from_stop, 1.0, -1.0)
+    return np.column_stack([level, side * (slope + level), slope]) * (12 / (1 + q) ** 4)[:, None]
+
+
+@kernel
+def smooth(
+    increments: Floats,
+    origin: Integers,
+    first: Integers,
+    end: Integers,
+    row: Integers,
+    windows: Windows,
+    out: Floats,
+) -> None:
+    """For each curve, whose increment at event time u is at origin + u, fill `out[row, first:end]`."""
+    for curve in range(len(origin)):
+        for time in range(first[curve], end[curve]):
+            start, gap, stop = windows.first[time], windows.left_out[time], windows.end[time]
+            if not start <= gap < stop:
+                gap = stop
+            total = _weighted_sum(increments, origin[curve], start, gap, windows, time)
+            total += _weighted_sum(increments, origin[curve], gap + 1, stop, windows, time)
+            out[row[curve], time] = total if total > 0 else 0.0
+
+
+@summing_part
+def _weighted_sum(
+    increments: Floats, origin: int, first: int, end: int, windows: Windows, time: int
+) -> float:
+    event_times, centre, scale = windows.event_times, windows.centre[time], 1 / windows.bandwidth
+    constant, linear, square = (
+        windows.coefficients[time, 0],
+        windows.coefficients[time, 1],
+        windows.coefficients[time, 2],
+    )
+    total = 0.0
+    for i in range(end - first):
+        x = (centre - event_times[np.uint64(first + i)]) * scale
+        total += (constant + x * (linear + x * square)) * increments[np.uint64(origin + first + i)]
+    return total

@@ -1,0 +1,145 @@
+"""The best split of one node on one covariate, from a histogram of its terms by bin and slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rocsurv.engine.compiling import part, summing_part
+from rocsurv.engine.rivals import Rivals, gain_over_rivals
+from rocsurv.engine.timeline import Floats, Integers
+
+MOST_LEVELS_ENUMERATED = 8
+
+
+class Candidate(NamedTuple):
+    """A node, and the half of it that is being tried."""
+
+    whole: Floats  # by slot
+    left: Floats
+    scale: Floats  # by grid time: what |f_L S_R - f_R S_L| is multiplied by
+    size_first: int
+    size_end: int
+    min_leaf: float
+
+
+class Subsets(NamedTuple):
+    """Room for the search among the levels of an unordered factor."""
+
+    is_unordered: NDArray[np.bool_]  # by covariate
+    present: Integers  # the node's levels, lowest hazard first
+    hazard: Floats
+    best: NDArray[np.bool_]  # the bins that go right
+
+    @classmethod
+    def allocate(cls, is_unordered: NDArray[np.bool_], width: int) -> "Subsets":
+        return cls(
+            is_unordered, np.empty(width, dtype=np.int64), np.empty(width), np.zeros(width, dtype=bool)
+        )
+
+
+@part
+def _child_sizes(candidate: Candidate) -> tuple[float, float]:
+    left_size = right_size = 0.0
+    for slot in range(candidate.size_first, candidate.size_end):
+        left = candidate.left[slot]
+        right = candidate.whole[slot] - left
+        left_size = left if left > left_size else left_size
+        right_size = right if right > right_size else right_size
+    return left_size, right_size
+
+
+@summing_part
+def _score(candidate: Candidate, rivals: Rivals | None) -> float:
+    """The candidate's score, or 0 if a child would be too small."""
+    left_size, right_size = _child_sizes(candidate)
+    if left_size < candidate.min_leaf or right_size < candidate.min_leaf:
+        return 0.0
+    left, whole, scale = candidate.left, candidate.whole, candidate.scale
+    n_times = len(scale)
+    score = 0.0
+    for k in range(n_times):
+        # f_L S_R - f_R S_L = f_L S - f S_L
+        score += scale[k] * abs(left[n_times + k] * whole[k] - whole[n_times + k] * left[k])
+    if rivals is not None:
+        score += gain_over_rivals(rivals, left, whole, scale)
+    return score
+
+
+@part
+def best_cut(
+    table: Floats, n_bins: int, candidate: Candidate, rivals: Rivals | None, to_beat: float, margin: float
+) -> tuple[float, int]:
+    """The first cut to beat `to_beat` and every earlier cut by `margin`, or cut 0. Empties the table."""
+    left = candidate.left
+    for slot in range(len(left)):
+        left[slot] = 0.0
+    cut = 0
+    for level in range(1, n_bins + 1):
+        for slot in range(len(left)):
+            left[slot] += table[level, slot]
+            table[level, slot] = 0.0
+        score = _score(candidate, rivals)
+        if score > to_beat + margin:
+            to_beat, cut = score, level
+    return to_beat, cut
+
+
+@part
+def best_subset(
+    table: Floats,
+    n_bins: int,
+    candidate: Candidate,
+    rivals: Rivals | None,
+    to_beat: float,
+    margin: float,
+    subsets: Subsets,
+) -> tuple[float, int]:
+    """As `best_cut`, for two sets of levels. Cut -1 means that `subsets.best` holds a better split."""
+    left, present = candidate.left, subsets.present
+    n_present = _sort_levels(table, n_bins, len(candidate.scale), subsets)
+    enumerated = n_present <= MOST_LEVELS_ENUMERATED
+    cut = 0
+    for choice in range((1 << n_present >> 1) - 1 if enumerated else n_present - 1):
+        members = 2 * choice + 1  # a bit per level; the one of lowest hazard always goes left
+        if enumerated or choice == 0:
+            for slot in range(len(left)):
+                left[slot] = 0.0
+        for i in range(0 if enumerated else choice, n_present if enumerated else choice + 1):
+            if not enumerated or members >> i & 1:
+                for slot in range(len(left)):
+                    left[slot] += table[present[i], slot]
+        score = _score(candidate, rivals)
+        if score > to_beat + margin:
+            to_beat, cut = score, -1
+            left_size, right_size = _child_sizes(candidate)
+            for level in range(len(subsets.best)):
+                subsets.best[level] = right_size > left_size
+            for i in range(n_present):
+                subsets.best[present[i]] = members >> i & 1 == 0 if enumerated else i > choice
+    for i in range(n_present):
+        for slot in range(len(left)):
+            table[present[i], slot] = 0.0
+    return to_beat, cut
+
+
+@part
+def _sort_levels(table: Floats, n_bins: int, n_times: int, subsets: Subsets) -> int:
+    """Order the levels in the node by sum of f over sum of S, so that their names decide nothing."""
+    n_present = 0
+    for level in range(1, n_bins + 1):
+        at_risk = density = anything = 0.0
+        for k in range(n_times):
+            at_risk += table[level, k]
+            density += table[level, n_times + k]
+        for slot in range(table.shape[1]):
+            anything += table[level, slot]
+        if anything > 0:
+            hazard = density / at_risk if density > 0 else 0.0
+            i = n_present
+            while i > 0 and subsets.hazard[i - 1] > hazard * (1 + 1e-10):
+                subsets.hazard[i], subsets.present[i] = subsets.hazard[i - 1], subsets.present[i - 1]
+                i -= 1
+            subsets.hazard[i], subsets.present[i] = hazard, level
+            n_present += 1
+    return n_present

@@ -1,0 +1,91 @@
+"""Checks on single arguments. Each returns the value in its plain form, or raises with the remedy."""
+
+import math
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError, did_you_mean, first_few
+
+
+def _scalar(value: object) -> object:
+    """R has no scalars, so a value that came from R may be a vector of one."""
+    return value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) < math.inf
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """R writes 500 as a double, so 500.0 is accepted."""
+    number = _scalar(value)
+    if isinstance(number, float) and number.is_integer():
+        number = int(number)
+    if type(number) is not int or number < least or (most is not None and number > most):
+        allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise RocsurvError(f"{name} must be a whole number {allowed}, not {value!r}.")
+    return number
+
+
+def positive_number(name: str, value: object, zero_allowed: bool = False) -> float:
+    plain = _scalar(value)
+    number = float(plain) if _is_number(plain) else -1.0  # type: ignore[arg-type]
+    if number < 0 or (number == 0 and not zero_allowed):
+        raise RocsurvError(f"{name} must be a number {'from' if zero_allowed else 'above'} 0, not {value!r}.")
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    plain = _scalar(value)
+    if not isinstance(plain, int | float) or plain not in (0, 1):
+        raise RocsurvError(f"{name} must be True or False, not {value!r}.")
+    return bool(plain)
+
+
+def choice(name: str, value: object, in_full: Sequence[str] = (), by_prefix: Sequence[str] = ()) -> str:
+    """R's own choices match by prefix, as in R. Ours are spelt in full, so that more can be added."""
+    allowed = [*by_prefix, *in_full]
+    if isinstance(value, str):
+        matches = [option for option in by_prefix if value and option.startswith(value)]
+        if value in allowed:
+            return str(value)
+        if len(matches) == 1:
+            return matches[0]
+    listed = ", ".join(repr(option) for option in allowed)
+    raise RocsurvError(f"{name} must be one of {listed}, not {value!r}.{did_you_mean(value, allowed)}")
+
+
+def seed_from(seed: object) -> int:
+    """A seed that can be stored, drawn afresh if none is given."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**31))
+    return whole_number("seed", seed, 0)
+
+
+def job_count(n_jobs: object) -> int:
+    count = whole_number("n_jobs", n_jobs, -1024, 4096)
+    if count == 0:
+        raise RocsurvError("n_jobs cannot be 0. Give a number of threads, or -1 for every core.")
+    return count
+
+
+def time_points(name: str, times: object) -> Floats:
+    """One time or several, in the order given."""
+    try:
+        given = np.atleast_1d(np.asarray(times))
+        points = given.astype(np.float64) if given.dtype.kind in "iufO" and given.ndim == 1 else None
+    except (TypeError, ValueError):
+        points = None
+    if points is None or len(points) == 0:
+        raise RocsurvError(f"{name} must be a number or a list of numbers, in the data's unit of time.")
+    wrong = points[~np.isfinite(points) | (points < 0)]
+    if len(wrong):
+        raise RocsurvError(f"{name} must be finite and not negative, but has {first_few(wrong)}.")
+    return points
+
+
+def time_point(name: str, time: object) -> float:
+    return positive_number(name, time, zero_allowed=True)

@@ -1,0 +1,53 @@
+"""Quick refusals of requests that would not fit in this machine's memory."""
+
+import os
+
+import numpy as np
+
+from rocsurv.engine.timeline import Intervals, Timeline
+from rocsurv.errors import RocsurvError
+from rocsurv.models.control import Control
+
+_GIB = 2**30
+
+
+def _installed_memory() -> int:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):  # Windows
+        return 16 * _GIB
+
+
+def check_memory(what: str, n_bytes: float, remedy: str) -> None:
+    installed = _installed_memory()
+    if n_bytes > 0.75 * installed:
+        raise RocsurvError(
+            f"{what} would need about {n_bytes / _GIB:,.0f} GiB of memory, and this machine has "
+            f"{installed / _GIB:,.0f} GiB. {remedy}"
+        )
+
+
+def check_fit_memory(intervals: Intervals, timeline: Timeline, control: Control, ensemble: bool) -> None:
+    n_subjects, n_covariates = int(intervals.subject[-1]) + 1, intervals.values.shape[1]
+    n_trees = control["numTree"] if ensemble else 1
+    # Risk tables need only the covariates that some tree splits on.
+    n_used = min(
+        n_covariates, n_trees * min(control["maxNode"] // 2, n_subjects // control["minSplitTerm"] + 1)
+    )
+    first, end = intervals.positions(timeline.reference_times)
+    n_pieces = float(np.sum(end - first)) + len(first)
+    check_memory(
+        f"refresh={control['refresh']!r} on {n_subjects:,} subjects",
+        n_pieces * (128 + n_used) + 8.0 * len(timeline.reference_times) * n_used * control["nc"],
+        "Use control={'refresh': 20}: ranks are then renewed 20 times, and risk sets stay exact.",
+    )
+    check_memory(
+        f"K={control['K']} on {n_subjects:,} subjects and {n_covariates:,} covariates",
+        n_subjects * control["K"] * (64.0 + n_covariates),
+        "Lower control 'K', or use fewer covariates.",
+    )
+    check_memory(
+        f"{n_trees:,} trees on {n_subjects:,} subjects",
+        20.0 * n_trees * n_subjects,
+        "Lower control 'numTree'.",
+    )

@@ -1,0 +1,63 @@
+"""Running independent tasks: on this machine's threads, or wherever joblib is set to send them."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Shared = TypeVar("Shared")
+Result = TypeVar("Result")
+
+Advance = Callable[[int], object]
+
+_SECONDS_BEFORE_A_BAR = 2.0
+
+
+@cache
+def _core_count() -> int:
+    import joblib
+
+    return joblib.cpu_count()
+
+
+def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int) -> Iterator[Result]:
+    """Results in order. For work on tables too large to be worth sending anywhere."""
+    if len(tasks) < 2 or n_jobs == 1:
+        yield from map(work, tasks)
+    else:
+        with ThreadPoolExecutor(n_jobs if n_jobs > 0 else max(1, _core_count() + 1 + n_jobs)) as pool:
+            yield from pool.map(work, tasks)
+
+
+def on_workers(
+    work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], n_jobs: int
+) -> Iterator[Result]:
+    """Results in order, from threads or from the backend named in `joblib.parallel_config`."""
+    import joblib
+
+    parallel = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
+    yield from parallel(joblib.delayed(work)(shared, task) for task in tasks)
+
+
+def batches(count: int, size: int) -> list[range]:
+    size = max(size, 1)
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+@contextmanager
+def progress_bar(progress: bool | None, total: int, title: str) -> Iterator[Advance]:
+    """Yields a function that moves the bar on. By default it shows only where a person is waiting."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if progress is None else progress):
+        yield lambda steps: None
+        return
+    from tqdm.auto import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+    with tqdm(
+        total=total, desc=title, delay=0 if progress else _SECONDS_BEFORE_A_BAR, bar_format=layout
+    ) as bar:
+        yield bar.update
