@@ -1,0 +1,94 @@
+"""One task of the study: simulate a cohort, fit one method, and score it on new subjects."""
+
+import time
+import warnings
+import zlib
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+import rocsurv
+from r_reference import comparators
+from r_reference.comparators import Floats
+from rocsurv.simulation.accuracy import Holdout, draw_holdout
+from rocsurv.simulation.api import simu
+
+
+@dataclass(frozen=True)
+class Task:
+    scenario: str
+    n: int
+    censoring: float
+    replicate: int
+    method: str
+    visits: int
+
+    @property
+    def seed(self) -> int:
+        """The same for every method, so that they meet the same data; positive and 31 bits, for R."""
+        cohort = f"{self.scenario} {self.n} {self.censoring:g} {self.replicate}"
+        return zlib.crc32(cohort.encode()) % (2**31 - 1) + 1
+
+
+def _roc_guided(train: pd.DataFrame, holdout: Holdout, seed: int, *, ensemble: bool, splitBy: str) -> Floats:
+    fit = rocsurv.rocTree(
+        "Surv(start, stop, death) ~ .",
+        train,
+        id="id",
+        ensemble=ensemble,
+        splitBy=splitBy,
+        seed=seed,
+        n_jobs=1,
+        progress=False,
+    )
+    with warnings.catch_warnings():
+        # Heavy censoring ends follow-up before the last scored time; every method's curve then stays flat.
+        warnings.filterwarnings("ignore", ".*follow-up", rocsurv.RocsurvWarning)
+        return rocsurv.predict(fit, holdout.paths, id="id", times=holdout.times).to_numpy()
+
+
+def _cox(train: pd.DataFrame, holdout: Holdout, seed: int) -> Floats:
+    return comparators.fit_cox(train, list(holdout.baseline)).survival(holdout.paths, holdout.times)
+
+
+def _on_baseline(
+    curves: Callable[..., comparators.RCurves],
+    train: pd.DataFrame,
+    holdout: Holdout,
+    seed: int,
+    **options: Any,
+) -> Floats:
+    new = holdout.baseline
+    return curves(
+        comparators.baseline_rows(train), list(new), new, holdout.times, seed=seed, **options
+    ).survival
+
+
+# Named as the columns of the paper's table. Its survival forests are randomForestSRC's; ours are ranger's.
+METHODS: dict[str, Callable[[pd.DataFrame, Holdout, int], Floats]] = {
+    "tree_dCON": partial(_roc_guided, ensemble=False, splitBy="dCON"),
+    "forest_dCON": partial(_roc_guided, ensemble=True, splitBy="dCON"),
+    "tree_CON": partial(_roc_guided, ensemble=False, splitBy="CON"),
+    "forest_CON": partial(_roc_guided, ensemble=True, splitBy="CON"),
+    "cox": _cox,
+    "rpart": partial(_on_baseline, comparators.rpart_curves),
+    "rsf_default": partial(_on_baseline, comparators.ranger_curves),
+    "rsf_tuned": partial(_on_baseline, comparators.ranger_curves, min_node_size=comparators.NODE_SIZES),
+}
+
+
+def run_task(task: Task) -> dict[str, Any]:
+    """The task's fields, with its integrated absolute error and the seconds taken to fit and predict."""
+    train = simu(task.n, task.censoring, task.scenario, seed=task.seed, form="intervals", visits=task.visits)
+    holdout = draw_holdout(task.scenario, seed=task.seed, visits=task.visits)
+    started = time.perf_counter()
+    try:
+        error = holdout.error(METHODS[task.method](train, holdout, task.seed))
+        if pd.isna(error):  # a mean over replicates would skip it without a word
+            raise ValueError("Some predictions are missing.")
+    except Exception as cause:
+        raise RuntimeError(f"{task} failed: {cause}") from cause
+    return asdict(task) | {"error": error, "seconds": round(time.perf_counter() - started, 3)}

@@ -1,0 +1,138 @@
+import json
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+
+from r_reference import comparators
+from r_reference.study import runner, table, tasks
+from r_reference.study.__main__ import main
+from r_reference.study.tasks import Task, run_task
+from rocsurv import datasets
+
+COX_TASKS = [Task("II", 200, 0.25, replicate, "cox", 100) for replicate in (1, 2, 3)]
+ONE_ROW = ["--scenario", "II", "--n", "200", "--censoring", "0.25", "--methods", "cox"]
+
+
+def test_cox_equals_coxph_on_the_aids_trial():
+    # From R's survival: coxph(ties = "breslow"), and survfit(id = patient) for patients 1 and 2.
+    aids = datasets.load_aids()
+    model = comparators.fit_cox(aids, ["CD4", "drug", "gender", "prevOI", "AZT"], event="event")
+    assert model.coefficients.to_dict() == pytest.approx(
+        {
+            "CD4": -0.1626942658,
+            "drugddI": 0.3049310808,
+            "gendermale": -0.3710119069,
+            "prevOIAIDS": 0.7837178482,
+            "AZTfailure": 0.1190510517,
+        },
+        abs=1e-9,
+    )
+    backwards = aids[aids.patient <= 2].iloc[::-1]
+    expected = [[0.9447837254, 0.8897435429, 0.7725257777], [0.9558459397, 0.8805156809, 0.7678297409]]
+    np.testing.assert_allclose(model.survival(backwards, [5, 10, 16], id="patient"), expected, atol=1e-9)
+    with pytest.raises(ValueError, match="drug has .* a level"):
+        model.linear_predictor(aids.assign(drug="AZT"))
+
+
+def test_baseline_rows_pair_first_values_with_the_last_outcome():
+    intervals = pd.DataFrame(
+        {"id": [9, 4, 9], "start": [2, 0, 0], "stop": [5, 3, 2], "death": [1, 0, 0], "z": [30, 20, 10]}
+    )
+    assert comparators.baseline_rows(intervals).to_numpy().tolist() == [[9, 0, 5, 1, 10], [4, 0, 3, 0, 20]]
+
+
+def test_every_column_of_the_papers_table_has_a_method():
+    paper = table.paper_table()
+    assert len(paper.drop_duplicates(table.ROW)) == 42
+    assert set(paper) == {*table.ROW, *tasks.METHODS}
+
+
+def test_methods_share_a_cohort_and_replicates_do_not():
+    assert COX_TASKS[0].seed == Task("II", 200, 0.25, 1, "rpart", 100).seed
+    assert len({task.seed for task in COX_TASKS}) == 3
+
+
+@pytest.mark.parametrize("method", ["tree_dCON", "forest_dCON", "tree_CON", "forest_CON", "cox"])
+def test_each_method_beats_the_best_curve_that_ignores_covariates(method):
+    task = Task("2.2", 300, 0.25, 1, method, 20)
+    holdout = tasks.draw_holdout(task.scenario, seed=task.seed)
+    one_curve = np.broadcast_to(np.median(holdout.survival, axis=0), holdout.survival.shape)
+    assert 0 < run_task(task)["error"] < 0.8 * holdout.error(one_curve)
+
+
+def test_a_failed_fit_names_its_task(monkeypatch):
+    monkeypatch.setitem(tasks.METHODS, "cox", lambda train, holdout, seed: holdout.survival * np.nan)
+    with pytest.raises(RuntimeError, match="scenario='II'.*replicate=1.*missing"):
+        run_task(COX_TASKS[0])
+
+
+def test_an_interrupted_study_resumes_where_it_stopped(tmp_path, monkeypatch):
+    log, ran = tmp_path / "log.jsonl", []
+
+    def interrupted_once(task):
+        ran.append(task.replicate)
+        if ran == [1, 2]:
+            raise KeyboardInterrupt
+        return run_task(task)
+
+    monkeypatch.setattr(runner, "run_task", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        runner.run(COX_TASKS, log)
+    with log.open("a") as file:
+        file.write('\n{"scenario": "II", "n": 2')
+    resumed = runner.run(COX_TASKS, log)
+    assert ran == [1, 2, 2, 3]
+    assert list(resumed.error) == [run_task(task)["error"] for task in COX_TASKS]
+    assert len(runner.logged(COX_TASKS, log)) == 3
+
+
+def test_summary_of_a_case_worked_by_hand():
+    # The paper has 48 and 57 for these cells.
+    records = pd.DataFrame(
+        {"censoring": [0, 0, 0.25, 0.25], "error": [0.090, 0.102, 0.057, 0.057]},
+    ).assign(scenario="I", n=200, method="cox")
+    summary = table.summarise(records)
+    np.testing.assert_allclose(
+        summary[["replicates", "error", "se", "paper"]], [[2, 96, 6, 48], [2, 57, 0, 57]]
+    )
+    overall = table.overall(summary).loc["cox"]
+    assert (overall["ours / paper"], overall.se) == pytest.approx((2**0.5, 2**0.5 * 6 / 96 / 2))
+    assert "96 (6.0) / 48*" in table.report(summary)
+    assert "57 (0.0) / 57 " in table.report(summary)
+
+
+def test_the_command_runs_the_rows_asked_for(tmp_path, capsys):
+    log, csv = tmp_path / "new" / "log.jsonl", tmp_path / "table.csv"
+    main([*ONE_ROW, "--replicates", "2", "--jobs", "1", "--log", str(log), "--csv", str(csv)])
+    first = capsys.readouterr()
+    assert "2/2" in first.err and "2 at n = 200" in first.out
+    (row,) = pd.read_csv(csv).itertuples()
+    assert row.error == round(500 * sum(run_task(task)["error"] for task in COX_TASKS[:2]), 1)
+    main(["--report-only", "--log", str(log)])
+    assert capsys.readouterr().out == first.out
+    with pytest.raises(SystemExit, match="holds none"):
+        main(["--report-only", "--log", str(log), "--visits", "7"])
+
+
+def test_a_dask_cluster_gives_the_same_errors(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    log = tmp_path / "log.jsonl"
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+    ) as cluster:
+        main([*ONE_ROW, "--replicates", "2", "--log", str(log), "--dask", cluster.scheduler_address])
+        (worker,) = cluster.workers.values()
+        assert worker.state.executed_count >= 2
+        with distributed.Client(cluster), joblib.parallel_config(backend="dask"):
+            runner.run(COX_TASKS, log, n_jobs=-1)
+    records = sorted(
+        map(json.loads, log.read_text().strip().splitlines()), key=lambda record: record["replicate"]
+    )
+    assert [record["error"] for record in records] == pytest.approx([run_task(t)["error"] for t in COX_TASKS])
