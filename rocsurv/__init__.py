@@ -1,5 +1,8 @@
 """ROC-guided survival trees and forests for covariates that change over time."""
 
+import importlib
+from typing import Any
+
 from rocsurv import datasets
 from rocsurv.data.rfiles import read_r
 from rocsurv.data.surv import Surv
@@ -41,4 +44,25 @@ _views.provide(
     summary="rocsurv.display.summary:summary",
     plot="rocsurv.display.plot:plot",
     dot="rocsurv.display.dot:to_dot",
+    html="rocsurv.display.html:html",
+    score_plot="rocsurv.display.score_plots:plot",
+    score_text="rocsurv.display.score_plots:text",
+    brier_plot="rocsurv.display.brier_plots:plot",
 )
+
+_ON_FIRST_USE = {
+    "plot": "display.api",
+    "plotTreeHaz": "display.api",
+    "icon": "evaluation.concordance",
+    "rocCurve": "evaluation.roc",
+    "importance": "evaluation.importance",
+    "profile": "evaluation.profile",
+    "brier": "evaluation.brier",
+    "tuneForest": "evaluation.tuning",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'rocsurv' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"rocsurv.{_ON_FIRST_USE[name]}"), name)

@@ -79,7 +79,7 @@ def _relative_risks(
 
 def _independent_columns(values: Floats, covariates: Sequence[Covariate]) -> Floats:
     """An orthogonal basis of the centred covariates, so that constant and repeated ones do no harm."""
-    infinite = [each.name for each in compress(covariates, np.isinf(values).any(axis=0))]
+    infinite = [each.name for each in compress(covariates, np.isinf(values).sum(axis=0))]
     if infinite:
         raise _cannot_fit(f"{first_few(infinite)} has infinite values")
     columns = np.column_stack(
