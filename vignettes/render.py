@@ -1,0 +1,101 @@
+"""Run a page's python blocks, and rewrite the output and the pictures that follow them.
+
+    python vignettes/render.py vignettes/tree.md [more pages]
+
+A page's blocks share one namespace and run in a temporary directory. A ```text block directly after a
+python block holds what it printed. An image link directly after either is the current figure.
+"""
+
+import contextlib
+import io
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib import pyplot
+from PIL import Image
+
+_BLOCK = re.compile(
+    r"^```python\n(?P<code>.*?)^```$"
+    r"(?:\s*^```text\n(?P<output>.*?)^```$)?"
+    r"(?:\s*^!\[[^\]]*\]\((?P<image>[^)\s]+)\))?",
+    re.MULTILINE | re.DOTALL,
+)
+_DOTS_PER_INCH = 110
+
+
+class Rendered(NamedTuple):
+    text: str
+    pictures: dict[str, bytes]  # by link
+
+
+def run(page: Path, draw: bool = True) -> Rendered:
+    """The page with its output brought up to date. Without `draw`, figures are only checked to exist."""
+    page = page.resolve()
+    source = page.read_text(encoding="utf-8")
+    namespace: dict[str, Any] = {"__name__": "__main__"}
+    pieces, pictures, copied_to = [], {}, 0
+    with _scratch_space():
+        for block in _BLOCK.finditer(source):
+            # Blank lines in front, so that a traceback gives the page's own line numbers.
+            lines_before = source.count("\n", 0, block.start("code"))
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(compile("\n" * lines_before + block["code"], str(page), "exec"), namespace)
+            where = f"The block at {page.name}:{lines_before}"
+            if block["output"] is not None:
+                if not printed.getvalue().strip():
+                    raise ValueError(f"{where} is followed by output, but prints nothing.")
+                lines = [line.rstrip() + "\n" for line in printed.getvalue().rstrip().splitlines()]
+                pieces += [source[copied_to : block.start("output")], *lines]
+                copied_to = block.end("output")
+            if block["image"]:
+                if not pyplot.get_fignums():
+                    raise ValueError(f"{where} is followed by a picture, but draws nothing.")
+                if draw:
+                    pictures[block["image"]] = _current_picture()
+                pyplot.close("all")
+    return Rendered("".join([*pieces, source[copied_to:]]), pictures)
+
+
+@contextlib.contextmanager
+def _scratch_space() -> Iterator[None]:
+    matplotlib.use("Agg")
+    pyplot.close("all")
+    home = os.getcwd()
+    with tempfile.TemporaryDirectory() as folder, matplotlib.rc_context():
+        os.chdir(folder)
+        try:
+            yield
+        finally:
+            os.chdir(home)
+            pyplot.close("all")
+
+
+def _current_picture() -> bytes:
+    """A PNG with a palette, which is a third of the size."""
+    full, small = io.BytesIO(), io.BytesIO()
+    pyplot.gcf().savefig(full, format="png", dpi=_DOTS_PER_INCH)
+    picture = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    picture.save(small, format="png", optimize=True)
+    return small.getvalue()
+
+
+def rewrite(page: Path) -> None:
+    rendered = run(page)
+    page.write_text(rendered.text, encoding="utf-8")
+    for link, picture in rendered.pictures.items():
+        (page.parent / link).parent.mkdir(parents=True, exist_ok=True)
+        (page.parent / link).write_bytes(picture)
+        print(f"{page.parent / link}: {len(picture) / 1000:.0f} kB")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not all(Path(name).is_file() for name in sys.argv[1:]):
+        sys.exit(__doc__)
+    for name in sys.argv[1:]:
+        rewrite(Path(name))
