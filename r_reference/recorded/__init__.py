@@ -31,9 +31,7 @@ class Case(NamedTuple):
 
 def load_case(name: str) -> Case:
     folder = _FOLDER / name
-    data, newdata = (
-        pd.read_csv(folder / f"{x}.csv", float_precision="round_trip") for x in ("data", "newdata")
-    )
+    data, newdata = (pd.read_csv(folder / f"{x}.csv") for x in ("data", "newdata"))
     control, expected = (json.loads((folder / f"{x}.json").read_text()) for x in ("control", "expected"))
     return Case(data, newdata, control, expected)
 
