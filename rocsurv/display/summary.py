@@ -5,10 +5,17 @@ import numpy as np
 from rocsurv.display.nodes import describe_nodes
 from rocsurv.display.text import heading, paragraph, tree_lines, why_no_split
 from rocsurv.engine.trees import COVARIATE
-from rocsurv.errors import first_few
+from rocsurv.errors import RocsurvError, first_few
+from rocsurv.evaluation.concordance import at_event_times
+from rocsurv.evaluation.placements import place_cases
+from rocsurv.evaluation.scored import OPTIMISTIC, read_scored
 from rocsurv.models.design import Design
 from rocsurv.models.forest import RocForest
 from rocsurv.models.tree import RocTree
+
+# A summary should come at once, and scoring costs at least subjects times events.
+_MOST_SCORED_IN_FULL = 3_000
+_SAMPLE_SCORED = 1_000
 
 
 def summary(fit: RocTree | RocForest) -> str:
@@ -98,4 +105,17 @@ def _forest_summary(fit: RocForest) -> list[str]:
         for j in np.argsort(-counts, kind="stable")
         if counts[j]
     ]
-    return [*lines, *paragraph(f"First splits: {first_few(commonest)}.")]
+    return [*lines, *paragraph(f"First splits: {first_few(commonest)}."), "", *_out_of_bag(fit)]
+
+
+def _out_of_bag(fit: RocForest) -> list[str]:
+    small = fit._design.cohort.n_subjects <= _MOST_SCORED_IN_FULL
+    try:
+        scored = read_scored(fit, None, None, None)
+        placements, notes = place_cases(scored, None if small else _SAMPLE_SCORED, quiet=True)
+    except RocsurvError as error:
+        return paragraph(f"There is no out-of-bag ICON. {error}")
+    label = " (optimistic)" if scored.measured_on == OPTIMISTIC else ""
+    value = at_event_times(placements)["CON"].mean()
+    more = [] if small else ["icon(fit) ranks more."]
+    return [f"Out-of-bag ICON{label}: {value:.4f}; 0.5 is chance.", *paragraph(" ".join([*notes, *more]))]

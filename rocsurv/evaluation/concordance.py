@@ -1,6 +1,6 @@
 """`icon`: concordance over time, and its weighted mean."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,8 @@ class Concordance:
     notes: tuple[str, ...]
     _name: str
     _placements: Placements
-    _bandwidth: float | None = field(default=None)  # if one was given or used
-    _is_smoothed: bool = False
+    _bandwidth: float | None  # if one was given or used
+    _is_smoothed: bool
 
     def plot(self, **options: Any) -> Any:
         """Draw CON over time, and return the Axes. Takes `ax`, and a `label` to overlay several."""

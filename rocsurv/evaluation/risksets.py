@@ -26,6 +26,7 @@ class RiskSets(NamedTuple):
     times: Floats  # the cases' distinct event times
     cases: Spells  # each at its own event time alone, in order of time
     controls: Spells  # while at risk, but for their own event time
+    sampled: Integers  # the subjects from whom the controls come
     notes: tuple[str, ...]
 
 
@@ -67,9 +68,8 @@ def list_risk_sets(
     first, end = intervals_of(cohort).positions(times)
     end = np.where(cohort.event, np.searchsorted(times, cohort.stop), end)
     rows = np.flatnonzero(np.isin(cohort.subject, subjects) & (first < end))
-    return RiskSets(
-        times, Spells(cases, case_time, case_time + 1), Spells(rows, first[rows], end[rows]), tuple(notes)
-    )
+    controls = Spells(rows, first[rows], end[rows])
+    return RiskSets(times, Spells(cases, case_time, case_time + 1), controls, subjects, tuple(notes))
 
 
 def _evenly(items: Integers, most: int | None) -> Integers:
