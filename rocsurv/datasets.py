@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from rocsurv.models.arguments import whole_number as _whole_number
 from rocsurv.simulation import aids as _aids
 from rocsurv.simulation import api as _api
 
@@ -84,8 +85,8 @@ def simu_aids(n: int = 467, seed: int | None = None) -> pd.DataFrame:
     0.066 at a Karnofsky score of 70, and 15% more for each step below. Above 70 it is 0.033 after an
     infection, and otherwise 0.005.
     """
-    n = _api.whole_number("n", n, least=1)
-    rng = np.random.default_rng(None if seed is None else _api.whole_number("seed", seed, least=0))
+    n = _whole_number("n", n, least=1)
+    rng = np.random.default_rng(None if seed is None else _whole_number("seed", seed, least=0))
     cohort = _aids.aids_style_cohort(n, rng)
     cohort.attrs["source"] = "simulated by rocsurv.datasets.simu_aids"
     return cohort

@@ -4,10 +4,10 @@ import inspect
 import os
 from typing import TYPE_CHECKING, Any
 
+from rocsurv.display.files import destination
 from rocsurv.errors import RocsurvError
 from rocsurv.models.fit import Fit
 from rocsurv.models.forest import ForestTree
-from rocsurv.models.views import view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,8 @@ def plot(
     rankdir
         Where the tree grows: "TB" (top to bottom), "BT", "LR" or "RL".
     shape
-        The nodes' outline: "ellipse", "rect", "circle" or "square".
+        The nodes' outline: "ellipse" (or "oval"), "rectangle" (or "rect", "box"), "square", "circle",
+        "egg", "diamond", "triangle" or "plaintext".
     nodeOnly
         Label the nodes with their numbers alone.
     savePlot, file_name, file_type
@@ -52,7 +53,12 @@ def plot(
         or "ps", and by default follows the name's ending.
     ax
         Where to draw. By default, a new figure sized to fit.
+    **options
+        `ghN`, a bandwidth for type="hazard" instead of the fit's; or what a score's `plot` method takes.
     """
+    if not callable(getattr(x, "plot", None)):
+        raise RocsurvError(f"plot takes a fit, a prediction or a score, not {x.__class__.__name__}.")
+    file = destination(savePlot, file_name, file_type)
     arguments = {
         "type": type,
         "tree": tree,
@@ -60,22 +66,17 @@ def plot(
         "rankdir": rankdir,
         "shape": shape,
         "nodeOnly": nodeOnly,
-        "savePlot": savePlot,
-        "file_name": file_name,
-        "file_type": file_type,
         "ax": ax,
     }
     defaults = inspect.signature(plot).parameters
     given = {name: value for name, value in arguments.items() if repr(value) != repr(defaults[name].default)}
-    if isinstance(x, Fit | ForestTree):
-        return view("plot", x, **given, **options)
-    if not callable(getattr(x, "plot", None)):
-        raise RocsurvError(f"plot takes a fit, a prediction or a score, not {x.__class__.__name__}.")
-    return x.plot(**given, **options)
+    if isinstance(x, ForestTree) and "tree" in given:
+        raise RocsurvError("tree= picks one of a forest's trees. Pass the forest itself, or leave tree= out.")
+    return file.save(x.plot(**given, **options))
 
 
 def plotTreeHaz(x: Any, ghN: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """rocTree 1.0.0's name for `plot(x, type="hazard")`. `ghN` is a bandwidth to use instead of the fit's."""
     if not isinstance(x, Fit | ForestTree):
         raise RocsurvError(f"plotTreeHaz takes a fit from rocTree or rocForest, not {type(x).__name__}.")
-    return view("plot", x, "hazard", ghN=ghN, ax=ax)
+    return x.plot("hazard", ghN=ghN, ax=ax)

@@ -1,11 +1,13 @@
 """One tree's nodes in words: who is in each, in the covariates' own units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from rocsurv.display.cuts import Scale, Span, scales_of
 from rocsurv.engine.prune import node_totals
 from rocsurv.engine.risk import EVENTS
+from rocsurv.engine.timeline import Floats
 from rocsurv.engine.trees import LEFT, Tree
 from rocsurv.models.design import Design
 from rocsurv.models.fit import Fit
@@ -14,23 +16,33 @@ from rocsurv.models.frame import left_levels
 
 @dataclass(frozen=True)
 class Condition:
-    """One side of a split."""
+    """One side of a split, with all that the splits above it say of the same covariate."""
 
     covariate: str
-    side: str  # "<=" or ">", or "in" for levels
-    rule: str  # as R prints it: "CD4 <= 0.39801"
-    meaning: str  # what follows the name in plain words: "below 3.2 to 5.1"
-    is_rank: bool = False
+    rule: str  # this split alone, as R prints it: "CD4 <= 0.39801"
+    span: Span
+    levels: tuple[str, ...] = ()  # those left, for a factor
+    cuts: tuple[int | None, int | None] = (None, None)  # the nearest below and above, for a number
+    scale: Scale | None = None
+
+    @property
+    def is_rank(self) -> bool:
+        return self.scale is not None and self.scale.is_rank
+
+    @property
+    def meaning(self) -> str:
+        """What follows the name where space is short."""
+        return self.span.words if self.span.is_typical else f"{self.span.words} at times"
 
     @property
     def words(self) -> str:
-        return f"{self.covariate} {self.meaning}"
+        caveat = f" ({self.span.when_empty})" if self.span.when_empty else ""
+        return f"{self.covariate} {self.span.words}{caveat}"
 
 
 @dataclass(frozen=True)
 class Node:
     number: int
-    depth: int
     row: int  # in the tree's nodes
     is_leaf: bool
     size: int
@@ -38,95 +50,67 @@ class Node:
     path: tuple[Condition, ...]  # from the root down; the last is the node's own
 
     @property
+    def depth(self) -> int:
+        return len(self.path)
+
+    @property
     def who(self) -> str:
-        """The path, without conditions that a later one implies."""
-        latest = {(condition.covariate, condition.side): condition for condition in self.path}
+        """The path, with each covariate once."""
+        latest = {condition.covariate: condition for condition in self.path}
         return "; ".join(condition.words for condition in latest.values()) or "everyone"
 
 
 def describe_nodes(fit: Fit, index: int = 0, digits: int = 3) -> list[Node]:
     """The nodes of the fit's tree `index`, each before its children. Counts are of the tree's own sample."""
     design, tree = fit._design, fit._trees.tree(index)
-    terms, slots = design.terms(weigh_censoring=False)
-    sizes = slots.size(node_totals(tree, terms, slots, fit._weights[index])[0])
-    tables = fit._estimator.tables
-    bounds = tables.first_row[fit._trees.first_node[index] : fit._trees.first_node[index + 1] + 1]
-    events_so_far = np.append(0, np.cumsum(tables.rows[bounds[0] : bounds[-1], EVENTS]))
-    events = tree.add_up(np.diff(events_so_far[bounds - bounds[0]]))
-    conditions = _split_conditions(design, tree, digits)
-    numbers = tree.numbers()
+    sizes, events = _sizes_and_events(fit, index)
+    scales, numbers = scales_of(design, tree, digits), tree.numbers()
+    splits = set(tree.splits.tolist())
     described = []
     waiting: list[tuple[int, tuple[Condition, ...]]] = [(0, ())]
     while waiting:
         row, path = waiting.pop()
-        described.append(
-            Node(numbers[row], len(path), row, row not in conditions, int(sizes[row]), int(events[row]), path)
-        )
-        if row in conditions:
-            on_left, on_right = conditions[row]
+        described.append(Node(numbers[row], row, row not in splits, int(sizes[row]), int(events[row]), path))
+        if row in splits:
+            on_left, on_right = _sides(design, tree, row, path, scales)
             left = int(tree.nodes[row, LEFT])
             waiting += [(left + 1, (*path, on_right)), (left, (*path, on_left))]
     return described
 
 
-def _split_conditions(design: Design, tree: Tree, digits: int) -> dict[int, tuple[Condition, Condition]]:
-    # At the grid times, since the last few subjects at risk would stretch the range without meaning.
-    timeline = design.timeline
-    stretches = np.unique(timeline.stretch[timeline.at(design.grid.read_at)])
-    columns = np.unique(tree.nodes[tree.splits, 0]).astype(np.int64)
-    thresholds = replace(design.ranking, reference_times=timeline.reference_times[stretches]).thresholds(
-        columns
+def _sizes_and_events(fit: Fit, index: int) -> tuple[Floats, Floats]:
+    tree, tables = fit._trees.tree(index), fit._estimator.tables
+    terms, slots = fit._design.terms(weigh_censoring=False)
+    sizes = slots.size(node_totals(tree, terms, slots, fit._weights[index])[0])
+    bounds = tables.first_row[fit._trees.first_node[index] : fit._trees.first_node[index + 1] + 1]
+    events_so_far = np.append(0, np.cumsum(tables.rows[bounds[0] : bounds[-1], EVENTS]))
+    return sizes, tree.add_up(np.diff(events_so_far[bounds - bounds[0]]))
+
+
+def _sides(
+    design: Design, tree: Tree, row: int, path: tuple[Condition, ...], scales: dict[int, Scale]
+) -> tuple[Condition, Condition]:
+    column, cut, _ = tree.nodes[row].tolist()
+    name, levels = design.schema.covariates[column].name, design.schema.covariates[column].levels
+    above = next((condition for condition in reversed(path) if condition.covariate == name), None)
+    if levels:
+        possible, left = above.levels if above else levels, left_levels(design, tree, row)
+        return (
+            _among(name, tuple(level for level in possible if level in left)),
+            _among(name, tuple(level for level in possible if level not in left)),
+        )
+    scale = scales[column]
+    if scale.is_rank:
+        value = f"{cut / (design.control['nc'] + 1):.5f}"
+    else:
+        value = f"{design.ranking.discrete_values[column][cut - 1]:.15g}"
+    lower, upper = above.cuts if above else (None, None)
+    return (
+        Condition(name, f"{name} <= {value}", scale.between(lower, cut), cuts=(lower, cut), scale=scale),
+        Condition(name, f"{name} > {value}", scale.between(cut, upper), cuts=(cut, upper), scale=scale),
     )
-    conditions = {}
-    for node in tree.splits:
-        column, cut, _ = tree.nodes[node]
-        name, levels = design.schema.covariates[column].name, design.schema.covariates[column].levels
-        if levels:
-            possible = _levels_reaching(design, tree, node)
-            left = left_levels(design, tree, node)
-            conditions[node] = (
-                _among(name, [level for level in possible if level in left]),
-                _among(name, [level for level in possible if level not in left]),
-            )
-        elif column in design.ranking.discrete_values:
-            value = f"{design.ranking.discrete_values[column][cut - 1]:.10g}"
-            conditions[node] = (
-                Condition(name, "<=", f"{name} <= {value}", f"<= {value}"),
-                Condition(name, ">", f"{name} > {value}", f"> {value}"),
-            )
-        else:
-            rank = f"{cut / (design.control['nc'] + 1):.5f}"
-            units = _range_of(thresholds[:, np.searchsorted(columns, column), cut - 1], digits)
-            conditions[node] = (
-                Condition(name, "<=", f"{name} <= {rank}", f"below {units}", is_rank=True),
-                Condition(name, ">", f"{name} > {rank}", f"at least {units}", is_rank=True),
-            )
-    return conditions
 
 
-def _levels_reaching(design: Design, tree: Tree, node: int) -> list[str]:
-    """The levels of a node's covariate that no split above it has sent elsewhere."""
-    column, splits = tree.nodes[node, 0], tree.splits
-    levels = list(design.schema.covariates[column].levels)
-    while node:
-        parent, is_left = splits[(node - 1) // 2], node % 2 == 1
-        if tree.nodes[parent, 0] == column:
-            left = left_levels(design, tree, parent)
-            levels = [level for level in levels if (level in left) == is_left]
-        node = parent
-    return levels
-
-
-def _among(name: str, levels: list[str]) -> Condition:
-    meaning = f"= {levels[0]}" if len(levels) == 1 else f"in {{{', '.join(levels)}}}"
-    return Condition(name, "in", f"{name} {meaning}", meaning)
-
-
-def _range_of(values: np.ndarray, digits: int) -> str:
-    low, high = (_rounded(value, digits) for value in (values.min(), values.max()))
-    return low if low == high else f"{low} to {high}"
-
-
-def _rounded(value: float, digits: int) -> str:
-    """Whole digits are never rounded away: a year stays 1987."""
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+def _among(name: str, levels: tuple[str, ...]) -> Condition:
+    words = f"= {levels[0]}" if len(levels) == 1 else f"in {{{', '.join(levels)}}}"
+    return Condition(name, f"{name} {words}", Span(words), levels)

@@ -48,3 +48,8 @@ def literal(name: object) -> str:
         text = text.replace("$", r"\$")
     # A legend leaves out any label that starts with an underscore.
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
+
+
+def footnote(ax: Axes, words: str) -> None:
+    """Small print for an Axes that has no x label of its own."""
+    ax.set_xlabel(literal(words), fontsize=8, color=GREY)

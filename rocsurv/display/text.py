@@ -2,6 +2,10 @@
 
 import textwrap
 
+import numpy as np
+import pandas as pd
+
+from rocsurv.display.cuts import show_times
 from rocsurv.display.nodes import Node, describe_nodes
 from rocsurv.models.design import Design
 from rocsurv.models.fit import Fit
@@ -9,6 +13,8 @@ from rocsurv.models.forest import ForestTree, RocForest
 from rocsurv.models.prediction import Prediction
 from rocsurv.models.tree import RocTree
 
+MOVING_TITLE = "How the cuts move over follow-up"
+_TIMES_SHOWN = 5
 _SIZE_MEANS = {
     "first": "the number at risk in the node at the first grid time",
     "baseline": "the number at risk in the node at the first follow-up time",
@@ -19,11 +25,10 @@ _SAMPLES = {"bootstrap": "bootstrap samples", "subsample": "subsamples", "honest
 
 def text(shown: RocTree | RocForest | ForestTree | Prediction) -> str:
     if isinstance(shown, Prediction):
-        return _prediction_text(shown)
+        title, first_rows, more = prediction_parts(shown)
+        return "\n".join([title, first_rows.to_string(index=False), *more])
     if isinstance(shown, ForestTree):
-        forest, index = shown._forest, shown._index
-        title = f"Tree {index + 1} of an ROC-guided survival forest, with the counts of its own sample"
-        return "\n".join([title, "", *tree_lines(forest, index)])
+        return "\n".join([forest_tree_title(shown), "", *tree_lines(shown._forest, shown._index)])
     if isinstance(shown, RocTree):
         return "\n".join([*heading(shown), "", *tree_lines(shown, 0)])
     return "\n".join(heading(shown))
@@ -58,10 +63,14 @@ def heading(fit: RocTree | RocForest) -> list[str]:
     ]
 
 
+def forest_tree_title(tree: ForestTree) -> str:
+    return f"Tree {tree._index + 1} of an ROC-guided survival forest, with the counts of its own sample"
+
+
 def tree_lines(fit: Fit, index: int) -> list[str]:
     nodes = describe_nodes(fit, index)
-    labels = ["  " * node.depth + f"{node.number}) {_rule(node)}" for node in nodes]
-    width = min(max(map(len, labels)), 72)
+    labels = ["  " * node.depth + f"{node.number}) {split_rule(node)}" for node in nodes]
+    width = min(max(map(len, labels)), 80)
     lines = ["node), split, size, events", "      * denotes terminal node", ""]
     lines += [
         f"{label:<{width}} {node.size:>6} {node.events:>6}{' *' * node.is_leaf}"
@@ -69,26 +78,68 @@ def tree_lines(fit: Fit, index: int) -> list[str]:
     ]
     if len(nodes) == 1:
         return [*lines, "", *paragraph(why_no_split(fit, nodes[0].size))]
-    lines += ["", "Who is in each leaf"]
+    lines += ["", leaves_title(nodes)]
     lines += [f"  node {node.number}: {node.who}" for node in nodes if node.is_leaf]
-    return [*lines, "", *paragraph(_legend(fit._design, nodes))]
+    if moving := moving_cuts(nodes):
+        widths = [max(map(len, column)) for column in zip(*moving, strict=True)]
+        lines += ["", MOVING_TITLE]
+        for label, *cells in moving:
+            lines.append("  ".join(["", label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    return [*lines, "", *paragraph(legend(fit._design, nodes))]
 
 
-def _rule(node: Node) -> str:
+def split_rule(node: Node) -> str:
     if not node.path:
         return "root"
     condition = node.path[-1]
-    return f"{condition.rule} ({condition.meaning})" if condition.is_rank else condition.rule
+    if not condition.is_rank:
+        return condition.rule
+    return (
+        f"{condition.rule} ({'typically ' * condition.span.is_typical}{condition.meaning.removeprefix('= ')})"
+    )
 
 
-def _legend(design: Design, nodes: list[Node]) -> str:
-    legend = f"Size is {_SIZE_MEANS[design.control['sizeAt']]}. Subjects can move between leaves over time."
-    if any(node.path and node.path[-1].is_rank for node in nodes):
-        legend += (
-            " A cut with a note in brackets is a rank from 0 to 1 among those still at risk; the note gives"
-            " it in the covariate's own units, as a range where it moves over follow-up."
+def ranked_covariates(nodes: list[Node]) -> list[str]:
+    return list(dict.fromkeys(node.path[-1].covariate for node in nodes[1:] if node.path[-1].is_rank))
+
+
+def leaves_title(nodes: list[Node]) -> str:
+    return "Who is in each leaf" + ", at the typical cuts" * bool(ranked_covariates(nodes))
+
+
+def moving_cuts(nodes: list[Node]) -> list[list[str]]:
+    """A header and a row for each cut that moves, by the node on its right. Empty if none moves."""
+    header, rows = [], []
+    for node in nodes[1:]:
+        condition = node.path[-1]
+        scale, cut = condition.scale, condition.cuts[0]
+        if node.number % 2 == 0 or scale is None or cut is None:
+            continue
+        values = scale.cuts[cut]
+        lowest, highest = scale.show(values.min()), scale.show(values.max())
+        if lowest != highest:
+            shown = np.unique(np.linspace(0, len(values) - 1, _TIMES_SHOWN).round().astype(int))
+            header = ["at time", *show_times(scale.times[shown]), "range"]
+            label = f"{node.number}) {condition.covariate} at least"
+            rows.append([label, *map(scale.show, values[shown]), f"{lowest} to {highest}"])
+    return [header, *rows] if rows else []
+
+
+def size_meaning(design: Design) -> str:
+    return f"Size is {_SIZE_MEANS[design.control['sizeAt']]}."
+
+
+def legend(design: Design, nodes: list[Node]) -> str:
+    words = (
+        f"{size_meaning(design)} Subjects can move between leaves, and an event counts where it happens,"
+        " so a node can have more events than its size."
+    )
+    if ranked_covariates(nodes):
+        words += (
+            " A cut with a note in brackets is a rank from 0 to 1 among those still at risk. The note gives"
+            " the node's values in the covariate's own units, at the cuts' medians over follow-up."
         )
-    return legend
+    return words
 
 
 def why_no_split(fit: Fit, root_size: int) -> str:
@@ -112,16 +163,17 @@ def why_no_split(fit: Fit, root_size: int) -> str:
     )
 
 
-def _prediction_text(prediction: Prediction) -> str:
+def prediction_basis(prediction: Prediction) -> list[str]:
     curves = prediction._curves
+    given = [] if curves.landmark is None else [f"given survival to {curves.landmark:g}"]
+    return ["out of bag"] * curves.is_out_of_bag + given
+
+
+def prediction_parts(prediction: Prediction) -> tuple[str, pd.DataFrame, list[str]]:
+    """A title, the first rows, and a line on the rest if there are more."""
     what = {"cumhaz": "cumulative hazard"}.get(prediction.type, prediction.type)
     subjects, times = counted(len(prediction.ids), "subject"), counted(len(prediction.times), "time")
-    title = f"Predicted {what} for {subjects} at {times}"
-    if curves.is_out_of_bag:
-        title += ", out of bag"
-    if curves.landmark is not None:
-        title += f", given survival to {curves.landmark:g}"
+    title = ", ".join([f"Predicted {what} for {subjects} at {times}", *prediction_basis(prediction)])
     first_rows = prediction._table(n_subjects=-(-12 // len(prediction.times))).head(12)
     left_out = prediction.to_numpy().size - len(first_rows)
-    more = [f"... and {counted(left_out, 'more row')} in .pred"] if left_out else []
-    return "\n".join([title, first_rows.to_string(index=False), *more])
+    return title, first_rows, [f"... and {counted(left_out, 'more row')} in .pred"] if left_out else []

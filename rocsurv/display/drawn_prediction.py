@@ -1,0 +1,110 @@
+"""Predicted curves: a line for each of a few subjects, or the spread of many."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rocsurv.display.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.text import prediction_basis
+from rocsurv.engine.timeline import Floats
+from rocsurv.models.predict import thinned
+from rocsurv.models.prediction import Prediction
+
+_MOST_NAMED, _MOST_FAINT_LINES = 10, 100
+_MOST_VALUES = 2_000_000
+_Y_LABELS = {"survival": "Survival", "hazard": "Hazard", "cumhaz": "Cumulative hazard", "node": "Node"}
+
+
+def draw_prediction(prediction: Prediction, ax: Axes | None) -> Axes:
+    times = _times_to_draw(prediction)
+    curves, type = prediction._curves, prediction.type
+    evaluate = {"survival": curves.survival, "hazard": curves.hazard, "cumhaz": curves.cumulative_hazard}
+    values = evaluate.get(type, prediction._nodes)(times)
+    ax = get_axes(ax)
+    ax.set(xlabel="Time", ylabel=", ".join([_Y_LABELS[type], *prediction_basis(prediction)]))
+    style = {
+        "drawstyle": "default" if type == "hazard" else "steps-post",
+        "marker": "o" if len(times) == 1 else "",
+    }
+    if type == "node":
+        values, names = _node_positions(values)
+    if len(values) <= _MOST_NAMED:
+        _draw_each(ax, prediction, times, values, style)
+        if type == "node":
+            ax.set_yticks(range(len(names)), names)
+    elif type == "node":
+        _draw_shares(ax, times, values, names)
+    else:
+        _draw_spread(ax, times, values, style)
+    if type == "survival":
+        ax.set_ylim(0, 1.02)
+    elif type != "node":
+        # From 0 by way of the data limits, so that a later curve on the same Axes still fits.
+        ax.update_datalim([(times[0], 0)])
+        ax.autoscale_view()
+    return ax
+
+
+def _times_to_draw(prediction: Prediction) -> Floats:
+    """The whole curve up to the last time asked for, since joining a few times would misdraw it."""
+    curves, asked = prediction._curves, prediction.times
+    timeline = curves.fit._design.timeline
+    first, last = min(np.nanmin(np.append(curves.entry, np.inf)), asked.min()), asked.max()
+    most = int(np.clip(_MOST_VALUES // len(curves.entry), 20, 1000))
+    if prediction.type == "hazard":
+        return np.unique(np.linspace(asked.min() if asked.min() < last else first, last, min(most, 300)))
+    steps = np.concatenate([timeline.event_times, asked, curves.entry[:_MOST_NAMED], [first]])
+    return thinned(np.unique(steps[(first <= steps) & (steps <= last)]), most)
+
+
+def _node_positions(numbers: np.ndarray) -> tuple[Floats, list[str]]:
+    """Nodes as 0, 1, ..., since their numbers are names and double with each level."""
+    is_known = numbers == numbers  # false for NaN, in an array of Python integers too
+    distinct, codes = np.unique(numbers[is_known], return_inverse=True)
+    positions = np.full(numbers.shape, np.nan)
+    positions[is_known] = codes
+    return positions, [str(int(number)) for number in distinct]
+
+
+def _draw_each(ax: Axes, prediction: Prediction, times: Floats, values: Floats, style: dict) -> None:
+    label, drawn = prediction._curves.paths.label, len(ax.lines)
+    for rank, (subject, curve) in enumerate(zip(prediction.ids, values, strict=True), start=drawn):
+        name = None if label is None else literal(f"{label} {subject}")
+        ax.plot(times, curve, label=name, **line_style(rank), **style)
+    if label is not None:
+        ax.legend(loc="best", frameon=False, fontsize=9, handlelength=3)
+
+
+def _draw_spread(ax: Axes, times: Floats, values: Floats, style: dict) -> None:
+    shown = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_FAINT_LINES)).round().astype(int)]
+    lines = ax.plot(times, shown.T, color=GREY, alpha=0.25, lw=0.5, zorder=1, **style)
+    some = "" if len(shown) == len(values) else f"{len(shown)} of "
+    lines[0].set_label(f"{some}{len(values):,} subjects")
+    known = ~np.isnan(values).all(axis=0)
+    quantiles = np.full((3, len(times)), np.nan)
+    if known.any():
+        quantiles[:, known] = np.nanquantile(values[:, known], [0.1, 0.5, 0.9], axis=0)
+    ax.plot(times, quantiles[1], color=COLOURS[0], lw=2, label="Median of all", **style)
+    ax.fill_between(
+        times,
+        quantiles[0],
+        quantiles[2],
+        step=None if style["drawstyle"] == "default" else "post",
+        color=COLOURS[0],
+        alpha=0.18,
+        lw=0,
+        label=literal("Middle 80% of subjects"),
+    )
+    falls = ax.get_ylabel().startswith(_Y_LABELS["survival"])
+    ax.legend(loc="lower left" if falls else "upper left", fontsize=9, edgecolor="none")
+
+
+def _draw_shares(ax: Axes, times: Floats, positions: Floats, names: list[str]) -> None:
+    known = np.maximum(np.sum(~np.isnan(positions), axis=0), 1)
+    for position, name in enumerate(names):
+        share = np.sum(positions == position, axis=0) / known
+        ax.step(times, share, where="post", label=f"Node {name}", **line_style(position))
+    ax.set(ylabel=f"Share of the {len(positions):,} paths", ylim=(0, 1.02))
+    if names:
+        ax.legend(
+            loc="upper left", bbox_to_anchor=(1, 1), ncols=-(-len(names) // 18), frameon=False, fontsize=8
+        )
