@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -51,10 +52,11 @@ class Columns:
     def row_labels(self) -> np.ndarray:
         return self.frame.index.to_numpy(copy=True)
 
-    def lookalike(self, name: str) -> str | None:
+    def lookalike(self, name: str, in_use: Collection[str] = ()) -> str | None:
         """A column that differs from the name only in case, padding, punctuation or encoding."""
         wanted = _essence(name)
-        return next((known for known in self.names if wanted and _essence(known) == wanted), None)
+        others = (known for known in self.names if known not in in_use)
+        return next((known for known in others if wanted and _essence(known) == wanted), None)
 
     def absent(self, name: str) -> RocsurvError:
         return RocsurvError(f"{self.argument} has no column {name!r}.{self._cause(name)}")
@@ -63,18 +65,16 @@ class Columns:
         if (known := self.lookalike(name)) is not None:
             return f" Did you mean {known!r}?{_header_fault(known, name)}"
         for separator, remedy in _SEPARATORS.items():
-            if any(_essence(name) in map(_essence, x.split(separator)) for x in self.names if separator in x):
+            parts = {_essence(part) for x in self.names if separator in x for part in x.split(separator)}
+            if _essence(name) in parts - {""}:
                 return (
                     f" Its header is not split at the separator {separator!r}: read the file with {remedy}."
                 )
-        top = self.frame.iloc[:10, :200]
-        for row, (label, cells) in enumerate(zip(top.index, top.to_numpy(dtype=object), strict=True)):
-            texts = [x for x in (*(label if isinstance(label, tuple) else [label]), *cells) if type(x) is str]
-            if _essence(name) in (_essence(part) for x in texts for part in re.split("[;,\t]", x)):
-                return (
-                    f" That name is in row {row + 1} of the values. If the file has a title line above its "
-                    f"header, read it with skiprows={row + 1}."
-                )
+        if (row := self._header_row(name)) is not None:
+            return (
+                f" That name is in row {row + 1} of the values. If the file has a title line above its "
+                f"header, read it with skiprows={row + 1}, plus one for each blank line there."
+            )
         head, dot, _ = name.partition(".")
         if dot and head in self:
             return f" Attributes of {head!r} cannot be used in a formula; compute the column first."
@@ -82,6 +82,17 @@ class Columns:
             did_you_mean(name[:200], self.names)
             or f" It has {first_few(map(repr, self.names), 10) or 'none'}."
         )
+
+    def _header_row(self, name: str) -> int | None:
+        """A row near the top that holds the name and no numbers."""
+        top = self.frame.iloc[:10, :200]
+        for row, (label, cells) in enumerate(zip(top.index, top.to_numpy(dtype=object), strict=True)):
+            texts = [x for x in (*(label if isinstance(label, tuple) else [label]), *cells) if type(x) is str]
+            parts = {_essence(part) for x in texts for part in re.split("[;,\t]", x)} - {""}
+            has_numbers = any(isinstance(x, int | float) and not pd.isna(x) for x in cells)
+            if _essence(name) in parts and not has_numbers:
+                return row
+        return None
 
 
 def _repaired(name: str) -> str:
@@ -103,6 +114,8 @@ def _header_fault(known: str, wanted: str) -> str:
         return ' It starts with a byte-order mark: read the file with encoding="utf-8-sig".'
     if _repaired(known) != known:
         return ' The file was read in the wrong encoding: use encoding="utf-8".'
+    if unicodedata.normalize("NFC", known) == unicodedata.normalize("NFC", wanted):
+        return ' Its accents are stored differently: data.columns = data.columns.str.normalize("NFC").'
     if known != known.strip():
         return " The header is padded with spaces: data.columns = data.columns.str.strip()."
     if known.casefold() == wanted.casefold():

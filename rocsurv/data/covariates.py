@@ -11,7 +11,7 @@ from rocsurv.data.columns import Columns
 from rocsurv.data.evaluate import evaluate
 from rocsurv.data.operators import fold
 from rocsurv.data.schema import MAX_LEVELS, Schema
-from rocsurv.data.syntax import Expression, Name, deparse
+from rocsurv.data.syntax import Call, Expression, Name, deparse
 from rocsurv.data.vectors import (
     MANY_LABELS,
     MISSING_MARKS,
@@ -29,13 +29,26 @@ from rocsurv.data.vectors import (
 )
 from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 
+MAX_CELLS = 2 * 10**9
+
 _BOOLEAN = ("FALSE", "TRUE")
 
 
-def _is_misread_as_factor(term: Expression, vector: Vector) -> bool:
-    """As when R reads a measurement with one stray cell under stringsAsFactors = TRUE."""
+def _may_be_numbers(term: Expression, vector: Vector) -> bool:
+    """Text may, and so may a measurement that was read as a factor. Whole numbers may be centres' codes."""
+    if vector.kind == "text":
+        return not (isinstance(term, Call) and term.function == "as.character")
     has_many_levels = isinstance(term, Name) and vector.kind == "factor" and len(vector.levels) > MANY_LABELS
-    return has_many_levels and any(np.isnan(plain_number(label)) for label in vector.levels)
+    return has_many_levels and not all(plain_number(label).is_integer() for label in vector.levels)
+
+
+def _empty_table(n_covariates: int, n_rows: int) -> Floats:
+    if n_covariates * n_rows > MAX_CELLS:
+        raise RocsurvError(
+            f"{n_rows:,} rows of {n_covariates:,} covariates would need {n_covariates * n_rows / 2**27:,.0f} "
+            f"GiB of memory, and the limit is {MAX_CELLS:,} values. Use fewer covariates or rows."
+        )
+    return np.empty((n_covariates, n_rows))
 
 
 def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
@@ -50,7 +63,7 @@ def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
         )
     if vector.kind == "logical" or spells_truth(vector):
         return Covariate(name, "ordered", _BOOLEAN), as_numbers(vector, name)
-    if (vector.kind == "text" or _is_misread_as_factor(term, vector)) and is_mostly_numbers(vector):
+    if _may_be_numbers(term, vector) and is_mostly_numbers(vector):
         advice = f"If they are categories, write factor({deparse(term)})."
         return Covariate(name, "number"), as_numbers(vector, f"The covariate {name!r}", advice)
     if vector.kind == "ordered":
@@ -64,7 +77,7 @@ def learn_covariates(
 ) -> tuple[tuple[Covariate, ...], Floats]:
     """The covariates and their values at `rows`, before `keep_present_levels`."""
     covariates = []
-    by_covariate = np.empty((len(terms), len(rows)))
+    by_covariate = _empty_table(len(terms), len(rows))
     for position, term in enumerate(terms):
         covariate, by_covariate[position] = _learn(term, evaluate(term, columns, rows))
         covariates.append(covariate)
@@ -73,7 +86,9 @@ def learn_covariates(
     return tuple(covariates), by_covariate.T
 
 
-def keep_present_levels(covariates: Sequence[Covariate], values: Floats) -> tuple[Covariate, ...]:
+def keep_present_levels(
+    covariates: Sequence[Covariate], values: Floats, n_subjects: int
+) -> tuple[Covariate, ...]:
     """Drop absent levels, recoding `values` in place. A boolean keeps both of its own."""
     finished = list(covariates)
     for position, covariate in enumerate(covariates):
@@ -83,6 +98,11 @@ def keep_present_levels(covariates: Sequence[Covariate], values: Floats) -> tupl
         present = vector.present_levels()
         vector = vector.with_levels(sorted_labels(present) if covariate.kind == "factor" else present)
         _check_levels(covariate.name, vector.levels)
+        if covariate.kind == "factor" and len(present) > max(MANY_LABELS, 0.9 * n_subjects):
+            warn(
+                f"The covariate {covariate.name!r} has {len(present):,} levels for {n_subjects:,} subjects. "
+                "If it identifies them, leave it out of the formula or pass it as id=."
+            )
         values[:, position] = vector.values
         finished[position] = replace(covariate, levels=vector.levels)
     return tuple(finished)
@@ -127,7 +147,7 @@ class NewValues:
     def __init__(self, schema: Schema, columns: Columns, rows: Integers) -> None:
         self._covariates = schema.covariates
         self._levels: dict[int, tuple[str, ...]] = {}
-        by_covariate = np.empty((len(schema.terms), len(rows)))
+        by_covariate = _empty_table(len(schema.terms), len(rows))
         for position, covariate in enumerate(schema.covariates):
             vector = evaluate(schema.expressions[position], columns, rows)
             if covariate.kind == "number":

@@ -9,13 +9,23 @@ from rocsurv.data import operators
 from rocsurv.data.columns import Columns
 from rocsurv.data.functions import FLAG_PARAMETERS, FUNCTIONS, LIST_PARAMETERS
 from rocsurv.data.operators import Operand
-from rocsurv.data.syntax import COMPARISONS, Call, Constant, Expression, Name, deparse, match_arguments
+from rocsurv.data.syntax import (
+    COMPARISONS,
+    Call,
+    Constant,
+    Expression,
+    Name,
+    deparse,
+    match_arguments,
+    parts_of,
+)
 from rocsurv.data.vectors import Integers, Vector, from_cells
 from rocsurv.errors import RocsurvError, did_you_mean, warn
 
 MAX_RANGE = 10_000
 
 _SHORTHANDS = {"T": True, "F": False, "True": True, "False": False, "pi": math.pi}
+_WRAPPERS = ("(", "I", "ordered", "as.ordered", "factor", "as.factor", "C")
 _NO_SHAPE = "Trees find the shape of an effect themselves: write the plain column."
 _ADVICE = {
     "strata": "Trees find interactions themselves: write the plain column, or fit each stratum with subset=.",
@@ -42,6 +52,32 @@ def fix_shorthands(tree: Expression, columns: Columns) -> Expression:
     return tree
 
 
+def refuse_unknown_functions(tree: Expression) -> None:
+    for part in parts_of(tree):
+        # An operator has no keywords, and a function has one, perhaps empty, for each argument.
+        is_function = isinstance(part, Call) and len(part.keywords) == len(part.arguments)
+        if isinstance(part, Call) and is_function and part.function not in (*FUNCTIONS, "c"):
+            raise _unknown_function(part)
+
+
+def fix_level_orders(tree: Expression, columns: Columns) -> Expression:
+    """Write out the order behind `grade > "II"`, since new data may hold text or another order."""
+    if not isinstance(tree, Call):
+        return tree
+    parts = [fix_level_orders(part, columns) for part in tree.arguments]
+    for position, part in enumerate(parts if tree.function in ("<", "<=", ">", ">=") else ()):
+        if _is_one_column(part) and (vector := evaluate(part, columns)).kind == "ordered" and vector.levels:
+            levels = Call("c", tuple(map(Constant, vector.levels)), ("",) * len(vector.levels))
+            parts[position] = Call("ordered", (part, levels), ("", "levels"))
+    return replace(tree, arguments=tuple(parts))
+
+
+def _is_one_column(tree: Expression) -> bool:
+    while isinstance(tree, Call) and tree.function in _WRAPPERS and len(tree.arguments) == 1:
+        tree = tree.arguments[0]
+    return isinstance(tree, Name)
+
+
 def evaluate(tree: Expression, columns: Columns, rows: Integers | None = None) -> Vector:
     """One value for each of `rows`, or for each row of the frame."""
     if isinstance(tree, Name):
@@ -66,7 +102,7 @@ class _Evaluator:
 
     def operand(self, tree: Expression) -> Operand:
         if isinstance(tree, Constant):
-            return Operand(_constant(tree.value), deparse(tree))
+            return Operand(_constant(tree.value), deparse(tree), is_constant=True)
         if isinstance(tree, Call):
             return Operand(self.call(tree), deparse(tree))
         if self.columns is None:
@@ -108,7 +144,7 @@ class _Evaluator:
             if name not in FLAG_PARAMETERS:
                 given[name] = _listed(argument) if name in LIST_PARAMETERS else self.operand(argument)
             elif isinstance(argument, Constant) and isinstance(argument.value, bool):
-                flags[name] = argument.value
+                flags[name.replace(".", "_")] = argument.value
             else:
                 raise RocsurvError(f"In {deparse(call)}: {name} must be TRUE or FALSE.")
         result = function.apply(**given, **flags)
@@ -132,16 +168,20 @@ def _listed(tree: Expression) -> Operand:
     """A list of constants: c(...), from:to, or one value."""
     if not isinstance(tree, Call) or tree.function not in ("c", ":", "("):
         return _Evaluator(None).operand(tree)
-    parts = [_listed(argument) for argument in tree.arguments]
     if tree.function == ":":
-        first, last = (part.numbers()[0] for part in parts)
+        first, last = (_listed(argument).numbers()[0] for argument in tree.arguments)
         if not abs(last - first) < MAX_RANGE:
             raise RocsurvError(
                 f"The range {deparse(tree)} may hold at most {MAX_RANGE:,} values. Use < and >."
             )
         steps = np.arange(int(abs(last - first)) + 1)
         return Operand(Vector("number", first + np.sign(last - first) * steps), deparse(tree))
-    if not 0 < sum(len(part.vector.values) for part in parts) <= MAX_RANGE:
+    parts, count = [], 0
+    for argument in tree.arguments:
+        parts.append(_listed(argument))
+        if (count := count + len(parts[-1].vector.values)) > MAX_RANGE:
+            break
+    if not 0 < count <= MAX_RANGE:
         raise RocsurvError(f"c() must list from 1 to {MAX_RANGE:,} values. For more, compute a column.")
     kind, values, levels = operators.on_one_scale(parts)
     return Operand(Vector(kind, np.concatenate(values), levels), deparse(tree))
@@ -150,7 +190,8 @@ def _listed(tree: Expression) -> Operand:
 def _unknown_function(call: Call) -> RocsurvError:
     name = call.function
     advice = _ADVICE.get(name) or (
-        f"Compute it as a column of the data.{did_you_mean(name[:200].rpartition('.')[2], FUNCTIONS)} "
+        f"A formula runs no other code: compute it as a column of the data."
+        f"{did_you_mean(name[:200].rpartition('.')[2], FUNCTIONS)} "
         f"The functions are {', '.join(sorted(FUNCTIONS, key=str.lower))}."
     )
-    return RocsurvError(f"{deparse(call)} cannot be used here. {advice}")
+    return RocsurvError(f"{deparse(call)[:200]} cannot be used here. {advice}")

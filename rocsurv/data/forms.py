@@ -9,7 +9,7 @@ from rocsurv.data.evaluate import evaluate
 from rocsurv.data.missing import carried_forward
 from rocsurv.data.subjects import Subjects
 from rocsurv.data.syntax import Expression, deparse
-from rocsurv.data.ties import settle
+from rocsurv.data.ties import settle, settle_origin
 from rocsurv.data.vectors import Booleans, Floats, Integers, as_numbers
 
 _ONE_EVENT = (
@@ -70,10 +70,11 @@ def read_spans(
     """The rows as they come, with valid times and near-ties settled."""
     subject = subjects.of_row[rows]
     times = np.full((2, len(rows)), np.nan)
-    for position, tree in enumerate((start, stop)):
+    for position, tree in ((1, stop), (0, start)):
         if tree is not None:
             what = f"The time {deparse(tree)}"
-            times[position] = time = as_numbers(evaluate(tree, columns, rows), what) + 0.0
+            time = as_numbers(evaluate(tree, columns, rows), what) + 0.0
+            times[position] = time = time if position else settle_origin(time, times[1])
             subjects.refuse(subject[np.isinf(time)], f"{what} is infinite", "Censor at the last time seen.")
             subjects.refuse(
                 subject[time < 0], f"{what} is negative", "Count time from the start of follow-up."

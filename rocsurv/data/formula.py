@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from rocsurv.data.columns import Columns
-from rocsurv.data.evaluate import fix_shorthands
+from rocsurv.data.evaluate import fix_shorthands, refuse_unknown_functions
 from rocsurv.data.syntax import (
     COMPARISONS,
     Call,
@@ -15,9 +15,12 @@ from rocsurv.data.syntax import (
     match_arguments,
     names_in,
     parse_unchecked,
+    parts_of,
     shallow,
 )
 from rocsurv.errors import RocsurvError, warn
+
+MAX_DOTS = 10
 
 _EXAMPLE = '"Surv(time, status) ~ age + sex"'
 
@@ -37,6 +40,8 @@ def read_formula(
     tree = parse_unchecked(formula) if formula.strip() else None
     if not isinstance(tree, Call) or tree.function != "~":
         raise RocsurvError(f"The formula needs a response, a ~ and covariates, as in {_EXAMPLE}.")
+    if parts_of(tree).count(Name(".")) > MAX_DOTS:
+        raise RocsurvError(f"A formula may use . at most {MAX_DOTS} times. Once brings in every column.")
     response = _read_response(shallow(tree.arguments[0]), columns)
     taken = {*id_and_visit, *names_in(response.start), *names_in(response.stop), *names_in(response.status)}
     dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
@@ -54,7 +59,10 @@ def read_formula(
 
 def _with_columns(tree: Expression, columns: Columns) -> Expression:
     """Check that the expression uses a column, and that all those it uses are there."""
-    fixed = fix_shorthands(shallow(tree), columns)
+    if isinstance(tree, Name) and tree.name in columns:
+        return tree
+    refuse_unknown_functions(shallow(tree))
+    fixed = fix_shorthands(tree, columns)
     for name in names_in(fixed) or names_in(tree):
         if name not in columns:
             raise columns.absent(name)
@@ -143,8 +151,12 @@ def _refuse_formula_operator(call: Call) -> None:
 
 
 def _refuse_outcomes(response: Response, terms: Iterable[Expression]) -> None:
-    # An interval's start is known beforehand, so it may be a covariate, as age at entry often is.
-    outcomes = {*names_in(response.stop), *names_in(response.status)} - {*names_in(response.start)}
+    # The start, and the origin in Surv(exit - entry, status), are known beforehand, as age at entry is.
+    known = names_in(response.start)
+    for part in parts_of(response.stop):
+        if isinstance(part, Call) and part.function == "-" and len(part.arguments) == 2:
+            known += names_in(part.arguments[1])
+    outcomes = {*names_in(response.stop), *names_in(response.status)}.difference(known)
     for term in terms:
         if used := outcomes.intersection(names_in(term)):
             raise RocsurvError(

@@ -20,7 +20,7 @@ class Function(NamedTuple):
 
 
 LIST_PARAMETERS = ("levels", "labels", "breaks")
-FLAG_PARAMETERS = ("ordered", "right")
+FLAG_PARAMETERS = ("ordered", "include.lowest", "right")
 
 
 def _elementwise(function: Callable[[Floats], Floats]) -> Function:
@@ -37,7 +37,13 @@ def _extreme(pick: np.ufunc) -> Function:
 
 
 def _log(x: Operand, base: Operand | None = None) -> Vector:
-    return Vector("number", np.log(x.numbers()) / (1 if base is None else np.log(base.numbers())))
+    values = x.numbers()
+    if base is None:
+        return Vector("number", np.log(values))
+    # As in R, these two bases are exact, so that floor(log(1000, 10)) is 3.
+    bases = base.numbers()
+    exact = [np.log10(values), np.log2(values)]
+    return Vector("number", np.select([bases == 10, bases == 2], exact, np.log(values) / np.log(bases)))
 
 
 def _round(x: Operand, digits: Operand | None = None) -> Vector:
@@ -112,7 +118,13 @@ def _ordered(x: Operand, levels: Operand | None = None, labels: Operand | None =
     return _factor(x, levels, labels, ordered=True)
 
 
-def _cut(x: Operand, breaks: Operand, labels: Operand | None = None, right: bool = True) -> Vector:
+def _cut(
+    x: Operand,
+    breaks: Operand,
+    labels: Operand | None = None,
+    include_lowest: bool = False,
+    right: bool = True,
+) -> Vector:
     edges = np.unique(breaks.numbers())
     if len(edges) < 2 or np.isnan(edges).any():
         raise RocsurvError(
@@ -120,9 +132,13 @@ def _cut(x: Operand, breaks: Operand, labels: Operand | None = None, right: bool
         )
     codes = np.searchsorted(edges, x.numbers(), side="left" if right else "right") - 1
     layout = "({},{}]" if right else "[{},{})"
-    levels = tuple(map(layout.format, map(number_text, edges), map(number_text, edges[1:])))
+    levels = list(map(layout.format, map(number_text, edges), map(number_text, edges[1:])))
+    if include_lowest:
+        outer = 0 if right else len(levels) - 1
+        codes[x.numbers() == edges[0 if right else -1]] = outer
+        levels[outer] = f"[{levels[outer][1:-1]}]"
     inside = (codes >= 0) & (codes < len(levels))
-    return _relabel(Vector("factor", np.where(inside, codes, np.nan), levels), labels)
+    return _relabel(Vector("factor", np.where(inside, codes, np.nan), tuple(levels)), labels)
 
 
 FUNCTIONS: dict[str, Function] = {
@@ -151,5 +167,5 @@ FUNCTIONS: dict[str, Function] = {
     "C": Function(_factor),
     "ordered": Function(_ordered, ("x", "levels", "labels")),
     "as.ordered": Function(_ordered),
-    "cut": Function(_cut, ("x", "breaks", "labels", "right"), 2),
+    "cut": Function(_cut, ("x", "breaks", "labels", "include.lowest", "right"), 2),
 }

@@ -87,7 +87,7 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
     if one_path:
         subjects = Subjects(np.zeros(len(columns), dtype=np.int64), subjects.ids[:1], has_id=False)
     for name in absent if schema.has_id else ():
-        if columns.lookalike(name) is not None:
+        if columns.lookalike(name, schema.column_names) is not None:
             raise columns.absent(name)
 
     spans = _read_rows(schema, start, columns, subjects)

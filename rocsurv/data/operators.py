@@ -12,9 +12,10 @@ from rocsurv.data.vectors import (
     as_labels,
     as_numbers,
     days_since_1970,
+    holds_truth,
     label_value,
     plain_number,
-    spells_truth,
+    truth_values,
 )
 from rocsurv.errors import RocsurvError, first_few, warn
 
@@ -22,12 +23,13 @@ from rocsurv.errors import RocsurvError, first_few, warn
 class Operand(NamedTuple):
     vector: Vector
     text: str
+    is_constant: bool = False
 
     def numbers(self) -> Floats:
         return as_numbers(self.vector, repr(self.text))
 
     def truth(self) -> Floats:
-        values = self.numbers()
+        values = truth_values(self.vector) if holds_truth(self.vector) else self.numbers()
         return np.where(np.isnan(values), np.nan, values != 0)
 
 
@@ -84,7 +86,7 @@ def _for_equality(left: Operand, right: Operand) -> tuple[Floats, Floats]:
         return _for_equality(right, left)[::-1]
     if not left.vector.has_labels:
         return left.vector.values, right.vector.values
-    read = label_value if spells_truth(left.vector) or right.vector.kind == "logical" else plain_number
+    read = label_value if holds_truth(left.vector) or right.vector.kind == "logical" else plain_number
     by_level = np.array([read(label) for label in left.vector.levels], dtype=float)
     if np.isnan(by_level).all() and len(by_level) and not np.isnan(right.vector.values).all():
         raise RocsurvError(
@@ -119,14 +121,18 @@ def _as_days(side: Operand) -> Floats:
 
 def _for_order(left: Operand, right: Operand) -> tuple[Floats, Floats]:
     for scale, other in ((left, right), (right, left)):
-        if scale.vector.kind == "ordered" and other.vector.has_labels:
-            levels = scale.vector.levels
-            if unknown := [label for label in other.vector.present_levels() if label not in levels]:
-                raise RocsurvError(
-                    f"{scale.text} has no level {first_few(map(repr, unknown))}. "
-                    f"Its levels are {first_few(map(repr, levels), 10)}."
-                )
-            return left.vector.with_levels(levels).values, right.vector.with_levels(levels).values
+        if scale.vector.kind != "ordered" or not (other.vector.has_labels or other.is_constant):
+            continue
+        levels = scale.vector.levels
+        unknown = [label for label in as_labels(other.vector).present_levels() if label not in levels]
+        if not unknown:
+            first, second = (as_labels(side.vector).with_levels(levels).values for side in (left, right))
+            return first, second
+        if other.vector.has_labels:
+            raise RocsurvError(
+                f"{scale.text} has no level {first_few(map(repr, unknown))}. "
+                f"Its levels are {first_few(map(repr, levels), 10)}."
+            )
     advice = 'Labels have an order only in an ordered factor; otherwise write x %in% c("a", "b").'
     return as_numbers(left.vector, repr(left.text), advice), as_numbers(
         right.vector, repr(right.text), advice

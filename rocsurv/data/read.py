@@ -8,14 +8,17 @@ from rocsurv.data.assemble import assemble
 from rocsurv.data.cohort import Cohort, Paths
 from rocsurv.data.columns import Columns
 from rocsurv.data.covariates import NewValues, keep_present_levels, learn_covariates
+from rocsurv.data.evaluate import fix_level_orders
 from rocsurv.data.formula import Response, read_formula
 from rocsurv.data.frames import as_frame
 from rocsurv.data.newdata import paths_from
 from rocsurv.data.outcomes import FollowUp
 from rocsurv.data.schema import MissingRule, Schema
-from rocsurv.data.subjects import Subjects, read_subjects, read_subset
-from rocsurv.data.syntax import deparse
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.data.subjects import Subjects, id_columns, read_subjects, read_subset
+from rocsurv.data.syntax import Expression, deparse
+from rocsurv.errors import RocsurvError, first_few, warn
+
+_IN_DAYS = "Timedeltas were converted to days"
 
 
 def _columns(data: object, argument: str) -> Columns:
@@ -49,7 +52,8 @@ def read_training(
         )
     columns = _columns(data, "data")
     subjects = read_subjects(id, columns)
-    response, terms = read_formula(formula, columns, [x for x in (subjects.name, time_var) if x is not None])
+    not_covariates = id_columns(id, subjects, columns) + ([] if time_var is None else [time_var])
+    response, terms = read_formula(formula, columns, not_covariates)
     if time_var is not None:
         _check_time_var(time_var, response, subjects)
     follow_up = FollowUp(response, time_var, None, columns, subjects, read_subset(subset, columns))
@@ -60,21 +64,25 @@ def read_training(
             f"There are no events: the status {follow_up.status_text} (read as {follow_up.coding}) "
             "is censored in every row used. Check its coding, the spelling of its labels, and any subset."
         )
-    covariates = keep_present_levels(covariates, values)
+    covariates = keep_present_levels(covariates, values, int(spans.is_first.sum()))
     notes = follow_up.notes
     if columns.timedeltas:
-        notes.insert(0, f"Timedeltas were converted to days: {first_few(columns.timedeltas)}.")
+        notes.insert(0, f"{_IN_DAYS}: {first_few(columns.timedeltas)}.")
+
+    def text(tree: Expression) -> str:
+        return deparse(fix_level_orders(tree, columns))
+
     schema = Schema(
         formula=formula,
-        start=None if response.start is None else deparse(response.start),
-        stop=deparse(response.stop),
-        status=None if response.status is None else deparse(response.status),
+        start=None if response.start is None else text(response.start),
+        stop=text(response.stop),
+        status=None if response.status is None else text(response.status),
         status_coding=follow_up.coding,
         has_id=subjects.has_id,
         id_name=subjects.name,
         time_var=time_var,
         na=na,
-        terms=tuple(map(deparse, terms)),
+        terms=tuple(map(text, terms)),
         covariates=covariates,
         notes=tuple(notes),
     )
@@ -84,10 +92,18 @@ def read_training(
 def _subjects_as_in_fit(schema: Schema, columns: Columns, id: object) -> Subjects:
     name = schema.id_name
     if id is None and name is not None:
-        if name not in columns and columns.lookalike(name) is not None:
+        if name not in columns and columns.lookalike(name, schema.column_names) is not None:
             raise columns.absent(name)
         id = name if name in columns else None
     return read_subjects(id, columns)
+
+
+def _check_units(schema: Schema, columns: Columns) -> None:
+    if columns.timedeltas and not any(note.startswith(_IN_DAYS) for note in schema.notes):
+        warn(
+            f"{_IN_DAYS} in {columns.argument} ({first_few(columns.timedeltas)}), but the fit had plain "
+            "numbers. If those were not days, convert these to the fit's unit."
+        )
 
 
 def read_scoring(schema: Schema, data: object, *, id: object = None) -> Cohort:
@@ -106,10 +122,13 @@ def read_scoring(schema: Schema, data: object, *, id: object = None) -> Cohort:
     new = NewValues(schema, columns, follow_up.spans.row)
     spans, values = follow_up.complete(schema.covariates, new.values, schema.na)
     new.refuse_unseen(values)
+    _check_units(schema, columns)
     return assemble(spans, values, subjects)
 
 
 def read_paths(schema: Schema, newdata: object, *, id: object = None) -> Paths:
     """New data to predict. It needs no status, nor in the visits form an end of follow-up."""
     columns = _columns(newdata, "newdata")
-    return paths_from(schema, columns, _subjects_as_in_fit(schema, columns, id))
+    paths = paths_from(schema, columns, _subjects_as_in_fit(schema, columns, id))
+    _check_units(schema, columns)
+    return paths

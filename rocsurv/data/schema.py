@@ -46,6 +46,13 @@ class Schema:
     def expressions(self) -> list[Expression]:
         return [parse(term) for term in self.terms]
 
+    @cached_property
+    def column_names(self) -> set[str]:
+        """Every column that the fit read."""
+        trees = [self.response.start, self.response.stop, self.response.status, *self.expressions]
+        named = {name for name in (self.id_name, self.time_var) if name is not None}
+        return named.union(*map(names_in, trees))
+
     def to_dict(self) -> dict[str, Any]:
         covariates = [{"name": x.name, "kind": x.kind, "levels": list(x.levels)} for x in self.covariates]
         plain = {field.name: getattr(self, field.name) for field in fields(self)}

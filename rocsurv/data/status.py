@@ -5,16 +5,21 @@ from typing import Literal
 import numpy as np
 
 from rocsurv.data.syntax import Constant, deparse, number_text
-from rocsurv.data.vectors import TRUTH, Floats, Vector, label_value, plain_number
+from rocsurv.data.vectors import (
+    MISSING_MARKS,
+    Floats,
+    Vector,
+    as_numbers,
+    holds_truth,
+    is_mostly_numbers,
+    plain_number,
+    truth_values,
+)
 from rocsurv.errors import RocsurvError, first_few
 
 Coding = Literal["0/1", "1/2"]
 
 _EVENT_WORDS = ("dead", "death", "died", "deceased", "event", "yes", "y", "failed", "relapse")
-
-
-def _is_boolean(vector: Vector) -> bool:
-    return vector.has_labels and {label.strip().lower() for label in vector.levels} <= TRUTH.keys()
 
 
 def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tuple[Floats, Coding]:
@@ -23,9 +28,11 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
         raise RocsurvError(
             f"The status {text} holds times. If it is missing without an event, write !is.na({text})."
         )
+    if vector.has_labels:
+        vector = vector.with_levels(vector.present_levels())
+    if vector.kind == "logical" or holds_truth(vector):
+        return truth_values(vector) if vector.has_labels else vector.values, coding or "0/1"
     values = _label_values(vector, text) if vector.has_labels else vector.values
-    if vector.kind == "logical" or _is_boolean(vector):
-        return values, coding or "0/1"
     distinct = np.unique(values[~np.isnan(values)])
     settled = coding or ("1/2" if 2 in distinct else "0/1")
     censored = int(settled == "1/2")
@@ -38,7 +45,10 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
             "Code it the same way, or as booleans."
         )
     if len(distinct) > 10:
-        raise RocsurvError(f"{found}. The order is Surv(time, status), or Surv(start, stop, event).")
+        raise RocsurvError(
+            f"{found}. The order is Surv(time, status), or Surv(start, stop, event). For a count of events, "
+            f"write {text} > 0."
+        )
     raise RocsurvError(
         f"{found}, and must be 0/1, 1/2 or boolean. Say which is the event, as in "
         f"Surv(..., {text} == {number_text(distinct[-1])}); the others then count as censored."
@@ -46,13 +56,18 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
 
 
 def _label_values(vector: Vector, text: str) -> Floats:
-    labels = vector.present_levels()
-    read = label_value if _is_boolean(vector) else plain_number
-    if words := sorted(label for label in labels if np.isnan(read(label))):
+    labels = vector.levels
+    words = sorted(label for label in labels if np.isnan(plain_number(label)))
+    if marks := [word for word in words if word.strip().lower() in MISSING_MARKS]:
+        raise RocsurvError(
+            f"The status {text} has the labels {first_few(map(repr, sorted(labels)))}. If {marks[0]!r} "
+            f"means missing, read the file with na_values=[{marks[0]!r}]."
+        )
+    if words and not is_mostly_numbers(vector):
         likely = [word for word in words if word.strip().lower() in _EVENT_WORDS]
         example = deparse(Constant((likely or [max(labels)])[0]))
         raise RocsurvError(
             f"The status {text} has the labels {first_few(map(repr, sorted(labels)))}. Say which is the "
             f"event, as in Surv(..., {text} == {example}); the others then count as censored."
         )
-    return vector.look_up([read(label) for label in vector.levels])
+    return as_numbers(vector, f"The status {text}")

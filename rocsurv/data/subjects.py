@@ -9,7 +9,15 @@ from rocsurv.data.columns import Columns
 from rocsurv.data.evaluate import evaluate, fix_shorthands
 from rocsurv.data.frames import as_series
 from rocsurv.data.syntax import parse
-from rocsurv.data.vectors import R_INTEGER_NA, Booleans, Integers, from_column, is_absent, spells_truth
+from rocsurv.data.vectors import (
+    R_INTEGER_NA,
+    Booleans,
+    Integers,
+    from_column,
+    is_absent,
+    spells_truth,
+    truth_values,
+)
 from rocsurv.errors import RocsurvError, first_few, warn
 
 
@@ -88,6 +96,23 @@ def read_subjects(id: object, columns: Columns) -> Subjects:
     return Subjects(renumbered[codes], ids[~absent], True, name)
 
 
+def id_columns(id: object, subjects: Subjects, columns: Columns) -> list[str]:
+    """The columns that `~ .` leaves out as the id. An array may well be a column without its name."""
+    if subjects.name is not None or id is None:
+        return [] if subjects.name is None else [subjects.name]
+    given = _by_row(id, "id", columns)
+    return [str(label) for label, column in columns.frame.items() if _same_cells(column, given)]
+
+
+def _same_cells(first: pd.Series, second: pd.Series) -> bool:
+    for rows in (slice(5), slice(None)):  # a few rows rule out nearly every column
+        left, right = (np.asarray(x.array[rows], dtype=object) for x in (first, second))
+        known = pd.notna(left) & pd.notna(right)
+        if not known.any() or not all(map(np.isscalar, left[known])) or (left[known] != right[known]).any():
+            return False
+    return True
+
+
 def _warn_of_split_ids(ids: np.ndarray) -> None:
     texts = pd.Index([str(label).strip() for label in ids], dtype=object)
     if texts.has_duplicates:
@@ -114,7 +139,7 @@ def read_subset(subset: object, columns: Columns) -> Booleans:
     else:
         vector = from_column(_by_row(subset, "subset", columns), "subset")
     if spells_truth(vector):
-        values = vector.look_up([label.strip().lower().startswith("t") for label in vector.levels])
+        values = truth_values(vector)
     elif vector.kind == "logical":
         values = vector.values
     else:

@@ -60,7 +60,9 @@ _ADVICE = {
     "%": "Write %% for a remainder.",
     "~": "A formula has one ~, with Surv(...) on its left. Write ! for 'not'.",
     "::": "Functions of other packages are not available.",
+    ".": "Attributes and methods cannot be used in a formula. Compute the column first.",
     **dict.fromkeys("`'\"", "The quote is never closed."),
+    **dict.fromkeys("“”‘’„", 'Write plain quotes, as in "dead".'),
 }
 
 
@@ -94,8 +96,11 @@ class _Parser:
         context = self.source[max(token.position - 40, 0) : token.position + 20]
         if token.kind == "end":
             raise RocsurvError(f"Cannot read {context!r}: it ends too early. Is a bracket or a term missing?")
+        if not advice and self.index and self.peek(-1).text in ("import", "from"):
+            advice = "A formula is not Python code, and cannot import anything."
         advice = advice or _ADVICE.get(
-            token.text, "Join terms with +, and put a name with spaces or symbols in backticks: `CD4 count`."
+            "." if token.kind == "name" and token.text.startswith(".") else token.text,
+            "Join terms with +, and put a name with spaces or symbols in backticks: `CD4 count`.",
         )
         raise RocsurvError(
             f"Cannot read {context!r}: unexpected {token.text[:30]!r} at character {token.position + 1}. "
@@ -198,6 +203,10 @@ def shallow(tree: Expression) -> Expression:
     if any(depth > MAX_DEPTH for _, depth in _walk(tree)):
         raise _too_deep()
     return tree
+
+
+def parts_of(tree: Expression) -> list[Expression]:
+    return [node for node, _ in _walk(tree)]
 
 
 def names_in(tree: Expression | None) -> list[str]:

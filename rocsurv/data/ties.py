@@ -26,6 +26,15 @@ def settle(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return settled
 
 
+def settle_origin(starts: NDArray[np.float64], stops: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Make 0 of the starts that are 0 but for rounding, and far below every stop."""
+    positive = stops[np.isfinite(stops) & (stops > 0)]
+    if not len(positive):
+        return starts
+    tolerance = min(_OF_MEAN * np.sum(positive / len(positive)), _OF_ITSELF * positive.min())
+    return np.where(np.abs(starts) <= tolerance, 0.0, starts)
+
+
 def snap(times: ArrayLike, reference: NDArray[np.float64]) -> NDArray[np.float64]:
     """Move each time onto the sorted reference time that it equals but for rounding, if there is one."""
     given = np.array(times, dtype=float)

@@ -120,6 +120,8 @@ def days_since_1970(dates: pd.Series) -> Floats:
 def from_column(column: pd.Series, name: str) -> Vector:
     dtype = column.dtype
     try:
+        if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):  # Arrow's factor
+            return from_column(column.array.__arrow_array__().to_pandas(), name)
         if isinstance(dtype, pd.CategoricalDtype):
             kind: Kind = "ordered" if dtype.ordered else "factor"
             return from_cells(column.cat.codes.to_numpy(), dtype.categories.tolist(), kind)
@@ -172,6 +174,15 @@ def spells_truth(vector: Vector) -> bool:
     return bool(spelt) and (spelt <= {"true", "false"} or spelt == {"t", "f"})
 
 
+def holds_truth(vector: Vector) -> bool:
+    """Whether every label can be a truth value, for places where nothing else would make sense."""
+    return bool(vector.levels) and all(label.strip().lower() in TRUTH for label in vector.levels)
+
+
+def truth_values(vector: Vector) -> Floats:
+    return vector.look_up([label_value(label) for label in vector.levels])
+
+
 def holds_dates(vector: Vector) -> bool:
     dates = sum(_DATE.fullmatch(label.strip()) is not None for label in vector.levels)
     return vector.kind == "date" or 2 * dates > len(vector.levels)
@@ -205,7 +216,7 @@ def as_numbers(vector: Vector, what: str, advice: str = "") -> Floats:
     bad = [vector.levels[code] for code in np.flatnonzero(np.isnan(by_level) & (vector.counts() > 0))]
     if not bad:
         return vector.look_up(by_level)
-    if any(re.fullmatch(r"\s*-?[\d.]*,\d+\s*", label) for label in bad):
+    if any(re.fullmatch(r"\s*-?[\d.]*,\d+([eE][-+]?\d+)?\s*", label) for label in bad):
         remedy = 'For decimal commas, read the file with decimal=","; for 1,000, with thousands=",".'
     elif marks := [label for label in bad if label.strip().lower() in MISSING_MARKS]:
         remedy = f"If {marks[0]!r} means missing, read the file with na_values=[{marks[0]!r}]."
