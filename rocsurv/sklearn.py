@@ -1,0 +1,239 @@
+"""The forest as a scikit-learn estimator, with scikit-survival's conventions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.columns import Columns
+from rocsurv.data.frames import as_frame
+from rocsurv.data.syntax import Name, deparse
+from rocsurv.data.ties import snap
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError, first_few, warn
+from rocsurv.evaluation.concordance import icon
+from rocsurv.models.arguments import time_points
+from rocsurv.models.control import Control, given_controls
+from rocsurv.models.fitting import rocForest
+from rocsurv.models.workers import batches
+
+try:
+    from sklearn.base import BaseEstimator
+    from sklearn.utils import check_array, check_random_state
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        'rocsurv.sklearn needs scikit-learn 1.6 or later: run `pip install "rocsurv[sklearn]"`.'
+    ) from error
+
+__all__ = ["RocForestEstimator"]
+
+_OWN_CONTROLS = ("numTree", "mtry", "minSplitNode", "minSplitTerm", "maxNode")
+_ROLES = {2: ("event", "stop"), 3: ("event", "start", "stop"), 4: ("event", "start", "stop", "id")}
+_LAYOUT = (
+    "y must be a structured array or a data frame whose fields are, in this order, (event, time), "
+    "(event, start, stop) or (event, start, stop, id)"
+)
+# A risk score sums a whole curve, so curves are made for this many cells at a time and then let go.
+_CELLS_PER_BATCH = 10**7
+
+
+class _StepFunction:
+    """A curve that is `y[i]` from time `x[i]` on. It reads like scikit-survival's StepFunction."""
+
+    a, b = 1.0, 0.0  # its scale and offset, for code that draws a * y + b
+
+    def __init__(self, x: Floats, y: Floats, before: float) -> None:
+        self.x, self.y, self._before = x, y, before
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return 0.0, float(self.x[-1])
+
+    def __call__(self, x: Any) -> Any:
+        times = snap(time_points("The time", x), self.x)
+        if times.max() > self.x[-1]:
+            warn(f"Training follow-up ends at {self.x[-1]:g}, so the curves stay flat after it.")
+        steps = np.searchsorted(self.x, times, side="right")
+        values = np.where(steps > 0, self.y[steps - 1], self._before)
+        return values[0] if np.ndim(x) == 0 else values
+
+    def __repr__(self) -> str:
+        return f"<step function of {len(self.x):,} times from {self.x[0]:g} to {self.x[-1]:g}>"
+
+
+class RocForestEstimator(BaseEstimator):
+    """An ROC-guided survival forest for pipelines, searches and scikit-survival's metrics.
+
+    `X` is an array or a data frame; factors need no encoding. `y` is a structured array or a data frame
+    of (event, time), or for intervals (event, start, stop, id). Every method that predicts reads each
+    row of `X` as a subject whose covariates stay as they are. For paths and landmarks use `forest_`.
+
+    Parameters
+    ----------
+    numTree, mtry, minSplitNode, minSplitTerm, maxNode
+        The controls of `rocForest` with these names. None means the default: 500 trees, the square
+        root of the number of covariates, and 30, 15 and 500.
+    splitBy
+        "dCON" or "CON".
+    control
+        Any other controls, as a dict.
+    n_jobs
+        Threads. None means one, and -1 every core.
+    random_state
+        A whole number, which is `rocForest`'s seed, or a RandomState.
+
+    Attributes
+    ----------
+    forest_
+        The fitted `RocForest`. Its columns have the names that they had in `X` and `y`.
+    unique_times_, is_event_time_
+        The distinct follow-up times in training, and whether an event fell on each.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+    """
+
+    def __init__(
+        self,
+        numTree: int | None = None,
+        *,
+        mtry: Any = None,
+        minSplitNode: int | None = None,
+        minSplitTerm: int | None = None,
+        maxNode: int | None = None,
+        splitBy: str = "dCON",
+        control: Control | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.numTree = numTree
+        self.mtry = mtry
+        self.minSplitNode = minSplitNode
+        self.minSplitTerm = minSplitTerm
+        self.maxNode = maxNode
+        self.splitBy = splitBy
+        self.control = control
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.allow_nan = tags.input_tags.categorical = tags.input_tags.string = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "forest_")
+
+    def fit(self, X: Any, y: Any) -> "RocForestEstimator":
+        """Grow the forest. Given an id in `y`, trees sample whole subjects."""
+        data, names = _joined(self._covariates(X, reset=True), y)
+        seed = self.random_state
+        if seed is None or isinstance(seed, np.random.RandomState):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        self.forest_ = rocForest(
+            f"{_response(names)} ~ .",
+            data,
+            id=names.get("id"),
+            splitBy=self.splitBy,
+            control=self._controls(),
+            seed=seed,
+            n_jobs=1 if self.n_jobs is None else self.n_jobs,
+            progress=False,
+        )
+        timeline = self.forest_._design.timeline
+        self.unique_times_ = timeline.follow_up.copy()
+        self.is_event_time_ = np.isin(timeline.follow_up, timeline.event_times)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """A risk score, higher for riskier: the cumulative hazard summed over the training event times."""
+        covariates = self._covariates(X)
+        times = self.unique_times_[self.is_event_time_]
+        parts = [
+            self._curves(covariates.iloc[rows.start : rows.stop], "cumhaz", times).sum(axis=1)
+            for rows in batches(len(covariates), _CELLS_PER_BATCH // len(times))
+        ]
+        return np.concatenate(parts)
+
+    def predict_survival_function(self, X: Any, return_array: bool = False) -> np.ndarray:
+        """A step function for each row or, with `return_array`, a table of rows x `unique_times_`."""
+        return self._functions(X, "survival", 1.0, return_array)
+
+    def predict_cumulative_hazard_function(self, X: Any, return_array: bool = False) -> np.ndarray:
+        """A step function for each row or, with `return_array`, a table of rows x `unique_times_`."""
+        return self._functions(X, "cumhaz", 0.0, return_array)
+
+    def score(self, X: Any, y: Any) -> float:
+        """Harrell's concordance of `predict`. Each event is compared with the rows at risk at its time."""
+        data, names = _joined(pd.DataFrame({"risk score": self.predict(X)}), y)
+        return icon(f"{_response(names)} ~ `risk score`", data, id=names.get("id"), weight="pairs").value
+
+    def _controls(self) -> Control:
+        others = given_controls(self.control)
+        own = {name: getattr(self, name) for name in _OWN_CONTROLS if getattr(self, name) is not None}
+        if twice := [name for name in own if name in others]:
+            raise RocsurvError(f"control also sets the parameter {first_few(twice)}. Remove it from control.")
+        return others | own
+
+    def _covariates(self, X: Any, reset: bool = False) -> pd.DataFrame:
+        """`X` under the names that the forest knows."""
+        if not reset:
+            check_is_fitted(self)
+        if hasattr(X, "columns") or isinstance(X, dict):
+            X = as_frame(X, "X")
+        else:
+            X = check_array(X, dtype=None, ensure_all_finite=False, estimator=self, input_name="X")
+        validate_data(self, X, reset=reset, skip_check_array=True)
+        if not len(X):
+            raise RocsurvError("X has no rows. Check the filter or the split that it came from.")
+        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])])
+        return pd.DataFrame(X).set_axis(list(names), axis=1)
+
+    def _curves(self, covariates: pd.DataFrame, type: str, times: Floats) -> Floats:
+        return self.forest_.predict(covariates, type, times=times).to_numpy()
+
+    def _functions(self, X: Any, type: str, before: float, return_array: bool) -> np.ndarray:
+        table = self._curves(self._covariates(X), type, self.unique_times_)
+        if return_array:
+            return table
+        functions = np.empty(len(table), dtype=object)
+        functions[:] = [
+            _StepFunction(self.unique_times_, row, np.nan if np.isnan(row[0]) else before) for row in table
+        ]
+        return functions
+
+
+def _outcomes(y: Any) -> pd.DataFrame:
+    if not hasattr(y, "columns") and not (isinstance(y, np.ndarray) and y.dtype.names and y.ndim == 1):
+        raise RocsurvError(f"{_LAYOUT}, not {type(y).__name__}. For example: data[['event', 'time']].")
+    outcomes = as_frame(y, "y")
+    if outcomes.shape[1] not in _ROLES:
+        raise RocsurvError(f"{_LAYOUT}, but it has {first_few(outcomes.columns)}.")
+    if not outcomes.iloc[:, 0].dropna().astype(object).isin([0, 1]).all():
+        raise RocsurvError(
+            f"{_LAYOUT}. Its first field, {outcomes.columns[0]!r}, must be True or 1 for an event "
+            "and False or 0 otherwise."
+        )
+    return outcomes
+
+
+def _joined(covariates: pd.DataFrame, y: Any) -> tuple[pd.DataFrame, dict[str, str]]:
+    """One table, with rows matched by position, and the name of the column in each of `y`'s roles."""
+    outcomes = _outcomes(y)
+    if len(outcomes) != len(covariates):
+        raise RocsurvError(f"X has {len(covariates):,} rows and y has {len(outcomes):,}. They must match.")
+    data, names = covariates.copy(deep=False), {}
+    for role, (field, column) in zip(_ROLES[outcomes.shape[1]], outcomes.items(), strict=True):
+        name = field if isinstance(field, str) and field else role
+        if name in covariates and np.array_equal(covariates[name], column):
+            raise RocsurvError(f"X holds y's column {name!r}, which gives the outcome away. Drop it from X.")
+        while Columns(data, "X").lookalike(name) is not None:
+            name = f"y_{name}"
+        data[name], names[role] = column.array, name
+    return data, names
+
+
+def _response(names: dict[str, str]) -> str:
+    parts = [deparse(Name(names[role])) for role in ("start", "stop", "event") if role in names]
+    return f"Surv({', '.join(parts)})"

@@ -1,0 +1,202 @@
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import polars
+import pytest
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.exceptions import NotFittedError
+from sklearn.inspection import permutation_importance
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sksurv import metrics
+from sksurv.functions import StepFunction
+from sksurv.util import Surv
+
+from rocsurv import RocsurvError, RocsurvWarning, datasets, predict, rocForest
+from rocsurv.evaluation.brier import brier
+from rocsurv.sklearn import RocForestEstimator
+
+TIMES = [0.2, 0.5, 1.0]
+
+
+def baseline(seed, n=150):
+    random = np.random.default_rng(seed)
+    X = pd.DataFrame(random.normal(size=(n, 2)), columns=["z", "CD4 count"])
+    X["arm"] = pd.Categorical(random.choice(["a", "b", "c"], n))
+    failure, censoring = random.exponential(np.exp(-X.z - (X.arm == "b"))), random.uniform(0, 3, n)
+    return X, Surv.from_arrays(failure < censoring, np.minimum(failure, censoring))
+
+
+def estimator(**parameters):
+    return RocForestEstimator(**{"numTree": 20, "random_state": 1} | parameters)
+
+
+X, y = baseline(1)
+NEW_X, NEW_Y = baseline(2)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return estimator().fit(X, y)
+
+
+@pytest.fixture(scope="module")
+def aids():
+    data = datasets.simu_aids(150, seed=1)
+    return data, data[["karnofsky", "CD4", "drug"]], data[["event", "start", "stop", "patient"]]
+
+
+def test_it_is_the_forest_that_rocForest_grows():
+    control = {"numTree": 20, "mtry": 1, "minSplitNode": 12, "minSplitTerm": 5, "maxNode": 9}
+    model = estimator(**control, splitBy="CON", control={"K": 7}).fit(X, y)
+    data = X.assign(time=y["time"], event=y["event"])
+    forest = rocForest("Surv(time, event) ~ .", data, None, None, "CON", control | {"K": 7}, seed=1, n_jobs=1)
+    np.testing.assert_array_equal(model.unique_times_, np.unique(y["time"]))
+    survival = predict(forest, NEW_X, times=model.unique_times_).to_numpy()
+    np.testing.assert_array_equal(model.predict_survival_function(NEW_X, return_array=True), survival)
+    cumhaz = model.predict_cumulative_hazard_function(NEW_X, return_array=True)
+    np.testing.assert_allclose(np.exp(-cumhaz), survival)
+    is_event = y["event"][np.argsort(y["time"])]
+    np.testing.assert_allclose(model.predict(NEW_X), cumhaz[:, is_event].sum(axis=1))
+
+
+def test_predicting_in_batches_changes_nothing(model, monkeypatch):
+    whole = model.predict(NEW_X)
+    monkeypatch.setattr("rocsurv.sklearn._CELLS_PER_BATCH", 5_000)
+    np.testing.assert_array_equal(model.predict(NEW_X), whole)
+
+
+def test_step_functions_read_like_those_of_scikit_survival(model):
+    for method, start in [
+        (model.predict_survival_function, 1),
+        (model.predict_cumulative_hazard_function, 0),
+    ]:
+        functions, table = method(NEW_X[:3]), method(NEW_X[:3], return_array=True)
+        assert functions.shape == (3,)
+        for ours, row in zip(functions, table, strict=True):
+            theirs, times = StepFunction(model.unique_times_, row), [*TIMES, *model.unique_times_]
+            np.testing.assert_array_equal(ours(times), theirs(times))
+            assert (ours(0.5), ours.domain, ours.a, ours.b) == (theirs(0.5), theirs.domain, 1, 0)
+            assert np.ndim(ours(0.5)) == 0 and ours(0) == start
+    with pytest.warns(RocsurvWarning, match="stay flat"):
+        assert ours(99) == ours.y[-1]
+
+
+@pytest.mark.parametrize("decimals", [1, 10])
+def test_score_is_harrells_concordance(model, decimals):
+    tied = Surv.from_arrays(NEW_Y["event"], NEW_Y["time"].round(decimals))
+    expected = metrics.concordance_index_censored(tied["event"], tied["time"], model.predict(NEW_X))[0]
+    assert model.score(NEW_X, tied) == pytest.approx(expected, abs=1e-12)
+    assert expected > 0.65
+
+
+def test_scikit_survivals_scorers_drive_a_search():
+    for scorer, least in [
+        (metrics.as_integrated_brier_score_scorer(estimator(), TIMES), -0.25),
+        (metrics.as_cumulative_dynamic_auc_scorer(estimator(), TIMES), 0.65),
+        (metrics.as_concordance_index_ipcw_scorer(estimator(), tau=1), 0.65),
+    ]:
+        search = GridSearchCV(scorer, {"estimator__maxNode": [1, 50]}, cv=2, error_score="raise")
+        search.fit(X[y["time"] < 2], y[y["time"] < 2])
+        assert search.best_params_ == {"estimator__maxNode": 50}
+        assert search.best_score_ > least
+
+
+def test_pipelines_take_arrays_and_frames(model):
+    numbers = ["z", "CD4 count"]
+    scaled = make_pipeline(StandardScaler(), estimator()).fit(X[numbers].to_numpy(), y)
+    plain = estimator().fit(X[numbers], y)  # ranks ignore the scale
+    np.testing.assert_allclose(scaled.predict(NEW_X[numbers].to_numpy()), plain.predict(NEW_X[numbers]))
+    for output in ("default", "pandas"):
+        columns = make_column_transformer((StandardScaler(), numbers), remainder="passthrough")
+        mixed = make_pipeline(columns.set_output(transform=output), estimator()).fit(X, y)
+        assert mixed.score(NEW_X, NEW_Y) == pytest.approx(model.score(NEW_X, NEW_Y))
+    losses = permutation_importance(model, NEW_X, NEW_Y, n_repeats=1, random_state=1).importances_mean
+    assert losses.argmax() == 0
+
+
+def test_other_containers_give_the_same_fit(model):
+    expected = model.predict(NEW_X)
+    shuffled_index = pd.DataFrame(y).astype({"event": int}).set_axis(X.index[::-1])
+    np.testing.assert_array_equal(estimator().fit(X, shuffled_index).predict(NEW_X), expected)
+    from_polars = estimator().fit(polars.from_pandas(X), polars.from_pandas(pd.DataFrame(y)))
+    np.testing.assert_array_equal(from_polars.predict(NEW_X), expected)
+    unnamed = estimator().fit(X.to_numpy().tolist(), y)
+    np.testing.assert_array_equal(unnamed.predict(NEW_X.set_axis(range(3), axis=1)), expected)
+
+
+def test_clone_and_pickle(model):
+    copy = clone(model)
+    assert copy.get_params() == model.get_params()
+    with pytest.raises(NotFittedError):
+        copy.predict(X)
+    np.testing.assert_array_equal(copy.fit(X, y).predict(NEW_X), model.predict(NEW_X))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(NEW_X), model.predict(NEW_X))
+    function = model.predict_survival_function(NEW_X)[0]
+    assert pickle.loads(pickle.dumps(function))(0.5) == function(0.5)
+    seeds = [estimator(random_state=np.random.RandomState(s)).fit(X, y).forest_.seed for s in (1, 1, 2)]
+    assert seeds[0] == seeds[1] != seeds[2]
+
+
+def test_intervals_with_grouped_folds(aids):
+    data, X, y = aids
+    folds = list(GroupKFold(3).split(X, groups=data.patient))
+    scores = cross_val_score(estimator(), X, y, groups=data.patient, cv=GroupKFold(3), error_score="raise")
+    train, test = (data.iloc[rows] for rows in folds[0])
+    formula = "Surv(start, stop, event) ~ karnofsky + CD4 + drug"
+    forest = rocForest(formula, train, "patient", control={"numTree": 20}, seed=1, n_jobs=1)
+    events = np.unique(train.stop[train.event == 1])
+    test = test.assign(risk=predict(forest, test[X.columns], "cumhaz", times=events).to_numpy().sum(axis=1))
+    pairs = []
+    for case in test[test.event == 1].itertuples():
+        outlives = (test.stop > case.stop) | ((test.stop == case.stop) & (test.event == 0))
+        pairs += list(np.sign(case.risk - test.risk[outlives & (test.start < case.stop)]))
+    assert scores[0] == pytest.approx((1 + np.mean(pairs)) / 2)
+
+    inner = estimator().fit(train[X.columns], train[y.columns]).forest_
+    assert brier(inner, test, landmark=4).value == brier(forest, test, landmark=4).value
+
+
+@pytest.mark.parametrize("name", ["start", "Stop", "patient", "risk score"])
+def test_a_covariate_may_share_a_name_with_the_outcome(aids, name):
+    _, X, y = aids
+    renamed = X.rename(columns={"CD4": name})
+    assert estimator().fit(renamed, y).score(renamed, y) == estimator().fit(X, y).score(X, y)
+
+
+@pytest.mark.parametrize(
+    ("X", "y", "message"),
+    [
+        (X, y["time"], "structured array or a data frame"),
+        (X, y[["time", "event"]], "first field, 'time'"),
+        (X, y[["event"]], "but it has event"),
+        (X, y[:10], "150 rows and y has 10"),
+        (X.assign(time=y["time"]), y, "gives the outcome away"),
+        (X[:0], y[:0], "no rows"),
+    ],
+)
+def test_bad_data_says_what_to_do(X, y, message):
+    with pytest.raises(RocsurvError, match=message):
+        estimator().fit(X, y)
+
+
+def test_bad_settings_and_columns(model):
+    with pytest.raises(RocsurvError, match="also sets the parameter numTree"):
+        estimator(control={"B": 5}).fit(X, y)
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.predict(X.iloc[:, ::-1])
+    with pytest.warns(RocsurvWarning, match="NaN"):
+        risks = model.predict(X.assign(z=X.z.mask(X.index == 2)))
+    assert list(np.flatnonzero(np.isnan(risks))) == [2]
+
+
+@pytest.mark.parametrize(("absent", "said"), [("sklearn", "rocsurv[sklearn]"), ("sksurv", "imported")])
+def test_it_needs_scikit_learn_only(absent, said):
+    code = f"import sys; sys.modules[{absent!r}] = None; import rocsurv.sklearn; print('imported')"
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert said in (result.stdout or result.stderr).splitlines()[-1]
