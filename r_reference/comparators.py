@@ -228,9 +228,8 @@ def _run_in_r(rows: pd.DataFrame, times: ArrayLike, options: dict[str, object]) 
         (folder / "options").write_text("".join(given))
         try:
             _this_thread.session.run(folder)
-        except (
-            BaseException
-        ):  # after an interruption, too: R would answer the next job with this one's "done"
+        except BaseException:
+            # After an interruption, too: R would answer the next job with this one's "done".
             _this_thread.session.close()
             del _this_thread.session
             raise

@@ -1,6 +1,6 @@
-import json
+from dataclasses import replace
 
-import joblib
+import distributed
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +9,7 @@ from r_reference import comparators
 from r_reference.study import runner, table, tasks
 from r_reference.study.__main__ import main
 from r_reference.study.tasks import Task, run_task
-from rocsurv import datasets
+from rocsurv import datasets, simu
 
 COX_TASKS = [Task("II", 200, 0.25, replicate, "cox", 100) for replicate in (1, 2, 3)]
 ONE_ROW = ["--scenario", "II", "--n", "200", "--censoring", "0.25", "--methods", "cox"]
@@ -108,31 +108,37 @@ def test_the_command_runs_the_rows_asked_for(tmp_path, capsys):
     main([*ONE_ROW, "--replicates", "2", "--jobs", "1", "--log", str(log), "--csv", str(csv)])
     first = capsys.readouterr()
     assert "2/2" in first.err and "2 at n = 200" in first.out
-    (row,) = pd.read_csv(csv).itertuples()
-    assert row.error == round(500 * sum(run_task(task)["error"] for task in COX_TASKS[:2]), 1)
+    (row,) = table.read(csv).itertuples()
+    assert row.error == round(500 * sum(run_task(task)["error"] for task in COX_TASKS[:2]), 2)
     main(["--report-only", "--log", str(log)])
     assert capsys.readouterr().out == first.out
     with pytest.raises(SystemExit, match="holds none"):
         main(["--report-only", "--log", str(log), "--visits", "7"])
 
 
-def test_a_dask_cluster_gives_the_same_errors(tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_a_variant_is_set_beside_its_methods_column():
+    records = pd.DataFrame({"method": ["rpart", "rpart:last"], "error": [0.08, 0.2]})
+    summary = table.summarise(records.assign(scenario="VI", n=200, censoring=0.0))
+    assert summary[["method", "error", "paper"]].to_numpy().tolist() == [
+        ["rpart", 80, 222],
+        ["rpart:last", 200, 222],
+    ]
+
+
+def test_the_root_variant_is_the_nelson_aalen_curve():
+    train = simu(60, 0.25, "II", seed=1, form="intervals").sort_values("stop")
+    holdout = tasks.draw_holdout("II", 2, seed=1)
+    increments = train.death / np.arange(60, 0, -1)
+    expected = [np.exp(-increments[train.stop <= time].sum()) for time in holdout.times]
+    np.testing.assert_allclose(tasks.VARIANTS["tree_dCON:root"](train, holdout, 1), [expected] * 2)
+
+
+def test_a_dask_cluster_runs_each_fit_whole_and_gives_the_same_errors(tmp_path):
     log = tmp_path / "log.jsonl"
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-    ) as cluster:
-        main([*ONE_ROW, "--replicates", "2", "--log", str(log), "--dask", cluster.scheduler_address])
-        (worker,) = cluster.workers.values()
-        assert worker.state.executed_count >= 2
-        with distributed.Client(cluster), joblib.parallel_config(backend="dask"):
-            runner.run(COX_TASKS, log, n_jobs=-1)
-    records = sorted(
-        map(json.loads, log.read_text().strip().splitlines()), key=lambda record: record["replicate"]
-    )
-    assert [record["error"] for record in records] == pytest.approx([run_task(t)["error"] for t in COX_TASKS])
+    local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        on_cluster = ["--log", str(log), "--dask", cluster.scheduler_address]
+        main([*ONE_ROW, "tree_dCON", "--replicates", "2", *on_cluster])
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 4
+    wanted = [replace(task, method=method) for task in COX_TASKS[:2] for method in ("cox", "tree_dCON")]
+    assert list(runner.logged(wanted, log).error) == [run_task(task)["error"] for task in wanted]

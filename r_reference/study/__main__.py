@@ -9,7 +9,7 @@ from pathlib import Path
 import joblib
 
 from r_reference.study import runner, table
-from r_reference.study.tasks import METHODS, Task
+from r_reference.study.tasks import METHODS, VARIANTS, Task
 
 
 def _positive(text: str) -> int:
@@ -22,7 +22,13 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m r_reference.study", description=__doc__)
     add = parser.add_argument
     add("--replicates", type=_positive, default=20, help="data sets for each row of the table (default 20)")
-    add("--methods", nargs="+", choices=METHODS, default=list(METHODS), help="rpart and rsf_* need R")
+    add(
+        "--methods",
+        nargs="+",
+        choices=METHODS | VARIANTS,
+        default=list(METHODS),
+        help="rpart and rsf_* need R",
+    )
     paper = table.paper_table()
     for column, kind in zip(table.ROW, (str, int, float), strict=True):
         values = paper[column].unique().tolist()
@@ -74,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     summary = table.summarise(records)
     print(table.report(summary))
     if options.csv:
-        summary.round({"error": 1, "se": 1}).to_csv(options.csv, index=False)
+        table.write(summary, options.csv)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
+import joblib
+import numpy as np
 import pandas as pd
 
 import rocsurv
@@ -33,13 +35,19 @@ class Task:
         return zlib.crc32(cohort.encode()) % (2**31 - 1) + 1
 
 
-def _roc_guided(train: pd.DataFrame, holdout: Holdout, seed: int, *, ensemble: bool, splitBy: str) -> Floats:
+Method = Callable[[pd.DataFrame, Holdout, int], Floats]
+
+
+def _roc_guided(
+    train: pd.DataFrame, holdout: Holdout, seed: int, *, ensemble: bool, splitBy: str, **control: Any
+) -> Floats:
     fit = rocsurv.rocTree(
         "Surv(start, stop, death) ~ .",
         train,
         id="id",
         ensemble=ensemble,
         splitBy=splitBy,
+        control=control,
         seed=seed,
         n_jobs=1,
         progress=False,
@@ -67,8 +75,17 @@ def _on_baseline(
     ).survival
 
 
+def _rpart_on_last_values(train: pd.DataFrame, holdout: Holdout, seed: int) -> Floats:
+    """Reads every subject's covariates at the end of its follow-up. That is a misuse, made on purpose."""
+    paths, draws = holdout.paths, np.random.default_rng(seed).random((len(holdout.survival), 1))
+    event_time = holdout.times[(holdout.survival[:, :-1] > draws).sum(axis=1)]
+    lived = paths[paths.start <= event_time[paths.id - 1]]
+    train, new = (rows.drop_duplicates("id", keep="last") for rows in (train, lived))
+    return comparators.rpart_curves(train, list(holdout.baseline), new, holdout.times, seed=seed).survival
+
+
 # Named as the columns of the paper's table. Its survival forests are randomForestSRC's; ours are ranger's.
-METHODS: dict[str, Callable[[pd.DataFrame, Holdout, int], Floats]] = {
+METHODS: dict[str, Method] = {
     "tree_dCON": partial(_roc_guided, ensemble=False, splitBy="dCON"),
     "forest_dCON": partial(_roc_guided, ensemble=True, splitBy="dCON"),
     "tree_CON": partial(_roc_guided, ensemble=False, splitBy="CON"),
@@ -78,6 +95,12 @@ METHODS: dict[str, Callable[[pd.DataFrame, Holdout, int], Floats]] = {
     "rsf_default": partial(_on_baseline, comparators.ranger_curves),
     "rsf_tuned": partial(_on_baseline, comparators.ranger_curves, min_node_size=comparators.NODE_SIZES),
 }
+# Run only on request, to explain a gap. Each is set beside the paper's column named before the colon.
+VARIANTS: dict[str, Method] = {
+    "forest_dCON:refresh100": partial(_roc_guided, ensemble=True, splitBy="dCON", refresh=100),
+    "tree_dCON:root": partial(_roc_guided, ensemble=False, splitBy="dCON", maxNode=1, numFold=0),
+    "rpart:last": _rpart_on_last_values,
+}
 
 
 def run_task(task: Task) -> dict[str, Any]:
@@ -86,7 +109,9 @@ def run_task(task: Task) -> dict[str, Any]:
     holdout = draw_holdout(task.scenario, seed=task.seed, visits=task.visits)
     started = time.perf_counter()
     try:
-        error = holdout.error(METHODS[task.method](train, holdout, task.seed))
+        # On a Dask worker, joblib would send a fit's trees back to the cluster, whatever its n_jobs.
+        with joblib.parallel_config(backend="sequential"):
+            error = holdout.error((METHODS | VARIANTS)[task.method](train, holdout, task.seed))
         if pd.isna(error):  # a mean over replicates would skip it without a word
             raise ValueError("Some predictions are missing.")
     except Exception as cause:

@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Callable
 from functools import lru_cache
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rocsurv.errors import RocsurvError, first_few
+from rocsurv.models.arguments import whole_number
 from rocsurv.simulation.layout import DEFAULT_VISITS, interval_form, long_form, refuse_if_too_large
 from rocsurv.simulation.population import SCENARIOS, censoring_scale, scenario_name
 from rocsurv.simulation.scenario import Subjects
@@ -109,15 +110,6 @@ def trueSurv(dat: pd.DataFrame) -> Callable[[ArrayLike], Any]:
     """The true survival of one subject of `simu`, as a function of time: exp(-trueHaz(dat)(t))."""
     cumulative_hazard = trueHaz(dat)
     return lambda t: np.exp(-cumulative_hazard(t))
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    """Check an argument. R users write 1e5 for a count, so a whole float will do."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    number: Any = value
-    if isinstance(value, bool) or not whole or number < least:
-        raise RocsurvError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(number)
 
 
 def _checked_layout(name: str, n: int, form: str, visits: int | None) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from rocsurv.simulation.api import simu, trueHaz, trueSurv
+from rocsurv.simulation.api import _subjects, simu, trueHaz, trueSurv
 from rocsurv.simulation.population import SCENARIOS, censoring_scale
 
 every_scenario = pytest.mark.parametrize("scenario", SCENARIOS)
@@ -109,9 +109,13 @@ def test_flips_come_at_the_written_rate(scenario, rate, most):
 
 @every_scenario
 def test_true_survival_at_the_simulated_times_is_uniform(scenario):
-    ends = simu(600, 0, scenario, seed=1, form="intervals").drop_duplicates("id", keep="last")
+    n = 20_000
+    ends = simu(n, 0, scenario, seed=1, form="intervals", visits=1).drop_duplicates("id", keep="last")
     assert ends.death.all()
-    survival = [trueSurv(ends.iloc[[i]])(time) for i, time in enumerate(ends.stop)]
+    # trueSurv takes one subject at a time, so take everyone's curve at once and check that it is the same.
+    survival = np.exp(-SCENARIOS[scenario].cumhaz(_subjects(scenario, n, 1))(ends.stop.to_numpy()))
+    for i in range(0, n, 1000):
+        assert trueSurv(ends.iloc[[i]])(ends.stop.iloc[i]) == pytest.approx(survival[i], rel=1e-9)
     assert stats.kstest(survival, "uniform").pvalue > 0.001
 
 
