@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins, Ranking
+from rocsurv.engine.lanes import N_LANES
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, Timeline, expand_ranges
 
 # Maps rows, and times that they hold, to the probability of being uncensored just before those times.
@@ -19,7 +20,7 @@ Uncensored = Callable[[Integers, Floats], Floats]
 
 
 class Terms(NamedTuple):
-    """What subjects add to the slots of the nodes that hold their bins, sorted by slot."""
+    """What subjects add to the slots of the nodes that hold their bins, sorted by subject and slot."""
 
     subject: Integers
     slot: Integers
@@ -31,6 +32,7 @@ class Slots(NamedTuple):
     """The layout of a node's statistics. Its size is the largest slot in [size_first, size_end)."""
 
     n_times: int
+    stride: int  # n_times rounded up to whole lanes: where f begins
     size_first: int
     size_end: int
     total: int
@@ -39,7 +41,7 @@ class Slots(NamedTuple):
         return totals[..., : self.n_times]
 
     def density(self, totals: Floats) -> Floats:
-        return totals[..., self.n_times : 2 * self.n_times]
+        return totals[..., self.stride : self.stride + self.n_times]
 
     def size(self, totals: Floats) -> Floats:
         return totals[..., self.size_first : self.size_end].max(axis=-1)
@@ -75,15 +77,18 @@ def list_terms(
     intervals = ranking.intervals
     n_times = len(grid.times)
     size_times = {"first": grid.read_at[:1], "max": grid.read_at, "baseline": timeline.follow_up[:1]}[size_at]
-    groups = [_at_risk_terms(intervals, grid.read_at, 0), _density_terms(intervals, event, grid)]
+    stride = -(-n_times // N_LANES) * N_LANES
+    groups = [_at_risk_terms(intervals, grid.read_at, 0), _density_terms(intervals, event, grid, stride)]
     if size_at == "baseline" or uncensored is not None:  # sizes cannot be read off S
-        groups.append(_at_risk_terms(intervals, size_times, 2 * n_times))
-        slots = Slots(n_times, 2 * n_times, 2 * n_times + len(size_times), 2 * n_times + len(size_times))
+        groups.append(_at_risk_terms(intervals, size_times, 2 * stride))
+        slots = Slots(n_times, stride, 2 * stride, 2 * stride + len(size_times), 2 * stride + len(size_times))
     else:
-        slots = Slots(n_times, 0, len(size_times), 2 * n_times)
-    row, slot, time, amount = (np.concatenate(column) for column in zip(*groups, strict=True))
+        slots = Slots(n_times, stride, 0, len(size_times), 2 * stride)
+    # A subject's terms mostly stay in one node and in nearby bins, so together they use the cache well.
+    order = np.argsort(intervals.subject[np.concatenate([group[0] for group in groups])], kind="stable")
+    row, slot, time, amount = (np.concatenate(column)[order] for column in zip(*groups, strict=True))
     if uncensored is not None:
-        weighted = slot < 2 * n_times
+        weighted = slot < 2 * stride
         amount[weighted] /= uncensored(row[weighted], time[weighted])
     bins = ranking.bin_every_column(row, timeline.stretch[timeline.at(time)])
     return Terms(intervals.subject[row], slot, amount, bins), slots
@@ -94,11 +99,10 @@ _Group = tuple[Integers, Integers, Floats, Floats]  # row, slot, time at which i
 
 def _at_risk_terms(intervals: Intervals, times: Floats, first_slot: int) -> _Group:
     row, k = expand_ranges(*intervals.positions(times))
-    order = np.argsort(k.astype(np.uint16), kind="stable")
-    return row[order], first_slot + k[order], times[k[order]], np.ones(len(row))
+    return row, first_slot + k, times[k], np.ones(len(row))
 
 
-def _density_terms(intervals: Intervals, event: NDArray[np.bool_], grid: Grid) -> _Group:
+def _density_terms(intervals: Intervals, event: NDArray[np.bool_], grid: Grid, first_slot: int) -> _Group:
     rows = np.flatnonzero(event)
     rows = rows[np.argsort(intervals.stop[rows], kind="stable")]
     stops = intervals.stop[rows]
@@ -108,4 +112,4 @@ def _density_terms(intervals: Intervals, event: NDArray[np.bool_], grid: Grid) -
         np.searchsorted(stops, grid.times - reach), np.searchsorted(stops, grid.times + reach, side="right")
     )
     distance = (grid.times[k] - stops[near]) / grid.bandwidths[k]
-    return rows[near], len(grid.times) + k, stops[near], 0.75 * (1 - distance**2) / grid.bandwidths[k]
+    return rows[near], first_slot + k, stops[near], 0.75 * (1 - distance**2) / grid.bandwidths[k]

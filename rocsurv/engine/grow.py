@@ -57,7 +57,7 @@ class Grower:
             term=np.empty((2, len(terms.slot) + 1), dtype=np.uint32),
             slot=np.empty((2, len(terms.slot) + 1), dtype=np.uint32),
             amount=np.empty((2, len(terms.slot) + 1)),
-            tables=np.zeros((min(rules.mtry, _HISTOGRAMS_AT_ONCE), rules.n_bins.max() + 1, slots.total)),
+            tables=np.zeros((min(rules.mtry, _HISTOGRAMS_AT_ONCE), (rules.n_bins.max() + 1) * slots.total)),
             drawn=np.empty(rules.mtry, dtype=np.int64),
             nodes=np.empty((max_nodes, 3), dtype=np.int32),
             goes_right=np.empty((max_nodes // 2, n_levels + 1), dtype=bool),
@@ -67,13 +67,15 @@ class Grower:
         self._candidate = Candidate(
             np.empty(slots.total),
             np.empty(slots.total),
-            np.empty(slots.n_times),
+            np.zeros(slots.stride),
+            np.zeros(slots.total),
+            np.empty(rules.n_bins.max() + 1),
             slots.size_first,
             slots.size_end,
             float(rules.min_leaf),
         )
         # Numba leaves out the code for an argument that is None.
-        self._rivals = Rivals.allocate(slots.n_times, max_nodes) if rules.whole_tree else None
+        self._rivals = Rivals.allocate(slots.stride, max_nodes) if rules.whole_tree else None
         self._subsets = Subsets.allocate(rules.is_unordered, n_levels + 1) if n_levels else None
 
     def grow(self, weights: np.ndarray, seed: int = 0) -> Tree:
@@ -176,13 +178,15 @@ def _take_up(candidate: Candidate, totals: Floats, node: int, rules: Rules) -> f
             large_enough = True
     n_times = len(candidate.scale)
     highest_score = 0.0
-    for k in range(n_times):
+    for k in range(len(rules.time_weight)):
         scale = 1.0
         if rules.whole_tree or rules.normalize:
             reference = 0 if rules.whole_tree else node
             pairs = totals[reference, k] * totals[reference, n_times + k]
             scale = rules.time_weight[k] / pairs if pairs > 0 else 0.0
         candidate.scale[k] = scale
+        candidate.scaled[k] = scale * totals[node, k]
+        candidate.scaled[n_times + k] = scale * totals[node, n_times + k]
         highest_score += scale * totals[0 if rules.whole_tree else node, k] * totals[node, n_times + k]
     return ROUNDING * highest_score if large_enough else 0.0
 
@@ -211,10 +215,11 @@ def _scramble(state: np.uint64) -> np.uint64:
 @part
 def _fill_tables(room: _Room, bins: Bins, first: int, end: int, first_drawn: int) -> None:
     tables, drawn = room.tables, room.drawn[first_drawn : first_drawn + len(room.tables)]
+    width = np.uint64(room.totals.shape[1])
     for i in range(np.uint64(first), np.uint64(end)):
         term, slot, amount = room.term[0, i], room.slot[0, i], room.amount[0, i]
         for j in range(len(drawn)):
-            tables[j, bins[term, np.uint64(drawn[j])], slot] += amount
+            tables[j, bins[term, np.uint64(drawn[j])] * width + slot] += amount
 
 
 @part

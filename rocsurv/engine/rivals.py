@@ -22,9 +22,8 @@ class Rivals(NamedTuple):
     n_sorted: Integers  # a single number
     n_others: Integers  # the other leaves
     hazard: Floats
-    at_risk_below: Floats
-    density_below: Floats
-    position: Integers  # where the last left and right halves ranked; the next ones rank nearby
+    at_risk_balance: Floats  # by rank: the sum over the leaves below it, less that over the rest
+    density_balance: Floats
     share: Floats  # the node's own share of the sum
 
     @classmethod
@@ -38,7 +37,6 @@ class Rivals(NamedTuple):
             np.empty(shape),
             np.zeros(shape),
             np.zeros(shape),
-            np.zeros((n_times, 2), dtype=np.int64),
             np.zeros(n_times),
         )
 
@@ -59,40 +57,68 @@ def line_up(rivals: Rivals, nodes: NDArray[np.int32], totals: Floats, n_nodes: i
             rivals.by_hazard[k, i] = new
         count = 0
         share = 0.0
+        rivals.at_risk_balance[k, 0] = totals[node, k] - totals[0, k]
+        rivals.density_balance[k, 0] = totals[node, n_times + k] - totals[0, n_times + k]
         for i in range(n_nodes):
             other = rivals.by_hazard[k, i]
             if other != node and nodes[other, COVARIATE] < 0:
                 at_risk, density = totals[other, k], totals[other, n_times + k]
                 rivals.hazard[k, count] = rivals.sorted_hazard[k, i]
-                rivals.at_risk_below[k, count + 1] = rivals.at_risk_below[k, count] + at_risk
-                rivals.density_below[k, count + 1] = rivals.density_below[k, count] + density
+                rivals.at_risk_balance[k, count + 1] = rivals.at_risk_balance[k, count] + 2 * at_risk
+                rivals.density_balance[k, count + 1] = rivals.density_balance[k, count] + 2 * density
                 share += abs(totals[node, n_times + k] * at_risk - density * totals[node, k])
                 count += 1
         rivals.n_others[k] = count
         rivals.share[k] = share
-        rivals.position[k, 0] = rivals.position[k, 1] = 0
     rivals.n_sorted[0] = n_nodes
+
+
+@part
+def _share(rivals: Rivals, k: int, at_risk: float, density: float, i: int) -> tuple[float, int]:
+    """A node's sum against the other leaves at one time, and its rank among them, sought from `i`."""
+    count, row = rivals.n_others[k], np.uint64(k)
+    while i < count and density > rivals.hazard[row, np.uint64(i)] * at_risk:
+        i += 1
+    while i > 0 and density < rivals.hazard[row, np.uint64(i - 1)] * at_risk:
+        i -= 1
+    rank = np.uint64(i)
+    return density * rivals.at_risk_balance[row, rank] - at_risk * rivals.density_balance[row, rank], i
 
 
 @part
 def gain_over_rivals(rivals: Rivals, left: Floats, whole: Floats, scale: Floats) -> float:
     """How much more the two halves add to ICON against the other leaves than the node did."""
-    n_times = len(rivals.n_others)
-    hazard, at_risk_below, density_below = rivals.hazard, rivals.at_risk_below, rivals.density_below
-    gain = 0.0
-    for k in range(n_times):
-        count = rivals.n_others[k]
-        change = -rivals.share[k]
-        at_risk, density = left[k], left[n_times + k]
-        for half in range(2):
-            i = rivals.position[k, half]
-            while i < count and density > hazard[k, i] * at_risk:
-                i += 1
-            while i > 0 and density < hazard[k, i - 1] * at_risk:
-                i -= 1
-            rivals.position[k, half] = i
-            change += density * (2 * at_risk_below[k, i] - at_risk_below[k, count])
-            change -= at_risk * (2 * density_below[k, i] - density_below[k, count])
-            at_risk, density = whole[k] - at_risk, whole[n_times + k] - density
+    gain, start = 0.0, np.int64(0)
+    for k in range(len(scale)):
+        at_risk, density = left[k], left[len(scale) + k]
+        change = _share(rivals, k, at_risk, density, start)[0] - rivals.share[k]
+        change += _share(rivals, k, whole[k] - at_risk, whole[len(scale) + k] - density, start)[0]
         gain += scale[k] * change
     return gain
+
+
+@part
+def add_gains(
+    rivals: Rivals, table: Floats, lowest: int, highest: int, whole: Floats, scale: Floats, scores: Floats
+) -> None:
+    """Add `gain_over_rivals` to the scores of the cuts from `lowest` to `highest`."""
+    width, stride = len(whole), len(scale)
+    for k in range(stride):
+        if scale[k] == 0 or whole[k] + whole[stride + k] == 0:
+            continue
+        at_risk = density = gain = 0.0
+        left_rank = right_rank = rivals.n_others[k] >> 1
+        for cut in range(1, lowest):
+            at_risk += table[np.uint64(cut * width + k)]
+            density += table[np.uint64(cut * width + stride + k)]
+        for cut in range(lowest, highest + 1):
+            more_at_risk = table[np.uint64(cut * width + k)]
+            more_density = table[np.uint64(cut * width + stride + k)]
+            if more_at_risk + more_density > 0 or cut == lowest:
+                at_risk, density = at_risk + more_at_risk, density + more_density
+                left, left_rank = _share(rivals, k, at_risk, density, left_rank)
+                right, right_rank = _share(
+                    rivals, k, whole[k] - at_risk, whole[stride + k] - density, right_rank
+                )
+                gain = scale[k] * (left + right - rivals.share[k])
+            scores[cut] += gain

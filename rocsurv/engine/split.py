@@ -1,4 +1,4 @@
-"""The best split of one node on one covariate, from a histogram of its terms by bin and slot."""
+"""The best split of one node on one covariate, from a flat histogram of its terms by bin and slot."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.compiling import part, summing_part
-from rocsurv.engine.rivals import Rivals, gain_over_rivals
+from rocsurv.engine.lanes import N_LANES, absolute_sum, add_cross_product, read, zeros
+from rocsurv.engine.rivals import Rivals, add_gains, gain_over_rivals
 from rocsurv.engine.timeline import Floats, Integers
 
 MOST_LEVELS_ENUMERATED = 8
@@ -18,6 +19,8 @@ class Candidate(NamedTuple):
     whole: Floats  # by slot
     left: Floats
     scale: Floats  # by grid time: what |f_L S_R - f_R S_L| is multiplied by
+    scaled: Floats  # by slot: `whole` times `scale`
+    scores: Floats  # by cut
     size_first: int
     size_end: int
     min_leaf: float
@@ -59,7 +62,6 @@ def _score(candidate: Candidate, rivals: Rivals | None) -> float:
     n_times = len(scale)
     score = 0.0
     for k in range(n_times):
-        # f_L S_R - f_R S_L = f_L S - f S_L
         score += scale[k] * abs(left[n_times + k] * whole[k] - whole[n_times + k] * left[k])
     if rivals is not None:
         score += gain_over_rivals(rivals, left, whole, scale)
@@ -71,18 +73,48 @@ def best_cut(
     table: Floats, n_bins: int, candidate: Candidate, rivals: Rivals | None, to_beat: float, margin: float
 ) -> tuple[float, int]:
     """The first cut to beat `to_beat` and every earlier cut by `margin`, or cut 0. Empties the table."""
-    left = candidate.left
-    for slot in range(len(left)):
-        left[slot] = 0.0
+    width, stride, scores = len(candidate.whole), len(candidate.scale), candidate.scores
+    lowest, highest = _allowed_cuts(table, n_bins, candidate)
+    for level in range(n_bins + 1):
+        scores[level] = 0.0
+    if rivals is not None:
+        add_gains(rivals, table, lowest, highest, candidate.whole, candidate.scale, scores)
+    for k in range(0, stride, N_LANES):
+        # f_L S_R - f_R S_L = f_L S - f S_L
+        at_risk, density = read(candidate.scaled, k, False), read(candidate.scaled, stride + k, False)
+        difference = zeros()
+        for level in range(1, n_bins + 1):
+            more_at_risk = read(table, level * width + k, True)
+            more_density = read(table, level * width + stride + k, True)
+            difference = add_cross_product(difference, more_density, at_risk, more_at_risk, density)
+            scores[level] += absolute_sum(difference)
+    for slot in range(2 * stride, width):
+        for level in range(1, n_bins + 1):
+            table[level * width + slot] = 0.0
     cut = 0
-    for level in range(1, n_bins + 1):
-        for slot in range(len(left)):
-            left[slot] += table[level, slot]
-            table[level, slot] = 0.0
-        score = _score(candidate, rivals)
-        if score > to_beat + margin:
-            to_beat, cut = score, level
+    for level in range(lowest, highest + 1):
+        if scores[level] > to_beat + margin:
+            to_beat, cut = scores[level], level
     return to_beat, cut
+
+
+@part
+def _allowed_cuts(table: Floats, n_bins: int, candidate: Candidate) -> tuple[int, int]:
+    """The lowest cut that leaves the left child large enough, and the highest that does the right."""
+    width, lowest, highest = len(candidate.whole), n_bins, 0
+    for slot in range(candidate.size_first, candidate.size_end):
+        if candidate.whole[slot] >= candidate.min_leaf:
+            cut, size = 0, 0.0
+            while size < candidate.min_leaf and cut < lowest:
+                cut += 1
+                size += table[np.uint64(cut * width + slot)]
+            lowest = cut
+            cut, size = n_bins, 0.0
+            while size < candidate.min_leaf and cut > highest:
+                size += table[np.uint64(cut * width + slot)]
+                cut -= 1
+            highest = cut
+    return lowest, highest
 
 
 @part
@@ -97,7 +129,7 @@ def best_subset(
 ) -> tuple[float, int]:
     """As `best_cut`, for two sets of levels. Cut -1 means that `subsets.best` holds a better split."""
     left, present = candidate.left, subsets.present
-    n_present = _sort_levels(table, n_bins, len(candidate.scale), subsets)
+    n_present = _sort_levels(table, n_bins, len(left), len(candidate.scale), subsets)
     enumerated = n_present <= MOST_LEVELS_ENUMERATED
     cut = 0
     for choice in range((1 << n_present >> 1) - 1 if enumerated else n_present - 1):
@@ -108,7 +140,7 @@ def best_subset(
         for i in range(0 if enumerated else choice, n_present if enumerated else choice + 1):
             if not enumerated or members >> i & 1:
                 for slot in range(len(left)):
-                    left[slot] += table[present[i], slot]
+                    left[slot] += table[present[i] * len(left) + slot]
         score = _score(candidate, rivals)
         if score > to_beat + margin:
             to_beat, cut = score, -1
@@ -119,21 +151,21 @@ def best_subset(
                 subsets.best[present[i]] = members >> i & 1 == 0 if enumerated else i > choice
     for i in range(n_present):
         for slot in range(len(left)):
-            table[present[i], slot] = 0.0
+            table[present[i] * len(left) + slot] = 0.0
     return to_beat, cut
 
 
 @part
-def _sort_levels(table: Floats, n_bins: int, n_times: int, subsets: Subsets) -> int:
+def _sort_levels(table: Floats, n_bins: int, width: int, n_times: int, subsets: Subsets) -> int:
     """Order the levels in the node by sum of f over sum of S, so that their names decide nothing."""
     n_present = 0
     for level in range(1, n_bins + 1):
         at_risk = density = anything = 0.0
         for k in range(n_times):
-            at_risk += table[level, k]
-            density += table[level, n_times + k]
-        for slot in range(table.shape[1]):
-            anything += table[level, slot]
+            at_risk += table[level * width + k]
+            density += table[level * width + n_times + k]
+        for slot in range(width):
+            anything += table[level * width + slot]
         if anything > 0:
             hazard = density / at_risk if density > 0 else 0.0
             i = n_present
