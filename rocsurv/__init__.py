@@ -46,7 +46,7 @@ _views.provide(
     dot="rocsurv.display.dot:to_dot",
     html="rocsurv.display.html:html",
     score_plot="rocsurv.display.score_plots:plot",
-    score_text="rocsurv.display.score_plots:text",
+    score_text="rocsurv.display.score_text:text",
     brier_plot="rocsurv.display.brier_plots:plot",
 )
 

@@ -1,8 +1,8 @@
 """The probability of staying uncensored, under a Cox model for censoring."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from rocsurv.models.resolve import intervals_of
 
 # Without a floor, a few subjects who were nearly sure to be censored would decide every split.
 LOWEST_PROBABILITY = 0.05
+_MOST_STEPS = 40
 
 
 def cox_censoring(cohort: Cohort, covariates: Sequence[Covariate]) -> Uncensored:
@@ -62,19 +63,34 @@ def _relative_risks(
         model = PHReg(
             stop, columns, status=censored[held].astype(int), entry=first[held] + 0.5, ties="breslow"
         )
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # a level that is never censored rightly gets a risk near 0
-            try:
-                coefficients = model.fit().params
-            except np.linalg.LinAlgError as error:
-                raise _cannot_fit("its covariates are collinear among those at risk") from error
-    if not np.isfinite(coefficients).all():
-        raise _cannot_fit("its coefficients are infinite")
+        coefficients = newton(model)
     score = columns @ coefficients
     risk[held] = np.exp(
         np.clip(score - np.median(score), -15, 15)
     )  # wider, and running sums lose the small risks
     return risk
+
+
+def newton(model: Any) -> Floats:
+    """Maximise a PHReg model's likelihood. Its own `fit` never halves a step, and diverges on skewed data."""
+    coefficients = np.zeros(model.exog.shape[1])
+    best = model.loglike(coefficients)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            score, information = model.score(coefficients), -model.hessian(coefficients)
+            if not (np.isfinite(score).all() and np.isfinite(information).all()):
+                break  # a level that is never censored has already reached a risk near 0
+            step = np.linalg.lstsq(information, score, rcond=None)[0]
+            for _ in range(_MOST_STEPS):
+                if best - 1e-9 <= (likelihood := model.loglike(coefficients + step)) < np.inf:
+                    break
+                step /= 2
+            else:
+                break
+            coefficients, gain, best = coefficients + step, likelihood - best, likelihood
+            if gain < 1e-10:
+                break
+    return coefficients
 
 
 def _independent_columns(values: Floats, covariates: Sequence[Covariate]) -> Floats:

@@ -45,11 +45,19 @@ class Curves:
     def is_out_of_bag(self) -> bool:
         return self._in_training is not None and not isinstance(self.fit, RocTree)
 
+    def _measured_at(self) -> Floats:
+        """When each row's values became known."""
+        schema, follow_up = self.fit._design.schema, self._timeline.follow_up
+        if self._in_training is None or schema.start is not None or schema.time_var is not None:
+            return self._start
+        # The long form's training rows reach back to the follow-up time before their own.
+        return follow_up[self._timeline.at(np.nextafter(self._start, np.inf))]
+
     def _hold_from(self, landmark: float) -> None:
         """Keep each subject's last values measured by the landmark, and start it there."""
         latest = landmark * (1 + ROUNDING)
         is_first = np.diff(self._subject, prepend=-1) != 0
-        known = np.flatnonzero(is_first | (self._start <= latest))
+        known = np.flatnonzero(is_first | (self._measured_at() <= latest))
         last = known[np.diff(self._subject[known], append=len(self.entry)) != 0]
         self._subject, self._start, self._values = self._subject[last], self._start[last], self._values[last]
         at_risk = (self.entry <= latest) & ~(self.paths.event_time <= latest)
@@ -61,7 +69,9 @@ class Curves:
         if self.paths.holds_at_start:
             start = np.nextafter(start, -np.inf)
         is_first = np.diff(subject, prepend=-1) != 0
-        start = np.where(is_first, np.nan_to_num(self.entry[subject]) if from_entry else 0.0, start)
+        # An interval from 0 includes 0, but those who survive a landmark at 0 have passed it.
+        entry = np.fmax(self.entry, 0.0 if self.landmark is None else np.finfo(float).tiny)
+        start = np.where(is_first, entry[subject] if from_entry else 0.0, start)
         stop = np.where(np.roll(is_first, -1), np.inf, np.roll(start, -1))
         # A row that gives way at time 0 holds nothing, since the next one includes 0.
         intervals = Intervals(subject, start, np.where(stop <= 0, -1.0, stop), self._values)

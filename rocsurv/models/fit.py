@@ -114,6 +114,9 @@ class Fit:
     def __repr__(self) -> str:
         return view("text", self)
 
+    def _repr_html_(self) -> str:
+        return view("html", self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return view("pickle", self)
 

@@ -52,6 +52,7 @@ def predict(
         A column name or a vector. By default, the fit's id column.
     times
         By default a single path's own times, and otherwise up to 1,000 of the training event times.
+        With a landmark, it and the event times after it.
     landmark
         Condition on survival to this time, and hold the covariates at their last values by then.
     """
@@ -66,7 +67,10 @@ def predict(
         paths, in_training = cohort.paths(schema.label), cohort.by_appearance
     else:
         raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
-    if times is None:
+    if times is None and landmark is not None:
+        events = fit._design.timeline.event_times
+        times = thinned(np.append(landmark, events[events > landmark]))
+    elif times is None:
         times = _default_times(fit, paths, type, (fit._design.control | given)["K"])
     curves = Curves(
         fit, paths, read_smoothing(fit, given.get("h"), given.get("boundary")), landmark, in_training

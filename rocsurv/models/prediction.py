@@ -89,6 +89,9 @@ class Prediction:
     def __repr__(self) -> str:
         return view("text", self)
 
+    def _repr_html_(self) -> str:
+        return view("html", self)
+
     def _as_function(self, type: str, t: Any) -> Any:
         values = _shaped_like(t, self._evaluate(type, time_points("t", t)))
         return values[0] if self._curves.paths.label is None else values
