@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import RocsurvError, datasets
+from rocsurv import RocsurvError, datasets, rocTree
 from rocsurv.simulation.api import trueSurv
 
 
@@ -71,3 +71,20 @@ def test_simdat_is_a_fixed_cohort_of_scenario_1_3():
     z1, z2 = data.z1[0], data.z2[0]
     risk = np.exp(2 * np.sin(2 * np.pi * z1) + 2 * abs(z2 - 0.5))
     assert trueSurv(data[data.id == 1])(0.5) == pytest.approx(np.exp(-0.25 * risk))
+
+
+def test_most_pruned_trees_find_the_papers_structure():
+    seeds, karnofsky_first, then_infection = range(1, 41), 0, 0
+    for seed in seeds:
+        cohort = datasets.simu_aids(seed=seed)
+        fit = rocTree(
+            "Surv(start, stop, event) ~ .", cohort, id="patient", ensemble=False, seed=seed, n_jobs=1
+        )
+        splits = {
+            row.nd: (fit.vNames[row.p - 1], row.cutVal) for row in fit.Frame.dropna(subset="p").itertuples()
+        }
+        if 1 in splits and splits[1][0] == "karnofsky":
+            karnofsky_first += 1
+            then_infection += splits.get(3) == ("infections", 0)
+    print(f"Of {len(seeds)} seeds: Karnofsky first {karnofsky_first}, then any infection {then_infection}")
+    assert then_infection > len(seeds) / 2

@@ -27,6 +27,7 @@ _BLOCK = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 _DOTS_PER_INCH = 110
+_MOST_BYTES = 100_000
 
 
 class Rendered(NamedTuple):
@@ -77,12 +78,20 @@ def _scratch_space() -> Iterator[None]:
 
 
 def _current_picture() -> bytes:
-    """A PNG with a palette, which is a third of the size."""
-    full, small = io.BytesIO(), io.BytesIO()
-    pyplot.gcf().savefig(full, format="png", dpi=_DOTS_PER_INCH)
-    picture = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    picture.save(small, format="png", optimize=True)
-    return small.getvalue()
+    """A PNG, cut down to a palette only if it would be large, since that shifts pale colours."""
+    drawn = io.BytesIO()
+    pyplot.gcf().savefig(drawn, format="png", dpi=_DOTS_PER_INCH)
+    picture = Image.open(drawn).convert("RGB")
+    full = _png(picture)
+    return (
+        full if len(full) < _MOST_BYTES else _png(picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1))
+    )
+
+
+def _png(picture: Image.Image) -> bytes:
+    file = io.BytesIO()
+    picture.save(file, format="png", optimize=True)
+    return file.getvalue()
 
 
 def rewrite(page: Path) -> None:

@@ -31,7 +31,7 @@ class Scale:
 
     times: Floats
     cuts: dict[int, Floats]  # by cut: the lowest value that goes right, at each time
-    steps: Floats | None  # every value, if it is a score or a count
+    steps: Floats  # every value, if it is a score or a count; otherwise none
     is_rank: bool
     digits: int
 
@@ -40,23 +40,24 @@ class Scale:
 
     def between(self, lower: int | None, upper: int | None) -> Span:
         """Who goes right at the cut `lower` and left at the cut `upper`."""
-        low = np.full(len(self.times), -np.inf) if lower is None else self.cuts[lower]
-        high = np.full(len(self.times), np.inf) if upper is None else self.cuts[upper]
-        is_open = low < high
+        # No bound is NaN, not infinity, which a covariate may hold.
+        low = np.full(len(self.times), np.nan) if lower is None else self.cuts[lower]
+        high = np.full(len(self.times), np.nan) if upper is None else self.cuts[upper]
+        is_open = ~(low >= high)
         if not is_open.any():
             return Span(f"= {self.show(_typical(low))}", "nearly always empty", is_typical=False)
-        is_typical = _typical(low) < _typical(high)
+        is_typical = not _typical(low) >= _typical(high)
         read = np.ones_like(is_open) if is_typical else is_open
         words = self._words(_typical(low[read]), _typical(high[read]))
         return Span(words, self._when_empty(is_open), is_typical)
 
     def _words(self, low: float, high: float) -> str:
-        inside = () if self.steps is None else self.steps[(low <= self.steps) & (self.steps < high)]
+        inside = self.steps[~((self.steps < low) | (self.steps >= high))]
         if len(inside) == 1:
             return f"= {self.show(inside[0])}"
-        if high == np.inf:
+        if np.isnan(high):
             return f"at least {self.show(low)}"
-        if low == -np.inf:
+        if np.isnan(low):
             return f"at most {self.show(inside[-1])}" if len(inside) else f"below {self.show(high)}"
         if len(inside):
             return f"{self.show(low)} to {self.show(inside[-1])}"
@@ -95,9 +96,9 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
         else:
             thresholds = np.broadcast_to(values[1:], (len(times), len(values) - 1))
         cuts = {cut: thresholds[:, cut - 1] for cut in splits[splits[:, COVARIATE] == column, CUT].tolist()}
-        steps = values if not is_rank or len(values) <= _MOST_STEPS else None
+        steps = values if not is_rank or len(values) <= _MOST_STEPS else values[:0]
         told_apart = np.array([values[0], values[-1], *map(_typical, cuts.values())])
-        if steps is not None:
+        if len(steps):
             told_apart = np.append(told_apart, steps[np.searchsorted(steps, told_apart) - 1])
         scales[column] = Scale(times, cuts, steps, is_rank, _enough_digits(told_apart, digits))
     return scales

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from rocsurv.display.diagram import Diagram
 from rocsurv.display.leaves import leaf_counts, leaf_hazards, survival_bands
 from rocsurv.display.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.text import ranked_covariates
 from rocsurv.errors import RocsurvError
 from rocsurv.models.fit import Fit, Smoothing
 from rocsurv.models.tree import RocTree
@@ -35,8 +36,7 @@ def draw_leaf_survival(fit: Fit, index: int, diagram: Diagram, ax: Axes | None) 
         ax.fill_between(times, *corners[1:], color=style["color"], alpha=min(0.16, 0.8 / len(events)), lw=0)
         ax.plot(times, corners[0], label=label, **style)
     ax.set(xlabel="Time", ylabel="Survival while in the leaf", ylim=(0, 1.02))
-    _note(ax, "Pointwise 95% bands, which ignore how the tree was chosen")
-    leaves.add_to(ax)
+    leaves.add_to(ax, "Pointwise 95% bands, which ignore how the tree was chosen.")
     return ax
 
 
@@ -52,13 +52,8 @@ def draw_leaf_hazards(fit: Fit, index: int, diagram: Diagram, smoothing: Smoothi
     # Room above the curves for a legend that goes inside.
     top = np.max(hazards, where=in_use, initial=0) * (1.05 + 0.1 * len(hazards) * leaves.is_inside)
     ax.set(xlabel="Time", ylabel="Hazard", ylim=(0, top or 1))
-    _note(
-        ax,
-        "A bandwidth for each leaf"
-        if smoothing.bandwidth is None
-        else f"Bandwidth {smoothing.bandwidth:.3g}",
-    )
-    leaves.add_to(ax)
+    bandwidth = smoothing.bandwidth
+    leaves.add_to(ax, "A bandwidth for each leaf." if bandwidth is None else f"Bandwidth {bandwidth:.3g}.")
     return ax
 
 
@@ -120,6 +115,7 @@ class _Legend:
         self.labels = [literal(label) for label in labels]
         lines = "\n".join(labels).split("\n")
         self.is_inside = len(lines) <= _MOST_LEAVES_INSIDE
+        self._cuts_move = described and bool(ranked_covariates(diagram.nodes))
         self._is_shown = len(leaves) <= _MOST_LEAVES_NAMED  # beyond that, styles repeat
         self._columns = 1 if described else -(-len(leaves) // _LEGEND_ROWS)
         beside = (
@@ -127,7 +123,8 @@ class _Legend:
         )
         self.figure_size = (6.4 + beside, max(4.2, 0.9 + 0.17 * len(lines) * described))
 
-    def add_to(self, ax: Axes) -> None:
+    def add_to(self, ax: Axes, note: str) -> None:
+        _note(ax, note + "\nThe legend has the cuts' medians over follow-up." * self._cuts_move)
         if self.is_inside:
             ax.legend(loc="best", frameon=False, fontsize=8.5, handlelength=3)
         elif self._is_shown:

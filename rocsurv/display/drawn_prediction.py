@@ -6,6 +6,8 @@ from matplotlib.axes import Axes
 from rocsurv.display.style import COLOURS, GREY, get_axes, line_style, literal
 from rocsurv.display.text import prediction_basis
 from rocsurv.engine.timeline import Floats
+from rocsurv.engine.trees import Tree
+from rocsurv.models.frame import node_numbers
 from rocsurv.models.predict import thinned
 from rocsurv.models.prediction import Prediction
 
@@ -22,11 +24,11 @@ def draw_prediction(prediction: Prediction, ax: Axes | None) -> Axes:
     ax = get_axes(ax)
     ax.set(xlabel="Time", ylabel=", ".join([_Y_LABELS[type], *prediction_basis(prediction)]))
     style = {
-        "drawstyle": "default" if type == "hazard" else "steps-post",
+        "drawstyle": {"hazard": "default", "node": "steps-pre"}.get(type, "steps-post"),
         "marker": "o" if len(times) == 1 else "",
     }
     if type == "node":
-        values, names = _node_positions(values)
+        values, names = _node_positions(curves.fit._trees.tree(0), values)
     if len(values) <= _MOST_NAMED:
         _draw_each(ax, prediction, times, values, style)
         if type == "node":
@@ -35,6 +37,7 @@ def draw_prediction(prediction: Prediction, ax: Axes | None) -> Axes:
         _draw_shares(ax, times, values, names)
     else:
         _draw_spread(ax, times, values, style)
+        ax.legend(loc="lower left" if type == "survival" else "upper left", fontsize=9, edgecolor="none")
     if type == "survival":
         ax.set_ylim(0, 1.02)
     elif type != "node":
@@ -56,13 +59,13 @@ def _times_to_draw(prediction: Prediction) -> Floats:
     return thinned(np.unique(steps[(first <= steps) & (steps <= last)]), most)
 
 
-def _node_positions(numbers: np.ndarray) -> tuple[Floats, list[str]]:
-    """Nodes as 0, 1, ..., since their numbers are names and double with each level."""
-    is_known = numbers == numbers  # false for NaN, in an array of Python integers too
-    distinct, codes = np.unique(numbers[is_known], return_inverse=True)
+def _node_positions(tree: Tree, numbers: np.ndarray) -> tuple[Floats, list[str]]:
+    """Leaves as 0, 1, ... from left to right, since their numbers double with each level."""
+    leaves = sorted(node_numbers(tree)[tree.leaves].tolist(), key=bin)
     positions = np.full(numbers.shape, np.nan)
-    positions[is_known] = codes
-    return positions, [str(int(number)) for number in distinct]
+    for position, number in enumerate(leaves):
+        positions[numbers == number] = position
+    return positions, [str(number) for number in leaves]
 
 
 def _draw_each(ax: Axes, prediction: Prediction, times: Floats, values: Floats, style: dict) -> None:
@@ -94,17 +97,12 @@ def _draw_spread(ax: Axes, times: Floats, values: Floats, style: dict) -> None:
         lw=0,
         label=literal("Middle 80% of subjects"),
     )
-    falls = ax.get_ylabel().startswith(_Y_LABELS["survival"])
-    ax.legend(loc="lower left" if falls else "upper left", fontsize=9, edgecolor="none")
 
 
 def _draw_shares(ax: Axes, times: Floats, positions: Floats, names: list[str]) -> None:
     known = np.maximum(np.sum(~np.isnan(positions), axis=0), 1)
     for position, name in enumerate(names):
         share = np.sum(positions == position, axis=0) / known
-        ax.step(times, share, where="post", label=f"Node {name}", **line_style(position))
+        ax.step(times, share, where="pre", label=f"Node {name}", **line_style(position))
     ax.set(ylabel=f"Share of the {len(positions):,} paths", ylim=(0, 1.02))
-    if names:
-        ax.legend(
-            loc="upper left", bbox_to_anchor=(1, 1), ncols=-(-len(names) // 18), frameon=False, fontsize=8
-        )
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=-(-len(names) // 18), frameon=False, fontsize=8)

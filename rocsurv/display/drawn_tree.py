@@ -19,8 +19,9 @@ from rocsurv.engine.timeline import Floats
 
 _FONT_SIZE, _LINE_HEIGHT = 9.0, 11.0
 _PADDING, _GAP, _LEVEL_GAP = 3.0, 8.0, 22.0
+_HINTING = 1.06  # on a screen, small letters are widened to whole pixels
 _MOST_MAGNIFIED = 1.3
-_LEAST_INCHES, _MOST_INCHES = (4.8, 1.6), 60.0
+_LEAST_INCHES, _MOST_INCHES = (5.2, 1.6), 60.0
 
 _ANGLES = np.linspace(0, 2 * np.pi, 73)
 _ROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -64,7 +65,8 @@ def draw_tree(diagram: Diagram, ax: Axes | None) -> Axes:
         if SHAPES[diagram.shape] != "plaintext":
             ax.add_patch(Polygon(outline + centre, fc=fill, ec=colour, lw=1.4 if node.is_leaf else 0.9))
         text = _Label(
-            *centre,
+            centre[0],
+            centre[1],
             label,
             size=_FONT_SIZE,
             color="black",
@@ -81,7 +83,7 @@ def draw_tree(diagram: Diagram, ax: Axes | None) -> Axes:
     middle = (low + high) / 2
     ax.set(xlim=middle[0] + (-half[0], half[0]), ylim=middle[1] + (-half[1], half[1]), xticks=[], yticks=[])
     ax.set(aspect="equal", frame_on=False)
-    letters = max(int(room[0] / 4.2), 40)
+    letters = max(int(room[0] / 4.2), 76)
     footnote(ax, "\n".join(textwrap.fill(sentence, letters) for sentence in diagram.caption))
     return ax
 
@@ -89,7 +91,7 @@ def draw_tree(diagram: Diagram, ax: Axes | None) -> Axes:
 def _outline(label: str, shape: str) -> Floats:
     lines, font = label.split("\n"), FontProperties(size=_FONT_SIZE)
     width = max(TextToPath().get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
-    half = np.array([max(width, _LINE_HEIGHT), _LINE_HEIGHT * len(lines)]) / 2 + _PADDING
+    half = np.array([max(_HINTING * width, _LINE_HEIGHT), _LINE_HEIGHT * len(lines)]) / 2 + _PADDING
     return _OUTLINES[shape] * (half.max() if shape in ("square", "circle") else half)
 
 

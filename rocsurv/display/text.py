@@ -16,7 +16,7 @@ from rocsurv.models.tree import RocTree
 MOVING_TITLE = "How the cuts move over follow-up"
 _TIMES_SHOWN = 5
 _SIZE_MEANS = {
-    "first": "the number at risk in the node at the first grid time",
+    "first": "the number at risk in the node at time {first}, the first grid time",
     "baseline": "the number at risk in the node at the first follow-up time",
     "max": "the most at risk in the node at any one grid time",
 }
@@ -126,7 +126,8 @@ def moving_cuts(nodes: list[Node]) -> list[list[str]]:
 
 
 def size_meaning(design: Design) -> str:
-    return f"Size is {_SIZE_MEANS[design.control['sizeAt']]}."
+    meaning = _SIZE_MEANS[design.control["sizeAt"]].format(first=show_times(design.grid.times[:1])[0])
+    return f"Size is {meaning}."
 
 
 def legend(design: Design, nodes: list[Node]) -> str:
