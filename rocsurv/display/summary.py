@@ -37,7 +37,7 @@ def _settings(fit: RocTree | RocForest) -> list[str]:
         smoothing = "a bandwidth per leaf" if fit.bandwidth is None else f"h = {fit.bandwidth:.4g}"
         sentences.append(f"Predicted hazards use {smoothing}.")
     if control["censoring"]:
-        sentences.append("Concordance is weighted by a Cox model for censoring.")
+        sentences.append("Splits are weighted by a Cox model for censoring.")
     return [
         *paragraph(" ".join([*sentences, f"Seed: {fit.seed}."])),
         f"Discrete, so not ranked: {first_few(control['disc'], 12) or 'none'}.",

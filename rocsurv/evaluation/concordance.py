@@ -10,7 +10,7 @@ from rocsurv.engine.timeline import ROUNDING, Floats
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.placements import Placements, place_cases
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.scored import Scored, read_scored
+from rocsurv.evaluation.scored import Scored, read_for_ranking
 from rocsurv.models.arguments import choice, positive_number, time_points
 from rocsurv.models.design import weights_at
 from rocsurv.models.views import view
@@ -86,7 +86,7 @@ def icon(
         weight = choice("weight", weight, in_full=("uniform", "pairs"))
     times = None if times is None else time_points("times", times)
     h = None if h is None else positive_number("h", h)
-    most, scored = read_limit(maxSubjects), read_scored(object, data, id, censoring, timeVar)
+    most, scored = read_limit(maxSubjects), read_for_ranking(object, data, id, censoring, timeVar)
     if times is None:
         placements, notes = place_cases(scored, most)
         table = at_event_times(placements)

@@ -12,7 +12,7 @@ from rocsurv.engine.trees import COVARIATE
 from rocsurv.errors import RocsurvError, did_you_mean, first_few
 from rocsurv.evaluation.placements import Comparer, Placements
 from rocsurv.evaluation.risksets import list_risk_sets, read_limit
-from rocsurv.evaluation.scored import read_scored
+from rocsurv.evaluation.scored import read_for_ranking
 from rocsurv.evaluation.shuffling import shuffle
 from rocsurv.models.arguments import flag, seed_from, time_points, whole_number
 from rocsurv.models.fit import Fit
@@ -87,14 +87,14 @@ def importance(
     cuts = flag("byTime", byTime) if np.asarray(byTime).dtype == bool else time_points("byTime", byTime)
     seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1)
     progress = None if progress is None else flag("progress", progress)
-    most, scored = read_limit(maxSubjects), read_scored(fit, data, id, censoring)
+    most, scored = read_limit(maxSubjects), read_for_ranking(fit, data, id, censoring)
     sets, values = list_risk_sets(scored, most), scored.cohort.values
     intact = Comparer(scored, sets).place(values[sets.cases.row], values[sets.controls.row])
     bounds = None if cuts is False else _period_bounds(cuts, intact.time, scored.cohort.start.min())
 
     def borrowing(own: Integers, lenders: Integers, columns: list[int]) -> Floats:
         mixed = values[own]
-        mixed[:, columns] = values[np.ix_(lenders, columns)]
+        mixed[:, columns] = values[lenders[:, None], columns]
         return mixed
 
     # What no tree splits on cannot change a prediction.
@@ -161,7 +161,8 @@ def _period_bounds(cuts: bool | Floats, case_times: Floats, first_entry: float) 
     if len(counts) == 1 or not counts.all():
         raise RocsurvError(
             f"byTime must cut follow-up into periods that each have events, which run from {case_times[0]:g} "
-            f"to {last:g}. The cuts {first_few(f'{cut:g}' for cut in cuts)} do not. Move them, or use byTime=True."
+            f"to {last:g}. The cuts {first_few(f'{cut:g}' for cut in cuts)} do not. "
+            "Move them, or use byTime=True."
         )
     return bounds
 

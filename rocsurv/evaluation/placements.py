@@ -93,8 +93,11 @@ class Comparer:
             return table[np.arange(len(table)), case_time[spells]]
 
         marker = np.concatenate(list(self._read(sets.cases, case_values, own_marker)))
-        # Equal hazards can differ in their last digits, by the order of their sums.
-        slack = 0.0 if self._scored.fit is None else ROUNDING * marker
+        slack = np.zeros(len(marker))
+        if (fit := self._scored.fit) is not None:
+            # Equal hazards differ by the order of their sums, and an event at the kernel's very edge
+            # can leave a trace where there should be 0.
+            slack = ROUNDING * np.maximum(marker, 1 / fit._design.control["tau"])
         lowest, highest = marker - slack, marker + slack
 
         def count(spells: slice, table: Floats) -> np.ndarray:

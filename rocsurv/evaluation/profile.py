@@ -189,6 +189,7 @@ def _level_code(covariate: Covariate, item: object) -> int:
     if len(alike) != 1:
         raise RocsurvError(
             f"vary gives {covariate.name!r} the level {item!r}, which the fit has not seen."
-            f"{did_you_mean(label, covariate.levels)} Its levels are {first_few(map(repr, covariate.levels), 10)}."
+            f"{did_you_mean(label, covariate.levels)} "
+            f"Its levels are {first_few(map(repr, covariate.levels), 10)}."
         )
     return alike[0]

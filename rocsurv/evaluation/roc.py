@@ -10,7 +10,7 @@ from rocsurv.engine.timeline import Floats
 from rocsurv.evaluation.concordance import around_times, place_around
 from rocsurv.evaluation.placements import Placements
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.scored import read_scored
+from rocsurv.evaluation.scored import read_for_ranking
 from rocsurv.models.arguments import positive_number, time_points
 from rocsurv.models.views import view
 
@@ -60,7 +60,7 @@ def rocCurve(
     """
     times = pd.unique(time_points("times", times))
     h = None if h is None else positive_number("h", h)
-    most, scored = read_limit(maxSubjects), read_scored(object, data, id, censoring, timeVar)
+    most, scored = read_limit(maxSubjects), read_for_ranking(object, data, id, censoring, timeVar)
     h = h or scored.bandwidth
     placements, notes = place_around(scored, most, times, h)
     table = around_times(placements, times, h).set_index("Time")

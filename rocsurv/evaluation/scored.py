@@ -1,6 +1,6 @@
-"""What a concordance is measured for, and on whom: a fit or a marker, and a cohort."""
+"""What a score is measured for, and on whom: a fit or a marker, and a cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,18 @@ def read_scored(object: Any, data: Any, id: Any, censoring: Any, time_var: str |
     return _scored_fit(object, data, id, censoring or object._design.control["censoring"])
 
 
+def read_for_ranking(object: Any, data: Any, id: Any, censoring: Any, time_var: str | None = None) -> Scored:
+    """As `read_scored`, for the scores that rank cases."""
+    scored = read_scored(object, data, id, censoring, time_var)
+    events = scored.cohort.stop[scored.cohort.event]
+    if not len(events):
+        raise RocsurvError("data has no events, so there is no case to rank. Check its status column.")
+    if scored.fit is None or events.max() <= (last := scored.fit._design.timeline.follow_up[-1]):
+        return scored
+    late = f"Events after {last:g}, where training follow-up ends, are ranked by the hazard there."
+    return replace(scored, notes=(*scored.notes, late))
+
+
 def _scored_marker(formula: str, data: Any, id: Any, censoring: str | None, time_var: str | None) -> Scored:
     if data is None:
         raise RocsurvError("A formula needs data=, the frame that holds its columns.")
@@ -78,8 +90,6 @@ def _scored_fit(fit: Fit, data: Any, id: Any, censoring: str | None) -> Scored:
     design = fit._design
     if data is not None:
         cohort = read_scoring(design.schema, data, id=id)
-        if not cohort.event.any():
-            raise RocsurvError("data has no events, so there is no case to rank. Check its status column.")
         measured_on, notes = _describe_data(fit, cohort)
     elif id is None:
         cohort = design.cohort
@@ -101,7 +111,7 @@ def _censoring(
 
 def _describe_training(fit: Fit) -> tuple[str, list[str]]:
     if isinstance(fit, RocTree):
-        return APPARENT, [_too_high(fit)]
+        return APPARENT, [_too_good(fit)]
     if getattr(fit, "tuning", None) is None and not fit._design.control["calibrate"]:
         return OUT_OF_BAG, []
     return OPTIMISTIC, [
@@ -110,28 +120,23 @@ def _describe_training(fit: Fit) -> tuple[str, list[str]]:
     ]
 
 
-def _too_high(fit: Fit) -> str:
+def _too_good(fit: Fit) -> str:
     if isinstance(fit, RocTree):
         remedy = "For a cross-validated ICON see cptable."
     else:
         remedy = "Leave out data= to score out of bag."
-    return f"An apparent score is measured on the training data, and so is too high. {remedy}"
+    return f"An apparent score is measured on the training data, and so is too good. {remedy}"
 
 
 def _describe_data(fit: Fit, cohort: Cohort) -> tuple[str, list[str]]:
     n_seen = _count_seen(fit._design.cohort, cohort)
     if n_seen == cohort.n_subjects:
-        return APPARENT, [_too_high(fit)]
-    notes = []
-    if n_seen:
-        notes.append(
-            f"{n_seen:,} of the {cohort.n_subjects:,} subjects have the id, outcome and last covariates "
-            "of a training subject. If they are the same people, the score is too high."
-        )
-    last = fit._design.timeline.follow_up[-1]
-    if np.any(cohort.stop[cohort.event] > last):
-        notes.append(f"Events after {last:g}, where training follow-up ends, are ranked by the hazard there.")
-    return NEW_DATA, notes
+        return APPARENT, [_too_good(fit)]
+    overlap = (
+        f"{n_seen:,} of the {cohort.n_subjects:,} subjects have the id, outcome and last covariates "
+        "of a training subject. If they are the same people, the score is too good."
+    )
+    return NEW_DATA, [overlap] if n_seen else []
 
 
 def _count_seen(training: Cohort, cohort: Cohort) -> int:

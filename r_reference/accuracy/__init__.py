@@ -1,0 +1,1 @@
+"""The commands behind the accuracy figures in the manual."""
