@@ -1,0 +1,54 @@
+"""The cases recorded from R's rocTree: against the record, and against the package where it is installed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+import rocsurv
+from r_reference import bridge
+from r_reference.recorded import CASES, Case, load_case, long_form
+from r_reference.validate.compare import Pair
+
+# A forest's rerun would draw other bootstrap samples than the recorded ones.
+TREE_CASES = tuple(name for name in CASES if not load_case(name).is_forest)
+
+_FRAME_COLUMNS = ("nd", "p", "cutOrd", "cutVal", "is.terminal")
+
+
+def _fit(case: Case) -> Any:
+    formula = "Surv(start, stop, death) ~ z1 + z2 + z3 + z4"
+    return rocsurv.rocTree(formula, case.data, "id", ensemble=case.is_forest, control=case.our_control)
+
+
+def _same_frame(ours: Any, theirs: Mapping[str, Any]) -> Iterator[Pair]:
+    for column in _FRAME_COLUMNS:
+        yield Pair(
+            column, ours[column].to_numpy(float, na_value=np.nan), np.array(theirs[column], dtype=float)
+        )
+
+
+def recorded(name: str) -> Iterator[Pair]:
+    case = load_case(name)
+    fit = _fit(case)
+    for ours, theirs in zip(
+        fit.Frame if case.is_forest else [fit.Frame], case.expected["Frame"], strict=True
+    ):
+        yield from _same_frame(ours, theirs)
+    for type in ("survival", "hazard"):
+        theirs = case.expected[type]
+        yield Pair(type, fit.predict(case.newdata, type, times=theirs["times"]).to_numpy(), theirs["values"])
+
+
+def live(name: str) -> Iterator[Pair]:
+    case = load_case(name)
+    fit = _fit(case)
+    follow_up = case.data.groupby("id")["stop"].max()
+    paths = [path.drop(columns="id") for _, path in long_form(case.newdata, follow_up).groupby("id")]
+    theirs = bridge.call("rerun_roctree", data=long_form(case.data), paths=paths, control=case.control)
+    yield from _same_frame(fit.Frame, theirs["Frame"])
+    for type in ("survival", "hazard"):
+        for path, table in zip(paths, theirs[type], strict=True):
+            # Below the bandwidth R cuts the hazard's kernel short, and rocsurv does not.
+            times, values = table[table[:, 0] >= (fit.bandwidth if type == "hazard" else 0)].T
+            yield Pair(type, fit.predict(path, type, times=times).to_numpy()[0], values)
