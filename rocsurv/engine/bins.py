@@ -1,6 +1,7 @@
 """Covariate values become small integers from 1: ranks within the risk set, or discrete values."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rocsurv.engine.timeline import Floats, Integers, Intervals
 Bins = NDArray[Any]
 
 _MOST_THRESHOLDS_AT_ONCE = 2**24
+_MOST_THRESHOLDS_KEPT = 2**21
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,15 @@ class Ranking:
 
     def thresholds(self, columns: Integers) -> Floats:
         """For each stretch and column, the nc smallest values that reach bins 2 to nc + 1."""
+        if len(self.reference_times) * self.intervals.values.shape[1] * self.nc <= _MOST_THRESHOLDS_KEPT:
+            return self._every_threshold.take(columns, axis=1)
+        return self._find_thresholds(columns)
+
+    @cached_property
+    def _every_threshold(self) -> Floats:
+        return self._find_thresholds(np.arange(self.intervals.values.shape[1]))
+
+    def _find_thresholds(self, columns: Integers) -> Floats:
         values = np.ascontiguousarray(self.intervals.values[:, columns].T)
         first, end = self.intervals.positions(self.reference_times)
         steps = np.arange(1, self.nc + 1)
@@ -70,7 +81,7 @@ class Binner:
         ranked_values = values.take(self.columns[self._ranked], axis=1)
         # In order of stretch, one set of thresholds stays in the cache.
         order = np.argsort(stretch.astype(np.min_scalar_type(len(self._thresholds))), kind="stable")
-        _rank(ranked_values, row, stretch, order, self._thresholds, self._ranked, bins)
+        _rank(ranked_values, row, stretch, order, self._thresholds, self._ranked, self._ranked.copy(), bins)
         return bins
 
 
@@ -82,17 +93,23 @@ def _rank(
     order: Integers,
     thresholds: Floats,
     target: Integers,
+    below: Integers,
     bins: Bins,
 ) -> None:
+    n_columns, n_thresholds = thresholds.shape[1:]
     for i in range(len(order)):
-        piece = order[i]
-        for j in range(len(target)):
-            value = values[row[piece], j]
-            # Bisection without branches, which would be mispredicted half of the time.
-            below = 0
-            width = thresholds.shape[2]
-            while width > 1:
-                half = width >> 1
-                below += half * (thresholds[stretch[piece], j, np.uint64(below + half - 1)] <= value)
-                width -= half
-            bins[piece, target[j]] = below + 1 + (thresholds[stretch[piece], j, below] <= value)
+        piece = np.uint64(order[i])
+        own_row, own_stretch = np.uint64(row[piece]), np.uint64(stretch[piece])
+        # Every column takes a step of its bisection together, so that none waits on its last load.
+        for j in range(n_columns):
+            below[j] = 0
+        width = n_thresholds
+        while width > 1:
+            half = width >> 1
+            for j in range(n_columns):
+                threshold = thresholds[own_stretch, j, np.uint64(below[j] + half - 1)]
+                below[j] += half & -np.int64(threshold <= values[own_row, j])
+            width -= half
+        for j in range(n_columns):
+            reached = thresholds[own_stretch, j, np.uint64(below[j])] <= values[own_row, j]
+            bins[piece, np.uint64(target[j])] = below[j] + 1 + reached

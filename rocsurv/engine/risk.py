@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rocsurv.engine.bins import Bins
 from rocsurv.engine.compiling import kernel, part
 from rocsurv.engine.timeline import Integers
-from rocsurv.engine.trees import Tree, Trees, find_leaf
+from rocsurv.engine.trees import Routing, Tree, Trees, route
 
 TIME, AT_RISK, EVENTS, _LEAF = range(4)
 
@@ -53,6 +53,7 @@ class Tabulator:
     def __init__(self, training: Visits, has_event: NDArray[np.bool_], n_times: int) -> None:
         self._training, self._has_event = training, has_event
         self._changes = np.empty((2, 2 * len(training.first), 4), dtype=np.int32)
+        self._room = Routing.allocate(len(training.first))
         self._by_time = np.empty(n_times + 2, dtype=np.int64)
 
     def tabulate(self, tree: Tree, weights: np.ndarray) -> RiskTables:
@@ -63,6 +64,7 @@ class Tabulator:
             self._training,
             self._has_event,
             weights.astype(np.int32),
+            self._room,
             listed,
             spare,
             self._by_time,
@@ -77,19 +79,21 @@ def _tabulate(
     visits: Visits,
     has_event: NDArray[np.bool_],
     weights: Int32s,
+    room: Routing,
     changes: Int32s,
     spare: Int32s,
     by_time: Integers,
     first_row: Integers,
 ) -> None:
-    count = root = 0
+    _route_paths(tree.nodes, np.int64(0), tree.goes_right, visits, weights, room)
+    count = 0
     for subject in range(len(weights)):
         weight = weights[subject]
         if weight == 0:
             continue
         last_leaf = -1
         for visit in range(visits.first_visit[subject], visits.first_visit[subject + 1]):
-            leaf = find_leaf(tree.nodes, root, tree.goes_right, visits.bins, visit)
+            leaf = room.leaf[visit]
             if leaf != last_leaf or visits.first[visit] != changes[count - 1, TIME]:
                 changes[count, TIME], changes[count, AT_RISK] = visits.first[visit], weight
                 changes[count, EVENTS], changes[count, _LEAF] = 0, leaf
@@ -103,6 +107,19 @@ def _tabulate(
     _counting_sort(changes, count, np.int64(TIME), by_time, spare)
     _counting_sort(spare, count, np.int64(_LEAF), first_row, changes)
     _merge(changes, first_row)
+
+
+@part
+def _route_paths(
+    nodes: Int32s, root: int, goes_right: NDArray[np.bool_], visits: Visits, wanted: np.ndarray, room: Routing
+) -> None:
+    count = np.int64(0)
+    for path in range(len(wanted)):
+        if wanted[path]:
+            for visit in range(visits.first_visit[path], visits.first_visit[path + 1]):
+                room.rows[0, np.uint64(count)] = visit
+                count += 1
+    route(nodes, root, goes_right, visits.bins, room, count)
 
 
 @part
@@ -152,9 +169,10 @@ def sum_over_trees(
     The results are flat: a path's value for time u is at origin[path] + u. A path needs one spare
     place after its last time.
     """
-    sums = np.zeros((length, 2), dtype=np.int64)
-    _add_trees(trees, tables, visits, origin, counted, sums)
-    return sums[:, 0], np.cumsum(sums[:, 1])
+    # Pairs, as in a table's row: the change in the number at risk, and the events just before.
+    sums = np.zeros(2 * (length + 1), dtype=np.int64)
+    _add_trees(trees, tables, visits, origin, counted, Routing.allocate(len(visits.first)), sums)
+    return sums[3::2], np.cumsum(sums[:-2:2])
 
 
 @kernel
@@ -164,46 +182,43 @@ def _add_trees(
     visits: Visits,
     origin: Integers,
     counted: NDArray[np.bool_],
+    room: Routing,
     sums: Integers,
 ) -> None:
+    # One function: passing these shared arrays on would make threads contend for their reference counts.
+    rows, first_row = tables
     for tree in range(len(counted)):
         root = trees.first_node[tree]
+        _route_paths(trees.nodes, root, trees.goes_right, visits, counted[tree], room)
         for path in range(len(origin)):
-            if not counted[tree, path]:
-                continue
-            last_leaf = -1
-            first = end = 0
-            for visit in range(visits.first_visit[path], visits.first_visit[path + 1]):
-                leaf = find_leaf(trees.nodes, root, trees.goes_right, visits.bins, visit)
-                if leaf != last_leaf or visits.first[visit] != end:
-                    if last_leaf >= 0:
-                        _add_run(tables, last_leaf, first, end, origin[path], sums)
-                    last_leaf, first = leaf, visits.first[visit]
-                end = visits.end[visit]
-            if last_leaf >= 0:
-                _add_run(tables, last_leaf, first, end, origin[path], sums)
-
-
-@part
-def _add_run(tables: RiskTables, leaf: int, first: int, end: int, origin: int, sums: Integers) -> None:
-    """Add a leaf's events, and the changes in its number at risk, over the times [first, end)."""
-    rows = tables.rows
-    row, leaf_end = tables.first_row[leaf], tables.first_row[leaf + 1]
-    at_risk = 0
-    if row < leaf_end and rows[row, TIME] <= first:
-        width = leaf_end - row
-        while width > 1:
-            half = width >> 1
-            row += half * (rows[np.uint64(row + half), TIME] <= first)
-            width -= half
-        at_risk = rows[row, AT_RISK]
-        row += 1
-    sums[np.uint64(origin + first), 1] += at_risk
-    for i in range(np.uint64(row), np.uint64(leaf_end)):
-        if rows[i, TIME] > end:
-            break
-        place = origin + rows[i, TIME]
-        sums[np.uint64(place - 1), 0] += rows[i, EVENTS]
-        sums[np.uint64(place), 1] += rows[i, AT_RISK] - at_risk
-        at_risk = rows[i, AT_RISK]
-    sums[np.uint64(origin + end), 1] -= at_risk
+            visit, path_end = visits.first_visit[path], visits.first_visit[path + 1]
+            start = origin[path]
+            while counted[tree, path] and visit < path_end:
+                leaf, first = room.leaf[np.uint64(visit)], visits.first[np.uint64(visit)]
+                visit += 1
+                while (
+                    visit < path_end
+                    and room.leaf[np.uint64(visit)] == leaf
+                    and visits.first[np.uint64(visit)] == visits.end[np.uint64(visit - 1)]
+                ):
+                    visit += 1
+                end = visits.end[np.uint64(visit - 1)]
+                # Over this run [first, end), add the leaf's events and the changes in its number at risk.
+                row, leaf_end = first_row[np.uint64(root + leaf)], first_row[np.uint64(root + leaf + 1)]
+                at_risk, width = 0, leaf_end - row
+                if width and rows[np.uint64(row), TIME] <= first:
+                    while width > 1:
+                        half = width >> 1
+                        row += half & -np.int64(rows[np.uint64(row + half), TIME] <= first)
+                        width -= half
+                    at_risk = rows[np.uint64(row), AT_RISK]
+                    row += 1
+                sums[np.uint64(2 * (start + first))] += at_risk
+                for i in range(np.uint64(row), np.uint64(leaf_end)):
+                    if rows[i, TIME] > end:
+                        break
+                    place = 2 * (start + rows[i, TIME])
+                    sums[np.uint64(place)] += rows[i, AT_RISK] - at_risk
+                    sums[np.uint64(place + 1)] += rows[i, EVENTS]
+                    at_risk = rows[i, AT_RISK]
+                sums[np.uint64(2 * (start + end))] -= at_risk

@@ -15,6 +15,9 @@ from rocsurv.engine.timeline import Floats, Integers
 COVARIATE, CUT, LEFT = range(3)
 LEAF = (-1, 0, 0)
 
+# Few enough that their bins stay in the cache from the root to the leaves.
+_ROWS_AT_ONCE = 4096
+
 
 class Tree(NamedTuple):
     """Nodes in breadth-first order."""
@@ -49,9 +52,9 @@ class Tree(NamedTuple):
         return Tree(nodes, self.goes_right)
 
     def find_leaves(self, bins: Bins) -> NDArray[np.int32]:
-        leaves = np.empty(len(bins), dtype=np.int32)
-        _find_leaves(self.nodes, self.goes_right, bins, leaves)
-        return leaves
+        room = Routing.allocate(len(bins))
+        _find_leaves(self, bins, room)
+        return room.leaf
 
     def add_up(self, by_leaf: np.ndarray) -> Floats:
         """Given a row per node that is filled for the leaves, fill in the other nodes."""
@@ -92,23 +95,58 @@ class Trees(NamedTuple):
         return self._replace(nodes=nodes), columns.astype(np.int64)
 
 
+class Routing(NamedTuple):
+    """Room to send rows of bins down a tree."""
+
+    rows: NDArray[np.uint32]  # [0] lists the rows to send; each level writes to the other list
+    waiting: Integers  # a stack of: node, first and end in its list, which list
+    leaf: NDArray[np.int32]  # by row of bins: the result
+
+    @classmethod
+    def allocate(cls, n_rows: int) -> "Routing":
+        rows = np.tile(np.arange(n_rows, dtype=np.uint32), (2, 1))
+        return cls(rows, np.empty((_ROWS_AT_ONCE + 1, 4), dtype=np.int64), np.empty(n_rows, dtype=np.int32))
+
+
 @part
-def find_leaf(
-    nodes: NDArray[np.int32], root: int, goes_right: NDArray[np.bool_], bins: Bins, row: int
-) -> int:
-    # Unsigned indices spare Numba's test for negative ones, which is a third of this loop.
-    node = np.uint64(root)
-    while nodes[node, COVARIATE] >= 0:
-        value = bins[np.uint64(row), np.uint64(nodes[node, COVARIATE])]
-        cut = nodes[node, CUT]
-        right = value > cut if cut >= 0 else goes_right[-1 - cut, value]
-        node = np.uint64(root + nodes[node, LEFT] + right)
-    return np.int64(node)  # type: ignore[return-value]
+def route(
+    nodes: NDArray[np.int32], root: int, goes_right: NDArray[np.bool_], bins: Bins, room: Routing, count: int
+) -> None:
+    """Find the leaves of the first `count` listed rows, counted from `root`.
+
+    Rows are parted node by node. Sent down one at a time, each would wait on every load.
+    """
+    rows, waiting, leaf = room
+    for start in range(0, count, _ROWS_AT_ONCE):
+        node, first, end, side, n_waiting = 0, start, min(start + _ROWS_AT_ONCE, count), 0, 0
+        while True:
+            # Unsigned indices spare Numba's test for negative ones.
+            source, target = np.uint64(side), np.uint64(1 - side)
+            if nodes[root + node, COVARIATE] < 0:
+                for i in range(np.uint64(first), np.uint64(end)):
+                    leaf[rows[source, i]] = node
+                if n_waiting == 0:
+                    break
+                n_waiting -= 1
+                node, first = waiting[n_waiting, 0], waiting[n_waiting, 1]
+                end, side = waiting[n_waiting, 2], waiting[n_waiting, 3]
+                continue
+            covariate, cut = np.uint64(nodes[root + node, COVARIATE]), nodes[root + node, CUT]
+            middle, last = first, end - 1
+            for i in range(np.uint64(first), np.uint64(end)):
+                row = rows[source, i]
+                right = bins[row, covariate] > cut if cut >= 0 else goes_right[-1 - cut, bins[row, covariate]]
+                # Writing to both ends costs less than a branch that cannot be predicted.
+                rows[target, np.uint64(middle)] = rows[target, np.uint64(last)] = row
+                middle += 1 - right
+                last -= right
+            node, side = nodes[root + node, LEFT] + (middle == first), 1 - side
+            if first < middle < end:
+                waiting[n_waiting, 0], waiting[n_waiting, 1] = node + 1, middle
+                waiting[n_waiting, 2], waiting[n_waiting, 3] = end, side
+                n_waiting, end = n_waiting + 1, middle
 
 
 @kernel
-def _find_leaves(
-    nodes: NDArray[np.int32], goes_right: NDArray[np.bool_], bins: Bins, leaves: NDArray[np.int32]
-) -> None:
-    for row in range(len(bins)):
-        leaves[row] = find_leaf(nodes, 0, goes_right, bins, row)
+def _find_leaves(tree: Tree, bins: Bins, room: Routing) -> None:
+    route(tree.nodes, np.int64(0), tree.goes_right, bins, room, len(bins))
