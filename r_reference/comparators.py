@@ -17,6 +17,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pandas.api.types import is_numeric_dtype
 
+from rocsurv.models.censoring import newton
+
 Floats = NDArray[np.float64]
 
 NODE_SIZES = (3, 15, 30, 60, 120)  # what a tuned ranger chooses from; 3 is its default
@@ -79,8 +81,11 @@ def fit_cox(
     begin, end, died = data[start].to_numpy(float), data[stop].to_numpy(float), data[event].to_numpy(int)
     # PHReg counts a row as at risk at its entry time, where R starts just after it.
     entry = np.where(begin > 0, np.nextafter(begin, np.inf), 0)
-    coefficients = PHReg(end, centred, status=died, entry=entry, ties="breslow").fit().params
-    if not np.isfinite(coefficients).all():
+    spread = centred.std(axis=0)
+    model = PHReg(end, centred / spread, status=died, entry=entry, ties="breslow")
+    standardised = newton(model)
+    coefficients = standardised / spread
+    if not (np.abs(model.score(standardised)) < 1e-3).all():
         raise RuntimeError("The Cox model did not converge.")
 
     event_times, deaths = np.unique(end[died == 1], return_counts=True)

@@ -36,6 +36,16 @@ def test_cox_equals_coxph_on_the_aids_trial():
         model.linear_predictor(aids.assign(drug="AZT"))
 
 
+def test_cox_converges_on_a_skewed_covariate():
+    # Full Newton steps diverge here.
+    rng = np.random.default_rng(1)
+    z = rng.lognormal(0, 1.5, 200)
+    data = pd.DataFrame({"start": 0, "stop": rng.exponential(1 / z), "death": 1, "z": z}).sort_values("stop")
+    beta, z = comparators.fit_cox(data, ["z"]).coefficients.z, data.z.to_numpy()
+    score = sum(z[i] - np.average(z[i:], weights=np.exp(beta * z[i:])) for i in range(len(z)))
+    assert score == pytest.approx(0, abs=1e-5)
+
+
 def test_baseline_rows_pair_first_values_with_the_last_outcome():
     intervals = pd.DataFrame(
         {"id": [9, 4, 9], "start": [2, 0, 0], "stop": [5, 3, 2], "death": [1, 0, 0], "z": [30, 20, 10]}
