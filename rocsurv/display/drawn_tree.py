@@ -26,10 +26,10 @@ _LEAST_INCHES, _MOST_INCHES = (5.2, 1.6), 60.0
 _ANGLES = np.linspace(0, 2 * np.pi, 73)
 _ROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _BOX = np.array([[-1.0, -1], [1, -1], [1, 1], [-1, 1]])
-# Each outline encloses the square from -1 to 1, but for the very corners of the padding.
+# Outlines around a label that fills the square from -1 to 1. The round ones are widened to fit later.
 _OUTLINES = {
     **dict.fromkeys(("rectangle", "square", "plaintext"), _BOX),
-    **dict.fromkeys(("ellipse", "circle"), 1.3 * _ROUND),
+    **dict.fromkeys(("ellipse", "circle"), _ROUND),
     "egg": 1.4 * _ROUND * np.column_stack([1 - 0.15 * _ROUND[:, 1], np.ones(len(_ROUND))]),
     "diamond": np.array([[-2.0, 0], [0, -2], [2, 0], [0, 2]]),
     "triangle": np.array([[-2.0, -1], [2, -1], [0, 3]]),
@@ -57,19 +57,19 @@ def draw_tree(diagram: Diagram, ax: Axes | None) -> Axes:
     ax = get_axes(ax, (width, height))
 
     ax.add_collection(LineCollection(connectors, colors=GREY, linewidths=0.9, zorder=0.5))
-    leaf_ranks = count()
+    leaf_ranks, is_filled = count(), SHAPES[diagram.shape] != "plaintext"
     for node, label, outline, centre in zip(diagram.nodes, diagram.labels, outlines, centres, strict=True):
         # A leaf has the colour of its curve in the survival and hazard plots.
         colour = line_style(next(leaf_ranks))["color"] if node.is_leaf else GREY
         fill = 1 - (1 - np.array(to_rgb(colour))) * (0.16 if node.is_leaf else 0)
-        if SHAPES[diagram.shape] != "plaintext":
+        if is_filled:
             ax.add_patch(Polygon(outline + centre, fc=fill, ec=colour, lw=1.4 if node.is_leaf else 0.9))
         text = _Label(
             centre[0],
             centre[1],
             label,
             size=_FONT_SIZE,
-            color="black",
+            color="black" if is_filled else None,
             ha="center",
             va="center",
             parse_math=False,
@@ -90,9 +90,14 @@ def draw_tree(diagram: Diagram, ax: Axes | None) -> Axes:
 
 def _outline(label: str, shape: str) -> Floats:
     lines, font = label.split("\n"), FontProperties(size=_FONT_SIZE)
-    width = max(TextToPath().get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
-    half = np.array([max(_HINTING * width, _LINE_HEIGHT), _LINE_HEIGHT * len(lines)]) / 2 + _PADDING
-    return _OUTLINES[shape] * (half.max() if shape in ("square", "circle") else half)
+    widths = np.array([TextToPath().get_text_width_height_descent(line, font, False)[0] for line in lines])
+    half = np.array([max(_HINTING * widths.max(), _LINE_HEIGHT), _LINE_HEIGHT * len(lines)]) / 2 + _PADDING
+    if shape in ("square", "circle"):
+        half[:] = half.max()
+    if shape in ("ellipse", "circle"):  # just large enough for the corners of every line
+        heights = (abs(np.arange(len(lines)) - (len(lines) - 1) / 2) + 0.5) * _LINE_HEIGHT
+        half *= max(1.1 * np.hypot(_HINTING * widths / 2 / half[0], heights / half[1]).max(), 1.25)
+    return _OUTLINES[shape] * half
 
 
 def _arrange(diagram: Diagram, outlines: list[Floats]) -> tuple[Floats, list[Floats]]:

@@ -38,6 +38,13 @@ def test_every_shape_holds_its_label(shape):
     check_legible(plot(fits.aids_tree().prune(size=3), shape=shape), 5)
 
 
+def test_an_ellipse_holds_a_label_whose_first_line_is_its_widest():
+    ax = plot(fits.baseline_tree({"haemoglobin_level": np.repeat([0, 1], 20)}))
+    ax.figure.draw_without_rendering()
+    box = ax.texts[1].get_window_extent()
+    assert ax.patches[1].contains_points([(box.x0, box.y1), (box.x1, box.y1)], radius=0).all()
+
+
 def test_plaintext_has_no_outlines():
     ax = plot(fits.aids_tree().prune(size=3), shape="plaintext", ax=fits.new_axes())
     assert (len(ax.texts), len(ax.patches)) == (5, 0)

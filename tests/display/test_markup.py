@@ -11,7 +11,6 @@ import pytest
 
 from rocsurv import RocsurvError, plot, predict
 from rocsurv.display.style import literal
-from rocsurv.models.views import view
 from tests.display import fits
 from tests.display.fits import ODD_COLUMN, ODD_LEVELS
 
@@ -30,7 +29,7 @@ def odd_prediction():
 
 
 def page_of(shown):
-    return ElementTree.fromstring(view("html", shown).replace("<br>", "<br/>"))
+    return ElementTree.fromstring(shown._repr_html_().replace("<br>", "<br/>"))
 
 
 def table_of(page):
