@@ -59,7 +59,7 @@ class Columns:
         return next((known for known in others if wanted and _essence(known) == wanted), None)
 
     def absent(self, name: str) -> RocsurvError:
-        return RocsurvError(f"{self.argument} has no column {name!r}.{self._cause(name)}")
+        return RocsurvError(f"{self.argument} has no column {name[:200]!r}.{self._cause(name[:200])}")
 
     def _cause(self, name: str) -> str:
         if (known := self.lookalike(name)) is not None:
@@ -78,10 +78,7 @@ class Columns:
         head, dot, _ = name.partition(".")
         if dot and head in self:
             return f" Attributes of {head!r} cannot be used in a formula; compute the column first."
-        return (
-            did_you_mean(name[:200], self.names)
-            or f" It has {first_few(map(repr, self.names), 10) or 'none'}."
-        )
+        return did_you_mean(name, self.names) or f" It has {first_few(map(repr, self.names), 10) or 'none'}."
 
     def _header_row(self, name: str) -> int | None:
         """A row near the top that holds the name and no numbers."""

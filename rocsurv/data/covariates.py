@@ -55,7 +55,7 @@ def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
     name = term.name if isinstance(term, Name) else deparse(term)
     if vector.kind in ("number", "days"):
         return Covariate(name, "number"), vector.values
-    if vector.kind in ("date", "text") and holds_dates(vector):
+    if (vector.kind in ("date", "text") or isinstance(term, Name)) and holds_dates(vector):
         text = deparse(term)
         raise RocsurvError(
             f"The covariate {name!r} holds dates. With columns from pandas.to_datetime, write a difference, "

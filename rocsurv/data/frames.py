@@ -102,6 +102,7 @@ def _from_polars(column: Any) -> pd.Series:
 def from_r_values(values: np.ndarray, attributes: Mapping[str, Any]) -> Any:
     """Apply an R class (factor, Date, POSIXct or difftime) to numbers that hold NaN for NA."""
     classes = list(attributes.get("class", ()))
+    values = np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN
     if "factor" in classes:
         labels = np.array([*attributes["levels"], None], dtype=object)
         cells = labels[np.nan_to_num(values).astype(np.int64) - 1]
@@ -129,7 +130,7 @@ def _from_r_vector(vector: Any) -> pd.Series | None:
         return None
     if kind == "STRSXP":
         return pd.Series(texts(vector), dtype=object)
-    stored = np.array(vector.memoryview()).ravel()
+    stored = np.array(vector.memoryview()).ravel() if len(vector) else np.empty(0)
     values = stored if kind == "REALSXP" else np.where(stored == np.iinfo(np.int32).min, np.nan, stored)
     if kind == "LGLSXP":
         return pd.Series(values).astype("boolean")

@@ -13,7 +13,7 @@ from rocsurv.data.forms import Spans
 from rocsurv.data.missing import complete_rows, counted
 from rocsurv.data.schema import Schema
 from rocsurv.data.status import read_status
-from rocsurv.data.subjects import Subjects, refuse_missing_ids
+from rocsurv.data.subjects import Subjects
 from rocsurv.data.syntax import Expression, Name, deparse, names_in
 from rocsurv.data.vectors import Floats
 from rocsurv.errors import RocsurvError, warn
@@ -77,7 +77,6 @@ def _own_times(spans: Spans, schema: Schema) -> Floats:
 
 
 def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
-    refuse_missing_ids(subjects.of_row < 0, columns)
     start = schema.response.start if schema.time_var is None else Name(schema.time_var)
     is_long = start is None
     clock = schema.response.stop if start is None else start

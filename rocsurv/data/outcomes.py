@@ -13,7 +13,7 @@ from rocsurv.data.formula import Response
 from rocsurv.data.missing import complete_rows, counted
 from rocsurv.data.schema import MissingRule
 from rocsurv.data.status import Coding, read_status
-from rocsurv.data.subjects import Subjects, refuse_missing_ids
+from rocsurv.data.subjects import Subjects, empty_rows
 from rocsurv.data.syntax import Name, deparse
 from rocsurv.data.vectors import Booleans, Floats
 from rocsurv.errors import RocsurvError, warn
@@ -54,7 +54,9 @@ class FollowUp:
         if response.status is not None:
             status, self.coding = read_status(evaluate(response.status, columns), self.status_text, coding)
 
-        chosen = self._without_empty_rows(chosen, columns)
+        if (empty := empty_rows(subjects, columns, chosen)).any():
+            self._tell(f"Dropped {counted(empty.sum(), 'empty row')}.")
+            chosen = chosen & ~empty
         # In the long and visits forms a row's neighbours bound it, whether or not they are chosen.
         needed = chosen
         if response.start is None and not chosen.all():
@@ -75,16 +77,6 @@ class FollowUp:
     def _tell(self, message: str) -> None:
         warn(message)
         self.notes.append(message)
-
-    def _without_empty_rows(self, chosen: Booleans, columns: Columns) -> Booleans:
-        nameless = chosen & (self.subjects.of_row < 0)
-        if not nameless.any():
-            return chosen
-        filled = nameless.copy()
-        filled[nameless] = columns.frame[nameless].notna().any(axis=1).to_numpy()
-        refuse_missing_ids(filled | (nameless.sum() == chosen.sum()) & nameless, columns)
-        self._tell(f"Dropped {counted(nameless.sum(), 'empty row')}.")
-        return chosen & ~nameless
 
     def _without_empty(self, spans: Spans, empty: Booleans) -> Spans:
         if not empty.any():

@@ -1,5 +1,6 @@
 """The three ways in: data to fit, data to score and data to predict."""
 
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -11,10 +12,11 @@ from rocsurv.data.covariates import NewValues, keep_present_levels, learn_covari
 from rocsurv.data.evaluate import fix_level_orders
 from rocsurv.data.formula import Response, read_formula
 from rocsurv.data.frames import as_frame
+from rocsurv.data.missing import counted
 from rocsurv.data.newdata import paths_from
 from rocsurv.data.outcomes import FollowUp
 from rocsurv.data.schema import MissingRule, Schema
-from rocsurv.data.subjects import Subjects, id_columns, read_subjects, read_subset
+from rocsurv.data.subjects import Subjects, empty_rows, id_columns, read_subjects, read_subset
 from rocsurv.data.syntax import Expression, deparse
 from rocsurv.errors import RocsurvError, first_few, warn
 
@@ -129,6 +131,11 @@ def read_scoring(schema: Schema, data: object, *, id: object = None) -> Cohort:
 def read_paths(schema: Schema, newdata: object, *, id: object = None) -> Paths:
     """New data to predict. It needs no status, nor in the visits form an end of follow-up."""
     columns = _columns(newdata, "newdata")
-    paths = paths_from(schema, columns, _subjects_as_in_fit(schema, columns, id))
+    subjects = _subjects_as_in_fit(schema, columns, id)
+    if (empty := empty_rows(subjects, columns, np.ones(len(columns), dtype=bool))).any():
+        warn(f"Dropped {counted(empty.sum(), 'empty row')} from newdata.")
+        columns = Columns(columns.frame[~empty], "newdata")
+        subjects = replace(subjects, of_row=subjects.of_row[~empty])
+    paths = paths_from(schema, columns, subjects)
     _check_units(schema, columns)
     return paths

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Literal, get_args
 
 from rocsurv.data.cohort import Covariate
+from rocsurv.data.evaluate import refuse_unknown_functions
 from rocsurv.data.formula import Response
 from rocsurv.data.status import Coding
 from rocsurv.data.syntax import Expression, names_in, parse
@@ -80,6 +81,8 @@ class Schema:
         schema = cls(**(saved | tuples))
         try:
             parts = [schema.response.start, schema.response.stop, schema.response.status, *schema.expressions]
+            for part in filter(None, parts):
+                refuse_unknown_functions(part)
         except RocsurvError:
             parts = []
         _require(bool(parts) and all(part is None or names_in(part) for part in parts), "formula")

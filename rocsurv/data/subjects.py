@@ -122,12 +122,21 @@ def _warn_of_split_ids(ids: np.ndarray) -> None:
         )
 
 
-def refuse_missing_ids(missing: Booleans, columns: Columns) -> None:
-    if missing.any():
+def empty_rows(subjects: Subjects, columns: Columns, chosen: Booleans) -> Booleans:
+    """The chosen rows that hold nothing at all, as spreadsheets leave them. Every other needs an id."""
+    nameless = chosen & (subjects.of_row < 0)
+    if not nameless.any():
+        return nameless
+    filled = nameless.copy()
+    if nameless.sum() < chosen.sum():
+        cells = columns.frame[nameless].to_numpy(dtype=object)
+        filled[nameless] = [not all(map(is_absent, row[pd.notna(row)])) for row in cells]
+    if filled.any():
         raise RocsurvError(
-            f"The id is missing in {columns.argument}, in rows {first_few(columns.row_labels()[missing])}. "
-            "Fill it in on every row, or remove those rows if they are empty."
+            f"The id is missing in {columns.argument}, in rows {first_few(columns.row_labels()[filled])}. "
+            "Fill it in on every row, or remove those rows."
         )
+    return nameless
 
 
 def read_subset(subset: object, columns: Columns) -> Booleans:

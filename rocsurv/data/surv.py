@@ -11,7 +11,7 @@ from rocsurv.data.frames import as_frame
 from rocsurv.data.status import read_status
 from rocsurv.data.subjects import read_subjects
 from rocsurv.data.syntax import Name
-from rocsurv.errors import first_few
+from rocsurv.errors import RocsurvError, first_few
 
 _SHOWN = 20
 
@@ -26,6 +26,10 @@ class Surv:
 
     def __init__(self, time: Any, time2: Any = None, event: Any = None) -> None:
         given = [time, *(values for values in (time2, event) if values is not None)]
+        if any(isinstance(values, str) for values in given):
+            raise RocsurvError(
+                'Surv() takes values. To name columns, write it in the formula: "Surv(time, status) ~ age".'
+            )
         names = ("start", "stop", "status") if len(given) == 3 else ("time", "status")
         columns = Columns(as_frame(dict(zip(names, given, strict=False)), "Surv()"), "Surv()")
         status = np.ones(len(columns))

@@ -75,11 +75,12 @@ class _Token(NamedTuple):
 class _Parser:
     def __init__(self, source: str) -> None:
         self.source = source
-        self.tokens = [
-            _Token(str(match.lastgroup), match[str(match.lastgroup)], match.start())
-            for match in _TOKEN.finditer(source)
-            if match.lastgroup != "space"
-        ]
+        self.tokens = []
+        for match in _TOKEN.finditer(source):
+            if (kind := str(match.lastgroup)) != "space":
+                self.tokens.append(_Token(kind, match[kind], match.start()))
+            if match[kind] in ("`", "'", '"'):  # never closed; searching on from each would be quadratic
+                break
         self.tokens += [_Token("end", "", len(source))] * 2
         self.index = 0
 

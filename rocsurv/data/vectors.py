@@ -26,8 +26,13 @@ MISSING_MARKS = {".", "..", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>",
 TRUTH = {"true": 1.0, "false": 0.0, "t": 1.0, "f": 0.0}
 _PLAIN_NUMBER = re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf(inity)?)", re.I | re.A)
 _LOCAL_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]{0,30}(e[-+]?\d+)?", re.I)
-_NUMBER_WITH_UNIT = re.compile(r"[<>≤≥=~$€£]{0,2} ?[-+−]?\d[\d.,]{0,30}\D{0,12}")
-_DATE = re.compile(r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)([ T].*)?")
+_NUMBER_WITH_UNIT = re.compile(r"[<>≤≥=~$€£]{0,2} ?[-+−]?\d[\d.,]{0,30}(\D{0,12}| [^\d\s].{0,24})")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_DATE = re.compile(
+    r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+    rf"|\d\d?[- ]?{_MONTH}[- ]?\d\d(\d\d)?|{_MONTH} \d\d?, \d{{4}})([ T:].*)?",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -139,8 +144,9 @@ def from_column(column: pd.Series, name: str) -> Vector:
         raise RocsurvError(
             f"Cannot read the column {name!r} ({error}). Each cell must be one number, label or boolean."
         ) from None
-    if (r_missing := values == R_INTEGER_NA).any():
-        values = np.where(r_missing, np.nan, values)
+    # R's real NA is a signalling NaN, at which NumPy's arithmetic warns.
+    if (missing := np.isnan(values) | (values == R_INTEGER_NA)).any():
+        values = np.where(missing, np.nan, values)
     return Vector("logical" if dtype.kind == "b" else "number", values)
 
 
