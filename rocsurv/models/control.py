@@ -43,6 +43,7 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
     "nc": (200, partial(whole_number, least=1, most=MOST_BINS)),
     "tau": (None, _or_function(positive_number)),
     "h": (None, _word_or(("node", "cv"), _or_function(positive_number))),
+    "hGrow": (None, positive_number),
     "mtry": (None, _or_function(partial(whole_number, least=1))),
     "disc": ("auto", _checked_with_the_data),
     "refresh": ("auto", _word_or(("auto", "exact"), partial(whole_number, least=1, most=100_000))),
@@ -106,8 +107,6 @@ def read_control(control: object, ensemble: bool) -> Control:
 
 
 def _check_forest(settings: Control) -> None:
-    if settings["calibrate"]:
-        raise RocsurvError("control 'calibrate' is not available in this version. Remove it.")
     if settings["folds"] is not None:
         raise RocsurvError("control 'folds' prunes a single tree. Remove it, or use ensemble=False.")
     if settings["h"] == "node":

@@ -59,10 +59,17 @@ def rocTree(
     progress = None if progress is None else flag("progress", progress)
     cohort, schema = read_training(formula, data, id=id, subset=subset, time_var=timeVar, na=settings["na"])
     design = Design(cohort, schema, settings, split_by, ensemble, seed)
+    return fit_design(design, ensemble, n_jobs, progress)
+
+
+def fit_design(design: Design, ensemble: bool, n_jobs: int, progress: bool | None) -> RocForest | RocTree:
+    control = design.control
     fit = fit_forest(design, n_jobs, progress) if ensemble else fit_tree(design, n_jobs, progress)
-    if settings["h"] == "cv":
+    if isinstance(fit, RocForest) and control["calibrate"]:
+        fit._calibrate()
+    if control["h"] == "cv":
         fit._smoothing = fit._smoothing._replace(
-            bandwidth=cross_validated_bandwidth(fit, settings["boundary"])
+            bandwidth=cross_validated_bandwidth(fit, control["boundary"])
         )
     return fit
 

@@ -1,16 +1,19 @@
 """A forest: unpruned trees on samples of subjects, whose estimating equations are averaged."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rocsurv.engine.estimator import Counted
+from rocsurv.engine.timeline import Floats
 from rocsurv.engine.trees import Tree, Trees
 from rocsurv.models.arguments import whole_number
+from rocsurv.models.calibration import Calibrated, Calibration, Scorer, calibrate
 from rocsurv.models.design import Design, Growth
-from rocsurv.models.fit import Fit
+from rocsurv.models.fit import Fit, Reader, Smoothing
 from rocsurv.models.frame import Frames, frame_of
 from rocsurv.models.views import view
 from rocsurv.models.workers import batches, on_workers, progress_bar
@@ -27,6 +30,13 @@ class RocForest(Fit):
     ) -> None:
         super().__init__(design, trees, weights, n_jobs)
         self._growing = growing  # the counts that placed the splits; `weights` itself unless honest
+        self._calibration: Calibration | None = None
+        self._tuning: pd.DataFrame | None = None
+
+    @property
+    def tuning(self) -> pd.DataFrame | None:
+        """The search made by `tuneForest`, with a row for each pilot forest; None for any other forest."""
+        return None if self._tuning is None else self._tuning.copy()
 
     @property
     def Frame(self) -> Sequence[pd.DataFrame]:
@@ -46,6 +56,27 @@ class RocForest(Fit):
         return (
             self._growing.take(training_subjects, axis=1) | self._weights.take(training_subjects, axis=1)
         ) == 0
+
+    def _calibrate(self) -> None:
+        out_of_bag = self._counted(np.arange(self._design.cohort.n_subjects))
+        self._calibrated = calibrate(self._design, self._estimator, out_of_bag, self._n_jobs)
+        self._calibration = self._calibrated.calibration
+
+    @cached_property
+    def _calibrated(self) -> Calibrated | None:
+        if self._calibration is None:
+            return None
+        return Calibrated(Scorer(self._design, self._estimator, self._calibration.pooling), self._calibration)
+
+    def _increment_reader(self) -> Reader:
+        if self._calibrated is None:
+            return super()._increment_reader()
+        return self._calibrated.increment_reader()
+
+    def _hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
+        if self._calibrated is None:
+            return super()._hazard_reader(times, smoothing, leave_out)
+        return self._calibrated.hazard_reader(times, smoothing, leave_out)
 
 
 class ForestTree:
@@ -67,6 +98,9 @@ class ForestTree:
 
     def __repr__(self) -> str:
         return view("text", self)
+
+    def _repr_html_(self) -> str:
+        return view("html", self)
 
 
 class _Batch(NamedTuple):

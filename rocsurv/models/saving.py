@@ -14,7 +14,7 @@ from rocsurv.data.schema import Schema
 from rocsurv.engine.prune import Subtrees
 from rocsurv.engine.trees import Trees
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.models import integrity
+from rocsurv.models import integrity, stored_tuning
 from rocsurv.models.archive import FORMAT_VERSION, Arrays, Header, check_version, read_archive, write_archive
 from rocsurv.models.arguments import job_count, positive_number, whole_number
 from rocsurv.models.control import read_control
@@ -85,6 +85,8 @@ def _take_apart(fit: RocTree | RocForest) -> tuple[Header, Arrays]:
         arrays |= fit._trees._asdict() | {"weights": fit._weights}
         if fit._growing is not fit._weights:
             arrays["growing"] = fit._growing
+        more_header, more_arrays = stored_tuning.take_apart(fit)
+        header, arrays = header | more_header, arrays | more_arrays
     return header, arrays
 
 
@@ -110,7 +112,7 @@ def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> RocTree | RocF
     )
     integrity.check_trees(trees, design)
     fit = (
-        _read_forest(arrays, design, trees, n_jobs)
+        _read_forest(header, arrays, design, trees, n_jobs)
         if ensemble
         else _read_tree(header, arrays, design, trees, n_jobs)
     )
@@ -134,7 +136,7 @@ def _read_cohort(arrays: Arrays, schema: Schema) -> Cohort:
     return cohort
 
 
-def _read_forest(arrays: Arrays, design: Design, trees: Trees, n_jobs: int) -> RocForest:
+def _read_forest(header: Header, arrays: Arrays, design: Design, trees: Trees, n_jobs: int) -> RocForest:
     shape = (trees.n_trees, design.cohort.n_subjects)
     weights = take(arrays, "weights", np.unsignedinteger, *shape)
     growing = (
@@ -142,7 +144,9 @@ def _read_forest(arrays: Arrays, design: Design, trees: Trees, n_jobs: int) -> R
     )
     for counts in (weights, growing):
         integrity.check_counts(counts)
-    return RocForest(design, trees, growing, weights, n_jobs)
+    forest = RocForest(design, trees, growing, weights, n_jobs)
+    stored_tuning.restore(forest, header, arrays)
+    return forest
 
 
 def _read_tree(header: Header, arrays: Arrays, design: Design, trees: Trees, n_jobs: int) -> RocTree:
