@@ -1,11 +1,15 @@
 """Running independent tasks: on this machine's threads, or wherever joblib is set to send them."""
 
+import copy
 import sys
+import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from types import SimpleNamespace
+from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Shared = TypeVar("Shared")
@@ -35,11 +39,30 @@ def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: in
 def on_workers(
     work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], n_jobs: int
 ) -> Iterator[Result]:
-    """Results in order, from threads or from the backend named in `joblib.parallel_config`."""
+    """Results in order, from threads or from the backend named in `joblib.parallel_config`, unless `n_jobs` is 1."""
+    if n_jobs == 1:
+        yield from (work(shared, task) for task in tasks)
+        return
     import joblib
 
-    parallel = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
-    yield from parallel(joblib.delayed(work)(shared, task) for task in tasks)
+    parcel: Any = SimpleNamespace(content=shared)  # Dask would take a tuple apart
+    options: dict[str, Any] = {"prefer": "threads", "return_as": "generator", "batch_size": 1}
+    if (client := getattr(joblib.parallel.get_active_backend()[0], "client", None)) is not None:
+        parcel = _keep_on_cluster(client, parcel)
+        options["pre_dispatch"] = "all"  # given a few at a time, Dask leaves them all where the data is
+    parallel = joblib.Parallel(n_jobs=n_jobs, **options)
+    yield from parallel(joblib.delayed(_unpack_and_work)(work, parcel, task) for task in tasks)
+
+
+def _keep_on_cluster(client: Any, parcel: SimpleNamespace) -> Any:
+    """As a task's result, which each worker fetches once. Scattered data would die with its worker."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(copy.copy, parcel, key=f"rocsurv-data-{uuid.uuid4().hex}")
+
+
+def _unpack_and_work(work: Callable[[Any, Task], Result], parcel: SimpleNamespace, task: Task) -> Result:
+    return work(parcel.content, task)
 
 
 def batches(count: int, size: int) -> list[range]:
