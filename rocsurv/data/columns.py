@@ -8,6 +8,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.syntax import Name, deparse
 from rocsurv.data.vectors import Integers, Vector, from_column
 from rocsurv.errors import RocsurvError, did_you_mean, first_few
 
@@ -117,4 +118,4 @@ def _header_fault(known: str, wanted: str) -> str:
         return " The header is padded with spaces: data.columns = data.columns.str.strip()."
     if known.casefold() == wanted.casefold():
         return " Upper and lower case differ."
-    return " Write a name with spaces or symbols in backticks."
+    return "" if deparse(Name(known)) == known else " Write a name with spaces or symbols in backticks."

@@ -119,8 +119,8 @@ def _check_levels(name: str, levels: Sequence[str]) -> None:
         alike[fold(label)].append(repr(label))
     if groups := [" and ".join(labels) for labels in alike.values() if len(labels) > 1]:
         warn(
-            f"The covariate {name!r} has levels that differ only in case or spaces: {first_few(groups)}. "
-            "They are kept apart; clean the column if they are the same."
+            f"The covariate {name!r} has levels that differ only in case or spaces, or some such detail: "
+            f"{first_few(groups)}. They are kept apart; clean the column if they are the same."
         )
     if marks := [label for label in levels if label.strip().lower() in MISSING_MARKS - {"-", "--"}]:
         warn(

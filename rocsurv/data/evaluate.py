@@ -127,7 +127,10 @@ class _Evaluator:
             return operators.logic(name, *map(self.operand, arguments))
         if name in operators.ARITHMETIC:
             left, right = map(self.operand, arguments)
-            return _note_undefined(call, operators.arithmetic(name, left, right), [left, right])
+            result = operators.arithmetic(name, left, right)
+            if result.kind == "days" and self.columns is not None:
+                self.columns.timedeltas[deparse(call)] = None
+            return _note_undefined(call, result, [left, right])
         return self.function(call)
 
     def function(self, call: Call) -> Vector:

@@ -197,4 +197,7 @@ def _final_status(spans: Spans, end: Floats, subjects: Subjects) -> Floats:
             "A subject has an event before its last row",
             _ONE_EVENT,
         )
+        # Here a 0 only says "not yet", so it cannot stand in for the last row's missing status.
+        is_unsaid = spans.largest(1.0 * (spans.is_last & at_end & np.isnan(spans.status))) == 1
+        final[is_unsaid & (final == 0)] = np.nan
     return final

@@ -1,5 +1,6 @@
 """R's operators on vectors, with its logic of missing values. A constant is a vector of length one."""
 
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,8 @@ def logic(operator: str, left: Operand, right: Operand) -> Vector:
 
 
 def fold(label: str) -> str:
-    return "".join(label.split()).casefold()
+    """A label without its case, spaces, closing full stop and choice of Unicode form."""
+    return "".join(unicodedata.normalize("NFKC", label).split()).casefold().removesuffix(".")
 
 
 def on_shared_levels(first: Vector, second: Vector) -> tuple[Vector, Vector]:

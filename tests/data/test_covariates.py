@@ -90,7 +90,7 @@ def test_factor_makes_levels_of_anything():
     assert [row[-1] for row in rows_read("Surv(time) ~ factor(stage)", data)] == [0, 1, 2]
 
 
-@pytest.mark.parametrize("twin", ["DDI ", "ddi", " ddI", "dd I", "ddI\u00a0"])
+@pytest.mark.parametrize("twin", ["DDI ", "ddi", " ddI", "dd I", "ddI.", "ｄｄＩ", "ddI\u00a0"])
 @pytest.mark.parametrize("dtype", [object, "category"])
 def test_levels_that_differ_only_in_case_or_spaces_are_named(twin, dtype):
     data = baseline()

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rocsurv.data.read import read_scoring, read_training
 from tests.data.common import (
     INTERVALS,
     LONG,
@@ -141,6 +142,8 @@ def test_rows_at_only_some_follow_up_times_are_ambiguous():
     sparse = intervals().rename(columns={"stop": "Time", "event": "death"})
     with refused(r"ambiguous.*ids 2, 3, .*timeVar=.*Surv\(start, stop, death\)"):
         fit(LONG, sparse, id="id")
+    with refused("ambiguous"):
+        read_scoring(read_training(LONG, as_long(intervals()), id="id")[1], sparse)
     assert len(fit(LONG, as_long(intervals()), id="id").predict(sparse).ids) == 50
 
 

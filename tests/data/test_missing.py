@@ -94,6 +94,13 @@ def test_one_row_data_loses_its_incomplete_rows_and_the_summary_says_so(name):
         assert "4 rows dropped" in fit(ONE_ROW, gappy).summary()
 
 
+def test_a_missing_last_status_is_not_read_as_censored():
+    data = table("id Time obstime death x\n1 5 0 0 7\n1 5 2 NA 8\n2 4 0 0 7\n2 4 2 1 7")
+    with warned(r"death \(1\): 1 row dropped"):
+        rows = rows_read("Surv(Time, death) ~ x", data, id="id", timeVar="obstime")
+    assert rows == [(1, 0, 2, False, 7), (2, 0, 4, True, 7)]
+
+
 def test_missing_values_outside_the_formula_or_subset_do_not_count():
     data = baseline().assign(unused=np.nan)
     data.loc[0, "age"] = np.nan

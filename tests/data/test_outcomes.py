@@ -204,6 +204,7 @@ def test_dates_may_be_subtracted_and_compared_in_the_formula(expected):
     data["begin"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(data.index, unit="D")
     data["end"] = data.begin + pd.to_timedelta(data.time, unit="D")
     assert fingerprint(ONE_ROW.replace("time", "end - begin"), data) == expected
+    assert "converted to days: end - begin" in fit("Surv(end - begin) ~ age", data).summary()
     assert rows_read(ONE_ROW, data, subset="begin >= '2020-01-11'") == rows_read(ONE_ROW, data[10:])
 
 

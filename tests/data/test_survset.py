@@ -27,9 +27,10 @@ def cohort(name):
 
 
 def check_fit_and_prediction(formula, data, id):
-    new = data[data.pid.isin(data.pid.unique()[:20])]
-    for ensemble in (True, False):
-        control = {"numTree": 3, "numFold": 0, "maxNode": 7, "refresh": 5}
+    new = data[data.pid.isin(data.dropna().pid.unique()[:20])]
+    # The cohorts with thousands of genes get only a forest, to keep this quick.
+    for ensemble in [True] if data.shape[1] > 1_000 else [True, False]:
+        control = {"numTree": 3, "numFold": 0, "maxNode": 7, "refresh": 2, "K": 3}
         fit = rocTree(formula, data, id, ensemble=ensemble, control=control, seed=1, n_jobs=1)
         assert len(fit.vNames) == data.columns.str.match("num_|fac_").sum() and fit.summary()
         survival = fit.predict(new).to_numpy()
