@@ -1,0 +1,91 @@
+"""What a user waits for besides growth: start-up, many predictions, and Ctrl-C."""
+
+import os
+import re
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+
+import pandas as pd
+
+import rocsurv
+from r_reference.benchmark.capped import ROOT
+from r_reference.benchmark.workloads import FORMULA, WORKLOADS
+
+_LONG_FIT = """
+import rocsurv, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+data = rocsurv.simu(100_000, 0.25, "III", seed=1, form="intervals")
+print(flush=True)
+rocsurv.rocForest("Surv(start, stop, death) ~ .", data, "id")
+"""
+
+
+def readme_example() -> str:
+    """The Python in the README's first command."""
+    return re.findall(r"python -c '(.*?)'\n```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+
+
+def _seconds(code: str, cache: str) -> float:
+    started = time.perf_counter()
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    subprocess.run([sys.executable, "-c", code], env=environment, cwd=ROOT, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def start_up(repeats: int = 5) -> pd.DataFrame:
+    """Median seconds in a fresh process, and their ratio to importing pandas and Numba."""
+    programs = {
+        "import pandas, numba": "import pandas, numba",
+        "import rocsurv": "import rocsurv",
+        "README example, cold": readme_example(),
+        "README example, warm": readme_example(),
+    }
+    runs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as cache:
+            runs.append([_seconds(code, cache) for code in programs.values()])
+    seconds = [statistics.median(column) for column in zip(*runs, strict=True)]
+    return pd.DataFrame({"program": list(programs), "s": seconds, "ratio": [s / seconds[0] for s in seconds]})
+
+
+def many_predictions(threads: int) -> pd.DataFrame:
+    """Time and peak memory of predicting ever more subjects from one forest."""
+    training = WORKLOADS["III-1k"].problem().training
+    forest = rocsurv.rocForest(FORMULA, training, "id", seed=1, n_jobs=threads)
+    forest.predict(training)
+    rows = []
+    for n in (1_000, 10_000, 100_000):
+        new = rocsurv.simu(n, 0, "III", seed=2, form="intervals")
+        started = time.perf_counter()
+        result_bytes = forest.predict(new).to_numpy().nbytes
+        seconds = time.perf_counter() - started
+        tracemalloc.start()
+        forest.predict(new)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        rows.append({"subjects": n, "s": seconds, "result MB": result_bytes / 1e6, "peak MB": peak / 1e6})
+    return pd.DataFrame(rows)
+
+
+def interruption() -> pd.DataFrame:
+    """Seconds from Ctrl-C to the process's exit, at several points of a fit on 100,000 subjects."""
+    rows = []
+    for delay in (0.5, 1.5, 3.0, 6.0, 12.0):
+        command = [sys.executable, "-c", _LONG_FIT]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=ROOT
+        ) as process:
+            assert process.stdout is not None
+            process.stdout.readline()
+            time.sleep(delay)
+            process.send_signal(signal.SIGINT)
+            sent = time.perf_counter()
+            was_running = process.wait() != 0
+            if was_running:
+                rows.append({"Ctrl-C at s": delay, "exit after s": time.perf_counter() - sent})
+    return pd.DataFrame(rows)
