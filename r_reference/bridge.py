@@ -4,6 +4,7 @@ The conversions here share no code with rocsurv's reading of R's objects, which 
 """
 
 import importlib.util
+import os
 import shutil
 import subprocess
 from collections.abc import Mapping
@@ -50,9 +51,12 @@ def why_no_bridge() -> str | None:
 
 @cache
 def _rinterface() -> Any:
+    library_path = os.environ.get("LD_LIBRARY_PATH", "")
     from rpy2 import rinterface
 
     rinterface.initr()
+    # R's own path would make any Python started from here load the system's libpython.
+    os.environ["LD_LIBRARY_PATH"] = library_path
     return rinterface
 
 

@@ -45,6 +45,6 @@ rpy2=$(Rscript --vanilla -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else 
 "$python" - <<'PYTHON'
 from rpy2 import robjects
 
-robjects.r('for (name in c("survival", "rpart", "ranger", "reticulate")) loadNamespace(name)')
+robjects.r("library(survival)")
 print(f"{robjects.r('R.version.string')[0]} is ready. Run: python -m r_reference.validate")
 PYTHON

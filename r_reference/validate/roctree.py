@@ -16,9 +16,9 @@ TREE_CASES = tuple(name for name in CASES if not load_case(name).is_forest)
 _FRAME_COLUMNS = ("nd", "p", "cutOrd", "cutVal", "is.terminal")
 
 
-def _fit(case: Case) -> Any:
-    formula = "Surv(start, stop, death) ~ z1 + z2 + z3 + z4"
-    return rocsurv.rocTree(formula, case.data, "id", ensemble=case.is_forest, control=case.our_control)
+def _fit(case: Case, response: str, data: Any) -> Any:
+    formula = f"{response} ~ z1 + z2 + z3 + z4"
+    return rocsurv.rocTree(formula, data, "id", ensemble=case.is_forest, control=case.our_control)
 
 
 def _same_frame(ours: Any, theirs: Mapping[str, Any]) -> Iterator[Pair]:
@@ -30,7 +30,7 @@ def _same_frame(ours: Any, theirs: Mapping[str, Any]) -> Iterator[Pair]:
 
 def recorded(name: str) -> Iterator[Pair]:
     case = load_case(name)
-    fit = _fit(case)
+    fit = _fit(case, "Surv(start, stop, death)", case.data)
     for ours, theirs in zip(
         fit.Frame if case.is_forest else [fit.Frame], case.expected["Frame"], strict=True
     ):
@@ -42,10 +42,11 @@ def recorded(name: str) -> Iterator[Pair]:
 
 def live(name: str) -> Iterator[Pair]:
     case = load_case(name)
-    fit = _fit(case)
+    data = long_form(case.data)
+    fit = _fit(case, "Surv(Time, death)", data)
     follow_up = case.data.groupby("id")["stop"].max()
     paths = [path.drop(columns="id") for _, path in long_form(case.newdata, follow_up).groupby("id")]
-    theirs = bridge.call("rerun_roctree", data=long_form(case.data), paths=paths, control=case.control)
+    theirs = bridge.call("rerun_roctree", data=data, paths=paths, control=case.control)
     yield from _same_frame(fit.Frame, theirs["Frame"])
     for type in ("survival", "hazard"):
         for path, table in zip(paths, theirs[type], strict=True):

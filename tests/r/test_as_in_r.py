@@ -89,7 +89,8 @@ TERMS = """
     pmin(x, 0); pmax(x, wt.loss, 1); is.na(wt.loss); ifelse(flag, x, age); ifelse(x > 0, "up", "down")
     ifelse(is.na(wt.loss), 0, wt.loss); as.numeric(flag); as.integer(x); as.logical(x); as.character(x)
     as.numeric(as.character(dose)); cut(age, c(0, 60, Inf)); cut(x, c(-5, 0.5, 5), right = FALSE)
-    cut(age, c(0, 60, 100), c("young", "old"))
+    cut(age, c(0, 60, 100), c("young", "old")); cut(age, c(39, 60, 82), include.lowest = TRUE)
+    cut(age, c(39, 60, 82), include.lowest = TRUE, right = FALSE); floor(log(ph.karno * 10, 10))
 """
 
 

@@ -1,5 +1,8 @@
 """Curves, concordance, input forms, formulas and comparators against survival and rpart."""
 
+import subprocess
+import sys
+
 import pytest
 
 from r_reference.validate import __main__ as command
@@ -38,3 +41,10 @@ def test_the_command_fails_on_a_difference_or_an_error_and_goes_on(capsys, monke
     assert printed.count("FAILS") == 2
     for text in ("1.0e-09", "apart in hazard", "ZeroDivisionError", "1 of 3 checks agree"):
         assert text in printed
+
+
+def test_starting_r_does_not_change_which_python_a_subprocess_gets():
+    ran = subprocess.run(
+        [sys.executable, "-c", "import sys; print(sys.version)"], capture_output=True, text=True
+    )
+    assert ran.stdout.strip() == sys.version

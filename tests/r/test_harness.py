@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 from r_reference import bridge
+from r_reference.recorded import load_case
 from r_reference.validate import __main__ as command
+from r_reference.validate.checks import LIVE
 from r_reference.validate.compare import Pair, compare
 
 pytestmark = pytest.mark.without_r
@@ -49,6 +51,17 @@ def test_the_command_without_r_fails_and_says_how_to_get_it(monkeypatch, capsys)
     monkeypatch.setattr(bridge, "why_no_bridge", lambda: "R is not installed")
     assert command.main([]) == 2
     assert "bash r_reference/install_r.sh" in capsys.readouterr().err
+
+
+def test_the_live_rerun_agrees_if_roctree_returns_what_was_recorded(monkeypatch):
+    expected = load_case("tree_controls").expected
+    replay = {"Frame": expected["Frame"][0]}
+    for type in ("survival", "hazard"):
+        replay[type] = [np.column_stack([expected[type]["times"], row]) for row in expected[type]["values"]]
+    monkeypatch.setattr(bridge, "call", lambda function, **arguments: replay)
+    assert LIVE.run("tree_controls").agrees
+    replay["hazard"][-1][-1, 1] += 1e-9
+    assert not LIVE.run("tree_controls").agrees
 
 
 @pytest.fixture

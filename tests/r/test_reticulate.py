@@ -31,6 +31,7 @@ def test_r_gets_the_tree_and_curves_that_python_does(rscript, tmp_path):
     # rpy2, if an earlier test started it, leaves word that R is running inside Python.
     environment = {name: value for name, value in os.environ.items() if "SESSION_INITIALIZED" not in name}
     environment["RETICULATE_PYTHON"] = sys.executable
+    environment["PYTHONPATH"] = str(Path(rocsurv.__file__).parents[1])  # for an editable install
     ran = subprocess.run(
         [rscript, "example.R"], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
