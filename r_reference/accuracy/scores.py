@@ -153,9 +153,10 @@ def cost(seeds: range) -> str:
             "icon(formula)": _timed(icon, "Surv(time, status) ~ z1", data)[1],
             "summary": _timed(fit.summary)[1],
             "icon(fit)": _timed(icon, fit)[1],
-            "importance": _timed(importance, fit, seed=seeds[0], progress=False)[1],
         }
-    return pd.DataFrame(rows).T.iloc[1:].to_string(float_format="{:.2f}".format)
+        if len(data) <= 10_000:
+            rows[name]["importance"] = _timed(importance, fit, seed=seeds[0], progress=False)[1]
+    return pd.DataFrame(rows).T.iloc[1:].to_string(na_rep="", float_format="{:.2f}".format)
 
 
 STUDIES = {study.__name__: study for study in (noise, censoring, top_five, early, standard_errors, cost)}

@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rocsurv.display import score_text
-from rocsurv.display.score_text import text as text
 from rocsurv.display.style import COLOURS, GREY, get_axes, line_style, literal
 from rocsurv.errors import RocsurvError, did_you_mean
 from rocsurv.evaluation.concordance import Concordance, around_times
@@ -44,7 +43,7 @@ def _concordance(score: Concordance, ax: Axes | None = None, label: str | None =
         first, last = np.quantile(score._placements.time, [0, 0.98], method="higher")
         bandwidth = score._bandwidth or (last - first) / 5 or 1.0
         table = around_times(score._placements, np.linspace(first, last, _SMOOTH_TIMES), bandwidth)
-    name = score_text.subject(score) if label is None else label
+    name = score_text.subject(score, label)
     ax.axhline(0.5, color=GREY, linewidth=0.8)
     ax.plot(
         table["Time"],
@@ -62,12 +61,11 @@ def _concordance(score: Concordance, ax: Axes | None = None, label: str | None =
 def _roc(score: RocCurve, ax: Axes | None = None, label: str | None = None) -> Axes:
     ax = get_axes(ax, (4.8, 4.8))
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
-    prefix = "" if label is None else f"{literal(label)}, "
+    prefix = "" if label is None else f"{literal(score_text.subject(score, label))}, "
     for time, curve in score.curve.groupby("Time", sort=False):
         name = f"{prefix}t = {time:g}: AUC {score.auc.loc[time]:.3f}"
         ax.plot(curve["FPR"], curve["TPR"], label=name, **_next_style(ax))
-    title = f"ROC of {literal(score_text.subject(score))}" if label is None else f"ROC ({score.measuredOn})"
-    ax.set_title(title, fontsize="medium")
+    ax.set_title(f"ROC of {literal(score_text.subject(score))}" if label is None else "", fontsize="medium")
     ax.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
     ax.legend(frameon=False, loc="lower right", fontsize="small")
@@ -122,7 +120,7 @@ def _profile(profile: Profile, ax: Axes | None = None) -> Axes:
             **_next_style(ax),
         )
     ax.set(xlabel="Time", ylabel=score_text.QUANTITIES[profile.type].capitalize())
-    ax.set_ylim(0, 1.02 if profile.type == "survival" else 1.05 * ax.dataLim.y1 or 1)
+    ax.set_ylim(0, 1.02 if profile.type == "survival" else 1.3 * ax.dataLim.y1 or 1)
     if profile.held:
         held = score_text.held_values(profile, 6).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
         lines = textwrap.wrap(f"At {held}", 70)

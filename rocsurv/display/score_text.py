@@ -31,10 +31,12 @@ def text(shown: Score | Profile) -> str:
     return "\n".join([*lines, *(line for note in shown.notes for line in paragraph(note))])
 
 
-def subject(score: Score) -> str:
+def subject(score: Score, label: str | None = None) -> str:
     """What was scored, and on which data."""
+    if label is not None and score.measuredOn == GIVEN_DATA:
+        return label
     where = f"on {score.measuredOn}" if score.measuredOn in (NEW_DATA, GIVEN_DATA) else score.measuredOn
-    return f"{score._name} ({where})"
+    return f"{score._name if label is None else label} ({where})"
 
 
 def held_values(profile: Profile, shown: int) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from rocsurv.display.nodes import describe_nodes
 from rocsurv.display.text import heading, paragraph, tree_lines, why_no_split
+from rocsurv.display.tuning_text import tuning_lines
 from rocsurv.engine.trees import COVARIATE
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.concordance import at_event_times
@@ -20,7 +21,8 @@ _SAMPLE_SCORED = 1_000
 
 def summary(fit: RocTree | RocForest) -> str:
     body = _tree_summary(fit) if isinstance(fit, RocTree) else _forest_summary(fit)
-    return "\n".join([*heading(fit), "", *_settings(fit), *_data_notes(fit._design), "", *body])
+    top = dict.fromkeys([*heading(fit), *tuning_lines(fit)])
+    return "\n".join([*top, "", *_settings(fit), *_data_notes(fit._design), "", *body])
 
 
 def _settings(fit: RocTree | RocForest) -> list[str]:
@@ -28,12 +30,13 @@ def _settings(fit: RocTree | RocForest) -> list[str]:
     timeline = design.timeline
     exact = control["refresh"] == "exact"
     renewed = "at every follow-up time" if exact else f"in {len(timeline.reference_times)} stretches"
+    growing = control["hGrow"] or design.bandwidth
     sentences = [
         f"Follow-up runs from {timeline.first_entry:g} to {timeline.follow_up[-1]:g}.",
         f"Ranks are renewed {renewed}.",
-        f"The grid has {control['K']} times, with h = {design.bandwidth:.4g}.",
+        f"The grid has {control['K']} times, with h = {growing:.4g}.",
     ]
-    if fit.bandwidth != design.bandwidth:
+    if fit.bandwidth != growing:
         smoothing = "a bandwidth per leaf" if fit.bandwidth is None else f"h = {fit.bandwidth:.4g}"
         sentences.append(f"Predicted hazards use {smoothing}.")
     if control["censoring"]:

@@ -71,7 +71,7 @@ def icon(
     times
         By default every event time. At given times, the cases within `h` are averaged by a kernel.
     h
-        The kernel's bandwidth, by default that of the fit's grid. Without `times` it smooths the plot only.
+        The kernel's bandwidth, by default the fit's control 'h'. Without `times` it smooths the plot only.
     weight
         How times count: "uniform", "pairs" (as in R's survival::concordance), or a function of time.
     censoring

@@ -84,7 +84,8 @@ def importance(
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
     """
     columns_of = _read_groups(groups, check_fit(fit).vNames)
-    cuts = flag("byTime", byTime) if np.asarray(byTime).dtype == bool else time_points("byTime", byTime)
+    is_flag = all(isinstance(item, bool | np.bool_) for item in one_or_more(byTime))
+    cuts = False if byTime is None else (flag if is_flag else time_points)("byTime", byTime)
     seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1)
     progress = None if progress is None else flag("progress", progress)
     most, scored = read_limit(maxSubjects), read_for_ranking(fit, data, id, censoring)
@@ -130,7 +131,7 @@ def _read_groups(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
         )
     columns_of = {}
     for group, given in (groups or {}).items():
-        members = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        members = one_or_more(given)
         if not members:
             raise RocsurvError(f"The group {group!r} is empty. Name its covariates, or leave it out.")
         columns_of[str(group)] = sorted({column_of(f"The group {group!r}", name, names) for name in members})
@@ -139,6 +140,12 @@ def _read_groups(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
     if clashes := alone.keys() & columns_of.keys():
         raise RocsurvError(f"The group {min(clashes)!r} has the name of a covariate outside it. Rename it.")
     return columns_of | alone
+
+
+def one_or_more(given: Any) -> list[Any]:
+    if isinstance(given, np.ndarray):
+        return given.ravel().tolist()
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def column_of(argument: str, name: object, names: Sequence[str]) -> int:

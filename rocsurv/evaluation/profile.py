@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from rocsurv.data.cohort import Covariate, Paths
 from rocsurv.data.vectors import label_value
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
-from rocsurv.evaluation.importance import column_of
+from rocsurv.evaluation.importance import column_of, one_or_more
 from rocsurv.models.arguments import choice, time_points
 from rocsurv.models.control import given_controls
 from rocsurv.models.curves import Curves
@@ -130,12 +130,12 @@ def _typical(design: Design, column: int) -> float:
 
 def _read_vary(vary: Any, fit: Fit) -> dict[int, Floats]:
     """The coded values of each varied column."""
-    if isinstance(vary, pd.DataFrame) or not isinstance(vary, Iterable) or not list(vary):
+    names = [] if isinstance(vary, pd.DataFrame) else one_or_more(vary)
+    if not names:
         raise RocsurvError(
             f"vary must name a covariate, or give values for some, as in {{{fit.vNames[0]!r}: [...]}}. "
             "For the rows of a data frame use predict."
         )
-    names = [vary] if isinstance(vary, str) else list(vary)
     varied = {}
     for name in names:
         column = column_of("vary", name, fit.vNames)
@@ -161,7 +161,7 @@ def _usual_values(design: Design, column: int) -> Floats:
 
 def _coded(design: Design, column: int, given: Any) -> Floats:
     covariate = design.schema.covariates[column]
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    items = one_or_more(given)
     if not items:
         raise RocsurvError(
             f"vary has no values for {covariate.name!r}. Give some, or None for the usual ones."

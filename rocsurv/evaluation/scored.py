@@ -12,6 +12,7 @@ from rocsurv.errors import RocsurvError, first_few
 from rocsurv.models.arguments import choice
 from rocsurv.models.censoring import cox_censoring
 from rocsurv.models.fit import Fit
+from rocsurv.models.forest import RocForest
 from rocsurv.models.resolve import resolve_bandwidth
 from rocsurv.models.tree import RocTree
 
@@ -110,9 +111,9 @@ def _censoring(
 
 
 def _describe_training(fit: Fit) -> tuple[str, list[str]]:
-    if isinstance(fit, RocTree):
+    if not isinstance(fit, RocForest):
         return APPARENT, [_too_good(fit)]
-    if getattr(fit, "tuning", None) is None and not fit._design.control["calibrate"]:
+    if fit.tuning is None and not fit._design.control["calibrate"]:
         return OUT_OF_BAG, []
     return OPTIMISTIC, [
         "The forest was tuned or calibrated on these same out-of-bag subjects, so the score is optimistic. "

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from r_reference.accuracy.scores import FORMULA, early_cohort, noise_cohort
-from rocsurv import icon, rocForest, rocTree
+from rocsurv import icon, rocForest, rocTree, tuneForest
 
 DATA = early_cohort(150, 0)
 
@@ -21,6 +21,20 @@ def test_a_forest_shows_its_out_of_bag_icon(censoring):
     assert f"Out-of-bag ICON: {icon(fit).value:.4f};" in words(fit)
     assert ("Cox model for censoring" in words(fit)) == (censoring == "cox")
     assert "optimistic" not in words(fit)
+
+
+def test_a_calibrated_or_tuned_forest_says_so_and_is_optimistic():
+    calibrated = forest(calibrate=True)
+    tuned = tuneForest(FORMULA, DATA, control={"numTree": 30, "calibrate": False}, seed=1, n_jobs=1)
+    assert words(calibrated).count("Calibrated") == words(tuned).count("Tuned") == 1
+    for fit in (calibrated, tuned):
+        assert f"Out-of-bag ICON (optimistic): {icon(fit).value:.4f};" in words(fit)
+        assert icon(fit).measuredOn == "out of bag, optimistic"
+        assert icon(fit, early_cohort(50, 1)).measuredOn == "new data"
+
+
+def test_the_growing_and_predicting_bandwidths_are_both_shown():
+    assert "with h = 0.5. Predicted hazards use h = 0.2." in words(forest(hGrow=0.5, h=0.2))
 
 
 def test_a_large_forest_is_scored_on_a_sample_and_says_so():

@@ -179,7 +179,7 @@ def test_pure_noise_scores_one_half_out_of_bag():
 
 def test_cox_weights_bring_concordance_closer_to_the_truth():
     truth = np.mean([scores.true_concordance(t) for t in scores.CENSORING_TIMES])
-    cohorts = [scores.censored_cohort(1_000, seed) for seed in range(4)]
+    cohorts = [scores.censored_cohort(3_000, seed) for seed in range(4)]
 
     def bias(censoring):
         options = {"times": scores.CENSORING_TIMES, "h": 0.1, "censoring": censoring}

@@ -29,7 +29,7 @@ def test_a_profile_is_the_prediction_for_typical_subjects(fit, type):
 
 
 def test_a_name_alone_takes_levels_or_quartiles(fit):
-    table = profile(fit, ["drug", "sqrt(CD4)"], times=5).table
+    table = profile(fit, iter(["drug", "sqrt(CD4)"]), times=5).table
     assert table.drug.unique().tolist() == ["ddC", "ddI"]
     assert len(table) == 6 and table["sqrt(CD4)"].iloc[:3].is_monotonic_increasing
     assert profile(fit, "drug").times[[0, -1]].tolist() == [0, fit.control["tau"]]
@@ -42,7 +42,9 @@ def test_truth_values_match_their_levels(fit):
 def test_h_smooths_as_in_predict():
     fit = rocTree("Surv(start, stop, event) ~ karnofsky", DATA, "patient", ensemble=False, seed=1, n_jobs=1)
     expected = fit.predict(pd.DataFrame({"karnofsky": [60]}), "hazard", {"h": 4}, times=[2, 8])
-    assert_array_equal(profile(fit, {"karnofsky": 60}, times=[2, 8], h=4).to_numpy(), expected.to_numpy())
+    assert_array_equal(
+        profile(fit, {"karnofsky": np.array(60)}, times=[2, 8], h=4).to_numpy(), expected.to_numpy()
+    )
 
 
 def test_a_value_outside_the_training_range_warns(fit):
