@@ -10,9 +10,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# An int. Kernels pass a constant as np.int64, or Numba would compile the part anew for that value.
+Index = Any
 
 
 def kernel(function: Function) -> Function:
@@ -32,6 +35,11 @@ def part(function: Function) -> Function:
 def summing_part(function: Function) -> Function:
     """A part whose sums may be taken in any order, so that they vectorise."""
     return cast(Function, register_jitable(error_model="numpy", fastmath={"reassoc", "nsz"})(function))
+
+
+def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A step written in LLVM's own language. Callers leave out its first argument, Numba's typing context."""
+    return intrinsic(function)
 
 
 class _CompileNotice(event.Listener):

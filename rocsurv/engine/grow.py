@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rocsurv.engine.bins import Bins
 from rocsurv.engine.compiling import kernel, part
 from rocsurv.engine.grid import Slots, Terms
+from rocsurv.engine.prefetch import prefetch
 from rocsurv.engine.rivals import Rivals, line_up
 from rocsurv.engine.split import Candidate, Subsets, best_cut, best_subset
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers
@@ -15,6 +16,7 @@ from rocsurv.engine.trees import COVARIATE, CUT, LEFT, Tree
 
 # One pass over a node's terms fills this many histograms: more would not fit in the cache.
 _HISTOGRAMS_AT_ONCE = 8
+_TERMS_AHEAD = 64  # how early their bins are asked for
 
 
 class Rules(NamedTuple):
@@ -54,7 +56,7 @@ class Grower:
         n_levels = int(rules.n_bins[rules.is_unordered].max(initial=0))
         self._terms, self._rules = terms, rules
         self._room = _Room(
-            term=np.empty((2, len(terms.slot) + 1), dtype=np.uint32),
+            term=np.zeros((2, len(terms.slot) + _TERMS_AHEAD), dtype=np.uint32),
             slot=np.empty((2, len(terms.slot) + 1), dtype=np.uint32),
             amount=np.empty((2, len(terms.slot) + 1)),
             tables=np.zeros((min(rules.mtry, _HISTOGRAMS_AT_ONCE), (rules.n_bins.max() + 1) * slots.total)),
@@ -215,9 +217,12 @@ def _scramble(state: np.uint64) -> np.uint64:
 @part
 def _fill_tables(room: _Room, bins: Bins, first: int, end: int, first_drawn: int) -> None:
     tables, drawn = room.tables, room.drawn[first_drawn : first_drawn + len(room.tables)]
-    width = np.uint64(room.totals.shape[1])
+    width, lowest, highest = np.uint64(room.totals.shape[1]), drawn[0], drawn[-1]
     for i in range(np.uint64(first), np.uint64(end)):
         term, slot, amount = room.term[0, i], room.slot[0, i], room.amount[0, i]
+        ahead = room.term[0, i + np.uint64(_TERMS_AHEAD)]
+        prefetch(bins, ahead, lowest)
+        prefetch(bins, ahead, highest)
         for j in range(len(drawn)):
             tables[j, bins[term, np.uint64(drawn[j])] * width + slot] += amount
 
@@ -229,6 +234,7 @@ def _partition(room: _Room, bins: Bins, first: int, end: int, covariate: int, cu
     middle, n_right = first, 0
     for i in range(np.uint64(first), np.uint64(end)):
         term, slot, amount = terms[0, i], slots[0, i], amounts[0, i]
+        prefetch(bins, terms[0, i + np.uint64(_TERMS_AHEAD)], covariate)
         value = bins[term, np.uint64(covariate)]
         right = value > cut if cut >= 0 else room.goes_right[-1 - cut, value]
         # Writing to both sides costs less than a branch that cannot be predicted.

@@ -8,9 +8,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-from rocsurv.engine.compiling import part
+from rocsurv.engine.compiling import instruction, part
 from rocsurv.engine.timeline import Floats
 
 N_LANES = 20  # the default K, so that one pass covers the grid
@@ -44,7 +44,7 @@ def _join(builder: Any, vectors: list[Any]) -> Any:
     return lanes
 
 
-@intrinsic
+@instruction
 def _read(typing: Any, array: Any, first: Any, clear: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
@@ -63,15 +63,15 @@ def _read(typing: Any, array: Any, first: Any, clear: Any) -> Any:
 def read(array: Floats, first: int, clear: bool) -> Lanes:
     """The lanes from `array[first]` on, which `clear` then sets to 0. The array must be contiguous."""
     array[first + N_LANES - 1]  # compiles to nothing, unless bounds are being checked
-    return _read(array, first, clear)  # type: ignore[call-arg]
+    return _read(array, first, clear)
 
 
-@intrinsic
+@instruction
 def zeros(typing: Any) -> Any:
     return _LANES(), lambda context, builder, signature, arguments: ir.Constant(_VECTORS, None)
 
 
-@intrinsic
+@instruction
 def absolute_sum(typing: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
@@ -85,7 +85,7 @@ def absolute_sum(typing: Any, lanes: Any) -> Any:
     return types.float64(_LANES), generate
 
 
-@intrinsic
+@instruction
 def add_cross_product(typing: Any, total: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """total + (a b - c d), lane by lane."""
 

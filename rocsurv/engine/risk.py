@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.compiling import kernel, part
+from rocsurv.engine.compiling import Index, kernel, part
 from rocsurv.engine.timeline import Integers
 from rocsurv.engine.trees import Routing, Tree, Trees, route
 
@@ -111,7 +111,12 @@ def _tabulate(
 
 @part
 def _route_paths(
-    nodes: Int32s, root: int, goes_right: NDArray[np.bool_], visits: Visits, wanted: np.ndarray, room: Routing
+    nodes: Int32s,
+    root: Index,
+    goes_right: NDArray[np.bool_],
+    visits: Visits,
+    wanted: np.ndarray,
+    room: Routing,
 ) -> None:
     count = np.int64(0)
     for path in range(len(wanted)):
@@ -123,7 +128,7 @@ def _route_paths(
 
 
 @part
-def _counting_sort(source: Int32s, count: int, column: np.int64, ends: Integers, target: Int32s) -> None:
+def _counting_sort(source: Int32s, count: int, column: Index, ends: Integers, target: Int32s) -> None:
     """A stable sort by one column, which leaves in `ends` where each key's rows end."""
     for key in range(len(ends)):
         ends[key] = 0

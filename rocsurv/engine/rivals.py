@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rocsurv.engine.compiling import part
+from rocsurv.engine.compiling import Index, part
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import COVARIATE
 
@@ -74,7 +74,7 @@ def line_up(rivals: Rivals, nodes: NDArray[np.int32], totals: Floats, n_nodes: i
 
 
 @part
-def _share(rivals: Rivals, k: int, at_risk: float, density: float, i: int) -> tuple[float, int]:
+def _share(rivals: Rivals, k: int, at_risk: float, density: float, i: Index) -> tuple[float, int]:
     """A node's sum against the other leaves at one time, and its rank among them, sought from `i`."""
     count, row = rivals.n_others[k], np.uint64(k)
     while i < count and density > rivals.hazard[row, np.uint64(i)] * at_risk:

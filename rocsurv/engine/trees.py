@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.compiling import kernel, part
+from rocsurv.engine.compiling import Index, kernel, part
 from rocsurv.engine.timeline import Floats, Integers
 
 # The columns of `nodes`. A leaf has COVARIATE -1. A cut from 1 sends bins up to it left; a cut of
@@ -110,7 +110,12 @@ class Routing(NamedTuple):
 
 @part
 def route(
-    nodes: NDArray[np.int32], root: int, goes_right: NDArray[np.bool_], bins: Bins, room: Routing, count: int
+    nodes: NDArray[np.int32],
+    root: Index,
+    goes_right: NDArray[np.bool_],
+    bins: Bins,
+    room: Routing,
+    count: Index,
 ) -> None:
     """Find the leaves of the first `count` listed rows, counted from `root`.
 
