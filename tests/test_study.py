@@ -143,6 +143,15 @@ def test_the_root_variant_is_the_nelson_aalen_curve():
     np.testing.assert_allclose(tasks.VARIANTS["tree_dCON:root"](train, holdout, 1), [expected] * 2)
 
 
+def test_current_values_give_coxs_curves_only_until_a_covariate_changes():
+    train = simu(100, 0.25, 2.1, seed=1, form="intervals")
+    holdout = tasks.draw_holdout(2.1, 20, seed=1, n_times=10)
+    unchanged = holdout.times <= holdout.paths.drop_duplicates("id").stop.to_numpy()[:, None]
+    right, current = tasks.METHODS["cox"](train, holdout, 1), tasks.VARIANTS["cox:current"](train, holdout, 1)
+    np.testing.assert_allclose(current[unchanged], right[unchanged])
+    assert np.abs(current - right)[~unchanged].mean() > 0.02
+
+
 def test_a_dask_cluster_runs_each_fit_whole_and_gives_the_same_errors(tmp_path):
     log = tmp_path / "log.jsonl"
     local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}

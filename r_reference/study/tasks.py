@@ -75,8 +75,15 @@ def _on_baseline(
     ).survival
 
 
+def _cox_on_current_values(train: pd.DataFrame, holdout: Holdout, seed: int) -> Floats:
+    """Predicts survival to t as if the values at t had held from the start: a misuse, made on purpose."""
+    model, paths = comparators.fit_cox(train, list(holdout.baseline)), holdout.paths
+    in_force = (paths[(paths.start < t) & (t <= paths.stop)].assign(start=0) for t in holdout.times)
+    return np.hstack([model.survival(rows, [t]) for rows, t in zip(in_force, holdout.times, strict=True)])
+
+
 def _rpart_on_last_values(train: pd.DataFrame, holdout: Holdout, seed: int) -> Floats:
-    """Reads every subject's covariates at the end of its follow-up. That is a misuse, made on purpose."""
+    """Reads every subject's covariates at the end of its follow-up: a misuse, made on purpose."""
     paths, draws = holdout.paths, np.random.default_rng(seed).random((len(holdout.survival), 1))
     event_time = holdout.times[(holdout.survival[:, :-1] > draws).sum(axis=1)]
     lived = paths[paths.start <= event_time[paths.id - 1]]
@@ -99,6 +106,7 @@ METHODS: dict[str, Method] = {
 VARIANTS: dict[str, Method] = {
     "forest_dCON:refresh100": partial(_roc_guided, ensemble=True, splitBy="dCON", refresh=100),
     "tree_dCON:root": partial(_roc_guided, ensemble=False, splitBy="dCON", maxNode=1, numFold=0),
+    "cox:current": _cox_on_current_values,
     "rpart:last": _rpart_on_last_values,
 }
 

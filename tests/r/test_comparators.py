@@ -1,4 +1,6 @@
-"""rpart and ranger, as the comparisons call them, against curves worked out here."""
+"""The comparators: rpart and ranger against curves worked out here, and Cox against coxph."""
+
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -6,6 +8,7 @@ import pytest
 
 from r_reference import comparators
 from r_reference.study import tasks
+from rocsurv import simu
 
 pytestmark = pytest.mark.rscript
 
@@ -95,3 +98,24 @@ def test_tuning_helps_where_rangers_default_leaves_are_too_small():
 def test_last_values_matter_only_where_covariates_change():
     assert error_of("rpart:last", "1.4") == error_of("rpart", "1.4")
     assert error_of("rpart:last", "VI") > 1.5 * error_of("rpart", "VI")
+
+
+COX_IN_R = """
+library(survival)
+fit <- coxph(Surv(start, stop, death) ~ ., read.csv("train.csv"), ties = "breslow", timefix = FALSE)
+curves <- survfit(fit, read.csv("new.csv"), id = id, se.fit = FALSE)
+writeBin(summary(curves, scan("times"), extend = TRUE)$surv, "survival")
+"""
+
+
+@pytest.mark.parametrize("scenario", ["V", "VI", "VII"])
+def test_the_studys_cox_curves_are_survfits(scenario, rscript, tmp_path):
+    train = simu(200, 0.5, scenario, seed=1, form="intervals")
+    holdout = tasks.draw_holdout(scenario, 5, seed=1)
+    train.drop(columns="id").to_csv(tmp_path / "train.csv", index=False)
+    holdout.paths.assign(death=0).to_csv(tmp_path / "new.csv", index=False)
+    np.savetxt(tmp_path / "times", holdout.times)
+    (tmp_path / "cox.R").write_text(COX_IN_R)
+    subprocess.run([rscript, "cox.R"], cwd=tmp_path, check=True)
+    expected = np.fromfile(tmp_path / "survival").reshape(holdout.survival.shape)
+    np.testing.assert_allclose(tasks.METHODS["cox"](train, holdout, 1), expected, atol=1e-6)
