@@ -1,5 +1,7 @@
 """The plot of `tuneForest`'s search."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -20,9 +22,9 @@ def draw_tuning(fit: Fit, ax: Axes | None = None) -> Axes:
     varied = table["varied"].tolist()
     is_kept, is_chosen = table["kept"].to_numpy(), table["chosen"].to_numpy()
     to_beat = gain[np.maximum.accumulate(np.where(is_kept, row, 0))]
-    ax.step([*to_beat, to_beat[-1]], [*row, row[-1] + 0.5], where="post", color=GREY, linewidth=0.8, zorder=1)
+    ax.step([*to_beat, to_beat[-1]], [*row, row[-1] + 0.5], where="pre", color=GREY, linewidth=0.8, zorder=1)
     ax.errorbar(gain[1:], row[1:], xerr=se[1:], fmt="none", ecolor=GREY, elinewidth=1.0, zorder=2)
-    groups = [
+    groups: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         ("passed over", ~is_kept, {"marker": "o", "color": GREY, "markerfacecolor": "white"}),
         ("kept", is_kept & ~is_chosen, {"marker": "o", "color": COLOURS[0]}),
         ("chosen", is_chosen, {"marker": "D", "color": COLOURS[1]}),

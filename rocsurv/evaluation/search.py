@@ -14,10 +14,10 @@ from rocsurv.models.forest import fit_forest
 from rocsurv.models.workers import Advance, progress_bar
 
 # Fewer trees do on more subjects, since each subject's noise is averaged away.
-_PILOT_TREES = {1_000: 100, 10_000: 64, math.inf: 40}
-_MOST_PILOTS = 16
+_PILOT_TREES = {500: 192, 5_000: 128, 50_000: 64, math.inf: 48}
+_MOST_SUBJECTS_REFRESHED = 50_000  # more stretches multiply the memory for the risk tables
 # A change must gain this many standard errors, or the search would mostly follow noise.
-_HURDLE = 1.0
+_HURDLE = 1.5
 _ROUNDING_IN_GAIN = 1e-4
 
 
@@ -42,26 +42,24 @@ def ladders(design: Design, fixed: set[str]) -> list[Ladder]:
     """In the order of the search. `design` has the user's controls, and the defaults for the rest."""
     control, cohort = design.control, design.cohort
     n_covariates, mtry = len(design.schema.covariates), control["mtry"]
-    counts = {min(math.ceil(mtry * 2.4**step - 0.5), n_covariates) for step in range(-2, 4)} - {0}
+    counts = {min(max(round(mtry * 2.4**step), 1), n_covariates) for step in range(-2, 4)}
+    sizes = [size for size in (5, 15, 45, 135, 405) if size <= max(cohort.n_subjects / 4, 15)]
     wide = max(control["tau"] / 3, design.bandwidth)
     every = [
-        Ladder("refresh", [1, 20, 80], 20),
-        Ladder("mtry", sorted(counts), mtry),
         Ladder("maxNode", [500, 2_000, 8_000, 32_000], 500),
-        Ladder(
-            "minSplitTerm",
-            [size for size in (5, 15, 45, 135, 405) if size <= max(cohort.n_subjects / 4, 15)],
-            5,
-        ),
+        Ladder("mtry", sorted(counts), mtry),
+        # Without calibration nothing damps the noise of small leaves.
+        Ladder("minSplitTerm", sizes, 5 if control["calibrate"] else 15),
         Ladder("hGrow", sorted({design.bandwidth, wide}), wide),
         Ladder("normalize", [False, True], False),
+        Ladder("refresh", [20, 80], 20),
     ]
-    if not control["calibrate"]:  # nothing then damps small leaves, so start from the plain forest's
-        every = [each._replace(start=15) if each.control == "minSplitTerm" else each for each in every]
-    idle = {"hGrow"} if "h" in fixed and not isinstance(control["h"], str) else set()
-    if design.split_by == "CON":
-        idle.add("normalize")
-    return [each for each in every if each.control not in fixed | idle]
+    skipped = {
+        "hGrow": "h" in fixed and not isinstance(control["h"], str),  # a given h is for growing too
+        "normalize": design.split_by == "CON",
+        "refresh": len(cohort.stop) == cohort.n_subjects or cohort.n_subjects > _MOST_SUBJECTS_REFRESHED,
+    }
+    return [each for each in every if each.control not in fixed and not skipped.get(each.control)]
 
 
 class Search:
@@ -98,7 +96,7 @@ class Search:
     def _walk(self, best: Pilot, control: str, values: list[Any]) -> Pilot:
         """Take each value in turn for as long as it is clearly better than the last."""
         for value in values:
-            if len(self._pilots) == _MOST_PILOTS or (control == "maxNode" and not best.is_capped):
+            if control == "maxNode" and not best.is_capped:
                 break
             pilot = self._grow(control, best.values | {control: value}, best)
             if not pilot.is_kept:
@@ -115,7 +113,9 @@ class Search:
         """Every pilot has the same samples, so that differences come from the controls."""
         whole, n_subjects = self._design, self._design.cohort.n_subjects
         n_trees = next(trees for most, trees in _PILOT_TREES.items() if n_subjects < most)
-        control = whole.control | self._controls(values) | {"numTree": min(n_trees, whole.control["numTree"])}
+        control: Control = (
+            whole.control | self._controls(values) | {"numTree": min(n_trees, whole.control["numTree"])}
+        )
         if control["inbag"] is not None:
             control["inbag"] = control["inbag"][: control["numTree"]]
         design = Design(whole.cohort, whole.schema, control, whole.split_by, True, whole.seed)

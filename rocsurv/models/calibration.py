@@ -25,6 +25,7 @@ _PRIOR_PRECISION = np.array([[4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 8.0]])
 N_SLOPES = len(_PRIOR_MEAN)
 
 _ROWS_PER_TASK = 2**11
+_REMEDY = "Grow more trees, or leave more subjects out of each sample (controls 'fsz' and 'inbag')."
 
 
 class Calibration(NamedTuple):
@@ -84,6 +85,10 @@ class OutOfBag(NamedTuple):
     @classmethod
     def read(cls, design: Design, scorer: Scorer, counted: Counted, n_jobs: int) -> "OutOfBag":
         """A subject who is in every tree's sample has scores of 0."""
+        if not counted.any():
+            raise RocsurvError(
+                f"Calibration and tuning are done out of bag, but every subject is in every tree. {_REMEDY}"
+            )
         cohort, clock = design.cohort, scorer.clock(design.timeline.event_times)
 
         def read(chunk: range) -> tuple[np.ndarray, ...]:
@@ -104,7 +109,9 @@ class OutOfBag(NamedTuple):
 
 def calibrate(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> "Calibrated":
     """`counted` says which trees each training subject is out of."""
-    _check_out_of_bag(counted)
+    n_subjects, n_out = counted.shape[1], int(counted.any(axis=0).sum())
+    if 0 < 2 * n_out < n_subjects:
+        warn(f"Calibration rests on the {n_out:,} of {n_subjects:,} subjects ever out of bag. {_REMEDY}")
     pooling = Pooling()
     scorer = Scorer(design, estimator, pooling)
     sample = OutOfBag.read(design, scorer, counted, n_jobs)
@@ -113,7 +120,7 @@ def calibrate(design: Design, estimator: Estimator, counted: Counted, n_jobs: in
     return Calibrated(scorer, Calibration(pooling, slopes, baseline))
 
 
-def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> Floats:
+def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> np.ndarray:
     """Each subject's share of the out-of-bag log partial likelihood, above that of no covariates.
 
     A forest that will stay uncalibrated is judged as it is: no split is damped, and the slopes are 1.
@@ -124,15 +131,6 @@ def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_job
     log_risk = weigh(sample.scores, sample.best_slopes() if is_calibrated else np.ones(N_SLOPES))
     gain = sample.likelihood.shares(log_risk) - sample.likelihood.shares(np.zeros(len(log_risk)))
     return np.bincount(sample.subject, gain, design.cohort.n_subjects)
-
-
-def _check_out_of_bag(counted: Counted) -> None:
-    n_subjects, n_out = counted.shape[1], int(counted.any(axis=0).sum())
-    remedy = "Grow more trees, or leave more subjects out of each sample (controls 'fsz' and 'inbag')."
-    if n_out == 0:
-        raise RocsurvError(f"Calibration is fitted out of bag, but every subject is in every tree. {remedy}")
-    if 2 * n_out < n_subjects:
-        warn(f"Calibration rests on the {n_out:,} of {n_subjects:,} subjects ever out of bag. {remedy}")
 
 
 class Calibrated(NamedTuple):

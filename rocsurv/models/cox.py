@@ -29,7 +29,7 @@ class PartialLikelihood:
         self._n_tied = np.bincount(self._time)[self._time]
         self._place = np.arange(len(cases)) - np.searchsorted(self._time, self._time)
 
-    def _totals(self, risk: Floats, gone: Floats) -> Floats:
+    def _totals(self, risk: Floats, gone: np.ndarray) -> Floats:
         """For each case, the risk set's total, once `gone` of the cases tied with it have left."""
         size = self._time[-1] + 2
         changes = np.bincount(self._end, risk, size) - np.bincount(self._first, risk, size)
@@ -54,7 +54,7 @@ class PartialLikelihood:
         residuals[self._cases] += 1 + risk[self._cases] * spared
         return log_risk[self._cases] - np.log(totals), residuals
 
-    def baseline(self, log_risk: Floats) -> Floats:
+    def baseline(self, log_risk: Floats) -> np.ndarray:
         """The increments of the cumulative hazard at a log risk of 0.
 
         A case counts half in its own risk set, which brings exp(-sum) close to the product-limit curve.

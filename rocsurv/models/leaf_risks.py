@@ -58,7 +58,7 @@ def _observed_and_expected(rows: np.ndarray, rows_per_node: Integers, periods: P
     n_periods = len(periods.middle)
     node = np.repeat(np.arange(len(rows_per_node)) * n_periods, rows_per_node)
 
-    def by_period(cell: Integers, amounts: np.ndarray) -> Floats:
+    def by_period(cell: Integers, amounts: np.ndarray) -> np.ndarray:
         return np.bincount(cell, amounts, len(rows_per_node) * n_periods).reshape(-1, n_periods)
 
     time = rows[:, TIME]

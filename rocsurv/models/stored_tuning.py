@@ -60,6 +60,7 @@ def _read_table(columns: Any, control: Control) -> pd.DataFrame:
         require(len(kinds) == 1 and kinds <= allowed, "tuning table")
         require(float not in kinds or all(map(math.isfinite, values)), "tuning table")
     require(len(set(map(len, columns.values()))) == 1 and sum(columns["chosen"]) == 1, "tuning table")
+    require(min(columns["se"]) >= 0, "tuning table")
     searched = set(columns) - set(_RESULTS)
     require(searched <= set(control) and set(columns["varied"][1:]) <= searched, "tuning table")
     return pd.DataFrame(columns)
