@@ -83,6 +83,13 @@ def test_more_levels_than_are_enumerated(seed):
     check_full_tree(seed, "dCON", {"maxNode": 5}, n=80, n_sites=11)
 
 
+def test_a_growing_bandwidth_leaves_the_smoothing_as_it_was():
+    data, everyone = messy_cohort(10), np.ones(60)
+    fit = rocTree(FORMULA, data, "id", ensemble=False, control=SMALL | {"numFold": 0, "hGrow": 2, "h": 0.3})
+    tree = Naive(data, COVARIATES, DISCRETE, **SMALL, h=2).grow(everyone)
+    assert_same_curves(fit, Naive(data, COVARIATES, DISCRETE, **SMALL, h=0.3), [(tree, everyone)], data[:20])
+
+
 def test_bins_wider_than_a_byte():
     check_full_tree(0, "dCON", {"nc": 300, "maxNode": 5}, n=40)
 

@@ -42,7 +42,7 @@ class Design:
         # "node" and "cv" smooth predictions only.
         growing = None if isinstance(control["h"], str) else control["h"]
         self.bandwidth = resolve_bandwidth(growing, control["tau"], cohort)
-        self.grid = Grid.of(self.timeline, control["K"], self.bandwidth)
+        self.grid = Grid.of(self.timeline, control["K"], control["hGrow"] or self.bandwidth)
         if not isinstance(control["weight"], str):
             control["weight"] = weights_at(self.grid.times, control["weight"], "control 'weight'").tolist()
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from r_reference.accuracy.method import boundary_bias
 from rocsurv import RocsurvError, predict, rocForest, rocTree
 
 ONE = {"x": [0]}
@@ -52,3 +53,10 @@ def test_cv_and_node_change_only_the_smoothing():
     assert chosen.bandwidth != plain.bandwidth
     with pytest.raises(RocsurvError, match="single tree"):
         predict(plain, data, "hazard", {"h": "node"})
+
+
+def test_the_boundary_kernel_reduces_the_bias_near_0_in_a_simulation():
+    errors = boundary_bias(replicates=40)
+    for time in (0, 0.1):
+        bias, spread = errors[time]["mean"], errors[time]["std"]
+        assert abs(bias["kernel"]) < 4 * spread["kernel"] / np.sqrt(40) < bias["constant"]
