@@ -1,12 +1,16 @@
 """ROC-guided survival trees and forests for covariates that change over time."""
 
-import importlib
-from typing import Any
-
 from rocsurv import datasets
 from rocsurv.data.rfiles import read_r
 from rocsurv.data.surv import Surv
+from rocsurv.display.api import plot, plotTreeHaz
 from rocsurv.errors import RocsurvError, RocsurvWarning
+from rocsurv.evaluation.brier import brier
+from rocsurv.evaluation.concordance import icon
+from rocsurv.evaluation.importance import importance
+from rocsurv.evaluation.profile import profile
+from rocsurv.evaluation.roc import rocCurve
+from rocsurv.evaluation.tuning import tuneForest
 from rocsurv.models import views as _views
 from rocsurv.models.fitting import rocForest, rocTree
 from rocsurv.models.forest import RocForest
@@ -25,15 +29,23 @@ __all__ = [
     "RocsurvError",
     "RocsurvWarning",
     "Surv",
+    "brier",
     "datasets",
+    "icon",
+    "importance",
     "load",
+    "plot",
+    "plotTreeHaz",
     "predict",
+    "profile",
     "read_r",
+    "rocCurve",
     "rocForest",
     "rocTree",
     "simu",
     "trueHaz",
     "trueSurv",
+    "tuneForest",
 ]
 
 _views.provide(
@@ -49,20 +61,3 @@ _views.provide(
     score_text="rocsurv.display.score_text:text",
     brier_plot="rocsurv.display.brier_plots:plot",
 )
-
-_ON_FIRST_USE = {
-    "plot": "display.api",
-    "plotTreeHaz": "display.api",
-    "icon": "evaluation.concordance",
-    "rocCurve": "evaluation.roc",
-    "importance": "evaluation.importance",
-    "profile": "evaluation.profile",
-    "brier": "evaluation.brier",
-    "tuneForest": "evaluation.tuning",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _ON_FIRST_USE:
-        raise AttributeError(f"module 'rocsurv' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"rocsurv.{_ON_FIRST_USE[name]}"), name)

@@ -1,0 +1,80 @@
+"""The public names, and how the package starts."""
+
+import inspect
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import rocsurv
+from r_reference.benchmark.responsiveness import readme_example
+
+# Released arguments, in order; those after * are keywords. Add to these, but never remove or reorder.
+RELEASED = {
+    "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress",
+    "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress",
+    "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress",
+    "predict": "object newdata type control * id times landmark",
+    "icon": "object data * id times h weight censoring timeVar maxSubjects",
+    "rocCurve": "object times data * id h censoring timeVar maxSubjects",
+    "brier": "object data * id times landmark horizon",
+    "importance": "fit data * id groups byTime seed repeats censoring maxSubjects progress",
+    "profile": "fit vary * type times h",
+    "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
+    "plotTreeHaz": "x ghN * ax",
+    "simu": "n cen scenario summary * seed form visits",
+    "trueHaz": "dat",
+    "trueSurv": "dat",
+    "load": "path * n_jobs",
+    "read_r": "path",
+    "Surv": "time time2 event",
+}
+
+
+def run_python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, **options)
+
+
+def test_nothing_is_exported_by_accident():
+    others = {"Prediction", "RocForest", "RocTree", "RocsurvError", "RocsurvWarning"}
+    exported = {
+        name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)
+    }
+    assert exported == set(rocsurv.__all__) - {"datasets"} == set(RELEASED) | others
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_arguments_stay(name):
+    parameters = inspect.signature(getattr(rocsurv, name)).parameters.values()
+    positional = [each.name for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD]
+    keywords = [each.name for each in parameters if each.name not in positional]
+    assert " ".join(positional + ["*"] * bool(keywords) + keywords) == RELEASED[name]
+
+
+def test_import_loads_nothing_heavy():
+    loaded = set(run_python("import rocsurv, sys; print(*sys.modules)").stdout.split())
+    assert not loaded & {"matplotlib", "statsmodels", "sklearn", "joblib", "tqdm", "scipy.stats", "rpy2"}
+
+
+def test_the_readme_example_runs_where_no_cache_can_be_written(tmp_path):
+    """Files stand where the cache folders would go, since permissions do not stop root."""
+    package = tmp_path / "rocsurv"
+    shutil.copytree(Path(rocsurv.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for source in list(package.rglob("__init__.py")):
+        (source.parent / "__pycache__").touch()
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(package / "__pycache__"))
+    result = run_python(
+        f"{readme_example()}\nimport rocsurv; print(rocsurv.__file__)", cwd=tmp_path, env=environment
+    )
+    assert "Predicted survival for 3 subjects" in result.stdout and str(package) in result.stdout
+    assert result.stderr.count("compiling") == 1
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_second_run_compiles_nothing():
+    run_python(readme_example())
+    assert run_python(readme_example()).stderr == ""
