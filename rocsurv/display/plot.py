@@ -9,6 +9,7 @@ from rocsurv.display.drawn_leaves import draw_cross_validation, draw_leaf_hazard
 from rocsurv.display.drawn_prediction import draw_prediction
 from rocsurv.display.drawn_tree import draw_tree
 from rocsurv.display.files import destination
+from rocsurv.display.tuning_plots import draw_tuning
 from rocsurv.errors import RocsurvError, did_you_mean
 from rocsurv.models.arguments import choice, positive_number
 from rocsurv.models.fit import Fit
@@ -36,7 +37,9 @@ def plot(x: Fit | Prediction, type: str | None = None, **given: Any) -> Axes:
 
 
 def _draw_fit(fit: Fit, type: str, options: dict[str, Any]) -> Axes:
-    type = choice("type", type, by_prefix=("tree", "survival", "hazard"), in_full=("cv",))
+    type = choice("type", type, by_prefix=("tree", "survival", "hazard"), in_full=("cv", "tuning"))
+    if type == "tuning":
+        return draw_tuning(fit, options["ax"])
     index, ax, smoothing = tree_index(fit, options["tree"]), options["ax"], fit._smoothing
     if options["ghN"] is not None:
         if type != "hazard":

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rocsurv.display.cuts import show_times
 from rocsurv.display.nodes import Node, describe_nodes
+from rocsurv.display.tuning_text import tuning_lines
 from rocsurv.models.design import Design
 from rocsurv.models.fit import Fit
 from rocsurv.models.forest import ForestTree, RocForest
@@ -60,6 +61,7 @@ def heading(fit: RocTree | RocForest) -> list[str]:
         data,
         f"{counted(control['numTree'], 'tree')} on {samples}; "
         f"{counted(control['mtry'], 'covariate')} tried at each node; split by {fit.splitBy}",
+        *tuning_lines(fit),
     ]
 
 
