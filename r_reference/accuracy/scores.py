@@ -74,7 +74,7 @@ def noise(seeds: range) -> str:
 def censoring(seeds: range) -> str:
     """The error of ICON at four times, when half of 2,000 subjects are censored according to z1."""
     truth = np.mean([true_concordance(t) for t in CENSORING_TIMES])
-    around = {"times": CENSORING_TIMES, "h": 0.1}
+    around: dict[str, Any] = {"times": CENSORING_TIMES, "h": 0.1}
     rows = []
     for seed in seeds:
         data = censored_cohort(2_000, seed)
