@@ -45,7 +45,8 @@ class Cox:
         self.model = fit_cox(train.data, train.covariates, event="event")
 
     def marker(self, rows: pd.DataFrame, times: Floats) -> Floats:
-        return np.tile(self.model.linear_predictor(rows)[:, None], len(times))
+        # A matrix product can give equal rows results that differ in the last bit, which would break a tie.
+        return np.tile(self.model.linear_predictor(rows).round(10)[:, None], len(times))
 
     def survival(self, rows: pd.DataFrame, landmark: float, times: Floats) -> Floats:
         return self.model.survival(rows.assign(start=landmark), times)
