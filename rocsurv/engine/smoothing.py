@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.engine.compiling import kernel, summing_part
+from rocsurv.engine.compiling import kernel
 from rocsurv.engine.timeline import Floats, Integers, Timeline
 
 
@@ -70,29 +70,36 @@ def smooth(
     windows: Windows,
     out: Floats,
 ) -> None:
-    """For each curve, whose increment at event time u is at origin + u, fill `out[row, first:end]`."""
+    """For each curve, whose increment at event time u is at origin + u, fill `out[row, first:end]`.
+
+    The kernel is a quadratic, so a window needs only three sums, which slide with it. They start afresh
+    after each bandwidth, before rounding can build up.
+    """
+    scale = 1 / windows.bandwidth
     for curve in range(len(origin)):
+        anchor, low, high, n_positive = -np.inf, 0, 0, 0
+        total = moment = square = 0.0
         for time in range(first[curve], end[curve]):
-            start, gap, stop = windows.first[time], windows.left_out[time], windows.end[time]
-            if not start <= gap < stop:
-                gap = stop
-            total = _weighted_sum(increments, origin[curve], start, gap, windows, time)
-            total += _weighted_sum(increments, origin[curve], gap + 1, stop, windows, time)
-            out[row[curve], time] = total if total > 0 else 0.0
-
-
-@summing_part
-def _weighted_sum(
-    increments: Floats, origin: int, first: int, end: int, windows: Windows, time: int
-) -> float:
-    event_times, centre, scale = windows.event_times, windows.centre[time], 1 / windows.bandwidth
-    constant, linear, square = (
-        windows.coefficients[time, 0],
-        windows.coefficients[time, 1],
-        windows.coefficients[time, 2],
-    )
-    total = 0.0
-    for i in range(end - first):
-        x = (centre - event_times[np.uint64(first + i)]) * scale
-        total += (constant + x * (linear + x * square)) * increments[np.uint64(origin + first + i)]
-    return total
+            start, stop, centre = windows.first[time], windows.end[time], windows.centre[time]
+            if (centre - anchor) * scale > 1:
+                anchor, low, high, n_positive = centre, start, start, 0
+                total = moment = square = 0.0
+            for sign, entering, entered in ((1, high, stop), (-1, low, start)):
+                for u in range(entering, entered):
+                    increment = increments[np.uint64(origin[curve] + u)]
+                    y, term = (windows.event_times[np.uint64(u)] - anchor) * scale, sign * increment
+                    total, moment, square = total + term, moment + term * y, square + term * y * y
+                    n_positive += sign * (increment > 0)
+            low, high, x = start, stop, (centre - anchor) * scale
+            a, b, c = (
+                windows.coefficients[time, 0],
+                windows.coefficients[time, 1],
+                windows.coefficients[time, 2],
+            )
+            hazard = (a + x * (b + x * c)) * total - (b + 2 * x * c) * moment + c * square
+            n_counted, gap = n_positive, windows.left_out[time]
+            if start <= gap < stop and increments[origin[curve] + gap] > 0:
+                x = (centre - windows.event_times[gap]) * scale
+                hazard -= (a + x * (b + x * c)) * increments[origin[curve] + gap]
+                n_counted -= 1
+            out[row[curve], time] = hazard if hazard > 0 and n_counted > 0 else 0.0
