@@ -23,7 +23,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        'rocsurv.sklearn needs scikit-learn 1.6 or later: run `pip install "rocsurv[sklearn]"`.'
+        "rocsurv.sklearn needs scikit-learn 1.6 or later: run `pip install scikit-learn`."
     ) from error
 
 __all__ = ["RocForestEstimator"]

@@ -195,7 +195,9 @@ def test_bad_settings_and_columns(model):
     assert list(np.flatnonzero(np.isnan(risks))) == [2]
 
 
-@pytest.mark.parametrize(("absent", "said"), [("sklearn", "rocsurv[sklearn]"), ("sksurv", "imported")])
+@pytest.mark.parametrize(
+    ("absent", "said"), [("sklearn", "pip install scikit-learn"), ("sksurv", "imported")]
+)
 def test_it_needs_scikit_learn_only(absent, said):
     code = f"import sys; sys.modules[{absent!r}] = None; import rocsurv.sklearn; print('imported')"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
