@@ -34,6 +34,7 @@ def draw_tuning(fit: Fit, ax: Axes | None = None) -> Axes:
             ax.plot(gain[rows], row[rows], linestyle="none", label=label, zorder=3, **style)
     labels = ["start", *(setting(name, table[name].tolist()[i]) for i, name in enumerate(varied) if i)]
     ax.set_yticks(row, [literal(label) for label in labels])
+    ax.locator_params(axis="x", nbins=6)
     ax.set_ylim(len(table) - 0.5, -1.5)
     ax.set_xlabel(
         "Out-of-bag gain in log partial likelihood per event\n(bars: one standard error of the change)"

@@ -37,17 +37,17 @@ def test_hgrow_places_the_splits_as_h_does_and_smooths_nothing():
 
 
 def sparse_signal(seed, n):
-    """Only a small corner of two covariates among twenty matters."""
+    """Two covariates among 144 matter, together, so that the default 12 draws seldom find both."""
     random = np.random.default_rng(seed)
-    z = random.random((n, 20))
+    z = random.random((n, 144))
     time = random.exponential(np.where((z[:, 0] > 0.5) & (z[:, 1] > 0.5), 0.03, 1))
     return pd.DataFrame(z).add_prefix("z").assign(time=time, status=1)
 
 
 def test_a_sparse_signal_raises_mtry_and_the_table_tells_how():
-    fit = tune(sparse_signal(0, 800), "Surv(time, status) ~ .", None)
+    fit = tune(sparse_signal(0, 600), "Surv(time, status) ~ .", None)
     table = fit.tuning
-    assert fit.control["mtry"] > 5 and "refresh" not in table
+    assert fit.control["mtry"] > 12 and "refresh" not in table
     controls = table.drop(columns=RESULTS)
     best = 0
     for row in range(1, len(table)):
@@ -149,5 +149,6 @@ def test_the_accuracy_table_is_worked_out_right():
 
 
 def test_tuning_beats_the_plain_forest_where_risks_are_spread_over_many_covariates():
-    record = command.measure("I", 300, replicate=0, visits=20)
-    assert record["tuned"] < 0.92 * record["plain"]
+    # One data set's ratio has a mean near 0.8 and a standard deviation of 0.1, so four are pooled.
+    records = pd.DataFrame(command.measure("I", 150, replicate, visits=20) for replicate in range(4))
+    assert records.tuned.sum() < 0.92 * records.plain.sum()
