@@ -49,7 +49,11 @@ def _log(x: Operand, base: Operand | None = None) -> Vector:
 def _round(x: Operand, digits: Operand | None = None) -> Vector:
     """R's rule: the nearer of the two candidates as floats, and the even one on a tie."""
     values = x.numbers()
-    scale = 10.0 ** (0 if digits is None else np.floor(digits.numbers() + 0.5))
+    powers, which = np.unique(
+        [0.0] if digits is None else np.floor(digits.numbers() + 0.5), return_inverse=True
+    )
+    # One at a time, since on some processors NumPy's power of an array misses 0.1 by a bit.
+    scale = np.array([np.float64(10) ** power for power in powers])[which]
     below = np.floor(values * scale)
     down, up = below / scale, np.ceil(values * scale) / scale
     goes_down = (values - down < up - values) | ((values - down == up - values) & (below % 2 == 0))
