@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import distributed
 import numpy as np
@@ -124,6 +125,11 @@ def test_the_command_runs_the_rows_asked_for(tmp_path, capsys):
     assert capsys.readouterr().out == first.out
     with pytest.raises(SystemExit, match="holds none"):
         main(["--report-only", "--log", str(log), "--visits", "7"])
+
+
+def test_the_manual_quotes_the_committed_results():
+    page = (Path(__file__).parents[1] / "vignettes" / "simulation-study.md").read_text(encoding="utf-8")
+    assert " ".join(table.report(table.read()).split()) in " ".join(page.split())
 
 
 def test_a_variant_is_set_beside_its_methods_column():

@@ -58,6 +58,14 @@ def _roc_guided(
         return rocsurv.predict(fit, holdout.paths, id="id", times=holdout.times).to_numpy()
 
 
+def _tree_as_printed(train: pd.DataFrame, holdout: Holdout, seed: int) -> Floats:
+    """The paper's bandwidth, node size and split score, where the defaults are R's."""
+    h = train.stop[train.death == 1].quantile(0.95) / 20
+    return _roc_guided(
+        train, holdout, seed, ensemble=False, splitBy="dCON", h=h, sizeAt="baseline", normalize=True
+    )
+
+
 def _cox(train: pd.DataFrame, holdout: Holdout, seed: int) -> Floats:
     return comparators.fit_cox(train, list(holdout.baseline)).survival(holdout.paths, holdout.times)
 
@@ -105,7 +113,9 @@ METHODS: dict[str, Method] = {
 # Run only on request, to explain a gap. Each is set beside the paper's column named before the colon.
 VARIANTS: dict[str, Method] = {
     "forest_dCON:refresh100": partial(_roc_guided, ensemble=True, splitBy="dCON", refresh=100),
+    "tree_dCON:printed": _tree_as_printed,
     "tree_dCON:root": partial(_roc_guided, ensemble=False, splitBy="dCON", maxNode=1, numFold=0),
+    "rsf_default:size30": partial(_on_baseline, comparators.ranger_curves, min_node_size=30),
     "cox:current": _cox_on_current_values,
     "rpart:last": _rpart_on_last_values,
 }
