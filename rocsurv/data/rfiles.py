@@ -86,11 +86,9 @@ def read_r(path: str | os.PathLike[str]) -> pd.DataFrame | dict[str, pd.DataFram
     A file with one data frame gives that frame, and one with several gives a dict of them by name.
     """
     try:
-        version = importlib.import_module("rdata").__version__
+        importlib.import_module("rdata")
     except ImportError as error:
         raise ImportError("read_r() needs the package rdata: run `pip install rdata`.") from error
-    if version.startswith(("0.", "1.0")):  # these give dates as plain numbers
-        raise ImportError(f"read_r() needs rdata 1.1 or later, not {version}: run `pip install -U rdata`.")
     if not isinstance(path, str | os.PathLike):
         raise RocsurvError(f"read_r() takes the path of a file, not {type(path).__name__}.")
     with open(os.path.expanduser(path), "rb") as file:

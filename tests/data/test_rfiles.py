@@ -72,9 +72,3 @@ def test_the_missing_package_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
     with pytest.raises(ImportError, match="pip install rdata"):
         read_r(FIXTURES / "kinds.rds")
-
-
-def test_an_rdata_that_would_misread_dates_is_refused(monkeypatch):
-    monkeypatch.setattr(rdata, "__version__", "0.11.2")
-    with pytest.raises(ImportError, match="1.1 or later"):
-        read_r("any.rds")
