@@ -21,7 +21,7 @@ import rocsurv, signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
 data = rocsurv.simu(100_000, 0.25, "III", seed=1, form="intervals")
 print(flush=True)
-rocsurv.rocForest("Surv(start, stop, death) ~ .", data, "id")
+rocsurv.rocForest("Surv(start, stop, death) ~ .", data, "id", control={"numTree": 1000})
 """
 
 
@@ -75,7 +75,7 @@ def many_predictions(threads: int) -> pd.DataFrame:
 def interruption() -> pd.DataFrame:
     """Seconds from Ctrl-C to the process's exit, at several points of a fit on 100,000 subjects."""
     rows = []
-    for delay in (0.5, 1.5, 3.0, 6.0, 12.0):
+    for delay in (0.5, 1.0, 1.5, 2.0, 3.0, 6.0, 12.0, 24.0):
         command = [sys.executable, "-c", _LONG_FIT]
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=ROOT
@@ -85,7 +85,8 @@ def interruption() -> pd.DataFrame:
             time.sleep(delay)
             process.send_signal(signal.SIGINT)
             sent = time.perf_counter()
-            was_running = process.wait() != 0
-            if was_running:
-                rows.append({"Ctrl-C at s": delay, "exit after s": time.perf_counter() - sent})
+            stopped = process.wait() != 0
+            rows.append(
+                {"Ctrl-C at s": delay, "exit after s": time.perf_counter() - sent, "stopped": stopped}
+            )
     return pd.DataFrame(rows)

@@ -1,7 +1,9 @@
 """Running independent tasks: on this machine's threads, or wherever joblib is set to send them."""
 
 import copy
+import signal
 import sys
+import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -63,6 +65,27 @@ def _keep_on_cluster(client: Any, parcel: SimpleNamespace) -> Any:
 
 def _unpack_and_work(work: Callable[[Any, Task], Result], parcel: SimpleNamespace, task: Task) -> Result:
     return work(parcel.content, task)
+
+
+@contextmanager
+def heeding_ctrl_c() -> Iterator[None]:
+    """Repeats a Ctrl-C that Python drops because it lands in one of LLVM's callbacks, as a kernel loads."""
+    previous = sys.unraisablehook
+
+    def repeat(dropped: Any) -> None:
+        if dropped.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+        else:
+            previous(dropped)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    sys.unraisablehook = repeat
+    try:
+        yield
+    finally:
+        sys.unraisablehook = previous
 
 
 def batches(count: int, size: int) -> list[range]:

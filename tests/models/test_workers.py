@@ -1,5 +1,6 @@
 """A fit is the same wherever its trees grow, and stops when asked."""
 
+import ctypes
 import os
 import signal
 import threading
@@ -76,23 +77,34 @@ def test_processes_give_the_same_forest():
     assert_identical(forest, grow(n_jobs=1, n_trees=40))
 
 
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_leaves_the_remaining_trees_ungrown(monkeypatch, n_jobs):
+@pytest.fixture
+def terminal():
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore Ctrl-C
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def press_ctrl_c():
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "interrupt"),
+    [(1, press_ctrl_c), (2, press_ctrl_c), (1, ctypes.CFUNCTYPE(None)(press_ctrl_c))],
+    ids=["one thread", "two threads", "in a callback from C"],
+)
+def test_ctrl_c_leaves_the_remaining_trees_ungrown(terminal, monkeypatch, n_jobs, interrupt):
     started, grow_batch = [], forest_module._grow_batch
 
     def interrupt_the_third(growth, batch):
         started.append(batch.trees)
         if batch.trees.start == 2 * len(batch.trees):
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            interrupt()
         return grow_batch(growth, batch)
 
     monkeypatch.setattr(forest_module, "_grow_batch", interrupt_the_third)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            grow(n_jobs, n_trees=50_000)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        grow(n_jobs, n_trees=50_000)
     assert sum(map(len, started)) < 5_000
 
 
