@@ -9,7 +9,6 @@ from rocsurv.models.control import Control, read_control
 from rocsurv.models.design import Design
 from rocsurv.models.forest import RocForest, fit_forest
 from rocsurv.models.tree import RocTree, fit_tree
-from rocsurv.models.workers import heeding_ctrl_c
 
 
 def rocTree(
@@ -63,7 +62,6 @@ def rocTree(
     return fit_design(design, ensemble, n_jobs, progress)
 
 
-@heeding_ctrl_c()
 def fit_design(design: Design, ensemble: bool, n_jobs: int, progress: bool | None) -> RocForest | RocTree:
     control = design.control
     fit = fit_forest(design, n_jobs, progress) if ensemble else fit_tree(design, n_jobs, progress)

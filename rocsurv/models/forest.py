@@ -16,7 +16,7 @@ from rocsurv.models.design import Design, Growth
 from rocsurv.models.fit import Fit, Reader, Smoothing
 from rocsurv.models.frame import Frames, frame_of
 from rocsurv.models.views import view
-from rocsurv.models.workers import batches, on_workers, progress_bar
+from rocsurv.models.workers import batches, heeding_ctrl_c, on_workers, progress_bar
 
 # Histogram entries per level of the trees in one task: a few tenths of a second, so Ctrl-C is soon obeyed.
 _WORK_PER_TASK = 2 * 10**7
@@ -141,6 +141,7 @@ def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, n
     return [(grower.grow(growing, seed), growing, filling) for growing, filling, seed in samples]
 
 
+@heeding_ctrl_c()
 def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> RocForest:
     control, cohort = design.control, design.cohort
     inbag = None if control["inbag"] is None else control["inbag"][:, np.argsort(cohort.by_id)]

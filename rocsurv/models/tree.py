@@ -16,7 +16,7 @@ from rocsurv.models.arguments import positive_number, whole_number
 from rocsurv.models.design import Design, Growth
 from rocsurv.models.fit import Fit, Reader, Smoothing
 from rocsurv.models.frame import frame_of
-from rocsurv.models.workers import on_workers, progress_bar
+from rocsurv.models.workers import heeding_ctrl_c, on_workers, progress_bar
 
 
 class Pruning(NamedTuple):
@@ -144,6 +144,7 @@ class RocTree(Fit):
         return Reader(read, leaves.cells_per_subject)
 
 
+@heeding_ctrl_c()
 def fit_tree(design: Design, n_jobs: int, progress: bool | None) -> RocTree:
     folds = _assign_folds(design)
     samples = [np.ones(len(folds), dtype=bool)] + [folds != fold for fold in np.unique(folds) if folds.any()]

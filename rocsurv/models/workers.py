@@ -41,7 +41,7 @@ def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: in
 def on_workers(
     work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], n_jobs: int
 ) -> Iterator[Result]:
-    """Results in order, from threads or from the backend named in `joblib.parallel_config`, unless `n_jobs` is 1."""
+    """Results in order, from threads or `joblib.parallel_config`'s backend. One job stays in this thread."""
     if n_jobs == 1:
         yield from (work(shared, task) for task in tasks)
         return
