@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs all that the checks against R need, on Debian: R and its packages from apt, as root or through
-# sudo, and rpy2 into the active Python. Set PYTHON to choose another interpreter. Safe to run again.
+# sudo, and rpy2 into the active environment, or else the clone's .venv. PYTHON overrides both. Safe to rerun.
 set -euo pipefail
 
 fail() {
@@ -15,6 +15,10 @@ Then run this script again as the same user; it calls sudo itself."
 command -v apt-get >/dev/null || fail "this script needs apt-get. Elsewhere, install R with its packages
 survival, rpart, ranger and reticulate, and run: pip install rpy2 rdata SurvSet (rpy2==3.5.17 before R 4.5)."
 
+readme_python="$(cd "$(dirname "$0")/.." && pwd)/.venv/bin/python"
+if [ -z "${PYTHON:-}${VIRTUAL_ENV:-}" ] && [ -x "$readme_python" ]; then
+    PYTHON=$readme_python
+fi
 python=${PYTHON:-$(command -v python || command -v python3 || true)}
 "$python" -m pip --version >/dev/null 2>&1 || fail "found no Python with pip. $make_environment"
 if [ -z "${PIP_BREAK_SYSTEM_PACKAGES:-}" ] && "$python" - <<'PYTHON'
@@ -43,8 +47,10 @@ rpy2=$(Rscript --vanilla -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else 
 "$python" -m pip install "$rpy2" rdata SurvSet
 
 "$python" - <<'PYTHON'
+import sys
+
 from rpy2 import robjects
 
 robjects.r("library(survival)")
-print(f"{robjects.r('R.version.string')[0]} is ready. Run: python -m r_reference.validate")
+print(f"{robjects.r('R.version.string')[0]} is ready. Run: {sys.executable} -m r_reference.validate")
 PYTHON

@@ -10,6 +10,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -65,13 +66,13 @@ def _baseline(problem: Problem) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFram
     return first_rows, outcome, problem.paths.drop_duplicates("id")[list(first_rows)]
 
 
-def run_rocsurv(problem: Problem, threads: int, **options: Any) -> Figures:
+def run_rocsurv(problem: Problem, threads: int, calibrate: bool = False, **options: Any) -> Figures:
     def fit(n_trees: int = N_TREES, rows: int | None = None) -> Any:
         control = {"numTree": n_trees, "minSplitNode": MIN_NODE, "minSplitTerm": MIN_LEAF}
-        data = problem.training[:rows]
+        control["calibrate"], data = calibrate, problem.training[:rows]
         return rocsurv.rocTree(FORMULA, data, "id", control=control, seed=1, n_jobs=threads, **options)
 
-    fit(n_trees=2, rows=1000).predict(problem.paths[:5])  # start-up is measured on its own
+    fit(n_trees=10, rows=1000).predict(problem.paths[:5])  # start-up is measured on its own
     model, figures = _timed(fit, lambda model: model.predict(problem.paths).to_numpy())
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Training follow-up ends")
@@ -124,6 +125,7 @@ def run_ranger(problem: Problem, threads: int) -> Figures:
 
 CONTENDERS: dict[str, Callable[..., Figures]] = {
     "rocsurv": run_rocsurv,
+    "calibrated": partial(run_rocsurv, calibrate=True),
     "scikit-survival": run_sksurv,
     "ranger": run_ranger,
 }
