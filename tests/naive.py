@@ -56,11 +56,12 @@ def holds(node, bins):
 
 
 class Naive:
-    def __init__(self, data, covariates, discrete, splitBy="dCON", **control):
+    def __init__(self, data, covariates, discrete, splitBy="dCON", over_G=lambda subject, time: 1, **control):
         defaults = {"K": 20, "nc": 200, "minSplitNode": 30, "minSplitTerm": 15, "maxNode": 500}
         defaults |= {"refresh": "exact", "sizeAt": "max", "normalize": False, "weight": "uniform"}
         self.control = defaults | control
         self.covariates, self.discrete, self.splitBy = covariates, discrete, splitBy
+        self.over_G = over_G  # the weight for censoring
         self.levels = {name: sorted(set(data[name])) for name in discrete}
         self.subjects = by_subject(data)
         self.Y = [rows[-1]["stop"] for rows in self.subjects]
@@ -128,14 +129,18 @@ class Naive:
 
     def statistics(self, node, w):
         """f and S at the grid times, and the node's size."""
-        S = [sum(w[i] for i in self.members(node, self.next_follow_up(t))) for t in self.grid]
+        read_at = [self.next_follow_up(t) for t in self.grid]
+        counts = [sum(w[i] for i in self.members(node, u)) for u in read_at]
+        S = [sum(w[i] * self.over_G(i, u) for i in self.members(node, u)) for u in read_at]
         dying = [i for i, y in enumerate(self.Y) if self.died[i] and holds(node, self.own_bins(i, y))]
         f = []
         for t in self.grid:
             h = min(self.h, t)
-            f.append(sum(w[i] * epanechnikov((t - self.Y[i]) / h) / h for i in dying))
+            f.append(
+                sum(w[i] * self.over_G(i, self.Y[i]) * epanechnikov((t - self.Y[i]) / h) / h for i in dying)
+            )
         baseline = sum(w[i] for i in self.members(node, self.follow_up[0]))
-        size = {"first": S[0], "max": max(S), "baseline": baseline}[self.control["sizeAt"]]
+        size = {"first": counts[0], "max": max(counts), "baseline": baseline}[self.control["sizeAt"]]
         return np.array(f, dtype=float), np.array(S, dtype=float), size
 
     def icon(self, ordering, scoring=None):

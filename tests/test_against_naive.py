@@ -1,10 +1,14 @@
 """The product against `naive.py`, on cohorts with ties, delayed entry, gaps and factors."""
 
+from functools import cache
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from rocsurv import predict, rocForest, rocTree
 from tests.cohorts import COVARIATES, DISCRETE, FORMULA, messy_cohort
+from tests.evaluation.pairs import censoring_weight
 from tests.naive import Naive, by_subject, leaves_of
 
 SMALL = {"K": 5, "nc": 7, "minSplitNode": 10, "minSplitTerm": 4}
@@ -67,6 +71,8 @@ def test_full_tree(seed, refresh, splitBy):
         {"normalize": True, "weight": "pairs"},
         {"normalize": True, "weight": lambda time: np.exp(-time)},
         {"maxNode": 8},
+        {"K": 23, "maxNode": 7},
+        {"K": 41, "maxNode": 7, "sizeAt": "baseline"},
         {"h": 0.3},
         {"h": 50.0},
         {"refresh": 1},
@@ -88,6 +94,25 @@ def test_a_growing_bandwidth_leaves_the_smoothing_as_it_was():
     fit = rocTree(FORMULA, data, "id", ensemble=False, control=SMALL | {"numFold": 0, "hGrow": 2, "h": 0.3})
     tree = Naive(data, COVARIATES, DISCRETE, **SMALL, h=2).grow(everyone)
     assert_same_curves(fit, Naive(data, COVARIATES, DISCRETE, **SMALL, h=0.3), [(tree, everyone)], data[:20])
+
+
+def test_more_covariates_than_one_pass_takes(monkeypatch):
+    monkeypatch.setattr("rocsurv.engine.grow._HISTOGRAMS_AT_ONCE", 2)
+    check_full_tree(1, "dCON", {})
+
+
+@RULES
+def test_censoring_weights_reach_the_splits_but_not_the_sizes_or_the_curves(splitBy):
+    data, names, everyone = messy_cohort(2), COVARIATES[:4], np.ones(60)
+    control = SMALL | {"numFold": 0, "censoring": "cox"}
+    fit = rocTree(f"{FORMULA} - site", data, "id", None, False, splitBy, control)
+    weight = censoring_weight(data.assign(arm=data["arm"] == "b"), names)
+    over_G = cache(lambda subject, time: weight(SimpleNamespace(id=subject + 1), time))
+    naive = Naive(data, names, DISCRETE[:2], splitBy, over_G, **SMALL)
+    tree = naive.grow(everyone)
+    assert splits_of_frame(fit.Frame, naive) == splits_of_tree(tree)
+    assert fit.cptable["ICON"].iloc[-1] == pytest.approx(naive.tree_icon(tree, everyone), abs=1e-8)
+    assert_same_curves(fit, naive, [(tree, everyone)], data[:20])
 
 
 def test_bins_wider_than_a_byte():

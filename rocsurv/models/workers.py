@@ -1,16 +1,12 @@
 """Running independent tasks: on this machine's threads, or wherever joblib is set to send them."""
 
-import copy
 import signal
 import sys
 import threading
-import uuid
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
 Task = TypeVar("Task")
@@ -47,24 +43,15 @@ def on_workers(
         return
     import joblib
 
-    parcel: Any = SimpleNamespace(content=shared)  # Dask would take a tuple apart
-    options: dict[str, Any] = {"prefer": "threads", "return_as": "generator", "batch_size": 1}
-    if (client := getattr(joblib.parallel.get_active_backend()[0], "client", None)) is not None:
-        parcel = _keep_on_cluster(client, parcel)
-        options["pre_dispatch"] = "all"  # given a few at a time, Dask leaves them all where the data is
-    parallel = joblib.Parallel(n_jobs=n_jobs, **options)
-    yield from parallel(joblib.delayed(_unpack_and_work)(work, parcel, task) for task in tasks)
+    parallel = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
+    client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+    if client is None or joblib.effective_n_jobs(n_jobs) == 1:  # joblib runs a lone job here, even on Dask
+        yield from parallel(joblib.delayed(work)(shared, task) for task in tasks)
+        return
+    from rocsurv.models.cluster import held_by_workers, work_with_held
 
-
-def _keep_on_cluster(client: Any, parcel: SimpleNamespace) -> Any:
-    """As a task's result, which each worker fetches once. Scattered data would die with its worker."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(copy.copy, parcel, key=f"rocsurv-data-{uuid.uuid4().hex}")
-
-
-def _unpack_and_work(work: Callable[[Any, Task], Result], parcel: SimpleNamespace, task: Task) -> Result:
-    return work(parcel.content, task)
+    with held_by_workers(client, shared) as name:
+        yield from parallel(joblib.delayed(work_with_held)(work, name, task) for task in tasks)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A fit is the same wherever its trees grow, and stops when asked."""
 
+import copyreg
 import ctypes
 import os
 import signal
@@ -12,6 +13,7 @@ from dask.distributed import Client, LocalCluster, WorkerPlugin
 
 from rocsurv import rocForest, rocTree, simu
 from rocsurv.models import forest as forest_module
+from rocsurv.models.design import Growth
 
 FORMULA = "Surv(start, stop, death) ~ ."
 DATA = simu(300, 0.25, "VI", seed=1, form="intervals")
@@ -33,34 +35,33 @@ def client():
         yield client
 
 
-def keys_received(dask_worker):
-    return [key for transfer in dask_worker.transfer_incoming_log for key in transfer["keys"]]
+def test_dask_gives_the_same_fits_and_gets_the_data_once(client, tmp_path, monkeypatch):
+    def arrive(*fields):
+        with open(tmp_path / "arrivals", "a") as file:
+            print(os.getpid(), file=file)
+        return Growth(*fields)
 
-
-def test_dask_gives_the_same_fits_and_gets_the_data_once(client):
+    monkeypatch.setitem(copyreg.dispatch_table, Growth, lambda growth: (arrive, tuple(growth)))
     with joblib.parallel_config(backend="dask"):
         forest = grow()
-        received = client.run(keys_received)
+        arrivals = (tmp_path / "arrivals").read_text().split()
         tree = rocTree(FORMULA, DATA, "id", ensemble=False, seed=5)
     assert_identical(forest, grow(n_jobs=2))
     assert tree.cptable.equals(rocTree(FORMULA, DATA, "id", ensemble=False, seed=5).cptable)
-    # One worker has the data from the scheduler, and the other fetches it from that one.
-    assert sorted(len(keys) for keys in received.values()) == [0, 1]
+    assert sorted(map(int, arrivals)) == sorted(client.run(os.getpid).values())
+    assert "rocsurv" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
 
 
 @pytest.mark.parametrize("tasks_before_dying", [1, 4])
 def test_a_killed_dask_worker_changes_nothing(client, tmp_path, tasks_before_dying):
-    """After one task the worker has the only copy of the data; after four it has grown some trees."""
     death_notice = tmp_path / "died"
 
     class DieOnce(WorkerPlugin):
-        finished = []
+        finished = 0
 
         def transition(self, key, start, finish, **details):
-            if (start, finish) == ("executing", "memory"):
-                self.finished.append(key)
-            had_the_data = self.finished and str(self.finished[0]).startswith("rocsurv-data")
-            if had_the_data and len(self.finished) == tasks_before_dying and not death_notice.exists():
+            self.finished += (start, finish) == ("executing", "memory")
+            if self.finished == tasks_before_dying and not death_notice.exists():
                 death_notice.touch()
                 os._exit(1)
 
@@ -69,6 +70,14 @@ def test_a_killed_dask_worker_changes_nothing(client, tmp_path, tasks_before_dyi
         forest = grow()
     assert death_notice.exists()
     assert_identical(forest, grow(n_jobs=2))
+
+
+def test_a_dask_cluster_of_one_thread():
+    """joblib then runs the tasks itself."""
+    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
+    with Client(**options), joblib.parallel_config(backend="dask"):
+        forest = grow(n_trees=40)
+    assert_identical(forest, grow(n_jobs=1, n_trees=40))
 
 
 def test_processes_give_the_same_forest():
