@@ -120,7 +120,7 @@ def test_the_command_runs_the_rows_asked_for(tmp_path, capsys):
     first = capsys.readouterr()
     assert "2/2" in first.err and "2 at n = 200" in first.out
     (row,) = table.read(csv).itertuples()
-    assert row.error == round(500 * sum(run_task(task)["error"] for task in COX_TASKS[:2]), 2)
+    assert row.error == round(500 * sum(run_task(task)["error"] for task in COX_TASKS[:2]), 6)
     main(["--report-only", "--log", str(log)])
     assert capsys.readouterr().out == first.out
     with pytest.raises(SystemExit, match="holds none"):

@@ -21,7 +21,7 @@ def paper_table() -> pd.DataFrame:
 
 
 def write(summary: pd.DataFrame, path: Path) -> None:
-    path.write_text(_CSV_HEADING + summary.round({"error": 2, "se": 2}).to_csv(index=False))
+    path.write_text(_CSV_HEADING + summary.round({"error": 6, "se": 6}).to_csv(index=False))
 
 
 def read(path: Path = _RESULTS) -> pd.DataFrame:
