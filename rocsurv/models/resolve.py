@@ -32,7 +32,7 @@ def rows_read(cohort: Cohort) -> np.ndarray:
 def resolve(control: Control, cohort: Cohort, covariates: Sequence[Covariate], ensemble: bool) -> Control:
     resolved = dict(control)
     rows = rows_read(cohort)
-    resolved["tau"] = _resolve_tau(control["tau"], cohort.stop[cohort.last_rows])
+    resolved["tau"] = resolve_tau(control["tau"], cohort.stop[cohort.last_rows])
     if not isinstance(control["h"], str):
         resolved["h"] = resolve_bandwidth(control["h"], resolved["tau"], cohort)
     resolved["mtry"] = _resolve_mtry(control["mtry"], len(covariates), ensemble)
@@ -50,7 +50,7 @@ def resolve(control: Control, cohort: Cohort, covariates: Sequence[Covariate], e
     return resolved
 
 
-def _resolve_tau(tau: Any, follow_up: Floats) -> float:
+def resolve_tau(tau: Any, follow_up: Floats) -> float:
     if tau is None:
         return float(np.quantile(follow_up, 0.9) or follow_up.max() or 1.0)
     return positive_number("control 'tau'", tau(follow_up) if callable(tau) else tau)
