@@ -1,16 +1,19 @@
 """How the loops are compiled: on first use, once per machine, and without the interpreter lock.
 
 Compile time is this design's weak point, so kernels allocate nothing and call no NumPy function.
-Numba checks only a kernel's own file for changes: after editing a `part`, delete `__pycache__`.
 """
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from contextlib import suppress
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
+
+from rocsurv.engine.caching import KernelCache
+from rocsurv.errors import RocsurvError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,11 +23,20 @@ Index = Any
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the package nor the user's cache folder can be written
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    if compiled is function:
+        return cast(Function, _refuse_to_interpret)
+    with suppress(RuntimeError, OSError):  # neither the package nor the user's cache folder can be written
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
+
+
+def _refuse_to_interpret(*arguments: Any, **keywords: Any) -> NoReturn:
+    """Python has none of the instructions, and would let the loops' small integers overflow."""
+    raise RocsurvError(
+        "rocsurv's loops run only when compiled, and NUMBA_DISABLE_JIT turns the compiler off. "
+        "Unset it, and start Python again."
+    )
 
 
 def part(function: Function) -> Function:
