@@ -1,0 +1,147 @@
+"""Use every public member of each kind of object, and return what each gave."""
+
+import copy
+import pickle
+import tempfile
+from pathlib import Path
+
+import rocsurv
+from tests.models.released import TIMES, new_cohort, paths, rows
+from tests.models.released.plain import drawn, printed
+
+
+def _read(thing, names):
+    return {name: getattr(thing, name) for name in names.split()}
+
+
+def _shown(thing):
+    return {"repr": printed(repr(thing)), "plot": drawn(thing.plot())}
+
+
+def _survival(fit):
+    return fit.predict(paths(), times=TIMES).to_numpy()
+
+
+def _reloaded(fit):
+    with tempfile.TemporaryDirectory() as folder:
+        fit.save(path=Path(folder) / "fit.rocsurv")
+        return rocsurv.load(path=Path(folder) / "fit.rocsurv", n_jobs=1)
+
+
+def _fit(fit):
+    copies = _reloaded(fit), copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))
+    return {
+        **_read(fit, "vNames formula splitBy seed control bandwidth"),
+        **_shown(fit),
+        "html": printed(fit._repr_html_()),
+        "summary": printed(fit.summary()),
+        "dot": printed(fit.to_dot()),
+        "survival": _survival(fit),
+        "hazard": fit.predict(paths(), "hazard", times=TIMES).to_numpy(),
+        "training": fit.predict(times=TIMES).to_numpy(),
+        "landmark": fit.predict(paths(), landmark=1, times=TIMES[1:]).to_numpy(),
+        "copies": [_survival(each) for each in copies],
+        "icon": rocsurv.icon(fit, new_cohort()).value,
+        "brier": rocsurv.brier(fit, new_cohort(), times=TIMES).value,
+    }
+
+
+def tree(fit):
+    assert isinstance(fit, rocsurv.RocTree)
+    return _fit(fit) | _read(fit, "Frame cptable") | {"prune": fit.prune(size=3).Frame}
+
+
+def forest(fit):
+    assert isinstance(fit, rocsurv.RocForest)
+    return _fit(fit) | _read(fit, "inbag tuning") | {"Frame": frames(fit.Frame)}
+
+
+def frames(sequence):
+    return {"len": len(sequence), "last": sequence[-1], "sizes": [len(each) for each in sequence[:3]]}
+
+
+def forest_tree(one):
+    shown = {"html": printed(one._repr_html_()), "dot": printed(one.to_dot())}
+    return _shown(one) | shown | {"Frame": one.Frame, "leaves": drawn(one.plot(type="survival"))}
+
+
+def prediction(result):
+    assert isinstance(result, rocsurv.Prediction)
+    return {
+        **_read(result, "pred ids times type"),
+        **_shown(result),
+        "html": printed(result._repr_html_()),
+        "to_numpy": result.to_numpy(),
+        "survFun": [result.survFun(t=TIMES), result.survFun(2.2)],
+        "hazFun": result.hazFun(t=TIMES),
+        "quantile": [result.quantile(), result.quantile(p=[0.05, 0.2])],
+        "rmst": result.rmst(t=3),
+    }
+
+
+def _score(result, names):
+    return _read(result, f"{names} measuredOn") | _shown(result) | {"notes": list(map(printed, result.notes))}
+
+
+def concordance(result):
+    return _score(result, "value byTime") | {"float": float(result)}
+
+
+def roc_curve(result):
+    return _score(result, "curve auc") | {"times": result.auc.index}
+
+
+def importance(result):
+    return _score(result, "table byTime icon seed")
+
+
+def brier(result):
+    return _score(result, "value null skill byTime byLandmark") | {
+        "float": float(result),
+        "calibration": result.calibration(groups=2),
+        "calibration plot": drawn(result.plot("calibration", groups=2)),
+    }
+
+
+def profile(result):
+    return _read(result, "table held type times") | _shown(result) | {"to_numpy": result.to_numpy()}
+
+
+def surv(response):
+    assert isinstance(response, rocsurv.Surv)
+    return {"to_frame": response.to_frame(), "len": len(response), "repr": repr(response)}
+
+
+def text(summary):
+    return {"text": printed(summary), "shows as itself": repr(summary) == str(summary)}
+
+
+def table(frame):
+    return {"table": frame}
+
+
+def error(raised):
+    assert isinstance(raised, rocsurv.RocsurvError | rocsurv.RocsurvWarning)
+    return {"message": str(raised), "is a ValueError": isinstance(raised, ValueError)}
+
+
+def step_functions(functions):
+    return [
+        _read(each, "x y a b domain") | {"at": [each(x=TIMES), each(0.01)], "repr": printed(repr(each))}
+        for each in functions
+    ]
+
+
+def estimator(model):
+    scored = new_cohort()
+    return {
+        **_read(model, "unique_times_ is_event_time_ n_features_in_ feature_names_in_"),
+        "parameters": model.get_params(),
+        "forest_": _survival(model.forest_),
+        "predict": model.predict(X=rows()),
+        "score": model.score(X=scored[list(rows())], y=scored[["event", "start", "stop", "id"]]),
+        "survival": step_functions(model.predict_survival_function(X=rows())[:1]),
+        "cumhaz": step_functions(model.predict_cumulative_hazard_function(X=rows())[:1]),
+        "survival table": model.predict_survival_function(rows(), return_array=True),
+        "cumhaz table": model.predict_cumulative_hazard_function(rows(), return_array=True),
+    }
