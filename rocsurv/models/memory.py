@@ -1,29 +1,26 @@
-"""Quick refusals of requests that would not fit in this machine's memory."""
-
-import os
+"""Quick refusals of requests that would not fit in memory."""
 
 import numpy as np
 
 from rocsurv.engine.timeline import Intervals, Timeline
 from rocsurv.errors import RocsurvError
+from rocsurv.models.allowance import GIB, OVERRIDE, memory_allowance
 from rocsurv.models.control import Control
 
-_GIB = 2**30
 
-
-def _installed_memory() -> int:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):  # Windows
-        return 16 * _GIB
+def _amount(n_bytes: float) -> str:
+    if n_bytes < GIB:
+        return f"{n_bytes / 2**20:,.0f} MiB"
+    return f"{n_bytes / GIB:,.{1 if n_bytes < 10 * GIB else 0}f} GiB"
 
 
 def check_memory(what: str, n_bytes: float, remedy: str) -> None:
-    installed = _installed_memory()
-    if n_bytes > 0.75 * installed:
+    allowed, source = memory_allowance()
+    if n_bytes > 0.75 * allowed:
         raise RocsurvError(
-            f"{what} would need about {n_bytes / _GIB:,.0f} GiB of memory, and this machine has "
-            f"{installed / _GIB:,.0f} GiB. {remedy}"
+            f"{what} would need about {_amount(n_bytes)} of memory, and {source} {_amount(allowed)}, of "
+            f"which a quarter is kept free. {remedy} To try anyway, set the environment variable "
+            f"{OVERRIDE} to a larger number of GiB."
         )
 
 
