@@ -9,14 +9,31 @@ import numpy as np
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, did_you_mean, first_few
 
+# Python will not write out a whole number of over 4,300 digits, for a message, a summary or a file.
+_MOST_DIGITS = 4_300
+_TOO_LARGE = 10**_MOST_DIGITS
+
+
+def shown(value: object) -> str:
+    """A value for a message, however long it is."""
+    try:
+        text = repr(value)
+    except ValueError:
+        return f"a number of over {_MOST_DIGITS:,} digits"
+    return text if len(text) <= 80 else f"{text[:40]}... ({len(text):,} characters)"
+
 
 def _scalar(value: object) -> object:
     """R has no scalars, so a value that came from R may be a vector of one."""
     return value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) < math.inf
+def _as_float(value: object) -> float:
+    """NaN for what is no number, or is beyond the range of floats."""
+    try:
+        return float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.nan
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -26,22 +43,24 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
         number = int(number)
     if type(number) is not int or number < least or (most is not None and number > most):
         allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-        raise RocsurvError(f"{name} must be a whole number {allowed}, not {value!r}.")
+        raise RocsurvError(f"{name} must be a whole number {allowed}, not {shown(value)}.")
+    if number >= _TOO_LARGE:
+        raise RocsurvError(f"{name} is {shown(value)}. Give a smaller one.")
     return number
 
 
 def positive_number(name: str, value: object, zero_allowed: bool = False) -> float:
-    plain = _scalar(value)
-    number = float(plain) if _is_number(plain) else -1.0  # type: ignore[arg-type]
-    if number < 0 or (number == 0 and not zero_allowed):
-        raise RocsurvError(f"{name} must be a number {'from' if zero_allowed else 'above'} 0, not {value!r}.")
+    number = _as_float(_scalar(value))
+    if not 0 <= number < math.inf or (number == 0 and not zero_allowed):
+        allowed = f"{'from' if zero_allowed else 'above'} 0{'' if math.isfinite(number) else ', and finite'}"
+        raise RocsurvError(f"{name} must be a number {allowed}, not {shown(value)}.")
     return number
 
 
 def flag(name: str, value: object) -> bool:
     plain = _scalar(value)
     if not isinstance(plain, int | float) or plain not in (0, 1):
-        raise RocsurvError(f"{name} must be True or False, not {value!r}.")
+        raise RocsurvError(f"{name} must be True or False, not {shown(value)}.")
     return bool(plain)
 
 
@@ -55,7 +74,8 @@ def choice(name: str, value: object, in_full: Sequence[str] = (), by_prefix: Seq
         if len(matches) == 1:
             return matches[0]
     listed = ", ".join(repr(option) for option in allowed)
-    raise RocsurvError(f"{name} must be one of {listed}, not {value!r}.{did_you_mean(value, allowed)}")
+    hint = did_you_mean(value, allowed) if isinstance(value, str) else ""
+    raise RocsurvError(f"{name} must be one of {listed}, not {shown(value)}.{hint}")
 
 
 def seed_from(seed: object) -> int:
@@ -77,6 +97,8 @@ def time_points(name: str, times: object) -> Floats:
     try:
         given = np.atleast_1d(np.asarray(times))
         points = given.astype(np.float64) if given.dtype.kind in "iufO" and given.ndim == 1 else None
+    except OverflowError:
+        raise RocsurvError(f"{name} must be finite, but has a number too large to compute with.") from None
     except (TypeError, ValueError):
         points = None
     if points is None or len(points) == 0:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from rocsurv.errors import RocsurvError, did_you_mean
-from rocsurv.models.arguments import choice, flag, positive_number, whole_number
+from rocsurv.models.arguments import choice, flag, positive_number, shown, whole_number
 
 Control = dict[str, Any]
 Check = Callable[[str, Any], Any]
@@ -80,6 +80,8 @@ def given_controls(control: object) -> Control:
         )
     given: Control = {}
     for typed, value in control.items():
+        if not isinstance(typed, str):
+            raise RocsurvError(f"control's keys must be names such as 'numTree', not {shown(typed)}.")
         name = _ALIASES.get(typed, typed)
         if name in _RETIRED:
             raise RocsurvError(f"{name!r} was a control of rocTree 1.0.0. Use {_RETIRED[name]}.")
