@@ -3,6 +3,7 @@
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ Result = TypeVar("Result")
 Advance = Callable[[int], object]
 
 _SECONDS_BEFORE_A_BAR = 2.0
+_TASKS_PER_WORKER_AND_ROUND = 8
 
 
 @cache
@@ -43,15 +45,27 @@ def on_workers(
         return
     import joblib
 
-    parallel = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
     client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
     if client is None or joblib.effective_n_jobs(n_jobs) == 1:  # joblib runs a lone job here, even on Dask
-        yield from parallel(joblib.delayed(work)(shared, task) for task in tasks)
+        yield from _run([joblib.delayed(work)(shared, task) for task in tasks], n_jobs)
         return
     from rocsurv.models.cluster import held_by_workers, work_with_held
 
     with held_by_workers(client, shared) as name:
-        yield from parallel(joblib.delayed(work_with_held)(work, name, task) for task in tasks)
+        yield from _run([joblib.delayed(work_with_held)(work, name, task) for task in tasks], n_jobs)
+
+
+def _run(calls: list[Any], n_jobs: int) -> Iterator[Any]:
+    import joblib
+
+    options = {"n_jobs": n_jobs, "prefer": "threads", "batch_size": 1}
+    if getattr(joblib.parallel.get_active_backend()[0], "supports_return_generator", False):
+        yield from joblib.Parallel(return_as="generator", **options)(calls)
+        return
+    # Such a backend returns all its results at once, so it gets them in rounds, between which a bar moves.
+    with joblib.Parallel(**options) as parallel:
+        for some in batches(len(calls), _TASKS_PER_WORKER_AND_ROUND * joblib.effective_n_jobs(n_jobs)):
+            yield from parallel(calls[some.start : some.stop])
 
 
 @contextmanager
@@ -87,7 +101,9 @@ def progress_bar(progress: bool | None, total: int, title: str) -> Iterator[Adva
     if not (watched if progress is None else progress):
         yield lambda steps: None
         return
-    from tqdm.auto import tqdm
+    with warnings.catch_warnings():  # without ipywidgets a notebook gets the text bar, which serves as well
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
     with tqdm(

@@ -4,6 +4,8 @@ import copyreg
 import ctypes
 import os
 import signal
+import subprocess
+import sys
 import threading
 
 import joblib
@@ -14,6 +16,7 @@ from dask.distributed import Client, LocalCluster, WorkerPlugin
 from rocsurv import rocForest, rocTree, simu
 from rocsurv.models import forest as forest_module
 from rocsurv.models.design import Growth
+from rocsurv.models.workers import progress_bar
 
 FORMULA = "Surv(start, stop, death) ~ ."
 DATA = simu(300, 0.25, "VI", seed=1, form="intervals")
@@ -80,10 +83,18 @@ def test_a_dask_cluster_of_one_thread():
     assert_identical(forest, grow(n_jobs=1, n_trees=40))
 
 
-def test_processes_give_the_same_forest():
-    with joblib.parallel_config(backend="loky", max_nbytes=1000):
-        forest = grow(n_jobs=2, n_trees=40)
-    assert_identical(forest, grow(n_jobs=1, n_trees=40))
+class ListsOnly(joblib.parallel.ThreadingBackend):
+    supports_return_generator = False
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "lists only", "sequential"])
+def test_every_backend_gives_the_same_fits(backend, monkeypatch):
+    monkeypatch.setitem(joblib.parallel.BACKENDS, "lists only", ListsOnly)
+    with joblib.parallel_config(backend=backend, max_nbytes=1000):
+        forest = grow(n_jobs=2, n_trees=300)
+        tree = rocTree(FORMULA, DATA, "id", ensemble=False, seed=5, n_jobs=2)
+    assert_identical(forest, grow(n_jobs=1, n_trees=300))
+    assert tree.cptable.equals(rocTree(FORMULA, DATA, "id", ensemble=False, seed=5, n_jobs=1).cptable)
 
 
 @pytest.fixture
@@ -121,3 +132,17 @@ def test_ctrl_c_leaves_the_remaining_trees_ungrown(terminal, monkeypatch, n_jobs
 def test_the_bar_shows_when_asked_for_and_not_in_a_log(capsys, progress, shown):
     grow(n_trees=20, progress=progress)
     assert ("100%" in capsys.readouterr().err) == shown
+
+
+def test_a_notebook_without_widgets_gets_a_text_bar_and_no_warning():
+    code = f"""
+import sys, types
+from {progress_bar.__module__} import progress_bar
+shell = types.SimpleNamespace(config={{"IPKernelApp": {{}}}})
+ipython = types.SimpleNamespace(get_ipython=lambda: shell)
+sys.modules |= {{"IPython": ipython, "ipykernel": ipython, "ipykernel.zmqshell": ipython, "ipywidgets": None}}
+with progress_bar(True, 1, "Growing") as advance:
+    advance(1)
+"""
+    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stderr
+    assert "100%" in said and "IProgress" not in said
