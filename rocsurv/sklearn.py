@@ -1,9 +1,11 @@
 """The forest as a scikit-learn estimator, with scikit-survival's conventions."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from rocsurv.data.columns import Columns
 from rocsurv.data.frames import as_frame
@@ -12,9 +14,11 @@ from rocsurv.data.ties import snap
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.concordance import icon
+from rocsurv.evaluation.importance import importance
 from rocsurv.models.arguments import time_points
 from rocsurv.models.control import Control, given_controls
 from rocsurv.models.fitting import rocForest
+from rocsurv.models.memory import check_memory
 from rocsurv.models.workers import batches
 
 try:
@@ -65,9 +69,9 @@ class _StepFunction:
 class RocForestEstimator(BaseEstimator):
     """An ROC-guided survival forest for pipelines, searches and scikit-survival's metrics.
 
-    `X` is an array or a data frame; factors need no encoding. `y` is a structured array or a data frame
-    of (event, time), or for intervals (event, start, stop, id). Every method that predicts reads each
-    row of `X` as a subject whose covariates stay as they are. For paths and landmarks use `forest_`.
+    `X` is an array, sparse or not, or a data frame; factors need no encoding. `y` is a structured array or
+    a table of (event, time), or for intervals (event, start, stop, id). Every method that predicts reads
+    each row of `X` as a subject whose covariates stay as they are. For paths and landmarks use `forest_`.
 
     Parameters
     ----------
@@ -89,6 +93,8 @@ class RocForestEstimator(BaseEstimator):
         The fitted `RocForest`. Its columns have the names that they had in `X` and `y`.
     unique_times_, is_event_time_
         The distinct follow-up times in training, and whether an event fell on each.
+    feature_importances_
+        For each column of `X`, the out-of-bag `importance`, or 0 where that is negative.
     n_features_in_, feature_names_in_
         As in scikit-learn.
     """
@@ -120,6 +126,7 @@ class RocForestEstimator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.input_tags.allow_nan = tags.input_tags.categorical = tags.input_tags.string = True
+        tags.input_tags.sparse = True
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -141,10 +148,18 @@ class RocForestEstimator(BaseEstimator):
             n_jobs=1 if self.n_jobs is None else self.n_jobs,
             progress=False,
         )
+        self.__dict__.pop("feature_importances_", None)
         timeline = self.forest_._design.timeline
         self.unique_times_ = timeline.follow_up.copy()
         self.is_event_time_ = np.isin(timeline.follow_up, timeline.event_times)
         return self
+
+    @cached_property
+    def feature_importances_(self) -> Floats:
+        """Worked out when first read. Selectors ignore signs, so they would keep a negative one."""
+        check_is_fitted(self)
+        losses = importance(self.forest_, seed=self.forest_.seed, progress=False).table["importance"]
+        return losses.reindex(self._column_names(), fill_value=0.0).clip(lower=0).to_numpy(copy=True)
 
     def predict(self, X: Any) -> Floats:
         """A risk score, higher for riskier: the cumulative hazard summed over the training event times."""
@@ -164,8 +179,10 @@ class RocForestEstimator(BaseEstimator):
         """A step function for each row or, with `return_array`, a table of rows x `unique_times_`."""
         return self._functions(X, "cumhaz", 0.0, return_array)
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
         """Harrell's concordance of `predict`. Each event is compared with the rows at risk at its time."""
+        if sample_weight is not None:  # a Pipeline that routes metadata passes it even when it is None
+            raise RocsurvError("score takes no weights. Leave out sample_weight.")
         data, names = _joined(pd.DataFrame({"risk score": self.predict(X)}), y)
         return icon(f"{_response(names)} ~ `risk score`", data, id=names.get("id"), weight="pairs").value
 
@@ -180,15 +197,17 @@ class RocForestEstimator(BaseEstimator):
         """`X` under the names that the forest knows."""
         if not reset:
             check_is_fitted(self)
-        if hasattr(X, "columns") or isinstance(X, dict):
+        if hasattr(X, "columns") or (isinstance(X, dict) and not issparse(X)):
             X = as_frame(X, "X")
         else:
-            X = check_array(X, dtype=None, ensure_all_finite=False, estimator=self, input_name="X")
+            X = check_array(_dense(X), dtype=None, ensure_all_finite=False, estimator=self, input_name="X")
         validate_data(self, X, reset=reset, skip_check_array=True)
         if not len(X):
             raise RocsurvError("X has no rows. Check the filter or the split that it came from.")
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])])
-        return pd.DataFrame(X).set_axis(list(names), axis=1)
+        return pd.DataFrame(X).set_axis(self._column_names(), axis=1)
+
+    def _column_names(self) -> list[str]:
+        return list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)]))
 
     def _curves(self, covariates: pd.DataFrame, type: str, times: Floats) -> Floats:
         return self.forest_.predict(covariates, type, times=times).to_numpy()
@@ -204,18 +223,59 @@ class RocForestEstimator(BaseEstimator):
         return functions
 
 
+def _dense(X: Any) -> Any:
+    if not issparse(X):
+        return X
+    size = " x ".join(f"{n:,}" for n in X.shape)
+    check_memory(
+        f"A sparse X of {size}, once filled in,",
+        3 * 8.0 * np.prod(X.shape, dtype=float),  # the array, and the cohort's copies of it
+        "Factors need no encoding: pass them as columns of a data frame.",
+    )
+    return X.toarray()
+
+
 def _outcomes(y: Any) -> pd.DataFrame:
-    if not hasattr(y, "columns") and not (isinstance(y, np.ndarray) and y.dtype.names and y.ndim == 1):
+    if isinstance(y, np.ndarray) and y.ndim == 2 and y.shape[1] in _ROLES and not y.dtype.names:
+        outcomes = _from_plain_array(y)
+    elif hasattr(y, "columns") or (isinstance(y, np.ndarray) and y.dtype.names and y.ndim == 1):
+        outcomes = as_frame(y, "y")
+    else:
         raise RocsurvError(f"{_LAYOUT}, not {type(y).__name__}. For example: data[['event', 'time']].")
-    outcomes = as_frame(y, "y")
     if outcomes.shape[1] not in _ROLES:
         raise RocsurvError(f"{_LAYOUT}, but it has {first_few(outcomes.columns)}.")
-    if not outcomes.iloc[:, 0].dropna().astype(object).isin([0, 1]).all():
-        raise RocsurvError(
-            f"{_LAYOUT}. Its first field, {outcomes.columns[0]!r}, must be True or 1 for an event "
-            "and False or 0 otherwise."
-        )
+    _check_order(outcomes)
     return outcomes
+
+
+def _from_plain_array(y: np.ndarray) -> pd.DataFrame:
+    """RFE and its like turn a data frame into one array, of floats if they can."""
+    outcomes = pd.DataFrame(y).infer_objects()
+    if y.shape[1] == 4 and y.dtype.kind == "f" and (abs(y[:, 3]) >= 2 ** (np.finfo(y.dtype).nmant + 1)).any():
+        raise RocsurvError("y's ids are too large to stay distinct as floats. Give y as a structured array.")
+    return outcomes
+
+
+def _check_order(outcomes: pd.DataFrame) -> None:
+    """Start times that are all 0 or 1 would pass for a status, so the times are checked too."""
+    fields = list(outcomes.columns)
+    if not outcomes.iloc[:, 0].dropna().astype(object).isin([0, 1]).all():
+        problem = f"Its first field, {fields[0]!r}, must be True or 1 for an event and False or 0 otherwise."
+    elif len(fields) > 2 and (rows := _reversed_rows(outcomes)):
+        problem = f"Its start, {fields[1]!r}, is after its stop, {fields[2]!r}, in rows {first_few(rows)}."
+    elif len(fields) > 2 and not outcomes.iloc[:, 0].dropna().any():
+        problem = f"Its first field, {fields[0]!r}, shows no events."
+    else:
+        return
+    raise RocsurvError(f"{problem} Unlike in Surv(), the event comes first: {_LAYOUT}.")
+
+
+def _reversed_rows(outcomes: pd.DataFrame) -> list[Any]:
+    times = outcomes.iloc[:, 1:3]
+    if not all(pd.api.types.is_numeric_dtype(kind) for kind in times.dtypes):
+        return []
+    start, stop = times.to_numpy(dtype=float, na_value=np.nan).T
+    return list(outcomes.index[(start > stop) & ~np.isclose(start, stop)])
 
 
 def _joined(covariates: pd.DataFrame, y: Any) -> tuple[pd.DataFrame, dict[str, str]]:

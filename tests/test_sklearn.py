@@ -6,18 +6,21 @@ import numpy as np
 import pandas as pd
 import polars
 import pytest
+import scipy.sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import RFE, RFECV, SelectFromModel
 from sklearn.inspection import permutation_importance
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sksurv import metrics
 from sksurv.functions import StepFunction
 from sksurv.util import Surv
 
-from rocsurv import RocsurvError, RocsurvWarning, datasets, predict, rocForest
+from rocsurv import RocsurvError, RocsurvWarning, datasets, importance, predict, rocForest
 from rocsurv.evaluation.brier import brier
 from rocsurv.sklearn import RocForestEstimator
 
@@ -118,6 +121,65 @@ def test_pipelines_take_arrays_and_frames(model):
         assert mixed.score(NEW_X, NEW_Y) == pytest.approx(model.score(NEW_X, NEW_Y))
     losses = permutation_importance(model, NEW_X, NEW_Y, n_repeats=1, random_state=1).importances_mean
     assert losses.argmax() == 0
+
+
+@pytest.mark.parametrize("layout", ["csr_matrix", "csc_array", "coo_array", "dok_matrix"])
+def test_sparse_input_is_read_as_dense(layout):
+    dense = pd.get_dummies(X).to_numpy(dtype=float)
+    sparse = getattr(scipy.sparse, layout)(dense)
+    expected = estimator().fit(dense, y).predict(dense)
+    np.testing.assert_array_equal(estimator().fit(sparse, y).predict(sparse), expected)
+
+
+def test_a_sparse_table_too_large_to_fill_in_is_refused():
+    with pytest.raises(RocsurvError, match="sparse X of 1,000,000 x 10,000,000.*no encoding"):
+        estimator().fit(scipy.sparse.coo_array((10**6, 10**7)), y)
+
+
+def test_a_pipeline_that_encodes_and_routes_metadata():
+    pipeline = make_pipeline(OneHotEncoder(), estimator()).fit(X[["arm"]], y)
+    expected = pipeline.score(NEW_X[["arm"]], NEW_Y)
+    with config_context(enable_metadata_routing=True):
+        assert pipeline.score(NEW_X[["arm"]], NEW_Y) == expected > 0.55
+    with pytest.raises(RocsurvError, match="no weights"):
+        pipeline.score(NEW_X[["arm"]], NEW_Y, sample_weight=np.arange(150))
+
+
+def test_importances_follow_the_columns_and_are_never_negative():
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 8))).add_prefix("noise ")
+    wide, model = noise.join(X).assign(constant=1), estimator(numTree=40)
+    assert not hasattr(model, "feature_importances_")
+    signed = importance(model.fit(wide, y).forest_, seed=1).table["importance"]
+    assert signed.min() < 0
+    np.testing.assert_array_equal(model.feature_importances_, [max(signed[name], 0) for name in wide])
+    assert wide.columns[model.feature_importances_.argmax()] == "z"
+    assert model.fit(X, y).feature_importances_.shape == (3,)
+
+
+@pytest.mark.parametrize("form", ["records", "frame", "intervals"])
+def test_selectors_keep_the_covariate_that_matters(form):
+    frame, numbers = pd.DataFrame(y), X[["CD4 count", "z"]].assign(constant=1)
+    intervals = frame.assign(start=0, id=[f"s{i}" for i in range(150)])[["event", "start", "time", "id"]]
+    outcomes = {"records": y, "frame": frame, "intervals": intervals}[form]
+    for selector in (RFE(estimator(), n_features_to_select=1), SelectFromModel(estimator())):
+        assert list(selector.fit(numbers, outcomes).get_feature_names_out()) == ["z"]
+    search = RFECV(estimator(numTree=40), cv=2, scoring=RocForestEstimator.score).fit(numbers, outcomes)
+    assert search.support_[1]
+
+
+def test_ids_that_a_selector_would_merge_are_refused():
+    outcomes = pd.DataFrame({"event": y["event"] * 1, "start": 0, "stop": y["time"], "id": X.index + 2**60})
+    with pytest.raises(RocsurvError, match="ids are too large"):
+        RFE(estimator()).fit(X[["z", "CD4 count"]], outcomes)
+
+
+@pytest.mark.parametrize("start", [0, 0.001])
+@pytest.mark.parametrize("events", [y["event"], y["event"] + 1, 1], ids=["0/1", "1/2", "all"])
+@pytest.mark.parametrize("order", ["start stop event", "start stop event id", "id start stop event"])
+def test_outcomes_in_the_order_of_surv_are_told_that_the_event_comes_first(start, events, order):
+    outcomes = pd.DataFrame({"start": start, "stop": 0.01 + y["time"] / 4, "event": events, "id": X.index})
+    with pytest.raises(RocsurvError, match="the event comes first"):
+        estimator().fit(X, outcomes[order.split()])
 
 
 def test_other_containers_give_the_same_fit(model):
