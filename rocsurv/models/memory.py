@@ -36,7 +36,9 @@ def check_fit_memory(intervals: Intervals, timeline: Timeline, control: Control,
     check_memory(
         f"refresh={control['refresh']!r} on {n_subjects:,} subjects",
         n_pieces * (128 + n_used) + 8.0 * len(timeline.reference_times) * n_used * control["nc"],
-        "Use control={'refresh': 20}: ranks are then renewed 20 times, and risk sets stay exact.",
+        "Use control={'refresh': 20}: ranks are then renewed 20 times, and risk sets stay exact."
+        if control["refresh"] == "exact" or control["refresh"] > 20
+        else "Lower control 'refresh' or 'nc', or use fewer subjects or covariates.",
     )
     check_memory(
         f"K={control['K']} on {n_subjects:,} subjects and {n_covariates:,} covariates",

@@ -92,3 +92,9 @@ def test_a_wrong_override(monkeypatch, text):
     monkeypatch.setenv("ROCSURV_MEMORY_GIB", text)
     with pytest.raises(RocsurvError, match="must be a number of GiB"):
         check_memory("This", 1, "")
+
+
+def test_the_advice_is_not_what_was_already_done(monkeypatch):
+    monkeypatch.setenv("ROCSURV_MEMORY_GIB", "0.001")
+    with pytest.raises(RocsurvError, match="refresh=20 .*Lower control 'refresh'"):
+        rocForest("Surv(time) ~ x", {"time": np.arange(1, 2001), "x": 1})
