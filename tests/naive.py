@@ -79,7 +79,7 @@ class Naive:
         self.omega = self._time_weights()
 
     def _default_h(self):
-        h = np.quantile(self.Y, 0.9) / 20
+        h = (np.quantile(self.Y, 0.9) - self.first_entry) / 20
         if 1 < len(self.event_times) < len(self.deaths):
             return max(h, 2 * statistics.median(np.diff(self.event_times)))
         return h
@@ -135,7 +135,7 @@ class Naive:
         dying = [i for i, y in enumerate(self.Y) if self.died[i] and holds(node, self.own_bins(i, y))]
         f = []
         for t in self.grid:
-            h = min(self.h, t)
+            h = min(self.h, t - self.first_entry)
             f.append(
                 sum(w[i] * self.over_G(i, self.Y[i]) * epanechnikov((t - self.Y[i]) / h) / h for i in dying)
             )
@@ -143,23 +143,38 @@ class Naive:
         size = {"first": counts[0], "max": max(counts), "baseline": baseline}[self.control["sizeAt"]]
         return np.array(f, dtype=float), np.array(S, dtype=float), size
 
-    def icon(self, ordering, scoring=None):
-        """ICON from each leaf's statistics; with `scoring`, `ordering` only orders the leaves."""
-        scoring = scoring or ordering
+    def icon(self, leaves):
+        """ICON from each leaf's statistics."""
         return sum(
             omega
             * con(
-                [f[k] for f, _, _ in scoring],
-                [S[k] for _, S, _ in scoring],
-                [hazard_of(f[k], S[k]) for f, S, _ in ordering],
+                [f[k] for f, _, _ in leaves],
+                [S[k] for _, S, _ in leaves],
+                [hazard_of(f[k], S[k]) for f, S, _ in leaves],
             )
             for k, omega in enumerate(self.omega)
         )
 
-    def tree_icon(self, tree, w, held_out=None):
-        leaves = [tree[number] for number in leaves_of(tree)]
-        scoring = None if held_out is None else [self.statistics(leaf, held_out) for leaf in leaves]
-        return self.icon([self.statistics(leaf, w) for leaf in leaves], scoring)
+    def tree_icon(self, tree, w):
+        return self.icon([self.statistics(tree[number], w) for number in leaves_of(tree)])
+
+    def fold_gain(self, tree, held_out):
+        """How far the fold's cases stand above its subjects at risk, both placed in the whole cohort."""
+        (f, S), (own_f, own_S) = (
+            np.array([self.statistics(tree[number], w)[:2] for number in leaves_of(tree)]).transpose(1, 2, 0)
+            for w in (np.ones(len(self.Y)), held_out)
+        )
+        trained = [self.statistics(tree[number], 1 - held_out) for number in leaves_of(tree)]
+        gain = weight = 0.0
+        for k, omega in enumerate(self.omega):
+            if sum(f[k]) > 0:
+                hazards = [hazard_of(leaf_f[k], leaf_S[k]) for leaf_f, leaf_S, _ in trained]
+                if not any(hazards):
+                    hazards = [hazard_of(sum(leaf_f), sum(leaf_S)) for leaf_f, leaf_S, _ in trained]
+                gain += omega * (con(own_f[k], S[k], hazards) - 0.5) * sum(own_f[k]) / sum(f[k])
+                gain -= omega * (con(own_S[k], S[k], hazards) - 0.5) * sum(own_S[k]) / sum(S[k])
+                weight += omega * sum(own_f[k]) / sum(f[k])
+        return gain, weight
 
     def cuts(self, node, name, w):
         """Every (left bins, right bins), in the order in which ties are settled."""
@@ -231,16 +246,17 @@ class Naive:
             sizes.insert(0, first_best([-slope for slope in slopes]) + 1)
             alphas.insert(0, min(slopes))
         betas = [math.sqrt(alphas[q - 1] * alphas[q]) for q in range(1, len(sizes))]
-        scores = []
+        gains, weights = [], []
         for fold in sorted(set(folds)):
             held_out = (np.array(folds) == fold) * 1.0
             trees, trained = self.nested(self.grow(1 - held_out), 1 - held_out)
             chosen = [first_best([icon - beta * size for size, icon in enumerate(trained)]) for beta in betas]
-            scores.append([self.tree_icon(trees[index], 1 - held_out, held_out) for index in [0, *chosen]])
-        errors = np.std(scores, axis=0, ddof=1) / math.sqrt(len(scores))
-        return np.column_stack(
-            [sizes, alphas, [icons[s - 1] for s in sizes], np.mean(scores, axis=0), errors]
-        )
+            gains.append([self.fold_gain(trees[index], held_out)[0] for index in [0, *chosen]])
+            weights.append(self.fold_gain(trees[0], held_out)[1])
+        total, n = np.sum(gains, axis=0), len(gains)
+        residuals = np.array(gains) - np.outer(weights, total) / sum(weights)
+        errors = np.sqrt(n / (n - 1) * (residuals**2).sum(axis=0))
+        return np.column_stack([sizes, alphas, [icons[s - 1] for s in sizes], 0.5 + total, errors])
 
     def increment(self, forest, bins, u):
         """dH(u | bins) for a list of (tree, weights)."""

@@ -60,29 +60,54 @@ def nest(tree: Tree, totals: Floats, slots: Slots, time_weight: Floats) -> Subtr
     return Subtrees(np.array(splits, dtype=np.int64), np.array(icon))
 
 
-def held_out_icon(
-    tree: Tree, splits: Integers, training: Floats, held_out: Floats, slots: Slots, time_weight: Floats
+def fold_gain(
+    tree: Tree, splits: Integers, training: Floats, fold: Floats, slots: Slots, time_weight: Floats
+) -> tuple[Floats, float]:
+    """What a fold adds to each nested subtree's cross-validated ICON, and the fold's weight in it.
+
+    The fold's events, less those expected of its subjects at risk, are ranked in the whole cohort's
+    risk sets. Within a small fold a case would have few controls, and most grid times no case.
+    """
+    whole = training + fold
+    density, at_risk = slots.density(whole)[0], slots.at_risk(whole)[0]
+    unexpected = slots.density(fold) - slots.at_risk(fold) * _divided(density, at_risk)
+    cross = _cross_products(whole, slots, time_weight, unexpected)
+    weight = time_weight @ _divided(slots.density(fold)[0], density)
+    return _sum_in_order(tree, splits, training, cross, slots), float(weight)
+
+
+def fold_scores(gains: Floats, weights: Floats) -> Floats:
+    """Folds x sizes, whose mean is the cross-validated ICON and whose spread gives its standard error."""
+    total = gains.sum(axis=0)
+    return 0.5 + total + len(gains) * (gains - _divided(weights, weights.sum())[:, None] * total)
+
+
+def _sum_in_order(
+    tree: Tree, splits: Integers, training: Floats, cross: Callable[..., Floats], slots: Slots
 ) -> Floats:
-    """Each nested subtree's ICON with leaves ordered by training hazard, and held-out f and S."""
-    cross = _cross_products(held_out, slots, time_weight)
-    density = slots.density(training)
+    """For each nested subtree, `cross` summed over its pairs of leaves, the higher in training first."""
+    density, at_risk = slots.density(training), slots.at_risk(training)
+    # Where a fold took every event near a grid time, the order is that over all follow-up.
+    density, at_risk = (
+        np.where(density[0] > 0, each, each.sum(axis=1, keepdims=True)) for each in (density, at_risk)
+    )
     with np.errstate(divide="ignore"):
-        hazard = np.divide(density, slots.at_risk(training), out=np.zeros_like(density), where=density > 0)
+        hazard = np.divide(density, at_risk, out=np.zeros_like(density), where=density > 0)
 
     def share(node: int, others: list[int]) -> float:
         above = hazard[node] > hazard[others] * (1 + ROUNDING)
         below = hazard[node] * (1 + ROUNDING) < hazard[others]
         return float((cross(node, others) * (above.astype(float) - below)).sum())
 
-    leaves, icon = [0], [0.5]
+    leaves, sums = [0], [0.0]
     for node in splits:
         leaves.remove(node)
-        value = icon[-1] - share(node, leaves)
+        value = sums[-1] - share(node, leaves)
         for child in (tree.nodes[node, LEFT], tree.nodes[node, LEFT] + 1):
             value += share(child, leaves)
             leaves.append(child)
-        icon.append(value)
-    return np.array(icon)
+        sums.append(value)
+    return np.array(sums)
 
 
 def thresholds(icon: Floats) -> tuple[Integers, Floats]:
@@ -101,9 +126,17 @@ def typical_complexities(alphas: Floats) -> Floats:
     return np.concatenate([[np.inf], np.sqrt(alphas[:-1] * alphas[1:])])
 
 
-def _cross_products(totals: Floats, slots: Slots, time_weight: Floats) -> Callable[..., Floats]:
-    """f_a S_b - f_b S_a at each grid time, scaled to what ranking a above b adds to ICON."""
-    at_risk = slots.at_risk(totals)
-    pairs = 2 * slots.density(totals)[0] * at_risk[0]
-    density = slots.density(totals) * np.divide(time_weight, pairs, out=np.zeros_like(pairs), where=pairs > 0)
-    return lambda a, b: density[a] * at_risk[b] - density[b] * at_risk[a]
+def _cross_products(
+    totals: Floats, slots: Slots, time_weight: Floats, cases: Floats | None = None
+) -> Callable[..., Floats]:
+    """f_a S_b - f_b S_a at each grid time, scaled to what ranking a above b adds to ICON.
+
+    `cases` may stand in for the nodes' f, though not for its total.
+    """
+    density, at_risk = slots.density(totals), slots.at_risk(totals)
+    scaled = (density if cases is None else cases) * _divided(time_weight, 2 * density[0] * at_risk[0])
+    return lambda a, b: scaled[a] * at_risk[b] - scaled[b] * at_risk[a]
+
+
+def _divided(amount: Floats, total: Floats) -> Floats:
+    return np.divide(amount, total, out=np.zeros_like(amount), where=total > 0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rocsurv.engine.grid import Slots
-from rocsurv.engine.prune import held_out_icon, nest
+from rocsurv.engine.prune import fold_gain, nest
 from rocsurv.engine.trees import Tree
 from tests.naive import con, hazard_of
 
@@ -42,9 +42,7 @@ def test_proposition_1_no_order_of_the_leaves_beats_their_hazards(seed):
     for k in range(N_TIMES):
         scores = []
         for order in permutations([1.0, 2.0, 3.0, 4.0]):
-            marker = np.ones_like(totals)
-            marker[tree.leaves, N_TIMES:] = np.array(order)[:, None]
-            scores.append(held_out_icon(tree, nested.splits, marker, totals, SLOTS, np.eye(N_TIMES)[k])[-1])
+            scores.append(con(totals[tree.leaves, N_TIMES + k], totals[tree.leaves, k], order))
         best_at_each_time += WEIGHT[k] * max(scores)
     assert nested.icon[-1] == pytest.approx(best_at_each_time, abs=1e-12)
 
@@ -62,6 +60,15 @@ def test_proposition_2_a_split_raises_icon_unless_the_hazards_are_equal(seed):
         left, right = totals[tree.nodes[node, 2]], totals[tree.nodes[node, 2] + 1]
         equal = np.array_equal(left[N_TIMES:] * right[:N_TIMES], right[N_TIMES:] * left[:N_TIMES])
         assert abs(gain) < 1e-12 if equal else gain > 1e-6
+
+
+@SEEDS
+def test_folds_that_agree_on_the_order_of_the_leaves_add_up_to_the_apparent_icon(seed):
+    tree, totals = random_tree(np.random.default_rng(seed), 5)
+    nested = nest(tree, totals, SLOTS, WEIGHT)
+    folds = [(totals * (1 - share), totals * share) for share in (0.1, 0.3, 0.6)]
+    gains = [fold_gain(tree, nested.splits, *fold, SLOTS, WEIGHT)[0] for fold in folds]
+    np.testing.assert_allclose(0.5 + sum(gains), nested.icon, atol=1e-12)
 
 
 def every_subtree(tree, node=0):
