@@ -13,6 +13,7 @@ from rocsurv.models.prediction import Prediction
 
 _MOST_NAMED, _MOST_FAINT_LINES = 10, 100
 _MOST_VALUES = 2_000_000
+_HAIR = 1e-6  # of the time elapsed: too little to see, and too much to be taken for rounding
 _Y_LABELS = {"survival": "Survival", "hazard": "Hazard", "cumhaz": "Cumulative hazard", "node": "Node"}
 
 
@@ -51,11 +52,20 @@ def _times_to_draw(prediction: Prediction) -> Floats:
     """The whole curve up to the last time asked for, since joining a few times would misdraw it."""
     curves, asked = prediction._curves, prediction.times
     timeline = curves.fit._design.timeline
-    first, last = min(np.nanmin(np.append(curves.entry, np.inf)), asked.min()), asked.max()
+    first, last = min(np.nanmin(np.append(curves.starts, np.inf)), asked.min()), asked.max()
     most = int(np.clip(_MOST_VALUES // len(curves.entry), 20, 1000))
     if prediction.type == "hazard":
         return np.unique(np.linspace(asked.min() if asked.min() < last else first, last, min(most, 300)))
-    steps = np.concatenate([timeline.event_times, asked, curves.entry[:_MOST_NAMED], [first]])
+    steps = np.concatenate([timeline.event_times, asked, curves.starts[:_MOST_NAMED], [first]])
+    if prediction.type == "node":
+        # A leaf changes when ranks are renewed or a covariate changes, whether or not anyone fails then.
+        renewals = timeline.follow_up[np.diff(timeline.stretch, append=-1) != 0]
+        changes = curves.paths.start
+        before = changes - _HAIR * (changes - timeline.origin) * curves.paths.holds_at_start
+        steps, most = (
+            np.concatenate([steps, renewals, changes, before]),
+            max(_MOST_VALUES // len(curves.entry), 20),
+        )
     return thinned(np.unique(steps[(first <= steps) & (steps <= last)]), most)
 
 

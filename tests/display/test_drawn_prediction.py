@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
-from rocsurv import plot, predict
+from rocsurv import plot, predict, rocTree, simu
 from tests.display import fits
 
 
@@ -54,3 +55,20 @@ def test_nodes_are_drawn_as_names_or_as_shares():
     shares = {line.get_label(): line.get_ydata()[-1] for line in everyone.plot(ax=fits.new_axes()).lines}
     expected = pd.Series(everyone.to_numpy()[:, 0]).value_counts(normalize=True)
     assert shares == pytest.approx({f"Node {node}": share for node, share in expected.items()})
+
+
+@pytest.mark.parametrize("form", ["intervals", "long"])
+def test_the_plot_of_nodes_agrees_with_the_table_between_event_times(form):
+    data = simu(120, 0.6, 2.3, seed=3, form=form)
+    formula = f"Surv({'start, stop' if form == 'intervals' else 'Time'}, death) ~ z1 + z2"
+    control = {"numFold": 0, "minSplitNode": 6, "minSplitTerm": 3}
+    fit = rocTree(formula, data, "id", ensemble=False, control=control)
+    end = data["stop" if form == "intervals" else "Time"]
+    times = np.random.default_rng(0).uniform(0, end.max(), 400)
+    for subject in data["id"][end >= end.quantile(0.99)].unique()[:5]:
+        prediction = predict(fit, data[data["id"] == subject], "node", times=times)
+        ax = prediction.plot(ax=Figure().subplots())
+        x, y = ax.lines[0].get_data()
+        names = np.array([int(label.get_text()) for label in ax.get_yticklabels()])
+        drawn = names[y[np.searchsorted(x, times)].astype(int)]
+        assert drawn.tolist() == prediction.to_numpy()[0].tolist()
