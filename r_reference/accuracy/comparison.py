@@ -78,7 +78,7 @@ def brier_score(study: Study, held_out: Sequence[tuple[pd.DataFrame, Contender]]
     for landmark in map(float, study.landmarks):
         followed = follow(cohort, landmark)
         times = np.linspace(landmark, landmark + study.horizon, _STEPS + 1)[1:]
-        times = snap(times, np.unique(cohort.stop))
+        times = snap(times, np.unique(cohort.stop), cohort.start.min())
         survival = _pooled(held_out, landmark, times).loc[cohort.ids[followed.subject]].to_numpy()
         shares = Forecast(landmark, followed, times, survival).time_weights / len(study.landmarks)
         for time, share, predicted in zip(times, shares, survival.T, strict=True):

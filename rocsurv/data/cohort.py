@@ -37,6 +37,7 @@ class Paths:
     label: str | None  # heads the id column of a prediction; None for one path without an id
     own_times: NDArray[np.float64] | None = None  # the times of one path without an id
     holds_at_start: bool = False  # the long form's values hold from their time, others from just after
+    is_dated: bool = True  # False if the data had no times, so that every entry is a 0 that means nothing
 
 
 @dataclass(frozen=True)

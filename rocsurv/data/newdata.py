@@ -131,4 +131,5 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
         label=None if one_path else label,
         own_times=_own_times(spans, schema) if one_path else None,
         holds_at_start=holds_at_start,
+        is_dated=not is_long and _if_present(clock, columns) is not None,
     )

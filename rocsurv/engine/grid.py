@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins, Ranking
 from rocsurv.engine.lanes import N_LANES
-from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, Timeline, expand_ranges
+from rocsurv.engine.timeline import Floats, Integers, Intervals, Timeline, expand_ranges, kernel_reach, slack
 
 # Maps rows, and times that they hold, to the probability of being uncensored just before those times.
 Uncensored = Callable[[Integers, Floats], Floats]
@@ -56,8 +56,9 @@ class Grid:
     @classmethod
     def of(cls, timeline: Timeline, n_times: int, bandwidth: float) -> "Grid":
         times = np.quantile(timeline.event_times, np.arange(1, n_times + 1) / (n_times + 1))
-        read_at = timeline.follow_up[timeline.at(times * (1 - ROUNDING))]
-        return cls(times, np.where(times > 0, np.minimum(bandwidth, times), bandwidth), read_at)
+        read_at = timeline.follow_up[timeline.at(times - slack(times, timeline.origin))]
+        elapsed = times - timeline.origin
+        return cls(times, np.where(elapsed > 0, np.minimum(bandwidth, elapsed), bandwidth), read_at)
 
     @property
     def spacing(self) -> Floats:
@@ -106,8 +107,7 @@ def _density_terms(intervals: Intervals, event: NDArray[np.bool_], grid: Grid, f
     rows = np.flatnonzero(event)
     rows = rows[np.argsort(intervals.stop[rows], kind="stable")]
     stops = intervals.stop[rows]
-    # An event at the very edge of the kernel adds nothing, whichever way the rounding went.
-    reach = grid.bandwidths * (1 - ROUNDING)
+    reach = kernel_reach(grid.times, grid.bandwidths)
     k, near = expand_ranges(
         np.searchsorted(stops, grid.times - reach), np.searchsorted(stops, grid.times + reach, side="right")
     )

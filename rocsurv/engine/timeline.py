@@ -11,6 +11,18 @@ Integers = NDArray[np.int64]
 
 # Two computed times or scores closer than this, relatively, differ by rounding alone.
 ROUNDING = 1e-10
+# What a few additions can lose of a time, relatively. It matters far from 0, as in calendar time.
+_LAST_BITS = 8 * float(np.finfo(float).eps)
+
+
+def slack(times: Floats | float, origin: Floats | float, share: float = ROUNDING) -> Floats:
+    """How far times may be out by rounding alone: a share of their distance from the origin."""
+    return share * np.abs(times - origin) + _LAST_BITS * np.abs(times)
+
+
+def kernel_reach(times: Floats | float, bandwidth: Floats | float) -> Floats:
+    """An event at the very edge of a kernel adds nothing, whichever way the rounding went."""
+    return bandwidth - slack(times + bandwidth, times)
 
 
 class Intervals(NamedTuple):
@@ -79,9 +91,12 @@ class Timeline:
     first_entry: float
     stretch: Integers  # by follow-up time
     reference_times: Floats  # by stretch: whose risk set gives its ranks
+    origin: float = 0.0  # what lengths of follow-up are counted from
 
     @classmethod
-    def of(cls, intervals: Intervals, event: NDArray[np.bool_], n_stretches: int | None) -> "Timeline":
+    def of(
+        cls, intervals: Intervals, event: NDArray[np.bool_], n_stretches: int | None, origin: float
+    ) -> "Timeline":
         """With `n_stretches` None, every follow-up time is its own stretch."""
         is_last = np.append(intervals.subject[1:] != intervals.subject[:-1], True)
         follow_up = np.unique(intervals.stop[is_last])
@@ -89,8 +104,10 @@ class Timeline:
         if n_stretches is None:
             stretch, reference_times = np.arange(len(follow_up)), follow_up
         else:
-            stretch, reference_times = _quantile_stretches(follow_up, events, n_stretches)
-        return cls(follow_up, np.unique(events), float(intervals.start.min()), stretch, reference_times)
+            stretch, reference_times = _quantile_stretches(follow_up, events, n_stretches, origin)
+        return cls(
+            follow_up, np.unique(events), float(intervals.start.min()), stretch, reference_times, origin
+        )
 
     def at(self, times: Floats) -> Integers:
         """The index of the first follow-up time at or after each time; the last one past the end."""
@@ -100,8 +117,11 @@ class Timeline:
         return Clock(times, self.stretch[self.at(times)])
 
 
-def _quantile_stretches(follow_up: Floats, events: Floats, n_stretches: int) -> tuple[Integers, Floats]:
-    cuts = np.quantile(events, np.arange(1, n_stretches) / n_stretches) * (1 + ROUNDING)
+def _quantile_stretches(
+    follow_up: Floats, events: Floats, n_stretches: int, origin: float
+) -> tuple[Integers, Floats]:
+    cuts = np.quantile(events, np.arange(1, n_stretches) / n_stretches)
+    cuts += slack(cuts, origin)
     # A stretch without events joins the next, or at the end the one before.
     events_so_far, distinct = np.unique(np.searchsorted(events, cuts, side="right"), return_index=True)
     kept = events_so_far < len(events)

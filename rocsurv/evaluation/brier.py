@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from rocsurv.data.cohort import Cohort, Paths
-from rocsurv.data.ties import snap
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.brier_result import BrierScore, Forecast
@@ -60,9 +59,9 @@ def brier(
     scored = read_scored(fit, data, id, "none")
     cohort = scored.cohort
     recorded = np.union1d(cohort.start, cohort.stop)
-    starts = [None] if landmarks is None else np.unique(snap(landmarks, recorded)).tolist()
+    starts = [None] if landmarks is None else np.unique(fit._design.snap(landmarks, recorded)).tolist()
     if times is not None:
-        times = np.unique(snap(times, recorded))
+        times = np.unique(fit._design.snap(times, recorded))
         if starts[0] is not None and times[0] <= starts[0]:
             raise RocsurvError(
                 f"times must come after the landmark {starts[0]:g}, but the first is {times[0]:g}. "
@@ -109,7 +108,7 @@ def _times_to_score(
     horizon: float | None,
     recorded: Floats,
 ) -> Floats:
-    start = max(float(followed.entry.min()), 0.0)
+    start = max(float(followed.entry.min()), recorded[0])
     if times is None and horizon is None:
         end = min(np.quantile(followed.end, _DEFAULT_REACH), fit._design.timeline.follow_up[-1])
         if end <= start:
@@ -117,10 +116,10 @@ def _times_to_score(
                 f"The data and the fit share too little follow-up after {start:g} to choose times from. "
                 "Give times=, or an earlier landmark."
             )
-        steps = snap(np.linspace(start, end, _DEFAULT_TIMES + 1)[1:], recorded)
+        steps = fit._design.snap(np.linspace(start, end, _DEFAULT_TIMES + 1)[1:], recorded)
         return steps[[followed.is_known_at(time) for time in steps]]
     if times is None:
-        times = snap(np.linspace(start, start + (horizon or 0), _DEFAULT_TIMES + 1)[1:], recorded)
+        times = fit._design.snap(np.linspace(start, start + (horizon or 0), _DEFAULT_TIMES + 1)[1:], recorded)
     elif landmark is not None:
         times = times[times > landmark]
         if not len(times):
@@ -139,7 +138,7 @@ def _times_to_score(
 
 def _held_from_entry(cohort: Cohort, followed: Followed) -> Paths:
     """One row for each subject, so that nothing measured later can reach its prediction."""
-    count, entry = len(followed.subject), np.maximum(followed.entry, 0.0)
+    count, entry = len(followed.subject), np.maximum(followed.entry, cohort.start.min())
     return Paths(
         subject=np.arange(count),
         start=entry,

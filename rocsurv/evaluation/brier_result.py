@@ -122,17 +122,19 @@ class BrierScore:
         return pd.concat(tables, ignore_index=True)
 
     def _columns(self, time: float | None, landmark: float | None) -> list[tuple[Forecast, int]]:
-        forecasts = self._forecasts
+        forecasts, origin = self._forecasts, self._forecasts[0].followed.entry.min()
         if landmark is not None:
             landmarks = self.byLandmark["landmark"].to_numpy()
-            chosen = np.flatnonzero(landmarks == snap(time_point("landmark", landmark), landmarks))
+            chosen = np.flatnonzero(landmarks == snap(time_point("landmark", landmark), landmarks, origin))
             if not len(chosen):
                 raise RocsurvError(f"The landmark {landmark} was not scored. Pass it to brier first.")
             forecasts = [forecasts[chosen[0]]]
         if time is None:
             return [(forecast, len(forecast.times) - 1) for forecast in forecasts]
         time = time_point("time", time)
-        found = [(x, int(i)) for x in forecasts for i in np.flatnonzero(x.times == snap(time, x.times))]
+        found = [
+            (x, int(i)) for x in forecasts for i in np.flatnonzero(x.times == snap(time, x.times, origin))
+        ]
         if not found:
             times = np.concatenate([forecast.times for forecast in forecasts])
             nearest = np.unique(times[np.argsort(np.abs(times - time))[:2]])

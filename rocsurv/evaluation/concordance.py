@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rocsurv.engine.timeline import ROUNDING, Floats
+from rocsurv.engine.timeline import Floats, kernel_reach
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.placements import Placements, place_cases
 from rocsurv.evaluation.risksets import read_limit
@@ -103,7 +103,8 @@ def place_around(
     scored: Scored, most: int | None, times: Floats, bandwidth: float
 ) -> tuple[Placements, tuple[str, ...]]:
     """Place the cases within a bandwidth of the times, and warn of times that have none."""
-    cohort, ordered, reach = scored.cohort, np.sort(times), bandwidth * (1 - ROUNDING)
+    cohort, ordered = scored.cohort, np.sort(times)
+    reach = kernel_reach(cohort.stop, bandwidth)
     wanted = np.searchsorted(ordered, cohort.stop - reach) < np.searchsorted(
         ordered, cohort.stop + reach, "right"
     )

@@ -34,7 +34,7 @@ class Followed:
 
     subject: Integers  # in the cohort
     row: Integers  # the cohort's row that holds the values known at entry
-    entry: Floats  # just below 0 for follow-up that includes 0
+    entry: Floats  # just below the first entry, so that follow-up includes that time
     end: Floats
     event: Booleans
     meets_gap: Booleans  # whether `end` opens a gap, after which the subject was seen again
@@ -110,7 +110,9 @@ def follow(cohort: Cohort, landmark: float | None, long_form: bool = False) -> F
     """Everyone from their entry, or those under observation just after the landmark from there."""
     if landmark is None:
         rows = known = cohort.first_rows
-        entry = np.where(cohort.start[rows] > 0, cohort.start[rows], -np.finfo(float).tiny)
+        first = cohort.start.min()
+        just_before = min(np.nextafter(first, -np.inf), first - np.finfo(float).tiny)
+        entry = np.where(cohort.start[rows] > first, cohort.start[rows], just_before)
     else:
         rows = np.flatnonzero((cohort.start <= landmark) & (landmark < cohort.stop))
         known = _measured_by(cohort, rows, landmark) if long_form else rows

@@ -5,9 +5,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rocsurv.data.ties import snap
 from rocsurv.engine.placing import count_controls
-from rocsurv.engine.timeline import ROUNDING, Floats, Intervals, expand_ranges
+from rocsurv.engine.timeline import ROUNDING, Floats, Intervals, expand_ranges, kernel_reach
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.risksets import RiskSets, Spells, list_risk_sets
 from rocsurv.evaluation.scored import Scored
@@ -34,7 +33,7 @@ class Placements(NamedTuple):
 
     def near(self, time: float, bandwidth: float) -> tuple[slice, Floats]:
         """The cases within a bandwidth of a time, and their weights under the Epanechnikov kernel."""
-        reach = bandwidth * (1 - ROUNDING)
+        reach = kernel_reach(time, bandwidth)
         cases = slice(
             np.searchsorted(self.time, time - reach), np.searchsorted(self.time, time + reach, "right")
         )
@@ -75,7 +74,7 @@ class Comparer:
     def __init__(self, scored: Scored, sets: RiskSets) -> None:
         self._scored, self._sets, self._read_at = scored, sets, sets.times
         if (fit := scored.fit) is not None:
-            snapped = snap(sets.times, fit._design.timeline.follow_up)
+            snapped = fit._design.snap(sets.times)
             if np.all(np.diff(snapped) > 0):
                 self._read_at = snapped
             # Out of bag, a death raises every hazard but its own, so its increment is left out of all.
@@ -97,7 +96,7 @@ class Comparer:
         if (fit := self._scored.fit) is not None:
             # Equal hazards differ by the order of their sums, and an event at the kernel's very edge
             # can leave a trace where there should be 0.
-            slack = ROUNDING * np.maximum(marker, 1 / fit._design.control["tau"])
+            slack = ROUNDING * np.maximum(marker, 1 / fit._design.span)
         lowest, highest = marker - slack, marker + slack
 
         def count(spells: slice, table: Floats) -> np.ndarray:

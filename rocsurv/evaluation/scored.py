@@ -13,7 +13,7 @@ from rocsurv.models.arguments import choice
 from rocsurv.models.censoring import cox_censoring
 from rocsurv.models.fit import Fit
 from rocsurv.models.forest import RocForest
-from rocsurv.models.resolve import resolve_bandwidth, resolve_tau
+from rocsurv.models.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.models.tree import RocTree
 
 OUT_OF_BAG, OPTIMISTIC = "out of bag", "out of bag, optimistic"
@@ -81,7 +81,8 @@ def _scored_marker(formula: str, data: Any, id: Any, censoring: str | None, time
             f"The marker {marker.name!r} has unordered levels ({first_few(marker.levels)}), so none is "
             f"higher. Give a number, an ordered factor, or I({schema.terms[0]} == {marker.levels[-1]!r})."
         )
-    bandwidth = resolve_bandwidth(None, resolve_tau(None, cohort.stop[cohort.last_rows]), cohort)
+    span = span_of(resolve_tau(None, cohort.stop[cohort.last_rows]), cohort.start.min())
+    bandwidth = resolve_bandwidth(None, span, cohort)
     uncensored, notes = _censoring(cohort, schema.covariates, censoring)
     return Scored(None, marker.name, cohort, GIVEN_DATA, notes, bandwidth, uncensored)
 

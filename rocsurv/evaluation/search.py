@@ -44,7 +44,7 @@ def ladders(design: Design, fixed: set[str]) -> list[Ladder]:
     n_covariates, mtry = len(design.schema.covariates), control["mtry"]
     counts = {min(max(round(mtry * 2.4**step), 1), n_covariates) for step in range(-2, 4)}
     sizes = [size for size in (5, 15, 45, 135, 405) if size <= max(cohort.n_subjects / 4, 15)]
-    wide = max(control["tau"] / 3, design.bandwidth)
+    wide = max(design.span / 3, design.bandwidth)
     every = [
         Ladder("maxNode", [500, 2_000, 8_000, 32_000], 500),
         Ladder("mtry", sorted(counts), mtry),

@@ -41,7 +41,9 @@ class Scorer:
 
     def __init__(self, design: Design, estimator: Estimator, pooling: Pooling) -> None:
         self.timeline, self._estimator = design.timeline, estimator
-        self._period_at = Timeline.of(design.intervals, design.cohort.event, pooling.periods).stretch
+        self._period_at = Timeline.of(
+            design.intervals, design.cohort.event, pooling.periods, self.timeline.origin
+        ).stretch
         times = self.timeline.event_times
         first, end = design.intervals.positions(times)
         size = len(times) + 1

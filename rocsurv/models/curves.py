@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rocsurv.data.cohort import Paths
-from rocsurv.data.ties import snap
-from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals
+from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, slack
 from rocsurv.errors import first_few, warn
 from rocsurv.models.fit import Fit, Smoothing
 from rocsurv.models.memory import check_memory
@@ -28,11 +27,11 @@ class Curves:
         self.fit, self.paths, self.landmark = fit, paths, landmark
         self._smoothing, self._in_training = smoothing, in_training
         self._timeline = fit._design.timeline
-        self.entry = snap(paths.entry, self._timeline.follow_up)
+        self.entry = self.fit._design.snap(paths.entry)
         self._subject, self._values = paths.subject, paths.values
-        self._start = snap(paths.start, self._timeline.follow_up)
+        self._start = self.fit._design.snap(paths.start)
         if landmark is not None:
-            self._hold_from(float(snap(np.array([landmark]), self._timeline.follow_up)[0]))
+            self._hold_from(float(self.fit._design.snap(np.array([landmark]))[0]))
         always_in_bag = without_trees(fit, self._subjects(self._timeline.event_times))
         if always_in_bag.any():
             self.entry = np.where(always_in_bag, np.nan, self.entry)
@@ -45,6 +44,11 @@ class Curves:
     def is_out_of_bag(self) -> bool:
         return self._in_training is not None and not isinstance(self.fit, RocTree)
 
+    @property
+    def starts(self) -> Floats:
+        """Where each curve begins. Rows without times begin with training follow-up."""
+        return self.entry if self.paths.is_dated else np.maximum(self.entry, self._timeline.origin)
+
     def _measured_at(self) -> Floats:
         """When each row's values became known."""
         schema, follow_up = self.fit._design.schema, self._timeline.follow_up
@@ -55,7 +59,7 @@ class Curves:
 
     def _hold_from(self, landmark: float) -> None:
         """Keep each subject's last values measured by the landmark, and start it there."""
-        latest = landmark * (1 + ROUNDING)
+        latest = landmark + slack(landmark, self._timeline.origin)
         is_first = np.diff(self._subject, prepend=-1) != 0
         known = np.flatnonzero(is_first | (self._measured_at() <= latest))
         last = known[np.diff(self._subject[known], append=len(self.entry)) != 0]
@@ -65,7 +69,7 @@ class Curves:
 
     def _subjects(self, times: Floats, from_entry: bool = False) -> Subjects:
         """The paths as intervals to read at sorted `times`. The first row reaches back to 0, or to entry."""
-        subject, start = self._subject, snap(self._start, times)
+        subject, start = self._subject, self.fit._design.snap(self._start, times)
         if self.paths.holds_at_start:
             start = np.nextafter(start, -np.inf)
         is_first = np.diff(subject, prepend=-1) != 0
@@ -94,14 +98,14 @@ class Curves:
             8.0 * len(self.entry) * len(times),
             "Ask for fewer times=, or for fewer subjects at once.",
         )
-        return snap(times, self._timeline.follow_up)
+        return self.fit._design.snap(times)
 
     def _from_entry(self, rows: slice, times: Floats, table: np.ndarray) -> Floats:
-        return np.where(times * (1 + ROUNDING) >= self.entry[rows, None], table, np.nan)
+        return np.where(times + slack(times, self._timeline.origin) >= self.entry[rows, None], table, np.nan)
 
     def warn_past_follow_up(self, times: Floats, consequence: str) -> None:
         last = self._timeline.follow_up[-1]
-        late = np.unique(times[snap(times, self._timeline.follow_up) > last])
+        late = np.unique(times[self.fit._design.snap(times) > last])
         if len(late):
             listed = first_few(f"{time:g}" for time in late)
             warn(f"Training follow-up ends at {last:g}, so at times {listed} {consequence}.")
@@ -156,11 +160,14 @@ class Curves:
 
     def restricted_means(self, horizons: Floats) -> Floats:
         """The area under survival from each path's start to each horizon."""
+        origin = self._timeline.origin
         steps = np.concatenate([[0.0], self._timeline.event_times, [np.inf]])
         widths = np.diff(np.minimum(steps[:, None], horizons), axis=0)
+        widths[0] -= origin
 
         def areas(rows: slice, cumulative: Floats) -> Floats:
-            # Before a path starts its cumulative hazard is 0, which adds an area equal to its start.
-            return self._from_entry(rows, horizons, np.exp(-cumulative) @ widths - self.entry[rows, None])
+            # Before a path starts its cumulative hazard is 0, which adds an area equal to the wait.
+            area = np.exp(-cumulative) @ widths - (self.starts[rows, None] - origin)
+            return self._from_entry(rows, horizons, np.maximum(area, 0.0))
 
         return self._from_cumulative_hazard(len(horizons), areas)

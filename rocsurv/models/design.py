@@ -4,9 +4,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rocsurv.data.cohort import Cohort
 from rocsurv.data.schema import Schema
+from rocsurv.data.ties import snap
 from rocsurv.engine.bins import Ranking
 from rocsurv.engine.grid import Grid, Slots, Terms, list_terms
 from rocsurv.engine.grow import Grower, Rules
@@ -15,7 +17,7 @@ from rocsurv.errors import RocsurvError
 from rocsurv.models.censoring import cox_censoring
 from rocsurv.models.control import Control
 from rocsurv.models.memory import check_fit_memory
-from rocsurv.models.resolve import intervals_of, resolve, resolve_bandwidth, rows_read
+from rocsurv.models.resolve import intervals_of, resolve, resolve_bandwidth, rows_read, span_of
 
 
 class Growth(NamedTuple):
@@ -31,20 +33,39 @@ class Growth(NamedTuple):
 
 class Design:
     def __init__(
-        self, cohort: Cohort, schema: Schema, control: Control, split_by: str, ensemble: bool, seed: int
+        self,
+        cohort: Cohort,
+        schema: Schema,
+        control: Control,
+        split_by: str,
+        ensemble: bool,
+        seed: int,
+        origin: float | None = None,
     ) -> None:
+        origin = float(cohort.start.min()) if origin is None else origin
         self.cohort, self.schema, self.split_by, self.seed = cohort, schema, split_by, seed
-        self.control = control = resolve(control, cohort, schema.covariates, ensemble)
+        self.control = control = resolve(control, cohort, schema.covariates, ensemble, origin)
         self.intervals = intervals_of(cohort)
         refresh = control["refresh"]
-        self.timeline = Timeline.of(self.intervals, cohort.event, None if refresh == "exact" else refresh)
+        self.timeline = Timeline.of(
+            self.intervals, cohort.event, None if refresh == "exact" else refresh, origin
+        )
         check_fit_memory(self.intervals, self.timeline, control, ensemble)
         # "node" and "cv" smooth predictions only.
         growing = None if isinstance(control["h"], str) else control["h"]
-        self.bandwidth = resolve_bandwidth(growing, control["tau"], cohort)
+        self.bandwidth = resolve_bandwidth(growing, self.span, cohort)
         self.grid = Grid.of(self.timeline, control["K"], control["hGrow"] or self.bandwidth)
         if not isinstance(control["weight"], str):
             control["weight"] = weights_at(self.grid.times, control["weight"], "control 'weight'").tolist()
+
+    @property
+    def span(self) -> float:
+        """The length of follow-up up to tau."""
+        return span_of(self.control["tau"], self.timeline.origin)
+
+    def snap(self, times: ArrayLike, reference: Floats | None = None) -> Floats:
+        """Move times onto the follow-up times, or other sorted ones, that they equal but for rounding."""
+        return snap(times, self.timeline.follow_up if reference is None else reference, self.timeline.origin)
 
     @cached_property
     def ranking(self) -> Ranking:

@@ -103,7 +103,7 @@ def read_smoothing(fit: Fit, h: Any = None, boundary: str | None = None) -> Smoo
     if h == "cv":
         return Smoothing(cross_validated_bandwidth(fit, boundary), boundary)
     if h != "node":
-        return Smoothing(resolve_bandwidth(h, fit._design.control["tau"], fit._design.cohort), boundary)
+        return Smoothing(resolve_bandwidth(h, fit._design.span, fit._design.cohort), boundary)
     if not isinstance(fit, RocTree):
         raise RocsurvError("h='node' is for a single tree. For a forest give a number, or h='cv'.")
     return Smoothing(None, boundary)

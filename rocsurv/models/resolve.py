@@ -29,12 +29,14 @@ def rows_read(cohort: Cohort) -> np.ndarray:
     return np.flatnonzero(first < end)
 
 
-def resolve(control: Control, cohort: Cohort, covariates: Sequence[Covariate], ensemble: bool) -> Control:
+def resolve(
+    control: Control, cohort: Cohort, covariates: Sequence[Covariate], ensemble: bool, origin: float
+) -> Control:
     resolved = dict(control)
     rows = rows_read(cohort)
     resolved["tau"] = resolve_tau(control["tau"], cohort.stop[cohort.last_rows])
     if not isinstance(control["h"], str):
-        resolved["h"] = resolve_bandwidth(control["h"], resolved["tau"], cohort)
+        resolved["h"] = resolve_bandwidth(control["h"], span_of(resolved["tau"], origin), cohort)
     resolved["mtry"] = _resolve_mtry(control["mtry"], len(covariates), ensemble)
     is_discrete = _resolve_disc(control["disc"], covariates, cohort.values, rows)
     resolved["disc"] = [each.name for each in compress(covariates, is_discrete)]
@@ -56,14 +58,19 @@ def resolve_tau(tau: Any, follow_up: Floats) -> float:
     return positive_number("control 'tau'", tau(follow_up) if callable(tau) else tau)
 
 
-def resolve_bandwidth(h: Any, tau: float, cohort: Cohort) -> float:
+def span_of(tau: float, origin: float) -> float:
+    """The length of follow-up up to tau. A tau before anyone enters can only have been meant as a length."""
+    return tau - origin if tau > origin else tau
+
+
+def resolve_bandwidth(h: Any, span: float, cohort: Cohort) -> float:
     if h is not None:
-        return positive_number("control 'h'", h(tau) if callable(h) else h)
+        return positive_number("control 'h'", h(span) if callable(h) else h)
     distinct = np.unique(cohort.stop[cohort.event])
     if 1 < len(distinct) < cohort.event.sum():
         # On times in whole years a narrower kernel would see no events.
-        return max(tau / 20, 2 * float(np.median(np.diff(distinct))))
-    return tau / 20
+        return max(span / 20, 2 * float(np.median(np.diff(distinct))))
+    return span / 20
 
 
 def _resolve_mtry(mtry: Any, n_covariates: int, ensemble: bool) -> int:

@@ -16,7 +16,7 @@ from rocsurv.engine.trees import Trees
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.models import integrity, stored_tuning
 from rocsurv.models.archive import FORMAT_VERSION, Arrays, Header, check_version, read_archive, write_archive
-from rocsurv.models.arguments import job_count, positive_number, whole_number
+from rocsurv.models.arguments import job_count, positive_number, time_point, whole_number
 from rocsurv.models.control import read_control
 from rocsurv.models.design import Design
 from rocsurv.models.forest import RocForest
@@ -71,6 +71,7 @@ def _take_apart(fit: RocTree | RocForest) -> tuple[Header, Arrays]:
         "splitBy": design.split_by,
         "seed": design.seed,
         "bandwidth": fit.bandwidth,
+        "origin": design.timeline.origin,
     }
     names = ("subject", "start", "stop", "event", "values", "ids", "by_appearance", "by_id")
     arrays = {name: getattr(cohort, name) for name in names}
@@ -99,7 +100,12 @@ def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> RocTree | RocF
     try:
         control = header["control"] | {name: arrays.get(name) for name in _ARRAY_CONTROLS}
         seed = whole_number("seed", header.get("seed"), 0)
-        design = Design(cohort, schema, read_control(control, ensemble), header["splitBy"], ensemble, seed)
+        # Format 1 counted lengths of follow-up from 0, and its models keep their predictions.
+        origin = time_point("origin", header.get("origin", 0.0))
+        require(origin <= cohort.start.min(), "origin of time")
+        design = Design(
+            cohort, schema, read_control(control, ensemble), header["splitBy"], ensemble, seed, origin
+        )
         bandwidth = (
             None if control.get("h") == "node" else positive_number("bandwidth", header.get("bandwidth"))
         )

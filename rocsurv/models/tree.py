@@ -110,7 +110,7 @@ class RocTree(Fit):
         stretch = timeline.stretch[timeline.at(design.cohort.stop[last])]
         bins = self._estimator.binner.bin(design.cohort.values, last, stretch)
         counts = np.bincount(self._estimator.trees.tree(0).find_leaves(bins), minlength=len(self._tree.nodes))
-        scale = timeline.follow_up[-1] / 8 or design.bandwidth
+        scale = (timeline.follow_up[-1] - timeline.origin) / 8 or design.bandwidth
         return scale * np.maximum(counts[self._tree.leaves], 1) ** -0.2
 
     def _leaf_hazards(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Floats:
@@ -153,14 +153,16 @@ def fit_tree(design: Design, n_jobs: int, progress: bool | None) -> RocTree:
         for result in on_workers(_grow_and_nest, design.growth(), samples, n_jobs):
             grown.append(result)
             advance(1)
-    full, subtrees, _ = grown[0]
+    full, subtrees, *_ = grown[0]
     sizes, alphas = prune.thresholds(subtrees.icon)
-    held_out = [
-        [scores[nested.best_size(complexity) - 1] for complexity in prune.typical_complexities(alphas)]
-        for _, nested, scores in grown[1:]
+    gains = [
+        [gain[nested.best_size(complexity) - 1] for complexity in prune.typical_complexities(alphas)]
+        for _, nested, gain, _ in grown[1:]
     ]
-    pruning = Pruning(full, subtrees, sizes, alphas, np.array(held_out).reshape(-1, len(sizes)))
-    return RocTree(design, pruning, pruning.smallest_within(0) if held_out else len(subtrees.icon), n_jobs)
+    weights = np.array([weight for *_, weight in grown[1:]])
+    held_out = prune.fold_scores(np.array(gains).reshape(-1, len(sizes)), weights)
+    pruning = Pruning(full, subtrees, sizes, alphas, held_out)
+    return RocTree(design, pruning, pruning.smallest_within(0) if gains else len(subtrees.icon), n_jobs)
 
 
 def _assign_folds(design: Design) -> Integers:
@@ -176,7 +178,7 @@ def _assign_folds(design: Design) -> Integers:
     return folds
 
 
-def _grow_and_nest(growth: Growth, in_training: np.ndarray) -> tuple[Tree, prune.Subtrees, Floats]:
+def _grow_and_nest(growth: Growth, in_training: np.ndarray) -> tuple[Tree, prune.Subtrees, Floats, float]:
     terms, slots, rules = growth
     tree = growth.grower(len(in_training)).grow(in_training)
     training, held_out = prune.node_totals(tree, terms, slots, in_training, ~in_training)
@@ -184,5 +186,5 @@ def _grow_and_nest(growth: Growth, in_training: np.ndarray) -> tuple[Tree, prune
     return (
         tree,
         subtrees,
-        prune.held_out_icon(tree, subtrees.splits, training, held_out, slots, rules.time_weight),
+        *prune.fold_gain(tree, subtrees.splits, training, held_out, slots, rules.time_weight),
     )
