@@ -1,11 +1,12 @@
 """The figures on the method's page: `python -m r_reference.accuracy.method`."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from rocsurv import RocTree, predict, rocTree, simu
+from rocsurv import RocTree, icon, predict, rocTree, simu
 from rocsurv.engine.prune import node_totals
 from rocsurv.engine.trees import Tree
 
@@ -59,5 +60,29 @@ def boundary_bias(replicates: int = _REPLICATES) -> pd.DataFrame:
     return pd.DataFrame(rows).groupby(level=0).agg(["mean", "std"])
 
 
+def cross_validated_against_new(replicates: int = 10) -> pd.DataFrame:
+    """The pruned tree's `cvICON` on 200 subjects, and its ICON on 1,000 new ones, by scenario."""
+    rows = []
+    for scenario, seed in product(("I", "II", "III", "IV", "V", "VI", "VII"), range(replicates)):
+        data, new = (simu(n, 0.25, scenario, seed=seed + n, form="intervals") for n in (200, 1_000))
+        fit = rocTree("Surv(start, stop, death) ~ .", data, "id", ensemble=False, seed=seed)
+        assert isinstance(fit, RocTree)
+        table = fit.cptable
+        chosen = table.loc[table["cvICON"].idxmax()]
+        scores = {"apparent": chosen["ICON"], "cvICON": chosen["cvICON"], "new": icon(fit, new).value}
+        full = {
+            "full cvICON": table["cvICON"].iloc[-1],
+            "full new": icon(fit.prune(table["size"].max()), new).value,
+        }
+        rows.append(pd.Series(scores | full, name=scenario))
+    means = pd.DataFrame(rows).groupby(level=0, sort=False).mean()
+    return pd.concat([means, means.mean().to_frame("mean").T])
+
+
 if __name__ == "__main__":
-    print(nested_against_best().round(4).to_string(), boundary_bias().round(3).to_string(), sep="\n\n")
+    for table in (
+        nested_against_best().round(4),
+        boundary_bias().round(3),
+        cross_validated_against_new().round(3),
+    ):
+        print(table.to_string(), end="\n\n")
