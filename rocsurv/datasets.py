@@ -85,7 +85,7 @@ def simu_aids(n: int = 467, seed: int | None = None) -> pd.DataFrame:
     0.066 at a Karnofsky score of 70, and 15% more for each step below. Above 70 it is 0.033 after an
     infection, and otherwise 0.005.
     """
-    n = _whole_number("n", n, least=1)
+    n = _whole_number("n", n, least=1, most=10**7)
     rng = np.random.default_rng(None if seed is None else _whole_number("seed", seed, least=0))
     cohort = _aids.aids_style_cohort(n, rng)
     cohort.attrs["source"] = "simulated by rocsurv.datasets.simu_aids"

@@ -86,7 +86,7 @@ def importance(
     columns_of = _read_groups(groups, check_fit(fit).vNames)
     is_flag = all(isinstance(item, bool | np.bool_) for item in one_or_more(byTime))
     cuts = False if byTime is None else (flag if is_flag else time_points)("byTime", byTime)
-    seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1)
+    seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1, 10**6)
     progress = None if progress is None else flag("progress", progress)
     most, scored = read_limit(maxSubjects), read_for_ranking(fit, data, id, censoring)
     sets, values = list_risk_sets(scored, most), scored.cohort.values

@@ -170,7 +170,10 @@ def _coded(design: Design, column: int, given: Any) -> Floats:
         return np.array([_level_code(covariate, item) for item in items], dtype=float)
     if not all(isinstance(item, int | float | np.number | np.bool_) and item == item for item in items):
         raise RocsurvError(f"vary needs numbers for {covariate.name!r}, not {first_few(map(repr, items))}.")
-    values, seen = np.array(items, dtype=float), design.cohort.values[:, column]
+    try:
+        values, seen = np.array(items, dtype=float), design.cohort.values[:, column]
+    except OverflowError:
+        raise RocsurvError(f"vary has a number too large to compute with for {covariate.name!r}.") from None
     outside = values[(values < seen.min()) | (values > seen.max())]
     if len(outside):
         warn(

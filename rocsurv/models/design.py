@@ -117,14 +117,11 @@ def weights_at(times: Floats, weight: Any, name: str) -> Floats:
     values = [weight(time) for time in times] if callable(weight) else weight
     try:
         weights = np.array(values, dtype=np.float64).ravel()
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         weights = np.empty(0)
-    if (
-        len(weights) != len(times)
-        or not np.isfinite(weights).all()
-        or weights.min() < 0
-        or weights.max() == 0
-    ):
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = weights.sum()
+    if len(weights) != len(times) or not np.isfinite(total) or weights.min() < 0 or weights.max() == 0:
         raise RocsurvError(
             f"{name} must be 'uniform', 'pairs', or a function of time whose values at the {len(times)} "
             f"times from {times[0]:.4g} to {times[-1]:.4g} are finite, not negative and not all 0."

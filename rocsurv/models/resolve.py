@@ -147,14 +147,14 @@ def _resolve_inbag(inbag: Any, n_trees: int | None, cohort: Cohort) -> tuple[np.
         return None, 500 if n_trees is None else n_trees
     try:
         counts = np.array(inbag, dtype=np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         counts = np.empty(0)
     if counts.ndim != 2 or counts.shape[1] != cohort.n_subjects or not 0 < len(counts) <= MOST_TREES:
         raise RocsurvError(
             f"control 'inbag' must be a table of counts with a row per tree and a column for each of the "
             f"{cohort.n_subjects:,} subjects in the fit, in sorted id order. Its shape is {counts.shape}."
         )
-    valid = ((counts >= 0) & (counts == np.round(counts))).all(axis=1)
+    valid = ((counts >= 0) & (counts < 2**31) & (counts == np.round(counts))).all(axis=1)
     valid[valid] = (counts[valid].sum(axis=1) > 0) & (counts[valid].sum(axis=1) < 2**31)
     if not valid.all():
         raise RocsurvError(

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.models.arguments import whole_number
+from rocsurv.models.arguments import shown, whole_number
 from rocsurv.simulation.layout import DEFAULT_VISITS, interval_form, long_form, refuse_if_too_large
 from rocsurv.simulation.population import SCENARIOS, censoring_scale, scenario_name
 from rocsurv.simulation.scenario import Subjects
@@ -55,9 +55,11 @@ def simu(
         the next visit. Covariates that only flip (2.1, 2.2) or never change need no visits, and are exact.
     """
     name = scenario_name(scenario)
-    n = whole_number("n", n, least=1)
-    if isinstance(cen, bool) or not isinstance(cen, Real) or not 0 <= float(cen) < 1:
-        raise RocsurvError(f"cen is the share censored, at least 0 and below 1 (0.25 for 25%), not {cen!r}.")
+    n = whole_number("n", n, least=1, most=10**12)
+    if isinstance(cen, bool) or not isinstance(cen, Real) or not cen < 1 or cen < 0:
+        raise RocsurvError(
+            f"cen is the share censored, at least 0 and below 1 (0.25 for 25%), not {shown(cen)}."
+        )
     if not isinstance(summary, bool | np.bool_):
         raise RocsurvError(f"summary must be True or False, not {summary!r}. Give a seed as seed=.")
     seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, least=0)
@@ -97,8 +99,8 @@ def trueHaz(dat: pd.DataFrame) -> Callable[[ArrayLike], Any]:
     def cumulative_hazard(t: ArrayLike) -> Any:
         try:
             times = np.asarray(t, dtype=float)
-        except (TypeError, ValueError):
-            raise RocsurvError(f"A true curve takes a time or an array of times, not {t!r}.") from None
+        except (TypeError, ValueError, OverflowError):
+            raise RocsurvError(f"A true curve takes a time or an array of times, not {shown(t)}.") from None
         with np.errstate(over="ignore", invalid="ignore"):
             values = curve(np.maximum(times, 0)[..., None])[..., 0]
         return np.where(times == np.inf, np.inf, values)[()]
@@ -120,7 +122,7 @@ def _checked_layout(name: str, n: int, form: str, visits: int | None) -> int:
         if visits is not None:
             raise RocsurvError("The long form has no visits. Add form='intervals', or leave out visits.")
         refuse_if_too_large(name, n * (n + 1) // 2, "The long form is quadratic in n: use form='intervals'.")
-    visits = DEFAULT_VISITS if visits is None else whole_number("visits", visits, least=1)
+    visits = DEFAULT_VISITS if visits is None else whole_number("visits", visits, least=1, most=10**12)
     model = SCENARIOS[name]
     continuous = model.jump_times(model.draw(np.random.default_rng(0), 1)) is None
     if form == "intervals":

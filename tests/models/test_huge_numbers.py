@@ -52,3 +52,21 @@ def test_any_seed_that_is_taken_can_be_saved(tmp_path):
     grow(seed=10**4300 - 1, n_jobs=1).save(tmp_path / "model")
     assert rocsurv.load(tmp_path / "model").seed == 10**4300 - 1
     assert_refused_briefly(lambda: grow(seed=10**4300), "seed")
+
+
+@HUGE
+def test_tables_functions_and_simulations(fit, huge):
+    for name, call in {
+        "'weight'": lambda: grow({"weight": [huge] * 20}),
+        "weight must": lambda: rocsurv.icon(fit, weight=lambda time: huge),
+        "finite": lambda: grow({"weight": [10**308] * 20}),
+        "inbag": lambda: grow({"inbag": [[huge] * 60] * 30}),
+        "repeats": lambda: rocsurv.importance(fit, repeats=huge),
+        "vary": lambda: rocsurv.profile(fit, {"noise": [huge]}),
+        "n must": lambda: rocsurv.simu(huge, 0.2, 1.1),
+        "n must be": lambda: rocsurv.datasets.simu_aids(huge),
+        "cen": lambda: rocsurv.simu(9, huge, 1.1),
+        "visits": lambda: rocsurv.simu(9, 0.2, "VI", form="intervals", visits=huge),
+        "true curve": lambda: rocsurv.trueSurv(rocsurv.simu(1, 0, 1.1))(huge),
+    }.items():
+        assert_refused_briefly(call, name)
