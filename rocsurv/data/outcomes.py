@@ -1,8 +1,10 @@
 """Data with outcomes, to fit or to score: from a frame in any form to complete intervals."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rocsurv.data import forms
 from rocsurv.data.cohort import Covariate
@@ -10,12 +12,13 @@ from rocsurv.data.columns import Columns
 from rocsurv.data.evaluate import evaluate
 from rocsurv.data.forms import Spans
 from rocsurv.data.formula import Response
+from rocsurv.data.left_out import is_one_two_coded, report_cuts
 from rocsurv.data.missing import complete_rows, counted
 from rocsurv.data.schema import MissingRule
 from rocsurv.data.status import Coding, read_status
 from rocsurv.data.subjects import Subjects, empty_rows
 from rocsurv.data.syntax import Name, deparse
-from rocsurv.data.vectors import Booleans, Floats
+from rocsurv.data.vectors import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, warn
 
 
@@ -32,8 +35,25 @@ def _settle_rows_at_zero(spans: Spans, values: Floats) -> tuple[Spans, Booleans]
     return replace(spans, start=start), idle
 
 
+def _only(rows: Integers, columns: Columns) -> Columns:
+    """The table of those rows. What it notes on reading a column is noted in `columns` too."""
+    if len(rows) == len(columns):
+        return columns
+    own = copy.copy(columns)
+    own.frame = columns.frame.iloc[rows]
+    return own
+
+
+def _renumbered(subjects: Subjects, chosen: Booleans) -> tuple[Subjects, Integers]:
+    """The chosen rows' subjects, in the order that those rows show them, and their numbers until now."""
+    numbers = pd.unique(subjects.of_row[chosen & (subjects.of_row >= 0)])
+    new_number = np.full(len(subjects.ids) + 1, -1)
+    new_number[numbers] = np.arange(len(numbers))
+    return replace(subjects, of_row=new_number[subjects.of_row], ids=subjects.ids[numbers]), numbers
+
+
 class FollowUp:
-    """The intervals of the chosen rows. `spans.row` says where to read their covariates."""
+    """The intervals of a table of the chosen rows alone. `spans.row` says where to read their covariates."""
 
     def __init__(
         self,
@@ -44,24 +64,18 @@ class FollowUp:
         subjects: Subjects,
         chosen: Booleans,
     ) -> None:
+        subjects, self._given_numbers = _renumbered(subjects, chosen)
         self.subjects = subjects
         self.notes: list[str] = []
         self.start = response.start if time_var is None else Name(time_var)
         self.stop_text = deparse(response.stop)
         self.status_text = "status" if response.status is None else deparse(response.status)
         self.advice = forms.choice_of_calls(self.stop_text, self.status_text)
-        status, self.coding = np.ones(len(columns)), coding or "0/1"
-        if response.status is not None:
-            status, self.coding = read_status(evaluate(response.status, columns), self.status_text, coding)
+        self.coding: Coding = coding or "0/1"
 
         if (empty := empty_rows(subjects, columns, chosen)).any():
             self._tell(f"Dropped {counted(empty.sum(), 'empty row')}.")
-            chosen = chosen & ~empty
-        # In the long and visits forms a row's neighbours bound it, whether or not they are chosen.
-        needed = chosen
-        if response.start is None and not chosen.all():
-            needed = np.isin(subjects.of_row, subjects.of_row[chosen])
-        spans = forms.read_spans(self.start, response.stop, status, np.flatnonzero(needed), columns, subjects)
+        spans = self._read(response, coding, columns, np.flatnonzero(chosen & ~empty))
         if response.start is not None:
             spans = forms.from_intervals(
                 self._without_empty(spans, forms.empty_intervals(spans, subjects)), subjects
@@ -70,9 +84,25 @@ class FollowUp:
             spans = self._from_visits(spans)
         else:
             spans = forms.from_long(spans, subjects, self.advice)
+        if cuts := report_cuts(spans, ~chosen, response, time_var, self.coding, columns, subjects):
+            self._tell(cuts)
         is_long = self.start is None and not spans.is_first.all()
-        self.sparse = forms.lacks_follow_up_times(spans)[chosen[spans.row]] if is_long else None
-        self.spans = spans.take(chosen[spans.row])
+        self.sparse = forms.lacks_follow_up_times(spans) if is_long else None
+        self.spans = spans
+
+    def _read(self, response: Response, coding: Coding | None, columns: Columns, rows: Integers) -> Spans:
+        """The times and status at `rows`, read as if the table had no others."""
+        own = _only(rows, columns)
+        status = np.ones(len(rows))
+        if response.status is not None:
+            status, self.coding = read_status(evaluate(response.status, own), self.status_text, coding)
+            # Alone, the censored rows of a 1/2 status would pass for events. R finds none among them.
+            only_ones = coding is None and self.coding == "0/1" and not np.any(status == 0)
+            if only_ones and own is not columns and is_one_two_coded(response.status, columns):
+                status, self.coding = status - 1, "1/2"
+        subjects = replace(self.subjects, of_row=self.subjects.of_row[rows])
+        spans = forms.read_spans(self.start, response.stop, status, np.arange(len(rows)), own, subjects)
+        return replace(spans, row=rows)
 
     def _tell(self, message: str) -> None:
         warn(message)
@@ -107,7 +137,7 @@ class FollowUp:
     def complete(
         self, covariates: tuple[Covariate, ...], values: Floats, na: MissingRule
     ) -> tuple[Spans, Floats]:
-        """Settle missing values, given the covariates at `spans.row`."""
+        """Settle missing values, given the covariates at `spans.row`. Subjects regain their numbers."""
         spans = self.spans
         if self.sparse is not None and self.sparse.any():
             self.subjects.refuse(
@@ -132,4 +162,5 @@ class FollowUp:
         lost_events = counted((spans.status[~kept] == 1).sum(), "event")
         if report := completion.report(f"losing {lost_subjects} and {lost_events}"):
             self._tell(report)
+        left = replace(left, subject=self._given_numbers[left.subject])
         return left, values if kept.all() else values[kept]

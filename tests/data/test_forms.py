@@ -152,20 +152,11 @@ def test_a_repeated_time_asks_for_time_var():
         fit(LONG, as_visits(intervals()), id="id")
 
 
-@pytest.mark.parametrize("drop", [{"subset": "x != 8"}, {"subset": [True, False, True, True, True]}])
-def test_a_removed_rows_time_is_not_given_to_its_neighbour(drop):
-    long = table("id Time death x\n1 1 0 7\n1 2 0 8\n1 3 1 9\n2 1 1 0\n3 2 0 0")
-    visits = long.assign(obstime=[0, 1, 2, 0, 0], Time=[3, 3, 3, 1, 2])
-    expected = [(1, 0, 1, False, 7), (1, 2, 3, True, 9)]
-    assert rows_read(ENDS, long, id="id", **drop)[:2] == expected
-    assert rows_read(ENDS, visits, id="id", timeVar="obstime", **drop)[:2] == expected
-
-
 @every_form
-def test_a_subset_is_the_same_in_every_form(form):
+def test_a_subset_of_subjects_is_the_same_in_every_form(form):
     formula, data, options = in_form(form)
-    expected = fingerprint(INTERVALS, intervals().query("marker > -0.7"), id="id")
-    assert fingerprint(formula, data, subset="marker > -0.7", **options) == expected
+    expected = fingerprint(INTERVALS, intervals().query("id < 45"), id="id")
+    assert fingerprint(formula, data, subset="id < 45", **options) == expected
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def test_a_status_category_that_no_row_has_is_ignored(coding):
     assert Surv([1, 2], status).to_frame().status.tolist() == [0, 1]
 
 
-def test_the_coding_is_settled_before_subset():
+def test_a_subset_of_the_censored_does_not_make_them_events():
     data = baseline().eval("status = status + 1")
     with refused(r"no events.*read as 1/2"):
         fit(ONE_ROW, data, subset="status == 1")
