@@ -32,9 +32,20 @@ def broken_links(page):
 
 
 @each_page
-def test_the_page_runs(page):
-    rendered = render.run(page, draw=False)
-    assert rendered.text.count("```") == page.read_text(encoding="utf-8").count("```")
+def test_the_page_shows_what_its_code_prints(page):
+    stale = render.stale_lines(page)
+    assert not stale, "\n".join(
+        [*stale, f"If that is right: python vignettes/render.py {page.relative_to(ROOT)}"]
+    )
+
+
+def test_one_stale_digit_is_found(tmp_path):
+    source = (ROOT / "vignettes" / "brier.md").read_text(encoding="utf-8")
+    figure = re.search(r"```text\n(.*\.\d+)(\d)\n", source)
+    stale = f"{figure[1]}{(int(figure[2]) + 1) % 10}"
+    page = tmp_path / "brier.md"
+    page.write_text(source.replace(figure[1] + figure[2], stale), encoding="utf-8")
+    assert render.stale_lines(page)[3:] == [f"-{stale}", f"+{figure[1]}{figure[2]}"]
 
 
 @each_page

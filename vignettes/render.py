@@ -7,6 +7,7 @@ python block holds what it printed. An image link directly after either is the c
 """
 
 import contextlib
+import difflib
 import io
 import os
 import re
@@ -61,6 +62,13 @@ def run(page: Path, draw: bool = True) -> Rendered:
                     pictures[block["image"]] = _current_picture()
                 pyplot.close("all")
     return Rendered("".join([*pieces, source[copied_to:]]), pictures)
+
+
+def stale_lines(page: Path) -> list[str]:
+    """How the page's output differs from what its code prints now, as a diff. Empty if it does not."""
+    shown, printed = page.read_text(encoding="utf-8"), run(page, draw=False).text
+    sides = shown.splitlines(), printed.splitlines()
+    return list(difflib.unified_diff(*sides, page.name, "what its code prints", n=0, lineterm=""))
 
 
 @contextlib.contextmanager
