@@ -1,5 +1,4 @@
-# Reruns a recorded case with the package rocTree, for those who have it. It has not been run against that
-# package: the calls follow its manual.
+# Reruns a recorded case with the package rocTree, for those who have it.
 
 # `data` and each of `paths` are in the long form.
 rerun_roctree <- function(data, paths, control) {

@@ -14,6 +14,10 @@ class Pair(NamedTuple):
     ours: Any
     theirs: Any
 
+    def where(self, comparable: np.ndarray) -> "Pair":
+        """Only those values. The others are not counted as compared."""
+        return Pair(self.what, np.asarray(self.ours)[comparable], np.asarray(self.theirs)[comparable])
+
     @property
     def difference(self) -> float:
         """The largest absolute difference. Another shape, label or pattern of missing values is infinite."""

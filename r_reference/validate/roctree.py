@@ -40,6 +40,13 @@ def recorded(name: str) -> Iterator[Pair]:
         yield Pair(type, fit.predict(case.newdata, type, times=theirs["times"]).to_numpy(), theirs["values"])
 
 
+def _in_one_leaf(fit: Any, path: Any, times: np.ndarray, follow_up: np.ndarray) -> np.ndarray:
+    """For the hazard at t, R takes the path and the ranks at the last follow-up time up to t, and we at t."""
+    last = follow_up[np.maximum(np.searchsorted(follow_up, times, side="right") - 1, 0)]
+    ours, theirs = (fit.predict(path, "node", times=at).to_numpy()[0] for at in (times, last))
+    return ours == theirs
+
+
 def live(name: str) -> Iterator[Pair]:
     case = load_case(name)
     data = long_form(case.data)
@@ -48,8 +55,11 @@ def live(name: str) -> Iterator[Pair]:
     paths = [path.drop(columns="id") for _, path in long_form(case.newdata, follow_up).groupby("id")]
     theirs = bridge.call("rerun_roctree", data=data, paths=paths, control=case.control)
     yield from _same_frame(fit.Frame, theirs["Frame"])
-    for type in ("survival", "hazard"):
-        for path, table in zip(paths, theirs[type], strict=True):
-            # Below the bandwidth R cuts the hazard's kernel short, and rocsurv does not.
-            times, values = table[table[:, 0] >= (fit.bandwidth if type == "hazard" else 0)].T
-            yield Pair(type, fit.predict(path, type, times=times).to_numpy()[0], values)
+    for path, table in zip(paths, theirs["survival"], strict=True):
+        times, values = table.T
+        yield Pair("survival", fit.predict(path, times=times).to_numpy()[0], values)
+    for path, table in zip(paths, theirs["hazard"], strict=True):
+        # Below the bandwidth R cuts the hazard's kernel short, and rocsurv does not.
+        times, values = table[table[:, 0] >= fit.bandwidth].T
+        hazards = Pair("hazard", fit.predict(path, "hazard", times=times).to_numpy()[0], values)
+        yield hazards.where(_in_one_leaf(fit, path, times, np.unique(follow_up)))

@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from r_reference import bridge
-from r_reference.recorded import load_case
+from r_reference.recorded import load_case, long_form
 from r_reference.validate import __main__ as command
-from r_reference.validate.checks import LIVE
+from r_reference.validate.checks import LIVE, RECORDED
 from r_reference.validate.compare import Pair, compare
+from rocsurv import rocTree
 
 pytestmark = pytest.mark.without_r
 
@@ -53,15 +54,50 @@ def test_the_command_without_r_fails_and_says_how_to_get_it(monkeypatch, capsys)
     assert "bash r_reference/install_r.sh" in capsys.readouterr().err
 
 
-def test_the_live_rerun_agrees_if_roctree_returns_what_was_recorded(monkeypatch):
-    expected = load_case("tree_controls").expected
+def replayed(name, monkeypatch):
+    """Make rocTree's rerun return what was recorded."""
+    expected = load_case(name).expected
     replay = {"Frame": expected["Frame"][0]}
     for type in ("survival", "hazard"):
         replay[type] = [np.column_stack([expected[type]["times"], row]) for row in expected[type]["values"]]
     monkeypatch.setattr(bridge, "call", lambda function, **arguments: replay)
-    assert LIVE.run("tree_controls").agrees
+    return replay
+
+
+@pytest.mark.parametrize("name", LIVE.data)
+def test_the_live_rerun_agrees_in_every_value_if_roctree_returns_what_was_recorded(name, monkeypatch):
+    replay = replayed(name, monkeypatch)
+    result = LIVE.run(name)
+    assert result.agrees
+    assert result.n_values == RECORDED.run(name).n_values
     replay["hazard"][-1][-1, 1] += 1e-9
-    assert not LIVE.run("tree_controls").agrees
+    assert not LIVE.run(name).agrees
+
+
+def hazards_as_r_reads_them(case):
+    """By path: times, our hazard, and that of the leaf which the path was in at the last follow-up time."""
+    follow_up, data = case.data.groupby("id")["stop"].max(), long_form(case.data)
+    fit = rocTree("Surv(Time, death) ~ z1 + z2 + z3 + z4", data, "id", ensemble=False, control=case.control)
+    for _, path in long_form(case.newdata, follow_up).groupby("id"):
+        times = fit.predict(path.drop(columns="id"), "hazard").times
+        times = times[times >= fit.bandwidth]
+        leaves = fit.predict(path, "node", times=[follow_up[follow_up <= t].max() for t in times]).to_numpy()
+        nodes, hazards = (fit.predict(None, type, times=times).to_numpy() for type in ("node", "hazard"))
+        assert (nodes == leaves).any(axis=0).all()
+        theirs = hazards[(nodes == leaves).argmax(axis=0), np.arange(len(times))]
+        yield times, fit.predict(path, "hazard", times=times).to_numpy()[0], theirs
+
+
+def test_the_live_hazard_is_compared_only_where_both_readings_give_one_leaf(monkeypatch):
+    replay = replayed("tree_baseline", monkeypatch)
+    times, ours, theirs = np.stack(list(hazards_as_r_reads_them(load_case("tree_baseline"))), axis=1)
+    assert np.abs(ours - theirs).max() == pytest.approx(3.1, abs=0.05)
+    replay["hazard"] = np.stack([times, theirs], axis=2)
+    assert LIVE.run("tree_baseline").agrees
+    compared = sum(len(pair.theirs) for pair in LIVE.pairs("tree_baseline") if pair.what == "hazard")
+    assert 0.95 * times.size < compared < times.size
+    replay["hazard"][0, -1, 1] += 1e-9
+    assert not LIVE.run("tree_baseline").agrees
 
 
 @pytest.fixture
