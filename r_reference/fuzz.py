@@ -42,6 +42,9 @@ TABLE = pd.DataFrame(
         "seen": pd.date_range("2020-01-01", periods=8, freq="37D"),
         "wait": pd.to_timedelta(np.arange(8), unit="D"),
         "void": np.nan,
+        "dose": np.array([0.1, 0.2, 0.1, 0.3, 1, 0.1, 6e4, 0], dtype=np.float16),
+        "sas": [16.0**-65, 1] * 4,
+        "local": pd.date_range("2020-03-01", periods=8, freq="14D", tz="Europe/Berlin"),
     }
 )
 _NAMES = ["x", "ph.ecog"] * 3 + [
@@ -51,6 +54,15 @@ _CONSTANTS = [
     *["0", "1", "2", "2L", ".5", "1e3", "1e400", "1e-400", "400", "TRUE", "F", "NA", "Inf", "pi", "."],
     *['"a"', "'m'", '"2"', '""', '" "', '"2020-03-01"', '"9999-99-99"', "c()", "c(1, 2)", "0:3", "NA:1"],
     *['c("a", "b")', 'c("l", NA)', "c(-Inf, 1, Inf)", "c(TRUE, 2)"],
+    *[
+        "0.1",
+        "c(0.1, 0.3)",
+        '"2020-03-29 02:30"',
+        '"0001-01-01"',
+        '"9999-12-31"',
+        r'"\u00fc\n\x41\d"',
+        "NA_real_",
+    ],
 ]
 _OPERATORS = [
     *["+", "-", "*", "/", "^", "**", "%%", "%/%", "%in%", ":", "&", "|", "&&", "and", "or"],

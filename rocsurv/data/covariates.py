@@ -9,25 +9,24 @@ import numpy as np
 from rocsurv.data.cohort import Covariate
 from rocsurv.data.columns import Columns
 from rocsurv.data.evaluate import evaluate
+from rocsurv.data.levels import match_levels, settle_unseen
 from rocsurv.data.operators import fold
 from rocsurv.data.schema import MAX_LEVELS, Schema
-from rocsurv.data.syntax import Call, Expression, Name, deparse
+from rocsurv.data.syntax import Call, Expression, Name, deparse, number_text
 from rocsurv.data.vectors import (
     MANY_LABELS,
     MISSING_MARKS,
     Floats,
     Integers,
     Vector,
-    as_labels,
     as_numbers,
     holds_dates,
     is_mostly_numbers,
-    label_value,
     plain_number,
     sorted_labels,
     spells_truth,
 )
-from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
+from rocsurv.errors import RocsurvError, first_few, warn
 
 MAX_CELLS = 2 * 10**9
 
@@ -122,6 +121,7 @@ def _check_levels(name: str, levels: Sequence[str]) -> None:
             f"The covariate {name!r} has levels that differ only in case or spaces, or some such detail: "
             f"{first_few(groups)}. They are kept apart; clean the column if they are the same."
         )
+    _warn_of_rounding(name, levels)
     if marks := [label for label in levels if label.strip().lower() in MISSING_MARKS - {"-", "--"}]:
         warn(
             f"The covariate {name!r} has {first_few(map(repr, marks))} as a level. If that means missing, "
@@ -129,16 +129,17 @@ def _check_levels(name: str, levels: Sequence[str]) -> None:
         )
 
 
-def _match_levels(covariate: Covariate, vector: Vector) -> Vector:
-    """By label, or else by the number that the label spells, so that 1, 1.0 and "1" are one level."""
-    vector = as_labels(vector)
-    either_is_boolean = spells_truth(vector) or spells_truth(replace(vector, levels=covariate.levels))
-    read = label_value if either_is_boolean else plain_number
-    repeats = Counter(map(read, covariate.levels))
-    by_value = {read(x): x for x in covariate.levels if not np.isnan(read(x)) and repeats[read(x)] == 1}
-    known = set(covariate.levels)
-    labels = tuple(label if label in known else by_value.get(read(label), label) for label in vector.levels)
-    return replace(vector, levels=labels).with_levels(list(dict.fromkeys(covariate.levels + labels)))
+def _warn_of_rounding(name: str, levels: Sequence[str]) -> None:
+    """R's factor() joins numbers that share 15 digits, such as 0.3 and 0.1 + 0.2."""
+    near = defaultdict(set)
+    for number in map(plain_number, levels):
+        if abs(number) < 1e15:
+            near[f"{number:.15g}"].add(number)
+    if groups := [" and ".join(map(number_text, sorted(x))) for x in near.values() if len(x) > 1]:
+        warn(
+            f"The covariate {name!r} has levels that differ only by rounding: {first_few(groups)}. "
+            "They are kept apart; round the column if they are the same."
+        )
 
 
 class NewValues:
@@ -146,24 +147,22 @@ class NewValues:
 
     def __init__(self, schema: Schema, columns: Columns, rows: Integers) -> None:
         self._covariates = schema.covariates
-        self._levels: dict[int, tuple[str, ...]] = {}
+        self._factors: dict[int, Vector] = {}
         by_covariate = _empty_table(len(schema.terms), len(rows))
         for position, covariate in enumerate(schema.covariates):
             vector = evaluate(schema.expressions[position], columns, rows)
             if covariate.kind == "number":
                 by_covariate[position] = as_numbers(vector, f"The covariate {covariate.name!r}")
             else:
-                matched = _match_levels(covariate, vector)
-                by_covariate[position], self._levels[position] = matched.values, matched.levels
+                matched = match_levels(covariate, vector)
+                by_covariate[position] = matched.values
+                self._factors[position] = replace(matched, values=by_covariate[position])
         self.values = by_covariate.T
 
     def refuse_unseen(self, used: Floats) -> None:
-        """Only rows in use count: a level may be unseen just because its rows were incomplete in training."""
-        for position, levels in self._levels.items():
-            covariate, codes = self._covariates[position], used[:, position]
-            if unseen := [levels[int(code)] for code in np.unique(codes[codes >= len(covariate.levels)])]:
-                raise RocsurvError(
-                    f"The covariate {covariate.name!r} has {first_few(map(repr, unseen))}, which the fit has "
-                    f"not seen.{did_you_mean(unseen[0][:200], covariate.levels)} Its levels are "
-                    f"{first_few(map(repr, covariate.levels), 10)}. Recode those rows, or leave them out."
-                )
+        """Refuse undeclared levels, and recode declared ones in `used`.
+
+        Only rows in use count: a level may be unseen just because its rows were incomplete in training.
+        """
+        for position, matched in self._factors.items():
+            settle_unseen(self._covariates[position], matched, used[:, position])

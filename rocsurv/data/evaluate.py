@@ -9,22 +9,29 @@ from rocsurv.data import operators
 from rocsurv.data.columns import Columns
 from rocsurv.data.functions import FLAG_PARAMETERS, FUNCTIONS, LIST_PARAMETERS
 from rocsurv.data.operators import Operand
+from rocsurv.data.storage import with_true_zeros
 from rocsurv.data.syntax import (
     COMPARISONS,
+    MAX_LISTED,
+    STORED,
     Call,
     Constant,
     Expression,
     Name,
+    brief,
     deparse,
     match_arguments,
     parts_of,
+    too_many_values,
 )
 from rocsurv.data.vectors import Integers, Vector, from_cells
 from rocsurv.errors import RocsurvError, did_you_mean, warn
 
-MAX_RANGE = 10_000
+LONG_TERM = 1_000  # names, constants and operations
+MAX_WORK = 10**9  # those of a long term, times rows
 
-_SHORTHANDS = {"T": True, "F": False, "True": True, "False": False, "pi": math.pi}
+_SHORTHANDS: dict[str, float | None] = {"T": True, "F": False, "True": True, "False": False, "pi": math.pi}
+_SHORTHANDS |= dict.fromkeys(("NA_real_", "NA_integer_", "NA_character_"))
 _WRAPPERS = ("(", "I", "ordered", "as.ordered", "factor", "as.factor", "C")
 _NO_SHAPE = "Trees find the shape of an effect themselves: write the plain column."
 _ADVICE = {
@@ -44,12 +51,27 @@ _ADVICE = {
 
 
 def fix_shorthands(tree: Expression, columns: Columns) -> Expression:
-    """T, F, True, False and pi are constants unless the training data has such a column."""
+    """Take in what a user typed. T, F, pi and the like are constants unless the data has such a column."""
+    if (size := _size(tree)) > LONG_TERM and size * len(columns) > MAX_WORK:
+        raise RocsurvError(
+            f"{brief(tree)} has {size:,} parts, which is too many for {len(columns):,} rows. "
+            "Compute it as a column of the data."
+        )
+    return _without_shorthands(tree, columns)
+
+
+def _size(tree: Expression) -> int:
+    """The parts that are worked out for every row, which those of a list are not."""
+    return 1 + sum(map(_size, tree.arguments)) if isinstance(tree, Call) and tree.function != "c" else 1
+
+
+def _without_shorthands(tree: Expression, columns: Columns) -> Expression:
     if isinstance(tree, Call):
-        return replace(tree, arguments=tuple(fix_shorthands(part, columns) for part in tree.arguments))
+        parts = tuple(_without_shorthands(part, columns) for part in tree.arguments)
+        return Call(tree.function, parts, tree.keywords)
     if isinstance(tree, Name) and tree.name in _SHORTHANDS and tree.name not in columns:
         return Constant(_SHORTHANDS[tree.name])
-    return tree
+    return Name(tree.name) if isinstance(tree, Name) else tree
 
 
 def refuse_unknown_functions(tree: Expression) -> None:
@@ -61,10 +83,15 @@ def refuse_unknown_functions(tree: Expression) -> None:
 
 
 def fix_level_orders(tree: Expression, columns: Columns) -> Expression:
+    """The expression as a fit stores it."""
+    return Call(STORED, (_with_level_orders(tree, columns),), ("",))
+
+
+def _with_level_orders(tree: Expression, columns: Columns) -> Expression:
     """Write out the order behind `grade > "II"`, since new data may hold text or another order."""
     if not isinstance(tree, Call):
         return tree
-    parts = [fix_level_orders(part, columns) for part in tree.arguments]
+    parts = [_with_level_orders(part, columns) for part in tree.arguments]
     for position, part in enumerate(parts if tree.function in ("<", "<=", ">", ">=") else ()):
         if _is_one_column(part) and (vector := evaluate(part, columns)).kind == "ordered" and vector.levels:
             levels = Call("c", tuple(map(Constant, vector.levels)), ("",) * len(vector.levels))
@@ -81,11 +108,16 @@ def _is_one_column(tree: Expression) -> bool:
 def evaluate(tree: Expression, columns: Columns, rows: Integers | None = None) -> Vector:
     """One value for each of `rows`, or for each row of the frame."""
     if isinstance(tree, Name):
-        return columns.vector(tree.name, rows)
+        return _read(tree, columns, rows)
     with np.errstate(all="ignore"):
         vector = _Evaluator(columns, rows).operand(tree).vector
     count = len(columns if rows is None else rows)
     return replace(vector, values=np.broadcast_to(vector.values, count)).take(np.arange(count))
+
+
+def _read(name: Name, columns: Columns, rows: Integers | None) -> Vector:
+    vector = columns.vector(name.name, rows)
+    return replace(vector, zone=None, precision=None) if name.is_literal else with_true_zeros(vector)
 
 
 def _constant(value: float | bool | str | None) -> Vector:
@@ -99,17 +131,25 @@ class _Evaluator:
     def __init__(self, columns: Columns | None, rows: Integers | None = None) -> None:
         self.columns = columns  # None where only constants make sense
         self.rows = rows
+        self.read: dict[str, Vector] = {}
+        self.n_reads = 0
+        self.is_literal = False
 
     def operand(self, tree: Expression) -> Operand:
         if isinstance(tree, Constant):
-            return Operand(_constant(tree.value), deparse(tree), is_constant=True)
+            return Operand(_constant(tree.value), brief(tree), is_constant=True)
         if isinstance(tree, Call):
-            return Operand(self.call(tree), deparse(tree))
+            before = self.n_reads
+            vector, uses_column = self.call(tree), self.n_reads > before
+            return Operand(vector, brief(tree), uses_column=uses_column, is_computed=uses_column)
         if self.columns is None:
             raise RocsurvError(
                 f'A list must be written out, as in c(1, 2) or c("a", "b"), and cannot use {tree.name!r}.'
             )
-        return Operand(self.columns.vector(tree.name, self.rows), deparse(tree))
+        if tree.name not in self.read:
+            self.read[tree.name] = _read(tree, self.columns, self.rows)
+        self.n_reads, self.is_literal = self.n_reads + 1, tree.is_literal
+        return Operand(self.read[tree.name], brief(tree), uses_column=True)
 
     def call(self, call: Call) -> Vector:
         name, arguments = call.function, call.arguments
@@ -118,11 +158,12 @@ class _Evaluator:
         if name == "!":
             return Vector("logical", 1 - self.operand(arguments[0]).truth())
         if name in ("+", "-") and len(arguments) == 1:
-            return Vector("number", self.operand(arguments[0]).numbers() * (-1 if name == "-" else 1))
+            x = self.operand(arguments[0])
+            return Vector("number", x.numbers() * (-1 if name == "-" else 1), precision=x.vector.precision)
         if name == "%in%":
             return operators.is_in(self.operand(arguments[0]), _listed(arguments[1]))
         if name in COMPARISONS:
-            return operators.compare(name, *map(self.operand, arguments))
+            return self.comparison(call)
         if name in ("&", "|"):
             return operators.logic(name, *map(self.operand, arguments))
         if name in operators.ARITHMETIC:
@@ -133,14 +174,27 @@ class _Evaluator:
             return _note_undefined(call, result, [left, right])
         return self.function(call)
 
+    def comparison(self, call: Call) -> Vector:
+        left, right = map(self.operand, call.arguments)
+        # Blank text is missing, so x == "" asks whether x is.
+        if call.function in ("==", "!=") and not self.is_literal:
+            for side, other in ((left, call.arguments[1]), (right, call.arguments[0])):
+                if side.vector.has_labels and other == Constant(""):
+                    return Vector("logical", 1.0 * (np.isnan(side.vector.values) == (call.function == "==")))
+        return operators.compare(call.function, left, right)
+
     def function(self, call: Call) -> Vector:
         if call.function not in FUNCTIONS:
             raise _unknown_function(call)
         function = FUNCTIONS[call.function]
         if not function.parameters:
             if any(call.keywords) or not call.arguments:
-                raise RocsurvError(f"In {deparse(call)}: {call.function}() takes only unnamed values.")
-            return function.apply(*map(self.operand, call.arguments))
+                raise RocsurvError(f"In {brief(call)}: {call.function}() takes only unnamed values.")
+            so_far = self.operand(call.arguments[0])
+            for other in map(self.operand, call.arguments[1:] or call.arguments):
+                uses_column = so_far.uses_column or other.uses_column
+                so_far = Operand(function.apply(so_far, other), so_far.text, uses_column=uses_column)
+            return so_far.vector
         given: dict[str, Operand] = {}
         flags: dict[str, bool] = {}
         for name, argument in match_arguments(call, function.parameters, function.required).items():
@@ -149,7 +203,7 @@ class _Evaluator:
             elif isinstance(argument, Constant) and isinstance(argument.value, bool):
                 flags[name.replace(".", "_")] = argument.value
             else:
-                raise RocsurvError(f"In {deparse(call)}: {name} must be TRUE or FALSE.")
+                raise RocsurvError(f"In {brief(call)}: {name} must be TRUE or FALSE.")
         result = function.apply(**given, **flags)
         if given.keys() & {"test", "levels"}:
             return result
@@ -161,9 +215,7 @@ def _note_undefined(call: Call, result: Vector, operands: list[Operand]) -> Vect
     for operand in operands:
         undefined = undefined & ~np.isnan(operand.vector.values)
     if undefined.any():
-        warn(
-            f"{deparse(call)} is undefined in {undefined.sum():,} of the rows, and is read as missing there."
-        )
+        warn(f"{brief(call)} is undefined in {undefined.sum():,} of the rows, and is read as missing there.")
     return result
 
 
@@ -173,21 +225,21 @@ def _listed(tree: Expression) -> Operand:
         return _Evaluator(None).operand(tree)
     if tree.function == ":":
         first, last = (_listed(argument).numbers()[0] for argument in tree.arguments)
-        if not abs(last - first) < MAX_RANGE:
+        if not abs(last - first) < MAX_LISTED:
             raise RocsurvError(
-                f"The range {deparse(tree)} may hold at most {MAX_RANGE:,} values. Use < and >."
+                f"The range {brief(tree)} may hold at most {MAX_LISTED:,} values. Use < and >."
             )
         steps = np.arange(int(abs(last - first)) + 1)
-        return Operand(Vector("number", first + np.sign(last - first) * steps), deparse(tree))
+        return Operand(Vector("number", first + np.sign(last - first) * steps), brief(tree))
     parts, count = [], 0
     for argument in tree.arguments:
         parts.append(_listed(argument))
-        if (count := count + len(parts[-1].vector.values)) > MAX_RANGE:
+        if (count := count + len(parts[-1].vector.values)) > MAX_LISTED:
             break
-    if not 0 < count <= MAX_RANGE:
-        raise RocsurvError(f"c() must list from 1 to {MAX_RANGE:,} values. For more, compute a column.")
+    if not 0 < count <= MAX_LISTED:
+        raise too_many_values("c")
     kind, values, levels = operators.on_one_scale(parts)
-    return Operand(Vector(kind, np.concatenate(values), levels), deparse(tree))
+    return Operand(Vector(kind, np.concatenate(values), levels), brief(tree))
 
 
 def _unknown_function(call: Call) -> RocsurvError:
@@ -197,4 +249,4 @@ def _unknown_function(call: Call) -> RocsurvError:
         f"{did_you_mean(name[:200].rpartition('.')[2], FUNCTIONS)} "
         f"The functions are {', '.join(sorted(FUNCTIONS, key=str.lower))}."
     )
-    return RocsurvError(f"{deparse(call)[:200]} cannot be used here. {advice}")
+    return RocsurvError(f"{brief(call)} cannot be used here. {advice}")

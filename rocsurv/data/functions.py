@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.data.operators import Operand, on_one_scale
+from rocsurv.data.operators import Operand, on_one_scale, refuse_text_for_dates, shared_precision
+from rocsurv.data.storage import snapped
 from rocsurv.data.syntax import number_text
 from rocsurv.data.vectors import Floats, Vector, as_labels, sorted_labels
 from rocsurv.errors import RocsurvError, first_few, warn
@@ -15,7 +15,7 @@ from rocsurv.errors import RocsurvError, first_few, warn
 
 class Function(NamedTuple):
     apply: Callable[..., Vector]
-    parameters: tuple[str, ...] = ("x",)  # empty for any number of unnamed arguments
+    parameters: tuple[str, ...] = ("x",)  # empty for any number of unnamed arguments, taken two at a time
     required: int = 1
 
 
@@ -24,14 +24,17 @@ FLAG_PARAMETERS = ("ordered", "include.lowest", "right")
 
 
 def _elementwise(function: Callable[[Floats], Floats]) -> Function:
-    return Function(lambda x: Vector("number", function(x.numbers())))
+    return Function(lambda x: Vector("number", function(x.numbers()), precision=x.vector.precision))
 
 
 def _extreme(pick: np.ufunc) -> Function:
-    def apply(*operands: Operand) -> Vector:
-        if all(operand.vector.kind == "date" for operand in operands):
-            return Vector("date", reduce(pick, (operand.vector.values for operand in operands)))
-        return Vector("number", reduce(pick, (operand.numbers() for operand in operands)))
+    def apply(first: Operand, second: Operand) -> Vector:
+        if first.vector.kind == second.vector.kind == "date":
+            zone = first.vector.zone or second.vector.zone
+            return Vector("date", pick(first.vector.values, second.vector.values), zone=zone)
+        refuse_text_for_dates([first, second])
+        precision = shared_precision([first, second])
+        return Vector("number", pick(first.numbers(), second.numbers()), precision=precision)
 
     return Function(apply, ())
 
@@ -63,7 +66,9 @@ def _round(x: Operand, digits: Operand | None = None) -> Vector:
 def _ifelse(test: Operand, yes: Operand, no: Operand) -> Vector:
     kind, (if_true, if_false), levels = on_one_scale([yes, no])
     truth = test.truth()
-    return Vector(kind, np.where(np.isnan(truth), np.nan, np.where(truth == 1, if_true, if_false)), levels)
+    values = np.where(np.isnan(truth), np.nan, np.where(truth == 1, if_true, if_false))
+    precision = None if levels else shared_precision([yes, no])
+    return Vector(kind, values, levels, zone=yes.vector.zone or no.vector.zone, precision=precision)
 
 
 def _as_numeric(x: Operand) -> Vector:
@@ -72,7 +77,8 @@ def _as_numeric(x: Operand) -> Vector:
             f"{x.text} is a factor, and R would give its category codes, which differ from one data set to "
             f"the next. Write as.numeric(as.character({x.text})) for its labels, or ordered({x.text})."
         )
-    return Vector("number", x.vector.values if x.vector.kind == "date" else x.numbers())
+    values = x.vector.values if x.vector.kind == "date" else x.numbers()
+    return Vector("number", values, precision=x.vector.precision)
 
 
 def _labelled(x: Operand) -> Vector:
@@ -96,7 +102,8 @@ def _relabel(vector: Vector, labels: Operand | None) -> Vector:
     names = _listed(labels)
     if len(names) != len(vector.levels):
         raise RocsurvError(f"labels = {labels.text} needs one label for each of {first_few(vector.levels)}.")
-    return replace(vector, levels=tuple(names)).with_levels(list(dict.fromkeys(names)))
+    distinct = tuple(dict.fromkeys(names))
+    return replace(vector, levels=tuple(names), declared=distinct).with_levels(distinct)
 
 
 def _factor(
@@ -104,9 +111,13 @@ def _factor(
 ) -> Vector:
     vector = _labelled(x)
     if levels is not None:
+        if x.vector.kind == levels.vector.kind == "number":
+            exact = snapped(x.vector.values, levels.vector.values, x.vector.precision)
+            vector = as_labels(Vector("number", exact))
         wanted = list(dict.fromkeys(_listed(levels)))
         if left_out := [label for label in vector.present_levels() if label not in wanted]:
             warn(f"{x.text} has {first_few(map(repr, left_out))}, not in {levels.text}: read as missing.")
+        vector = replace(vector, declared=tuple(wanted))
     elif labels is not None:
         raise RocsurvError(
             f"Give levels = c(...) with labels for {x.text}, so that new data gets the same ones."
@@ -134,15 +145,19 @@ def _cut(
         raise RocsurvError(
             f"List the breaks, as in cut({x.text}, c(0, 50, Inf)), so that new data gets the same ones."
         )
-    codes = np.searchsorted(edges, x.numbers(), side="left" if right else "right") - 1
+    values = snapped(x.numbers(), edges, x.vector.precision)
+    codes = np.searchsorted(edges, values, side="left" if right else "right") - 1
     layout = "({},{}]" if right else "[{},{})"
     levels = list(map(layout.format, map(number_text, edges), map(number_text, edges[1:])))
     if include_lowest:
         outer = 0 if right else len(levels) - 1
-        codes[x.numbers() == edges[0 if right else -1]] = outer
+        codes[values == edges[0 if right else -1]] = outer
         levels[outer] = f"[{levels[outer][1:-1]}]"
     inside = (codes >= 0) & (codes < len(levels))
-    return _relabel(Vector("factor", np.where(inside, codes, np.nan), tuple(levels)), labels)
+    bands = Vector("factor", np.where(inside, codes, np.nan), tuple(levels), declared=tuple(levels))
+    if labels is not None and labels.vector.kind == "logical" and labels.vector.values.tolist() == [0]:
+        return Vector("number", bands.values + 1)
+    return _relabel(bands, labels)
 
 
 FUNCTIONS: dict[str, Function] = {

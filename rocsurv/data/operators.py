@@ -1,18 +1,21 @@
 """R's operators on vectors, with its logic of missing values. A constant is a vector of length one."""
 
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from rocsurv.data.dates import written_days
+from rocsurv.data.storage import snapped
 from rocsurv.data.vectors import (
     Floats,
     Kind,
+    Precision,
     Vector,
     as_labels,
     as_numbers,
-    days_since_1970,
+    holds_dates,
     holds_truth,
     label_value,
     plain_number,
@@ -24,7 +27,9 @@ from rocsurv.errors import RocsurvError, first_few, warn
 class Operand(NamedTuple):
     vector: Vector
     text: str
-    is_constant: bool = False
+    is_constant: bool = False  # written as one value
+    uses_column: bool = False
+    is_computed: bool = False  # from columns
 
     def numbers(self) -> Floats:
         return as_numbers(self.vector, repr(self.text))
@@ -53,10 +58,42 @@ _COMPARE: dict[str, np.ufunc] = {
 }
 
 
+def refuse_text_for_dates(operands: Sequence[Operand]) -> None:
+    """Where all must be dates, blame the text and not the dates."""
+    texts = [x for x in operands if x.vector.has_labels]
+    if texts and (
+        any(x.vector.kind == "date" for x in operands) or all(holds_dates(x.vector) for x in operands)
+    ):
+        advice = "Convert it with pandas.to_datetime first."
+        raise RocsurvError(
+            f"{' and '.join(x.text for x in texts)} {'are' if texts[1:] else 'is'} text "
+            f"({first_few(map(repr, texts[0].vector.levels), 2)}), where dates are needed. "
+            + (advice if texts[0].uses_column else "Put the date in a column, with pandas.to_datetime.")
+        )
+
+
+def shared_precision(operands: Sequence[Operand]) -> Precision:
+    """That of the columns, if they have the same. Constants take it on, as they do in pandas."""
+    precisions = {operand.vector.precision for operand in operands if operand.uses_column}
+    return precisions.pop() if len(precisions) == 1 else None
+
+
+def _at_own_precision(left: Operand, right: Operand, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """So that a float32's 0.1 equals the constant 0.1."""
+    if not right.uses_column:
+        return snapped(first, second, left.vector.precision), second
+    return first, second if left.uses_column else snapped(second, first, right.vector.precision)
+
+
 def arithmetic(operator: str, left: Operand, right: Operand) -> Vector:
-    if operator == "-" and left.vector.kind == right.vector.kind == "date":
-        return Vector("days", left.vector.values - right.vector.values)
-    return Vector("number", ARITHMETIC[operator](left.numbers(), right.numbers()))
+    if operator == "-":
+        if left.vector.kind == right.vector.kind == "date":
+            return Vector("days", left.vector.values - right.vector.values)
+        refuse_text_for_dates([left, right])
+    first, second = left.numbers(), right.numbers()
+    if operator == "-" and not (left.is_computed or right.is_computed):
+        first, second = _at_own_precision(left, right, first, second)
+    return Vector("number", ARITHMETIC[operator](first, second), precision=shared_precision([left, right]))
 
 
 def logic(operator: str, left: Operand, right: Operand) -> Vector:
@@ -111,14 +148,17 @@ def _warn_of_near_matches(left: Operand, right: Operand) -> None:
         )
 
 
-def _as_days(side: Operand) -> Floats:
+def _as_days(side: Operand, other: Operand) -> Floats:
     if side.vector.kind == "date":
         return side.vector.values
+    labels = as_labels(side.vector)
     try:
-        dates = pd.to_datetime(pd.Series(as_labels(side.vector).levels, dtype=object), format="%Y-%m-%d")
-    except (ValueError, OverflowError):
-        raise RocsurvError(f'Cannot compare a date with {side.text}. Write it as "2020-12-31".') from None
-    return as_labels(side.vector).look_up(days_since_1970(dates))
+        return labels.look_up(written_days(labels.levels, other.vector.zone))
+    except (ValueError, OverflowError, NotImplementedError):
+        advice = 'Write it as "2020-12-31" or "2020-12-31 23:59".'
+        if side.uses_column:
+            advice = "Convert it with pandas.to_datetime first."
+        raise RocsurvError(f"Cannot compare a date with {side.text}. {advice}") from None
 
 
 def _for_order(left: Operand, right: Operand) -> tuple[Floats, Floats]:
@@ -143,8 +183,9 @@ def _for_order(left: Operand, right: Operand) -> tuple[Floats, Floats]:
 
 def _comparable(operator: str, left: Operand, right: Operand) -> tuple[Floats, Floats]:
     if "date" in (left.vector.kind, right.vector.kind):
-        return _as_days(left), _as_days(right)
-    return _for_equality(left, right) if operator in ("==", "!=") else _for_order(left, right)
+        return _as_days(left, right), _as_days(right, left)
+    first, second = _for_equality(left, right) if operator in ("==", "!=") else _for_order(left, right)
+    return _at_own_precision(left, right, first, second)
 
 
 def compare(operator: str, left: Operand, right: Operand) -> Vector:

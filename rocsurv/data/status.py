@@ -1,9 +1,11 @@
 """Which rows are events, by R's rules, read from labels and never from category codes."""
 
+import re
 from typing import Literal
 
 import numpy as np
 
+from rocsurv.data.storage import with_true_zeros
 from rocsurv.data.syntax import Constant, deparse, number_text
 from rocsurv.data.vectors import (
     MISSING_MARKS,
@@ -15,15 +17,40 @@ from rocsurv.data.vectors import (
     plain_number,
     truth_values,
 )
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.errors import RocsurvError, first_few, warn
 
 Coding = Literal["0/1", "1/2"]
 
 _EVENT_WORDS = ("dead", "death", "died", "deceased", "event", "yes", "y", "failed", "relapse")
+_NO_WORDS = ("n", "no")
+_ALIVE = re.compile("cens|alive|living", re.I)
+_ONE_COLUMN = re.compile(r"(?:(?:I|factor|as\.\w+)?\()*([\w.]+|`[^`]*`)\)*")
+# Not `cens`, which is 1 for an event in GBSG2 and other well-known data.
+_CENSORING = re.compile("cnsr|censor", re.I)
+_NEGATED = re.compile(r"(?:(?<![a-z])(?:is)?|(?-i:(?=[UN])))(?:un|no[nt]?)[\W_]?(?:cnsr|censor)", re.I)
+
+
+def _names_censoring(text: str) -> bool:
+    """Whether the status is one column whose name says that it marks the censored, as CDISC's CNSR does."""
+    column = _ONE_COLUMN.fullmatch(text)
+    return bool(column and _CENSORING.search(column[1]) and not _NEGATED.search(column[1]))
 
 
 def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tuple[Floats, Coding]:
     """Return 1 for an event, 0 for none and NaN for unknown. Without a coding, the values settle it."""
+    status, settled = _read(with_true_zeros(vector), text, coding)
+    # scikit-survival's data has a boolean `censor` that is true for an event.
+    is_convention = vector.kind == "logical" and text == "censor"
+    if coding is None and _names_censoring(text) and not is_convention:
+        event = 1 + (settled == "1/2")
+        warn(
+            f"The status {text} is read as {event} for an event, but its name suggests that {event} means "
+            f"censored. If so, write Surv(..., {text} == {event - 1}); if not, Surv(..., {text} == {event})."
+        )
+    return status, settled
+
+
+def _read(vector: Vector, text: str, coding: Coding | None) -> tuple[Floats, Coding]:
     if vector.kind in ("date", "days"):
         raise RocsurvError(
             f"The status {text} holds times. If it is missing without an event, write !is.na({text})."
@@ -44,6 +71,11 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
             f"{found}, but the fit read it as {censored} for censored and {censored + 1} for an event. "
             "Code it the same way, or as booleans."
         )
+    if _names_censoring(text) and 0 in distinct:
+        raise RocsurvError(
+            f"{found}, and must be 0/1, 1/2 or boolean. If 0 is the event and the others are kinds of "
+            f"censoring, as in CDISC's CNSR, write Surv(..., {text} == 0)."
+        )
     if len(distinct) > 10:
         raise RocsurvError(
             f"{found}. The order is Surv(time, status), or Surv(start, stop, event). For a count of events, "
@@ -55,6 +87,12 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
     )
 
 
+def _likely_event(words: list[str], text: str) -> str:
+    known = _NO_WORDS + _EVENT_WORDS if _names_censoring(text) else _EVENT_WORDS
+    likely = [word for wanted in known for word in words if word.strip().lower() == wanted]
+    return likely[0] if likely else max(words, key=lambda word: (not _ALIVE.search(word), word))
+
+
 def _label_values(vector: Vector, text: str) -> Floats:
     labels = vector.levels
     words = sorted(label for label in labels if np.isnan(plain_number(label)))
@@ -64,8 +102,7 @@ def _label_values(vector: Vector, text: str) -> Floats:
             f"means missing, read the file with na_values=[{marks[0]!r}]."
         )
     if words and not is_mostly_numbers(vector):
-        likely = [word for word in words if word.strip().lower() in _EVENT_WORDS]
-        example = deparse(Constant((likely or [max(labels)])[0]))
+        example = deparse(Constant(_likely_event(words, text)))
         raise RocsurvError(
             f"The status {text} has the labels {first_few(map(repr, sorted(labels)))}. Say which is the "
             f"event, as in Surv(..., {text} == {example}); the others then count as censored."

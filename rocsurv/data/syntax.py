@@ -3,18 +3,27 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
 from typing import NamedTuple, NoReturn
 
+from rocsurv.data.quoting import quote, unquote
 from rocsurv.errors import RocsurvError
 
 MAX_CHARACTERS = 1_000_000
 MAX_DEPTH = 100
+MAX_LISTED = 10_000
+
+# A fit wraps each expression that it stores in this call, which changes no value. A stored expression
+# without it was fitted to columns read literally, and must go on reading them so.
+STORED = "base::I"
 
 
 @dataclass(frozen=True)
 class Name:
     name: str
+    is_literal: bool = field(default=False, compare=False)  # no time zone, precision or SAS zeros
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,11 @@ class Call:
     function: str
     arguments: tuple["Expression", ...]
     keywords: tuple[str, ...] = ()
+
+    @cached_property
+    def text(self) -> str:
+        """Kept, since every enclosing call asks for it."""
+        return _call_text(self)
 
 
 Expression = Name | Constant | Call
@@ -72,20 +86,38 @@ class _Token(NamedTuple):
     position: int
 
 
+def _tokens(source: str) -> Iterator[_Token]:
+    for match in _TOKEN.finditer(source):
+        if (kind := str(match.lastgroup)) != "space":
+            yield _Token(kind, match[kind], match.start())
+        if match[kind] in ("`", "'", '"'):  # never closed; searching on from each would be quadratic
+            break
+    while True:
+        yield _Token("end", "", len(source))
+
+
 class _Parser:
     def __init__(self, source: str) -> None:
+        if len(source) > MAX_CHARACTERS:
+            raise RocsurvError(
+                f"The formula has {len(source):,} characters, and the limit is {MAX_CHARACTERS:,}. "
+                "Select the columns in the data and write ~ . instead."
+            )
         self.source = source
-        self.tokens = []
-        for match in _TOKEN.finditer(source):
-            if (kind := str(match.lastgroup)) != "space":
-                self.tokens.append(_Token(kind, match[kind], match.start()))
-            if match[kind] in ("`", "'", '"'):  # never closed; searching on from each would be quadratic
-                break
-        self.tokens += [_Token("end", "", len(source))] * 2
-        self.index = 0
+        self.unread = _tokens(source)  # on demand, so that a refusal need not wait for the rest
+        self.tokens: list[_Token] = []
+        self.index = self.open_calls = 0
 
     def peek(self, ahead: int = 0) -> _Token:
+        if len(self.tokens) <= self.index + ahead:
+            self.tokens += islice(self.unread, 64)
         return self.tokens[self.index + ahead]
+
+    def whole(self, depth: int = 0) -> Expression:
+        tree = self.expression(1, depth)
+        if self.peek().kind != "end":
+            self.fail()
+        return tree
 
     def accept(self, symbol: str) -> bool:
         found = self.peek().text == symbol
@@ -112,9 +144,9 @@ class _Parser:
         if depth > MAX_DEPTH:
             raise _too_deep()
         left = self.operand(depth)
-        previous = ""
+        previous, chained = "", 0
         while True:
-            operator = _SPELLINGS.get(self.peek().text, self.peek().text)
+            operator = _SPELLINGS.get(text := self.peek().text, text)
             strength = _INFIX.get(operator, 0)
             if strength < weakest:
                 return left
@@ -122,6 +154,9 @@ class _Parser:
                 self.fail("Comparisons do not chain: write a < x & x < b.")
             if operator == previous == "~":
                 self.fail()
+            chained += self.open_calls > 0 or operator not in ("+", "-", "~")  # a list of terms may be long
+            if chained > MAX_DEPTH:
+                raise _too_deep()
             self.index += 1
             right = self.expression(strength if operator == "^" else strength + 1, depth + 1)
             left, previous = Call(operator, (left, right)), operator
@@ -145,7 +180,7 @@ class _Parser:
         if token.kind == "number":
             return Constant(float(token.text.rstrip("L")))
         if token.kind != "name":
-            content = re.sub(r"""\\([\\`'"])""", r"\1", token.text[1:-1])
+            content = unquote(token.text)
             return Name(content) if token.kind == "quoted" else Constant(content)
         if self.accept("("):
             return self.call(token.text, depth)
@@ -154,13 +189,17 @@ class _Parser:
     def call(self, function: str, depth: int) -> Call:
         arguments: list[Expression] = []
         keywords = []
+        self.open_calls += 1
         while not self.accept(")"):
             if arguments and not self.accept(","):
                 self.fail()
+            if len(arguments) == MAX_LISTED and function not in ("pmin", "pmax"):
+                raise too_many_values(function)
             named = self.peek().kind == "name" and self.peek(1).text == "="
             keywords.append(self.peek().text if named else "")
             self.index += 2 * named
             arguments.append(self.expression(2, depth + 1))
+        self.open_calls -= 1
         return Call(function, tuple(arguments), tuple(keywords))
 
 
@@ -170,24 +209,32 @@ def _too_deep() -> RocsurvError:
     )
 
 
+def too_many_values(function: str) -> RocsurvError:
+    return RocsurvError(
+        f"{function[:200]}() must list from 1 to {MAX_LISTED:,} values. For more, compute a column."
+    )
+
+
 def parse_unchecked(source: str) -> Expression:
     """Parse text whose chain of terms may be far too long to recurse over; `shallow` checks its parts."""
-    if len(source) > MAX_CHARACTERS:
-        raise RocsurvError(
-            f"The formula has {len(source):,} characters, and the limit is {MAX_CHARACTERS:,}. "
-            "Select the columns in the data and write ~ . instead."
-        )
-    parser = _Parser(source)
-    tree = parser.expression(1, 0)
-    if parser.peek().kind != "end":
-        parser.fail()
-    return tree
+    return _Parser(source).whole()
 
 
 def parse(source: str) -> Expression:
+    """One expression as a fit stores it. What a user typed goes on to `fix_shorthands`."""
     if _is_plain(source):
-        return Name(source)
-    return shallow(parse_unchecked(source))
+        return Name(source, is_literal=True)
+    is_wrapped = source.startswith(STORED + "(")
+    tree = _Parser(source).whole(-is_wrapped)
+    if is_wrapped and isinstance(tree, Call) and (tree.function, tree.keywords) == ("I", ("",)):
+        return shallow(tree.arguments[0])
+    return _read_literally(shallow(tree))
+
+
+def _read_literally(tree: Expression) -> Expression:
+    if isinstance(tree, Call):
+        return replace(tree, arguments=tuple(map(_read_literally, tree.arguments)))
+    return replace(tree, is_literal=True) if isinstance(tree, Name) else tree
 
 
 def _walk(tree: Expression) -> Iterator[tuple[Expression, int]]:
@@ -220,10 +267,6 @@ def _is_plain(name: str) -> bool:
     return name not in _RESERVED and name != "not" and _PLAIN_NAME.fullmatch(name) is not None
 
 
-def _quote(content: str, mark: str) -> str:
-    return mark + content.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark
-
-
 def number_text(value: float) -> str:
     """The shortest text that gives the number back, so 1 and 1.0 have one label."""
     return repr(float(value) + 0.0).removesuffix(".0").replace("inf", "Inf")
@@ -232,13 +275,23 @@ def number_text(value: float) -> str:
 def deparse(tree: Expression) -> str:
     """Text that parses to the same tree, spaced as R prints it."""
     if isinstance(tree, Name):
-        return tree.name if _is_plain(tree.name) else _quote(tree.name, "`")
+        return tree.name if _is_plain(tree.name) else quote(tree.name, "`")
     if isinstance(tree, Constant):
         if isinstance(tree.value, bool):
             return str(tree.value).upper()
         if isinstance(tree.value, str):
-            return _quote(tree.value, '"')
+            return quote(tree.value, '"')
         return "NA" if tree.value is None else number_text(tree.value)
+    return tree.text
+
+
+def brief(tree: Expression) -> str:
+    """For messages."""
+    text = deparse(tree)
+    return text if len(text) <= 200 else text[:200] + "..."
+
+
+def _call_text(tree: Call) -> str:
     parts = [deparse(argument) for argument in tree.arguments]
     if tree.function == "(":
         return f"({parts[0]})"
@@ -261,9 +314,9 @@ def match_arguments(call: Call, parameters: tuple[str, ...], required: int = 1) 
             free = [keyword] if keyword in free else []
         if not free or (keyword and len(free) > 1):
             problem = f"cannot use the argument {keyword!r}" if keyword else "too many arguments"
-            raise RocsurvError(f"In {deparse(call)}: {problem}. {usage}")
+            raise RocsurvError(f"In {brief(call)}: {problem}. {usage}")
         matched[free[0]] = argument
     for name in parameters[:required]:
         if name not in matched:
-            raise RocsurvError(f"In {deparse(call)}: the argument {name!r} is missing. {usage}")
+            raise RocsurvError(f"In {brief(call)}: the argument {name!r} is missing. {usage}")
     return matched

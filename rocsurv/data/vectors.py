@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rocsurv.data.dates import days_since_1970, shared_zone
 from rocsurv.data.syntax import number_text
 from rocsurv.errors import RocsurvError, first_few
 
@@ -19,6 +20,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
 Kind = Literal["number", "logical", "days", "date", "text", "factor", "ordered"]
+Precision = type[np.float32] | type[np.float16] | None
 
 R_INTEGER_NA = -(2**31)
 MANY_LABELS = 50  # more than a designed set of numbered groups would have
@@ -42,6 +44,9 @@ class Vector:
     kind: Kind
     values: Floats
     levels: tuple[str, ...] = ()
+    declared: tuple[str, ...] = ()  # the levels that a factor may have, whether or not a row has them
+    zone: datetime.tzinfo | None = None  # of dates
+    precision: Precision = None  # of numbers that were held in fewer than 64 bits
 
     @property
     def has_labels(self) -> bool:
@@ -59,7 +64,7 @@ class Vector:
         """Recode by label; other labels become missing."""
         code = {label: position for position, label in enumerate(levels)}
         recoded = self.look_up([code.get(label, np.nan) for label in self.levels])
-        return Vector(self.kind, recoded, tuple(levels))
+        return replace(self, values=recoded, levels=tuple(levels))
 
     def present_levels(self) -> list[str]:
         return [label for label, count in zip(self.levels, self.counts(), strict=True) if count]
@@ -105,11 +110,14 @@ def _from_objects(column: pd.Series) -> Vector:
     if all(isinstance(cell, datetime.timedelta | np.timedelta64) for cell in known) and known:
         kind, table[present] = "days", pd.to_timedelta(known) / pd.Timedelta(days=1)
     elif all(isinstance(cell, datetime.date | np.datetime64) for cell in known) and known:
-        kind, table[present] = "date", days_since_1970(pd.Series(known))
+        table[present] = days_since_1970(pd.Series(known))
+        return Vector("date", table[codes], zone=shared_zone(known))
     elif all(isinstance(cell, bool | np.bool_) for cell in known) and known:
         kind, table[present] = "logical", known
     elif all(isinstance(cell, numbers.Real | decimal.Decimal | np.bool_) for cell in known):
-        kind, table[present] = "number", [float(cell) for cell in known]
+        table[present] = [float(cell) for cell in known]
+        types = {type(cell) for cell in known}
+        return Vector("number", table[codes], precision=_precision(types.pop()) if len(types) == 1 else None)
     elif any(isinstance(cell, complex | tuple | frozenset) for cell in known):
         raise TypeError("complex numbers or sequences")
     else:
@@ -117,9 +125,10 @@ def _from_objects(column: pd.Series) -> Vector:
     return Vector(kind, table[codes])
 
 
-def days_since_1970(dates: pd.Series) -> Floats:
-    moments = pd.to_datetime(dates, utc=True).dt.tz_localize(None).to_numpy()
-    return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+def _precision(dtype: object) -> Precision:
+    held = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
+    held = held.type if isinstance(held, np.dtype) else held
+    return np.float32 if held is np.float32 else np.float16 if held is np.float16 else None
 
 
 def from_column(column: pd.Series, name: str) -> Vector:
@@ -129,7 +138,10 @@ def from_column(column: pd.Series, name: str) -> Vector:
             return from_column(column.array.__arrow_array__().to_pandas(), name)
         if isinstance(dtype, pd.CategoricalDtype):
             kind: Kind = "ordered" if dtype.ordered else "factor"
-            return from_cells(column.cat.codes.to_numpy(), dtype.categories.tolist(), kind)
+            factor = from_cells(column.cat.codes.to_numpy(), dtype.categories.tolist(), kind)
+            return replace(factor, declared=factor.levels, precision=_precision(dtype.categories.dtype))
+        if isinstance(dtype, pd.DatetimeTZDtype):
+            return Vector("date", days_since_1970(column), zone=dtype.tz)
         if dtype.kind not in "biuf":
             if dtype.kind == "M" and isinstance(dtype, np.dtype):
                 return Vector("date", days_since_1970(column))
@@ -147,7 +159,7 @@ def from_column(column: pd.Series, name: str) -> Vector:
     # R's real NA is a signalling NaN, at which NumPy's arithmetic warns.
     if (missing := np.isnan(values) | (values == R_INTEGER_NA)).any():
         values = np.where(missing, np.nan, values)
-    return Vector("logical" if dtype.kind == "b" else "number", values)
+    return Vector("logical" if dtype.kind == "b" else "number", values, precision=_precision(dtype))
 
 
 def plain_number(label: str) -> float:
@@ -165,13 +177,24 @@ def sorted_labels(labels: Sequence[str]) -> list[str]:
     return sorted(labels, key=lambda label: (plain_number(label), label))
 
 
+def _as_held(number: float, precision: type[np.floating]) -> object:
+    """The narrow float that a fraction came from, which prints with fewer digits."""
+    is_fraction = (
+        np.isfinite(number) and not number.is_integer() and abs(number) < np.finfo(precision).max.item()
+    )
+    return precision(number) if is_fraction and float(precision(number)) == number else number
+
+
 def as_labels(vector: Vector) -> Vector:
     if vector.has_labels:
         return vector
     if vector.kind == "logical":
         return Vector("text", vector.values, ("FALSE", "TRUE"))
     codes, distinct = pd.factorize(vector.values)
-    return from_cells(codes, distinct.tolist(), "text")
+    cells = distinct.tolist()
+    if vector.precision is not None:
+        cells = [_as_held(cell, vector.precision) for cell in cells]
+    return from_cells(codes, cells, "text")
 
 
 def spells_truth(vector: Vector) -> bool:
@@ -210,10 +233,12 @@ def is_mostly_numbers(vector: Vector) -> bool:
 def as_numbers(vector: Vector, what: str, advice: str = "") -> Floats:
     """The numbers in a vector, read from its labels if it has any."""
     if holds_dates(vector):
-        parse_first = " Convert the text with pandas.to_datetime first." if vector.has_labels else ""
+        problem = "holds dates, and a number is needed. Subtract"
+        if vector.has_labels:
+            problem = "holds dates as text. Convert it with pandas.to_datetime. For a number, then subtract"
         raise RocsurvError(
-            f"{what} holds dates, and a number is needed. Subtract the date that time is counted from: "
-            f'data["days"] = data["end"] - data["begin"], or Surv(end - begin, status).{parse_first}'
+            f"{what} {problem} the date that time is counted from: "
+            'data["days"] = data["end"] - data["begin"], or Surv(end - begin, status).'
         )
     if not vector.has_labels:
         return vector.values

@@ -134,7 +134,7 @@ def test_an_unseen_level_is_refused(formula, change, message):
 
 
 def test_a_level_that_subset_removed_is_unseen():
-    data = baseline().astype({"drug": "category"})
+    data = baseline()
     with refused("'none', which the fit has not seen"):
         fit(ONE_ROW, data, subset="drug != 'none'").predict(data)
 

@@ -1,8 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from rocsurv import rocForest
+from rocsurv.data import syntax
 from rocsurv.data.read import read_training
 from rocsurv.data.schema import Schema
 from tests.data.common import ONE_ROW, baseline, fit, refused
@@ -35,6 +38,46 @@ def test_formulas_within_the_limits_fit():
     assert len(fit(f"Surv(gene0) ~ {' + '.join(wide.columns[1:])}", wide).vNames) == 2_999
     deep = "abs(" * 95 + "age" + ")" * 95
     assert fit(f"Surv(time, status) ~ {deep}", baseline()).predict({"age": 50}).to_numpy().min() < 1
+
+
+@pytest.mark.parametrize(
+    ("right", "most_read"),
+    [
+        ("I(age" + "+1" * 300_000 + ")", 300),
+        ("age" + "*age" * 150_000, 300),
+        ("I(age > 1" + " & age > 1" * 60_000 + ")", 600),
+        ("I(age" + " %in% 1" * 80_000 + ")", 300),
+        ("ifelse(age, 1, " * 40_000 + "0" + ")" * 40_000, 800),
+        ("I(age %in% c(" + "1," * 300_000 + "1))", 21_000),
+    ],
+    ids=["sum", "product", "conditions", "%in%", "ifelse", "c"],
+)
+def test_a_long_chain_is_refused_without_reading_it_all(right, most_read, monkeypatch):
+    made, token = [], syntax._Token
+    monkeypatch.setattr(syntax, "_Token", lambda *parts: made.append(parts) or token(*parts))
+    with refused("at most 100 operations|to 10,000 values"):
+        read_training(f"Surv(time, status) ~ {right}", baseline())
+    assert 0 < len(made) < most_read
+
+
+def test_pmax_holds_few_of_its_arguments_at_once():
+    data = {"time": np.arange(1, 10_001), "x": np.arange(10_000) % 700}
+    tracemalloc.start()
+    try:
+        cohort, _ = read_training(f"Surv(time) ~ pmax({', '.join(f'x + {k}' for k in range(500))})", data)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 100 * 8 * 10_000
+    np.testing.assert_array_equal(cohort.values[cohort.by_appearance, 0], data["x"] + 499)
+
+
+def test_a_long_term_on_many_rows_is_refused_but_a_long_list_is_not():
+    data = {"time": np.ones(200_000), "x": 0}
+    with refused("20,001 parts.*200,000 rows") as error:
+        read_training(f"Surv(time) ~ pmax({'x, ' * 19_999}x)", data)
+    assert len(str(error.value)) < 1_000
+    assert read_training(f"Surv(time) ~ I(x %in% c({'1, ' * 9_999}0))", data)[0].values.all()
 
 
 def test_levels_are_limited():

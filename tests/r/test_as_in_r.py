@@ -12,6 +12,7 @@ from r_reference.validate.formulas import same_model_frame
 from r_reference.validate.inputs import as_read
 from rocsurv import RocsurvError, RocsurvWarning
 from rocsurv.data.read import read_training
+from rocsurv.data.syntax import parse
 
 
 def assert_agree(pairs):
@@ -91,6 +92,7 @@ TERMS = """
     as.numeric(as.character(dose)); cut(age, c(0, 60, Inf)); cut(x, c(-5, 0.5, 5), right = FALSE)
     cut(age, c(0, 60, 100), c("young", "old")); cut(age, c(39, 60, 82), include.lowest = TRUE)
     cut(age, c(39, 60, 82), include.lowest = TRUE, right = FALSE); floor(log(ph.karno * 10, 10))
+    cut(age, c(0, 60, 70, Inf), labels = FALSE); cut(age, c(39, 60, 82), F, TRUE); ifelse(flag, x, NA_real_)
 """
 
 
@@ -99,6 +101,30 @@ def test_terms(data, term):
     pairs = same_model_frame(f"Surv(time, status) ~ {term}", data)
     # A term's name may be spelt otherwise, as x %% 3 is for R's x%%3.
     assert_agree(pair for pair in pairs if not pair.what.endswith(": names"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"Z\u00fcrich",
+        r"\u{fc}1\U0001F600\U{41}\u41",
+        r"\ud83d\ude00",
+        r"\a\b\f\n\r\t\v\\n\'\`\"\ ",
+        r"\x41\1011\7",
+    ],
+)
+def test_escapes(text):
+    assert [ord(x) for x in parse(f'"{text}"').value] == list(bridge.evaluate(f'utf8ToInt("{text}")'))
+
+
+@pytest.mark.parametrize("written", ["2020-07-01", "2020/7/1", "2020-07-01 03:00", "2020-07-01 02:59:59.5"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Los_Angeles"])
+def test_a_written_date_is_in_the_columns_zone(zone, written):
+    seconds = 1593561600.0 + 3600 * np.arange(-12, 13)
+    entry = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone)
+    ours, _ = read_training(f'Surv(time) ~ I(entry >= "{written}")', {"time": seconds, "entry": entry})
+    theirs = bridge.evaluate(f'.POSIXct(seconds, zone) >= "{written}"', seconds=seconds, zone=zone)
+    assert list(ours.values[ours.by_appearance, 0]) == list(theirs)
 
 
 def test_a_value_outside_a_functions_range_is_missing(data):
