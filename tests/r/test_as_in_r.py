@@ -123,7 +123,8 @@ def test_a_written_date_is_in_the_columns_zone(zone, written):
     seconds = 1593561600.0 + 3600 * np.arange(-12, 13)
     entry = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone)
     ours, _ = read_training(f'Surv(time) ~ I(entry >= "{written}")', {"time": seconds, "entry": entry})
-    theirs = bridge.evaluate(f'.POSIXct(seconds, zone) >= "{written}"', seconds=seconds, zone=zone)
+    # Left to itself, R takes the computer's zone.
+    theirs = bridge.evaluate(f'seconds >= as.POSIXct("{written}", zone)', seconds=seconds, zone=zone)
     assert list(ours.values[ours.by_appearance, 0]) == list(theirs)
 
 
