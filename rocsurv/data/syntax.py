@@ -1,14 +1,13 @@
 """R expressions as trees: parsed with R's precedence, and written back as text. Nothing here runs them."""
 
 import math
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 from rocsurv.data.quoting import quote, unquote
+from rocsurv.data.tokens import PLAIN_NAME, Token, tokens_of
 from rocsurv.errors import RocsurvError
 
 MAX_CHARACTERS = 1_000_000
@@ -53,17 +52,7 @@ _INFIX |= {"%in%": 8, "%%": 8, "%/%": 8, ":": 9, "^": 11}
 _PREFIX = {"!": 4, "-": 10, "+": 10}
 _SPELLINGS = {"&&": "&", "||": "|", "**": "^", "and": "&", "or": "|"}
 _RESERVED = {"TRUE": True, "FALSE": False, "NA": None, "NaN": None, "Inf": math.inf}
-_NAME = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
-_PLAIN_NAME = re.compile(_NAME)
-_TOKEN = re.compile(
-    rf"""(?P<space>\s+)
-    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
-    |(?:(?:survival|base|stats|rocTree)::)?(?P<name>{_NAME})
-    |(?P<quoted>`(?:[^`\\]|\\.)*`)
-    |(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
-    |(?P<symbol>%in%|%/%|%%|[=!<>]=|&&|\|\||\*\*|::|.)""",
-    re.VERBOSE | re.DOTALL,
-)
+_NOT_NAMES = {*_RESERVED, "not"}
 _NO_INDEXING = "Write a column's bare name, and a set of values as x %in% c(1, 2)."
 _ADVICE = {
     "=": "Write == to compare.",
@@ -80,22 +69,6 @@ _ADVICE = {
 }
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    position: int
-
-
-def _tokens(source: str) -> Iterator[_Token]:
-    for match in _TOKEN.finditer(source):
-        if (kind := str(match.lastgroup)) != "space":
-            yield _Token(kind, match[kind], match.start())
-        if match[kind] in ("`", "'", '"'):  # never closed; searching on from each would be quadratic
-            break
-    while True:
-        yield _Token("end", "", len(source))
-
-
 class _Parser:
     def __init__(self, source: str) -> None:
         if len(source) > MAX_CHARACTERS:
@@ -104,11 +77,12 @@ class _Parser:
                 "Select the columns in the data and write ~ . instead."
             )
         self.source = source
-        self.unread = _tokens(source)  # on demand, so that a refusal need not wait for the rest
-        self.tokens: list[_Token] = []
+        self.unread = tokens_of(source)  # on demand, so that a refusal need not wait for the rest
+        self.tokens: list[Token] = []
+        self.names: dict[str, Name] = {}
         self.index = self.open_calls = 0
 
-    def peek(self, ahead: int = 0) -> _Token:
+    def peek(self, ahead: int = 0) -> Token:
         if len(self.tokens) <= self.index + ahead:
             self.tokens += islice(self.unread, 64)
         return self.tokens[self.index + ahead]
@@ -162,7 +136,10 @@ class _Parser:
             left, previous = Call(operator, (left, right)), operator
 
     def operand(self, depth: int) -> Expression:
-        token, following = self.peek(), self.peek(1)
+        following, token = self.peek(1), self.tokens[self.index]
+        if token.kind == "name" and following.text != "(" and token.text not in _NOT_NAMES:
+            self.index += 1
+            return self.names.get(token.text) or self.names.setdefault(token.text, Name(token.text))
         # `not` stays usable as a column name.
         negates = token.text == "not" and (following.kind not in ("symbol", "end") or following.text == "(")
         prefix = "!" if negates else token.text
@@ -237,34 +214,32 @@ def _read_literally(tree: Expression) -> Expression:
     return replace(tree, is_literal=True) if isinstance(tree, Name) else tree
 
 
-def _walk(tree: Expression) -> Iterator[tuple[Expression, int]]:
-    pending = [(tree, 0)]
-    while pending:
-        node, depth = pending.pop()
-        yield node, depth
-        if isinstance(node, Call):
-            pending.extend((argument, depth + 1) for argument in reversed(node.arguments))
-
-
 def shallow(tree: Expression) -> Expression:
     """Return the tree if it is safe to recurse over."""
-    if any(depth > MAX_DEPTH for _, depth in _walk(tree)):
-        raise _too_deep()
-    return tree
+    level = [tree]
+    for _ in range(MAX_DEPTH + 1):
+        if not (level := [part for node in level if isinstance(node, Call) for part in node.arguments]):
+            return tree
+    raise _too_deep()
 
 
 def parts_of(tree: Expression) -> list[Expression]:
-    return [node for node, _ in _walk(tree)]
+    parts, pending = [], [tree]
+    while pending:
+        parts.append(node := pending.pop())
+        if isinstance(node, Call):
+            pending += node.arguments[::-1]
+    return parts
 
 
 def names_in(tree: Expression | None) -> list[str]:
     if tree is None:
         return []
-    return list(dict.fromkeys(node.name for node, _ in _walk(tree) if isinstance(node, Name)))
+    return list(dict.fromkeys(node.name for node in parts_of(tree) if isinstance(node, Name)))
 
 
 def _is_plain(name: str) -> bool:
-    return name not in _RESERVED and name != "not" and _PLAIN_NAME.fullmatch(name) is not None
+    return name not in _NOT_NAMES and PLAIN_NAME.fullmatch(name) is not None
 
 
 def number_text(value: float) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rocsurv import rocForest
-from rocsurv.data import syntax
+from rocsurv.data import tokens
 from rocsurv.data.read import read_training
 from rocsurv.data.schema import Schema
 from tests.data.common import ONE_ROW, baseline, fit, refused
@@ -53,8 +53,8 @@ def test_formulas_within_the_limits_fit():
     ids=["sum", "product", "conditions", "%in%", "ifelse", "c"],
 )
 def test_a_long_chain_is_refused_without_reading_it_all(right, most_read, monkeypatch):
-    made, token = [], syntax._Token
-    monkeypatch.setattr(syntax, "_Token", lambda *parts: made.append(parts) or token(*parts))
+    made, token = [], tokens.Token
+    monkeypatch.setattr(tokens, "Token", lambda *parts: made.append(parts) or token(*parts))
     with refused("at most 100 operations|to 10,000 values"):
         read_training(f"Surv(time, status) ~ {right}", baseline())
     assert 0 < len(made) < most_read
