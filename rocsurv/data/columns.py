@@ -8,12 +8,17 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.cells import refuse_unreadable, surv_parts
+from rocsurv.data.frames import EXACT_IN_FLOATS
+from rocsurv.data.rclasses import R_UNITS
 from rocsurv.data.syntax import Name, deparse
 from rocsurv.data.vectors import Integers, Vector, from_column
-from rocsurv.errors import RocsurvError, did_you_mean, first_few
+from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 
 _SEPARATORS = {";": 'sep=";" (and decimal="," for decimal commas)', "\t": r'sep="\t"', "|": 'sep="|"'}
 _SEPARATORS |= {",": 'sep=","'}
+# A fit names the parts of a Surv column y as y[time] and y[status], and so do saved models.
+_SURV_PART = re.compile(r"(.*)\[(time|start|stop|status)\]", re.DOTALL)
 
 
 class Columns:
@@ -26,29 +31,72 @@ class Columns:
         self._labels = dict(zip(self.names, frame.columns.tolist(), strict=True))
         self._repeated = {name for name, count in Counter(self.names).items() if count > 1}
         self.timedeltas: dict[str, None] = {}  # the names read so far that became days
+        self._survs: dict[str, dict[str, pd.Series]] = {}
+        self._rounded: set[str] = set()
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._labels or name in self.frame.index.names
+        return name in self._labels or name in self.frame.index.names or self._surv_part(name) is not None
+
+    def surv(self, name: str) -> dict[str, pd.Series]:
+        """The parts of a Surv column, by the names that a fit gives them. Empty for any other column."""
+        if name not in self._survs:
+            is_one_column = name in self._labels and name not in self._repeated
+            parts = surv_parts(self.frame[self._labels[name]], name) if is_one_column else {}
+            self._survs[name] = {f"{name}[{part}]": values for part, values in parts.items()}
+        return self._survs[name]
+
+    def _surv_part(self, name: str) -> pd.Series | None:
+        match = _SURV_PART.fullmatch(name)
+        return self.surv(match[1]).get(name) if match else None
 
     def series(self, name: str) -> pd.Series:
+        if (part := self._surv_part(name)) is not None:
+            return part
         if name not in self:
             raise self.absent(name)
         if name in self._repeated or (name not in self._labels and self.frame.index.names.count(name) > 1):
             raise RocsurvError(
                 f"{self.argument} has several columns named {name!r}. Rename or drop all but one."
             )
-        if name in self._labels:
-            return self.frame[self._labels[name]]
-        return pd.Series(self.frame.index.get_level_values(name), index=self.frame.index)
+        if name not in self._labels:
+            return pd.Series(self.frame.index.get_level_values(name), index=self.frame.index)
+        if self.surv(name):
+            raise RocsurvError(
+                f"Cannot read the column {name!r} here. It is a Surv object, which can only be the whole "
+                f"left side of a formula: {deparse(Name(name))} ~ age."
+            )
+        column = self.frame[self._labels[name]]
+        refuse_unreadable(column, name)
+        return column
 
     def vector(self, name: str, rows: Integers | None) -> Vector:
-        vector = from_column(self.series(name), name)
+        column = self.series(name)
+        vector = from_column(column, name)
         if vector.kind == "days":
             self.timedeltas[name] = None
+        if vector.kind == "number" and name not in self._rounded and _merges_numbers(column, vector):
+            self._rounded.add(name)
+            warn(
+                f"The column {name!r} has whole numbers beyond 2^53, which an expression or a covariate "
+                "cannot all tell apart. If they are labels, convert them to text."
+            )
         return vector if rows is None else vector.take(rows)
+
+    def warn_of_r_units(self) -> None:
+        """R computes with a difftime in its own unit, and here it is in days."""
+        units = self.frame.attrs.get(R_UNITS, {})
+        others = " or ".join(sorted(set(units.values()) - {"days"}))
+        # A column of unknown unit may be one of the others, renamed or computed with.
+        found = {name: units.get(name, others and f"perhaps {others}") for name in self.timedeltas}
+        changed = [f"{x!r} ({unit})" for x, unit in found.items() if x in self and unit not in ("", "days")]
+        if changed:
+            warn(
+                f"Time differences are read in days, but R had another unit for {first_few(changed)}. Give "
+                "times and constants in days, or keep R's unit by converting with as.numeric() in R."
+            )
 
     def row_labels(self) -> np.ndarray:
         return self.frame.index.to_numpy(copy=True)
@@ -60,6 +108,10 @@ class Columns:
         return next((known for known in others if wanted and _essence(known) == wanted), None)
 
     def absent(self, name: str) -> RocsurvError:
+        if (match := _SURV_PART.fullmatch(name)) and self.lookalike(name) is None:
+            return RocsurvError(
+                f"{self.argument} has no column {match[1][:200]!r} that is a Surv object with a {match[2]}."
+            )
         return RocsurvError(f"{self.argument} has no column {name[:200]!r}.{self._cause(name[:200])}")
 
     def _cause(self, name: str) -> str:
@@ -91,6 +143,12 @@ class Columns:
             if _essence(name) in parts and not has_numbers:
                 return row
         return None
+
+
+def _merges_numbers(column: pd.Series, vector: Vector) -> bool:
+    if column.dtype.kind == "f" or not (large := np.abs(vector.values) >= EXACT_IN_FLOATS).any():
+        return False
+    return len(set(column[large].tolist())) > len(np.unique(vector.values[large]))
 
 
 def _repaired(name: str) -> str:

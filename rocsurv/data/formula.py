@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from rocsurv.data.columns import Columns
 from rocsurv.data.evaluate import fix_shorthands, refuse_unknown_functions
 from rocsurv.data.syntax import (
@@ -18,7 +21,7 @@ from rocsurv.data.syntax import (
     parts_of,
     shallow,
 )
-from rocsurv.errors import RocsurvError, warn
+from rocsurv.errors import RocsurvError, first_few, warn
 
 MAX_DOTS = 10
 
@@ -42,10 +45,19 @@ def read_formula(
         raise RocsurvError(f"The formula needs a response, a ~ and covariates, as in {_EXAMPLE}.")
     if parts_of(tree).count(Name(".")) > MAX_DOTS:
         raise RocsurvError(f"A formula may use . at most {MAX_DOTS} times. Once brings in every column.")
-    response = _read_response(shallow(tree.arguments[0]), columns)
+    left = shallow(tree.arguments[0])
+    response = _read_response(left, columns)
     taken = {*id_and_visit, *names_in(response.start), *names_in(response.stop), *names_in(response.status)}
+    taken |= {left.name} if isinstance(left, Name) else set()
     dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
     terms = _expand(tree.arguments[1], columns, dot)
+    if Name(".") in parts_of(tree):
+        named = set(names_in(tree))
+        brought = [x.name for x in terms.values() if isinstance(x, Name) and x.name not in named]
+        for name in _other_outcomes(brought, response, columns):
+            del terms[deparse(Name(name))]
+        if isinstance(left, Name):
+            _warn_of_copies(brought, left.name, columns)
     if not terms:
         raise RocsurvError(f"The formula leaves no covariate to split on. Name one, as in {_EXAMPLE}.")
     _refuse_outcomes(response, terms.values())
@@ -55,6 +67,40 @@ def read_formula(
             "Read the file with index_col=0, or write ~ . - `Unnamed: 0`."
         )
     return response, list(terms.values())
+
+
+def _same_numbers(first: pd.Series, second: pd.Series, shift: int = 0) -> bool:
+    if first.dtype.kind not in "biuf" or second.dtype.kind not in "biuf":
+        return False
+    left, right = (column.to_numpy(float, na_value=np.nan) for column in (first, second))
+    return np.array_equal(left, right + shift, equal_nan=True)
+
+
+def _other_outcomes(brought: list[str], response: Response, columns: Columns) -> list[str]:
+    """The Surv columns that `.` brought in. One with the response's own times needs no remark."""
+    survs = [name for name in brought if columns.surv(name)]
+    others = survs
+    if survs and isinstance(response.stop, Name):
+        stop = columns.series(response.stop.name)
+        others = [name for name in survs if not _same_numbers(stop, [*columns.surv(name).values()][-2])]
+    if others:
+        warn(
+            f"~ . leaves out {first_few(map(repr, others))}, since a Surv object cannot be a covariate. "
+            f"To say so, write ~ . - {deparse(Name(others[0]))}."
+        )
+    return survs
+
+
+def _warn_of_copies(brought: list[str], surv: str, columns: Columns) -> None:
+    """As in R, `y ~ .` keeps the columns that y was made of, and they give the outcome away."""
+    *_, stop, status = columns.surv(surv).values()
+    parts = ((stop, 0), (status, 0), (status, 1))
+    plain = (name for name in brought if not columns.surv(name))
+    if copies := [x for x in plain if any(_same_numbers(columns.series(x), *part) for part in parts)]:
+        warn(
+            f"~ . includes {first_few(map(repr, copies))}, with the same values as the outcome in {surv!r}. "
+            f"Write ~ . - {' - '.join(deparse(Name(name)) for name in copies[:5])}."
+        )
 
 
 def _with_columns(tree: Expression, columns: Columns) -> Expression:
@@ -75,9 +121,14 @@ def _with_columns(tree: Expression, columns: Columns) -> Expression:
 
 
 def _read_response(tree: Expression, columns: Columns) -> Response:
+    if isinstance(tree, Name) and tree.name in columns:
+        if names := [Name(part) for part in columns.surv(tree.name)]:
+            return Response(names[0] if len(names) == 3 else None, names[-2], names[-1])
+        columns.series(tree.name)  # refuses a Surv of another type with its reason
     if not isinstance(tree, Call) or tree.function != "Surv":
         raise RocsurvError(
-            f"The left side is {deparse(tree)}. Write Surv(time, status) or Surv(start, stop, event)."
+            f"The left side is {deparse(tree)}. Write Surv(time, status) or Surv(start, stop, event), "
+            "or name a column that is a Surv object."
         )
     given = match_arguments(tree, ("time", "time2", "event", "type"))
     kind = given.pop("type", None)

@@ -1,14 +1,17 @@
 """Any table as a pandas DataFrame. Other libraries are used only through the objects they hand us."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.rclasses import with_r_units
+from rocsurv.data.rsession import from_r_frame, from_r_vector
 from rocsurv.errors import RocsurvError, first_few
 
-_DAYS_IN = {"secs": 1 / 86400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
+EXACT_IN_FLOATS = 2**53  # from here on, neighbouring whole numbers share a float
 
 
 def _library(thing: object) -> str:
@@ -24,9 +27,9 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     if _library(data) == "polars" and hasattr(data, "get_columns"):
         return _from_mapping({column.name: column for column in data.get_columns()}, argument)
     if _library(data) == "pyarrow" and hasattr(data, "column_names"):
-        return data.to_pandas()
+        return _with_exact_integers(data.to_pandas(), lambda name: _arrow_cells(data, name))
     if _library(data) == "rpy2" and "data.frame" in getattr(data, "rclass", ()):
-        return _from_r_frame(data)
+        return from_r_frame(data)
     if isinstance(data, Mapping):
         return _from_mapping(data, argument)
     if isinstance(data, pd.Series):  # one row, as from data.iloc[0]
@@ -34,7 +37,7 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
         return _from_mapping({name: data[name] for name in data.dtype.names}, argument)
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
-        return pd.DataFrame(data)
+        return _with_exact_integers(pd.DataFrame(data), lambda name: [row.get(name) for row in data])
     advice = "Read a file with pandas.read_csv or rocsurv.read_r first."
     if isinstance(data, np.ndarray):
         advice = "Name an array's columns with pandas.DataFrame(array, columns=[...])."
@@ -53,15 +56,37 @@ def as_series(values: Any) -> pd.Series | None:
     if len(getattr(values, "shape", (0,))) != 1:
         return None
     if _library(values) == "polars":
-        return _from_polars(values)
+        return _exact(_from_polars(values), values.to_list)
     if _library(values) == "pyarrow":
-        return values.to_pandas()
+        return _exact(values.to_pandas(), values.to_pylist)
     if _library(values) == "rpy2":
-        return _from_r_vector(values)
+        return from_r_vector(values)
     try:
-        return pd.Series(values)
+        series = pd.Series(values)
     except (TypeError, ValueError, NotImplementedError, OverflowError):
         return None
+    return _exact(series, values.tolist if isinstance(values, np.ndarray) else lambda: values)
+
+
+def _exact(column: pd.Series, original: Callable[[], Iterable[Any]]) -> pd.Series:
+    """A missing value turns integers into floats, which merges large ids. Take those from the original."""
+    if column.dtype != np.float64 or not (column.abs() >= EXACT_IN_FLOATS).any():
+        return column
+    cells = [None if pd.isna(cell) else cell for cell in original()]
+    if not any(isinstance(cell, int | np.integer) and abs(int(cell)) >= EXACT_IN_FLOATS for cell in cells):
+        return column
+    return pd.Series(cells, column.index, dtype=object, name=column.name)
+
+
+def _with_exact_integers(frame: pd.DataFrame, original: Callable[[Any], Iterable[Any]]) -> pd.DataFrame:
+    for place, (name, column) in enumerate(list(frame.items())):
+        if (exact := _exact(column, partial(original, name))) is not column:
+            frame.isetitem(place, exact)
+    return frame
+
+
+def _arrow_cells(table: Any, name: object) -> list[Any]:
+    return table.column(str(name)).to_pylist() if table.column_names.count(str(name)) == 1 else []
 
 
 def _from_mapping(data: Mapping[Any, Any], argument: str) -> pd.DataFrame:
@@ -83,9 +108,8 @@ def _from_mapping(data: Mapping[Any, Any], argument: str) -> pd.DataFrame:
             "pandas.DataFrame(...), or by position with .to_numpy()."
         )
     index = indexes[0] if indexes else pd.RangeIndex(next(iter(lengths), 1))
-    return pd.DataFrame(
-        {name: columns[name].array if name in columns else data[name] for name in data}, index
-    )
+    arrays = {name: columns[name].array if name in columns else data[name] for name in data}
+    return with_r_units(pd.DataFrame(arrays, index), columns)
 
 
 def _from_polars(column: Any) -> pd.Series:
@@ -97,60 +121,3 @@ def _from_polars(column: Any) -> pd.Series:
     if column.dtype.is_nested() or kind in ("Int128", "UInt128"):
         return pd.Series(column.to_list(), dtype=object, name=column.name)
     return pd.Series(column.to_numpy(), name=column.name)
-
-
-def from_r_values(values: np.ndarray, attributes: Mapping[str, Any]) -> Any:
-    """Apply an R class (factor, Date, POSIXct or difftime) to numbers that hold NaN for NA."""
-    classes = list(attributes.get("class", ()))
-    values = np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN
-    if "factor" in classes:
-        labels = np.array([*attributes["levels"], None], dtype=object)
-        cells = labels[np.nan_to_num(values).astype(np.int64) - 1]
-        return pd.Categorical(cells, pd.Series(labels).dropna().unique(), ordered="ordered" in classes)
-    if "difftime" in classes:
-        return pd.to_timedelta(values * _DAYS_IN[str(attributes["units"][0])], unit="D")
-    if "Date" in classes or "POSIXct" in classes:
-        return pd.to_datetime(values * (86400 if "Date" in classes else 1), unit="s")
-    return values
-
-
-def _from_r_vector(vector: Any) -> pd.Series | None:
-    from rpy2 import rinterface
-
-    def texts(strings: Any) -> list[str | None]:
-        return [
-            None if cell is rinterface.NA_Character else cell for cell in rinterface.StrSexpVector(strings)
-        ]
-
-    kind = vector.typeof.name
-    slots = tuple(vector.list_attrs())
-    if kind not in ("STRSXP", "REALSXP", "INTSXP", "LGLSXP") or (
-        "dim" in slots and vector.do_slot("dim")[0] != len(vector)
-    ):
-        return None
-    if kind == "STRSXP":
-        return pd.Series(texts(vector), dtype=object)
-    stored = np.array(vector.memoryview()).ravel() if len(vector) else np.empty(0)
-    values = stored if kind == "REALSXP" else np.where(stored == np.iinfo(np.int32).min, np.nan, stored)
-    if kind == "LGLSXP":
-        return pd.Series(values).astype("boolean")
-    attributes = {name: texts(vector.do_slot(name)) for name in ("class", "levels", "units") if name in slots}
-    if kind == "INTSXP" and not attributes:
-        return pd.Series(values).astype("Int64")
-    return pd.Series(from_r_values(values, attributes))
-
-
-def _from_r_frame(data: Any) -> pd.DataFrame:
-    from rpy2 import rinterface
-
-    # The low-level view is the same whichever conversion rules the caller has switched on.
-    columns = [_from_r_vector(column) for column in rinterface.ListSexpVector(data)]
-    names = list(data.do_slot("names")) if columns else []
-    return r_frame(names, columns, pd.Index(list(rinterface.baseenv["attr"](data, "row.names"))))
-
-
-def r_frame(names: Sequence[str], columns: Sequence[pd.Series | None], index: pd.Index) -> pd.DataFrame:
-    """A matrix or list column, given as None, gets cells that are refused only if a formula uses them."""
-    unusable = pd.Series([["an R matrix or list"]] * len(index), dtype=object)
-    arrays = [(unusable if column is None else column).array for column in columns]
-    return pd.DataFrame(dict(enumerate(arrays)), index).set_axis(list(names), axis=1)

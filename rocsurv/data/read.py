@@ -68,6 +68,7 @@ def read_training(
         )
     covariates = keep_present_levels(covariates, values, int(spans.is_first.sum()))
     notes = follow_up.notes
+    columns.warn_of_r_units()
     if columns.timedeltas:
         notes.insert(0, f"{_IN_DAYS}: {first_few(columns.timedeltas)}.")
 

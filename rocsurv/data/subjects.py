@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.cells import refuse_unreadable
 from rocsurv.data.columns import Columns
 from rocsurv.data.evaluate import evaluate, fix_shorthands
-from rocsurv.data.frames import as_series
+from rocsurv.data.frames import EXACT_IN_FLOATS, as_series
 from rocsurv.data.syntax import parse
 from rocsurv.data.vectors import (
     R_INTEGER_NA,
@@ -60,6 +61,7 @@ def _by_row(given: object, argument: str, columns: Columns) -> pd.Series:
         raise RocsurvError(
             f"{argument} must be {text}, or one value for each of the {len(columns):,} rows, not {found}."
         )
+    refuse_unreadable(series, argument)
     index = columns.frame.index
     if isinstance(given, pd.Series) and not given.index.equals(index) and set(given.index) == set(index):
         raise RocsurvError(
@@ -87,6 +89,7 @@ def read_subjects(id: object, columns: Columns) -> Subjects:
     except (TypeError, NotImplementedError):
         raise RocsurvError("Each id must be one number or label.") from None
     ids = np.asarray(distinct)
+    _warn_of_rounded_ids(ids, name)
     if ids.dtype == object:
         absent = np.array([is_absent(label) for label in ids], dtype=bool)
         _warn_of_split_ids(ids[~absent])
@@ -111,6 +114,20 @@ def _same_cells(first: pd.Series, second: pd.Series) -> bool:
         if not known.any() or not all(map(np.isscalar, left[known])) or (left[known] != right[known]).any():
             return False
     return True
+
+
+def _warn_of_rounded_ids(ids: np.ndarray, name: str | None) -> None:
+    if ids.dtype == object:
+        ids = np.array([label for label in ids if isinstance(label, float)])
+    if ids.dtype.kind != "f":
+        return
+    limit = min(EXACT_IN_FLOATS, 2 ** (np.finfo(ids.dtype).nmant + 1))
+    if (large := np.isfinite(ids) & (np.abs(ids) >= limit) & (ids != R_INTEGER_NA)).any():
+        warn(
+            f"The ids{'' if name is None else f' in {name!r}'} are floats too large to keep every digit "
+            f"({first_few(ids[large], 3)}), so different subjects may have been merged. "
+            'Read the column from its source as text, or with dtype="Int64".'
+        )
 
 
 def _warn_of_split_ids(ids: np.ndarray) -> None:

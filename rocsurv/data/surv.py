@@ -1,11 +1,13 @@
 """`Surv`, for seeing how times and a status are read."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rocsurv.data import forms
+from rocsurv.data.cells import SurvCell, surv_cells
 from rocsurv.data.columns import Columns
 from rocsurv.data.frames import as_frame
 from rocsurv.data.status import read_status
@@ -21,7 +23,7 @@ class Surv:
 
     `Surv(time)`, `Surv(time, status)` or `Surv(start, stop, event)`, with R's argument names. The status is
     0/1, 1/2 (2 is the event) or boolean. It prints as in R: + marks a censored time and ? an unknown status.
-    To fit, write the same call inside the formula's text.
+    To fit, write the same call inside the formula's text, or make it a column `y` and write `y ~ age`.
     """
 
     def __init__(self, time: Any, time2: Any = None, event: Any = None) -> None:
@@ -39,6 +41,7 @@ class Surv:
         start = Name("start") if "start" in columns else None
         spans = forms.read_spans(start, Name(names[-2]), status, rows.of_row, columns, rows)
         forms.empty_intervals(spans, rows)
+        columns.warn_of_r_units()
         read = (spans.start, spans.stop, spans.status)[-len(names) :]
         self._table = pd.DataFrame(dict(zip(names, read, strict=True)), columns.frame.index)
 
@@ -49,10 +52,10 @@ class Surv:
     def __len__(self) -> int:
         return len(self._table)
 
+    def __iter__(self) -> Iterator[SurvCell]:
+        """A cell for each row, which lets it be a column of a frame."""
+        return iter(surv_cells(self._table.to_numpy()))
+
     def __repr__(self) -> str:
-        cells = []
-        for *times, status in self._table.to_numpy()[:_SHOWN]:
-            text = ",".join("NA" if np.isnan(time) else f"{time:.7g}" for time in times)
-            text += {0: "+", 1: ""}.get(status, "?")
-            cells.append(f"({text}]" if len(times) == 2 else text)
+        cells = [repr(cell) for cell in surv_cells(self._table.to_numpy()[:_SHOWN])]
         return f"Surv: {first_few(cells + [''] * (len(self) - len(cells)), _SHOWN)}"

@@ -1,4 +1,5 @@
 import sys
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -72,3 +73,65 @@ def test_the_missing_package_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
     with pytest.raises(ImportError, match="pip install rdata"):
         read_r(FIXTURES / "kinds.rds")
+
+
+@pytest.fixture
+def classes():
+    return read_r(FIXTURES / "classes.rds")
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("falling", [3, 2, 1]),
+        ("deferred", ["0.3", None, "1e+05"]),
+        ("big", [74, -5, None]),
+        ("id", [2**60 + 1, 2**60 + 2, 2**60 + 3]),
+        ("spss", [1, 2, None]),
+        ("latin", ["Crohn’s", "€", "a"]),
+        ("far", [datetime(9999, 12, 31), datetime(1500, 1, 1), None]),
+    ],
+)
+def test_rs_classes_and_compact_forms_keep_their_values(classes, name, cells):
+    assert [None if pd.isna(cell) else cell for cell in classes[name]] == cells
+
+
+@pytest.mark.parametrize(("name", "reason"), [("money", "class 'money'"), ("endless", "infinite")])
+def test_a_column_without_a_faithful_reading_is_refused_only_if_used(classes, name, reason):
+    assert len(rows_read("Surv(time, status) ~ k", classes)) == 3
+    for formula, options in [(f"as.numeric({name})", {}), ("k", {"id": name})]:
+        with refused(f"'{name}', which holds .*{reason}"):
+            rows_read(f"Surv(time, status) ~ {formula}", classes, **options)
+
+
+def test_a_date_time_keeps_its_zone(classes):
+    assert (
+        str(classes.berlin.dt.tz) == "Europe/Berlin" and str(classes.berlin[2]) == "2020-07-01 00:30:00+02:00"
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda d: d, lambda d: d[d.k > 1].copy(), dict, lambda d: d.assign(w=d.weeks).drop(columns="weeks")],
+    ids=["as read", "filtered", "dict", "renamed"],
+)
+def test_a_difftime_that_r_did_not_keep_in_days_is_announced(classes, change):
+    data = change(classes)
+    name = "weeks" if "weeks" in data else "w"
+    with warned(rf"read in days.*'{name}' \(.*weeks\)"):
+        assert rows_read(f"Surv({name}, status) ~ k", data)[-1][2] == 21
+    with warned("read in days"):
+        rows_read("Surv(time, status) ~ k", data, subset=f"{name} > 2")
+    assert rows_read("Surv(days, status) ~ k", data)[-1][2] == 3
+
+
+def test_rs_surv_column_is_a_response(classes):
+    assert rows_read("y ~ falling", classes[1:]) == [(2, 1, 6, False, 2), (3, 2, 7, True, 1)]
+
+
+@pytest.mark.parametrize("wrap", [dict, lambda frames: {"n": np.arange(2.0), **frames}])
+def test_a_named_list_gives_its_data_frames(tmp_path, wrap):
+    rdata.write_rds(
+        tmp_path / "x.rds", wrap({"a": pd.DataFrame({"x": [1.5]}), "b": pd.DataFrame({"x": [2.5]})})
+    )
+    assert {name: x.x.tolist() for name, x in read_r(tmp_path / "x.rds").items()} == {"a": [1.5], "b": [2.5]}
