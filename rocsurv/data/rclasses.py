@@ -167,7 +167,11 @@ def _printable(labels: RVector) -> list:
     return [repr(cell) if cell is BAD_TEXT else cell for cell in labels.values.tolist()]
 
 
-def r_frame(names: RVector, vectors: list[RVector], row_names: RVector) -> pd.DataFrame:
+def r_frame(vectors: list[RVector], names: RVector | None, row_names: RVector | None) -> pd.DataFrame:
+    """As in R, a frame without row names has no rows."""
+    if names is None:
+        return pd.DataFrame()
+    row_names = row_names or RVector("integer", np.empty(0))
     index: pd.Index
     if row_names.storage == "character":
         index = pd.Index(_printable(row_names))

@@ -24,8 +24,10 @@ _DECOMPRESS: dict[bytes, Callable[[bytes], bytes]] = {
 
 def _data_frame(node: Any, reader: NodeReader) -> pd.DataFrame:
     attributes = reader.attributes(node)
-    names, row_names = (reader.vector(attributes[name]) for name in ("names", "row.names"))
-    return r_frame(names, [reader.vector(column) for column in reader.items(node)], row_names)
+    names, row_names = (
+        reader.vector(attributes[x]) if x in attributes else None for x in ("names", "row.names")
+    )
+    return r_frame([reader.vector(column) for column in reader.items(node)], names, row_names)
 
 
 def _objects(top: Any, reader: NodeReader) -> dict[str, Any]:
@@ -73,6 +75,11 @@ def read_r(path: str | os.PathLike[str]) -> pd.DataFrame | dict[str, pd.DataFram
             warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
             frames = _frames_in(content)
     except Exception as error:  # rdata has no error class of its own
+        if "RAW" in str(error):
+            raise RocsurvError(
+                f"Cannot read {os.fspath(path)!r}, which holds a raw vector. In R, find such columns with "
+                "sapply(data, is.raw), drop or convert them, and write the data frame alone with saveRDS()."
+            ) from error
         raise RocsurvError(
             f"Cannot read {os.fspath(path)!r} as an R data file ({error}). It may be cut short or of "
             "another kind. In R, write the data frame alone with saveRDS()."

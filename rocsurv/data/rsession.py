@@ -62,8 +62,9 @@ def from_r_vector(vector: Any) -> pd.Series | None:
 
 
 def from_r_frame(data: Any) -> pd.DataFrame:
-    from rpy2.rinterface import ListSexpVector, baseenv
+    from rpy2.rinterface import ListSexpVector
 
     vectors = [_vector(column) for column in ListSexpVector(data)]
-    names = _vector(data.do_slot("names")) if vectors else RVector("character", np.empty(0))
-    return r_frame(names, vectors, _vector(baseenv["attr"](data, "row.names")))
+    present = set(data.list_attrs())
+    names, row_names = (_vector(data.do_slot(x)) if x in present else None for x in ("names", "row.names"))
+    return r_frame(vectors, names, row_names)

@@ -48,11 +48,22 @@ def durations(values: np.ndarray, unit: str) -> pd.Series:
     return pd.Series(pd.to_timedelta(days, unit="D"))
 
 
+def _has_clock_time(seconds: float, zone: datetime.tzinfo) -> bool:
+    """Python's time zones cover only the years 1 to 9999."""
+    try:
+        (datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC) + datetime.timedelta(0, seconds)).astimezone(zone)
+    except OverflowError:
+        return False
+    return True
+
+
 def moments(values: np.ndarray, seconds_each: int, zone: datetime.tzinfo | None = None) -> pd.Series:
     """From counts of days or seconds since 1970."""
     with np.errstate(over="ignore"):
         seconds = values * seconds_each
-    if np.any(np.abs(seconds) >= _NANOSECOND_RANGE):
+    if (far := np.abs(seconds) >= _NANOSECOND_RANGE).any():
+        if zone is not None:
+            seconds[far] = [x if _has_clock_time(x, zone) else np.inf for x in seconds[far].tolist()]
         column = _in_microseconds(seconds, "datetime64[us]")
     else:
         column = pd.Series(pd.to_datetime(seconds, unit="s"))

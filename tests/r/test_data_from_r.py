@@ -142,6 +142,17 @@ def test_a_file_without_a_data_frame_or_cut_short_is_refused(tmp_path):
         rocsurv.read_r(path)
 
 
+def test_a_raw_vector_is_named_as_the_reason(tmp_path):
+    bridge.evaluate("saveRDS(data.frame(x = as.raw(1:2)), path)", path=str(tmp_path / "data.rds"))
+    with pytest.raises(RocsurvError, match="holds a raw vector"):
+        rocsurv.read_r(tmp_path / "data.rds")
+
+
+def test_an_environment_gives_its_data_frames(tmp_path):
+    bridge.evaluate("saveRDS(list2env(list(n = 1, a = lung)), path)", path=str(tmp_path / "data.rds"))
+    assert_same_cells(rocsurv.read_r(tmp_path / "data.rds"), "lung")
+
+
 def heart_curves(data, **options):
     formula = "Surv(start, stop, event) ~ age + year + transplant"
     fit = rocsurv.rocForest(formula, data, control={"numTree": 5}, seed=1, **options)
