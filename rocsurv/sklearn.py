@@ -9,6 +9,7 @@ from scipy.sparse import issparse
 
 from rocsurv.data.columns import Columns
 from rocsurv.data.frames import as_frame
+from rocsurv.data.storage import SAS_ZERO
 from rocsurv.data.syntax import Name, deparse
 from rocsurv.data.ties import snap
 from rocsurv.engine.timeline import Floats
@@ -259,7 +260,7 @@ def _from_plain_array(y: np.ndarray) -> pd.DataFrame:
 def _check_order(outcomes: pd.DataFrame) -> None:
     """Start times that are all 0 or 1 would pass for a status, so the times are checked too."""
     fields = list(outcomes.columns)
-    if not outcomes.iloc[:, 0].dropna().astype(object).isin([0, 1]).all():
+    if not outcomes.iloc[:, 0].dropna().astype(object).isin([0, 1, SAS_ZERO]).all():
         problem = f"Its first field, {fields[0]!r}, must be True or 1 for an event and False or 0 otherwise."
     elif len(fields) > 2 and (rows := _reversed_rows(outcomes)):
         problem = f"Its start, {fields[1]!r}, is after its stop, {fields[2]!r}, in rows {first_few(rows)}."

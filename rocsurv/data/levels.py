@@ -47,19 +47,22 @@ def settle_unseen(covariate: Covariate, matched: Vector, codes: Floats) -> None:
         *(stand_ins.get(x, 0) for x in matched.levels[len(covariate.levels) :]),
     ]
     codes[:] = replace(matched, values=codes).look_up(recoded)
-    read_as = first_few(f"{x!r} is read as {covariate.levels[int(stand_ins[x])]!r}" for x in unseen)
+    if covariate.kind == "ordered":
+        outcome = first_few(f"{x!r} is read as {covariate.levels[int(stand_ins[x])]!r}" for x in unseen)
+    else:
+        outcome = "at each split it goes with the majority"
     warn(
         f"The covariate {covariate.name!r} declares {first_few(map(repr, unseen))}, but no training row "
-        f"had that, so {read_as}."
+        f"had that, so {outcome}."
     )
 
 
 def _stand_ins(covariate: Covariate, declared: tuple[str, ...]) -> dict[str, float]:
-    """The code for each declared level. There is none unless the fit's levels are declared too."""
+    """The code for each declared level, if the fit's are declared too. NaN leaves it to the trees."""
     known = set(covariate.levels)
     shared = tuple(label for label in declared if label in known)
     if covariate.kind == "ordered" and shared == covariate.levels:
         # The next level up, as for a value between those of a discrete number.
         below = np.cumsum([label in known for label in declared])
         return dict(zip(declared, np.minimum(below, len(known) - 1).tolist(), strict=True))
-    return dict.fromkeys(declared, 0) if covariate.kind == "factor" and set(shared) == known else {}
+    return dict.fromkeys(declared, np.nan) if covariate.kind == "factor" and set(shared) == known else {}

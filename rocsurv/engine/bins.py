@@ -66,7 +66,7 @@ class Binner:
     """Bins some of the columns."""
 
     def __init__(self, ranking: Ranking, columns: Integers) -> None:
-        self.columns = columns
+        self.columns, self._training = columns, ranking.intervals.values
         is_discrete = np.isin(columns, list(ranking.discrete_values))
         self._discrete = {j: ranking.discrete_values[int(columns[j])] for j in np.flatnonzero(is_discrete)}
         self._ranked = np.flatnonzero(~is_discrete)
@@ -77,12 +77,22 @@ class Binner:
         """The bins of `values[row]`, each in its stretch."""
         bins = np.empty((len(row), len(self.columns)), dtype=self._dtype)
         for j, known in self._discrete.items():
-            bins[:, j] = (np.searchsorted(known, values[:, self.columns[j]]) + 1)[row]
+            column = values[:, self.columns[j]]
+            found = np.searchsorted(known, column) + 1
+            if (unseen := np.isnan(column)).any():
+                found[unseen] = self._bin_of_unseen_level(int(self.columns[j]), len(known))
+            bins[:, j] = found[row]
         ranked_values = values.take(self.columns[self._ranked], axis=1)
         # In order of stretch, one set of thresholds stays in the cache.
         order = np.argsort(stretch.astype(np.min_scalar_type(len(self._thresholds))), kind="stable")
         _rank(ranked_values, row, stretch, order, self._thresholds, self._ranked, self._ranked.copy(), bins)
         return bins
+
+    def _bin_of_unseen_level(self, column: int, n_levels: int) -> int:
+        """No node has bin 0, so sets of levels send it to the larger child. Two levels are cut instead."""
+        if n_levels > 2:
+            return 0
+        return 1 + int(self._training[:, column].mean() > 0.5)
 
 
 @kernel

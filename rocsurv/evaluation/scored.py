@@ -7,6 +7,7 @@ import numpy as np
 
 from rocsurv.data.cohort import Cohort, Covariate
 from rocsurv.data.read import read_scoring, read_training
+from rocsurv.data.syntax import deparse
 from rocsurv.engine.grid import Uncensored
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.models.arguments import choice
@@ -79,7 +80,8 @@ def _scored_marker(formula: str, data: Any, id: Any, censoring: str | None, time
     if marker.kind == "factor":
         raise RocsurvError(
             f"The marker {marker.name!r} has unordered levels ({first_few(marker.levels)}), so none is "
-            f"higher. Give a number, an ordered factor, or I({schema.terms[0]} == {marker.levels[-1]!r})."
+            "higher. Give a number, an ordered factor, or "
+            f"I({deparse(schema.expressions[0])} == {marker.levels[-1]!r})."
         )
     span = span_of(resolve_tau(None, cohort.stop[cohort.last_rows]), cohort.start.min())
     bandwidth = resolve_bandwidth(None, span, cohort)

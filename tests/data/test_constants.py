@@ -181,3 +181,12 @@ def test_dates_left_as_text_are_named(text, time):
     with refused(f"^{' and '.join(text[::-1])} (is|are) text.*to_datetime") as error:
         read_training(f"Surv({time}) ~ x", data.astype(dict.fromkeys(text, str)))
     assert "ubtract" not in str(error.value)
+
+
+def test_the_estimator_takes_sas_zeros_in_y():
+    pytest.importorskip("sklearn")
+    from rocsurv.sklearn import RocForestEstimator
+
+    data = frame(x=[1, 2, 3], event=[1, SAS_ZERO, 1])
+    model = RocForestEstimator(2, random_state=0).fit(data[["x"]], data[["event", "time"]])
+    assert list(model.is_event_time_) == [True, False, True]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import icon, load
+from rocsurv import brier, icon, importance, load
 from tests.data.common import baseline, fingerprint, fit, refused, warned
 
 FORMULA = "Surv(time, status) ~ band"
@@ -56,6 +56,28 @@ def test_a_declared_level_is_predicted_and_scored(term, seen, ensemble):
         np.testing.assert_array_equal(curves(model, data[~known][:1]), predicted[~known][:1])
     with warned("declares"):
         assert 0 < icon(model, data[~known]).value < 1
+
+
+@pytest.mark.parametrize("seen", ["ae", "abe"])
+@pytest.mark.parametrize("largest", ["a", "e"])
+def test_an_unordered_level_goes_to_the_larger_child(seen, largest):
+    data = banded()
+    training = pd.concat(
+        [data[data.band.isin(list(seen))], *[data[data.band == largest]] * 3], ignore_index=True
+    )
+    tree = fit(FORMULA, training, control={"maxNode": 3})
+    with warned("goes with the majority"):
+        predicted = curves(tree, {"band": pd.Categorical(["c", largest, "ae".replace(largest, "")], BANDS)})
+    assert np.array_equal(predicted[0], predicted[1]) and not np.array_equal(predicted[0], predicted[2])
+
+
+def test_an_unordered_level_works_in_every_use_of_new_data():
+    data = banded()
+    forest = fit(f"{FORMULA} + age", data[data.band != "c"], ensemble=True)
+    with warned("declares"):
+        assert np.isfinite(forest.predict(data, "hazard").to_numpy()).all()
+        assert 0.5 < icon(forest, data, censoring="cox").value < 1
+        assert str(importance(forest, data)) and str(brier(forest, data))
 
 
 def test_declaring_a_level_changes_no_fit():
