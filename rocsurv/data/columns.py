@@ -1,5 +1,6 @@
 """Columns of a frame by name, and what to tell a user whose column is not there."""
 
+import copy
 import re
 import unicodedata
 from collections import Counter
@@ -97,6 +98,14 @@ class Columns:
                 f"Time differences are read in days, but R had another unit for {first_few(changed)}. Give "
                 "times and constants in days, or keep R's unit by converting with as.numeric() in R."
             )
+
+    def only(self, rows: Integers) -> "Columns":
+        """The table of those rows, given in order. What it notes on reading a column is noted here too."""
+        if len(rows) == len(self):
+            return self
+        own = copy.copy(self)
+        own.frame = self.frame.iloc[rows]
+        return own
 
     def row_labels(self) -> np.ndarray:
         return self.frame.index.to_numpy(copy=True)

@@ -1,6 +1,5 @@
 """Data with outcomes, to fit or to score: from a frame in any form to complete intervals."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -33,15 +32,6 @@ def _settle_rows_at_zero(spans: Spans, values: Floats) -> tuple[Spans, Booleans]
     start = spans.start.copy()
     start[read + 1], idle[read] = np.finfo(float).tiny, False
     return replace(spans, start=start), idle
-
-
-def _only(rows: Integers, columns: Columns) -> Columns:
-    """The table of those rows. What it notes on reading a column is noted in `columns` too."""
-    if len(rows) == len(columns):
-        return columns
-    own = copy.copy(columns)
-    own.frame = columns.frame.iloc[rows]
-    return own
 
 
 def _renumbered(subjects: Subjects, chosen: Booleans) -> tuple[Subjects, Integers]:
@@ -92,7 +82,7 @@ class FollowUp:
 
     def _read(self, response: Response, coding: Coding | None, columns: Columns, rows: Integers) -> Spans:
         """The times and status at `rows`, read as if the table had no others."""
-        own = _only(rows, columns)
+        own = columns.only(rows)
         status = np.ones(len(rows))
         if response.status is not None:
             status, self.coding = read_status(evaluate(response.status, own), self.status_text, coding)

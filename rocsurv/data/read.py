@@ -53,13 +53,15 @@ def read_training(
             f"timeVar must be the name of the column of visit times, not {type(time_var).__name__}."
         )
     columns = _columns(data, "data")
-    subjects = read_subjects(id, columns)
+    chosen = read_subset(subset, columns)
+    subjects = read_subjects(id, columns, chosen)
     not_covariates = id_columns(id, subjects, columns) + ([] if time_var is None else [time_var])
     response, terms = read_formula(formula, columns, not_covariates)
     if time_var is not None:
         _check_time_var(time_var, response, subjects)
-    follow_up = FollowUp(response, time_var, None, columns, subjects, read_subset(subset, columns))
-    covariates, values = learn_covariates(terms, columns, follow_up.spans.row)
+    follow_up = FollowUp(response, time_var, None, columns, subjects, chosen)
+    columns = columns.only(np.flatnonzero(chosen))
+    covariates, values = learn_covariates(terms, columns, np.cumsum(chosen)[follow_up.spans.row] - 1)
     spans, values = follow_up.complete(covariates, values, na)
     if not np.any(spans.status == 1):
         raise RocsurvError(

@@ -71,7 +71,8 @@ def _by_row(given: object, argument: str, columns: Columns) -> pd.Series:
     return series
 
 
-def read_subjects(id: object, columns: Columns) -> Subjects:
+def read_subjects(id: object, columns: Columns, chosen: Booleans | None = None) -> Subjects:
+    """An id that is on no `chosen` row counts as missing."""
     if id is None:
         return Subjects(np.arange(len(columns)), columns.row_labels(), has_id=False)
     if isinstance(id, str):
@@ -92,9 +93,12 @@ def read_subjects(id: object, columns: Columns) -> Subjects:
     _warn_of_rounded_ids(ids, name)
     if ids.dtype == object:
         absent = np.array([is_absent(label) for label in ids], dtype=bool)
-        _warn_of_split_ids(ids[~absent])
     else:
         absent = ids == R_INTEGER_NA if ids.dtype.kind in "if" else np.zeros(len(ids), dtype=bool)
+    if chosen is not None:
+        absent |= ~np.isin(np.arange(len(ids)), codes[chosen])
+    if ids.dtype == object:
+        _warn_of_split_ids(ids[~absent])
     renumbered = np.append(np.where(absent, -1, np.cumsum(~absent) - 1), -1)
     return Subjects(renumbered[codes], ids[~absent], True, name)
 

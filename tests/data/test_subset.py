@@ -1,9 +1,12 @@
 """Rows outside `subset` decide nothing, and the events lost with them are counted."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from rocsurv.data.read import read_training
 from tests.data.common import (
     INTERVALS,
     as_visits,
@@ -102,3 +105,23 @@ def test_leaving_out_early_intervals_or_whole_subjects_loses_nothing():
     assert rows_read(INTERVALS, data, id="id", subset="start >= 3 & id > 5") == rows_read(
         INTERVALS, data.query("start >= 3 and id > 5"), id="id"
     )
+
+
+def test_ids_outside_do_not_change_the_order_of_the_others_or_warn():
+    data = pd.DataFrame({"id": [10, 9, "9"], "Time": [1, 2, 3], "death": 1, "x": [0, 0, 1]})
+    cohort, _ = read_training(ENDS, data, id="id", subset="x == 0")
+    assert cohort.ids[cohort.by_id].tolist() == [9, 10]
+
+
+@pytest.mark.parametrize(
+    ("term", "cells"),
+    [
+        ("I(y > '2020-01-15')", [date(2020, 1, 1), date(2020, 2, 1), "?"]),
+        ("I(ordered(y) > '9')", ["9", "10", "?"]),
+    ],
+)
+def test_the_chosen_rows_settle_a_covariates_kind_and_order(term, cells):
+    data = pd.DataFrame({"Time": [1, 2, 3], "death": 1, "x": [0, 0, 1], "y": cells})
+    formula = f"Surv(Time, death) ~ {term}"
+    assert read_training(formula, data, subset="x == 0")[1] == read_training(formula, data[:2])[1]
+    assert [row[-1] for row in rows_read(formula, data, subset="x == 0")] == [0, 1]
