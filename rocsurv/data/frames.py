@@ -120,4 +120,6 @@ def _from_polars(column: Any) -> pd.Series:
         return pd.Series(pd.Categorical(column.to_list(), levels, ordered=kind == "Enum"), name=column.name)
     if column.dtype.is_nested() or kind in ("Int128", "UInt128"):
         return pd.Series(column.to_list(), dtype=object, name=column.name)
-    return pd.Series(column.to_numpy(), name=column.name)
+    series = pd.Series(column.to_numpy(), name=column.name)
+    zone = getattr(column.dtype, "time_zone", None)  # to_numpy gives UTC
+    return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)

@@ -12,7 +12,7 @@ from rocsurv.data.columns import Columns
 from rocsurv.data.frames import as_frame
 from rocsurv.data.status import read_status
 from rocsurv.data.subjects import read_subjects
-from rocsurv.data.syntax import Name
+from rocsurv.data.syntax import Name, deparse
 from rocsurv.errors import RocsurvError, first_few
 
 _SHOWN = 20
@@ -36,7 +36,8 @@ class Surv:
         columns = Columns(as_frame(dict(zip(names, given, strict=False)), "Surv()"), "Surv()")
         status = np.ones(len(columns))
         if "status" in columns:
-            status, _ = read_status(columns.vector("status", None), "status")
+            called = str(getattr(given[-1], "name", None) or "status")  # a name such as CNSR tells the coding
+            status, _ = read_status(columns.vector("status", None), deparse(Name(called)))
         rows = read_subjects(None, columns)
         start = Name("start") if "start" in columns else None
         spans = forms.read_spans(start, Name(names[-2]), status, rows.of_row, columns, rows)

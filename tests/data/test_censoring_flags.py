@@ -1,7 +1,9 @@
 """A status whose name says that it marks the censored."""
 
+import pandas as pd
 import pytest
 
+from rocsurv import RocsurvError, Surv
 from rocsurv.data.read import read_scoring, read_training
 from tests.data.common import refused, warned
 
@@ -49,3 +51,8 @@ def test_a_boolean_flag_is_warned_of():
 )
 def test_no_warning_where_the_event_is_plain(status, name):
     assert read(status, name, [0, 1])[0].event.sum() == 1
+
+
+def test_a_surv_object_reads_the_name_of_its_status():
+    with pytest.raises(RocsurvError, match="CNSR == 0"):
+        Surv([1, 2, 3], pd.Series([0, 1, 2], name="CNSR"))

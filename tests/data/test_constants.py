@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import Surv
+from rocsurv import Surv, rocTree
 from rocsurv.data.read import read_paths, read_training
 from rocsurv.data.schema import Schema
 from rocsurv.data.syntax import Constant, Name, deparse, parse
@@ -190,3 +190,15 @@ def test_the_estimator_takes_sas_zeros_in_y():
     data = frame(x=[1, 2, 3], event=[1, SAS_ZERO, 1])
     model = RocForestEstimator(2, random_state=0).fit(data[["x"]], data[["event", "time"]])
     assert list(model.is_event_time_) == [True, False, True]
+
+
+def test_a_polars_column_keeps_its_zone():
+    import polars as pl
+
+    entry = pd.Series(pd.to_datetime(["2020-06-30", "2020-07-01", "2020-07-02"])).dt.tz_localize(
+        "Europe/Berlin"
+    )
+    data = pl.from_pandas(pd.DataFrame({"entry": entry, "time": [1, 2, 3], "x": 0}))
+    assert "2 subjects" in repr(
+        rocTree("Surv(time) ~ x", data, subset='entry >= "2020-07-01"', ensemble=False)
+    )
