@@ -11,13 +11,12 @@ import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pandas.api.types import is_numeric_dtype
-
-from rocsurv.models.censoring import newton
 
 Floats = NDArray[np.float64]
 
@@ -83,7 +82,7 @@ def fit_cox(
     entry = np.where(begin > 0, np.nextafter(begin, np.inf), 0)
     spread = centred.std(axis=0)
     model = PHReg(end, centred / spread, status=died, entry=entry, ties="breslow")
-    standardised = newton(model)
+    standardised = _newton(model)
     coefficients = standardised / spread
     if not (np.abs(model.score(standardised)) < 1e-3).all():
         raise RuntimeError("The Cox model did not converge.")
@@ -93,6 +92,28 @@ def fit_cox(
     at_risk = np.array([risk[(entry <= time) & (time <= end)].sum() for time in event_times])
     baseline = np.append(0, np.cumsum(deaths / at_risk))
     return CoxModel(pd.Series(coefficients, design.columns), levels, centre, event_times, baseline)
+
+
+def _newton(model: Any) -> Floats:
+    """Maximise a PHReg model's likelihood. Its own `fit` never halves a step, and diverges on skewed data."""
+    coefficients = np.zeros(model.exog.shape[1])
+    best = model.loglike(coefficients)
+    with np.errstate(all="ignore"):
+        for _ in range(40):
+            score, information = model.score(coefficients), -model.hessian(coefficients)
+            if not (np.isfinite(score).all() and np.isfinite(information).all()):
+                break  # a level that is never censored has already reached a risk near 0
+            step = np.linalg.lstsq(information, score, rcond=None)[0]
+            for _ in range(40):
+                if best - 1e-9 <= (likelihood := model.loglike(coefficients + step)) < np.inf:
+                    break
+                step /= 2
+            else:
+                break
+            coefficients, gain, best = coefficients + step, likelihood - best, likelihood
+            if gain < 1e-10:
+                break
+    return coefficients
 
 
 def _design(data: pd.DataFrame, levels: dict[str, list[object] | None]) -> pd.DataFrame:

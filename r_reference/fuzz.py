@@ -21,9 +21,10 @@ import numpy as np
 import pandas as pd
 
 from rocsurv import RocsurvError, RocsurvWarning, rocTree
-from rocsurv.data.functions import FUNCTIONS
+from rocsurv.data.followup.schema import Schema
+from rocsurv.data.formula.functions import FUNCTIONS
 from rocsurv.data.read import read_paths, read_scoring, read_training
-from rocsurv.data.schema import Schema
+from rocsurv.models.fit import model_of
 
 SLOW_SECONDS = 5.0
 
@@ -209,7 +210,7 @@ def _fit_and_use(formula: str, data: Any, newdata: Any, na: str = "carry", **opt
         _check_predictions(fit, None)
     for fit in fits:
         _check_predictions(fit, newdata)
-    read_scoring(fits[0]._design.schema, newdata)
+    read_scoring(model_of(fits[0]).design.schema, newdata)
 
 
 def _check_predictions(fit: Any, newdata: Any) -> None:

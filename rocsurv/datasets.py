@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from rocsurv.models.arguments import whole_number as _whole_number
+from rocsurv.core.arguments import whole_number as _whole_number
 from rocsurv.simulation import aids as _aids
 from rocsurv.simulation import api as _api
 

@@ -1,11 +1,12 @@
 """The package's one error and one warning, and the phrases their messages share."""
 
 import difflib
+import inspect
 import os
-import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
+from typing import SupportsInt
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
@@ -21,7 +22,7 @@ class RocsurvWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     level = 1
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame = frame.f_back
         level += 1
@@ -40,3 +41,7 @@ def did_you_mean(name: object, known: Iterable[str]) -> str:
     by_folded = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
+    return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"

@@ -7,20 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from rocsurv.data.columns import Columns
-from rocsurv.data.frames import as_frame
-from rocsurv.data.storage import SAS_ZERO
-from rocsurv.data.syntax import Name, deparse
-from rocsurv.data.ties import snap
+from rocsurv.core.arguments import time_points
+from rocsurv.core.control import Control, given_controls
+from rocsurv.core.memory import check_memory
+from rocsurv.curves.curves import PredictionType
+from rocsurv.data.followup.ties import snap
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.precision import SAS_ZERO
+from rocsurv.data.formula.syntax import Name, deparse
+from rocsurv.data.tables.frames import as_frame
+from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.evaluation.concordance import icon
-from rocsurv.evaluation.importance import importance
-from rocsurv.models.arguments import time_points
-from rocsurv.models.control import Control, given_controls
+from rocsurv.models.fit import model_of
 from rocsurv.models.fitting import rocForest
-from rocsurv.models.memory import check_memory
-from rocsurv.models.workers import batches
+from rocsurv.models.hints import SplitRule
+from rocsurv.models.scores.concordance import icon
+from rocsurv.models.scores.importance import importance
 
 try:
     from sklearn.base import BaseEstimator
@@ -56,7 +59,7 @@ class _StepFunction:
         return 0.0, float(self.x[-1])
 
     def __call__(self, x: Any) -> Any:
-        times = snap(time_points("The time", x), self.x)
+        times = snap(time_points("The time", x), self.x, self.x[0])
         if times.max() > self.x[-1]:
             warn(f"Training follow-up ends at {self.x[-1]:g}, so the curves stay flat after it.")
         steps = np.searchsorted(self.x, times, side="right")
@@ -108,7 +111,7 @@ class RocForestEstimator(BaseEstimator):
         minSplitNode: int | None = None,
         minSplitTerm: int | None = None,
         maxNode: int | None = None,
-        splitBy: str = "dCON",
+        splitBy: SplitRule = "dCON",
         control: Control | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -150,7 +153,7 @@ class RocForestEstimator(BaseEstimator):
             progress=False,
         )
         self.__dict__.pop("feature_importances_", None)
-        timeline = self.forest_._design.timeline
+        timeline = model_of(self.forest_).design.timeline
         self.unique_times_ = timeline.follow_up.copy()
         self.is_event_time_ = np.isin(timeline.follow_up, timeline.event_times)
         return self
@@ -210,10 +213,10 @@ class RocForestEstimator(BaseEstimator):
     def _column_names(self) -> list[str]:
         return list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)]))
 
-    def _curves(self, covariates: pd.DataFrame, type: str, times: Floats) -> Floats:
+    def _curves(self, covariates: pd.DataFrame, type: PredictionType, times: Floats) -> Floats:
         return self.forest_.predict(covariates, type, times=times).to_numpy()
 
-    def _functions(self, X: Any, type: str, before: float, return_array: bool) -> np.ndarray:
+    def _functions(self, X: Any, type: PredictionType, before: float, return_array: bool) -> np.ndarray:
         table = self._curves(self._covariates(X), type, self.unique_times_)
         if return_array:
             return table

@@ -39,7 +39,8 @@ def run_python(code, **options):
 
 
 def test_nothing_is_exported_by_accident():
-    others = {"Prediction", "RocForest", "RocTree", "RocsurvError", "RocsurvWarning"}
+    others = {"RocForest", "RocTree", "ForestTree", "RocsurvError", "RocsurvWarning"}
+    others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)
     }

@@ -21,7 +21,7 @@ from sksurv.functions import StepFunction
 from sksurv.util import Surv
 
 from rocsurv import RocsurvError, RocsurvWarning, datasets, importance, predict, rocForest
-from rocsurv.evaluation.brier import brier
+from rocsurv.models.scores.brier import brier
 from rocsurv.sklearn import RocForestEstimator
 
 TIMES = [0.2, 0.5, 1.0]

@@ -12,10 +12,10 @@ from r_reference.accuracy import cohorts
 from r_reference.accuracy.cohorts import Study
 from r_reference.accuracy.contenders import CONTENDERS, RESPONSE, Contender
 from r_reference.comparators import Floats
+from rocsurv.data.followup.ties import snap
 from rocsurv.data.read import read_training
-from rocsurv.data.ties import snap
-from rocsurv.evaluation.brier_result import Forecast
 from rocsurv.evaluation.followed import follow
+from rocsurv.evaluation.forecasts import Forecast
 
 _HEADINGS = {
     "forest": "`rocForest`",

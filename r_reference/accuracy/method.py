@@ -9,6 +9,8 @@ import pandas as pd
 from rocsurv import RocTree, icon, predict, rocTree, simu
 from rocsurv.engine.prune import node_totals
 from rocsurv.engine.trees import Tree
+from rocsurv.learners.trees.tree import PrunedTree
+from rocsurv.models.fit import model_of
 
 _REPLICATES = 200
 
@@ -22,9 +24,11 @@ def _every_subtree(tree: Tree, node: int = 0) -> Iterator[list[int]]:
 
 def _shortfalls(fit: RocTree) -> np.ndarray:
     """For each size with a choice, the best subtree's ICON less the nested one's."""
-    terms, slots, _ = fit._design.growth()
-    full, nested = fit._pruning.full, fit._pruning.subtrees.icon
-    (totals,) = node_totals(full, terms, slots, np.ones(fit._design.cohort.n_subjects))
+    tree = model_of(fit)
+    assert isinstance(tree, PrunedTree)
+    terms, slots, _ = tree.design.growth()
+    full, nested = tree.pruning.full, tree.pruning.subtrees.icon
+    (totals,) = node_totals(full, terms, slots, np.ones(tree.design.cohort.n_subjects))
     at_risk, density = slots.at_risk(totals), slots.density(totals)
     distances = np.abs(density[:, None] * at_risk - density * at_risk[:, None])
     by_pair = (distances / np.maximum(4 * density[0] * at_risk[0], 1e-300)).mean(axis=2)
@@ -39,7 +43,6 @@ def nested_against_best() -> pd.Series:
     for seed in range(_REPLICATES):
         data = simu(200, 0.25, ("I", "II", "III", "IV")[seed % 4], seed=seed, form="intervals")
         fit = rocTree("Surv(start, stop, death) ~ .", data, "id", ensemble=False, control={"numFold": 0})
-        assert isinstance(fit, RocTree)
         shortfalls += list(_shortfalls(fit))
     lost = np.array(shortfalls)
     return pd.Series(
@@ -66,7 +69,6 @@ def cross_validated_against_new(replicates: int = 10) -> pd.DataFrame:
     for scenario, seed in product(("I", "II", "III", "IV", "V", "VI", "VII"), range(replicates)):
         data, new = (simu(n, 0.25, scenario, seed=seed + n, form="intervals") for n in (200, 1_000))
         fit = rocTree("Surv(start, stop, death) ~ .", data, "id", ensemble=False, seed=seed)
-        assert isinstance(fit, RocTree)
         table = fit.cptable
         chosen = table.loc[table["cvICON"].idxmax()]
         scores = {"apparent": chosen["ICON"], "cvICON": chosen["cvICON"], "new": icon(fit, new).value}

@@ -13,7 +13,7 @@ import pandas as pd
 from tqdm import tqdm
 
 import rocsurv
-from rocsurv.evaluation.tuning import tuneForest
+from rocsurv.models.fitting import tuneForest
 from rocsurv.simulation.accuracy import draw_holdout
 from rocsurv.simulation.layout import DEFAULT_VISITS
 

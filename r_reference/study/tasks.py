@@ -15,6 +15,7 @@ import pandas as pd
 import rocsurv
 from r_reference import comparators
 from r_reference.comparators import Floats
+from rocsurv.models.hints import SplitRule
 from rocsurv.simulation.accuracy import Holdout, draw_holdout
 from rocsurv.simulation.api import simu
 
@@ -39,7 +40,7 @@ Method = Callable[[pd.DataFrame, Holdout, int], Floats]
 
 
 def _roc_guided(
-    train: pd.DataFrame, holdout: Holdout, seed: int, *, ensemble: bool, splitBy: str, **control: Any
+    train: pd.DataFrame, holdout: Holdout, seed: int, *, ensemble: bool, splitBy: SplitRule, **control: Any
 ) -> Floats:
     fit = rocsurv.rocTree(
         "Surv(start, stop, death) ~ .",

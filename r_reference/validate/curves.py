@@ -11,7 +11,8 @@ import rocsurv
 from r_reference import bridge
 from r_reference.validate.cohorts import COHORTS, expecting
 from r_reference.validate.compare import Pair
-from rocsurv.display.leaves import leaf_survival
+from rocsurv.display.trees.leaves import leaf_survival
+from rocsurv.models.fit import model_of
 
 _PATHS = 4  # new subjects for each forest, and as many out of bag
 _FORESTS = (
@@ -55,8 +56,12 @@ def leaf_curves(name: str) -> Iterator[Pair]:
     tree, of_tree = _tree_and_rs_leaf_curves(name)
     forest = COHORTS[name].fit(control={"numTree": 2})
     for what, ours, theirs in (
-        ("a tree", leaf_survival(tree), of_tree),
-        ("a forest's second tree", leaf_survival(forest, 1), _rs_leaf_curves(name, forest, 2)),
+        ("a tree", leaf_survival(model_of(tree).describe().trees[0]), of_tree),
+        (
+            "a forest's second tree",
+            leaf_survival(model_of(forest).describe().trees[1]),
+            _rs_leaf_curves(name, forest, 2),
+        ),
     ):
         ours = ours.assign(surv=ours["survival"], cumhaz=-np.log(ours["survival"]))
         for column in theirs:

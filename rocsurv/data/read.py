@@ -5,20 +5,19 @@ from typing import get_args
 
 import numpy as np
 
-from rocsurv.data.assemble import assemble
-from rocsurv.data.cohort import Cohort, Paths
-from rocsurv.data.columns import Columns
-from rocsurv.data.covariates import NewValues, keep_present_levels, learn_covariates
-from rocsurv.data.evaluate import fix_level_orders
-from rocsurv.data.formula import Response, read_formula
-from rocsurv.data.frames import as_frame
-from rocsurv.data.missing import counted
-from rocsurv.data.newdata import paths_from
-from rocsurv.data.outcomes import FollowUp
-from rocsurv.data.schema import MissingRule, Schema
-from rocsurv.data.subjects import Subjects, empty_rows, id_columns, read_subjects, read_subset
-from rocsurv.data.syntax import Expression, deparse
-from rocsurv.errors import RocsurvError, first_few, warn
+from rocsurv.data.followup.assemble import assemble
+from rocsurv.data.followup.cohort import Cohort, Paths
+from rocsurv.data.followup.covariates import NewValues, keep_present_levels, learn_covariates
+from rocsurv.data.followup.newdata import paths_from
+from rocsurv.data.followup.outcomes import FollowUp
+from rocsurv.data.followup.schema import MissingRule, Schema
+from rocsurv.data.followup.subjects import Subjects, empty_rows, id_columns, read_subjects, read_subset
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import fix_level_orders
+from rocsurv.data.formula.syntax import Expression, deparse
+from rocsurv.data.formula.terms import Response, read_formula
+from rocsurv.data.tables.frames import as_frame
+from rocsurv.errors import RocsurvError, counted, first_few, warn
 
 _IN_DAYS = "Timedeltas were converted to days"
 

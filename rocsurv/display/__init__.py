@@ -1,1 +1,1 @@
-"""Text and pictures, imported on first use."""
+"""Text and pictures of descriptions and results."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rocsurv.engine.compiling import kernel
+from rocsurv.engine.native.compiling import kernel
 from rocsurv.engine.timeline import Floats, Integers, Intervals
 
 # uint8 where that is enough, else uint16: growth is bound by how many bins fit in the cache.

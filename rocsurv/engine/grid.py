@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins, Ranking
-from rocsurv.engine.lanes import N_LANES
-from rocsurv.engine.timeline import Floats, Integers, Intervals, Timeline, expand_ranges, kernel_reach, slack
+from rocsurv.engine.native.lanes import N_LANES
+from rocsurv.engine.ranges import expand_ranges
+from rocsurv.engine.timeline import Floats, Integers, Intervals, Timeline, kernel_reach, slack
 
 # Maps rows, and times that they hold, to the probability of being uncensored just before those times.
 Uncensored = Callable[[Integers, Floats], Floats]

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.compiling import kernel, part
 from rocsurv.engine.grid import Slots, Terms
-from rocsurv.engine.prefetch import prefetch
+from rocsurv.engine.native.compiling import kernel, part
+from rocsurv.engine.native.prefetch import prefetch
 from rocsurv.engine.rivals import Rivals, line_up
 from rocsurv.engine.split import Candidate, Subsets, best_cut, best_subset
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers

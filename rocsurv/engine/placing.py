@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rocsurv.engine.compiling import kernel, part
+from rocsurv.engine.native.compiling import kernel, part
 from rocsurv.engine.timeline import Floats, Integers
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.compiling import Index, kernel, part
+from rocsurv.engine.native.compiling import Index, kernel, part
 from rocsurv.engine.timeline import Integers
 from rocsurv.engine.trees import Routing, Tree, Trees, route
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rocsurv.engine.compiling import Index, part
+from rocsurv.engine.native.compiling import Index, part
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import COVARIATE
 

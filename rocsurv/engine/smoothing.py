@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.engine.compiling import kernel
+from rocsurv.engine.native.compiling import kernel
 from rocsurv.engine.timeline import Floats, Integers, Timeline
 
 
@@ -103,3 +103,11 @@ def smooth(
                 hazard -= (a + x * (b + x * c)) * increments[origin[curve] + gap]
                 n_counted -= 1
             out[row[curve], time] = hazard if hazard > 0 and n_counted > 0 else 0.0
+
+
+def smooth_rows(increments: Floats, windows: Windows) -> Floats:
+    """Curves x event times become curves x the windows' times."""
+    rows, hazards = np.arange(len(increments)), np.empty((len(increments), len(windows.centre)))
+    first, end = np.zeros_like(rows), np.full_like(rows, hazards.shape[1])
+    smooth(increments.ravel(), rows * increments.shape[1], first, end, rows, windows, hazards)
+    return hazards

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rocsurv.engine.compiling import part, summing_part
-from rocsurv.engine.lanes import N_LANES, absolute_sum, add_cross_product, read, zeros
+from rocsurv.engine.native.compiling import part, summing_part
+from rocsurv.engine.native.lanes import N_LANES, absolute_sum, add_cross_product, read, zeros
 from rocsurv.engine.rivals import Rivals, add_gains, gain_over_rivals
 from rocsurv.engine.timeline import Floats, Integers
 

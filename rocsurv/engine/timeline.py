@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rocsurv.engine.ranges import expand_ranges
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
 
 # Two computed times or scores closer than this, relatively, differ by rounding alone.
 ROUNDING = 1e-10
@@ -51,13 +54,6 @@ class Pieces(NamedTuple):
     stretch: Integers
     first: Integers
     end: Integers
-
-
-def expand_ranges(first: Integers, end: Integers) -> tuple[Integers, Integers]:
-    """Every member of every range [first, end), with the index of its range."""
-    lengths = np.maximum(end - first, 0)
-    owner = np.repeat(np.arange(len(first)), lengths)
-    return owner, np.arange(len(owner)) + (first - (np.cumsum(lengths) - lengths))[owner]
 
 
 class Clock:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.compiling import Index, kernel, part
+from rocsurv.engine.native.compiling import Index, kernel, part
 from rocsurv.engine.timeline import Floats, Integers
 
 # The columns of `nodes`. A leaf has COVARIATE -1. A cut from 1 sends bins up to it left; a cut of
@@ -39,6 +39,10 @@ class Tree(NamedTuple):
         for node in self.splits:
             numbers += [2 * numbers[node], 2 * numbers[node] + 1]
         return numbers
+
+    def number_array(self) -> np.ndarray:
+        numbers = self.numbers()
+        return np.array(numbers, dtype=np.int64 if numbers[-1] < 2**63 else object)
 
     def with_splits(self, splits: Integers) -> "Tree":
         """The subtree that makes only these splits; each one's parent must be among them."""

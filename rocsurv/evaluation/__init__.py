@@ -1,1 +1,1 @@
-"""How good a fit is, what drives it, and how to tune it."""
+"""Scores of any model: concordance, ROC curves, the Brier score, importance and profiles."""

@@ -1,102 +1,15 @@
-"""`icon`: concordance over time, and its weighted mean."""
+"""Concordance over time, and its weighted mean."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rocsurv.core.design import weights_at
 from rocsurv.engine.timeline import Floats, kernel_reach
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.placements import Placements, place_cases
-from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.scored import Scored, read_for_ranking
-from rocsurv.models.arguments import choice, positive_number, time_points
-from rocsurv.models.design import weights_at
-from rocsurv.models.views import view
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Concordance:
-    """What `icon` returns.
-
-    `value` is ICON. `byTime` has a row for each time, with its `CON`, the number of `events` behind it,
-    and its `weight` in ICON. `measuredOn` says on which data, and `notes` what to be wary of.
-    """
-
-    value: float
-    byTime: pd.DataFrame
-    measuredOn: str
-    notes: tuple[str, ...]
-    _name: str
-    _placements: Placements
-    _bandwidth: float | None  # if one was given or used
-    _is_smoothed: bool
-
-    def plot(self, **options: Any) -> Any:
-        """Draw CON over time, and return the Axes. Takes `ax`, and a `label` to overlay several."""
-        return view("score_plot", self, **options)
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __repr__(self) -> str:
-        return view("score_text", self)
-
-
-def icon(
-    object: Any,
-    data: Any = None,
-    *,
-    id: Any = None,
-    times: Any = None,
-    h: float | None = None,
-    weight: Any = "uniform",
-    censoring: str | None = None,
-    timeVar: str | None = None,
-    maxSubjects: int | None = 5_000,
-) -> Concordance:
-    """Integrated concordance: how often one who fails is ranked riskier than another at risk then.
-
-    Parameters
-    ----------
-    object
-        A fit, whose marker is its predicted hazard, or a formula with one marker, such as
-        "Surv(start, stop, event) ~ score". Higher means riskier, and a tie counts one half.
-    data
-        Subjects with outcomes. If None, the training subjects: out of bag for a forest, and for a tree
-        an apparent score, which is too high.
-    id
-        A column name or a vector. By default, the fit's id column.
-    times
-        By default every event time. At given times, the cases within `h` are averaged by a kernel.
-    h
-        The kernel's bandwidth, by default the fit's control 'h'. Without `times` it smooths the plot only.
-    weight
-        How times count: "uniform", "pairs" (as in R's survival::concordance), or a function of time.
-    censoring
-        "cox" weights subjects by a Cox model for censoring, and "none" does not. By default, as the fit did.
-    timeVar
-        For a formula: the column of visit times, for data with a row per visit.
-    maxSubjects
-        A larger cohort is sampled to this many cases and this many controls; None uses everyone.
-        A formula is sampled only with censoring="cox".
-    """
-    if isinstance(weight, str) or weight is None:
-        weight = choice("weight", weight, in_full=("uniform", "pairs"))
-    times = None if times is None else time_points("times", times)
-    h = None if h is None else positive_number("h", h)
-    most, scored = read_limit(maxSubjects), read_for_ranking(object, data, id, censoring, timeVar)
-    if times is None:
-        placements, notes = place_cases(scored, most)
-        table = at_event_times(placements)
-    else:
-        h = h or scored.bandwidth
-        placements, notes = place_around(scored, most, times, h)
-        table = around_times(placements, times, h)
-    table = weighted(table, weight)
-    value = float(np.nansum(table["CON"] * table["weight"]))
-    return Concordance(value, table, scored.measured_on, notes, scored.name, placements, h, times is not None)
+from rocsurv.evaluation.scored import Scored
 
 
 def place_around(
@@ -148,6 +61,12 @@ def around_times(placements: Placements, times: Floats, bandwidth: float) -> pd.
     if len(distinct) > 1:  # a time stands for the pairs of the stretch around it
         table["pairs"] *= (np.gradient(distinct) / repeats)[which]
     return table
+
+
+def running_mean(placements: Placements, bandwidth: float | None) -> pd.DataFrame:
+    """To draw: one event's concordance is anywhere from 0 to 1."""
+    first, last = np.quantile(placements.time, [0, 0.98], method="higher")
+    return around_times(placements, np.linspace(first, last, 101), bandwidth or (last - first) / 5 or 1.0)
 
 
 def weighted(table: pd.DataFrame, weight: Any) -> pd.DataFrame:

@@ -4,12 +4,9 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rocsurv.data.cohort import Cohort
-from rocsurv.engine.timeline import Floats, Integers
-
-Booleans = NDArray[np.bool_]
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 
 class _ProductLimit:
@@ -33,7 +30,6 @@ class Followed:
     """Subjects under unbroken observation on (entry, end]."""
 
     subject: Integers  # in the cohort
-    row: Integers  # the cohort's row that holds the values known at entry
     entry: Floats  # just below the first entry, so that follow-up includes that time
     end: Floats
     event: Booleans
@@ -106,26 +102,18 @@ class Followed:
         return float(survival.mean()), float(np.sqrt(variance) / len(survival))
 
 
-def follow(cohort: Cohort, landmark: float | None, long_form: bool = False) -> Followed:
+def follow(cohort: Cohort, landmark: float | None) -> Followed:
     """Everyone from their entry, or those under observation just after the landmark from there."""
     if landmark is None:
-        rows = known = cohort.first_rows
+        rows = cohort.first_rows
         first = cohort.start.min()
         just_before = min(np.nextafter(first, -np.inf), first - np.finfo(float).tiny)
         entry = np.where(cohort.start[rows] > first, cohort.start[rows], just_before)
     else:
         rows = np.flatnonzero((cohort.start <= landmark) & (landmark < cohort.stop))
-        known = _measured_by(cohort, rows, landmark) if long_form else rows
         entry = np.full(len(rows), landmark)
     is_last = np.diff(cohort.subject, append=-1) != 0
     # Those who come back from a gap are the ones who survived it, so using their later rows would be biased.
     breaks = np.flatnonzero(is_last | (cohort.stop < np.roll(cohort.start, -1)))
     last = breaks[np.searchsorted(breaks, rows)]
-    return Followed(cohort.subject[rows], known, entry, cohort.stop[last], cohort.event[last], ~is_last[last])
-
-
-def _measured_by(cohort: Cohort, rows: Integers, landmark: float) -> Integers:
-    """In the long form a value is dated at the end of its interval, which may be after the landmark."""
-    follow_up = np.unique(cohort.stop[cohort.last_rows])
-    first_read = follow_up[np.searchsorted(follow_up, cohort.start[rows], side="right")]
-    return np.maximum(rows - (first_read > landmark), cohort.first_rows[cohort.subject[rows]])
+    return Followed(cohort.subject[rows], entry, cohort.stop[last], cohort.event[last], ~is_last[last])

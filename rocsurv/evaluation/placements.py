@@ -5,13 +5,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from rocsurv.core.readers import Subjects
+from rocsurv.curves.reading import read_chunks
 from rocsurv.engine.placing import count_controls
-from rocsurv.engine.timeline import ROUNDING, Floats, Intervals, expand_ranges, kernel_reach
+from rocsurv.engine.ranges import batches, expand_ranges
+from rocsurv.engine.timeline import ROUNDING, Floats, Intervals, kernel_reach
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.risksets import RiskSets, Spells, list_risk_sets
 from rocsurv.evaluation.scored import Scored
-from rocsurv.models.reading import Subjects, read_chunks
-from rocsurv.models.workers import batches
 
 Result = TypeVar("Result")
 
@@ -44,7 +45,7 @@ def place_cases(
     scored: Scored, most: int | None, wanted: np.ndarray | None = None, quiet: bool = False
 ) -> tuple[Placements, tuple[str, ...]]:
     """The placements, and all that a reader of the score should know."""
-    if scored.fit is None and scored.uncensored is None:
+    if scored.model is None and scored.uncensored is None:
         sets = list_risk_sets(scored, None, wanted)
         first, end = np.zeros((2, len(scored.cohort.stop)), dtype=np.int64)
         first[sets.controls.row], end[sets.controls.row] = sets.controls.first, sets.controls.end
@@ -73,12 +74,12 @@ class Comparer:
 
     def __init__(self, scored: Scored, sets: RiskSets) -> None:
         self._scored, self._sets, self._read_at = scored, sets, sets.times
-        if (fit := scored.fit) is not None:
-            snapped = fit._design.snap(sets.times)
+        if (model := scored.model) is not None:
+            snapped = model.design.snap(sets.times)
             if np.all(np.diff(snapped) > 0):
                 self._read_at = snapped
             # Out of bag, a death raises every hazard but its own, so its increment is left out of all.
-            reader = fit._hazard_reader(self._read_at, fit._smoothing, leave_out=scored.is_training)
+            reader = model.hazard_reader(self._read_at, model.smoothing, leave_out=scored.is_training)
             self._reader = reader._replace(
                 cells_per_subject=reader.cells_per_subject + len(sets.cases.row) / 4
             )
@@ -93,10 +94,10 @@ class Comparer:
 
         marker = np.concatenate(list(self._read(sets.cases, case_values, own_marker)))
         slack = np.zeros(len(marker))
-        if (fit := self._scored.fit) is not None:
+        if (model := self._scored.model) is not None:
             # Equal hazards differ by the order of their sums, and an event at the kernel's very edge
             # can leave a trace where there should be 0.
-            slack = ROUNDING * np.maximum(marker, 1 / fit._design.span)
+            slack = ROUNDING * np.maximum(marker, 1 / model.design.span)
         lowest, highest = marker - slack, marker + slack
 
         def count(spells: slice, table: Floats) -> np.ndarray:
@@ -132,7 +133,7 @@ class Comparer:
         scored = self._scored
         in_cohort, subject = np.unique(scored.cohort.subject[spells.row], return_inverse=True)
         bounds = np.searchsorted(subject, np.arange(len(in_cohort) + 1))
-        if scored.fit is None:
+        if scored.model is None:
             subjects = batches(len(in_cohort), _CELLS_PER_CHUNK // len(self._sets.cases.row))
             chunks = (slice(bounds[each.start], bounds[each.stop]) for each in subjects)
             return (reduce(x, self._spread(x, lambda spell, _: values[spell, 0], spells)) for x in chunks)
@@ -140,11 +141,11 @@ class Comparer:
         paths = Subjects(
             Intervals(subject, start, stop, values),
             len(in_cohort),
-            in_cohort if scored.is_out_of_bag else None,
+            in_cohort if scored.is_held_out else None,
         )
         return read_chunks(
-            scored.fit,
             self._reader,
             paths,
+            scored.model.n_jobs,
             lambda x, table: reduce(slice(bounds[x.start], bounds[x.stop]), table),
         )

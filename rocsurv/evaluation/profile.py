@@ -1,107 +1,46 @@
-"""`profile`: predicted curves as some covariates vary and the rest stay typical."""
+"""Predicted curves as some covariates vary and the rest stay typical."""
 
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rocsurv.data.cohort import Covariate, Paths
-from rocsurv.data.vectors import label_value
+from rocsurv.core.arguments import column_of, one_or_more
+from rocsurv.core.design import Design
+from rocsurv.core.readers import Smoothing
+from rocsurv.curves.curves import Curves
+from rocsurv.curves.landmark import Model
+from rocsurv.curves.table import thinned
+from rocsurv.data.followup.cohort import Covariate, Paths
+from rocsurv.data.formula.vectors import label_value
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
-from rocsurv.evaluation.importance import column_of, one_or_more
-from rocsurv.models.arguments import choice, time_points
-from rocsurv.models.control import given_controls
-from rocsurv.models.curves import Curves
-from rocsurv.models.design import Design
-from rocsurv.models.fit import Fit
-from rocsurv.models.predict import check_fit, read_smoothing, thinned
-from rocsurv.models.prediction import VALUE_COLUMNS, Prediction
-from rocsurv.models.views import view
 
 _HAZARD_TIMES = 101
 _MOST_CURVES = 100_000
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Profile:
-    """What `profile` returns.
-
-    `table` has a row for each combination of the varied covariates and each time. `held` has the values
-    of the other covariates.
-    """
-
-    table: pd.DataFrame
-    held: dict[str, Any]
-    type: str
-    _combinations: pd.DataFrame
-    _prediction: Prediction
-
-    @property
-    def times(self) -> Floats:
-        return self._prediction.times
-
-    def to_numpy(self) -> Floats:
-        """The values as combinations x times, with the last varied covariate changing fastest."""
-        return self._prediction.to_numpy()
-
-    def plot(self, **options: Any) -> Any:
-        """Draw a curve for each combination, and return the Axes. Takes `ax`."""
-        return view("score_plot", self, **options)
-
-    def __repr__(self) -> str:
-        return view("score_text", self)
-
-
-def profile(fit: Fit, vary: Any, *, type: str = "hazard", times: Any = None, h: Any = None) -> Profile:
-    """Predict a curve for each combination of some covariates' values, all held constant over time.
-
-    The other covariates stay at their median or commonest level among the training subjects at entry.
-    The curves describe the fit. They are not the effect of changing a covariate.
-
-    Parameters
-    ----------
-    fit
-        A fitted tree or forest.
-    vary
-        Values by covariate, named as in `fit.vNames`: {"karnofsky": [60, 80]}. A name alone, or a list
-        of names, takes a factor's levels or a number's quartiles.
-    type
-        "hazard", "survival" or "cumhaz".
-    times
-        By default, from the first entry to the fit's `tau`.
-    h
-        The bandwidth that smooths the hazard, as in `predict`'s control.
-    """
-    design = check_fit(fit)._design
-    covariates = design.schema.covariates
-    type = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz",))
-    if h is not None and type != "hazard":
-        raise RocsurvError(f"h smooths the hazard only. Leave it out with type={type!r}.")
-    smoothing = read_smoothing(fit, None if h is None else given_controls({"h": h})["h"])
-    times = _default_times(design, type) if times is None else time_points("times", times)
-    varied = _read_vary(vary, fit)
+def profile_curves(
+    model: Model, vary: Any, smoothing: Smoothing
+) -> tuple[Curves, pd.DataFrame, dict[str, Any]]:
+    """The curves, a row of the varied covariates for each, and the values of the others."""
+    design, covariates = model.design, model.design.schema.covariates
+    varied = _read_vary(vary, design)
     typical = np.array([_typical(design, column) for column in range(len(covariates))])
     combinations = np.array(list(itertools.product(*varied.values())))
     values = np.tile(typical, (len(combinations), 1))
     values[:, list(varied)] = combinations
     subjects, entry = np.arange(len(values)), np.full(len(values), design.timeline.first_entry)
     paths = Paths(subjects, entry, values, subjects, entry, np.full(len(values), np.nan), "row")
-    prediction = Prediction(Curves(fit, paths, smoothing, None, None), type, times)
-
     shown = pd.DataFrame({covariates[j].name: _decoded(covariates[j], values[:, j]) for j in varied})
-    curves = prediction.pred[["Time", VALUE_COLUMNS[type]]]
-    keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
-    table = keys.rename(columns=lambda name: f"{name}_value" if name in curves else name).join(curves)
     held = {x.name: _decoded(x, typical[[j]])[0] for j, x in enumerate(covariates) if j not in varied}
-    return Profile(table, held, type, shown, prediction)
+    return Curves(model, paths, smoothing), shown, held
 
 
-def _default_times(design: Design, type: str) -> Floats:
+def profile_times(design: Design, type: str) -> Floats:
     timeline = design.timeline
     start, stop = timeline.first_entry, timeline.follow_up[-1]
     if start < design.control["tau"] < stop:
@@ -128,21 +67,19 @@ def _typical(design: Design, column: int) -> float:
     return float(_quantiles(design, column, at_entry, [0.5])[0])
 
 
-def _read_vary(vary: Any, fit: Fit) -> dict[int, Floats]:
+def _read_vary(vary: Any, design: Design) -> dict[int, Floats]:
     """The coded values of each varied column."""
     names = [] if isinstance(vary, pd.DataFrame) else one_or_more(vary)
     if not names:
         raise RocsurvError(
-            f"vary must name a covariate, or give values for some, as in {{{fit.vNames[0]!r}: [...]}}. "
-            "For the rows of a data frame use predict."
+            f"vary must name a covariate, or give values for some, as in "
+            f"{{{design.schema.names[0]!r}: [...]}}. For the rows of a data frame use predict."
         )
     varied = {}
     for name in names:
-        column = column_of("vary", name, fit.vNames)
+        column = column_of("vary", name, design.schema.names)
         given = vary[name] if isinstance(vary, Mapping) else None
-        varied[column] = (
-            _usual_values(fit._design, column) if given is None else _coded(fit._design, column, given)
-        )
+        varied[column] = _usual_values(design, column) if given is None else _coded(design, column, given)
     if (n_curves := math.prod(map(len, varied.values()))) > _MOST_CURVES:
         raise RocsurvError(
             f"vary has {n_curves:,} combinations, and the limit is {_MOST_CURVES:,}. Give fewer."

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocsurv.core.arguments import whole_number
+from rocsurv.core.resolve import intervals_of
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.scored import Scored
-from rocsurv.models.arguments import whole_number
-from rocsurv.models.resolve import intervals_of
 
 
 class Spells(NamedTuple):
@@ -34,20 +34,11 @@ def read_limit(max_subjects: object) -> int | None:
     return None if max_subjects is None else whole_number("maxSubjects", max_subjects, 2)
 
 
-def eligible_subjects(scored: Scored) -> np.ndarray:
-    """All but those who cannot be read out of bag."""
-    if scored.fit is None or not scored.is_out_of_bag:
-        return np.ones(scored.cohort.n_subjects, dtype=bool)
-    subjects = np.arange(scored.cohort.n_subjects)
-    blocks = np.array_split(subjects, len(subjects) // 2**14 + 1)
-    return np.concatenate([scored.fit._counted(block).any(axis=0) for block in blocks])
-
-
 def list_risk_sets(
     scored: Scored, most: int | None, wanted: np.ndarray | None = None, quiet: bool = False
 ) -> RiskSets:
     """At most `most` cases, from the `wanted` rows, and the controls among at most `most` subjects."""
-    cohort, eligible, notes = scored.cohort, eligible_subjects(scored), []
+    cohort, eligible, notes = scored.cohort, scored.eligible(), []
     all_cases = np.flatnonzero(cohort.event & eligible[cohort.subject] & (True if wanted is None else wanted))
     if not eligible.all():
         remedy = "Grow more trees on smaller samples, or pass new data."

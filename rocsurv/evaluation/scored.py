@@ -1,29 +1,26 @@
-"""What a score is measured for, and on whom: a fit or a marker, and a cohort."""
+"""What a score is measured for, and on whom: a model or a marker, and a cohort."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rocsurv.data.cohort import Cohort, Covariate
+from rocsurv.core.arguments import choice
+from rocsurv.core.censoring import cox_censoring
+from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA
+from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
+from rocsurv.curves.landmark import Model
+from rocsurv.data.followup.cohort import Cohort, Covariate
+from rocsurv.data.formula.syntax import deparse
 from rocsurv.data.read import read_scoring, read_training
-from rocsurv.data.syntax import deparse
 from rocsurv.engine.grid import Uncensored
+from rocsurv.engine.timeline import Booleans
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.models.arguments import choice
-from rocsurv.models.censoring import cox_censoring
-from rocsurv.models.fit import Fit
-from rocsurv.models.forest import RocForest
-from rocsurv.models.resolve import resolve_bandwidth, resolve_tau, span_of
-from rocsurv.models.tree import RocTree
-
-OUT_OF_BAG, OPTIMISTIC = "out of bag", "out of bag, optimistic"
-APPARENT, NEW_DATA, GIVEN_DATA = "apparent", "new data", "the data given"
 
 
 @dataclass(frozen=True)
 class Scored:
-    fit: Fit | None  # None if the cohort's one covariate is the marker
+    model: Model | None  # None if the cohort's one covariate is the marker
     name: str
     cohort: Cohort
     measured_on: str
@@ -32,36 +29,42 @@ class Scored:
     uncensored: Uncensored | None
 
     @property
-    def is_out_of_bag(self) -> bool:
-        return self.measured_on in (OUT_OF_BAG, OPTIMISTIC)
+    def is_held_out(self) -> bool:
+        """Whether these are training subjects, each to be read without its own outcome."""
+        return self.is_training and self.measured_on != APPARENT
 
     @property
     def is_training(self) -> bool:
-        return self.is_out_of_bag or self.measured_on == APPARENT
+        return self.measured_on not in (NEW_DATA, GIVEN_DATA)
+
+    def eligible(self) -> Booleans:
+        """By subject: all but those who should be held out and cannot be."""
+        if self.model is None or not self.is_held_out:
+            return np.ones(self.cohort.n_subjects, dtype=bool)
+        return self.model.can_hold_out(np.arange(self.cohort.n_subjects))
 
 
-def read_scored(object: Any, data: Any, id: Any, censoring: Any, time_var: str | None = None) -> Scored:
+def read_scored(
+    object: Model | str, data: Any, id: Any, censoring: Any, time_var: str | None = None
+) -> Scored:
     if censoring is not None:
         censoring = choice("censoring", censoring, in_full=("cox", "none"))
     if isinstance(object, str):
         return _scored_marker(object, data, id, censoring, time_var)
-    if not isinstance(object, Fit):
-        raise RocsurvError(
-            "Expected a fit from rocTree or rocForest, or a formula with one marker such as "
-            f'"Surv(time, status) ~ score", not {type(object).__name__}.'
-        )
     if time_var is not None:
         raise RocsurvError("timeVar is for a formula. A fit reads data as it was fitted: leave timeVar out.")
-    return _scored_fit(object, data, id, censoring or object._design.control["censoring"])
+    return _scored_model(object, data, id, censoring or object.design.control["censoring"])
 
 
-def read_for_ranking(object: Any, data: Any, id: Any, censoring: Any, time_var: str | None = None) -> Scored:
+def read_for_ranking(
+    object: Model | str, data: Any, id: Any, censoring: Any, time_var: str | None = None
+) -> Scored:
     """As `read_scored`, for the scores that rank cases."""
     scored = read_scored(object, data, id, censoring, time_var)
     events = scored.cohort.stop[scored.cohort.event]
     if not len(events):
         raise RocsurvError("data has no events, so there is no case to rank. Check its status column.")
-    if scored.fit is None or events.max() <= (last := scored.fit._design.timeline.follow_up[-1]):
+    if scored.model is None or events.max() <= (last := scored.model.design.timeline.follow_up[-1]):
         return scored
     late = f"Events after {last:g}, where training follow-up ends, are ranked by the hazard there."
     return replace(scored, notes=(*scored.notes, late))
@@ -89,19 +92,22 @@ def _scored_marker(formula: str, data: Any, id: Any, censoring: str | None, time
     return Scored(None, marker.name, cohort, GIVEN_DATA, notes, bandwidth, uncensored)
 
 
-def _scored_fit(fit: Fit, data: Any, id: Any, censoring: str | None) -> Scored:
-    design = fit._design
+def _scored_model(model: Model, data: Any, id: Any, censoring: str | None) -> Scored:
+    design, described = model.design, model.describe()
     if data is not None:
         cohort = read_scoring(design.schema, data, id=id)
-        measured_on, notes = _describe_data(fit, cohort)
+        measured_on, notes = _describe_data(design.cohort, cohort)
     elif id is None:
-        cohort = design.cohort
-        measured_on, notes = _describe_training(fit)
+        cohort, measured_on, notes = design.cohort, described.measured_on, list(described.cautions)
     else:
         raise RocsurvError("id= names the subjects of data. Pass data too, or leave id= out.")
+    if measured_on == APPARENT:
+        notes.append(
+            "An apparent score is measured on the training data, and so is too good. "
+            f"{described.honest_score}"
+        )
     uncensored, more = _censoring(cohort, design.schema.covariates, censoring)
-    name = "the tree" if isinstance(fit, RocTree) else "the forest"
-    return Scored(fit, name, cohort, measured_on, (*notes, *more), design.bandwidth, uncensored)
+    return Scored(model, described.name, cohort, measured_on, (*notes, *more), design.bandwidth, uncensored)
 
 
 def _censoring(
@@ -112,29 +118,10 @@ def _censoring(
     return cox_censoring(cohort, covariates), ("Subjects are weighted by a Cox model for censoring.",)
 
 
-def _describe_training(fit: Fit) -> tuple[str, list[str]]:
-    if not isinstance(fit, RocForest):
-        return APPARENT, [_too_good(fit)]
-    if fit.tuning is None and not fit._design.control["calibrate"]:
-        return OUT_OF_BAG, []
-    return OPTIMISTIC, [
-        "The forest was tuned or calibrated on these same out-of-bag subjects, so the score is optimistic. "
-        "For an honest one, pass new data."
-    ]
-
-
-def _too_good(fit: Fit) -> str:
-    if isinstance(fit, RocTree):
-        remedy = "For a cross-validated ICON see cptable."
-    else:
-        remedy = "Leave out data= to score out of bag."
-    return f"An apparent score is measured on the training data, and so is too good. {remedy}"
-
-
-def _describe_data(fit: Fit, cohort: Cohort) -> tuple[str, list[str]]:
-    n_seen = _count_seen(fit._design.cohort, cohort)
+def _describe_data(training: Cohort, cohort: Cohort) -> tuple[str, list[str]]:
+    n_seen = _count_seen(training, cohort)
     if n_seen == cohort.n_subjects:
-        return APPARENT, [_too_good(fit)]
+        return APPARENT, []
     overlap = (
         f"{n_seen:,} of the {cohort.n_subjects:,} subjects have the id, outcome and last covariates "
         "of a training subject. If they are the same people, the score is too good."

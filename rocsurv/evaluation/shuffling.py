@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.engine.timeline import Integers, expand_ranges
+from rocsurv.engine.ranges import expand_ranges
+from rocsurv.engine.timeline import Integers
 from rocsurv.evaluation.risksets import RiskSets, Spells
 
 

@@ -1,1 +1,1 @@
-"""Controls, fitted trees and forests, their predictions and their files."""
+"""What users hold: the fitting calls, fits and predictions. They check arguments and call down."""

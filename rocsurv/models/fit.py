@@ -1,40 +1,23 @@
-"""What a tree and a forest have in common."""
+"""What every fit offers, and `predict`."""
 
 import copy
 import os
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from rocsurv.core.arguments import with_options
+from rocsurv.core.control import Control
+from rocsurv.curves.curves import PredictionType
+from rocsurv.curves.landmark import Model
+from rocsurv.display.text.fits import fit_text, heading, shown_tree, summary_text
+from rocsurv.display.text.html import fit_html
+from rocsurv.display.trees.dot import to_dot
+from rocsurv.errors import RocsurvError
+from rocsurv.models.hints import Ids, PlotType, Table, Times
+from rocsurv.models.prediction import Prediction, predict_with
+from rocsurv.storage.kinds import save_model
 
-from rocsurv.engine.bins import Binner
-from rocsurv.engine.estimator import Counted, Estimator, list_visits
-from rocsurv.engine.risk import RiskTables, Tabulator
-from rocsurv.engine.smoothing import Windows
-from rocsurv.engine.timeline import Floats, Intervals
-from rocsurv.engine.trees import Trees
-from rocsurv.models.control import Control
-from rocsurv.models.design import Design
-from rocsurv.models.views import view
-from rocsurv.models.workers import Advance, batches, on_threads
-
-# Visits to tabulate in one task: about a tenth of a second, so that Ctrl-C is soon obeyed.
-_VISITS_PER_TASK = 10**7
-
-
-class Smoothing(NamedTuple):
-    """How predicted hazards are smoothed. A bandwidth of None means one for each leaf."""
-
-    bandwidth: float | None
-    boundary: str
-
-
-class Reader(NamedTuple):
-    """Reads a table of subjects x times from a few subjects' intervals."""
-
-    read: Callable[[Intervals, Counted], np.ndarray]
-    cells_per_subject: float  # roughly, of working memory
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Text(str):
@@ -45,125 +28,119 @@ class Text(str):
 
 
 class Fit:
-    """A fitted tree or forest."""
+    """A fitted model of any kind."""
 
-    def __init__(self, design: Design, trees: Trees, weights: np.ndarray, n_jobs: int) -> None:
-        self._design, self._trees, self._n_jobs = design, trees, n_jobs
-        self._weights = weights  # trees x subjects: each subject's count in each tree's risk tables
-        self._smoothing = Smoothing(
-            None if design.control["h"] == "node" else design.bandwidth, design.control["boundary"]
-        )
+    def __init__(self, model: Model) -> None:
+        self._model = model
 
     @property
     def formula(self) -> str:
-        return self._design.schema.formula
+        return self._model.design.schema.formula
 
     @property
     def vNames(self) -> list[str]:
         """The covariates' names; `p` in a Frame counts them from 1."""
-        return [covariate.name for covariate in self._design.schema.covariates]
+        return self._model.design.schema.names
 
     @property
     def control(self) -> Control:
         """Every control as it was resolved. With `seed`, passing it to a new fit repeats this one."""
-        return copy.deepcopy(self._design.control)
+        return copy.deepcopy(self._model.design.control)
 
     @property
     def splitBy(self) -> str:
-        return self._design.split_by
+        return self._model.design.split_by
 
     @property
     def seed(self) -> int:
         """The seed given, or the one drawn if none was."""
-        return self._design.seed
+        return self._model.design.seed
 
     @property
     def bandwidth(self) -> float | None:
         """The bandwidth that smooths predicted hazards; None if each leaf has its own."""
-        return self._smoothing.bandwidth
+        return self._model.smoothing.bandwidth
 
     def predict(
         self,
-        newdata: Any = None,
-        type: str = "survival",
+        newdata: Table | None = None,
+        type: PredictionType = "survival",
         control: Control | None = None,
         *,
-        id: Any = None,
-        times: Any = None,
+        id: Ids | None = None,
+        times: Times | None = None,
         landmark: float | None = None,
-    ) -> Any:
+    ) -> Prediction:
         """See `rocsurv.predict`."""
-        return view("predict", self, newdata, type, control, id=id, times=times, landmark=landmark)
+        return predict_with(self._model, newdata, type, control, id, times, landmark)
 
     def summary(self) -> str:
         """What was fitted, to which data, how well it does, and what to be wary of."""
-        return Text(view("summary", self))
+        return Text(summary_text(self._model))
 
-    def plot(self, type: str = "tree", **options: Any) -> Any:
+    def plot(self, type: PlotType = "tree", **options: Any) -> "Axes":
         """See `rocsurv.plot`."""
-        return view("plot", self, type, **options)
+        from rocsurv.display.plots.fits import plot_fit
+
+        return plot_fit(self._model.describe(), self._model.smoothing, type, options)
 
     def to_dot(self, **options: Any) -> str:
         """The tree as Graphviz text. Takes `plot`'s tree, digits, rankdir, shape and nodeOnly."""
-        return view("dot", self, **options)
+        return with_options(to_dot, options, "to_dot")(self._model.describe())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `rocsurv.load` reads. It holds the training subjects' ids and data."""
-        view("save", self, path)
+        save_model(self._model, path)
 
     def __repr__(self) -> str:
-        return view("text", self)
+        described = self._model.describe()
+        return fit_text(heading(self._model.design, described), shown_tree(described))
 
     def _repr_html_(self) -> str:
-        return view("html", self)
+        described = self._model.describe()
+        return fit_html(heading(self._model.design, described), shown_tree(described))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return view("pickle", self)
 
-    @cached_property
-    def _estimator(self) -> Estimator:
-        return self._tabulate(lambda steps: None)
+def model_of(fit: object) -> Model:
+    """The estimator inside a fit. A function, since a method would be public."""
+    if not isinstance(fit, Fit):
+        raise RocsurvError(f"Expected a fit from rocTree or rocForest, not {type(fit).__name__}.")
+    return fit._model  # noqa: SLF001
 
-    def _tabulate(self, advance: Advance) -> Estimator:
-        design = self._design
-        trees, columns = self._trees.compact()
-        binner = Binner(design.ranking, columns)
-        clock = design.timeline.clock(design.timeline.event_times)
-        training = list_visits(binner, clock, design.intervals, design.cohort.n_subjects)
-        has_event = design.cohort.event[design.cohort.last_rows]
 
-        def tabulate(batch: range) -> list[RiskTables]:
-            tabulator = Tabulator(training, has_event, len(clock.times))
-            return [tabulator.tabulate(trees.tree(index), self._weights[index]) for index in batch]
+def predict(
+    object: Fit,
+    newdata: Table | None = None,
+    type: PredictionType = "survival",
+    control: Control | None = None,
+    *,
+    id: Ids | None = None,
+    times: Times | None = None,
+    landmark: float | None = None,
+) -> Prediction:
+    """Predict curves along covariate paths.
 
-        tables: list[RiskTables] = []
-        tasks = batches(trees.n_trees, min(_VISITS_PER_TASK // len(training.first), 32))
-        for done in on_threads(tabulate, tasks, self._n_jobs):
-            tables += done
-            advance(len(done))
-        return Estimator(clock, binner, trees, RiskTables.join(tables))
+    Survival along a path is a probability only if the covariates are external. For a marker such as
+    CD4 count it reads "if the marker followed this path"; use `landmark` for a patient's risk from today.
 
-    def _counted(self, training_subjects: np.ndarray) -> Counted:
-        """Which trees count when these training subjects are predicted, as trees x subjects."""
-        return np.ones((self._trees.n_trees, len(training_subjects)), dtype=bool)
-
-    def _increment_reader(self) -> Reader:
-        """Reads dH at the training event times."""
-        estimator = self._estimator
-        clock = estimator.event_clock
-        return Reader(estimator.increments, len(clock.times) + self._visit_cells(len(clock.stretches)))
-
-    def _hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
-        """Reads the hazard at sorted times. With `leave_out`, events at the very time do not count."""
-        estimator, timeline = self._estimator, self._design.timeline
-        clock = timeline.clock(times)
-        windows = Windows.around(times, timeline, smoothing.bandwidth or 0.0, smoothing.boundary, leave_out)
-        n_visits = len(clock.stretches) + len(self._design.cohort.stop) / self._design.cohort.n_subjects
-        cells = len(times) + len(timeline.event_times) + n_visits * np.mean(windows.end - windows.first)
-        return Reader(
-            lambda intervals, counted: estimator.hazard(intervals, counted, clock, windows),
-            cells + self._visit_cells(n_visits) + n_visits * self._trees.n_trees / 8,
-        )
-
-    def _visit_cells(self, n_visits: float) -> float:
-        return n_visits * (4 + len(self._estimator.binner.columns) / 8) + self._trees.n_trees / 8
+    Parameters
+    ----------
+    object
+        A fitted tree or forest.
+    newdata
+        With an id, a path for each id. Without one, a single path if the fit had an id and the time
+        columns are there, and otherwise a subject per row. If None, the training subjects, out of bag
+        for a forest. Values carry forward through gaps and past a path's end.
+    type
+        "survival", "hazard", "cumhaz", or for a tree "node".
+    control
+        May change the hazard's smoothing ("h", "boundary") and its number of default times ("K").
+    id
+        A column name or a vector. By default, the fit's id column.
+    times
+        By default a single path's own times, and otherwise up to 1,000 of the training event times.
+        With a landmark, it and the event times after it.
+    landmark
+        Condition on survival to this time, and hold the covariates at their last values by then.
+    """
+    return predict_with(model_of(object), newdata, type, control, id, times, landmark)

@@ -1,23 +1,68 @@
-"""`rocTree` and `rocForest`."""
+"""`rocTree`, `rocForest` and `tuneForest`."""
 
-from typing import Any, cast
+from typing import Literal, TypedDict, Unpack, overload
 
+from rocsurv.core.arguments import choice, flag, job_count, optional_flag, seed_from
+from rocsurv.core.control import Control, given_controls, read_control
+from rocsurv.core.design import Design
+from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.data.read import read_training
-from rocsurv.models.arguments import choice, flag, job_count, seed_from
-from rocsurv.models.bandwidth import cross_validated_bandwidth
-from rocsurv.models.control import Control, read_control
-from rocsurv.models.design import Design
-from rocsurv.models.forest import RocForest, fit_forest
-from rocsurv.models.tree import RocTree, fit_tree
+from rocsurv.learners.trees.forest import Forest, fit_forest
+from rocsurv.learners.trees.search import Search
+from rocsurv.learners.trees.tree import fit_tree
+from rocsurv.models.forest import RocForest
+from rocsurv.models.hints import Ids, SplitRule, Subset, Table
+from rocsurv.models.tree import RocTree
 
 
+class _Options(TypedDict, total=False):
+    timeVar: str | None
+    seed: int | None
+    n_jobs: int
+    progress: bool | None
+
+
+@overload
 def rocTree(
     formula: str,
-    data: Any,
-    id: Any = None,
-    subset: Any = None,
+    data: Table,
+    id: Ids | None = ...,
+    subset: Subset | None = ...,
+    ensemble: Literal[True] = ...,
+    splitBy: SplitRule = ...,
+    control: Control | None = ...,
+    **options: Unpack[_Options],
+) -> RocForest: ...
+@overload
+def rocTree(
+    formula: str,
+    data: Table,
+    id: Ids | None = ...,
+    subset: Subset | None = ...,
+    *,
+    ensemble: Literal[False],
+    splitBy: SplitRule = ...,
+    control: Control | None = ...,
+    **options: Unpack[_Options],
+) -> RocTree: ...
+@overload
+def rocTree(
+    formula: str,
+    data: Table,
+    id: Ids | None = ...,
+    subset: Subset | None = ...,
+    ensemble: bool = ...,
+    splitBy: SplitRule = ...,
+    control: Control | None = ...,
+    **options: Unpack[_Options],
+) -> RocForest | RocTree: ...
+def rocTree(
+    formula: str,
+    data: Table,
+    id: Ids | None = None,
+    subset: Subset | None = None,
     ensemble: bool = True,
-    splitBy: str = "dCON",
+    splitBy: SplitRule = "dCON",
     control: Control | None = None,
     *,
     timeVar: str | None = None,
@@ -53,33 +98,23 @@ def rocTree(
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
     """
     ensemble = flag("ensemble", ensemble)
-    split_by = choice("splitBy", splitBy, by_prefix=("dCON", "CON"))
-    settings = read_control(control, ensemble)
-    seed, n_jobs = seed_from(seed), job_count(n_jobs)
-    progress = None if progress is None else flag("progress", progress)
-    cohort, schema = read_training(formula, data, id=id, subset=subset, time_var=timeVar, na=settings["na"])
-    design = Design(cohort, schema, settings, split_by, ensemble, seed)
-    return fit_design(design, ensemble, n_jobs, progress)
-
-
-def fit_design(design: Design, ensemble: bool, n_jobs: int, progress: bool | None) -> RocForest | RocTree:
-    control = design.control
-    fit = fit_forest(design, n_jobs, progress) if ensemble else fit_tree(design, n_jobs, progress)
-    if isinstance(fit, RocForest) and control["calibrate"]:
-        fit._calibrate()
-    if control["h"] == "cv":
-        fit._smoothing = fit._smoothing._replace(
-            bandwidth=cross_validated_bandwidth(fit, control["boundary"])
-        )
-    return fit
+    n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
+    design = read_design_from(
+        formula, data, id, subset, timeVar, read_control(control, ensemble), splitBy, ensemble, seed
+    )
+    if ensemble:
+        return RocForest(_finished_forest(design, n_jobs, progress))
+    tree = fit_tree(design, n_jobs, progress)
+    tree.smoothing = fitted_smoothing(tree)
+    return RocTree(tree)
 
 
 def rocForest(
     formula: str,
-    data: Any,
-    id: Any = None,
-    subset: Any = None,
-    splitBy: str = "dCON",
+    data: Table,
+    id: Ids | None = None,
+    subset: Subset | None = None,
+    splitBy: SplitRule = "dCON",
     control: Control | None = None,
     *,
     timeVar: str | None = None,
@@ -88,7 +123,7 @@ def rocForest(
     progress: bool | None = None,
 ) -> RocForest:
     """Fit an ROC-guided survival forest. The arguments are those of `rocTree`."""
-    forest = rocTree(
+    return rocTree(
         formula,
         data,
         id,
@@ -101,4 +136,62 @@ def rocForest(
         n_jobs=n_jobs,
         progress=progress,
     )
-    return cast(RocForest, forest)
+
+
+def tuneForest(
+    formula: str,
+    data: Table,
+    id: Ids | None = None,
+    *,
+    subset: Subset | None = None,
+    splitBy: SplitRule = "dCON",
+    control: Control | None = None,
+    timeVar: str | None = None,
+    seed: int | None = None,
+    n_jobs: int = -1,
+    progress: bool | None = None,
+) -> RocForest:
+    """Fit a calibrated forest whose controls are chosen by the out-of-bag fit of small pilot forests.
+
+    The arguments are those of `rocForest`. Any control given in `control` stays as it is given.
+
+    The result's `tuning` has a row for each pilot, and `plot("tuning")` draws them. Its `control` and
+    `seed`, passed to `rocForest`, give the same forest without the search.
+    """
+    fixed = {"calibrate": True} | given_controls(control)
+    n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
+    start = read_design_from(
+        formula, data, id, subset, timeVar, read_control(fixed, True), splitBy, True, seed
+    )
+    chosen, table = Search(start, set(fixed), n_jobs).run(progress)
+    design = Design(
+        start.cohort, start.schema, read_control(fixed | chosen, True), start.split_by, True, start.seed
+    )
+    forest = _finished_forest(design, n_jobs, progress)
+    forest.tuning = table
+    return RocForest(forest)
+
+
+def read_design_from(
+    formula: str,
+    data: Table,
+    id: Ids | None,
+    subset: Subset | None,
+    time_var: str | None,
+    control: Control,
+    split_by: str,
+    ensemble: bool,
+    seed: int | None,
+) -> Design:
+    """From the arguments that every fitting call shares."""
+    split_by, seed = choice("splitBy", split_by, by_prefix=("dCON", "CON")), seed_from(seed)
+    cohort, schema = read_training(formula, data, id=id, subset=subset, time_var=time_var, na=control["na"])
+    return Design(cohort, schema, control, split_by, ensemble, seed)
+
+
+def _finished_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
+    forest = fit_forest(design, n_jobs, progress)
+    if design.control["calibrate"]:
+        forest.calibrate()
+    forest.smoothing = fitted_smoothing(forest)
+    return forest

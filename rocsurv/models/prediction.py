@@ -1,21 +1,30 @@
-"""What `predict` returns."""
+"""A prediction, and the reading of the arguments that ask for one."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from rocsurv.core.arguments import choice, time_point, time_points
+from rocsurv.core.control import Control, given_controls
+from rocsurv.curves.bandwidth import smoothing_of
+from rocsurv.curves.curves import Curves
+from rocsurv.curves.landmark import Model
+from rocsurv.curves.table import STAYS_FLAT, Predicted, default_times
+from rocsurv.data.read import read_paths
+from rocsurv.display.text.html import prediction_html
+from rocsurv.display.text.predictions import prediction_text
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.models.arguments import time_points
-from rocsurv.models.curves import Curves
-from rocsurv.models.frame import node_numbers
-from rocsurv.models.tree import RocTree
-from rocsurv.models.views import view
+from rocsurv.models.hints import Ids, Table, Times
 
-VALUE_COLUMNS = {"survival": "Survival", "hazard": "hazard", "cumhaz": "cumhaz", "node": "node"}
-_STAYS_FLAT = "the curves stay flat"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+_SET_AT_PREDICTION = ("h", "boundary", "K")
 
 
 class Prediction:
@@ -25,9 +34,12 @@ class Prediction:
     CD4 count it reads "if the marker followed this path".
     """
 
-    def __init__(self, curves: Curves, type: str, times: Floats) -> None:
-        self._curves, self._type, self._times = curves, type, times
-        self._values = self._evaluate(type, times)
+    def __init__(self, predicted: Predicted) -> None:
+        self._curves, self._type, self._times, self._values = predicted
+
+    @property
+    def _predicted(self) -> Predicted:
+        return Predicted(self._curves, self._type, self._times, self._values)
 
     @property
     def type(self) -> str:
@@ -49,73 +61,85 @@ class Prediction:
     @cached_property
     def pred(self) -> pd.DataFrame:
         """R's table: a row for each subject and time."""
-        return self._table(len(self._values))
+        return self._predicted.table()
 
-    def _table(self, n_subjects: int) -> pd.DataFrame:
-        label, ids = self._curves.paths.label, self._curves.paths.ids[:n_subjects]
-        values = pd.Series(self._values[:n_subjects].ravel(), copy=True)
-        if self._type == "node" and values.dtype == float:
-            values = values.astype("Int64")
-        table = pd.DataFrame({"Time": np.tile(self._times, len(ids)), VALUE_COLUMNS[self._type]: values})
-        if label is not None:
-            table.insert(0, f"{label}_id" if label in table else label, np.repeat(ids, len(self._times)))
-        return table
-
-    def survFun(self, t: Any) -> Any:
+    def survFun(self, t: Times) -> Floats | float:
         """Survival at time(s) `t`, with a row per subject unless `newdata` was one path without an id."""
         return self._as_function("survival", t)
 
-    def hazFun(self, t: Any) -> Any:
+    def hazFun(self, t: Times) -> Floats | float:
         """The hazard at time(s) `t`, shaped as by `survFun`."""
         return self._as_function("hazard", t)
 
-    def quantile(self, p: Any = 0.5) -> Floats:
+    def quantile(self, p: ArrayLike = 0.5) -> Floats:
         """For each subject, when survival first falls to 1 - p; NaN where it never does."""
         probabilities = time_points("p", p)
         if not np.all((probabilities > 0) & (probabilities < 1)):
             raise RocsurvError(f"p must be between 0 and 1, such as 0.5 for the median, not {p!r}.")
         return _shaped_like(p, self._curves.quantiles(probabilities))
 
-    def rmst(self, t: Any) -> Floats:
+    def rmst(self, t: Times) -> Floats:
         """For each subject, the restricted mean survival time: the area from its start or landmark to `t`."""
         horizons = time_points("t", t)
-        self._curves.warn_past_follow_up(horizons, _STAYS_FLAT)
+        self._curves.warn_past_follow_up(horizons, STAYS_FLAT)
         return _shaped_like(t, self._curves.restricted_means(horizons))
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> "Axes":
         """Draw the curves, and return the Axes."""
-        return view("plot", self, **options)
+        from rocsurv.display.plots.fits import plot_prediction
+
+        return plot_prediction(self._predicted, **options)
 
     def __repr__(self) -> str:
-        return view("text", self)
+        return prediction_text(self._predicted)
 
     def _repr_html_(self) -> str:
-        return view("html", self)
+        return prediction_html(self._predicted)
 
-    def _as_function(self, type: str, t: Any) -> Any:
-        values = _shaped_like(t, self._evaluate(type, time_points("t", t)))
+    def _as_function(self, type: str, t: Times) -> Floats | float:
+        values = _shaped_like(t, Predicted.of(self._curves, type, time_points("t", t)).values)
         return values[0] if self._curves.paths.label is None else values
-
-    def _evaluate(self, type: str, times: Floats) -> np.ndarray:
-        curves = self._curves
-        if type == "node":
-            return self._nodes(times)
-        curves.warn_past_follow_up(times, "the hazard is NaN" if type == "hazard" else _STAYS_FLAT)
-        return {"survival": curves.survival, "cumhaz": curves.cumulative_hazard, "hazard": curves.hazard}[
-            type
-        ](times)
-
-    def _nodes(self, times: Floats) -> np.ndarray:
-        tree = self._curves.fit
-        if not isinstance(tree, RocTree):
-            raise RocsurvError("type='node' is for a single tree. Fit one with rocTree(..., ensemble=False).")
-        leaves, numbers = self._curves.leaves(tree, times), node_numbers(tree._tree)
-        missing = np.isnan(leaves)
-        nodes = numbers[np.where(missing, 0, leaves).astype(np.int64)]
-        if not missing.any():
-            return nodes
-        return np.where(missing, np.nan, nodes.astype(float if numbers[-1] < 2**53 else object))
 
 
 def _shaped_like(argument: Any, table: np.ndarray) -> np.ndarray:
     return table[:, 0] if np.ndim(argument) == 0 else table
+
+
+def predict_with(
+    model: Model,
+    newdata: Table | None,
+    type: str,
+    control: Control | None,
+    id: Ids | None,
+    times: Times | None,
+    landmark: float | None,
+) -> Prediction:
+    type = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz", "node"))
+    landmark = None if landmark is None else time_point("landmark", landmark)
+    design, given = model.design, _prediction_controls(model.design.control, control)
+    if newdata is not None:
+        paths, in_training = read_paths(design.schema, newdata, id=id), None
+    elif id is None:
+        in_training = design.cohort.by_appearance
+        paths = design.cohort.paths(in_training, design.schema.label, design.schema.is_long_form)
+    else:
+        raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
+    if times is None:
+        times = default_times(design.timeline, paths, type, landmark, (design.control | given)["K"])
+    smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
+    if landmark is None:
+        curves = Curves(model, paths, smoothing, in_training=in_training)
+    else:
+        curves = model.forecast(paths, landmark, in_training, smoothing)
+    return Prediction(Predicted.of(curves, type, time_points("times", times)))
+
+
+def _prediction_controls(fitted: Control, control: Control | None) -> Control:
+    given = given_controls(control)
+    for name, value in given.items():
+        if name not in _SET_AT_PREDICTION and not np.array_equal(value, fitted[name]):
+            raise RocsurvError(
+                f"control {name!r} was fixed when the model was fitted. Refit to change it; "
+                f"predict can change only {', '.join(_SET_AT_PREDICTION)}."
+            )
+    return given

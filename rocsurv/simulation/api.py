@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rocsurv.core.arguments import shown, whole_number
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.models.arguments import shown, whole_number
 from rocsurv.simulation.layout import DEFAULT_VISITS, interval_form, long_form, refuse_if_too_large
 from rocsurv.simulation.population import SCENARIOS, censoring_scale, scenario_name
 from rocsurv.simulation.scenario import Subjects

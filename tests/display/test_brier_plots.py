@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from rocsurv import RocsurvError, datasets, rocForest
-from rocsurv.evaluation.brier import brier
+from rocsurv.models.scores.brier import brier
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 from rocsurv import plot
-from rocsurv.display.diagram import SHAPES, side_by_side
+from rocsurv.display.trees.diagram import SHAPES, side_by_side
 from tests.display import fits
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from rocsurv import plot, plotTreeHaz, predict, rocForest, rocTree
-from rocsurv.display.leaves import leaf_survival
-from rocsurv.display.style import line_style
+from rocsurv.display.plots.style import line_style
+from rocsurv.display.trees.leaves import leaf_survival
 from tests.display import fits
 
 BASELINE = "Surv(time, status) ~ x"
@@ -21,7 +21,9 @@ def groups():
 def test_bands_are_survfits():
     # R 4.2.2: summary(survfit(Surv(c(1, 2, 2, 3, 4, 5), c(1, 1, 1, 0, 1, 0)) ~ 1, ctype = 1, stype = 2))
     data = pd.DataFrame({"time": [1, 2, 2, 3, 4, 5], "status": [1, 1, 1, 0, 1, 0], "x": range(6)})
-    table = leaf_survival(rocTree(BASELINE, data, ensemble=False, control={"numFold": 0}, n_jobs=1))
+    table = leaf_survival(
+        rocTree(BASELINE, data, ensemble=False, control={"numFold": 0}, n_jobs=1)._model.view
+    )
     assert list(table) == ["node", "time", "survival", "lower", "upper"]
     expected = [
         [1, 1, 0.8464817249, 0.6105913710, 1.0000000000],
@@ -49,7 +51,7 @@ def test_survival_counts_whoever_is_in_the_leaf_at_each_death(seed):
         np.exp(-hazard - margin),
         np.exp(margin - hazard).clip(0, 1),
     ]
-    np.testing.assert_allclose(leaf_survival(fit), np.column_stack(expected), rtol=1e-12)
+    np.testing.assert_allclose(leaf_survival(fit._model.view), np.column_stack(expected), rtol=1e-12)
 
 
 def test_a_forests_tree_is_the_tree_of_its_sample():
@@ -57,7 +59,9 @@ def test_a_forests_tree_is_the_tree_of_its_sample():
     forest = rocForest(BASELINE, data, control={"numTree": 3, "h": 0.2}, seed=1, n_jobs=1)
     sample = data.loc[data.index.repeat(forest.inbag[2])].reset_index(drop=True)
     tree = rocTree(BASELINE, sample, ensemble=False, control={"numFold": 0, "h": 0.2}, n_jobs=1)
-    pd.testing.assert_frame_equal(leaf_survival(forest, 2), leaf_survival(tree))
+    pd.testing.assert_frame_equal(
+        leaf_survival(forest._model.describe().trees[2]), leaf_survival(tree._model.view)
+    )
     drawn = plot(forest.tree(3), "hazard", ax=fits.new_axes()).lines
     for ours, expected in zip(drawn, plot(tree, "hazard", ax=fits.new_axes()).lines, strict=True):
         np.testing.assert_allclose(ours.get_xydata(), expected.get_xydata())
@@ -76,7 +80,7 @@ def test_the_hazard_drawn_is_the_hazard_predicted(h):
 
 def test_each_curve_and_band_goes_with_its_own_label():
     fit = fits.aids_tree().prune(size=7)  # whose leaves from left to right are not in order of number
-    ax, table = plot(fit, "surv", ax=fits.new_axes()), leaf_survival(fit)
+    ax, table = plot(fit, "surv", ax=fits.new_axes()), leaf_survival(fit._model.view)
     numbers = [int(label.split(")")[0]) for label in fits.legend_of(ax)]
     assert numbers == [8, 9, 5, 12, 13, 14, 15]
     for number, line, band in zip(numbers, ax.lines, ax.collections, strict=True):

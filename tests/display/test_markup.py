@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from rocsurv import RocsurvError, plot, predict
-from rocsurv.display.style import literal
+from rocsurv.display.plots.style import literal
 from tests.display import fits
 from tests.display.fits import ODD_COLUMN, ODD_LEVELS
 

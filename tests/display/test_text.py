@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from rocsurv import datasets, predict, rocTree
-from rocsurv.display.cuts import Scale
-from rocsurv.display.nodes import describe_nodes
+from rocsurv.display.trees.cuts import Scale
+from rocsurv.display.trees.nodes import describe_nodes
 from tests.display import fits
 
 
@@ -59,9 +59,9 @@ def test_the_real_trials_cuts_are_medians_of_quantiles_among_those_at_risk():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_cuts_and_levels_shown_select_the_subjects_in_each_leaf(seed):
     data, fit = fits.messy_tree(seed)
-    leaves = [node for node in describe_nodes(fit) if node.is_leaf]
+    leaves = [node for node in describe_nodes(fit._model.view) if node.is_leaf]
     sizes = dict.fromkeys([leaf.number for leaf in leaves], 0)
-    for k, time in enumerate(fit._design.grid.read_at):
+    for k, time in enumerate(fit._model.design.grid.read_at):
         rows = fits.rows_at(data, time)
         expected = fits.leaves_at(fit, rows)
         for leaf in leaves:
@@ -78,7 +78,9 @@ def test_the_cuts_and_levels_shown_select_the_subjects_in_each_leaf(seed):
             sizes[leaf.number] = max(sizes[leaf.number], inside.sum())
     assert len(leaves) > 4
     assert {leaf.number: leaf.size for leaf in leaves} == sizes
-    assert sum(leaf.events for leaf in leaves) == describe_nodes(fit)[0].events == data.event.sum()
+    assert (
+        sum(leaf.events for leaf in leaves) == describe_nodes(fit._model.view)[0].events == data.event.sum()
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from rocsurv import RocsurvError, rocForest, rocTree
-from rocsurv.evaluation.tuning import tuneForest
+from rocsurv.models.fitting import tuneForest
 from tests.cohorts import FORMULA, messy_cohort
 
 DATA = messy_cohort(0, n=150)
@@ -29,7 +29,7 @@ def test_a_search_of_one_pilot_is_drawn(tuned):
 
 def test_the_heading_gives_the_choice_and_the_slopes(tuned):
     assert f"mtry = {tuned.control['mtry']}," in repr(tuned)
-    assert f"slopes {tuned._calibration.slopes[0]:.2f} early" in repr(tuned)
+    assert f"slopes {tuned._model.calibration.slopes[0]:.2f} early" in repr(tuned)
 
 
 @pytest.mark.parametrize("fit", [rocForest, lambda *given, **more: rocTree(*given, ensemble=False, **more)])

@@ -12,7 +12,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import rocsurv
-from rocsurv.engine import compiling
+from rocsurv.engine.native import compiling
 
 KERNEL = f"""
 from {compiling.__name__} import kernel

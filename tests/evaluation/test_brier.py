@@ -6,8 +6,8 @@ from sksurv.nonparametric import kaplan_meier_estimator
 from sksurv.util import Surv
 
 from rocsurv import RocsurvError, RocsurvWarning, datasets, predict, rocForest, rocTree
-from rocsurv.evaluation.brier import brier
-from rocsurv.evaluation.concordance import icon
+from rocsurv.models.scores.brier import brier
+from rocsurv.models.scores.concordance import icon
 
 BASELINE, INTERVALS = "Surv(time, event) ~ z + w", "Surv(start, stop, event) ~ z"
 TIMES = np.array([0.2, 0.35, 0.6, 1.0])

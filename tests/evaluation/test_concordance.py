@@ -105,7 +105,7 @@ def test_a_root_scores_one_half():
 
 def test_hazards_that_differ_by_rounding_alone_are_tied(monkeypatch):
     fit = fit_to(messy_cohort(0), False)
-    exact, reader_of = icon(fit).value, fit._hazard_reader
+    exact, reader_of = icon(fit).value, fit._model.hazard_reader
 
     def rounded_differently(*arguments, **options):
         reader, random = reader_of(*arguments, **options), np.random.default_rng(0)
@@ -113,7 +113,7 @@ def test_hazards_that_differ_by_rounding_alone_are_tied(monkeypatch):
             read=lambda *x: (table := reader.read(*x)) * random.normal(1, 1e-15, table.shape)
         )
 
-    monkeypatch.setattr(fit, "_hazard_reader", rounded_differently)
+    monkeypatch.setattr(fit._model, "hazard_reader", rounded_differently)
     assert icon(fit).value == exact
 
 

@@ -53,7 +53,7 @@ def test_in_a_sample_only_its_own_subjects_lend():
 
 def test_importance_and_its_error_equal_those_from_predicting_the_permuted_risk_sets(fit):
     new = messy_cohort(2, 20, decimals=6).assign(flat=1.0).query("stop < 3")
-    scored = read_scored(fit, new, None, None)
+    scored = read_scored(fit._model, new, None, None)
     sets, cohort = list_risk_sets(scored, None), scored.cohort
     borrowing = shuffle(sets, cohort.subject, np.random.default_rng(7))
 

@@ -8,7 +8,6 @@ from SurvSet.data import SurvLoader
 import rocsurv
 from rocsurv import RocsurvError, datasets, predict, rocForest, rocTree
 from rocsurv.engine.trees import Tree
-from rocsurv.models.frame import node_numbers
 from tests.cohorts import FORMULA, messy_cohort, two_groups
 
 BOTH = pytest.mark.parametrize("ensemble", [False, True], ids=["tree", "forest"])
@@ -138,13 +137,13 @@ def test_samples_are_of_subjects(control, size, most):
 def test_mtry_draws_each_covariate_equally_often():
     control = {"mtry": 1, "numTree": 2000, "maxNode": 3, "minSplitTerm": 2}
     fit = rocForest(FORMULA, messy_cohort(0, n=100), "id", control=control, seed=1)
-    counts = np.bincount(fit._trees.nodes[fit._trees.first_node[:-1], 0], minlength=5)
+    counts = np.bincount(fit._model.trees.nodes[fit._model.trees.first_node[:-1], 0], minlength=5)
     assert np.abs(counts - 400).max() < 72  # 4 standard errors
 
 
 def test_node_numbers_pass_64_bits():
     always_right = [(0, 1, row + 1) if row % 2 == 0 and row < 140 else (-1, 0, 0) for row in range(141)]
-    assert node_numbers(Tree(np.array(always_right), np.empty((0, 1))))[-1] == 2**71 - 1
+    assert Tree(np.array(always_right), np.empty((0, 1))).number_array()[-1] == 2**71 - 1
 
 
 def test_frame_has_rs_layout():

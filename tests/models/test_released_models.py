@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from rocsurv import RocTree, load, predict, rocForest, rocTree, tuneForest
-from rocsurv.models.archive import FORMAT_VERSION
+from rocsurv.storage.archive import FORMAT_VERSION
 from tests.cohorts import messy_cohort
 
 RELEASED = Path(__file__).parent / "released"

@@ -11,8 +11,8 @@ from r_reference.validate.compare import Pair, compare
 from r_reference.validate.formulas import same_model_frame
 from r_reference.validate.inputs import as_read
 from rocsurv import RocsurvError, RocsurvWarning
+from rocsurv.data.formula.syntax import parse
 from rocsurv.data.read import read_training
-from rocsurv.data.syntax import parse
 
 
 def assert_agree(pairs):

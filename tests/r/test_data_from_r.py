@@ -13,7 +13,7 @@ from r_reference.validate.cohorts import COHORTS
 from r_reference.validate.compare import compare
 from r_reference.validate.inputs import as_read, same_cells
 from rocsurv import RocsurvError
-from rocsurv.data.frames import as_frame
+from rocsurv.data.tables.frames import as_frame
 
 AWKWARD = """data.frame(
   number = c(1.5, NA, -Inf, NaN), whole = c(NA, 2L, -3L, 0L), compact = 1:4,

@@ -8,8 +8,8 @@ import pytest
 
 import rocsurv
 from r_reference import bridge
-from rocsurv.data.columns import Columns
-from rocsurv.data.frames import as_frame
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.tables.frames import as_frame
 from tests.data.common import refused
 
 SOURCE = f"source('{Path(__file__).with_name('columns.R').as_posix()}', local = TRUE)"

@@ -1,0 +1,1 @@
+"""What every model shares: the interfaces, controls and design, the Cox solver, workers and memory."""

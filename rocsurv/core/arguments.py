@@ -1,0 +1,153 @@
+"""Checks on single arguments. Each returns the value in its plain form, or raises with the remedy."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError, did_you_mean, first_few
+
+Result = TypeVar("Result")
+
+# Python will not write out a whole number of over 4,300 digits, for a message, a summary or a file.
+_MOST_DIGITS = 4_300
+_TOO_LARGE = 10**_MOST_DIGITS
+
+
+def shown(value: object) -> str:
+    """A value for a message, however long it is."""
+    try:
+        text = repr(value)
+    except ValueError:
+        return f"a number of over {_MOST_DIGITS:,} digits"
+    return text if len(text) <= 80 else f"{text[:40]}... ({len(text):,} characters)"
+
+
+def _scalar(value: object) -> object:
+    """R has no scalars, so a value that came from R may be a vector of one."""
+    return value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+
+
+def _as_float(value: object) -> float:
+    """NaN for what is no number, or is beyond the range of floats."""
+    try:
+        return float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.nan
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """R writes 500 as a double, so 500.0 is accepted."""
+    number = _scalar(value)
+    if isinstance(number, float) and number.is_integer():
+        number = int(number)
+    if type(number) is not int or number < least or (most is not None and number > most):
+        allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise RocsurvError(f"{name} must be a whole number {allowed}, not {shown(value)}.")
+    if number >= _TOO_LARGE:
+        raise RocsurvError(f"{name} is {shown(value)}. Give a smaller one.")
+    return number
+
+
+def positive_number(name: str, value: object, zero_allowed: bool = False) -> float:
+    number = _as_float(_scalar(value))
+    if not 0 <= number < math.inf or (number == 0 and not zero_allowed):
+        allowed = f"{'from' if zero_allowed else 'above'} 0{'' if math.isfinite(number) else ', and finite'}"
+        raise RocsurvError(f"{name} must be a number {allowed}, not {shown(value)}.")
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    plain = _scalar(value)
+    if not isinstance(plain, int | float) or plain not in (0, 1):
+        raise RocsurvError(f"{name} must be True or False, not {shown(value)}.")
+    return bool(plain)
+
+
+def choice(name: str, value: object, in_full: Sequence[str] = (), by_prefix: Sequence[str] = ()) -> str:
+    """R's own choices match by prefix, as in R. Ours are spelt in full, so that more can be added."""
+    allowed = [*by_prefix, *in_full]
+    if isinstance(value, str):
+        matches = [option for option in by_prefix if value and option.startswith(value)]
+        if value in allowed:
+            return str(value)
+        if len(matches) == 1:
+            return matches[0]
+    listed = ", ".join(repr(option) for option in allowed)
+    hint = did_you_mean(value, allowed) if isinstance(value, str) else ""
+    raise RocsurvError(f"{name} must be one of {listed}, not {shown(value)}.{hint}")
+
+
+def optional_flag(name: str, value: object) -> bool | None:
+    return None if value is None else flag(name, value)
+
+
+def one_or_more(given: Any) -> list[Any]:
+    if isinstance(given, np.ndarray):
+        return given.ravel().tolist()
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def column_of(argument: str, name: object, names: Sequence[str]) -> int:
+    if not isinstance(name, str) or name not in names:
+        raise RocsurvError(
+            f"{argument} names {name!r}, which is not among the fit's covariates: {first_few(names, 10)}."
+            f"{did_you_mean(name, names)}"
+        )
+    return names.index(name)
+
+
+def seed_from(seed: object) -> int:
+    """A seed that can be stored, drawn afresh if none is given."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**31))
+    return whole_number("seed", seed, 0)
+
+
+def job_count(n_jobs: object) -> int:
+    count = whole_number("n_jobs", n_jobs, -1024, 4096)
+    if count == 0:
+        raise RocsurvError("n_jobs cannot be 0. Give a number of threads, or -1 for every core.")
+    return count
+
+
+def time_points(name: str, times: object) -> Floats:
+    """One time or several, in the order given."""
+    try:
+        given = np.atleast_1d(np.asarray(times))
+        points = given.astype(np.float64) if given.dtype.kind in "iufO" and given.ndim == 1 else None
+    except OverflowError:
+        raise RocsurvError(f"{name} must be finite, but has a number too large to compute with.") from None
+    except (TypeError, ValueError):
+        points = None
+    if points is None or len(points) == 0:
+        raise RocsurvError(f"{name} must be a number or a list of numbers, in the data's unit of time.")
+    wrong = points[~np.isfinite(points) | (points < 0)]
+    if len(wrong):
+        raise RocsurvError(f"{name} must be finite and not negative, but has {first_few(wrong)}.")
+    return points
+
+
+def time_point(name: str, time: object) -> float:
+    return positive_number(name, time, zero_allowed=True)
+
+
+def refuse_unknown(taker: str, given: Iterable[str], known: Sequence[str]) -> None:
+    """For keywords that are passed on as **options."""
+    for name in given:
+        if name not in known:
+            raise RocsurvError(f"{taker} takes {', '.join(known)}, not {name!r}.{did_you_mean(name, known)}")
+
+
+def with_options(
+    function: Callable[..., Result], options: dict[str, Any], taker: str = "This plot"
+) -> Callable[..., Result]:
+    """The function with the user's options as its keyword-only arguments."""
+    parameters = inspect.signature(function).parameters.values()
+    refuse_unknown(taker, options, [each.name for each in parameters if each.kind == each.KEYWORD_ONLY])
+    return partial(function, **options)

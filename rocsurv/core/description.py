@@ -1,0 +1,79 @@
+"""What a model says of itself, for printing, plotting and labelling its scores."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import pandas as pd
+
+from rocsurv.core.design import Design
+from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.trees import Tree
+
+# On which data a score was measured.
+OUT_OF_BAG, OPTIMISTIC = "out of bag", "out of bag, optimistic"
+APPARENT, NEW_DATA, GIVEN_DATA = "apparent", "new data", "the data given"
+
+Section = Sequence[str | pd.DataFrame]  # paragraphs and tables
+
+
+class TreeView(Protocol):
+    """One tree. Counts are of its own sample, and leaves are in the order of its nodes."""
+
+    design: Design
+
+    @property
+    def tree(self) -> Tree: ...
+
+    def sizes(self) -> Floats:
+        """By node."""
+
+    def events(self) -> Floats:
+        """By node."""
+
+    def leaf_counts(self) -> tuple[Integers, Integers]:
+        """Events and numbers at risk, as leaves x event times."""
+
+    def leaf_hazards(self, times: Floats, smoothing: Smoothing) -> Floats:
+        """At sorted times, as leaves x times."""
+
+    def leaf_reader(self, times: Floats) -> Reader:
+        """Reads the row of the leaf in the tree's nodes at sorted times, or -1."""
+
+    def why_no_split(self) -> str: ...
+
+
+class CrossValidation(NamedTuple):
+    table: pd.DataFrame  # `cptable`
+    n_folds: int
+    size: int  # the one kept
+
+
+class Details(NamedTuple):
+    """What a summary adds to the heading."""
+
+    settings: Sequence[str] = ()  # sentences
+    notes: Sequence[str] = ()  # on the data
+    sections: Sequence[Section] = ()
+    is_worth_scoring: bool = True
+
+
+class Description(NamedTuple):
+    """Quick to make. What takes work is behind a function."""
+
+    name: str  # as in a sentence: "the forest"
+    title: str
+    remarks: Sequence[str] = ()  # follow the counts of subjects, on their line
+    lines: Sequence[str] = ()  # the rest of the heading
+    details: Callable[[], Details] = Details
+    measured_on: str = APPARENT  # how training subjects are scored
+    cautions: Sequence[str] = ()  # about held-out scores of training subjects
+    honest_score: str = "For an honest one, pass new data."  # advice to go with an apparent score
+    trees: Sequence[TreeView] = ()
+    is_one_tree: bool = False
+    cross_validation: CrossValidation | None = None
+    tuning: pd.DataFrame | None = None
+
+    @property
+    def holds_out(self) -> bool:
+        return self.measured_on != APPARENT

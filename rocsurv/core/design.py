@@ -1,0 +1,135 @@
+"""What a fit derives from its cohort and controls before any tree grows."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rocsurv.core.censoring import cox_censoring
+from rocsurv.core.control import Control
+from rocsurv.core.memory import check_fit_memory
+from rocsurv.core.readers import Smoothing
+from rocsurv.core.resolve import intervals_of, resolve, resolve_bandwidth, rows_read, span_of
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.schema import Schema
+from rocsurv.data.followup.ties import snap
+from rocsurv.engine.bins import Ranking
+from rocsurv.engine.grid import Grid, Slots, Terms, list_terms
+from rocsurv.engine.grow import Grower, Rules
+from rocsurv.engine.timeline import Floats, Timeline
+from rocsurv.errors import RocsurvError
+
+
+class Growth(NamedTuple):
+    """All that a worker needs to grow trees."""
+
+    terms: Terms
+    slots: Slots
+    rules: Rules
+
+    def grower(self, most_weight: int) -> Grower:
+        return Grower(self.terms, self.slots, self.rules, most_weight)
+
+
+class Design:
+    def __init__(
+        self,
+        cohort: Cohort,
+        schema: Schema,
+        control: Control,
+        split_by: str,
+        ensemble: bool,
+        seed: int,
+        origin: float | None = None,
+    ) -> None:
+        origin = float(cohort.start.min()) if origin is None else origin
+        self.cohort, self.schema, self.split_by, self.seed = cohort, schema, split_by, seed
+        self.control = control = resolve(control, cohort, schema.covariates, ensemble, origin)
+        self.intervals = intervals_of(cohort)
+        refresh = control["refresh"]
+        self.timeline = Timeline.of(
+            self.intervals, cohort.event, None if refresh == "exact" else refresh, origin
+        )
+        check_fit_memory(self.intervals, self.timeline, control, ensemble)
+        # "node" and "cv" smooth predictions only.
+        growing = None if isinstance(control["h"], str) else control["h"]
+        self.bandwidth = resolve_bandwidth(growing, self.span, cohort)
+        self.grid = Grid.of(self.timeline, control["K"], control["hGrow"] or self.bandwidth)
+        if not isinstance(control["weight"], str):
+            control["weight"] = weights_at(self.grid.times, control["weight"], "control 'weight'").tolist()
+
+    @property
+    def span(self) -> float:
+        """The length of follow-up up to tau."""
+        return span_of(self.control["tau"], self.timeline.origin)
+
+    @property
+    def smoothing(self) -> Smoothing:
+        """As the controls give it, before any cross-validation."""
+        return Smoothing(None if self.control["h"] == "node" else self.bandwidth, self.control["boundary"])
+
+    def snap(self, times: ArrayLike, reference: Floats | None = None) -> Floats:
+        """Move times onto the follow-up times, or other sorted ones, that they equal but for rounding."""
+        return snap(times, self.timeline.follow_up if reference is None else reference, self.timeline.origin)
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        rows, discrete_names = rows_read(self.cohort), set(self.control["disc"])
+        discrete_values = {
+            j: np.arange(len(covariate.levels), dtype=float)
+            if covariate.levels
+            else np.unique(self.cohort.values[rows, j])
+            for j, covariate in enumerate(self.schema.covariates)
+            if covariate.name in discrete_names
+        }
+        return Ranking(self.intervals, self.timeline.reference_times, self.control["nc"], discrete_values)
+
+    def terms(self, weigh_censoring: bool) -> tuple[Terms, Slots]:
+        uncensored = cox_censoring(self.cohort, self.schema.covariates) if weigh_censoring else None
+        return list_terms(
+            self.ranking, self.cohort.event, self.timeline, self.grid, self.control["sizeAt"], uncensored
+        )
+
+    def growth(self) -> Growth:
+        control = self.control
+        terms, slots = self.terms(weigh_censoring=control["censoring"] == "cox")
+        rules = Rules(
+            n_bins=self.ranking.n_bins,
+            # Two levels can only be split one way, which needs no search among subsets.
+            is_unordered=np.array([c.kind == "factor" and len(c.levels) > 2 for c in self.schema.covariates]),
+            time_weight=self._time_weight(terms, slots),
+            whole_tree=self.split_by == "CON",
+            normalize=control["normalize"],
+            mtry=control["mtry"],
+            min_node=control["minSplitNode"],
+            min_leaf=control["minSplitTerm"],
+            max_nodes=control["maxNode"],
+        )
+        return Growth(terms, slots, rules)
+
+    def _time_weight(self, terms: Terms, slots: Slots) -> Floats:
+        weight = self.control["weight"]
+        if weight == "pairs":
+            totals: np.ndarray = np.bincount(terms.slot, terms.amount, slots.total)
+            weight = slots.density(totals) * slots.at_risk(totals) * self.grid.spacing
+        if isinstance(weight, str) or not np.any(weight):
+            weight = np.ones(slots.n_times)
+        return np.asarray(weight) / np.sum(weight)
+
+
+def weights_at(times: Floats, weight: Any, name: str) -> Floats:
+    """A user's weights for the times: a function of one time, or a number for each."""
+    values = [weight(time) for time in times] if callable(weight) else weight
+    try:
+        weights = np.array(values, dtype=np.float64).ravel()
+    except (TypeError, ValueError, OverflowError):
+        weights = np.empty(0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = weights.sum()
+    if len(weights) != len(times) or not np.isfinite(total) or weights.min() < 0 or weights.max() == 0:
+        raise RocsurvError(
+            f"{name} must be 'uniform', 'pairs', or a function of time whose values at the {len(times)} "
+            f"times from {times[0]:.4g} to {times[-1]:.4g} are finite, not negative and not all 0."
+        )
+    return weights

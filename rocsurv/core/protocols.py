@@ -1,0 +1,44 @@
+"""All that curves, scores and printing know of a model."""
+
+from typing import Protocol
+
+import numpy as np
+
+from rocsurv.core.description import Description
+from rocsurv.core.design import Design
+from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+
+
+class Fitted(Protocol):
+    """Any model. One that subclasses these protocols inherits the defaults."""
+
+    design: Design
+    n_jobs: int
+
+    def describe(self) -> Description: ...
+
+    def columns_used(self) -> Integers:
+        """The covariates that can change a prediction."""
+        return np.arange(len(self.design.schema.covariates))
+
+    def can_hold_out(self, subjects: Integers) -> Booleans:
+        """Which of these training subjects can be read without their own outcomes."""
+        return np.ones(len(subjects), dtype=bool)
+
+
+class HazardModel(Fitted, Protocol):
+    """A hazard that depends on the covariates of the moment."""
+
+    smoothing: Smoothing
+
+    def increment_reader(self) -> Reader:
+        """Reads dH at the training event times, and 0 outside a subject's intervals."""
+        ...
+
+    def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
+        """Reads the hazard at sorted times, and NaN outside a subject's intervals.
+
+        With `leave_out`, events at the very time do not count.
+        """
+        ...

@@ -1,0 +1,32 @@
+"""How a model is asked for numbers: a few subjects at a time, as a table of subjects x times."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.engine.timeline import Integers, Intervals
+
+
+class Subjects(NamedTuple):
+    """Subjects 0 to n_subjects - 1. Some may have no intervals."""
+
+    intervals: Intervals
+    n_subjects: int
+    in_training: Integers | None = None  # their numbers in the training cohort, to be read held out
+
+    def take(self, chunk: range) -> "Subjects":
+        numbers = None if self.in_training is None else self.in_training[chunk.start : chunk.stop]
+        return Subjects(self.intervals.of_subjects(chunk.start, chunk.stop), len(chunk), numbers)
+
+
+class Reader(NamedTuple):
+    read: Callable[[Subjects], np.ndarray]
+    cells_per_subject: float  # roughly, of working memory
+
+
+class Smoothing(NamedTuple):
+    """How predicted hazards are smoothed. A bandwidth of None means one for each leaf."""
+
+    bandwidth: float | None
+    boundary: str

@@ -1,0 +1,75 @@
+"""The bandwidth for predicted hazards, as given or by least-squares cross-validation."""
+
+from typing import Any
+
+import numpy as np
+
+from rocsurv.core.protocols import HazardModel
+from rocsurv.core.readers import Smoothing, Subjects
+from rocsurv.core.resolve import resolve_bandwidth
+from rocsurv.curves.reading import read_table
+from rocsurv.engine.timeline import Floats, Intervals
+from rocsurv.errors import RocsurvError
+
+_SHARES_OF_FOLLOW_UP = np.geomspace(1 / 64, 1 / 2, 11)
+_INTEGRATION_POINTS = 200
+_MOST_SUBJECTS_SCORED = 2_000
+
+
+def cross_validated_bandwidth(model: HazardModel, boundary: str) -> float:
+    """Minimise the integral of hazard^2 over time at risk, less twice the hazard at each event.
+
+    Up to a constant, that estimates the squared error of the hazard among those at risk before tau.
+    An event is scored without the events at its own time, and a forest out of bag.
+    """
+    design = model.design
+    start, stop = design.timeline.first_entry, min(design.control["tau"], design.timeline.follow_up[-1])
+    # Subjects are in order of follow-up time, so every k-th of them is a fair sample.
+    step = -(-design.cohort.n_subjects // _MOST_SUBJECTS_SCORED)
+    scored = np.arange(0, design.cohort.n_subjects, step)
+    sampled = design.cohort.subject % step == 0
+    at_risk = Intervals(*(column[sampled] for column in design.intervals))
+    at_risk = at_risk._replace(subject=at_risk.subject // step)
+    failing = Intervals(
+        *(column[design.cohort.event[sampled] & (at_risk.stop <= stop)] for column in at_risk)
+    )
+    if stop <= start or not len(failing.stop):
+        return design.bandwidth
+    failing = failing._replace(start=np.nextafter(failing.stop, -np.inf))
+    width = (stop - start) / _INTEGRATION_POINTS
+    midpoints = start + width * (np.arange(_INTEGRATION_POINTS) + 0.5)
+
+    def total(intervals: Intervals, times: Floats, bandwidth: float, power: int, leave_out: bool) -> float:
+        reader = model.hazard_reader(times, Smoothing(bandwidth, boundary), leave_out)
+        subjects = Subjects(intervals, len(scored), scored)
+        sums = read_table(
+            reader, subjects, model.n_jobs, 1, lambda rows, hazard: np.nansum(hazard**power, 1, keepdims=True)
+        )
+        return float(sums.sum())
+
+    candidates = (stop - start) * _SHARES_OF_FOLLOW_UP
+    losses = [
+        width * total(at_risk, midpoints, h, 2, False)
+        - 2 * total(failing, np.unique(failing.stop), h, 1, True)
+        for h in candidates
+    ]
+    return float(candidates[np.argmin(losses)])
+
+
+def smoothing_of(model: HazardModel, h: Any = None, boundary: str | None = None) -> Smoothing:
+    """The model's smoothing, but for a checked `h` or `boundary`."""
+    boundary = boundary or model.smoothing.boundary
+    if h is None:
+        return Smoothing(model.smoothing.bandwidth, boundary)
+    if h == "cv":
+        return Smoothing(cross_validated_bandwidth(model, boundary), boundary)
+    if h != "node":
+        return Smoothing(resolve_bandwidth(h, model.design.span, model.design.cohort), boundary)
+    if not model.describe().is_one_tree:
+        raise RocsurvError("h='node' is for a single tree. For a forest give a number, or h='cv'.")
+    return Smoothing(None, boundary)
+
+
+def fitted_smoothing(model: HazardModel) -> Smoothing:
+    """The smoothing that a new model's controls ask for."""
+    return smoothing_of(model, "cv" if model.design.control["h"] == "cv" else None)

@@ -1,0 +1,166 @@
+"""The whole predicted curves of some covariate paths, computed whenever they are asked for."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from rocsurv.core.memory import check_memory
+from rocsurv.core.protocols import HazardModel
+from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.curves.reading import read_table
+from rocsurv.data.followup.cohort import Paths
+from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, Timeline, slack
+from rocsurv.errors import RocsurvError, first_few, warn
+
+PredictionType = Literal["survival", "hazard", "cumhaz", "node"]
+
+
+class Curves:
+    """Every method gives a row per subject, with NaN where nothing can be said."""
+
+    def __init__(
+        self,
+        model: HazardModel,
+        paths: Paths,
+        smoothing: Smoothing,
+        landmark: float | None = None,
+        in_training: Integers | None = None,
+    ) -> None:
+        """`landmark` is where the paths were made to start, and `in_training` is as in `Subjects`."""
+        self.model, self.paths, self.landmark = model, paths, landmark
+        self._smoothing, self._in_training = smoothing, in_training
+        self.entry = model.design.snap(paths.entry) if landmark is None else paths.entry
+        if in_training is not None and not (can_be_read := model.can_hold_out(in_training)).all():
+            self.entry = np.where(can_be_read, self.entry, np.nan)
+            warn(
+                f"Subjects {first_few(paths.ids[~can_be_read])} are in every tree's sample, so their "
+                "out-of-bag predictions are NaN. Grow more trees, or pass them as newdata."
+            )
+
+    @property
+    def _timeline(self) -> Timeline:
+        return self.model.design.timeline
+
+    @property
+    def is_held_out(self) -> bool:
+        return self._in_training is not None and self.model.describe().holds_out
+
+    @property
+    def starts(self) -> Floats:
+        """Where each curve begins. Rows without times begin with training follow-up."""
+        return self.entry if self.paths.is_dated else np.maximum(self.entry, self._timeline.origin)
+
+    def values(self, type: str, times: Floats) -> np.ndarray:
+        by_type = {"survival": self.survival, "cumhaz": self.cumulative_hazard, "hazard": self.hazard}
+        return by_type.get(type, self.nodes)(times)
+
+    def _subjects(self, times: Floats, from_entry: bool = False) -> Subjects:
+        """The paths as intervals to read at sorted `times`. The first row reaches back to 0, or to entry."""
+        design, subject = self.model.design, self.paths.subject
+        start = design.snap(design.snap(self.paths.start), times)
+        if self.paths.holds_at_start:
+            start = np.nextafter(start, -np.inf)
+        is_first = np.diff(subject, prepend=-1) != 0
+        # An interval from 0 includes 0, but those who survive a landmark at 0 have passed it.
+        entry = np.fmax(self.entry, 0.0 if self.landmark is None else np.finfo(float).tiny)
+        start = np.where(is_first, entry[subject] if from_entry else 0.0, start)
+        stop = np.where(np.roll(is_first, -1), np.inf, np.roll(start, -1))
+        # A row that gives way at time 0 holds nothing, since the next one includes 0.
+        intervals = Intervals(subject, start, np.where(stop <= 0, -1.0, stop), self.paths.values)
+        return Subjects(intervals, len(self.entry), self._in_training)
+
+    def _from_cumulative_hazard(self, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
+        """`reduce` gets the cumulative hazard before the first event time, and then at each."""
+
+        def accumulate(rows: slice, increments: Floats) -> Floats:
+            cumulative = np.zeros((len(increments), increments.shape[1] + 1))
+            np.cumsum(increments, axis=1, out=cumulative[:, 1:])
+            return reduce(rows, cumulative)
+
+        subjects = self._subjects(self._timeline.event_times, from_entry=True)
+        return read_table(self.model.increment_reader(), subjects, self.model.n_jobs, n_columns, accumulate)
+
+    def _settle(self, times: Floats) -> Floats:
+        check_memory(
+            f"Predicting {len(self.entry):,} subjects at {len(times):,} times",
+            8.0 * len(self.entry) * len(times),
+            "Ask for fewer times=, or for fewer subjects at once.",
+        )
+        return self.model.design.snap(times)
+
+    def _from_entry(self, rows: slice, times: Floats, table: np.ndarray) -> Floats:
+        return np.where(times + slack(times, self._timeline.origin) >= self.entry[rows, None], table, np.nan)
+
+    def warn_past_follow_up(self, times: Floats, consequence: str) -> None:
+        last = self._timeline.follow_up[-1]
+        late = np.unique(times[self.model.design.snap(times) > last])
+        if len(late):
+            listed = first_few(f"{time:g}" for time in late)
+            warn(f"Training follow-up ends at {last:g}, so at times {listed} {consequence}.")
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        times = self._settle(times)
+        columns = np.searchsorted(self._timeline.event_times, times, side="right")
+        return self._from_cumulative_hazard(
+            len(times),
+            lambda rows, cumulative: self._from_entry(rows, times, cumulative.take(columns, axis=1)),
+        )
+
+    def survival(self, times: Floats) -> Floats:
+        curves = self.cumulative_hazard(times)
+        return np.exp(np.negative(curves, out=curves), out=curves)
+
+    def _at_times(self, reader_at: Callable[[Floats], Reader], times: Floats) -> Floats:
+        distinct, columns = np.unique(times, return_inverse=True)
+        return read_table(
+            reader_at(distinct),
+            self._subjects(distinct),
+            self.model.n_jobs,
+            len(times),
+            lambda rows, table: self._from_entry(rows, times, table[:, columns]),
+        )
+
+    def hazard(self, times: Floats) -> Floats:
+        times = self._settle(times)
+        hazard = self._at_times(lambda distinct: self.model.hazard_reader(distinct, self._smoothing), times)
+        hazard[:, times > self._timeline.follow_up[-1]] = np.nan
+        return hazard
+
+    def nodes(self, times: Floats) -> np.ndarray:
+        """The leaves' numbers: whole, unless some are missing."""
+        described = self.model.describe()
+        if not described.is_one_tree:
+            raise RocsurvError("type='node' is for a single tree. Fit one with rocTree(..., ensemble=False).")
+        (view,) = described.trees
+        leaves, numbers = self._at_times(view.leaf_reader, self._settle(times)), view.tree.number_array()
+        missing = np.isnan(leaves)
+        nodes = numbers[np.where(missing, 0, leaves).astype(np.int64)]
+        if not missing.any():
+            return nodes
+        return np.where(missing, np.nan, nodes.astype(float if numbers[-1] < 2**53 else object))
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """The first event times at which survival is at most 1 - p."""
+        levels = -np.log1p(-probabilities) * (1 - ROUNDING)
+        times = np.concatenate([[np.nan], self._timeline.event_times, [np.nan]])
+
+        def first_reached(rows: slice, cumulative: Floats) -> Floats:
+            found = np.column_stack([times[(cumulative < level).sum(axis=1)] for level in levels])
+            return np.where(np.isnan(self.entry[rows, None]), np.nan, found)
+
+        return self._from_cumulative_hazard(len(levels), first_reached)
+
+    def restricted_means(self, horizons: Floats) -> Floats:
+        """The area under survival from each path's start to each horizon."""
+        origin = self._timeline.origin
+        steps = np.concatenate([[0.0], self._timeline.event_times, [np.inf]])
+        widths = np.diff(np.minimum(steps[:, None], horizons), axis=0)
+        widths[0] -= origin
+
+        def areas(rows: slice, cumulative: Floats) -> Floats:
+            # Before a path starts its cumulative hazard is 0, which adds an area equal to the wait.
+            area = np.exp(-cumulative) @ widths - (self.starts[rows, None] - origin)
+            return self._from_entry(rows, horizons, np.maximum(area, 0.0))
+
+        return self._from_cumulative_hazard(len(horizons), areas)

@@ -1,0 +1,41 @@
+"""Reading a model for many subjects, a few at a time, so that memory stays near the result's size."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from rocsurv.core.readers import Reader, Subjects
+from rocsurv.core.workers import on_threads
+from rocsurv.engine.ranges import batches
+
+Result = TypeVar("Result")
+
+# Small enough that a chunk's sums stay in the cache while every tree adds to them.
+_CELLS_PER_CHUNK = 2**16
+
+
+def read_chunks(
+    reader: Reader, subjects: Subjects, n_jobs: int, reduce: Callable[[slice, np.ndarray], Result]
+) -> Iterator[Result]:
+    """Pass each chunk of subjects and its table to `reduce`, on threads. Results come in order."""
+    chunks = batches(subjects.n_subjects, int(_CELLS_PER_CHUNK / reader.cells_per_subject))
+    return on_threads(lambda x: reduce(slice(x.start, x.stop), reader.read(subjects.take(x))), chunks, n_jobs)
+
+
+def read_table(
+    reader: Reader,
+    subjects: Subjects,
+    n_jobs: int,
+    n_columns: int,
+    reduce: Callable[[slice, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """A row for each subject, of what `reduce` makes of each chunk."""
+    result = np.empty((subjects.n_subjects, n_columns))
+
+    def fill(rows: slice, table: np.ndarray) -> None:
+        result[rows] = reduce(rows, table)
+
+    for _ in read_chunks(reader, subjects, n_jobs, fill):
+        pass
+    return result

@@ -1,0 +1,1 @@
+"""Rows in any input form become checked intervals."""

@@ -1,0 +1,93 @@
+"""What every input form becomes: a Cohort to fit or score, or Paths to predict."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rocsurv.engine.ranges import expand_ranges
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One term of the formula.
+
+    A factor's values are codes from 0 into `levels`. Unordered levels are sorted by label, so that
+    the order of a column's categories changes nothing. A boolean is ordered, FALSE before TRUE.
+    """
+
+    name: str
+    kind: Literal["number", "ordered", "factor"]
+    levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Covariate paths to predict: each row's values hold until the subject's next row.
+
+    Rows are sorted by subject, then by start. Subjects are numbered in the order of the output. One
+    with no complete row has no rows here, and an `entry` of NaN.
+    """
+
+    subject: NDArray[np.int64]
+    start: NDArray[np.float64]
+    values: NDArray[np.float64]  # rows x covariates
+    ids: np.ndarray
+    entry: NDArray[np.float64]  # by subject; its first row holds from here
+    event_time: NDArray[np.float64]  # by subject; NaN unless it is known to have had the event
+    label: str | None  # heads the id column of a prediction; None for one path without an id
+    own_times: NDArray[np.float64] | None = None  # the times of one path without an id
+    holds_at_start: bool = False  # the long form's values hold from their time, others from just after
+    is_dated: bool = True  # False if the data had no times, so that every entry is a 0 that means nothing
+    measured: NDArray[np.float64] | None = None  # by row: when its values became known, if not at its start
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Checked intervals (start, stop] of constant covariates; one from 0 includes 0.
+
+    Rows are sorted by subject, then by start, and touching intervals with equal values are merged.
+    Subjects are numbered in an order fixed by their data as read at the follow-up times, so that
+    random draws do not depend on ids, row order, the input form or the unit of time.
+    """
+
+    subject: NDArray[np.int64]
+    start: NDArray[np.float64]
+    stop: NDArray[np.float64]
+    event: NDArray[np.bool_]  # only ever on a subject's last row
+    values: NDArray[np.float64]  # rows x covariates; may be infinite, never NaN
+    ids: np.ndarray  # by subject; row labels if the data had no id
+    by_appearance: NDArray[np.int64]  # the subjects in the order the data first shows them
+    by_id: NDArray[np.int64]  # the subjects in sorted id order, or row order without an id
+
+    @property
+    def n_subjects(self) -> int:
+        return len(self.ids)
+
+    @property
+    def first_rows(self) -> NDArray[np.int64]:
+        return np.searchsorted(self.subject, np.arange(self.n_subjects))
+
+    @property
+    def last_rows(self) -> NDArray[np.int64]:
+        return np.searchsorted(self.subject, np.arange(self.n_subjects), side="right") - 1
+
+    def paths(self, subjects: NDArray[np.int64], label: str, is_long_form: bool) -> Paths:
+        """The paths of these subjects, in this order."""
+        first, last = self.first_rows[subjects], self.last_rows[subjects]
+        position, rows = expand_ranges(first, last + 1)
+        measured = None
+        if is_long_form:  # its rows reach back to the follow-up time before their own
+            follow_up = np.append(np.unique(self.stop[self.last_rows]), np.inf)
+            measured = follow_up[np.searchsorted(follow_up, self.start[rows], side="right")]
+        return Paths(
+            subject=position,
+            start=self.start[rows],
+            values=self.values[rows],
+            ids=self.ids[subjects],
+            entry=self.start[first],
+            event_time=np.where(self.event[last], self.stop[last], np.nan),
+            label=label,
+            measured=measured,
+        )

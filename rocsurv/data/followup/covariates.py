@@ -1,0 +1,168 @@
+"""Terms become a table of numbers: kinds and levels are learnt from training data, then held to."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.levels import match_levels, settle_unseen
+from rocsurv.data.followup.schema import MAX_LEVELS, Schema
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import evaluate
+from rocsurv.data.formula.operators import fold
+from rocsurv.data.formula.syntax import Call, Expression, Name, deparse, number_text
+from rocsurv.data.formula.vectors import (
+    MANY_LABELS,
+    MISSING_MARKS,
+    Floats,
+    Integers,
+    Vector,
+    as_numbers,
+    holds_dates,
+    is_mostly_numbers,
+    plain_number,
+    sorted_labels,
+    spells_truth,
+)
+from rocsurv.errors import RocsurvError, first_few, warn
+
+MAX_CELLS = 2 * 10**9
+
+_BOOLEAN = ("FALSE", "TRUE")
+
+
+def _may_be_numbers(term: Expression, vector: Vector) -> bool:
+    """Text may, and so may a measurement that was read as a factor. Whole numbers may be centres' codes."""
+    if vector.kind == "text":
+        return not (isinstance(term, Call) and term.function == "as.character")
+    has_many_levels = isinstance(term, Name) and vector.kind == "factor" and len(vector.levels) > MANY_LABELS
+    return has_many_levels and not all(plain_number(label).is_integer() for label in vector.levels)
+
+
+def _empty_table(n_covariates: int, n_rows: int) -> Floats:
+    if n_covariates * n_rows > MAX_CELLS:
+        raise RocsurvError(
+            f"{n_rows:,} rows of {n_covariates:,} covariates would need {n_covariates * n_rows / 2**27:,.0f} "
+            f"GiB of memory, and the limit is {MAX_CELLS:,} values. Use fewer covariates or rows."
+        )
+    return np.empty((n_covariates, n_rows))
+
+
+def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
+    name = term.name if isinstance(term, Name) else deparse(term)
+    if vector.kind in ("number", "days"):
+        return Covariate(name, "number"), vector.values
+    if (vector.kind in ("date", "text") or isinstance(term, Name)) and holds_dates(vector):
+        text = deparse(term)
+        raise RocsurvError(
+            f"The covariate {name!r} holds dates. With columns from pandas.to_datetime, write a difference, "
+            f"I({text} - birth), or as.numeric({text}) for calendar time. Or leave it out: ~ . - {text}."
+        )
+    if vector.kind == "logical" or spells_truth(vector):
+        return Covariate(name, "ordered", _BOOLEAN), as_numbers(vector, name)
+    if _may_be_numbers(term, vector) and is_mostly_numbers(vector):
+        advice = f"If they are categories, write factor({deparse(term)})."
+        return Covariate(name, "number"), as_numbers(vector, f"The covariate {name!r}", advice)
+    if vector.kind == "ordered":
+        return Covariate(name, "ordered", vector.levels), vector.values
+    vector = vector.with_levels(sorted_labels(vector.levels))
+    return Covariate(name, "factor", vector.levels), vector.values
+
+
+def learn_covariates(
+    terms: Sequence[Expression], columns: Columns, rows: Integers
+) -> tuple[tuple[Covariate, ...], Floats]:
+    """The covariates and their values at `rows`, before `keep_present_levels`."""
+    covariates = []
+    by_covariate = _empty_table(len(terms), len(rows))
+    for position, term in enumerate(terms):
+        covariate, by_covariate[position] = _learn(term, evaluate(term, columns, rows))
+        covariates.append(covariate)
+    if repeated := [name for name, count in Counter(x.name for x in covariates).items() if count > 1]:
+        raise RocsurvError(f"{repeated[0]!r} is both a column and a computed term. Rename the column.")
+    return tuple(covariates), by_covariate.T
+
+
+def keep_present_levels(
+    covariates: Sequence[Covariate], values: Floats, n_subjects: int
+) -> tuple[Covariate, ...]:
+    """Drop absent levels, recoding `values` in place. A boolean keeps both of its own."""
+    finished = list(covariates)
+    for position, covariate in enumerate(covariates):
+        if covariate.kind == "number" or (covariate.kind, covariate.levels) == ("ordered", _BOOLEAN):
+            continue
+        vector = Vector("factor", values[:, position], covariate.levels)
+        present = vector.present_levels()
+        vector = vector.with_levels(sorted_labels(present) if covariate.kind == "factor" else present)
+        _check_levels(covariate.name, vector.levels)
+        if covariate.kind == "factor" and len(present) > max(MANY_LABELS, 0.9 * n_subjects):
+            warn(
+                f"The covariate {covariate.name!r} has {len(present):,} levels for {n_subjects:,} subjects. "
+                "If it identifies them, leave it out of the formula or pass it as id=."
+            )
+        values[:, position] = vector.values
+        finished[position] = replace(covariate, levels=vector.levels)
+    return tuple(finished)
+
+
+def _check_levels(name: str, levels: Sequence[str]) -> None:
+    if len(levels) > MAX_LEVELS:
+        raise RocsurvError(
+            f"The covariate {name!r} has {len(levels):,} levels ({first_few(map(repr, levels), 3)}), and the "
+            f"limit is {MAX_LEVELS:,}. Group them, or leave it out of the formula if it identifies subjects."
+        )
+    alike = defaultdict(list)
+    for label in levels:
+        alike[fold(label)].append(repr(label))
+    if groups := [" and ".join(labels) for labels in alike.values() if len(labels) > 1]:
+        warn(
+            f"The covariate {name!r} has levels that differ only in case or spaces, or some such detail: "
+            f"{first_few(groups)}. They are kept apart; clean the column if they are the same."
+        )
+    _warn_of_rounding(name, levels)
+    if marks := [label for label in levels if label.strip().lower() in MISSING_MARKS - {"-", "--"}]:
+        warn(
+            f"The covariate {name!r} has {first_few(map(repr, marks))} as a level. If that means missing, "
+            f"read the file with na_values={marks!r}."
+        )
+
+
+def _warn_of_rounding(name: str, levels: Sequence[str]) -> None:
+    """R's factor() joins numbers that share 15 digits, such as 0.3 and 0.1 + 0.2."""
+    near = defaultdict(set)
+    for number in map(plain_number, levels):
+        if abs(number) < 1e15:
+            near[f"{number:.15g}"].add(number)
+    if groups := [" and ".join(map(number_text, sorted(x))) for x in near.values() if len(x) > 1]:
+        warn(
+            f"The covariate {name!r} has levels that differ only by rounding: {first_few(groups)}. "
+            "They are kept apart; round the column if they are the same."
+        )
+
+
+class NewValues:
+    """The values at chosen rows of new data, coded as the fit's were. Unseen levels get further codes."""
+
+    def __init__(self, schema: Schema, columns: Columns, rows: Integers) -> None:
+        self._covariates = schema.covariates
+        self._factors: dict[int, Vector] = {}
+        by_covariate = _empty_table(len(schema.terms), len(rows))
+        for position, covariate in enumerate(schema.covariates):
+            vector = evaluate(schema.expressions[position], columns, rows)
+            if covariate.kind == "number":
+                by_covariate[position] = as_numbers(vector, f"The covariate {covariate.name!r}")
+            else:
+                matched = match_levels(covariate, vector)
+                by_covariate[position] = matched.values
+                self._factors[position] = replace(matched, values=by_covariate[position])
+        self.values = by_covariate.T
+
+    def refuse_unseen(self, used: Floats) -> None:
+        """Refuse undeclared levels, and recode declared ones in `used`.
+
+        Only rows in use count: a level may be unseen just because its rows were incomplete in training.
+        """
+        for position, matched in self._factors.items():
+            settle_unseen(self._covariates[position], matched, used[:, position])

@@ -1,0 +1,116 @@
+"""What `subset` cuts from the follow-up of the subjects that it keeps. It is reported, and shapes nothing."""
+
+import warnings
+
+import numpy as np
+
+from rocsurv.data.followup.forms import Spans
+from rocsurv.data.followup.status import Coding
+from rocsurv.data.followup.subjects import Subjects
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import evaluate
+from rocsurv.data.formula.syntax import Expression, Name
+from rocsurv.data.formula.terms import Response
+from rocsurv.data.formula.vectors import Booleans, Floats, Integers, label_value
+from rocsurv.errors import RocsurvError, RocsurvWarning, counted
+
+# How far into an interval to look, so that rounding at its start does not matter.
+_JUST_INSIDE = 1e-4
+
+
+def _leniently(tree: Expression, columns: Columns, rows: Integers) -> Floats:
+    """Rows that are left out may hold anything. A cell that is no number is missing."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RocsurvWarning)
+        vector = evaluate(tree, columns, rows)
+    values = vector.look_up(list(map(label_value, vector.levels))) if vector.has_labels else vector.values
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def is_one_two_coded(status: Expression, columns: Columns) -> bool:
+    """Whether the whole column holds 1 and 2, and no other number."""
+    try:
+        values = _leniently(status, columns, np.arange(len(columns)))
+    except RocsurvError:
+        return False
+    return np.unique(values[~np.isnan(values)]).tolist() == [1, 2]
+
+
+def _read(
+    response: Response, time_var: str | None, coding: Coding, columns: Columns, rows: Integers
+) -> tuple[Floats, ...]:
+    """Start, stop and status. Without a status every row is an event."""
+    start = response.start if time_var is None else Name(time_var)
+    starts, stops, status = (
+        np.ones(len(rows)) if tree is None else _leniently(tree, columns, rows)
+        for tree in (start, response.stop, response.status)
+    )
+    return starts, stops, status - (coding == "1/2")
+
+
+def _largest(kept: Spans, values: Floats, subject: Integers) -> Floats:
+    """For each of `subject`, the largest value among its kept rows, which are sorted."""
+    return kept.largest(values)[np.searchsorted(kept.subject, subject)]
+
+
+def _lost_events(kept: Spans, rest: Spans, response: Response, time_var: str | None) -> Integers:
+    """An event that comes after the kept rows is lost. One beside them is another endpoint's."""
+    end = _largest(kept, kept.stop, rest.subject)
+    if response.start is not None:
+        is_later = _just_inside(rest) > end
+    elif time_var is not None:
+        is_later = rest.start > _largest(kept, kept.start, rest.subject)
+    else:
+        is_later = rest.stop > end
+    is_censored = _largest(kept, kept.status, rest.subject) == 0
+    return np.unique(rest.subject[is_later & is_censored & (rest.status == 1)])
+
+
+def _just_inside(spans: Spans) -> Floats:
+    return spans.start + _JUST_INSIDE * (spans.stop - spans.start)
+
+
+def _with_new_gaps(kept: Spans, rest: Spans) -> Integers:
+    before = kept.previous(kept.stop)
+    is_gap = kept.start > before
+    opens = -_largest(kept, np.where(is_gap, -before, np.nan), rest.subject)
+    closes = _largest(kept, np.where(is_gap, kept.start, np.nan), rest.subject)
+    inside = _just_inside(rest)
+    return np.unique(rest.subject[(opens < inside) & (inside < closes)])
+
+
+def report_cuts(
+    kept: Spans,
+    left_out: Booleans,
+    response: Response,
+    time_var: str | None,
+    coding: Coding,
+    columns: Columns,
+    subjects: Subjects,
+) -> str:
+    """What to tell the user about the rows `left_out`, if anything."""
+    rows = np.flatnonzero(left_out)
+    rows = rows[np.isin(subjects.of_row[rows], kept.subject)]
+    if not len(rows):
+        return ""
+    subject = subjects.of_row[rows]
+    try:
+        rest = Spans(rows, subject, *_read(response, time_var, coding, columns, rows))
+    except RocsurvError:
+        return (
+            f"subset leaves out some rows of {subjects.describe(subject)}. Their times or status "
+            "cannot be read, so any events lost with them were not counted."
+        )
+    lost = _lost_events(kept, rest, response, time_var)
+    gapped = lost[:0] if response.start is None else _with_new_gaps(kept, rest)
+    if not len(lost) and not len(gapped):
+        return ""
+    effects = f"losing {counted(len(lost), 'event')}"
+    if len(lost):
+        effects += f" ({subjects.describe(lost)}, now censored)"
+    if len(gapped):
+        effects += f" and leaving gaps for {counted(len(gapped), 'subject')} ({subjects.describe(gapped)})"
+    return (
+        f"subset keeps only part of some subjects' follow-up, {effects}. "
+        "To choose whole subjects, use a condition that is the same on all of a subject's rows."
+    )

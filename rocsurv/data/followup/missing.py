@@ -1,0 +1,67 @@
+"""Missing values: carried forward within a subject, dropped or refused, and always counted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.schema import MissingRule
+from rocsurv.data.followup.subjects import Subjects
+from rocsurv.data.formula.vectors import Booleans, Floats, Integers
+from rocsurv.errors import counted, first_few
+
+
+@dataclass(frozen=True)
+class Completion:
+    complete: Booleans  # by row
+    filled: int
+    counts: dict[str, int]  # the missing cells of each column that has any
+
+    @property
+    def where(self) -> str:
+        worst_first = sorted(self.counts.items(), key=lambda item: -item[1])
+        return first_few(f"{name} ({count:,})" for name, count in worst_first)
+
+    def report(self, *lost: str) -> str:
+        outcomes = []
+        if self.filled:
+            outcomes.append(f"{counted(self.filled, 'value')} filled in with the subject's last one")
+        if not self.complete.all():
+            outcomes.append(", ".join([f"{counted((~self.complete).sum(), 'row')} dropped", *lost]))
+        return f"Missing values in {self.where}: {'; '.join(outcomes)}." if outcomes else ""
+
+
+def carried_forward(column: Floats, subject: Integers) -> Floats:
+    """Fill each gap with the subject's last value. Rows are sorted by subject and time."""
+    is_source = ~np.isnan(column)
+    is_source[1:] |= subject[1:] != subject[:-1]
+    return column[np.maximum.accumulate(np.where(is_source, np.arange(len(column)), 0))]
+
+
+def complete_rows(
+    values: Floats,
+    covariates: Sequence[Covariate],
+    unknown: dict[str, Booleans],
+    subject: Integers,
+    subjects: Subjects,
+    na: MissingRule,
+) -> Completion:
+    """Apply the rule, filling `values` in place. `unknown` marks rows that lack a time or a status."""
+    absent = np.isnan(values)
+    gapped = np.flatnonzero(absent.any(axis=0)).tolist()
+    absent = absent[:, gapped]
+    counts = {name: int(rows.sum()) for name, rows in unknown.items() if rows.any()}
+    counts |= {covariates[x].name: int(count) for x, count in zip(gapped, absent.sum(axis=0), strict=True)}
+    if na == "carry":
+        for position in gapped:
+            values[:, position] = carried_forward(values[:, position], subject)
+    complete = ~np.any([np.isnan(values[:, gapped]).any(axis=1), *unknown.values()], axis=0)
+    completion = Completion(complete, int(absent[complete].sum()), counts)
+    if na == "fail":
+        subjects.refuse(
+            subject[~complete],
+            f'With na="fail" nothing may be missing, but values are missing in {completion.where}',
+            'Fill them in, or fit with control={"na": "carry"} or {"na": "drop"}.',
+        )
+    return completion

@@ -1,0 +1,156 @@
+"""Data with outcomes, to fit or to score: from a frame in any form to complete intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.followup import forms
+from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.forms import Spans
+from rocsurv.data.followup.left_out import is_one_two_coded, report_cuts
+from rocsurv.data.followup.missing import complete_rows
+from rocsurv.data.followup.schema import MissingRule
+from rocsurv.data.followup.status import Coding, read_status
+from rocsurv.data.followup.subjects import Subjects, empty_rows
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import evaluate
+from rocsurv.data.formula.syntax import Name, deparse
+from rocsurv.data.formula.terms import Response
+from rocsurv.data.formula.vectors import Booleans, Floats, Integers
+from rocsurv.errors import RocsurvError, counted, warn
+
+
+def _settle_rows_at_zero(spans: Spans, values: Floats) -> tuple[Spans, Booleans]:
+    """Find the long form's rows at time 0 that are never read, having passed their values on."""
+    idle = (spans.stop == 0) & (spans.following(spans.stop) > 0)
+    if not np.any((spans.stop == 0) & ~idle):
+        return spans, idle
+    # Someone's follow-up ends at 0, so values are read there, and the next row must not reach back to it.
+    rows = np.flatnonzero(idle)
+    read = rows[(values[rows] != values[rows + 1]).any(axis=1)]
+    start = spans.start.copy()
+    start[read + 1], idle[read] = np.finfo(float).tiny, False
+    return replace(spans, start=start), idle
+
+
+def _renumbered(subjects: Subjects, chosen: Booleans) -> tuple[Subjects, Integers]:
+    """The chosen rows' subjects, in the order that those rows show them, and their numbers until now."""
+    numbers = pd.unique(subjects.of_row[chosen & (subjects.of_row >= 0)])
+    new_number = np.full(len(subjects.ids) + 1, -1)
+    new_number[numbers] = np.arange(len(numbers))
+    return replace(subjects, of_row=new_number[subjects.of_row], ids=subjects.ids[numbers]), numbers
+
+
+class FollowUp:
+    """The intervals of a table of the chosen rows alone. `spans.row` says where to read their covariates."""
+
+    def __init__(
+        self,
+        response: Response,
+        time_var: str | None,
+        coding: Coding | None,
+        columns: Columns,
+        subjects: Subjects,
+        chosen: Booleans,
+    ) -> None:
+        subjects, self._given_numbers = _renumbered(subjects, chosen)
+        self.subjects = subjects
+        self.notes: list[str] = []
+        self.start = response.start if time_var is None else Name(time_var)
+        self.stop_text = deparse(response.stop)
+        self.status_text = "status" if response.status is None else deparse(response.status)
+        self.advice = forms.choice_of_calls(self.stop_text, self.status_text)
+        self.coding: Coding = coding or "0/1"
+
+        if (empty := empty_rows(subjects, columns, chosen)).any():
+            self._tell(f"Dropped {counted(empty.sum(), 'empty row')}.")
+        spans = self._read(response, coding, columns, np.flatnonzero(chosen & ~empty))
+        if response.start is not None:
+            spans = forms.from_intervals(
+                self._without_empty(spans, forms.empty_intervals(spans, subjects)), subjects
+            )
+        elif time_var is not None:
+            spans = self._from_visits(spans)
+        else:
+            spans = forms.from_long(spans, subjects, self.advice)
+        if cuts := report_cuts(spans, ~chosen, response, time_var, self.coding, columns, subjects):
+            self._tell(cuts)
+        is_long = self.start is None and not spans.is_first.all()
+        self.sparse = forms.lacks_follow_up_times(spans) if is_long else None
+        self.spans = spans
+
+    def _read(self, response: Response, coding: Coding | None, columns: Columns, rows: Integers) -> Spans:
+        """The times and status at `rows`, read as if the table had no others."""
+        own = columns.only(rows)
+        status = np.ones(len(rows))
+        if response.status is not None:
+            status, self.coding = read_status(evaluate(response.status, own), self.status_text, coding)
+            # Alone, the censored rows of a 1/2 status would pass for events. R finds none among them.
+            only_ones = coding is None and self.coding == "0/1" and not np.any(status == 0)
+            if only_ones and own is not columns and is_one_two_coded(response.status, columns):
+                status, self.coding = status - 1, "1/2"
+        subjects = replace(self.subjects, of_row=self.subjects.of_row[rows])
+        spans = forms.read_spans(self.start, response.stop, status, np.arange(len(rows)), own, subjects)
+        return replace(spans, row=rows)
+
+    def _tell(self, message: str) -> None:
+        warn(message)
+        self.notes.append(message)
+
+    def _without_empty(self, spans: Spans, empty: Booleans) -> Spans:
+        if not empty.any():
+            return spans
+        where = self.subjects.describe(spans.subject[empty])
+        if empty.all():
+            raise RocsurvError(f"Every interval has zero length ({where}). Check the columns of times.")
+        self._tell(f"Dropped {counted(empty.sum(), 'zero-length interval')} without an event ({where}).")
+        return spans.take(~empty)
+
+    def _from_visits(self, spans: Spans) -> Spans:
+        spans = forms.from_visits(spans, self.subjects)
+        late = spans.is_first & (spans.start > 0)
+        never_at_risk = late & (spans.start == spans.stop)
+        self.subjects.refuse(
+            spans.subject[never_at_risk & (spans.status == 1)],
+            "A subject's only visit is at the time of its event, so it is never at risk",
+            "Add a row for its baseline visit, or leave the subject out.",
+        )
+        if (late := late & ~never_at_risk).any():
+            self._tell(
+                f"The first visit is after time 0 for {self.subjects.describe(spans.subject[late])}, which "
+                "is read as delayed entry. If those values held from the start, set that visit's time to 0."
+            )
+        spans = self._without_empty(spans, never_at_risk)
+        return spans.take(spans.is_first | (spans.start != spans.stop))
+
+    def complete(
+        self, covariates: tuple[Covariate, ...], values: Floats, na: MissingRule
+    ) -> tuple[Spans, Floats]:
+        """Settle missing values, given the covariates at `spans.row`. Subjects regain their numbers."""
+        spans = self.spans
+        if self.sparse is not None and self.sparse.any():
+            self.subjects.refuse(
+                forms.changing_subjects(spans.subject[self.sparse], values[self.sparse]),
+                "Covariates change, but there is not a row at every follow-up time as in rocTree's long "
+                "form, so it is ambiguous when each value holds",
+                self.advice,
+            )
+        unknown = {self.status_text: np.isnan(spans.status), self.stop_text: np.isnan(spans.stop)}
+        if self.start is not None:
+            unknown[deparse(self.start)] = np.isnan(spans.start) | unknown.get(deparse(self.start), False)
+        completion = complete_rows(values, covariates, unknown, spans.subject, self.subjects, na)
+        spans, idle = _settle_rows_at_zero(spans, values)
+        kept = completion.complete & ~idle
+        if not kept.any():
+            raise RocsurvError(
+                f"None of the {len(kept):,} rows is complete: values are missing in {completion.where}. "
+                "Fill those columns in, or leave them out of the formula."
+            )
+        left = spans.take(kept)
+        lost_subjects = counted(spans.is_first.sum() - left.is_first.sum(), "subject")
+        lost_events = counted((spans.status[~kept] == 1).sum(), "event")
+        if report := completion.report(f"losing {lost_subjects} and {lost_events}"):
+            self._tell(report)
+        left = replace(left, subject=self._given_numbers[left.subject])
+        return left, values if kept.all() else values[kept]

@@ -1,0 +1,116 @@
+"""What a fit remembers of its formula and data, so that new data is read in the same way."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.status import Coding
+from rocsurv.data.formula.evaluate import refuse_unknown_functions
+from rocsurv.data.formula.syntax import Expression, names_in, parse
+from rocsurv.data.formula.terms import Response
+from rocsurv.errors import RocsurvError
+
+MAX_LEVELS = 1_000
+
+MissingRule = Literal["carry", "drop", "fail"]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Expressions are kept as text, with `.` expanded. The fields are part of the saved-model format."""
+
+    formula: str
+    start: str | None
+    stop: str
+    status: str | None
+    status_coding: Coding
+    has_id: bool
+    id_name: str | None
+    time_var: str | None
+    na: MissingRule
+    terms: tuple[str, ...]  # the expression behind each covariate
+    covariates: tuple[Covariate, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        """What heads the id column of a prediction for the training subjects."""
+        return (self.id_name or "id") if self.has_id else "row"
+
+    @property
+    def names(self) -> list[str]:
+        return [covariate.name for covariate in self.covariates]
+
+    @property
+    def is_long_form(self) -> bool:
+        """Also true of a row for each subject, which is its simplest case."""
+        return self.start is None and self.time_var is None
+
+    @cached_property
+    def response(self) -> Response:
+        start, status = (None if text is None else parse(text) for text in (self.start, self.status))
+        return Response(start, parse(self.stop), status)
+
+    @cached_property
+    def expressions(self) -> list[Expression]:
+        return [parse(term) for term in self.terms]
+
+    @cached_property
+    def column_names(self) -> set[str]:
+        """Every column that the fit read."""
+        trees = [self.response.start, self.response.stop, self.response.status, *self.expressions]
+        named = {name for name in (self.id_name, self.time_var) if name is not None}
+        return named.union(*map(names_in, trees))
+
+    def to_dict(self) -> dict[str, Any]:
+        covariates = [{"name": x.name, "kind": x.kind, "levels": list(x.levels)} for x in self.covariates]
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        return plain | {"terms": list(self.terms), "covariates": covariates, "notes": list(self.notes)}
+
+    @classmethod
+    def from_dict(cls, saved: Any) -> "Schema":
+        _require(isinstance(saved, dict) and saved.keys() == {x.name for x in fields(cls)}, "list of fields")
+        for name in ("formula", "stop"):
+            _require(isinstance(saved[name], str), name)
+        for name in ("start", "status", "id_name", "time_var"):
+            _require(saved[name] is None or isinstance(saved[name], str), name)
+        for name in ("terms", "notes"):
+            _require(_is_text_list(saved[name]), name)
+        _require(saved["status_coding"] in get_args(Coding), "status_coding")
+        _require(saved["na"] in get_args(MissingRule), "na")
+        _require(saved["has_id"] is True or (saved["has_id"] is False and saved["id_name"] is None), "has_id")
+        _require(saved["time_var"] is None or (saved["has_id"] and saved["start"] is None), "time_var")
+        _require(isinstance(saved["covariates"], list), "covariates")
+        covariates = tuple(map(_covariate_from_dict, saved["covariates"]))
+        _require(
+            0 < len({x.name for x in covariates}) == len(covariates) == len(saved["terms"]), "covariates"
+        )
+        tuples = {"terms": tuple(saved["terms"]), "covariates": covariates, "notes": tuple(saved["notes"])}
+        schema = cls(**(saved | tuples))
+        try:
+            parts = [schema.response.start, schema.response.stop, schema.response.status, *schema.expressions]
+            for part in filter(None, parts):
+                refuse_unknown_functions(part)
+        except RocsurvError:
+            parts = []
+        _require(bool(parts) and all(part is None or names_in(part) for part in parts), "formula")
+        return schema
+
+
+def _require(holds: bool, part: str) -> None:
+    if not holds:
+        raise RocsurvError(f"The saved model is damaged: its description of the data has an invalid {part}.")
+
+
+def _is_text_list(saved: object) -> bool:
+    return isinstance(saved, list) and all(isinstance(item, str) for item in saved)
+
+
+def _covariate_from_dict(saved: Any) -> Covariate:
+    _require(isinstance(saved, dict) and saved.keys() == {"name", "kind", "levels"}, "covariate")
+    name, kind, levels = saved["name"], saved["kind"], saved["levels"]
+    _require(isinstance(name, str) and kind in ("number", "ordered", "factor"), "covariate")
+    _require(_is_text_list(levels) and len(set(levels)) == len(levels) <= MAX_LEVELS, "list of levels")
+    _require(bool(levels) == (kind != "number"), "list of levels")
+    return Covariate(name, kind, tuple(levels))

@@ -1,0 +1,216 @@
+"""Split a formula into its response and its terms, with `.` and `-` worked out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import fix_shorthands, refuse_unknown_functions
+from rocsurv.data.formula.syntax import (
+    COMPARISONS,
+    Call,
+    Constant,
+    Expression,
+    Name,
+    deparse,
+    match_arguments,
+    names_in,
+    parse_unchecked,
+    parts_of,
+    shallow,
+)
+from rocsurv.errors import RocsurvError, first_few, warn
+
+MAX_DOTS = 10
+
+_EXAMPLE = '"Surv(time, status) ~ age + sex"'
+
+
+@dataclass(frozen=True)
+class Response:
+    start: Expression | None
+    stop: Expression
+    status: Expression | None  # None if everyone has the event
+
+
+def read_formula(
+    formula: object, columns: Columns, id_and_visit: Iterable[str]
+) -> tuple[Response, list[Expression]]:
+    if not isinstance(formula, str):
+        raise RocsurvError(f"formula must be text such as {_EXAMPLE}, not {type(formula).__name__}.")
+    tree = parse_unchecked(formula) if formula.strip() else None
+    if not isinstance(tree, Call) or tree.function != "~":
+        raise RocsurvError(f"The formula needs a response, a ~ and covariates, as in {_EXAMPLE}.")
+    if parts_of(tree).count(Name(".")) > MAX_DOTS:
+        raise RocsurvError(f"A formula may use . at most {MAX_DOTS} times. Once brings in every column.")
+    left = shallow(tree.arguments[0])
+    response = _read_response(left, columns)
+    taken = {*id_and_visit, *names_in(response.start), *names_in(response.stop), *names_in(response.status)}
+    taken |= {left.name} if isinstance(left, Name) else set()
+    dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
+    terms = _expand(tree.arguments[1], columns, dot)
+    if Name(".") in parts_of(tree):
+        named = set(names_in(tree))
+        brought = [x.name for x in terms.values() if isinstance(x, Name) and x.name not in named]
+        for name in _other_outcomes(brought, response, columns):
+            del terms[deparse(Name(name))]
+        if isinstance(left, Name):
+            _warn_of_copies(brought, left.name, columns)
+    if not terms:
+        raise RocsurvError(f"The formula leaves no covariate to split on. Name one, as in {_EXAMPLE}.")
+    _refuse_outcomes(response, terms.values())
+    if "`Unnamed: 0`" in terms and "Unnamed: 0" not in formula:
+        warn(
+            "~ . includes the column 'Unnamed: 0', which is usually a file's row numbers. "
+            "Read the file with index_col=0, or write ~ . - `Unnamed: 0`."
+        )
+    return response, list(terms.values())
+
+
+def _same_numbers(first: pd.Series, second: pd.Series, shift: int = 0) -> bool:
+    if first.dtype.kind not in "biuf" or second.dtype.kind not in "biuf":
+        return False
+    left, right = (column.to_numpy(float, na_value=np.nan) for column in (first, second))
+    return np.array_equal(left, right + shift, equal_nan=True)
+
+
+def _other_outcomes(brought: list[str], response: Response, columns: Columns) -> list[str]:
+    """The Surv columns that `.` brought in. One with the response's own times needs no remark."""
+    survs = [name for name in brought if columns.surv(name)]
+    others = survs
+    if survs and isinstance(response.stop, Name):
+        stop = columns.series(response.stop.name)
+        others = [name for name in survs if not _same_numbers(stop, [*columns.surv(name).values()][-2])]
+    if others:
+        warn(
+            f"~ . leaves out {first_few(map(repr, others))}, since a Surv object cannot be a covariate. "
+            f"To say so, write ~ . - {deparse(Name(others[0]))}."
+        )
+    return survs
+
+
+def _warn_of_copies(brought: list[str], surv: str, columns: Columns) -> None:
+    """As in R, `y ~ .` keeps the columns that y was made of, and they give the outcome away."""
+    *_, stop, status = columns.surv(surv).values()
+    parts = ((stop, 0), (status, 0), (status, 1))
+    plain = (name for name in brought if not columns.surv(name))
+    if copies := [x for x in plain if any(_same_numbers(columns.series(x), *part) for part in parts)]:
+        warn(
+            f"~ . includes {first_few(map(repr, copies))}, with the same values as the outcome in {surv!r}. "
+            f"Write ~ . - {' - '.join(deparse(Name(name)) for name in copies[:5])}."
+        )
+
+
+def _with_columns(tree: Expression, columns: Columns) -> Expression:
+    """Check that the expression uses a column, and that all those it uses are there."""
+    if isinstance(tree, Name) and tree.name in columns:
+        return tree
+    refuse_unknown_functions(shallow(tree))
+    fixed = fix_shorthands(tree, columns)
+    for name in names_in(fixed) or names_in(tree):
+        if name not in columns:
+            raise columns.absent(name)
+    if not names_in(fixed):
+        raise RocsurvError(
+            f"{deparse(tree)} in the formula uses no column. Write a column's name without quotes, "
+            "or in backticks if it has spaces or starts with a digit."
+        )
+    return fixed
+
+
+def _read_response(tree: Expression, columns: Columns) -> Response:
+    if isinstance(tree, Name) and tree.name in columns:
+        if names := [Name(part) for part in columns.surv(tree.name)]:
+            return Response(names[0] if len(names) == 3 else None, names[-2], names[-1])
+        columns.series(tree.name)  # refuses a Surv of another type with its reason
+    if not isinstance(tree, Call) or tree.function != "Surv":
+        raise RocsurvError(
+            f"The left side is {deparse(tree)}. Write Surv(time, status) or Surv(start, stop, event), "
+            "or name a column that is a Surv object."
+        )
+    given = match_arguments(tree, ("time", "time2", "event", "type"))
+    kind = given.pop("type", None)
+    parts = [_with_columns(given[name], columns) for name in ("time", "time2", "event") if name in given]
+    expected = "counting" if len(parts) == 3 else "right"
+    typed = kind.value if isinstance(kind, Constant) else None
+    if kind is not None and not (typed and isinstance(typed, str) and expected.startswith(typed)):
+        raise RocsurvError(
+            f"In {deparse(tree)}: the type cannot be {deparse(kind)}. Only right-censored times, "
+            'Surv(time, status), and "counting" intervals, Surv(start, stop, event), can be fitted.'
+        )
+    if len(parts) == 3:
+        return Response(*parts)
+    return Response(None, parts[0], parts[1] if len(parts) == 2 else None)
+
+
+def _is_sum(tree: Expression) -> bool:
+    return isinstance(tree, Call) and tree.function in ("+", "-") and len(tree.arguments) == 2
+
+
+def _expand(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> dict[str, Expression]:
+    """The terms by their text. A loop, since a formula may list thousands."""
+    signed = []
+    while isinstance(tree, Call) and _is_sum(tree):
+        signed.append((tree.function, tree.arguments[1]))
+        tree = tree.arguments[0]
+    terms: dict[str, Expression] = {}
+    for sign, part in [("+", tree), *reversed(signed)]:
+        while isinstance(part, Call) and part.function in ("+", "-") and len(part.arguments) == 1:
+            sign, part = "-" if part.function == "-" else sign, part.arguments[0]
+        group = _group(part, columns, dot)
+        if sign == "+":
+            terms.update(group)
+        else:
+            for text in group:
+                terms.pop(text, None)
+    return terms
+
+
+def _group(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> dict[str, Expression]:
+    if isinstance(tree, Name) and tree.name == ".":
+        return dot
+    if isinstance(tree, Constant) and tree.value in (0, 1):  # an intercept means nothing to a tree
+        return {}
+    if isinstance(tree, Call):
+        if tree.function == "(":
+            return _expand(tree.arguments[0], columns, dot)
+        _refuse_formula_operator(tree)
+    term = _with_columns(tree, columns)
+    return {deparse(term): term}
+
+
+def _refuse_formula_operator(call: Call) -> None:
+    """Outside I(), R gives these operators another meaning than their arithmetic one."""
+    text = deparse(shallow(call))
+    if call.function in ("*", ":", "/", "%in%"):
+        listed = " + ".join(deparse(Name(name)) for name in names_in(call))
+        computed = "" if call.function == ":" else f", or I({text}) to compute it"
+        raise RocsurvError(
+            f"{text} is an interaction in a formula, and trees find interactions themselves. "
+            f"Write {listed or 'a + b'}{computed}."
+        )
+    if call.function == "^":
+        raise RocsurvError(
+            f"{text} asks for interactions in a formula, and trees find interactions themselves. "
+            f"Write {deparse(call.arguments[0])}, or I({text}) for a power."
+        )
+    swallows_terms = call.function in (*COMPARISONS, "!") and any(map(_is_sum, call.arguments))
+    if swallows_terms or call.function in ("&", "|"):
+        raise RocsurvError(f"{text} would be one covariate. Put each condition in I(), as in a + I(b > 1).")
+
+
+def _refuse_outcomes(response: Response, terms: Iterable[Expression]) -> None:
+    # The start, and the origin in Surv(exit - entry, status), are known beforehand, as age at entry is.
+    known = names_in(response.start)
+    for part in parts_of(response.stop):
+        if isinstance(part, Call) and part.function == "-" and len(part.arguments) == 2:
+            known += names_in(part.arguments[1])
+    outcomes = {*names_in(response.stop), *names_in(response.status)}.difference(known)
+    for term in terms:
+        if used := outcomes.intersection(names_in(term)):
+            raise RocsurvError(
+                f"{min(used)!r} is part of the outcome, so it cannot also be a covariate. Remove "
+                f"{deparse(term)}, or copy the column under another name if it is known beforehand."
+            )

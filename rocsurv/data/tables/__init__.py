@@ -1,0 +1,1 @@
+"""The tables of other libraries, and of R, as pandas frames."""

@@ -1,0 +1,89 @@
+"""Data frames from R's own files, without R."""
+
+import bz2
+import gzip
+import importlib
+import lzma
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from rocsurv.data.tables.rclasses import r_frame
+from rocsurv.data.tables.rnodes import NodeReader
+from rocsurv.errors import RocsurvError
+
+_DECOMPRESS: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+}
+
+
+def _data_frame(node: Any, reader: NodeReader) -> pd.DataFrame:
+    attributes = reader.attributes(node)
+    names, row_names = (
+        reader.vector(attributes[x]) if x in attributes else None for x in ("names", "row.names")
+    )
+    return r_frame([reader.vector(column) for column in reader.items(node)], names, row_names)
+
+
+def _objects(top: Any, reader: NodeReader) -> dict[str, Any]:
+    """By name, what a workspace, an environment or a named list holds. Anything else stands alone."""
+    if top.info.type.name == "ENV":
+        chains = [top.value.frame, *reader.items(top.value.hash_table)]
+        return {name: node for chain in chains for name, node in reader.pairs(chain)}
+    if workspace := dict(reader.pairs(top)):
+        return workspace
+    names = reader.attributes(top).get("names")
+    if names is None or "data.frame" in reader.classes(top):
+        return {"": top}
+    return dict(zip(map(str, reader.vector(names).values), reader.items(top), strict=False))
+
+
+def _frames_in(content: bytes) -> dict[str, pd.DataFrame]:
+    import rdata
+
+    for magic, decompress in _DECOMPRESS.items():
+        if content.startswith(magic):
+            content = decompress(content)
+    parsed = rdata.parser.parse_data(content, expand_altrep=False)
+    reader = NodeReader(parsed.extra.encoding or "utf-8", is_ascii=content.startswith((b"A", b"RDA")))
+    objects = _objects(parsed.object, reader)
+    return {name: _data_frame(x, reader) for name, x in objects.items() if "data.frame" in reader.classes(x)}
+
+
+def read_r(path: str | os.PathLike[str]) -> pd.DataFrame | dict[str, pd.DataFrame]:
+    """Read the data frames in an .rds, .RData or .rda file. R itself is not needed.
+
+    Factors keep their levels and order, NA stays missing, and dates and time differences become pandas'.
+    A column that cannot be read faithfully is refused, by name, when it is used.
+    A file with one data frame gives that frame, and one with several gives a dict of them by name.
+    """
+    try:
+        importlib.import_module("rdata")
+    except ImportError as error:
+        raise ImportError("read_r() needs the package rdata: run `pip install rdata`.") from error
+    if not isinstance(path, str | os.PathLike):
+        raise RocsurvError(f"read_r() takes the path of a file, not {type(path).__name__}.")
+    with open(os.path.expanduser(path), "rb") as file:
+        content = file.read()
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
+            frames = _frames_in(content)
+    except Exception as error:  # rdata has no error class of its own
+        if "RAW" in str(error):
+            raise RocsurvError(
+                f"Cannot read {os.fspath(path)!r}, which holds a raw vector. In R, find such columns with "
+                "sapply(data, is.raw), drop or convert them, and write the data frame alone with saveRDS()."
+            ) from error
+        raise RocsurvError(
+            f"Cannot read {os.fspath(path)!r} as an R data file ({error}). It may be cut short or of "
+            "another kind. In R, write the data frame alone with saveRDS()."
+        ) from error
+    if not frames:
+        raise RocsurvError(f"{os.fspath(path)!r} holds no data frame. In R, write one with saveRDS().")
+    return frames if len(frames) > 1 else next(iter(frames.values()))

@@ -1,0 +1,1 @@
+"""Drawing in matplotlib. Import these on first use: matplotlib is slow to load."""

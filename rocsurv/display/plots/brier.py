@@ -1,0 +1,108 @@
+"""Plots of a Brier score: by time, by landmark, and the calibration of the predictions behind it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rocsurv.core.arguments import choice
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal
+from rocsurv.display.text.words import Label
+from rocsurv.errors import RocsurvError, first_few
+
+_MARKERS = "osD^v"
+# Marks the series drawn here, so that a second score on the same Axes takes the next colour.
+_SERIES = "rocsurv-brier"
+
+
+def draw_brier(
+    about: Label,
+    by_time: pd.DataFrame,
+    by_landmark: pd.DataFrame,
+    calibration: Callable[..., pd.DataFrame],
+    type: str,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    **options: Any,
+) -> Axes:
+    type = choice("type", type, in_full=("time", "landmark", "calibration"))
+    allowed = ("time", "landmark", "groups") if type == "calibration" else ()
+    if unknown := [name for name in options if name not in allowed]:
+        raise RocsurvError(
+            f"A Brier score's {type!r} plot takes {', '.join(('ax', 'label', *allowed))}, "
+            f"not {first_few(unknown)}."
+        )
+    if type == "landmark" and "landmark" not in by_time:
+        raise RocsurvError("This score has no landmarks. Pass landmark=[...] to brier first.")
+    if type == "calibration":
+        table = calibration(**options)
+        ax = get_axes(ax, (5.2, 5.0))
+        _draw_calibration(ax, table, label)
+    else:
+        ax = get_axes(ax)
+        if type == "time":
+            _draw_by_time(ax, by_time, label)
+        else:
+            _draw_by_landmark(ax, by_landmark, about.name if label is None else literal(label))
+        ax.autoscale(axis="y")
+        ax.set_ylim(bottom=0)
+    ax.set_title(f"{'Calibration' if type == 'calibration' else 'Brier score'} of {about.subject()}")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _next_series(ax: Axes) -> dict[str, Any]:
+    drawn = sum(line.get_gid() == _SERIES for line in ax.lines)
+    return {"color": COLOURS[drawn % len(COLOURS)], "marker": _MARKERS[drawn % len(_MARKERS)], "gid": _SERIES}
+
+
+def _once(ax: Axes, label: str) -> str | None:
+    return None if label in ax.get_legend_handles_labels()[1] else label
+
+
+def _by_landmark(table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
+    return list(table.groupby("landmark")) if "landmark" in table else [(None, table)]
+
+
+def _named(label: str | None, *details: str) -> str:
+    return ", ".join(details if label is None else (literal(label), *details))
+
+
+def _draw_null(ax: Axes, x: pd.Series, y: pd.Series, marker: str | None) -> None:
+    label = _once(ax, "no covariates")
+    ax.plot(x, y, "--", color=GREY, marker=marker, fillstyle="none", linewidth=1, zorder=1, label=label)
+
+
+def _draw_by_time(ax: Axes, by_time: pd.DataFrame, label: str | None) -> None:
+    for landmark, table in _by_landmark(by_time):
+        style = _next_series(ax)
+        if len(table) > 15:
+            style["marker"] = None
+        name = _named(label, "from entry" if landmark is None else f"from {landmark:g}")
+        ax.plot(table["Time"], table["brier"], label=name, **style)
+        _draw_null(ax, table["Time"], table["null"], style["marker"])
+    ax.set(xlabel="Time", ylabel="Brier score (lower is better)")
+
+
+def _draw_by_landmark(ax: Axes, table: pd.DataFrame, name: str) -> None:
+    ax.plot(table["landmark"], table["brier"], label=name, **_next_series(ax))
+    _draw_null(ax, table["landmark"], table["null"], "o")
+    ax.set(xlabel="Landmark", ylabel="Integrated Brier score (lower is better)")
+
+
+def _draw_calibration(ax: Axes, calibration: pd.DataFrame, label: str | None) -> None:
+    earlier = ax.get_xlim()[1] if any(line.get_gid() == _SERIES for line in ax.lines) else 0.0
+    if _once(ax, "perfect"):
+        ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1, label="perfect")
+    for landmark, table in _by_landmark(calibration):
+        style, time = _next_series(ax), table["Time"].iloc[0]
+        name = _named(label, f"by {time:.4g}" if landmark is None else f"from {landmark:g} to {time:.4g}")
+        ax.plot(table["predicted"], table["observed"], linewidth=1, label=name, **style)
+        ax.vlines(table["predicted"], table["lower"], table["upper"], color=style["color"], alpha=0.45)
+    highest = np.nanmax(calibration[["predicted", "observed", "upper"]].to_numpy())
+    top = max(min(1.05 * highest, 1.0), earlier, 0.01)
+    ax.set(xlim=(0, top), ylim=(0, top), aspect="equal")
+    ax.set(xlabel="Predicted risk", ylabel="Observed risk, with 95% limits")

@@ -1,0 +1,61 @@
+"""Checks a plot's arguments, and picks what draws it. `rocsurv.plot` documents them."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from rocsurv.core.arguments import choice, positive_number, refuse_unknown
+from rocsurv.core.description import Description
+from rocsurv.core.readers import Smoothing
+from rocsurv.curves.table import Predicted
+from rocsurv.display.plots.files import Destination, destination
+from rocsurv.display.plots.leaves import draw_cross_validation, draw_leaf_hazards, draw_leaf_survival
+from rocsurv.display.plots.predictions import draw_prediction
+from rocsurv.display.plots.tree import draw_tree
+from rocsurv.display.plots.tuning import draw_tuning
+from rocsurv.display.trees.diagram import chosen_tree, diagram_of
+from rocsurv.errors import RocsurvError
+
+_FOR_ANY = {"savePlot": False, "file_name": None, "file_type": None, "ax": None}
+_FOR_FITS = {"tree": 1, "digits": 4, "rankdir": "TB", "shape": "ellipse", "nodeOnly": False, "ghN": None}
+
+
+def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any) -> Axes:
+    options, file = _read_options(given, _FOR_ANY)
+    if type is not None and not (isinstance(type, str) and type and predicted.type.startswith(type)):
+        raise RocsurvError(
+            f"This prediction has type={predicted.type!r}. To plot {type!r}, pass that type to predict."
+        )
+    return file.save(draw_prediction(predicted, options["ax"]))
+
+
+def plot_fit(described: Description, smoothing: Smoothing, type: str | None, given: dict[str, Any]) -> Axes:
+    options, file = _read_options(given, {**_FOR_FITS, **_FOR_ANY})
+    return file.save(_draw_fit(described, smoothing, "tree" if type is None else type, options))
+
+
+def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[dict[str, Any], Destination]:
+    refuse_unknown("This plot", given, list(defaults))
+    options = defaults | given
+    return options, destination(options["savePlot"], options["file_name"], options["file_type"])
+
+
+def _draw_fit(described: Description, smoothing: Smoothing, type: str, options: dict[str, Any]) -> Axes:
+    type = choice("type", type, by_prefix=("tree", "survival", "hazard"), in_full=("cv", "tuning"))
+    if type == "tuning":
+        return draw_tuning(described.tuning, options["ax"])
+    view, ax = chosen_tree(described, options["tree"]), options["ax"]
+    if options["ghN"] is not None:
+        if type != "hazard":
+            raise RocsurvError(
+                "ghN is the bandwidth of the hazard plot. Add type='hazard', or leave ghN out."
+            )
+        smoothing = smoothing._replace(bandwidth=positive_number("ghN", options["ghN"]))
+    diagram = diagram_of(view, *(options[name] for name in ("digits", "rankdir", "shape", "nodeOnly")))
+    if type == "tree":
+        return draw_tree(diagram, ax)
+    if type == "survival":
+        return draw_leaf_survival(view, diagram, ax)
+    if type == "hazard":
+        return draw_leaf_hazards(view, diagram, smoothing, ax)
+    return draw_cross_validation(described.cross_validation, ax)

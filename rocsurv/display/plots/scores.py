@@ -1,0 +1,134 @@
+"""Plots of concordance over time, ROC curves, importances and profiles."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rocsurv.core.arguments import flag, whole_number
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.text.scores import held_values, period_labels
+from rocsurv.display.text.words import QUANTITIES, Label
+from rocsurv.errors import RocsurvError
+
+_MOST_IN_A_LEGEND = 12
+_SCORE = "rocsurv.score"  # marks a score's lines, so that the next on the same Axes takes another style
+_MARKERS = "osD^vPX"
+
+
+def _next_style(ax: Axes) -> dict[str, Any]:
+    return line_style(sum(line.get_gid() == _SCORE for line in ax.lines)) | {"gid": _SCORE}
+
+
+def draw_concordance(
+    about: Label,
+    value: float,
+    curve: pd.DataFrame,
+    is_at_given_times: bool,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+) -> Axes:
+    ax, table, name = get_axes(ax), curve.sort_values("Time"), about.subject(label)
+    ax.axhline(0.5, color=GREY, linewidth=0.8)
+    ax.plot(
+        table["Time"],
+        table["CON"],
+        marker="o" if is_at_given_times or table["Time"].nunique() == 1 else "",
+        markersize=4,
+        label=f"{literal(name)}: ICON {value:.3f}",
+        **_next_style(ax),
+    )
+    ax.set(xlabel="Time", ylabel="Concordance, CON", ylim=(max(min(0.4, ax.dataLim.y0 - 0.05), 0), 1.01))
+    ax.legend(frameon=False)
+    return ax
+
+
+def draw_roc(
+    about: Label, curves: pd.DataFrame, auc: pd.Series, *, ax: Axes | None = None, label: str | None = None
+) -> Axes:
+    ax = get_axes(ax, (4.8, 4.8))
+    ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    prefix = "" if label is None else f"{literal(about.subject(label))}, "
+    for time, curve in curves.groupby("Time", sort=False):
+        name = f"{prefix}t = {time:g}: AUC {auc.loc[time]:.3f}"
+        ax.plot(curve["FPR"], curve["TPR"], label=name, **_next_style(ax))
+    ax.set_title(f"ROC of {literal(about.subject())}" if label is None else "", fontsize="medium")
+    ax.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
+    ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
+    ax.legend(frameon=False, loc="lower right", fontsize="small")
+    return ax
+
+
+def draw_importance(
+    about: Label,
+    overall: pd.DataFrame,
+    by_period: pd.DataFrame | None,
+    *,
+    ax: Axes | None = None,
+    top: int | None = None,
+    byTime: bool | None = None,
+) -> Axes:
+    by_time = by_period is not None if byTime is None else flag("byTime", byTime)
+    names = overall.index[: (8 if by_time else 20) if top is None else whole_number("top", top, 1)]
+    if not by_time:
+        periods = [("", overall.loc[names])]
+    elif by_period is None:
+        raise RocsurvError("There is no importance by time to draw. Call importance(..., byTime=True).")
+    else:
+        rows = by_period.loc[names]
+        periods = [(period_labels(x).iloc[0], x) for _, x in rows.groupby("stop")]
+    ax = get_axes(ax, (6.4, 1.4 + len(names) * (0.14 + 0.1 * len(periods))))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    places = np.arange(len(names))
+    for index, (period, table) in enumerate(periods):
+        ax.errorbar(
+            table["importance"],
+            places + 0.7 * ((index + 0.5) / len(periods) - 0.5),
+            xerr=2 * table["se"],
+            fmt=_MARKERS[index % len(_MARKERS)],
+            markersize=4,
+            linewidth=1,
+            color=COLOURS[index % len(COLOURS)],
+            label=period,
+        )
+    ax.set_yticks(places, [literal(name) for name in names])
+    ax.set(xlabel="Fall in ICON when permuted, with two standard errors", ylim=(len(names) - 0.5, -0.5))
+    shown = f", top {len(names)} of {len(overall)}" if len(names) < len(overall) else ""
+    ax.set_title(f"Importance in {about.subject()}{shown}", fontsize="medium")
+    if by_time:
+        ax.legend(title="Time", frameon=False, loc="lower right")
+    return ax
+
+
+def draw_profile(curves: pd.DataFrame, type: str, held: dict[str, Any], *, ax: Axes | None = None) -> Axes:
+    ax = get_axes(ax)
+    curves, labels = curves.sort_index(axis=1), curves.index
+    for name, curve in zip(labels, curves.to_numpy(), strict=True):
+        ax.plot(
+            curves.columns.to_numpy(),
+            curve,
+            drawstyle="default" if type == "hazard" else "steps-post",
+            marker="o" if len(curve) == 1 else "",
+            label=literal(name),
+            **_next_style(ax),
+        )
+    ax.set(xlabel="Time", ylabel=QUANTITIES[type].capitalize())
+    ax.set_ylim(0, 1.02 if type == "survival" else 1.3 * ax.dataLim.y1 or 1)
+    if held:
+        values = held_values(held, 6).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+        lines = textwrap.wrap(f"At {values}", 70)
+        ax.set_title("\n".join(map(literal, lines)), fontsize="small")
+    if len(labels) <= _MOST_IN_A_LEGEND:
+        ax.legend(frameon=False, fontsize="small")
+    else:
+        ax.legend(
+            frameon=False,
+            fontsize="x-small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=len(labels) // 25 + 1,
+        )
+    return ax

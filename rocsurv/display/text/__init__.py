@@ -1,0 +1,1 @@
+"""What `print` and a notebook show."""

@@ -1,0 +1,74 @@
+"""What a notebook shows."""
+
+import re
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from rocsurv.core.description import TreeView
+from rocsurv.curves.table import Predicted
+from rocsurv.display.text.predictions import prediction_parts
+from rocsurv.display.trees import wording
+from rocsurv.display.trees.nodes import describe_nodes
+
+
+def prediction_html(predicted: Predicted) -> str:
+    title, rows, more = prediction_parts(predicted)
+    cells = [
+        [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row]
+        for row in rows.itertuples(index=False)
+    ]
+    return _division([_heading([title]), _table(list(rows), cells, words=()), *map(_paragraph, more)])
+
+
+def fit_html(lines: list[str], view: TreeView | None) -> str:
+    """A heading, and a tree if there is one to show."""
+    return _division([_heading(lines), *([] if view is None else _tree(view))])
+
+
+def _division(parts: list[str]) -> str:
+    return "\n".join(['<div class="rocsurv tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
+
+
+def _tree(view: TreeView) -> list[str]:
+    nodes = describe_nodes(view)
+    rows = [
+        [
+            "\N{EM SPACE}" * node.depth + f"{node.number}) {wording.split_rule(node)}{' *' * node.is_leaf}",
+            node.size,
+            node.events,
+            node.who if node.is_leaf else "",
+        ]
+        for node in nodes
+    ]
+    parts = [_table(["Node (* a leaf)", "Size", "Events", wording.leaves_title(nodes)], rows, words=(0, 3))]
+    if len(nodes) == 1:
+        return [*parts, _paragraph(view.why_no_split())]
+    if moving := wording.moving_cuts(nodes):
+        parts += [_heading([wording.MOVING_TITLE]), _table(moving[0], moving[1:], words=(0,))]
+    return [*parts, _paragraph(wording.legend(view.design, nodes))]
+
+
+def _literal(value: object) -> str:
+    # Not every notebook obeys the classes that turn MathJax off, but none reads TeX across elements.
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", escape(str(value)))
+
+
+def _paragraph(words: str) -> str:
+    return f"<p>{_literal(words)}</p>"
+
+
+def _heading(lines: list[str]) -> str:
+    return "<p>" + "<br>\n".join([f"<b>{_literal(lines[0])}</b>", *map(_literal, lines[1:])]) + "</p>"
+
+
+def _table(header: Sequence[object], rows: Iterable[Sequence[object]], words: tuple[int, ...]) -> str:
+    """The columns in `words` are set to the left, and the rest to the right."""
+
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return "".join(
+            f'<{tag} style="text-align:{"left" if column in words else "right"}">{_literal(cell)}</{tag}>'
+            for column, cell in enumerate(cells)
+        )
+
+    body = "\n".join(f"<tr>{line('td', row)}</tr>" for row in rows)
+    return f"<table>\n<thead><tr>{line('th', header)}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>"

@@ -1,0 +1,102 @@
+"""What `print` shows of scores, importances and profiles."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.curves.table import thinned
+from rocsurv.display.text.words import QUANTITIES, Label, paragraph
+from rocsurv.errors import counted, first_few
+from rocsurv.evaluation.forecasts import skill_of
+
+_MOST_ROWS = 25
+_PROFILE_TIMES = 6
+
+
+def roc_text(label: Label, auc: pd.Series, events: pd.Series, bandwidth: float) -> str:
+    table = pd.concat([auc, events], axis=1).reset_index()
+    return label.after([f"ROC curves of {label.subject()}, with h = {bandwidth:.4g}", *_rows(table, ".auc")])
+
+
+def held_values(held: dict[str, Any], shown: int) -> str:
+    return first_few((f"{name} = {value_text(value)}" for name, value in held.items()), shown)
+
+
+def value_text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def combination_labels(combinations: pd.DataFrame) -> list[str]:
+    return [
+        ", ".join(f"{name} = {value_text(value)}" for name, value in row.items())
+        for row in combinations.to_dict("records")
+    ]
+
+
+def _rows(table: pd.DataFrame, attribute: str, index: bool = False) -> list[str]:
+    times = {name: "{:g}".format for name in ("Time",) if name in table}
+    shown = table.head(_MOST_ROWS).to_string(index=index, float_format="{:.4f}".format, formatters=times)
+    left_out = len(table) - _MOST_ROWS
+    more = [f"... and {counted(left_out, 'more row')} in {attribute}"] if left_out > 0 else []
+    return [*(line.rstrip() for line in shown.splitlines()), *more]
+
+
+def concordance_text(label: Label, value: float, by_time: pd.DataFrame, bandwidth: float | None) -> str:
+    title = f"ICON of {label.subject()}: {value:.4f}"
+    if bandwidth is not None:
+        return label.after([f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".byTime")])
+    events, times = counted(by_time["events"].sum(), "event"), counted(len(by_time), "time")
+    return label.after([f"{title}, from {events} at {times}"])
+
+
+def period_labels(by_time: pd.DataFrame) -> pd.Series:
+    return by_time["start"].map("{:.4g}".format) + " to " + by_time["stop"].map("{:.4g}".format)
+
+
+def importance_text(label: Label, table: pd.DataFrame, by_time: pd.DataFrame | None, intact: float) -> str:
+    lines = [
+        f"Importance in {label.subject()}: the fall in ICON from {intact:.4f} when permuted",
+        *_rows(table.rename_axis(None), ".table", index=True),
+    ]
+    if by_time is not None:
+        cells = by_time["importance"].map("{:.4f}".format) + by_time["se"].map(" ({:.4f})".format)
+        wide = pd.DataFrame(
+            cells.to_numpy().reshape(len(table), -1),
+            index=table.index.rename(None),
+            columns=period_labels(by_time.loc[table.index[:1]]).to_numpy(),
+        )
+        lines += ["", "By time, with standard errors", *_rows(wide, ".byTime", index=True)]
+    return label.after(lines)
+
+
+def profile_text(curves: pd.DataFrame, type: str, held: dict[str, Any]) -> str:
+    """`curves` is combinations x times."""
+    shown = curves.iloc[:, thinned(np.arange(curves.shape[1]), _PROFILE_TIMES)]
+    title = f"Predicted {QUANTITIES[type]} at {shown.shape[1]} of {counted(curves.shape[1], 'time')}"
+    rows = _rows(shown.rename(columns="{:.4g}".format).map("{:.4g}".format), ".table", True)
+    return "\n".join([title, *rows, *(paragraph(f"Held at: {held_values(held, 12)}.") if held else [])])
+
+
+def brier_text(
+    label: Label, value: float, null: float, by_time: pd.DataFrame, by_landmark: pd.DataFrame
+) -> str:
+    removed = f"; skill {skill_of(value, null):.1%}" if null > 0 else ""
+    lines = [f"Brier score of {label.subject()}: {value:.4f}", f"Without covariates: {null:.4f}{removed}"]
+    if len(by_landmark) > 1:
+        shown = {
+            "landmark": "{:g}",
+            "until": "{:.4g}",
+            "brier": "{:.4f}",
+            "null": "{:.4f}",
+            "skill": "{:.1%}",
+        }
+        table = by_landmark.to_string(
+            index=False, formatters={name: text.format for name, text in shown.items()}
+        )
+        return label.after([*lines, f"Mean over {len(by_landmark)} landmarks:", table])
+    (only,) = by_landmark.itertuples()
+    made = "entry" if np.isnan(only.landmark) else f"the landmark {only.landmark:g}"
+    span = f"times {by_time['Time'].iloc[0]:.4g} to" if len(by_time) > 1 else "time"
+    counts = f"subjects: {only.subjects:,}, events: {only.events:,}"
+    return label.after([*lines, f"Predicted at {made} for {span} {only.until:.4g} ({counts})"])

@@ -1,0 +1,1 @@
+"""One tree as tables, words and a diagram."""

@@ -1,0 +1,129 @@
+"""Cuts on a numeric covariate, in its own units.
+
+A cut on ranks is a different value at each time. It is read at the grid times, since the last few
+subjects at risk would stretch its range without meaning, and its typical value is the median of those.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.core.design import Design
+from rocsurv.core.resolve import rows_read
+from rocsurv.engine.timeline import Floats
+from rocsurv.engine.trees import COVARIATE, CUT, Tree
+
+_MOST_STEPS = 20
+
+
+class Span(NamedTuple):
+    """The values between two cuts, in words."""
+
+    words: str  # to follow the covariate's name: "= 70", "below 3.2", "3.2 to under 5.1"
+    when_empty: str = ""  # "empty after about time 12", if ties can make the two cuts meet
+    is_typical: bool = True  # False if the typical cuts meet, so that the words are for other times
+
+
+@dataclass(frozen=True)
+class Scale:
+    """One covariate's cuts in one tree."""
+
+    times: Floats
+    cuts: dict[int, Floats]  # by cut: the lowest value that goes right, at each time
+    steps: Floats  # every value, if it is a score or a count; otherwise none
+    is_rank: bool
+    digits: int
+
+    def show(self, value: float) -> str:
+        return _rounded(value, self.digits)
+
+    def between(self, lower: int | None, upper: int | None) -> Span:
+        """Who goes right at the cut `lower` and left at the cut `upper`."""
+        # No bound is NaN, not infinity, which a covariate may hold.
+        low = np.full(len(self.times), np.nan) if lower is None else self.cuts[lower]
+        high = np.full(len(self.times), np.nan) if upper is None else self.cuts[upper]
+        is_open = ~(low >= high)
+        if not is_open.any():
+            return Span(f"= {self.show(_typical(low))}", "nearly always empty", is_typical=False)
+        is_typical = not _typical(low) >= _typical(high)
+        read = np.ones_like(is_open) if is_typical else is_open
+        words = self._words(_typical(low[read]), _typical(high[read]))
+        return Span(words, self._when_empty(is_open), is_typical)
+
+    def _words(self, low: float, high: float) -> str:
+        inside = self.steps[~((self.steps < low) | (self.steps >= high))]
+        if len(inside) == 1:
+            return f"= {self.show(inside[0])}"
+        if np.isnan(high):
+            return f"at least {self.show(low)}"
+        if np.isnan(low):
+            return f"at most {self.show(inside[-1])}" if len(inside) else f"below {self.show(high)}"
+        if len(inside):
+            return f"{self.show(low)} to {self.show(inside[-1])}"
+        digits = _enough_digits(np.array([low, high]), self.digits)
+        return f"{_rounded(low, digits)} to under {_rounded(high, digits)}"
+
+    def _when_empty(self, is_open: np.ndarray) -> str:
+        if is_open.all():
+            return ""
+        at = np.flatnonzero(is_open)
+        if at[-1] - at[0] >= len(at):
+            return "empty at times"
+        first, last = show_times(self.times[at[[0, -1]]])
+        if is_open[0]:
+            return f"empty after about time {last}"
+        if is_open[-1]:
+            return f"empty before about time {first}"
+        return f"empty except around time {first if first == last else f'{first} to {last}'}"
+
+
+def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
+    """By column, for the numeric covariates that the tree splits on."""
+    timeline, ranking, times = design.timeline, design.ranking, design.grid.times
+    at_grid = replace(
+        ranking, reference_times=timeline.reference_times[timeline.stretch[timeline.at(design.grid.read_at)]]
+    )
+    splits, rows = tree.nodes[tree.splits], rows_read(design.cohort)
+    scales = {}
+    for column in np.unique(splits[:, COVARIATE]).tolist():
+        if design.schema.covariates[column].levels:
+            continue
+        values = np.unique(design.cohort.values[rows, column])
+        is_rank = column not in ranking.discrete_values
+        if is_rank:
+            thresholds = at_grid.thresholds(np.array([column]))[:, 0]
+        else:
+            thresholds = np.broadcast_to(values[1:], (len(times), len(values) - 1))
+        cuts = {cut: thresholds[:, cut - 1] for cut in splits[splits[:, COVARIATE] == column, CUT].tolist()}
+        steps = values if not is_rank or len(values) <= _MOST_STEPS else values[:0]
+        told_apart = np.array([values[0], values[-1], *map(_typical, cuts.values())])
+        if len(steps):
+            told_apart = np.append(told_apart, steps[np.searchsorted(steps, told_apart) - 1])
+        scales[column] = Scale(times, cuts, steps, is_rank, _enough_digits(told_apart, digits))
+    return scales
+
+
+def show_times(times: Floats) -> list[str]:
+    digits = _enough_digits(times, 2)
+    return [_rounded(time, digits) for time in times]
+
+
+def _typical(values: Floats) -> float:
+    """The lower median, which is a value that someone had."""
+    return float(np.sort(values)[(len(values) - 1) // 2])
+
+
+def _enough_digits(values: Floats, digits: int) -> int:
+    """At least `digits`, and more if different values would look alike."""
+    distinct = np.unique(values)
+    while digits < 17 and len({_rounded(value, digits) for value in distinct}) < len(distinct):
+        digits += 1
+    return digits
+
+
+def _rounded(value: float, digits: int) -> str:
+    """Whole digits are never rounded away: a year stays 1987."""
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"

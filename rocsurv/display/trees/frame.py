@@ -1,0 +1,74 @@
+"""R's `Frame`: a tree as a table."""
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.design import Design
+from rocsurv.engine.trees import Tree, Trees
+
+
+def left_levels(design: Design, tree: Tree, node: int) -> tuple[str, ...]:
+    """The levels that a split on a factor sends left."""
+    covariate, cut, _ = tree.nodes[node]
+    levels = design.schema.covariates[covariate].levels
+    if cut > 0:
+        return levels[:cut]
+    return tuple(
+        level for level, right in zip(levels, tree.goes_right[-1 - cut, 1:], strict=False) if not right
+    )
+
+
+def frame_of(design: Design, tree: Tree) -> pd.DataFrame:
+    n_nodes = len(tree.nodes)
+    covariate, cut, left = tree.nodes.astype(np.int64).T
+    is_leaf = covariate < 0
+    has_order = ~is_leaf
+    cut_value = np.full(n_nodes, np.nan)
+    levels: list[Any] = [None] * n_nodes
+    for node in tree.splits:
+        kind = design.schema.covariates[covariate[node]].kind
+        if kind != "number":
+            levels[node] = left_levels(design, tree, node)
+            has_order[node] = kind == "ordered"
+        elif covariate[node] in design.ranking.discrete_values:
+            cut_value[node] = design.ranking.discrete_values[covariate[node]][cut[node] - 1]
+        else:
+            cut_value[node] = cut[node] / (design.control["nc"] + 1)
+    columns = {
+        "p": pd.arrays.IntegerArray(covariate + 1, is_leaf.copy()),
+        "cutOrd": pd.arrays.IntegerArray(cut.copy(), ~has_order),
+        "left": pd.arrays.IntegerArray(left + 1, is_leaf.copy()),
+        "right": pd.arrays.IntegerArray(left + 2, is_leaf.copy()),
+        "is.terminal": is_leaf,
+        "cutVal": cut_value,
+        "nd": tree.number_array(),
+    }
+    if any(each.levels for each in design.schema.covariates):
+        columns["leftLevels"] = levels
+    return pd.DataFrame(columns, index=pd.RangeIndex(1, n_nodes + 1))
+
+
+class Frames(Sequence[pd.DataFrame]):
+    """A forest's frames, each built when it is asked for. As in any Python sequence, the first is [0]."""
+
+    def __init__(self, design: Design, trees: Trees) -> None:
+        self._design, self._trees = design, trees
+
+    def __len__(self) -> int:
+        return self._trees.n_trees
+
+    @overload
+    def __getitem__(self, index: int) -> pd.DataFrame: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[pd.DataFrame]: ...
+    def __getitem__(self, index: int | slice) -> pd.DataFrame | list[pd.DataFrame]:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[each] for each in chosen]
+        return frame_of(self._design, self._trees.tree(chosen))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} frames, one for each tree>"

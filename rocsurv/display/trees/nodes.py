@@ -1,0 +1,102 @@
+"""One tree's nodes in words: who is in each, in the covariates' own units."""
+
+from dataclasses import dataclass
+
+from rocsurv.core.description import TreeView
+from rocsurv.core.design import Design
+from rocsurv.display.trees.cuts import Scale, Span, scales_of
+from rocsurv.display.trees.frame import left_levels
+from rocsurv.engine.trees import LEFT, Tree
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One side of a split, with all that the splits above it say of the same covariate."""
+
+    covariate: str
+    rule: str  # this split alone, as R prints it: "CD4 <= 0.39801"
+    span: Span
+    levels: tuple[str, ...] = ()  # those left, for a factor
+    cuts: tuple[int | None, int | None] = (None, None)  # the nearest below and above, for a number
+    scale: Scale | None = None
+
+    @property
+    def is_rank(self) -> bool:
+        return self.scale is not None and self.scale.is_rank
+
+    @property
+    def meaning(self) -> str:
+        """What follows the name where space is short."""
+        return self.span.words if self.span.is_typical else f"{self.span.words} at times"
+
+    @property
+    def words(self) -> str:
+        caveat = f" ({self.span.when_empty})" if self.span.when_empty else ""
+        return f"{self.covariate} {self.span.words}{caveat}"
+
+
+@dataclass(frozen=True)
+class Node:
+    number: int
+    row: int  # in the tree's nodes
+    is_leaf: bool
+    size: int
+    events: int
+    path: tuple[Condition, ...]  # from the root down; the last is the node's own
+
+    @property
+    def depth(self) -> int:
+        return len(self.path)
+
+    @property
+    def who(self) -> str:
+        """The path, with each covariate once."""
+        latest = {condition.covariate: condition for condition in self.path}
+        return "; ".join(condition.words for condition in latest.values()) or "everyone"
+
+
+def describe_nodes(view: TreeView, digits: int = 3) -> list[Node]:
+    """Each node before its children."""
+    design, tree = view.design, view.tree
+    sizes, events = view.sizes(), view.events()
+    scales, numbers = scales_of(design, tree, digits), tree.numbers()
+    splits = set(tree.splits.tolist())
+    described = []
+    waiting: list[tuple[int, tuple[Condition, ...]]] = [(0, ())]
+    while waiting:
+        row, path = waiting.pop()
+        described.append(Node(numbers[row], row, row not in splits, int(sizes[row]), int(events[row]), path))
+        if row in splits:
+            on_left, on_right = _sides(design, tree, row, path, scales)
+            left = int(tree.nodes[row, LEFT])
+            waiting += [(left + 1, (*path, on_right)), (left, (*path, on_left))]
+    return described
+
+
+def _sides(
+    design: Design, tree: Tree, row: int, path: tuple[Condition, ...], scales: dict[int, Scale]
+) -> tuple[Condition, Condition]:
+    column, cut, _ = tree.nodes[row].tolist()
+    name, levels = design.schema.covariates[column].name, design.schema.covariates[column].levels
+    above = next((condition for condition in reversed(path) if condition.covariate == name), None)
+    if levels:
+        possible, left = above.levels if above else levels, left_levels(design, tree, row)
+        return (
+            _among(name, tuple(level for level in possible if level in left)),
+            _among(name, tuple(level for level in possible if level not in left)),
+        )
+    scale = scales[column]
+    if scale.is_rank:
+        value = f"{cut / (design.control['nc'] + 1):.5f}"
+    else:
+        value = f"{design.ranking.discrete_values[column][cut - 1]:.15g}"
+    lower, upper = above.cuts if above else (None, None)
+    return (
+        Condition(name, f"{name} <= {value}", scale.between(lower, cut), cuts=(lower, cut), scale=scale),
+        Condition(name, f"{name} > {value}", scale.between(cut, upper), cuts=(cut, upper), scale=scale),
+    )
+
+
+def _among(name: str, levels: tuple[str, ...]) -> Condition:
+    words = f"= {levels[0]}" if len(levels) == 1 else f"in {{{', '.join(levels)}}}"
+    return Condition(name, f"{name} {words}", Span(words), levels)

@@ -1,0 +1,93 @@
+"""One tree in words."""
+
+import numpy as np
+
+from rocsurv.core.description import TreeView
+from rocsurv.core.design import Design
+from rocsurv.display.text.words import paragraph
+from rocsurv.display.trees.cuts import show_times
+from rocsurv.display.trees.nodes import Node, describe_nodes
+
+MOVING_TITLE = "How the cuts move over follow-up"
+_TIMES_SHOWN = 5
+_SIZE_MEANS = {
+    "first": "the number at risk in the node at time {first}, the first grid time",
+    "baseline": "the number at risk in the node at the first follow-up time",
+    "max": "the most at risk in the node at any one grid time",
+}
+
+
+def tree_lines(view: TreeView) -> list[str]:
+    nodes = describe_nodes(view)
+    labels = ["  " * node.depth + f"{node.number}) {split_rule(node)}" for node in nodes]
+    width = min(max(map(len, labels)), 80)
+    lines = ["node), split, size, events", "      * denotes terminal node", ""]
+    lines += [
+        f"{label:<{width}} {node.size:>6} {node.events:>6}{' *' * node.is_leaf}"
+        for label, node in zip(labels, nodes, strict=True)
+    ]
+    if len(nodes) == 1:
+        return [*lines, "", *paragraph(view.why_no_split())]
+    lines += ["", leaves_title(nodes)]
+    lines += [f"  node {node.number}: {node.who}" for node in nodes if node.is_leaf]
+    if moving := moving_cuts(nodes):
+        widths = [max(map(len, column)) for column in zip(*moving, strict=True)]
+        lines += ["", MOVING_TITLE]
+        for label, *cells in moving:
+            lines.append("  ".join(["", label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    return [*lines, "", *paragraph(legend(view.design, nodes))]
+
+
+def split_rule(node: Node) -> str:
+    if not node.path:
+        return "root"
+    condition = node.path[-1]
+    if not condition.is_rank:
+        return condition.rule
+    return (
+        f"{condition.rule} ({'typically ' * condition.span.is_typical}{condition.meaning.removeprefix('= ')})"
+    )
+
+
+def ranked_covariates(nodes: list[Node]) -> list[str]:
+    return list(dict.fromkeys(node.path[-1].covariate for node in nodes[1:] if node.path[-1].is_rank))
+
+
+def leaves_title(nodes: list[Node]) -> str:
+    return "Who is in each leaf" + ", at the typical cuts" * bool(ranked_covariates(nodes))
+
+
+def moving_cuts(nodes: list[Node]) -> list[list[str]]:
+    """A header and a row for each cut that moves, by the node on its right. Empty if none moves."""
+    header, rows = [], []
+    for node in nodes[1:]:
+        condition = node.path[-1]
+        scale, cut = condition.scale, condition.cuts[0]
+        if node.number % 2 == 0 or scale is None or cut is None:
+            continue
+        values = scale.cuts[cut]
+        lowest, highest = scale.show(values.min()), scale.show(values.max())
+        if lowest != highest:
+            shown = np.unique(np.linspace(0, len(values) - 1, _TIMES_SHOWN).round().astype(int))
+            header = ["at time", *show_times(scale.times[shown]), "range"]
+            label = f"{node.number}) {condition.covariate} at least"
+            rows.append([label, *map(scale.show, values[shown]), f"{lowest} to {highest}"])
+    return [header, *rows] if rows else []
+
+
+def size_meaning(design: Design) -> str:
+    meaning = _SIZE_MEANS[design.control["sizeAt"]].format(first=show_times(design.grid.times[:1])[0])
+    return f"Size is {meaning}."
+
+
+def legend(design: Design, nodes: list[Node]) -> str:
+    words = (
+        f"{size_meaning(design)} Subjects can move between leaves, and an event counts where it happens,"
+        " so a node can have more events than its size."
+    )
+    if ranked_covariates(nodes):
+        words += (
+            " A cut with a note in brackets is a rank from 0 to 1 among those still at risk. The note gives"
+            " the node's values in the covariate's own units, at the cuts' medians over follow-up."
+        )
+    return words

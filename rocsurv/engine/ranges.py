@@ -1,0 +1,18 @@
+"""Ranges of whole numbers, spelt out or cut into batches."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def expand_ranges(
+    first: NDArray[np.int64], end: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Every member of every range [first, end), with the index of its range."""
+    lengths = np.maximum(end - first, 0)
+    owner = np.repeat(np.arange(len(first)), lengths)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(lengths) - lengths))[owner]
+
+
+def batches(count: int, size: int) -> list[range]:
+    size = max(size, 1)
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]

@@ -1,0 +1,1 @@
+"""The estimators. Each implements the interfaces of `core.protocols`."""

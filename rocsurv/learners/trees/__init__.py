@@ -1,0 +1,1 @@
+"""The ROC-guided tree and forest, with the forest's calibration and tuning."""

@@ -1,0 +1,174 @@
+"""A calibrated forest's hazard: a baseline, times a relative risk that is fitted out of bag.
+
+The relative risk at time t reads the covariates at t alone. vignettes/tuning.md gives the formulas.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
+from rocsurv.core.design import Design
+from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.workers import on_threads
+from rocsurv.engine.estimator import Counted, Estimator
+from rocsurv.engine.leaf_risks import Periods, Pooling, mean_scores, node_scores
+from rocsurv.engine.ranges import batches, expand_ranges
+from rocsurv.engine.smoothing import Windows, smooth_rows
+from rocsurv.engine.timeline import Clock, Floats, Integers, Intervals, Pieces, Timeline
+from rocsurv.errors import RocsurvError, warn
+
+# The slopes are those of the overall score at the first event and at the last, and of the local
+# score's departure from it. Out-of-bag fit is a noisy guide below a few hundred events, so they have a
+# prior: the mean of the first two is 1.7 +- 0.35, their difference 0 +- 0.7, and the third 0.9 +- 0.35.
+_PRIOR_MEAN = np.array([1.7, 1.7, 0.9])
+_PRIOR_PRECISION = np.array([[4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 8.0]])
+N_SLOPES = len(_PRIOR_MEAN)
+
+_ROWS_PER_TASK = 2**11
+_REMEDY = "Grow more trees, or leave more subjects out of each sample (controls 'fsz' and 'inbag')."
+
+
+class Calibration(NamedTuple):
+    """All that is fitted beyond the trees."""
+
+    pooling: Pooling
+    slopes: Floats
+    baseline: Floats  # dH at each event time, for a relative risk of 1
+
+
+class Scorer:
+    """Reads the three scores that the slopes multiply."""
+
+    def __init__(self, design: Design, estimator: Estimator, pooling: Pooling) -> None:
+        self.timeline, self._estimator = design.timeline, estimator
+        self._period_at = Timeline.of(
+            design.intervals, design.cohort.event, pooling.periods, self.timeline.origin
+        ).stretch
+        times = self.timeline.event_times
+        first, end = design.intervals.positions(times)
+        size = len(times) + 1
+        at_risk = np.cumsum(np.bincount(first, minlength=size) - np.bincount(end, minlength=size))
+        events = np.bincount(end[design.cohort.event] - 1)
+        period = self._period_at[self.timeline.at(times)]
+        share = np.bincount(period, events) / events.sum()
+        self._middle = np.cumsum(share) - share / 2
+        periods = Periods(period, self._middle, np.append(0, np.cumsum(events / at_risk[:-1])))
+        self._scores = node_scores(estimator.trees, estimator.tables, periods, pooling)
+
+    def clock(self, times: Floats) -> Clock:
+        """Its stretches change with the ranking, and also with the period."""
+        at = self.timeline.at(times)
+        return Clock(times, self.timeline.stretch[at] * len(self._middle) + self._period_at[at])
+
+    def cells_per_subject(self, clock: Clock) -> float:
+        """Roughly, the working memory that `read` needs."""
+        estimator = self._estimator
+        return len(clock.stretches) * (12 + len(estimator.binner.columns) / 8) + estimator.trees.n_trees / 8
+
+    def read(self, intervals: Intervals, counted: Counted, clock: Clock) -> tuple[Pieces, Floats]:
+        """The intervals in pieces, and a row of scores for each."""
+        pieces = clock.cut(intervals)
+        stretch, period = np.divmod(pieces.stretch, len(self._middle))
+        bins = self._estimator.binner.bin(intervals.values, pieces.row, stretch)
+        overall, local = mean_scores(
+            self._estimator.trees, self._scores, bins, period, intervals.subject[pieces.row], counted
+        ).T
+        late = self._middle[period]
+        return pieces, np.column_stack([overall * (1 - late), overall * late, local - overall])
+
+
+class OutOfBag(NamedTuple):
+    """The training data in pieces, in order of subject, with their out-of-bag scores."""
+
+    likelihood: PartialLikelihood
+    subject: Integers
+    scores: Floats
+
+    @classmethod
+    def read(cls, design: Design, scorer: Scorer, counted: Counted, n_jobs: int) -> "OutOfBag":
+        """A subject who is in every tree's sample has scores of 0."""
+        if not counted.any():
+            raise RocsurvError(
+                f"Calibration and tuning are done out of bag, but every subject is in every tree. {_REMEDY}"
+            )
+        cohort, clock = design.cohort, scorer.clock(design.timeline.event_times)
+
+        def read(chunk: range) -> tuple[np.ndarray, ...]:
+            intervals = design.intervals.of_subjects(chunk.start, chunk.stop)
+            pieces, scores = scorer.read(intervals, counted[:, chunk.start : chunk.stop], clock)
+            return intervals.subject[pieces.row] + chunk.start, pieces.first, pieces.end, scores
+
+        pieces_each = len(clock.stretches) / 2 + len(cohort.stop) / cohort.n_subjects
+        chunks = batches(cohort.n_subjects, int(_ROWS_PER_TASK / pieces_each))
+        subject, first, end, scores = map(np.concatenate, zip(*on_threads(read, chunks, n_jobs), strict=True))
+        is_last = np.diff(subject, append=cohort.n_subjects) != 0
+        is_case = is_last & cohort.event[cohort.last_rows][subject]
+        return cls(PartialLikelihood(Exposure(first, end, is_case)), subject, scores)
+
+    def best_slopes(self) -> Floats:
+        return self.likelihood.best_slopes(self.scores, _PRIOR_MEAN, _PRIOR_PRECISION)
+
+
+def calibrate(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> "Calibrated":
+    """`counted` says which trees each training subject is out of."""
+    n_subjects, n_out = counted.shape[1], int(counted.any(axis=0).sum())
+    if 0 < 2 * n_out < n_subjects:
+        warn(f"Calibration rests on the {n_out:,} of {n_subjects:,} subjects ever out of bag. {_REMEDY}")
+    pooling = Pooling()
+    scorer = Scorer(design, estimator, pooling)
+    sample = OutOfBag.read(design, scorer, counted, n_jobs)
+    slopes = sample.best_slopes()
+    baseline = sample.likelihood.baseline(weigh(sample.scores, slopes))
+    return Calibrated(scorer, Calibration(pooling, slopes, baseline))
+
+
+def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> np.ndarray:
+    """Each subject's share of the out-of-bag log partial likelihood, above that of no covariates.
+
+    A forest that will stay uncalibrated is judged as it is: no split is damped, and the slopes are 1.
+    """
+    is_calibrated = design.control["calibrate"]
+    scorer = Scorer(design, estimator, Pooling() if is_calibrated else Pooling(shrinkage=1e-6))
+    sample = OutOfBag.read(design, scorer, counted, n_jobs)
+    log_risk = weigh(sample.scores, sample.best_slopes() if is_calibrated else np.ones(N_SLOPES))
+    gain = sample.likelihood.shares(log_risk) - sample.likelihood.shares(np.zeros(len(log_risk)))
+    return np.bincount(sample.subject, gain, design.cohort.n_subjects)
+
+
+class Calibrated(NamedTuple):
+    """Stands in for a forest's estimator."""
+
+    scorer: Scorer
+    calibration: Calibration
+
+    def increment_reader(self, counted: Callable[[Subjects], Counted]) -> Reader:
+        return self._reader(counted, self.scorer.timeline.event_times, self.calibration.baseline, outside=0.0)
+
+    def hazard_reader(
+        self, counted: Callable[[Subjects], Counted], times: Floats, smoothing: Smoothing, leave_out: bool
+    ) -> Reader:
+        """Only the baseline is smoothed here, and only it holds an increment to leave out."""
+        timeline = self.scorer.timeline
+        windows = Windows.around(times, timeline, smoothing.bandwidth or 0.0, smoothing.boundary, leave_out)
+        return self._reader(
+            counted, times, smooth_rows(self.calibration.baseline[None], windows)[0], outside=np.nan
+        )
+
+    def _reader(
+        self, counted: Callable[[Subjects], Counted], times: Floats, baseline: Floats, outside: float
+    ) -> Reader:
+        clock = self.scorer.clock(times)
+
+        def read(subjects: Subjects) -> Floats:
+            intervals = subjects.intervals
+            pieces, scores = self.scorer.read(intervals, counted(subjects), clock)
+            risk = np.exp(weigh(scores, self.calibration.slopes))
+            piece, time = expand_ranges(pieces.first, pieces.end)
+            table = np.full((subjects.n_subjects, len(times)), outside)
+            table[intervals.subject[pieces.row][piece], time] = risk[piece]
+            table *= baseline
+            return table
+
+        return Reader(read, len(times) + self.scorer.cells_per_subject(clock))

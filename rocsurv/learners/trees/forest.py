@@ -1,0 +1,197 @@
+"""A forest: unpruned trees on samples of subjects, whose estimating equations are averaged."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.control import setting
+from rocsurv.core.description import OPTIMISTIC, OUT_OF_BAG, Description, Details
+from rocsurv.core.design import Design, Growth
+from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.workers import heeding_ctrl_c, on_workers, progress_bar
+from rocsurv.engine.estimator import Counted
+from rocsurv.engine.ranges import batches
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.engine.trees import COVARIATE, Tree, Trees
+from rocsurv.errors import counted, first_few
+from rocsurv.learners.trees.calibration import Calibrated, Calibration, Scorer, calibrate
+from rocsurv.learners.trees.pooled import PooledTrees
+from rocsurv.learners.trees.view import OneTree
+
+# Histogram entries per level of the trees in one task: a few tenths of a second, so Ctrl-C is soon obeyed.
+_WORK_PER_TASK = 2 * 10**7
+_SAMPLES = {"bootstrap": "bootstrap samples", "subsample": "subsamples", "honest": "honest subsamples"}
+_OPTIMISM = (
+    "The forest was tuned or calibrated on these same out-of-bag subjects, so the score is optimistic. "
+    "For an honest one, pass new data."
+)
+
+
+class Forest(PooledTrees):
+    def __init__(
+        self, design: Design, trees: Trees, growing: np.ndarray, weights: np.ndarray, n_jobs: int
+    ) -> None:
+        super().__init__(design, trees, weights, n_jobs)
+        self.growing = growing  # the counts that placed the splits; `weights` itself unless honest
+        self.calibration: Calibration | None = None
+        self.tuning: pd.DataFrame | None = None
+
+    def out_of_bag(self, subjects: Integers | None = None) -> Counted:
+        """Which trees these training subjects, or all, are out of, as trees x subjects."""
+        if subjects is None:
+            return (self.growing | self.weights) == 0
+        return (self.growing.take(subjects, axis=1) | self.weights.take(subjects, axis=1)) == 0
+
+    def counted(self, subjects: Subjects) -> Counted:
+        return (
+            super().counted(subjects)
+            if subjects.in_training is None
+            else self.out_of_bag(subjects.in_training)
+        )
+
+    def can_hold_out(self, subjects: Integers) -> Booleans:
+        blocks = np.array_split(subjects, len(subjects) // 2**14 + 1)
+        return np.concatenate([self.out_of_bag(block).any(axis=0) for block in blocks])
+
+    @property
+    def n_capped(self) -> int:
+        """How many trees maxNode stopped."""
+        return int(np.sum(np.diff(self.trees.first_node) + 2 > self.design.control["maxNode"]))
+
+    def calibrate(self) -> None:
+        self.calibrated = calibrate(self.design, self.estimator, self.out_of_bag(), self.n_jobs)
+        self.calibration = self.calibrated.calibration
+
+    @cached_property
+    def calibrated(self) -> Calibrated | None:
+        if self.calibration is None:
+            return None
+        return Calibrated(Scorer(self.design, self.estimator, self.calibration.pooling), self.calibration)
+
+    def increment_reader(self) -> Reader:
+        if self.calibrated is None:
+            return super().increment_reader()
+        return self.calibrated.increment_reader(self.counted)
+
+    def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
+        if self.calibrated is None:
+            return super().hazard_reader(times, smoothing, leave_out)
+        return self.calibrated.hazard_reader(self.counted, times, smoothing, leave_out)
+
+    def describe(self) -> Description:
+        is_optimistic = self.tuning is not None or self.calibration is not None
+        return Description(
+            "the forest",
+            "ROC-guided survival forest",
+            lines=self._lines(),
+            details=self._details,
+            measured_on=OPTIMISTIC if is_optimistic else OUT_OF_BAG,
+            cautions=[_OPTIMISM] * is_optimistic,
+            honest_score="Leave out data= to score out of bag.",
+            trees=[OneTree(self, index) for index in range(self.trees.n_trees)],
+            tuning=self.tuning,
+        )
+
+    def _lines(self) -> list[str]:
+        control = self.design.control
+        samples = "the samples given" if control["inbag"] is not None else _SAMPLES[control["sampling"]]
+        lines = [
+            f"{counted(control['numTree'], 'tree')} on {samples}; "
+            f"{counted(control['mtry'], 'covariate')} tried at each node; split by {self.design.split_by}"
+        ]
+        if searched := [name for name in (() if self.tuning is None else self.tuning) if name in control]:
+            lines.append(f"Tuned: {', '.join(setting(name, control[name]) for name in searched)}")
+        if self.calibration is not None:
+            early, late, local = self.calibration.slopes
+            lines.append(
+                f"Calibrated out of bag: slopes {early:.2f} early, {late:.2f} late, {local:.2f} local"
+            )
+        return lines
+
+    def _details(self) -> Details:
+        trees, leaves = self.trees, (np.diff(self.trees.first_node) + 1) // 2
+        if leaves.max() == 1:
+            return self.details([OneTree(self, 0).why_no_split()], is_worth_scoring=False)
+        lines = [f"Leaves per tree: median {np.median(leaves):g}, from {leaves.min()} to {leaves.max()}."]
+        if 2 * self.n_capped > trees.n_trees:
+            lines.append(
+                f"maxNode = {self.design.control['maxNode']} is what stopped {self.n_capped} of the "
+                f"{trees.n_trees} trees, not the node sizes. Raise it for deeper trees."
+            )
+        first_splits = trees.nodes[trees.first_node[:-1], COVARIATE]
+        counts, names = np.bincount(first_splits[first_splits >= 0]), self.design.schema.names
+        order = np.argsort(-counts, kind="stable")
+        commonest = [f"{names[j]} ({counts[j] / trees.n_trees:.0%})" for j in order if counts[j]]
+        return self.details([*lines, f"First splits: {first_few(commonest)}."])
+
+
+class _Batch(NamedTuple):
+    """Some trees to grow. Each has a seed of its own, so it does not matter who grows it."""
+
+    trees: range
+    seed: int
+    n_subjects: int
+    sampling: str
+    sample_size: int | None
+    inbag: np.ndarray | None
+
+    def sample(self, tree: int) -> tuple[np.ndarray, np.ndarray, int]:
+        """The counts that place the splits, those that fill the leaves, and the seed for `mtry`."""
+        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(tree,)))
+        seed = int(random.integers(2**63))
+        if self.inbag is not None:
+            growing = filling = self.inbag[tree - self.trees.start]
+        elif self.sample_size is None:
+            counts = np.bincount(
+                random.integers(self.n_subjects, size=self.n_subjects), minlength=self.n_subjects
+            )
+            growing = filling = counts.astype(
+                np.uint8
+            )  # a bootstrap count of 256 has probability below 1e-500
+        else:
+            place = random.permutation(self.n_subjects)
+            growing = filling = (place < self.sample_size).astype(np.uint8)
+            if self.sampling == "honest":
+                growing = (place < self.sample_size // 2).astype(np.uint8)
+                filling = filling - growing
+        return growing, filling, seed
+
+
+def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, np.ndarray]]:
+    samples = [batch.sample(tree) for tree in batch.trees]
+    grower = growth.grower(max(int(growing.sum()) for growing, _, _ in samples))
+    return [(grower.grow(growing, seed), growing, filling) for growing, filling, seed in samples]
+
+
+@heeding_ctrl_c()
+def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
+    control, cohort = design.control, design.cohort
+    inbag = None if control["inbag"] is None else control["inbag"][:, np.argsort(cohort.by_id)]
+    # Growing a tree takes about three times as long as filling its leaves.
+    with progress_bar(progress, 4 * control["numTree"], "Growing") as advance:
+        growth = design.growth()
+        work = len(growth.terms.slot) * control["mtry"] * (8 if growth.rules.whole_tree else 1)
+        tasks = [
+            _Batch(
+                trees,
+                design.seed,
+                cohort.n_subjects,
+                control["sampling"],
+                control["fsz"],
+                None if inbag is None else inbag[trees],
+            )
+            for trees in batches(control["numTree"], min(_WORK_PER_TASK // work, 16))
+        ]
+        grown = []
+        for done in on_workers(_grow_batch, growth, tasks, n_jobs):
+            grown += done
+            advance(3 * len(done))
+        del growth
+        trees, growing, filling = zip(*grown, strict=True)
+        weights = np.array(filling)
+        honest = control["sampling"] == "honest"
+        forest = Forest(design, Trees.join(trees), np.array(growing) if honest else weights, weights, n_jobs)
+        forest.estimator = forest.tabulate(advance)
+    return forest

@@ -1,0 +1,106 @@
+"""What a tree and a forest have in common: leaves whose events and risk sets are pooled over trees."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rocsurv.core.description import Details, Section
+from rocsurv.core.design import Design
+from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.workers import Advance, on_threads
+from rocsurv.curves.landmark import Model
+from rocsurv.engine.bins import Binner
+from rocsurv.engine.estimator import Counted, Estimator, list_visits
+from rocsurv.engine.ranges import batches
+from rocsurv.engine.risk import RiskTables, Tabulator
+from rocsurv.engine.smoothing import Windows
+from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.trees import Trees
+from rocsurv.errors import first_few
+
+# Visits to tabulate in one task: about a tenth of a second, so that Ctrl-C is soon obeyed.
+_VISITS_PER_TASK = 10**7
+
+
+class PooledTrees(Model):
+    def __init__(self, design: Design, trees: Trees, weights: np.ndarray, n_jobs: int) -> None:
+        self.design, self.trees, self.n_jobs = design, trees, n_jobs
+        self.weights = weights  # trees x subjects: each subject's count in each tree's risk tables
+        self.smoothing = design.smoothing
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return self.tabulate(lambda steps: None)
+
+    def tabulate(self, advance: Advance) -> Estimator:
+        design = self.design
+        trees, columns = self.trees.compact()
+        binner = Binner(design.ranking, columns)
+        clock = design.timeline.clock(design.timeline.event_times)
+        training = list_visits(binner, clock, design.intervals, design.cohort.n_subjects)
+        has_event = design.cohort.event[design.cohort.last_rows]
+
+        def tabulate(batch: range) -> list[RiskTables]:
+            tabulator = Tabulator(training, has_event, len(clock.times))
+            return [tabulator.tabulate(trees.tree(index), self.weights[index]) for index in batch]
+
+        tables: list[RiskTables] = []
+        tasks = batches(trees.n_trees, min(_VISITS_PER_TASK // len(training.first), 32))
+        for done in on_threads(tabulate, tasks, self.n_jobs):
+            tables += done
+            advance(len(done))
+        return Estimator(clock, binner, trees, RiskTables.join(tables))
+
+    def counted(self, subjects: Subjects) -> Counted:
+        """Which trees count for each of the subjects, as trees x subjects."""
+        return np.ones((self.trees.n_trees, subjects.n_subjects), dtype=bool)
+
+    def columns_used(self) -> Integers:
+        return self.estimator.binner.columns
+
+    def increment_reader(self) -> Reader:
+        estimator = self.estimator
+        clock = estimator.event_clock
+        return Reader(
+            lambda subjects: estimator.increments(subjects.intervals, self.counted(subjects)),
+            len(clock.times) + self.visit_cells(len(clock.stretches)),
+        )
+
+    def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
+        estimator, timeline = self.estimator, self.design.timeline
+        clock = timeline.clock(times)
+        windows = Windows.around(times, timeline, smoothing.bandwidth or 0.0, smoothing.boundary, leave_out)
+        n_visits = len(clock.stretches) + len(self.design.cohort.stop) / self.design.cohort.n_subjects
+        cells = len(times) + len(timeline.event_times) + n_visits * np.mean(windows.end - windows.first)
+        return Reader(
+            lambda subjects: estimator.hazard(subjects.intervals, self.counted(subjects), clock, windows),
+            cells + self.visit_cells(n_visits) + n_visits * self.trees.n_trees / 8,
+        )
+
+    def visit_cells(self, n_visits: float) -> float:
+        return n_visits * (4 + len(self.estimator.binner.columns) / 8) + self.trees.n_trees / 8
+
+    def details(self, *sections: Section, is_worth_scoring: bool = True) -> Details:
+        design, control, bandwidth = self.design, self.design.control, self.smoothing.bandwidth
+        exact = control["refresh"] == "exact"
+        renewed = (
+            "at every follow-up time" if exact else f"in {len(design.timeline.reference_times)} stretches"
+        )
+        growing = control["hGrow"] or design.bandwidth
+        settings = [
+            f"Ranks are renewed {renewed}.",
+            f"The grid has {control['K']} times, with h = {growing:.4g}.",
+        ]
+        if bandwidth != growing:
+            smoothing = "a bandwidth per leaf" if bandwidth is None else f"h = {bandwidth:.4g}"
+            settings.append(f"Predicted hazards use {smoothing}.")
+        if control["censoring"]:
+            settings.append("Splits are weighted by a Cox model for censoring.")
+        values = design.cohort.values
+        notes = [
+            f"Discrete, so not ranked: {first_few(control['disc'], 12) or 'none'}.",
+            *design.schema.notes,
+        ]
+        if constant := [design.schema.names[j] for j in np.flatnonzero((values == values[0]).all(axis=0))]:
+            notes.append(f"Constant, so never split on: {first_few(constant)}.")
+        return Details(settings, notes, sections, is_worth_scoring)

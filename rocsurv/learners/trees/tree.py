@@ -1,0 +1,158 @@
+"""A single tree: grown in full, then pruned by cross-validation."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.description import CrossValidation, Description, Details
+from rocsurv.core.design import Design, Growth
+from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.core.workers import heeding_ctrl_c, on_workers, progress_bar
+from rocsurv.engine import prune
+from rocsurv.engine.timeline import ROUNDING, Floats, Integers
+from rocsurv.engine.trees import Tree, Trees
+from rocsurv.errors import counted
+from rocsurv.learners.trees.pooled import PooledTrees
+from rocsurv.learners.trees.view import OneTree
+
+
+class Pruning(NamedTuple):
+    """The full tree, its nested subtrees, and the held-out scores of those that some complexity prefers."""
+
+    full: Tree
+    subtrees: prune.Subtrees
+    sizes: Integers
+    alphas: Floats
+    held_out: Floats  # folds x sizes; no rows without cross-validation
+
+    @property
+    def mean(self) -> Floats:
+        return self.held_out.mean(axis=0) if len(self.held_out) else np.full(len(self.sizes), np.nan)
+
+    @property
+    def standard_error(self) -> Floats:
+        n_folds = len(self.held_out)
+        return self.held_out.std(axis=0, ddof=1) / np.sqrt(n_folds) if n_folds else self.mean
+
+    def smallest_within(self, n_errors: float) -> int:
+        """The smallest size whose mean is within so many standard errors of the best."""
+        best = np.argmax(self.mean >= self.mean.max() - ROUNDING)
+        enough = self.mean[best] - n_errors * self.standard_error[best] - ROUNDING
+        return int(self.sizes[np.argmax(self.mean >= enough)])
+
+    def table(self) -> pd.DataFrame:
+        columns = {
+            "size": self.sizes,
+            "alpha": self.alphas,
+            "ICON": self.subtrees.icon[self.sizes - 1],
+            "cvICON": self.mean,
+            "se": self.standard_error,
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(1, len(self.sizes) + 1))
+
+    def verdict(self) -> str:
+        apparent = "ICON is apparent, measured on the training data, and so too high"
+        if not len(self.held_out):
+            return f"{apparent}. The tree was not cross-validated: set control 'numFold' to 2 or more."
+        verdict = f"{apparent}; cvICON is from {len(self.held_out)}-fold cross-validation."
+        cautious = self.smallest_within(1)
+        if cautious == 1:
+            return (
+                f"{verdict} By the one-standard-error rule, the tree is no better than the root: "
+                "it may be noise."
+            )
+        return f"{verdict} The one-standard-error rule, fit.prune(se=1), keeps {cautious} leaves."
+
+
+class PrunedTree(PooledTrees):
+    def __init__(self, design: Design, pruning: Pruning, size: int, n_jobs: int) -> None:
+        self.pruning, self.size = pruning, size
+        tree = pruning.full.with_splits(pruning.subtrees.splits[: size - 1])
+        super().__init__(design, Trees.join([tree]), np.ones((1, design.cohort.n_subjects), np.uint8), n_jobs)
+
+    @property
+    def view(self) -> OneTree:
+        return OneTree(self, 0, len(self.pruning.subtrees.icon) - self.size)
+
+    def with_size(self, size: int) -> "PrunedTree":
+        pruned = PrunedTree(self.design, self.pruning, size, self.n_jobs)
+        pruned.smoothing = self.smoothing
+        return pruned
+
+    def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
+        leaves, tree = self.view.leaf_reader(times), self.view.tree
+        by_node = np.full((len(tree.nodes) + 1, len(times)), np.nan)  # the last row is for -1
+        by_node[tree.leaves] = self.view.leaf_hazards(times, smoothing, leave_out)
+        return leaves._replace(read=lambda subjects: by_node[leaves.read(subjects), np.arange(len(times))])
+
+    def describe(self) -> Description:
+        leaves, grown = counted(self.size, "leaf", "leaves"), len(self.pruning.subtrees.icon)
+        return Description(
+            "the tree",
+            "ROC-guided survival tree",
+            remarks=[
+                f"{leaves}, pruned from {grown}" if grown > self.size else leaves,
+                f"split by {self.design.split_by}",
+            ],
+            details=self._details,
+            honest_score="For a cross-validated ICON see cptable.",
+            trees=[self.view],
+            is_one_tree=True,
+            cross_validation=CrossValidation(self.pruning.table(), len(self.pruning.held_out), self.size),
+        )
+
+    def _details(self) -> Details:
+        pruning, max_nodes = self.pruning, self.design.control["maxNode"]
+        table = pruning.table().assign(**{"": np.where(pruning.sizes == self.size, "<- this tree", "")})
+        if not len(pruning.held_out):
+            table = table.drop(columns=["cvICON", "se"])
+        is_capped = len(pruning.full.nodes) + 2 > max_nodes >= 3
+        capped = [f"The full tree was stopped by maxNode = {max_nodes}. Raise it to grow on."] * is_capped
+        return self.details(capped, [table], [pruning.verdict()])
+
+
+@heeding_ctrl_c()
+def fit_tree(design: Design, n_jobs: int, progress: bool | None) -> PrunedTree:
+    folds = _assign_folds(design)
+    samples = [np.ones(len(folds), dtype=bool)] + [folds != fold for fold in np.unique(folds) if folds.any()]
+    with progress_bar(progress, len(samples), "Growing") as advance:
+        grown = []
+        for result in on_workers(_grow_and_nest, design.growth(), samples, n_jobs):
+            grown.append(result)
+            advance(1)
+    full, subtrees, *_ = grown[0]
+    sizes, alphas = prune.thresholds(subtrees.icon)
+    gains = [
+        [gain[nested.best_size(complexity) - 1] for complexity in prune.typical_complexities(alphas)]
+        for _, nested, gain, _ in grown[1:]
+    ]
+    weights = np.array([weight for *_, weight in grown[1:]])
+    held_out = prune.fold_scores(np.array(gains).reshape(-1, len(sizes)), weights)
+    pruning = Pruning(full, subtrees, sizes, alphas, held_out)
+    return PrunedTree(design, pruning, pruning.smallest_within(0) if gains else len(subtrees.icon), n_jobs)
+
+
+def _assign_folds(design: Design) -> Integers:
+    """Each subject's fold; all 0 if there is to be no cross-validation."""
+    cohort, control = design.cohort, design.control
+    folds = np.zeros(cohort.n_subjects, dtype=np.int64)
+    if control["folds"] is not None:
+        folds[cohort.by_id] = control["folds"]
+    elif control["numFold"] > 1:
+        shuffled = np.random.default_rng(design.seed).permutation(len(folds))
+        by_status = shuffled[np.argsort(cohort.event[cohort.last_rows][shuffled], kind="stable")]
+        folds[by_status] = np.arange(len(folds)) % control["numFold"]
+    return folds
+
+
+def _grow_and_nest(growth: Growth, in_training: np.ndarray) -> tuple[Tree, prune.Subtrees, Floats, float]:
+    terms, slots, rules = growth
+    tree = growth.grower(len(in_training)).grow(in_training)
+    training, held_out = prune.node_totals(tree, terms, slots, in_training, ~in_training)
+    subtrees = prune.nest(tree, training, slots, rules.time_weight)
+    return (
+        tree,
+        subtrees,
+        *prune.fold_gain(tree, subtrees.splits, training, held_out, slots, rules.time_weight),
+    )

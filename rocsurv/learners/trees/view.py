@@ -1,0 +1,90 @@
+"""One of a model's trees, with the counts and hazards of its nodes."""
+
+import numpy as np
+
+from rocsurv.core.description import TreeView
+from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.engine.estimator import ratio
+from rocsurv.engine.prune import node_totals
+from rocsurv.engine.risk import EVENTS
+from rocsurv.engine.smoothing import Windows, smooth_rows
+from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.trees import Tree
+from rocsurv.errors import counted
+from rocsurv.learners.trees.pooled import PooledTrees
+
+
+class OneTree(TreeView):
+    def __init__(self, model: PooledTrees, index: int, n_pruned_splits: int = 0) -> None:
+        self._model, self._index, self._n_pruned_splits = model, index, n_pruned_splits
+        self.design = model.design
+
+    @property
+    def tree(self) -> Tree:
+        return self._model.trees.tree(self._index)
+
+    def sizes(self) -> Floats:
+        terms, slots = self.design.terms(weigh_censoring=False)
+        return slots.size(node_totals(self.tree, terms, slots, self._model.weights[self._index])[0])
+
+    def events(self) -> Floats:
+        tables, (first, end) = self._model.estimator.tables, self._model.trees.first_node[self._index :][:2]
+        bounds = tables.first_row[first : end + 1]
+        events_so_far = np.append(0, np.cumsum(tables.rows[bounds[0] : bounds[-1], EVENTS]))
+        return self.tree.add_up(np.diff(events_so_far[bounds - bounds[0]]))
+
+    def leaf_counts(self) -> tuple[Integers, Integers]:
+        n_times, root = len(self.design.timeline.event_times), self._model.trees.first_node[self._index]
+        counts = np.array(
+            [self._model.estimator.tables.dense(leaf, n_times) for leaf in root + self.tree.leaves]
+        )
+        return counts[:, 0], counts[:, 1]
+
+    def leaf_hazards(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Floats:
+        increments = ratio(*self.leaf_counts())
+        bandwidths = np.broadcast_to(smoothing.bandwidth or self._leaf_bandwidths(), len(increments))
+        hazards = np.empty((len(increments), len(times)))
+        for bandwidth in np.unique(bandwidths):
+            windows = Windows.around(times, self.design.timeline, bandwidth, smoothing.boundary, leave_out)
+            hazards[bandwidths == bandwidth] = smooth_rows(increments[bandwidths == bandwidth], windows)
+        return hazards
+
+    def _leaf_bandwidths(self) -> Floats:
+        """The paper's Remark 3, from the subjects who end their follow-up in each leaf."""
+        design, estimator = self.design, self._model.estimator
+        last, timeline = design.cohort.last_rows, design.timeline
+        bins = estimator.binner.bin(
+            design.cohort.values, last, timeline.stretch[timeline.at(design.cohort.stop[last])]
+        )
+        counts = np.bincount(
+            estimator.trees.tree(self._index).find_leaves(bins), minlength=len(self.tree.nodes)
+        )
+        scale = (timeline.follow_up[-1] - timeline.origin) / 8 or design.bandwidth
+        return scale * np.maximum(counts[self.tree.leaves], 1) ** -0.2
+
+    def leaf_reader(self, times: Floats) -> Reader:
+        estimator, clock = self._model.estimator, self.design.timeline.clock(times)
+        return Reader(
+            lambda subjects: estimator.leaves(subjects.intervals, subjects.n_subjects, clock, self._index),
+            len(times) + self._model.visit_cells(len(clock.stretches)),
+        )
+
+    def why_no_split(self) -> str:
+        design, control, root_size = self.design, self.design.control, int(self.sizes()[0])
+        if self._n_pruned_splits:
+            splits = counted(self._n_pruned_splits, "split")
+            return f"Pruning left only the root. fit.prune(size=2) shows the first of its {splits}."
+        if control["maxNode"] < 3:
+            return "No split was made: control 'maxNode' is below 3."
+        if (design.cohort.values == design.cohort.values[0]).all():
+            return "No split was made: every covariate is constant."
+        needed = max(control["minSplitNode"], 2 * control["minSplitTerm"])
+        if root_size < needed:
+            return (
+                f"No split was made: there are too few subjects. The root's size is {root_size}, and a split "
+                f"needs about {needed} (controls 'minSplitNode' and 'minSplitTerm')."
+            )
+        return (
+            f"No split was made: no cut leaves {control['minSplitTerm']} subjects on each side (control "
+            "'minSplitTerm') with different hazards at the grid times."
+        )

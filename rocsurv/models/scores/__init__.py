@@ -1,0 +1,1 @@
+"""The calls that score or explain a fit, and their results."""

@@ -1,0 +1,109 @@
+"""`icon`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rocsurv.core.arguments import choice, positive_number, time_points, with_options
+from rocsurv.display.text.scores import concordance_text
+from rocsurv.evaluation.concordance import around_times, at_event_times, place_around, running_mean, weighted
+from rocsurv.evaluation.placements import Placements, place_cases
+from rocsurv.evaluation.risksets import read_limit
+from rocsurv.models.fit import Fit
+from rocsurv.models.hints import Censoring, Ids, Table, Times
+from rocsurv.models.scores.score import Score, read_ranked
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Concordance(Score):
+    """What `icon` returns.
+
+    `value` is ICON. `byTime` has a row for each time, with its `CON`, the number of `events` behind it,
+    and its `weight` in ICON. `measuredOn` says on which data, and `notes` what to be wary of.
+    """
+
+    value: float
+    byTime: pd.DataFrame
+    measuredOn: str
+    notes: tuple[str, ...]
+    _name: str
+    _placements: Placements
+    _bandwidth: float | None  # if one was given or used
+    _is_smoothed: bool
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw CON over time, and return the Axes. Takes `ax`, and a `label` to overlay several."""
+        from rocsurv.display.plots.scores import draw_concordance
+
+        curve = self.byTime if self._is_smoothed else running_mean(self._placements, self._bandwidth)
+        return with_options(draw_concordance, options)(self._label, self.value, curve, self._is_smoothed)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return concordance_text(
+            self._label, self.value, self.byTime, self._bandwidth if self._is_smoothed else None
+        )
+
+
+def icon(
+    object: Fit | str,
+    data: Table | None = None,
+    *,
+    id: Ids | None = None,
+    times: Times | None = None,
+    h: float | None = None,
+    weight: Literal["uniform", "pairs"] | Callable[[float], float] | ArrayLike = "uniform",
+    censoring: Censoring | None = None,
+    timeVar: str | None = None,
+    maxSubjects: int | None = 5_000,
+) -> Concordance:
+    """Integrated concordance: how often one who fails is ranked riskier than another at risk then.
+
+    Parameters
+    ----------
+    object
+        A fit, whose marker is its predicted hazard, or a formula with one marker, such as
+        "Surv(start, stop, event) ~ score". Higher means riskier, and a tie counts one half.
+    data
+        Subjects with outcomes. If None, the training subjects: out of bag for a forest, and for a tree
+        an apparent score, which is too high.
+    id
+        A column name or a vector. By default, the fit's id column.
+    times
+        By default every event time. At given times, the cases within `h` are averaged by a kernel.
+    h
+        The kernel's bandwidth, by default the fit's control 'h'. Without `times` it smooths the plot only.
+    weight
+        How times count: "uniform", "pairs" (as in R's survival::concordance), or a function of time.
+    censoring
+        "cox" weights subjects by a Cox model for censoring, and "none" does not. By default, as the fit did.
+    timeVar
+        For a formula: the column of visit times, for data with a row per visit.
+    maxSubjects
+        A larger cohort is sampled to this many cases and this many controls; None uses everyone.
+        A formula is sampled only with censoring="cox".
+    """
+    if isinstance(weight, str) or weight is None:
+        weight = choice("weight", weight, in_full=("uniform", "pairs"))
+    times = None if times is None else time_points("times", times)
+    h = None if h is None else positive_number("h", h)
+    most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, timeVar)
+    if times is None:
+        placements, notes = place_cases(scored, most)
+        table = at_event_times(placements)
+    else:
+        h = h or scored.bandwidth
+        placements, notes = place_around(scored, most, times, h)
+        table = around_times(placements, times, h)
+    table = weighted(table, weight)
+    value = float(np.nansum(table["CON"] * table["weight"]))
+    return Concordance(value, table, scored.measured_on, notes, scored.name, placements, h, times is not None)

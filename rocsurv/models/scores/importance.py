@@ -1,0 +1,103 @@
+"""`importance`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.arguments import (
+    flag,
+    one_or_more,
+    optional_flag,
+    seed_from,
+    time_points,
+    whole_number,
+    with_options,
+)
+from rocsurv.display.text.scores import importance_text
+from rocsurv.evaluation.importance import permutation_losses, read_groups
+from rocsurv.evaluation.risksets import read_limit
+from rocsurv.evaluation.scored import read_for_ranking
+from rocsurv.models.fit import Fit, model_of
+from rocsurv.models.hints import Censoring, Ids, Table, Times
+from rocsurv.models.scores.score import Score
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Importance(Score):
+    """What `importance` returns.
+
+    `table` has the `importance` and its `se`, indexed by covariate or group, most important first. `byTime`,
+    if asked for, has the same for each period (`start`, `stop`], with its number of `events`. `icon` is the
+    concordance before permuting. `measuredOn` says on which data, and `notes` what to be wary of.
+    """
+
+    table: pd.DataFrame
+    byTime: pd.DataFrame | None
+    icon: float
+    seed: int
+    measuredOn: str
+    notes: tuple[str, ...]
+    _name: str
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw the `top` most important, and return the Axes. Takes `ax`, `top` and `byTime`."""
+        from rocsurv.display.plots.scores import draw_importance
+
+        return with_options(draw_importance, options)(self._label, self.table, self.byTime)
+
+    def __repr__(self) -> str:
+        return importance_text(self._label, self.table, self.byTime, self.icon)
+
+
+def importance(
+    fit: Fit,
+    data: Table | None = None,
+    *,
+    id: Ids | None = None,
+    groups: Mapping[str, str | Sequence[str]] | None = None,
+    byTime: bool | Times = False,
+    seed: int | None = None,
+    repeats: int = 1,
+    censoring: Censoring | None = None,
+    maxSubjects: int | None = 2_000,
+    progress: bool | None = None,
+) -> Importance:
+    """How much ICON falls when a covariate is permuted among those at risk at each event time.
+
+    It measures what this fit relies on: correlated covariates share their credit, unless they are grouped.
+
+    Parameters
+    ----------
+    fit
+        A fitted tree or forest.
+    data, id, censoring, maxSubjects
+        As for `icon`. Without `data` a forest is scored out of bag.
+    groups
+        Covariates to permute together, as {"labs": ["CD4", "hemoglobin"]}. Groups may overlap, and
+        a covariate that is in none stands alone.
+    byTime
+        True for four periods with about as many events each, or the times at which to cut follow-up.
+    seed
+        Fixes the permutations.
+    repeats
+        How many permutations to average.
+    progress
+        Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
+    """
+    model = model_of(fit)
+    columns_of = read_groups(groups, fit.vNames)
+    is_flag = all(isinstance(item, bool | np.bool_) for item in one_or_more(byTime))
+    cuts = False if byTime is None else (flag if is_flag else time_points)("byTime", byTime)
+    seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1, 10**6)
+    progress = optional_flag("progress", progress)
+    most, scored = read_limit(maxSubjects), read_for_ranking(model, data, id, censoring)
+    table, by_time, intact, notes = permutation_losses(
+        model, scored, most, columns_of, cuts, seed, repeats, progress
+    )
+    return Importance(table, by_time, intact, seed, scored.measured_on, notes, scored.name)

@@ -1,0 +1,100 @@
+"""`profile`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rocsurv.core.arguments import choice, time_points, with_options
+from rocsurv.core.control import given_controls
+from rocsurv.curves.bandwidth import smoothing_of
+from rocsurv.curves.table import VALUE_COLUMNS, Predicted
+from rocsurv.display.text.scores import combination_labels, profile_text
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError
+from rocsurv.evaluation.profile import profile_curves, profile_times
+from rocsurv.models.fit import Fit, model_of
+from rocsurv.models.hints import Times
+from rocsurv.models.prediction import Prediction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Profile:
+    """What `profile` returns.
+
+    `table` has a row for each combination of the varied covariates and each time. `held` has the values
+    of the other covariates.
+    """
+
+    table: pd.DataFrame
+    held: dict[str, Any]
+    type: str
+    _combinations: pd.DataFrame
+    _prediction: Prediction
+
+    @property
+    def times(self) -> Floats:
+        return self._prediction.times
+
+    def to_numpy(self) -> Floats:
+        """The values as combinations x times, with the last varied covariate changing fastest."""
+        return self._prediction.to_numpy()
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw a curve for each combination, and return the Axes. Takes `ax`."""
+        from rocsurv.display.plots.scores import draw_profile
+
+        return with_options(draw_profile, options)(self._wide, self.type, self.held)
+
+    def __repr__(self) -> str:
+        return profile_text(self._wide, self.type, self.held)
+
+    @property
+    def _wide(self) -> pd.DataFrame:
+        return pd.DataFrame(self.to_numpy(), combination_labels(self._combinations), self.times)
+
+
+def profile(
+    fit: Fit,
+    vary: str | Sequence[str] | Mapping[str, ArrayLike | None],
+    *,
+    type: Literal["hazard", "survival", "cumhaz"] = "hazard",
+    times: Times | None = None,
+    h: float | Literal["cv", "node"] | Callable[[float], float] | None = None,
+) -> Profile:
+    """Predict a curve for each combination of some covariates' values, all held constant over time.
+
+    The other covariates stay at their median or commonest level among the training subjects at entry.
+    The curves describe the fit. They are not the effect of changing a covariate.
+
+    Parameters
+    ----------
+    fit
+        A fitted tree or forest.
+    vary
+        Values by covariate, named as in `fit.vNames`: {"karnofsky": [60, 80]}. A name alone, or a list
+        of names, takes a factor's levels or a number's quartiles.
+    type
+        "hazard", "survival" or "cumhaz".
+    times
+        By default, from the first entry to the fit's `tau`.
+    h
+        The bandwidth that smooths the hazard, as in `predict`'s control.
+    """
+    model = model_of(fit)
+    kind = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz",))
+    if h is not None and kind != "hazard":
+        raise RocsurvError(f"h smooths the hazard only. Leave it out with type={kind!r}.")
+    smoothing = smoothing_of(model, None if h is None else given_controls({"h": h})["h"])
+    times = profile_times(model.design, kind) if times is None else time_points("times", times)
+    curves, shown, held = profile_curves(model, vary, smoothing)
+    prediction = Prediction(Predicted.of(curves, kind, times))
+    values = prediction.pred[["Time", VALUE_COLUMNS[kind]]]
+    keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
+    table = keys.rename(columns=lambda name: f"{name}_value" if name in values else name).join(values)
+    return Profile(table, held, kind, shown, prediction)

@@ -1,0 +1,1 @@
+"""The file format, with a writer and a reader for each kind of learner."""

@@ -1,0 +1,89 @@
+"""What every saved model holds: its cohort, formula and controls."""
+
+from typing import Any
+
+import numpy as np
+
+from rocsurv.core.arguments import whole_number
+from rocsurv.core.control import read_control
+from rocsurv.core.design import Design
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.schema import Schema
+from rocsurv.errors import RocsurvError, first_few, warn
+from rocsurv.storage import integrity
+from rocsurv.storage.archive import Arrays, Header
+from rocsurv.storage.integrity import require, take
+
+_ARRAY_CONTROLS = ("inbag", "folds")
+
+
+def write_design(design: Design) -> tuple[Header, Arrays]:
+    header: Header = {
+        "schema": design.schema.to_dict(),
+        "control": {name: value for name, value in design.control.items() if name not in _ARRAY_CONTROLS},
+        "splitBy": design.split_by,
+        "seed": design.seed,
+        "origin": design.timeline.origin,
+    }
+    names = ("subject", "start", "stop", "event", "values", "ids", "by_appearance", "by_id")
+    arrays = {name: getattr(design.cohort, name) for name in names}
+    arrays |= {name: design.control[name] for name in _ARRAY_CONTROLS if design.control[name] is not None}
+    return header, arrays
+
+
+def read_design(header: Header, arrays: Arrays, ensemble: bool) -> Design:
+    require(header.get("splitBy") in ("dCON", "CON"), "kind")
+    schema = Schema.from_dict(header.get("schema"))
+    cohort = _read_cohort(arrays, schema)
+    require(isinstance(header.get("control"), dict), "control")
+    # Format 1 counted lengths of follow-up from 0, and its models keep their predictions.
+    origin = header.get("origin") if header["version"] > 1 else 0.0
+    require(type(origin) is float and 0 <= origin <= cohort.start.min(), "origin of time")
+    try:
+        control = read_control(
+            header["control"] | {name: arrays.get(name) for name in _ARRAY_CONTROLS}, ensemble
+        )
+        seed = whole_number("seed", header.get("seed"), 0)
+        return Design(cohort, schema, control, header["splitBy"], ensemble, seed, origin)
+    except RocsurvError as error:
+        raise RocsurvError(f"The saved model is damaged, or too large for this machine: {error}") from error
+
+
+def _read_cohort(arrays: Arrays, schema: Schema) -> Cohort:
+    subject, ids = take(arrays, "subject", np.int64, None), take(arrays, "ids", np.generic, None)
+    cohort = Cohort(
+        subject=subject,
+        start=take(arrays, "start", np.float64, len(subject)),
+        stop=take(arrays, "stop", np.float64, len(subject)),
+        event=take(arrays, "event", np.bool_, len(subject)),
+        values=take(arrays, "values", np.float64, len(subject), len(schema.covariates)),
+        ids=ids,
+        by_appearance=take(arrays, "by_appearance", np.int64, len(ids)),
+        by_id=take(arrays, "by_id", np.int64, len(ids)),
+    )
+    integrity.check_cohort(cohort, schema.covariates)
+    return cohort
+
+
+def ids_as_json(ids: np.ndarray) -> list[Any]:
+    turned_to_text = []
+
+    def plain(label: Any) -> Any:
+        if isinstance(label, tuple):
+            return [plain(part) for part in label]
+        value = label.item() if isinstance(label, np.generic) else label
+        if value is None or isinstance(value, str | int | float):
+            return value
+        turned_to_text.append(label)
+        return str(label)
+
+    labels = [plain(label) for label in ids]
+    if turned_to_text:
+        warn(
+            f"Ids such as {first_few(turned_to_text, 2)} are saved as text, since the file holds no objects."
+        )
+    return labels
+
+
+def id_from_json(label: Any) -> Any:
+    return tuple(map(id_from_json, label)) if isinstance(label, list) else label

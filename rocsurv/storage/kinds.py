@@ -1,0 +1,87 @@
+"""A model as plain values and arrays, for files and for pickle.
+
+Every release must read every earlier format, so a change here needs a new version and a migration.
+"""
+
+import copyreg
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rocsurv.curves.landmark import Model
+from rocsurv.errors import RocsurvError
+from rocsurv.learners.trees.forest import Forest
+from rocsurv.learners.trees.tree import PrunedTree
+from rocsurv.storage.archive import FORMAT_VERSION, Arrays, Header, check_version, read_archive, write_archive
+from rocsurv.storage.designs import id_from_json, ids_as_json, write_design
+from rocsurv.storage.integrity import require
+from rocsurv.storage.trees import read_forest, read_tree, write_forest, write_tree
+
+
+class Kind(NamedTuple):
+    learner: type[Any]
+    write: Callable[[Any], tuple[Header, Arrays]]  # all but the design
+    read: Callable[[Header, Arrays, int], Model]
+
+
+KINDS = {
+    "tree": Kind(PrunedTree, write_tree, read_tree),
+    "forest": Kind(Forest, write_forest, read_forest),
+}
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    header, arrays = _take_apart(model)
+    if arrays["ids"].dtype.hasobject:
+        header["ids"] = ids_as_json(arrays.pop("ids"))
+    write_archive(_checked_path(path), header, arrays)
+
+
+def load_model(path: str | os.PathLike[str], n_jobs: int) -> Model:
+    header, arrays = read_archive(_checked_path(path))
+    if "ids" not in arrays:
+        require(isinstance(header.get("ids"), list), "ids")
+        arrays["ids"] = np.fromiter(map(id_from_json, header["ids"]), dtype=object)
+    return _put_together(header, arrays, n_jobs)
+
+
+def _pickled(model: Model) -> tuple[Any, ...]:
+    header, arrays = _take_apart(model)
+    return unpickle, (header | {"version": FORMAT_VERSION}, arrays, model.n_jobs)
+
+
+def unpickle(header: Header, arrays: Arrays, n_jobs: int) -> Model:
+    """Pickles name this function, so it cannot move."""
+    check_version(header, "This pickled model")
+    # Compiled loops take writable arrays, which a memory-mapped pickle does not give.
+    return _put_together(header, {name: np.array(array, order="C") for name, array in arrays.items()}, n_jobs)
+
+
+def _checked_path(path: Any) -> str | os.PathLike[str]:
+    if not isinstance(path, str | os.PathLike):
+        raise RocsurvError(f"path must be a file name, not {type(path).__name__}.")
+    return path
+
+
+def _take_apart(model: Model) -> tuple[Header, Arrays]:
+    name = next(name for name, kind in KINDS.items() if type(model) is kind.learner)
+    header, arrays = write_design(model.design)
+    own_header, own_arrays = KINDS[name].write(model)
+    return header | {"kind": name, "bandwidth": model.smoothing.bandwidth} | own_header, arrays | own_arrays
+
+
+def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> Model:
+    require(header.get("kind") in list(KINDS), "kind")
+    model = KINDS[header["kind"]].read(header, arrays, n_jobs)
+    if model.smoothing.bandwidth is not None:
+        bandwidth = header.get("bandwidth")
+        require(isinstance(bandwidth, float) and 0 < bandwidth < np.inf, "bandwidth")
+        model.smoothing = model.smoothing._replace(bandwidth=bandwidth)
+    return model
+
+
+# Whatever holds a model, such as a prediction, thus pickles it in the format that later releases read.
+for _kind in KINDS.values():
+    copyreg.pickle(_kind.learner, _pickled)

@@ -1,0 +1,38 @@
+"""Growth and the choice of cuts. `test_against_naive.py` compares whole trees."""
+
+import numpy as np
+
+from rocsurv.core.control import read_control
+from rocsurv.models.fitting import read_design_from
+
+
+def grown(data, weights=None, split_by="dCON", **control):
+    control = read_control(
+        {"minSplitNode": 2, "minSplitTerm": 1, "sizeAt": "baseline", "h": 5} | control, False
+    )
+    design = read_design_from("Surv(time, status) ~ .", data, None, None, None, control, split_by, False, 0)
+    counts = np.ones(design.cohort.n_subjects) if weights is None else np.array(weights)
+    return design.growth().grower(int(counts.sum())).grow(counts).nodes.tolist()
+
+
+# Only those with x = 2 fail, and `noise` alternates.
+DATA = {
+    "time": [1, 2, 3, 4, 9, 9, 9, 9],
+    "status": [1] * 4 + [0] * 4,
+    "noise": [0, 1] * 4,
+    "x": [2] * 4 + [0, 0, 1, 1],
+}
+ROOT, ON_X = [[-1, 0, 0]], [[1, 2, 1], [-1, 0, 0], [-1, 0, 0]]
+
+
+def test_both_rules_cut_where_the_cases_part_from_the_rest():
+    assert grown(DATA, maxNode=3) == grown(DATA, split_by="CON", maxNode=3) == ON_X
+
+
+def test_a_child_must_be_large_enough_counting_repeats():
+    assert grown(DATA, minSplitTerm=5) == ROOT
+    assert grown(DATA, [2] * 8, minSplitTerm=5) == ON_X
+
+
+def test_the_first_of_two_equal_covariates_wins():
+    assert grown(DATA | {"twin": DATA["x"]}, maxNode=3) == ON_X
