@@ -14,8 +14,8 @@ from rocsurv.data.followup.schema import MissingRule, Schema
 from rocsurv.data.followup.subjects import Subjects, empty_rows, id_columns, read_subjects, read_subset
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import fix_level_orders
-from rocsurv.data.formula.syntax import Expression, deparse
-from rocsurv.data.formula.terms import Response, read_formula
+from rocsurv.data.formula.syntax import Expression, Name, deparse, names_in
+from rocsurv.data.formula.terms import Response, column_or_expression, read_formula
 from rocsurv.data.tables.frames import as_frame
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 
@@ -49,16 +49,18 @@ def read_training(
         raise RocsurvError(f'na must be "carry", "drop" or "fail", not {na!r}.')
     if time_var is not None and not isinstance(time_var, str):
         raise RocsurvError(
-            f"timeVar must be the name of the column of visit times, not {type(time_var).__name__}."
+            f"timeVar must be the name of the column of visit times, or an expression such as "
+            f'"visit - entry", not {type(time_var).__name__}.'
         )
     columns = _columns(data, "data")
     chosen = read_subset(subset, columns)
     subjects = read_subjects(id, columns, chosen)
-    not_covariates = id_columns(id, subjects, columns) + ([] if time_var is None else [time_var])
+    visit = None if time_var is None else column_or_expression(time_var, columns, "timeVar")
+    not_covariates = id_columns(id, subjects, columns) + names_in(visit)
     response, terms = read_formula(formula, columns, not_covariates)
     if time_var is not None:
         _check_time_var(time_var, response, subjects)
-    follow_up = FollowUp(response, time_var, None, columns, subjects, chosen)
+    follow_up = FollowUp(response, visit, None, columns, subjects, chosen)
     columns = columns.only(np.flatnonzero(chosen))
     covariates, values = learn_covariates(terms, columns, np.cumsum(chosen)[follow_up.spans.row] - 1)
     spans, values = follow_up.complete(covariates, values, na)
@@ -89,6 +91,7 @@ def read_training(
         terms=tuple(map(text, terms)),
         covariates=covariates,
         notes=tuple(notes),
+        computed_visit=None if visit is None or visit == Name(str(time_var)) else text(visit),
     )
     return assemble(spans, values, subjects), schema
 
@@ -120,9 +123,7 @@ def read_scoring(schema: Schema, data: object, *, id: object = None) -> Cohort:
             f"The fit had {which}, and data has none. Pass id=, or id=range(len(data)) for a subject a row."
         )
     everything = np.ones(len(columns), dtype=bool)
-    follow_up = FollowUp(
-        schema.response, schema.time_var, schema.status_coding, columns, subjects, everything
-    )
+    follow_up = FollowUp(schema.response, schema.visit, schema.status_coding, columns, subjects, everything)
     new = NewValues(schema, columns, follow_up.spans.row)
     spans, values = follow_up.complete(schema.covariates, new.values, schema.na)
     new.refuse_unseen(values)

@@ -9,7 +9,7 @@ from rocsurv.data.followup.status import Coding
 from rocsurv.data.followup.subjects import Subjects
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
-from rocsurv.data.formula.syntax import Expression, Name
+from rocsurv.data.formula.syntax import Expression
 from rocsurv.data.formula.terms import Response
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, label_value
 from rocsurv.errors import RocsurvError, RocsurvWarning, counted
@@ -37,10 +37,10 @@ def is_one_two_coded(status: Expression, columns: Columns) -> bool:
 
 
 def _read(
-    response: Response, time_var: str | None, coding: Coding, columns: Columns, rows: Integers
+    response: Response, visit: Expression | None, coding: Coding, columns: Columns, rows: Integers
 ) -> tuple[Floats, ...]:
     """Start, stop and status. Without a status every row is an event."""
-    start = response.start if time_var is None else Name(time_var)
+    start = response.start if visit is None else visit
     starts, stops, status = (
         np.ones(len(rows)) if tree is None else _leniently(tree, columns, rows)
         for tree in (start, response.stop, response.status)
@@ -53,12 +53,12 @@ def _largest(kept: Spans, values: Floats, subject: Integers) -> Floats:
     return kept.largest(values)[np.searchsorted(kept.subject, subject)]
 
 
-def _lost_events(kept: Spans, rest: Spans, response: Response, time_var: str | None) -> Integers:
+def _lost_events(kept: Spans, rest: Spans, response: Response, visit: Expression | None) -> Integers:
     """An event that comes after the kept rows is lost. One beside them is another endpoint's."""
     end = _largest(kept, kept.stop, rest.subject)
     if response.start is not None:
         is_later = _just_inside(rest) > end
-    elif time_var is not None:
+    elif visit is not None:
         is_later = rest.start > _largest(kept, kept.start, rest.subject)
     else:
         is_later = rest.stop > end
@@ -83,7 +83,7 @@ def report_cuts(
     kept: Spans,
     left_out: Booleans,
     response: Response,
-    time_var: str | None,
+    visit: Expression | None,
     coding: Coding,
     columns: Columns,
     subjects: Subjects,
@@ -95,13 +95,13 @@ def report_cuts(
         return ""
     subject = subjects.of_row[rows]
     try:
-        rest = Spans(rows, subject, *_read(response, time_var, coding, columns, rows))
+        rest = Spans(rows, subject, *_read(response, visit, coding, columns, rows))
     except RocsurvError:
         return (
             f"subset leaves out some rows of {subjects.describe(subject)}. Their times or status "
             "cannot be read, so any events lost with them were not counted."
         )
-    lost = _lost_events(kept, rest, response, time_var)
+    lost = _lost_events(kept, rest, response, visit)
     gapped = lost[:0] if response.start is None else _with_new_gaps(kept, rest)
     if not len(lost) and not len(gapped):
         return ""

@@ -14,7 +14,7 @@ from rocsurv.data.followup.status import read_status
 from rocsurv.data.followup.subjects import Subjects
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
-from rocsurv.data.formula.syntax import Expression, Name, deparse, names_in
+from rocsurv.data.formula.syntax import Expression, deparse, names_in
 from rocsurv.data.formula.vectors import Floats
 from rocsurv.errors import RocsurvError, counted, warn
 
@@ -77,7 +77,7 @@ def _own_times(spans: Spans, schema: Schema) -> Floats:
 
 
 def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
-    start = schema.response.start if schema.time_var is None else Name(schema.time_var)
+    start = schema.visit or schema.response.start
     is_long = start is None
     clock = schema.response.stop if start is None else start
     time_columns = names_in(clock) + (names_in(schema.response.stop) if schema.start is not None else [])

@@ -15,7 +15,7 @@ from rocsurv.data.followup.status import Coding, read_status
 from rocsurv.data.followup.subjects import Subjects, empty_rows
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
-from rocsurv.data.formula.syntax import Name, deparse
+from rocsurv.data.formula.syntax import Expression, deparse
 from rocsurv.data.formula.terms import Response
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, counted, warn
@@ -48,7 +48,7 @@ class FollowUp:
     def __init__(
         self,
         response: Response,
-        time_var: str | None,
+        visit: Expression | None,
         coding: Coding | None,
         columns: Columns,
         subjects: Subjects,
@@ -57,7 +57,7 @@ class FollowUp:
         subjects, self._given_numbers = _renumbered(subjects, chosen)
         self.subjects = subjects
         self.notes: list[str] = []
-        self.start = response.start if time_var is None else Name(time_var)
+        self.start = response.start if visit is None else visit
         self.stop_text = deparse(response.stop)
         self.status_text = "status" if response.status is None else deparse(response.status)
         self.advice = forms.choice_of_calls(self.stop_text, self.status_text)
@@ -70,11 +70,11 @@ class FollowUp:
             spans = forms.from_intervals(
                 self._without_empty(spans, forms.empty_intervals(spans, subjects)), subjects
             )
-        elif time_var is not None:
+        elif visit is not None:
             spans = self._from_visits(spans)
         else:
             spans = forms.from_long(spans, subjects, self.advice)
-        if cuts := report_cuts(spans, ~chosen, response, time_var, self.coding, columns, subjects):
+        if cuts := report_cuts(spans, ~chosen, response, visit, self.coding, columns, subjects):
             self._tell(cuts)
         is_long = self.start is None and not spans.is_first.all()
         self.sparse = forms.lacks_follow_up_times(spans) if is_long else None

@@ -1,13 +1,13 @@
 """What a fit remembers of its formula and data, so that new data is read in the same way."""
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import Any, Literal, get_args
 
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.status import Coding
 from rocsurv.data.formula.evaluate import refuse_unknown_functions
-from rocsurv.data.formula.syntax import Expression, names_in, parse
+from rocsurv.data.formula.syntax import Expression, Name, names_in, parse
 from rocsurv.data.formula.terms import Response
 from rocsurv.errors import RocsurvError
 
@@ -32,6 +32,7 @@ class Schema:
     terms: tuple[str, ...]  # the expression behind each covariate
     covariates: tuple[Covariate, ...]
     notes: tuple[str, ...]
+    computed_visit: str | None = None  # the expression in `time_var`, if that is not a column's name
 
     @property
     def label(self) -> str:
@@ -53,6 +54,12 @@ class Schema:
         return Response(start, parse(self.stop), status)
 
     @cached_property
+    def visit(self) -> Expression | None:
+        if self.computed_visit is not None:
+            return parse(self.computed_visit)
+        return None if self.time_var is None else Name(self.time_var)
+
+    @cached_property
     def expressions(self) -> list[Expression]:
         return [parse(term) for term in self.terms]
 
@@ -60,8 +67,8 @@ class Schema:
     def column_names(self) -> set[str]:
         """Every column that the fit read."""
         trees = [self.response.start, self.response.stop, self.response.status, *self.expressions]
-        named = {name for name in (self.id_name, self.time_var) if name is not None}
-        return named.union(*map(names_in, trees))
+        named = set() if self.id_name is None else {self.id_name}
+        return named.union(*map(names_in, [self.visit, *trees]))
 
     def to_dict(self) -> dict[str, Any]:
         covariates = [{"name": x.name, "kind": x.kind, "levels": list(x.levels)} for x in self.covariates]
@@ -70,10 +77,13 @@ class Schema:
 
     @classmethod
     def from_dict(cls, saved: Any) -> "Schema":
-        _require(isinstance(saved, dict) and saved.keys() == {x.name for x in fields(cls)}, "list of fields")
+        _require(isinstance(saved, dict), "list of fields")
+        # A field that a file lacks has its default, which is how earlier releases behaved.
+        saved = {x.name: x.default for x in fields(cls) if x.default is not MISSING} | saved
+        _require(saved.keys() == {x.name for x in fields(cls)}, "list of fields")
         for name in ("formula", "stop"):
             _require(isinstance(saved[name], str), name)
-        for name in ("start", "status", "id_name", "time_var"):
+        for name in ("start", "status", "id_name", "time_var", "computed_visit"):
             _require(saved[name] is None or isinstance(saved[name], str), name)
         for name in ("terms", "notes"):
             _require(_is_text_list(saved[name]), name)
@@ -81,6 +91,7 @@ class Schema:
         _require(saved["na"] in get_args(MissingRule), "na")
         _require(saved["has_id"] is True or (saved["has_id"] is False and saved["id_name"] is None), "has_id")
         _require(saved["time_var"] is None or (saved["has_id"] and saved["start"] is None), "time_var")
+        _require(saved["computed_visit"] is None or saved["time_var"] is not None, "computed_visit")
         _require(isinstance(saved["covariates"], list), "covariates")
         covariates = tuple(map(_covariate_from_dict, saved["covariates"]))
         _require(
@@ -90,6 +101,7 @@ class Schema:
         schema = cls(**(saved | tuples))
         try:
             parts = [schema.response.start, schema.response.stop, schema.response.status, *schema.expressions]
+            parts.append(schema.visit)
             for part in filter(None, parts):
                 refuse_unknown_functions(part)
         except RocsurvError:

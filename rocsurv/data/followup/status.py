@@ -30,7 +30,11 @@ _CENSORING = re.compile("cnsr|censor", re.I)
 _NEGATED = re.compile(r"(?:(?<![a-z])(?:is)?|(?-i:(?=[UN])))(?:un|no[nt]?)[\W_]?(?:cnsr|censor)", re.I)
 
 
-def _names_censoring(text: str) -> bool:
+def means_alive(label: str) -> bool:
+    return bool(_ALIVE.search(label))
+
+
+def names_censoring(text: str) -> bool:
     """Whether the status is one column whose name says that it marks the censored, as CDISC's CNSR does."""
     column = _ONE_COLUMN.fullmatch(text)
     return bool(column and _CENSORING.search(column[1]) and not _NEGATED.search(column[1]))
@@ -41,7 +45,7 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
     status, settled = _read(with_true_zeros(vector), text, coding)
     # scikit-survival's data has a boolean `censor` that is true for an event.
     is_convention = vector.kind == "logical" and text == "censor"
-    if coding is None and _names_censoring(text) and not is_convention:
+    if coding is None and names_censoring(text) and not is_convention:
         event = 1 + (settled == "1/2")
         warn(
             f"The status {text} is read as {event} for an event, but its name suggests that {event} means "
@@ -71,7 +75,7 @@ def _read(vector: Vector, text: str, coding: Coding | None) -> tuple[Floats, Cod
             f"{found}, but the fit read it as {censored} for censored and {censored + 1} for an event. "
             "Code it the same way, or as booleans."
         )
-    if _names_censoring(text) and 0 in distinct:
+    if names_censoring(text) and 0 in distinct:
         raise RocsurvError(
             f"{found}, and must be 0/1, 1/2 or boolean. If 0 is the event and the others are kinds of "
             f"censoring, as in CDISC's CNSR, write Surv(..., {text} == 0)."
@@ -88,9 +92,9 @@ def _read(vector: Vector, text: str, coding: Coding | None) -> tuple[Floats, Cod
 
 
 def _likely_event(words: list[str], text: str) -> str:
-    known = _NO_WORDS + _EVENT_WORDS if _names_censoring(text) else _EVENT_WORDS
+    known = _NO_WORDS + _EVENT_WORDS if names_censoring(text) else _EVENT_WORDS
     likely = [word for wanted in known for word in words if word.strip().lower() == wanted]
-    return likely[0] if likely else max(words, key=lambda word: (not _ALIVE.search(word), word))
+    return likely[0] if likely else max(words, key=lambda word: (not means_alive(word), word))
 
 
 def _label_values(vector: Vector, text: str) -> Floats:

@@ -1,6 +1,6 @@
 """Split a formula into its response and its terms, with `.` and `-` worked out."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ from rocsurv.data.formula.syntax import (
 from rocsurv.errors import RocsurvError, first_few, warn
 
 MAX_DOTS = 10
+MEASURED = ".measured"  # X.measured is the time at which X was measured
 
 _EXAMPLE = '"Surv(time, status) ~ age + sex"'
 
@@ -46,9 +47,10 @@ def read_formula(
     if parts_of(tree).count(Name(".")) > MAX_DOTS:
         raise RocsurvError(f"A formula may use . at most {MAX_DOTS} times. Once brings in every column.")
     left = shallow(tree.arguments[0])
-    response = _read_response(left, columns)
+    response = read_response(left, columns)
     taken = {*id_and_visit, *names_in(response.start), *names_in(response.stop), *names_in(response.status)}
     taken |= {left.name} if isinstance(left, Name) else set()
+    taken |= {name + MEASURED for name in columns.names}
     dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
     terms = _expand(tree.arguments[1], columns, dot)
     if Name(".") in parts_of(tree):
@@ -120,7 +122,23 @@ def _with_columns(tree: Expression, columns: Columns) -> Expression:
     return fixed
 
 
-def _read_response(tree: Expression, columns: Columns) -> Response:
+def column_or_expression(text: str, columns: Columns, argument: str, also: Container[str] = ()) -> Expression:
+    """An argument such as timeVar. A column's name needs no backticks, and comes before any other reading."""
+    if text in columns:
+        return Name(text)
+    try:
+        tree = parse_unchecked(text)
+    except RocsurvError as error:
+        raise RocsurvError(f"{columns.absent(text)} Nor is {argument} an expression. {error}") from None
+    refuse_unknown_functions(shallow(tree))
+    tree = fix_shorthands(tree, columns)
+    absent = [name for name in names_in(tree) if name not in columns and name not in also]
+    if absent or not names_in(tree):
+        raise columns.absent(absent[0] if absent and columns.lookalike(text) is None else text)
+    return tree
+
+
+def read_response(tree: Expression, columns: Columns) -> Response:
     if isinstance(tree, Name) and tree.name in columns:
         if names := [Name(part) for part in columns.surv(tree.name)]:
             return Response(names[0] if len(names) == 3 else None, names[-2], names[-1])
@@ -201,13 +219,17 @@ def _refuse_formula_operator(call: Call) -> None:
         raise RocsurvError(f"{text} would be one covariate. Put each condition in I(), as in a + I(b > 1).")
 
 
-def _refuse_outcomes(response: Response, terms: Iterable[Expression]) -> None:
-    # The start, and the origin in Surv(exit - entry, status), are known beforehand, as age at entry is.
+def known_beforehand(response: Response) -> list[str]:
+    """The columns of the start, as age at entry, and of the origin in Surv(exit - entry, status)."""
     known = names_in(response.start)
     for part in parts_of(response.stop):
         if isinstance(part, Call) and part.function == "-" and len(part.arguments) == 2:
             known += names_in(part.arguments[1])
-    outcomes = {*names_in(response.stop), *names_in(response.status)}.difference(known)
+    return known
+
+
+def _refuse_outcomes(response: Response, terms: Iterable[Expression]) -> None:
+    outcomes = {*names_in(response.stop), *names_in(response.status)}.difference(known_beforehand(response))
     for term in terms:
         if used := outcomes.intersection(names_in(term)):
             raise RocsurvError(
