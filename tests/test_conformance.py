@@ -70,6 +70,15 @@ def test_a_forecast_reads_nothing_after_its_landmark(name):
 
 
 @also_the_toy
+def test_it_forecasts_from_each_visit(name):
+    updated = predict(fitted(name), FEW, "risk", landmark="visits", horizon=0.5)
+    assert len(updated.ids) > 6 and updated.plot(ax=axes()).has_data()
+    for id, landmark, risk in list(zip(updated.ids, updated.landmarks, updated.to_numpy(), strict=True))[:8]:
+        alone = predict(fitted(name), FEW[FEW["id"] == id], landmark=landmark, times=landmark + 0.5)
+        np.testing.assert_allclose(risk, 1 - alone.to_numpy()[0])
+
+
+@also_the_toy
 @pytest.mark.parametrize("data", [None, NEW], ids=["training", "new"])
 def test_it_is_scored(name, data):
     fit, lowest = fitted(name), 0.3 if name == "toy" else 0.55  # the toy's arm has no effect

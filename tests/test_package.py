@@ -17,7 +17,7 @@ RELEASED = {
     "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress",
     "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress",
-    "predict": "object newdata type control * id times landmark",
+    "predict": "object newdata type control * id times landmark horizon",
     "icon": "object data * id times h weight censoring timeVar maxSubjects",
     "rocCurve": "object times data * id h censoring timeVar maxSubjects",
     "brier": "object data * id times landmark horizon",

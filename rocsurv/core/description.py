@@ -73,6 +73,7 @@ class Description(NamedTuple):
     is_one_tree: bool = False
     cross_validation: CrossValidation | None = None
     tuning: pd.DataFrame | None = None
+    holds_markers: bool = True  # whether a forecast takes the last values to stay as they are
 
     @property
     def holds_out(self) -> bool:

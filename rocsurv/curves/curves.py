@@ -13,28 +13,33 @@ from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, Timeline, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 
-PredictionType = Literal["survival", "hazard", "cumhaz", "node"]
+PredictionType = Literal["survival", "risk", "hazard", "cumhaz", "node"]
+_METHODS = {"cumhaz": "cumulative_hazard", "node": "nodes"} | {x: x for x in ("survival", "risk", "hazard")}
 
 
 class Curves:
-    """Every method gives a row per subject, with NaN where nothing can be said."""
+    """Every method gives a row per path, with NaN where nothing can be said.
+
+    The `times` of `values`, and of the methods it calls, are a list for all paths or a row for each.
+    """
 
     def __init__(
         self,
         model: HazardModel,
         paths: Paths,
         smoothing: Smoothing,
-        landmark: float | None = None,
+        landmark: float | Floats | None = None,
         in_training: Integers | None = None,
     ) -> None:
-        """`landmark` is where the paths were made to start, and `in_training` is as in `Subjects`."""
+        """`landmark` is where all the paths, or each, were made to start. See `Subjects.in_training`."""
         self.model, self.paths, self.landmark = model, paths, landmark
         self._smoothing, self._in_training = smoothing, in_training
         self.entry = model.design.snap(paths.entry) if landmark is None else paths.entry
         if in_training is not None and not (can_be_read := model.can_hold_out(in_training)).all():
             self.entry = np.where(can_be_read, self.entry, np.nan)
+            lacking = first_few(dict.fromkeys(paths.ids[~can_be_read]))
             warn(
-                f"Subjects {first_few(paths.ids[~can_be_read])} are in every tree's sample, so their "
+                f"Subjects {lacking} are in every tree's sample, so their "
                 "out-of-bag predictions are NaN. Grow more trees, or pass them as newdata."
             )
 
@@ -52,8 +57,7 @@ class Curves:
         return self.entry if self.paths.is_dated else np.maximum(self.entry, self._timeline.origin)
 
     def values(self, type: str, times: Floats) -> np.ndarray:
-        by_type = {"survival": self.survival, "cumhaz": self.cumulative_hazard, "hazard": self.hazard}
-        return by_type.get(type, self.nodes)(times)
+        return getattr(self, _METHODS[type])(times)
 
     def _subjects(self, times: Floats, from_entry: bool = False) -> Subjects:
         """The paths as intervals to read at sorted `times`. The first row reaches back to 0, or to entry."""
@@ -83,13 +87,14 @@ class Curves:
 
     def _settle(self, times: Floats) -> Floats:
         check_memory(
-            f"Predicting {len(self.entry):,} subjects at {len(times):,} times",
-            8.0 * len(self.entry) * len(times),
+            f"Predicting {len(self.entry):,} subjects at {times.shape[-1]:,} times",
+            8.0 * len(self.entry) * times.shape[-1],
             "Ask for fewer times=, or for fewer subjects at once.",
         )
         return self.model.design.snap(times)
 
     def _from_entry(self, rows: slice, times: Floats, table: np.ndarray) -> Floats:
+        times = times if times.ndim == 1 else times[rows]
         return np.where(times + slack(times, self._timeline.origin) >= self.entry[rows, None], table, np.nan)
 
     def warn_past_follow_up(self, times: Floats, consequence: str) -> None:
@@ -103,28 +108,32 @@ class Curves:
         times = self._settle(times)
         columns = np.searchsorted(self._timeline.event_times, times, side="right")
         return self._from_cumulative_hazard(
-            len(times),
-            lambda rows, cumulative: self._from_entry(rows, times, cumulative.take(columns, axis=1)),
+            times.shape[-1],
+            lambda rows, cumulative: self._from_entry(rows, times, _picked(cumulative, columns, rows)),
         )
 
     def survival(self, times: Floats) -> Floats:
         curves = self.cumulative_hazard(times)
         return np.exp(np.negative(curves, out=curves), out=curves)
 
+    def risk(self, times: Floats) -> Floats:
+        return -np.expm1(-self.cumulative_hazard(times))
+
     def _at_times(self, reader_at: Callable[[Floats], Reader], times: Floats) -> Floats:
-        distinct, columns = np.unique(times, return_inverse=True)
+        distinct = np.unique(np.nan_to_num(times))
+        columns = np.searchsorted(distinct, np.nan_to_num(times))
         return read_table(
             reader_at(distinct),
             self._subjects(distinct),
             self.model.n_jobs,
-            len(times),
-            lambda rows, table: self._from_entry(rows, times, table[:, columns]),
+            times.shape[-1],
+            lambda rows, table: self._from_entry(rows, times, _picked(table, columns, rows)),
         )
 
     def hazard(self, times: Floats) -> Floats:
         times = self._settle(times)
         hazard = self._at_times(lambda distinct: self.model.hazard_reader(distinct, self._smoothing), times)
-        hazard[:, times > self._timeline.follow_up[-1]] = np.nan
+        np.copyto(hazard, np.nan, where=times > self._timeline.follow_up[-1])
         return hazard
 
     def nodes(self, times: Floats) -> np.ndarray:
@@ -164,3 +173,8 @@ class Curves:
             return self._from_entry(rows, horizons, np.maximum(area, 0.0))
 
         return self._from_cumulative_hazard(len(horizons), areas)
+
+
+def _picked(table: np.ndarray, columns: Integers, rows: slice) -> np.ndarray:
+    """The same columns of every row of a chunk, or its own of each."""
+    return table.take(columns, axis=1) if columns.ndim == 1 else np.take_along_axis(table, columns[rows], 1)

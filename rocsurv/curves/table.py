@@ -7,34 +7,66 @@ import pandas as pd
 
 from rocsurv.curves.curves import Curves
 from rocsurv.data.followup.cohort import Paths
-from rocsurv.engine.timeline import Floats, Timeline
+from rocsurv.engine.timeline import Floats, Integers, Timeline
 
-VALUE_COLUMNS = {"survival": "Survival", "hazard": "hazard", "cumhaz": "cumhaz", "node": "node"}
+VALUE_COLUMNS = {
+    "survival": "Survival",
+    "risk": "risk",
+    "hazard": "hazard",
+    "cumhaz": "cumhaz",
+    "node": "node",
+}
 STAYS_FLAT = "the curves stay flat"
 _MOST_DEFAULT_TIMES = 1_000
+
+
+class Updates(NamedTuple):
+    """Where forecasts from several landmarks came from."""
+
+    history: Paths
+    subject: Integers  # by forecast
+
+    @property
+    def are_repeated(self) -> bool:
+        return len(self.subject) > len(self.history.ids)
 
 
 class Predicted(NamedTuple):
     curves: Curves
     type: str
-    times: Floats
-    values: np.ndarray  # subjects x times
+    times: Floats  # for all curves, or a row for each
+    values: np.ndarray  # curves x times
+    horizons: Floats | None = None  # if the times were given as lengths from each curve's start
+    updates: Updates | None = None
 
     @classmethod
-    def of(cls, curves: Curves, type: str, times: Floats) -> "Predicted":
+    def of(
+        cls,
+        curves: Curves,
+        type: str,
+        times: Floats,
+        horizons: Floats | None = None,
+        updates: Updates | None = None,
+    ) -> "Predicted":
         if type != "node":
             curves.warn_past_follow_up(times, "the hazard is NaN" if type == "hazard" else STAYS_FLAT)
-        return cls(curves, type, times, curves.values(type, times))
+        return cls(curves, type, times, curves.values(type, times), horizons, updates)
 
     def table(self, n_subjects: int | None = None) -> pd.DataFrame:
-        """A row for each time of the first so many subjects, or of all."""
+        """A row for each time of the first so many curves, or of all."""
         label, ids = self.curves.paths.label, self.curves.paths.ids[:n_subjects]
+        n_times = self.values.shape[1]
         values = pd.Series(self.values[:n_subjects].ravel(), copy=True)
         if self.type == "node" and values.dtype == float:
             values = values.astype("Int64")
-        table = pd.DataFrame({"Time": np.tile(self.times, len(ids)), VALUE_COLUMNS[self.type]: values})
+        times = np.broadcast_to(self.times, self.values.shape)[:n_subjects].flatten()
+        table = pd.DataFrame({"Time": times, VALUE_COLUMNS[self.type]: values})
+        if self.horizons is not None:
+            table.insert(0, "horizon", np.tile(self.horizons, len(ids)))
+        if isinstance(self.curves.landmark, np.ndarray):
+            table.insert(0, "landmark", np.repeat(self.curves.landmark[:n_subjects], n_times))
         if label is not None:
-            table.insert(0, f"{label}_id" if label in table else label, np.repeat(ids, len(self.times)))
+            table.insert(0, f"{label}_id" if label in table else label, np.repeat(ids, n_times))
         return table
 
 
@@ -44,11 +76,12 @@ def thinned(times: Floats, most: int = _MOST_DEFAULT_TIMES) -> Floats:
 
 
 def default_times(
-    timeline: Timeline, paths: Paths, type: str, landmark: float | None, n_hazard_times: int
+    timeline: Timeline, paths: Paths, type: str, landmark: float | Floats | None, n_hazard_times: int
 ) -> Floats:
     events = timeline.event_times
     if landmark is not None:
-        return thinned(np.append(landmark, events[events > landmark]))
+        first = np.fmin.reduce(np.append(landmark, np.nan))
+        return thinned(events if np.isnan(first) else np.append(first, events[events > first]))
     if paths.own_times is None or not len(paths.own_times):
         return thinned(events)
     if type == "hazard":

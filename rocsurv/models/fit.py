@@ -12,7 +12,7 @@ from rocsurv.display.text.fits import fit_text, heading, shown_tree, summary_tex
 from rocsurv.display.text.html import fit_html
 from rocsurv.display.trees.dot import to_dot
 from rocsurv.errors import RocsurvError
-from rocsurv.models.hints import Ids, PlotType, Table, Times
+from rocsurv.models.hints import Ids, Landmark, PlotType, Table, Times
 from rocsurv.models.prediction import Prediction, predict_with
 from rocsurv.storage.kinds import save_model
 
@@ -69,10 +69,11 @@ class Fit:
         *,
         id: Ids | None = None,
         times: Times | None = None,
-        landmark: float | None = None,
+        landmark: Landmark | None = None,
+        horizon: Times | None = None,
     ) -> Prediction:
         """See `rocsurv.predict`."""
-        return predict_with(self._model, newdata, type, control, id, times, landmark)
+        return predict_with(self._model, newdata, type, control, id, times, landmark, horizon)
 
     def summary(self) -> str:
         """What was fitted, to which data, how well it does, and what to be wary of."""
@@ -116,7 +117,8 @@ def predict(
     *,
     id: Ids | None = None,
     times: Times | None = None,
-    landmark: float | None = None,
+    landmark: Landmark | None = None,
+    horizon: Times | None = None,
 ) -> Prediction:
     """Predict curves along covariate paths.
 
@@ -132,7 +134,7 @@ def predict(
         columns are there, and otherwise a subject per row. If None, the training subjects, out of bag
         for a forest. Values carry forward through gaps and past a path's end.
     type
-        "survival", "hazard", "cumhaz", or for a tree "node".
+        "survival", "risk" (1 - survival), "hazard", "cumhaz", or for a tree "node".
     control
         May change the hazard's smoothing ("h", "boundary") and its number of default times ("K").
     id
@@ -141,6 +143,15 @@ def predict(
         By default a single path's own times, and otherwise up to 1,000 of the training event times.
         With a landmark, it and the event times after it.
     landmark
-        Condition on survival to this time, and hold the covariates at their last values by then.
+        Forecast from this time, given survival to it, from what was measured by then. A list is several
+        times for everyone, a dict or pandas Series gives times by id, and "visits" is each time when a
+        subject was measured. A tree, forest or blend holds the covariates at their last values.
+    horizon
+        Instead of `times`: one or more lengths of time after each landmark, or else after each path's start.
+
+    Returns
+    -------
+    Prediction
+        With a row of `to_numpy()` for each subject, or for each subject and landmark.
     """
-    return predict_with(model_of(object), newdata, type, control, id, times, landmark)
+    return predict_with(model_of(object), newdata, type, control, id, times, landmark, horizon)

@@ -1,6 +1,7 @@
 """The types of the public calls' arguments."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -9,6 +10,7 @@ Table = object
 Ids = str | ArrayLike  # a column's name, or a value for each row
 Subset = str | ArrayLike  # an expression, or a boolean for each row
 Times = ArrayLike  # one time, or several
+Landmark = Times | Mapping[Any, Times] | Literal["visits"]  # for everyone, or by id as a dict or a Series
 SplitRule = Literal["dCON", "CON"]
 Censoring = Literal["cox", "none"]
 PlotType = Literal["tree", "survival", "hazard", "cv", "tuning"]

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, time_point, time_points
+from rocsurv.core.arguments import choice, time_points
 from rocsurv.core.control import Control, given_controls
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.curves import Curves
-from rocsurv.curves.landmark import Model
-from rocsurv.curves.table import STAYS_FLAT, Predicted, default_times
+from rocsurv.curves.landmark import Landmarks, Model
+from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times
 from rocsurv.data.read import read_paths
 from rocsurv.display.text.html import prediction_html
 from rocsurv.display.text.predictions import prediction_text
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.models.hints import Ids, Table, Times
+from rocsurv.models.hints import Ids, Landmark, Table, Times
+from rocsurv.models.landmarks import read_landmark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,12 +35,16 @@ class Prediction:
     CD4 count it reads "if the marker followed this path".
     """
 
+    # Older pickles lack these.
+    _horizons: Floats | None = None
+    _updates: Updates | None = None
+
     def __init__(self, predicted: Predicted) -> None:
-        self._curves, self._type, self._times, self._values = predicted
+        self._curves, self._type, self._times, self._values, self._horizons, self._updates = predicted
 
     @property
     def _predicted(self) -> Predicted:
-        return Predicted(self._curves, self._type, self._times, self._values)
+        return Predicted(self._curves, self._type, self._times, self._values, self._horizons, self._updates)
 
     @property
     def type(self) -> str:
@@ -47,7 +52,14 @@ class Prediction:
 
     @property
     def times(self) -> Floats:
+        """The columns' times. With `horizon`, unless from one landmark, shaped as `to_numpy()`."""
         return self._times.copy()
+
+    @property
+    def landmarks(self) -> Floats | None:
+        """The landmark of each row of `to_numpy()`; None if there is none."""
+        landmark = self._curves.landmark
+        return None if landmark is None else np.full(len(self._values), landmark)
 
     @property
     def ids(self) -> np.ndarray:
@@ -55,12 +67,12 @@ class Prediction:
         return self._curves.paths.ids.copy()
 
     def to_numpy(self) -> np.ndarray:
-        """The values as subjects x times."""
+        """The values as subjects x times. With several landmarks, a row for each subject and landmark."""
         return self._values
 
     @cached_property
     def pred(self) -> pd.DataFrame:
-        """R's table: a row for each subject and time."""
+        """R's table: a row for each subject, landmark and time."""
         return self._predicted.table()
 
     def survFun(self, t: Times) -> Floats | float:
@@ -85,7 +97,11 @@ class Prediction:
         return _shaped_like(t, self._curves.restricted_means(horizons))
 
     def plot(self, **options: Any) -> "Axes":
-        """Draw the curves, and return the Axes."""
+        """Draw the curves, and return the Axes.
+
+        With `horizon` and several landmarks a subject, it draws each forecast against its landmark, under
+        a panel for each of `markers`: by default, for a few subjects, the six covariates that change most.
+        """
         from rocsurv.display.plots.fits import plot_prediction
 
         return plot_prediction(self._predicted, **options)
@@ -98,7 +114,7 @@ class Prediction:
 
     def _as_function(self, type: str, t: Times) -> Floats | float:
         values = _shaped_like(t, Predicted.of(self._curves, type, time_points("t", t)).values)
-        return values[0] if self._curves.paths.label is None else values
+        return values[0] if self._curves.paths.label is None and self._updates is None else values
 
 
 def _shaped_like(argument: Any, table: np.ndarray) -> np.ndarray:
@@ -112,10 +128,12 @@ def predict_with(
     control: Control | None,
     id: Ids | None,
     times: Times | None,
-    landmark: float | None,
+    landmark: Landmark | None,
+    horizon: Times | None,
 ) -> Prediction:
-    type = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz", "node"))
-    landmark = None if landmark is None else time_point("landmark", landmark)
+    type = choice("type", type, by_prefix=("survival", "hazard"), in_full=("risk", "cumhaz", "node"))
+    if times is not None and horizon is not None:
+        raise RocsurvError("Give times= on the data's time axis, or horizon= after each landmark, not both.")
     design, given = model.design, _prediction_controls(model.design.control, control)
     if newdata is not None:
         paths, in_training = read_paths(design.schema, newdata, id=id), None
@@ -124,14 +142,20 @@ def predict_with(
         paths = design.cohort.paths(in_training, design.schema.label, design.schema.is_long_form)
     else:
         raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
-    if times is None:
-        times = default_times(design.timeline, paths, type, landmark, (design.control | given)["K"])
+    asked = read_landmark(landmark, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
-    if landmark is None:
+    if asked is None:
         curves = Curves(model, paths, smoothing, in_training=in_training)
     else:
-        curves = model.forecast(paths, landmark, in_training, smoothing)
-    return Prediction(Predicted.of(curves, type, time_points("times", times)))
+        curves = model.forecast(paths, asked, in_training, smoothing)
+    updates = Updates(paths, asked.subject) if isinstance(asked, Landmarks) else None
+    if horizon is not None:
+        horizons = time_points("horizon", horizon)
+        starts = curves.starts if curves.landmark is None else curves.landmark
+        return Prediction(Predicted.of(curves, type, np.add.outer(starts, horizons), horizons, updates))
+    if times is None:
+        times = default_times(design.timeline, paths, type, curves.landmark, (design.control | given)["K"])
+    return Prediction(Predicted.of(curves, type, time_points("times", times), None, updates))
 
 
 def _prediction_controls(fitted: Control, control: Control | None) -> Control:

@@ -142,7 +142,7 @@ def test_late_entry_gaps_and_the_end_of_a_path():
     np.testing.assert_allclose(curves[1:], [high] * 4)
 
 
-@pytest.mark.parametrize("landmark", [-1, np.nan, "2", [1, 2], True])
-def test_a_landmark_is_one_time(root, landmark):
+@pytest.mark.parametrize("landmark", [-1, np.nan, True])
+def test_a_landmark_is_a_time(root, landmark):
     with pytest.raises(RocsurvError, match="landmark must be a number"):
         predict(root, landmark=landmark)

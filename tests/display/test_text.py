@@ -145,4 +145,5 @@ def test_a_forests_tree_counts_its_own_sample():
 def test_a_prediction_shows_its_first_rows_and_its_basis():
     lines = str(predict(fits.aids_forest(), times=[6, 12], landmark=2)).splitlines()
     assert lines[0] == "Predicted survival for 467 subjects at 2 times, out of bag, given survival to 2"
-    assert (len(lines), lines[-1]) == (15, "... and 922 more rows in .pred")
+    assert lines[14] == "... and 922 more rows in .pred"
+    assert "held still" in lines[15] and "rocLandmark" in " ".join(lines[15:])

@@ -89,7 +89,7 @@ def test_a_time_off_by_rounding_counts_as_the_event_time(tree):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"type": "risk"}, "type must be one of"),
+        ({"type": "odds"}, "type must be one of"),
         ({"type": "cum"}, "type must be one of"),
         ({"times": [-1]}, "not negative"),
         ({"times": []}, "list of numbers"),

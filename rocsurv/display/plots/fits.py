@@ -11,6 +11,7 @@ from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.files import Destination, destination
 from rocsurv.display.plots.leaves import draw_cross_validation, draw_leaf_hazards, draw_leaf_survival
 from rocsurv.display.plots.predictions import draw_prediction
+from rocsurv.display.plots.prognosis import draw_prognosis
 from rocsurv.display.plots.tree import draw_tree
 from rocsurv.display.plots.tuning import draw_tuning
 from rocsurv.display.trees.diagram import chosen_tree, diagram_of
@@ -21,11 +22,16 @@ _FOR_FITS = {"tree": 1, "digits": 4, "rankdir": "TB", "shape": "ellipse", "nodeO
 
 
 def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any) -> Axes:
-    options, file = _read_options(given, _FOR_ANY)
+    updates = predicted.updates
+    if predicted.horizons is None or predicted.type == "node" or not (updates and updates.are_repeated):
+        updates = None
+    options, file = _read_options(given, _FOR_ANY | ({"markers": None} if updates else {}))
     if type is not None and not (isinstance(type, str) and type and predicted.type.startswith(type)):
         raise RocsurvError(
             f"This prediction has type={predicted.type!r}. To plot {type!r}, pass that type to predict."
         )
+    if updates:
+        return file.save(draw_prognosis(predicted, updates, options["markers"], options["ax"]))
     return file.save(draw_prediction(predicted, options["ax"]))
 
 

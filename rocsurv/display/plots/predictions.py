@@ -3,12 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted, thinned
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
 from rocsurv.display.text.predictions import prediction_basis
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.engine.timeline import Floats
 from rocsurv.engine.trees import Tree
+from rocsurv.errors import RocsurvError
 
 _MOST_NAMED, _MOST_FAINT_LINES = 10, 100
 _MOST_VALUES = 2_000_000
@@ -19,6 +21,8 @@ def draw_prediction(prediction: Predicted, ax: Axes | None) -> Axes:
     times = _times_to_draw(prediction)
     curves, type = prediction.curves, prediction.type
     values = curves.values(type, times)
+    if prediction.times.ndim == 2:
+        values = np.where(times <= prediction.times.max(axis=1, keepdims=True), values, np.nan)
     ax = get_axes(ax)
     ax.set(xlabel="Time", ylabel=", ".join([QUANTITIES[type].capitalize(), *prediction_basis(curves)]))
     style = {
@@ -34,7 +38,7 @@ def draw_prediction(prediction: Predicted, ax: Axes | None) -> Axes:
     elif type == "node":
         _draw_shares(ax, times, values, names)
     else:
-        _draw_spread(ax, times, values, style)
+        _draw_spread(ax, times, values, style, "subjects" if prediction.updates is None else "forecasts")
         ax.legend(loc="lower left" if type == "survival" else "upper left", fontsize=9, edgecolor="none")
     if type == "survival":
         ax.set_ylim(0, 1.02)
@@ -47,12 +51,20 @@ def draw_prediction(prediction: Predicted, ax: Axes | None) -> Axes:
 
 def _times_to_draw(prediction: Predicted) -> Floats:
     """The whole curve up to the last time asked for, since joining a few times would misdraw it."""
-    curves, asked = prediction.curves, prediction.times
+    curves, asked = prediction.curves, prediction.times[~np.isnan(prediction.times)]
+    if not len(asked):
+        raise RocsurvError("There is nothing to draw, since no subject has a forecast.")
     timeline = curves.model.design.timeline
     first, last = min(np.nanmin(np.append(curves.starts, np.inf)), asked.min()), asked.max()
     most = int(np.clip(_MOST_VALUES // len(curves.entry), 20, 1000))
     if prediction.type == "hazard":
-        return np.unique(np.linspace(asked.min() if asked.min() < last else first, last, min(most, 300)))
+        return np.unique(
+            np.linspace(
+                asked.min() if asked.min() < last and prediction.times.ndim == 1 else first,
+                last,
+                min(most, 300),
+            )
+        )
     steps = np.concatenate([timeline.event_times, asked, curves.starts[:_MOST_NAMED], [first]])
     if prediction.type == "node":
         # A leaf changes when ranks are renewed or a covariate changes, whether or not anyone fails then.
@@ -75,22 +87,27 @@ def _node_positions(tree: Tree, numbers: np.ndarray) -> tuple[Floats, list[str]]
     return positions, [str(number) for number in leaves]
 
 
+def _curve_names(curves: Curves) -> list[str]:
+    label = curves.paths.label
+    names = ["" if label is None else f"{label} {subject}" for subject in curves.paths.ids]
+    if not isinstance(curves.landmark, np.ndarray):
+        return names
+    return [f"{name} from {time:.4g}".lstrip() for name, time in zip(names, curves.landmark, strict=True)]
+
+
 def _draw_each(ax: Axes, prediction: Predicted, times: Floats, values: Floats, style: dict) -> None:
-    label, drawn = prediction.curves.paths.label, len(ax.lines)
-    for rank, (subject, curve) in enumerate(
-        zip(prediction.curves.paths.ids, values, strict=True), start=drawn
-    ):
-        name = None if label is None else literal(f"{label} {subject}")
-        ax.plot(times, curve, label=name, **line_style(rank), **style)
-    if label is not None:
+    names = _curve_names(prediction.curves)
+    for rank, (name, curve) in enumerate(zip(names, values, strict=True), start=len(ax.lines)):
+        ax.plot(times, curve, label=literal(name) or None, **line_style(rank), **style)
+    if any(names):
         ax.legend(loc="best", frameon=False, fontsize=9, handlelength=3)
 
 
-def _draw_spread(ax: Axes, times: Floats, values: Floats, style: dict) -> None:
+def _draw_spread(ax: Axes, times: Floats, values: Floats, style: dict, units: str) -> None:
     shown = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_FAINT_LINES)).round().astype(int)]
     lines = ax.plot(times, shown.T, color=GREY, alpha=0.25, lw=0.5, zorder=1, **style)
     some = "" if len(shown) == len(values) else f"{len(shown)} of "
-    lines[0].set_label(f"{some}{len(values):,} subjects")
+    lines[0].set_label(f"{some}{len(values):,} {units}")
     known = ~np.isnan(values).all(axis=0)
     quantiles = np.full((3, len(times)), np.nan)
     if known.any():
@@ -104,7 +121,7 @@ def _draw_spread(ax: Axes, times: Floats, values: Floats, style: dict) -> None:
         color=COLOURS[0],
         alpha=0.18,
         lw=0,
-        label=literal("Middle 80% of subjects"),
+        label=literal(f"Middle 80% of {units}"),
     )
 
 

@@ -1,28 +1,55 @@
 """What `print` shows of a prediction."""
 
+import numpy as np
 import pandas as pd
 
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted
-from rocsurv.display.text.words import QUANTITIES
+from rocsurv.display.text.words import QUANTITIES, paragraph
 from rocsurv.errors import counted
+
+_HELD_STILL = (
+    "Markers were held still at their last values. If they worsen before an event, that understates "
+    "the risk: rocLandmark learns a prognosis from a patient's history."
+)
 
 
 def prediction_basis(curves: Curves) -> list[str]:
-    given = [] if curves.landmark is None else [f"given survival to {curves.landmark:g}"]
+    given = []
+    if curves.landmark is not None:
+        given = [
+            f"given survival to {'each landmark' if np.ndim(curves.landmark) else f'{curves.landmark:g}'}"
+        ]
     return ["out of bag"] * curves.is_held_out + given
 
 
+def _cautions(curves: Curves) -> list[str]:
+    cohort = curves.model.design.cohort
+    if curves.landmark is None or not curves.model.describe().holds_markers:
+        return []
+    before, after = cohort.values[:-1], cohort.values[1:]
+    changes = ((before != after) & ~np.isnan(after)).any(axis=1) & (np.diff(cohort.subject) == 0)
+    return [_HELD_STILL] if changes.any() else []
+
+
 def prediction_parts(predicted: Predicted) -> tuple[str, pd.DataFrame, list[str]]:
-    """A title, the first rows, and a line on the rest if there are more."""
-    subjects, times = counted(len(predicted.values), "subject"), counted(len(predicted.times), "time")
+    """A title, the first rows, and paragraphs on the rest and on what to be wary of."""
+    n_curves, n_times = predicted.values.shape
+    subjects, times = counted(n_curves, "subject"), counted(n_times, "time")
+    if predicted.updates is not None:
+        subjects = (
+            f"{counted(len(predicted.updates.history.ids), 'subject')} in {counted(n_curves, 'forecast')}"
+        )
+    if predicted.horizons is not None:
+        times = counted(n_times, "horizon")
     what = f"Predicted {QUANTITIES[predicted.type]} for {subjects} at {times}"
-    first_rows = predicted.table(n_subjects=-(-12 // len(predicted.times))).head(12)
+    first_rows = predicted.table(n_subjects=-(-12 // n_times)).head(12)
     left_out = predicted.values.size - len(first_rows)
     more = [f"... and {counted(left_out, 'more row')} in .pred"] if left_out else []
-    return ", ".join([what, *prediction_basis(predicted.curves)]), first_rows, more
+    title = ", ".join([what, *prediction_basis(predicted.curves)])
+    return title, first_rows, more + _cautions(predicted.curves)
 
 
 def prediction_text(predicted: Predicted) -> str:
     title, first_rows, more = prediction_parts(predicted)
-    return "\n".join([title, first_rows.to_string(index=False), *more])
+    return "\n".join([title, first_rows.to_string(index=False), *(x for y in more for x in paragraph(y))])

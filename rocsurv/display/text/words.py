@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 from rocsurv.core.description import GIVEN_DATA, NEW_DATA
 
-QUANTITIES = {"hazard": "hazard", "survival": "survival", "cumhaz": "cumulative hazard", "node": "node"}
+QUANTITIES = {
+    "hazard": "hazard",
+    "survival": "survival",
+    "risk": "risk",
+    "cumhaz": "cumulative hazard",
+    "node": "node",
+}
 
 
 class Label(NamedTuple):

@@ -1,0 +1,111 @@
+"""Forecasts against the time when they were made, under the markers that they were made from."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rocsurv.core.arguments import column_of, one_or_more
+from rocsurv.curves.landmark import known_from
+from rocsurv.curves.table import Predicted, Updates
+from rocsurv.data.followup.cohort import Covariate, Paths
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.text.words import QUANTITIES
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError
+
+_MOST_NAMED, _MOST_FAINT_LINES, _MOST_MARKERS = 7, 100, 6
+
+
+def draw_prognosis(predicted: Predicted, updates: Updates, markers: Any, ax: Axes | None) -> Axes:
+    history, covariates = updates.history, predicted.curves.model.design.schema.covariates
+    columns = _marker_columns(history, covariates, markers, ax)
+    if columns:
+        *panels, ax = _panels(len(columns))
+        for panel, column in zip(panels, columns, strict=True):
+            _draw_marker(panel, history, column, covariates[column])
+    ax = get_axes(ax)
+    _draw_forecasts(ax, predicted, updates)
+    if columns:
+        ax.figure.align_ylabels()
+    return ax
+
+
+def _marker_columns(
+    history: Paths, covariates: tuple[Covariate, ...], markers: Any, ax: Axes | None
+) -> list[int]:
+    if markers is not None:
+        columns = [column_of("markers", x, [each.name for each in covariates]) for x in one_or_more(markers)]
+        if columns and ax is not None:
+            raise RocsurvError("Markers take a panel each, in a new figure. Leave out ax= or markers=.")
+        return columns
+    if ax is not None or len(history.ids) > _MOST_NAMED:
+        return []
+    same_subject = np.diff(history.subject) == 0
+    before, after = history.values[:-1][same_subject], history.values[1:][same_subject]
+    changes = ((before != after) & ~np.isnan(after)).sum(axis=0)
+    most_changed = np.argsort(-changes, kind="stable")[: min(_MOST_MARKERS, np.count_nonzero(changes))]
+    return sorted(most_changed.tolist())
+
+
+def _panels(n_markers: int) -> list[Axes]:
+    from matplotlib import pyplot
+
+    _, panels = pyplot.subplots(
+        n_markers + 1,
+        sharex=True,
+        figsize=(6.4, 2.8 + 1.05 * n_markers),
+        height_ratios=[1] * n_markers + [2.4],
+        layout="constrained",
+    )
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+    return list(panels)
+
+
+def _subjects_drawn(history: Paths) -> list[tuple[int, dict[str, Any]]]:
+    n = len(history.ids)
+    if n <= _MOST_NAMED:
+        return [(i, {"color": COLOURS[i], "marker": "o", "markersize": 4}) for i in range(n)]
+    some = np.linspace(0, n - 1, min(n, _MOST_FAINT_LINES)).round().astype(int)
+    return [(i, {"color": GREY, "alpha": 0.3, "lw": 0.6}) for i in some]
+
+
+def _draw_marker(ax: Axes, history: Paths, column: int, covariate: Covariate) -> None:
+    times = known_from(history)
+    for subject, style in _subjects_drawn(history):
+        rows = history.subject == subject
+        drawstyle = "steps-post" if covariate.levels else "default"
+        ax.plot(times[rows], history.values[rows, column], drawstyle=drawstyle, **{"lw": 1, **style})
+    if covariate.levels:
+        seen = np.unique(history.values[:, column])
+        codes = seen[~np.isnan(seen)].astype(int)
+        ax.set_yticks(codes, [literal(covariate.levels[code]) for code in codes])
+    ax.margins(y=0.15)
+    ax.set_title(literal(covariate.name), loc="left", fontsize=9, pad=2)
+    ax.tick_params(axis="y", labelsize=8)
+
+
+def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
+    history, landmarks = updates.history, np.asarray(predicted.curves.landmark)
+    horizons: Floats = np.asarray(predicted.horizons)
+    is_few = len(history.ids) <= _MOST_NAMED
+    for subject, style in _subjects_drawn(history):
+        rows = np.flatnonzero(updates.subject == subject)
+        rows = rows[np.argsort(landmarks[rows])]
+        who = [] if history.label is None else [f"{history.label} {history.ids[subject]}"]
+        for k, horizon in enumerate(horizons):
+            name = literal(", ".join(who + [f"within {horizon:g}"] * (len(horizons) > 1))) if is_few else ""
+            dashes = line_style(k)["linestyle"]
+            ax.plot(landmarks[rows], predicted.values[rows, k], label=name or None, ls=dashes, **style)
+        if is_few and not np.isnan(event := history.event_time[subject]):
+            name = "Event" if len(history.ids) == 1 else literal(f"Event of {who[0]}")
+            ax.axvline(event, color=style["color"], lw=1, ls=":", label=name)
+    length = f"{horizons[0]:g}" if len(horizons) == 1 else "the horizon"
+    what = QUANTITIES[predicted.type].capitalize()
+    ax.set_xlabel("Time of the forecast")
+    ax.set_ylabel(f"{what} within {length}" if predicted.type == "risk" else f"{what} after {length}")
+    if predicted.type in ("risk", "survival"):
+        ax.set_ylim(0, 1.02)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="best", frameon=False, fontsize=9, handlelength=3)
