@@ -2,6 +2,8 @@
 
 from rocsurv import datasets
 from rocsurv import legacy as _legacy
+from rocsurv.data.joining.join import join_data
+from rocsurv.data.joining.sources import Events, Measurements
 from rocsurv.data.tables.rfiles import read_r
 from rocsurv.errors import RocsurvError, RocsurvWarning
 from rocsurv.models.fit import predict
@@ -24,8 +26,10 @@ __version__ = "0.1.0"
 __all__ = [
     "BrierScore",
     "Concordance",
+    "Events",
     "ForestTree",
     "Importance",
+    "Measurements",
     "Prediction",
     "Profile",
     "RocCurve",
@@ -38,6 +42,7 @@ __all__ = [
     "datasets",
     "icon",
     "importance",
+    "join_data",
     "load",
     "plot",
     "plotTreeHaz",

@@ -30,6 +30,9 @@ RELEASED = {
     "trueSurv": "dat",
     "load": "path * n_jobs",
     "read_r": "path",
+    "join_data": "response subjects * tables id origin unit account",
+    "Measurements": "data time value * by id subset lag lookback repeats",
+    "Events": "data time name * by id subset lag lookback count",
     "Surv": "time time2 event",
 }
 

@@ -1,0 +1,71 @@
+"""What became of every row: as text for people, and as a table for programs."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.formula.syntax import Name, deparse
+from rocsurv.data.joining.fates import LABELS, Fate, Fates
+from rocsurv.data.joining.filling import Filled
+from rocsurv.data.joining.periods import Study
+from rocsurv.data.joining.placing import Table
+from rocsurv.data.joining.sources import Measurements
+from rocsurv.errors import counted
+
+Joined = Sequence[tuple[Table, list[Filled]]]
+
+_WIDTH = 100
+
+
+def account_text(study: Study, joined: Joined, n_intervals: int) -> str:
+    counts = np.bincount(study.fates)
+    fates = ", ".join(f"{count:,} {label}" for count, label in zip(counts, LABELS, strict=False) if count)
+    outcome = study.outcome
+    heading = [
+        f"Joined {counted(np.count_nonzero(study.periods.count), 'subject')} into "
+        f"{counted(n_intervals, 'interval')}: Surv(tstart, tstop, {deparse(Name(outcome.name))}), "
+        f"where {outcome.censored_text} is no event.",
+        study.clock.describe(),
+        f"subjects, {counted(len(study.fates), 'row')}: {fates}",
+    ]
+    blocks = ["\n".join(textwrap.fill(line, _WIDTH) for line in heading if line)]
+    return "\n\n".join(blocks + [_table_text(table, filled) for table, filled in joined])
+
+
+def _table_text(table: Table, filled: list[Filled]) -> str:
+    lines = [f"{table.title}, {counted(len(table.fates), 'row')}"]
+    counts = pd.concat(map(_counts, filled))
+    counts = counts.loc[:, counts.any() | counts.columns.isin([LABELS[Fate.BASELINE], LABELS[Fate.WITHIN]])]
+    if len(counts):
+        lines.append(counts.map("{:,}".format).to_string())
+    if isinstance(table.source, Measurements) and (differing := sum(x.n_differing for x in filled)):
+        rule = table.source.repeats
+        kept = f"the table's {rule}" if rule in ("first", "last") else f"the {rule}"
+        lines.append(f"Repeats differ in value at {counted(differing, 'time')}, and {kept} is kept.")
+    return "\n".join(lines)
+
+
+def _counts(filled: Filled) -> pd.DataFrame:
+    names = ["(other)", *filled.field.names]
+    cells = np.bincount((filled.field.code + 1) * len(Fate) + filled.fates, minlength=len(names) * len(Fate))
+    counts = pd.DataFrame(cells.reshape(len(names), -1), names, LABELS)
+    return counts.iloc[[*range(1, len(names)), *[0] * bool(counts.iloc[0].any())]]
+
+
+def account_table(study: Study, joined: Joined) -> pd.DataFrame:
+    """A row for each row given, or in a wide table for each value."""
+    names = [name for _, filled in joined for each in filled for name in each.field.names]
+
+    def part(number: int, code: np.ndarray, fates: Fates) -> pd.DataFrame:
+        column, fate = pd.Categorical.from_codes(code, names), pd.Categorical.from_codes(fates, LABELS)
+        return pd.DataFrame({"table": number, "row": np.arange(len(fates)), "column": column, "fate": fate})
+
+    parts, before = [part(0, np.full(len(study.fates), -1), study.fates)], 0
+    for number, (_, filled) in enumerate(joined, 1):
+        for each in filled:
+            code = each.field.code
+            parts.append(part(number, np.where(code < 0, -1, code + before), each.fates))
+            before += len(each.field.names)
+    return pd.concat(parts, ignore_index=True)

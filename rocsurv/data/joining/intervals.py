@@ -1,0 +1,50 @@
+"""Periods of follow-up, cut wherever a row of any table takes effect."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rocsurv.data.formula.vectors import Booleans, Floats, Integers
+from rocsurv.data.joining.periods import Periods
+from rocsurv.data.joining.placing import Placed
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The rows of the result."""
+
+    period: Integers
+    start: Floats
+    stop: Floats
+    closes: Booleans  # its period
+    subject: Integers
+    slack: Floats
+    first: Integers  # the subject's first interval
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+
+def cut(periods: Periods, tables: Sequence[Placed]) -> tuple[Intervals, list[Integers]]:
+    """The intervals, and for each table the interval at whose start each row takes effect."""
+    parts = [np.arange(len(periods.start)) + 1j * periods.start]
+    parts += [placed.period + 1j * placed.effective for placed in tables]
+    bounds = np.cumsum([len(part) for part in parts])
+    points = np.concatenate(parts)
+    del parts
+    # Complex numbers sort by period and then time. Each part is in order, so a stable sort only merges.
+    order = np.argsort(points, kind="stable")
+    period, time = points.real[order].astype(np.int64), points.imag[order]
+    del points
+    opens = np.append(True, (np.diff(period) != 0) | (np.diff(time) > periods.slack[period[1:]]))
+    interval = np.empty(len(order), dtype=np.int64)
+    interval[order] = np.cumsum(opens) - 1
+
+    period, start = period[opens], time[opens]
+    closes = np.diff(period, append=-1) != 0
+    stop = np.where(closes, periods.stop[period], np.roll(start, -1))
+    subject = periods.subject[period]
+    first = interval[periods.first[subject]]
+    intervals = Intervals(period, start, stop, closes, subject, periods.slack[period], first)
+    return intervals, np.split(interval, bounds[:-1])[1:]

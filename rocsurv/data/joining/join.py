@@ -1,0 +1,170 @@
+"""The public call, and the frame that it returns."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal, overload
+
+import pandas as pd
+
+from rocsurv.data.followup.covariates import MAX_CELLS
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.joining.account import account_table, account_text
+from rocsurv.data.joining.clock import check_unit
+from rocsurv.data.joining.filling import fill, new_names
+from rocsurv.data.joining.intervals import Intervals, cut
+from rocsurv.data.joining.periods import Study, read_study
+from rocsurv.data.joining.placing import Table, is_same_table, read_table
+from rocsurv.data.joining.sources import Events, Measurements, check_name
+from rocsurv.data.tables.frames import as_frame
+from rocsurv.errors import RocsurvError, first_few
+
+
+@overload
+def join_data(
+    response: str,
+    subjects: Any,
+    *tables: Measurements | Events,
+    id: str,
+    origin: str | None = None,
+    unit: str | float | None = None,
+    account: Literal["print"] = "print",
+) -> pd.DataFrame: ...
+
+
+@overload
+def join_data(
+    response: str,
+    subjects: Any,
+    *tables: Measurements | Events,
+    id: str,
+    origin: str | None = None,
+    unit: str | float | None = None,
+    account: Literal["return"],
+) -> tuple[pd.DataFrame, pd.DataFrame]: ...
+
+
+def join_data(
+    response: str,
+    subjects: Any,
+    *tables: Measurements | Events,
+    id: str,
+    origin: str | None = None,
+    unit: str | float | None = None,
+    account: Literal["print", "return"] = "print",
+) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
+    """Join a table of subjects with tables of measurements and events, into intervals, as R's tmerge does.
+
+    Parameters
+    ----------
+    response
+        The follow-up in `subjects`, as "Surv(time, status)" or "Surv(entry, exit, status)".
+    subjects
+        A table or a file, with a row for each subject.
+    *tables
+        Any number of `Measurements` and `Events`.
+    id
+        The name of the column of ids.
+    origin
+        The column of `subjects` that time is counted from. By default it is entry, if that is a date.
+    unit
+        What dates are converted to: "hours", "days" (the default), "weeks", "months" or "years". Or a number
+        that divides every time.
+    account
+        "print" shows what became of the rows. "return" gives a pair: the result, and each row's fate.
+
+    Returns
+    -------
+    A frame with the id, `tstart`, `tstop`, the status, the subjects' other columns and the new ones. For
+    each marker X, `X.measured` is the time of the measurement in force.
+
+    Examples
+    --------
+    >>> from rocsurv import Measurements, join_data
+    >>> patients = {"id": [1, 2], "time": [10, 8], "status": [1, 0]}
+    >>> labs = {"id": [1, 1, 1, 2], "day": [-3, 4, 10, 0], "bili": [1.1, 2.4, 9.0, 0.8]}
+    >>> data = join_data("Surv(time, status)", patients, Measurements(labs, "day"), id="id")
+    Joined 2 subjects into 3 intervals: Surv(tstart, tstop, status), where 0 is no event.
+    subjects, 2 rows: 2 used
+    <BLANKLINE>
+    table 1, 4 rows
+         baseline within at end
+    bili        2      1      1
+    >>> data
+       id  tstart  tstop  status  bili  bili.measured
+    0   1     0.0    4.0       0   1.1           -3.0
+    1   1     4.0   10.0       1   2.4            4.0
+    2   2     0.0    8.0       0   0.8            0.0
+    """
+    _check_arguments(tables, id, origin, account)
+    check_unit(unit)
+    study = read_study(response, Columns(as_frame(subjects, "subjects"), "subjects"), id, origin, unit)
+    read = [read_table(source, number, study, id) for number, source in enumerate(tables, 1)]
+    study.clock.check_mixture()
+    kept = _constant_columns(study, id, [x for x in read if is_same_table(x.source.data, subjects)])
+    names = [id, "tstart", "tstop", study.outcome.name, *kept, *(x for each in read for x in new_names(each))]
+    _refuse_shared_names(names)
+    intervals, places = cut(study.periods, [table.placed for table in read])
+    _refuse_too_large(len(intervals), len(names))
+
+    columns, joined = _subject_columns(study, intervals, id, kept), []
+    for table, place in zip(read, places, strict=True):
+        filled = [fill(table, field, place, intervals, study.subjects) for field in table.fields]
+        columns |= {name: column for each in filled for name, column in each.columns.items()}
+        joined.append((table, filled))
+    data = pd.DataFrame(columns, copy=False)
+    if account == "return":
+        return data, account_table(study, joined)
+    print(account_text(study, joined, len(intervals)))
+    return data
+
+
+def _check_arguments(tables: Sequence[object], id: object, origin: object, account: object) -> None:
+    for number, table in enumerate(tables, 1):
+        if not isinstance(table, Measurements | Events):
+            raise RocsurvError(
+                f'Say what table {number} holds, and its column of times: Measurements(labs, "date") or '
+                'Events(diagnoses, "date", by="code").'
+            )
+    check_name(id, "id")
+    if origin is not None:
+        check_name(origin, "origin")
+    if not isinstance(account, str) or account not in ("print", "return"):
+        raise RocsurvError(f'account must be "print" or "return", not {account!r:.40}.')
+
+
+def _constant_columns(study: Study, id: str, own_tables: Sequence[Table]) -> list[str]:
+    """A time or value that the subjects' own table gives for later on is not known at entry."""
+    spent = {id, *study.spent}
+    for table in own_tables:
+        spent.update(set(table.time_columns) - study.known_at_entry, [table.source.by or id])
+        spent.update(field.column for field in table.fields if field.column is not None)
+    return [name for name in study.columns.names if name not in spent]
+
+
+def _refuse_shared_names(names: Sequence[str]) -> None:
+    if shared := [name for name, count in Counter(names).items() if count > 1]:
+        raise RocsurvError(
+            f"The result would have several columns named {first_few(map(repr, shared))}. Rename or drop one "
+            "of each, or list the columns of Measurements with value=[...]. If two tables hold the same "
+            "marker, stack them first with pandas.concat."
+        )
+
+
+def _refuse_too_large(n_rows: int, n_columns: int) -> None:
+    if n_rows * n_columns > MAX_CELLS:
+        raise RocsurvError(
+            f"The result would have {n_rows:,} rows of {n_columns:,} columns, and the limit is {MAX_CELLS:,} "
+            "values. Choose fewer markers, with value= or subset=."
+        )
+
+
+def _subject_columns(study: Study, intervals: Intervals, id: str, kept: Sequence[str]) -> dict[str, Any]:
+    rows = study.periods.row[intervals.period]
+    given = dict(zip(study.columns.names, (column for _, column in study.columns.frame.items()), strict=True))
+    return {
+        id: study.columns.series(id).array.take(rows),
+        "tstart": intervals.start,
+        "tstop": intervals.stop,
+        study.outcome.name: study.outcome.column(rows, intervals.closes),
+        **{name: given[name].array.take(rows) for name in kept},
+    }

@@ -1,0 +1,121 @@
+"""A table's rows, sorted and placed in their subjects' follow-up."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.followup.subjects import read_subjects, read_subset
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import evaluate
+from rocsurv.data.formula.syntax import Expression, deparse, names_in
+from rocsurv.data.formula.terms import column_or_expression
+from rocsurv.data.formula.vectors import Floats, Integers
+from rocsurv.data.joining.contents import Field, read_fields, refuse_long_as_wide, refuse_outcomes
+from rocsurv.data.joining.fates import Fate, Fates, decide, undecided
+from rocsurv.data.joining.ids import match_ids
+from rocsurv.data.joining.periods import Periods, Study
+from rocsurv.data.joining.sources import Measurements, Source
+from rocsurv.data.tables.frames import as_frame
+
+
+@dataclass(frozen=True)
+class Placed:
+    """The rows that can take effect, by subject, then time, then the table's own order."""
+
+    row: Integers
+    time: Floats
+    period: Integers  # the first one in which it can hold
+    effective: Floats  # from when, in that period
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Source
+    title: str
+    time_columns: list[str]
+    fields: list[Field]
+    fates: Fates  # undecided for the rows in `placed`
+    placed: Placed
+
+
+def is_same_table(first: object, second: object) -> bool:
+    if isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike):
+        return os.path.abspath(first) == os.path.abspath(second)
+    return first is second
+
+
+def read_table(source: Source, number: int, study: Study, id: str) -> Table:
+    title = f"table {number}"
+    if isinstance(source.data, str | os.PathLike):
+        title += f" ({os.path.basename(source.data)})"
+    columns, id = Columns(as_frame(source.data, title), title), source.id or id
+    chosen = read_subset(source.subset, columns)
+    subject = match_ids(read_subjects(id, columns, chosen), study.subjects, title)
+    tree = column_or_expression(source.time, columns, "time", also=study.columns.names)
+    time = np.full(len(columns), np.nan)
+    time[chosen] = _times(tree, columns.only(np.flatnonzero(chosen)), subject[chosen], study)
+    fields = read_fields(source, columns, {id, *names_in(tree)}, chosen)
+    columns.warn_of_r_units()
+
+    fates = undecided(len(columns))
+    decide(fates, ~chosen, Fate.NOT_IN_SUBSET)
+    decide(fates, np.append(study.periods.count, 0)[subject] == 0, Fate.NO_SUBJECT)
+    decide(fates, np.isnan(time), Fate.NO_TIME)
+    decide(fates, ~np.any([field.is_known for field in fields], axis=0), Fate.NO_VALUE)
+    rows = np.flatnonzero(fates == Fate.USED)
+    rows = rows[_order(subject[rows], time[rows])]
+    subject, time = subject[rows], time[rows]
+    if isinstance(source, Measurements) and source.value is None and source.by is None:
+        refuse_outcomes(fields, study.spent, title)
+        refuse_long_as_wide(fields, rows, (np.diff(subject) == 0) & (np.diff(time) == 0), title)
+    period, effective, fates[rows] = _place(subject, time, source, study.periods)
+    kept = fates[rows] == Fate.USED
+    placed = Placed(rows[kept], time[kept], period[kept], effective[kept])
+    return Table(source, title, names_in(tree), fields, fates, placed)
+
+
+def _times(tree: Expression, columns: Columns, subject: Integers, study: Study) -> Floats:
+    """An expression may also use the subjects' columns, as in age + days / 365.25."""
+    own = [name for name in names_in(tree) if name in columns]
+    if not own:
+        raise columns.absent(names_in(tree)[0])
+    if borrowed := [name for name in names_in(tree) if name not in own]:
+        row = np.append(study.periods.row, -1)[np.append(study.periods.first, -1)[subject]]
+        cells = {name: study.columns.series(name).array.take(row, allow_fill=True) for name in borrowed}
+        cells |= {name: columns.series(name).array for name in own}
+        columns = Columns(pd.DataFrame(cells), columns.argument)
+    what = f"The time {deparse(tree)} in {columns.argument}"
+    time = study.clock.read(evaluate(tree, columns), subject, what)
+    infinite = subject[np.isinf(time) & (subject >= 0)]
+    study.subjects.refuse(infinite, f"{what} is infinite", "Make it missing if there is no such time.")
+    return time
+
+
+def _order(subject: Integers, time: Floats) -> Integers:
+    """As numpy.lexsort, which is several times slower."""
+    distinct, rank = np.unique(time, return_inverse=True)
+    return np.argsort(subject * len(distinct) + rank, kind="stable")
+
+
+def _place(
+    subject: Integers, time: Floats, source: Source, periods: Periods
+) -> tuple[Integers, Floats, Fates]:
+    period = periods.first[subject]
+    age, slack = periods.start[period] - time, periods.slack[period]
+    # As in tmerge, what is known at entry holds from entry, whatever the lag.
+    is_late = age < -slack
+    effective = np.where(is_late, time + float(source.lag), time)
+    if (several := np.flatnonzero(is_late & (periods.count[subject] > 1))).size:
+        # Complex numbers sort by their real part, and then by the other.
+        own, ends = subject[several], periods.subject + 1j * periods.stop
+        found = np.searchsorted(ends, own + 1j * (effective + slack)[several], side="right")
+        period[several] = np.minimum(found, periods.first[own] + periods.count[own] - 1)
+    start, beyond = periods.start[period], effective - periods.stop[period]
+    fates = undecided(len(time))
+    decide(fates, is_late & (beyond > slack), Fate.AFTER_END)
+    decide(fates, is_late & (beyond >= -slack), Fate.AT_END)
+    if source.lookback is not None:
+        decide(fates, age > float(source.lookback) + slack, Fate.TOO_OLD)
+    return period, np.where(effective - start > slack, effective, start), fates
