@@ -6,6 +6,7 @@ from rocsurv.data.joining.join import join_data
 from rocsurv.data.joining.sources import Events, Measurements
 from rocsurv.data.tables.rfiles import read_r
 from rocsurv.errors import RocsurvError, RocsurvWarning
+from rocsurv.models.blend import RocBlend, rocBlend
 from rocsurv.models.fit import predict
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
 from rocsurv.models.forest import ForestTree, RocForest
@@ -32,6 +33,7 @@ __all__ = [
     "Measurements",
     "Prediction",
     "Profile",
+    "RocBlend",
     "RocCurve",
     "RocForest",
     "RocTree",
@@ -49,6 +51,7 @@ __all__ = [
     "predict",
     "profile",
     "read_r",
+    "rocBlend",
     "rocCurve",
     "rocForest",
     "rocTree",

@@ -8,7 +8,19 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from rocsurv import brier, icon, importance, load, predict, profile, rocCurve, rocForest, rocTree, tuneForest
+from rocsurv import (
+    brier,
+    icon,
+    importance,
+    load,
+    predict,
+    profile,
+    rocBlend,
+    rocCurve,
+    rocForest,
+    rocTree,
+    tuneForest,
+)
 from tests.cohorts import COVARIATES, FORMULA, messy_cohort
 from tests.toy import toy
 
@@ -17,6 +29,8 @@ MODELS = {
     "forest": partial(rocForest, control={"numTree": 40}),
     "calibrated": partial(rocForest, control={"numTree": 40, "calibrate": True}),
     "tuned": partial(tuneForest, control={"numTree": 40, "mtry": 2}),
+    "blend": partial(rocBlend, control={"numTree": 40}),
+    "cox": partial(rocBlend, control={"additive": "cox"}),
 }
 DATA, NEW, TIMES = messy_cohort(0, n=250), messy_cohort(1, n=150), [2.25, 2.5, 3.0]
 FEW = NEW[NEW["id"] <= 6]

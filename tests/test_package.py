@@ -16,6 +16,7 @@ from r_reference.benchmark.responsiveness import readme_example
 RELEASED = {
     "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress",
     "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress",
+    "rocBlend": "formula data id subset control * timeVar seed n_jobs progress",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress",
     "predict": "object newdata type control * id times landmark horizon",
     "icon": "object data * id times h weight censoring timeVar maxSubjects",
@@ -42,7 +43,7 @@ def run_python(code, **options):
 
 
 def test_nothing_is_exported_by_accident():
-    others = {"RocForest", "RocTree", "ForestTree", "RocsurvError", "RocsurvWarning"}
+    others = {"RocBlend", "RocForest", "RocTree", "ForestTree", "RocsurvError", "RocsurvWarning"}
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)

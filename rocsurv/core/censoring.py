@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from rocsurv.core.cox import Exposure, PartialLikelihood
+from rocsurv.core.regression import Columns, Regression
 from rocsurv.core.resolve import intervals_of
 from rocsurv.data.followup.cohort import Cohort, Covariate
 from rocsurv.engine.grid import Uncensored
@@ -54,7 +55,7 @@ def _relative_risks(
             f"{censored.sum()} censored subjects are too few for {columns.shape[1]} coefficients"
         )
     likelihood = PartialLikelihood(Exposure(first[held], end[held], censored[held]), "breslow")
-    score = columns @ likelihood.best_coefficients(columns)
+    score = columns @ Regression(Columns.steady(columns), likelihood).unpenalized()[0]
     # Any wider, and running sums lose the small risks.
     risk[held] = np.exp(np.clip(score - np.median(score), -15, 15))
     return risk

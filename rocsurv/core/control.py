@@ -28,6 +28,12 @@ def _one_of(*words: str) -> Check:
     return partial(choice, in_full=words)
 
 
+def _share(name: str, value: Any) -> float:
+    if (share := positive_number(name, value, zero_allowed=True)) > 1:
+        raise RocsurvError(f"{name} must be 'auto' or a number from 0 to 1, not {shown(value)}.")
+    return share
+
+
 def _checked_with_the_data(name: str, value: Any) -> Any:
     return value
 
@@ -59,6 +65,10 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
     "calibrate": (False, flag),
     "na": ("carry", _one_of("carry", "drop", "fail")),
 }
+BLEND_CONTROLS: dict[str, Check] = {
+    "additive": _one_of("smooth", "ridge", "cox"),
+    "forestShare": _word_or(("auto",), _share),
+}
 _ALIASES = {"maxTree": "numTree", "B": "numTree", "nflds": "numFold", "M": "maxNode", "hN": "h"}
 _RETIRED = {
     "minsp": "control={'minSplitNode': ...}",
@@ -70,7 +80,7 @@ _RETIRED = {
 _FOREST_ONLY = ("sampling", "fsz", "inbag", "calibrate")
 
 
-def given_controls(control: object) -> Control:
+def given_controls(control: object, of_blend: bool = False) -> Control:
     """The controls that the user set, under their main names, each checked on its own."""
     if control is None:
         return {}
@@ -79,19 +89,22 @@ def given_controls(control: object) -> Control:
             f"control must be a dict such as {{'numTree': 100}}, not {type(control).__name__}."
         )
     given: Control = {}
+    checks = {name: check for name, (_, check) in _CONTROLS.items()} | (BLEND_CONTROLS if of_blend else {})
     for typed, value in control.items():
         if not isinstance(typed, str):
             raise RocsurvError(f"control's keys must be names such as 'numTree', not {shown(typed)}.")
         name = _ALIASES.get(typed, typed)
         if name in _RETIRED:
             raise RocsurvError(f"{name!r} was a control of rocTree 1.0.0. Use {_RETIRED[name]}.")
-        if name not in _CONTROLS:
-            hint = did_you_mean(name, [*_CONTROLS, *_ALIASES]) or f" The controls are {', '.join(_CONTROLS)}."
+        if name in BLEND_CONTROLS and not of_blend:
+            raise RocsurvError(f"control {name!r} is for blends. Remove it, or use rocBlend.")
+        if name not in checks:
+            hint = did_you_mean(name, [*checks, *_ALIASES]) or f" The controls are {', '.join(checks)}."
             raise RocsurvError(f"There is no control named {name!r}.{hint}")
         if name in given:
             raise RocsurvError(f"control sets {name!r} twice, under two of its names. Keep one.")
         if value is not None:
-            given[name] = _CONTROLS[name][1](f"control {typed!r}", value)
+            given[name] = checks[name](f"control {typed!r}", value)
     return given
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import Tree
 
@@ -49,6 +50,23 @@ class CrossValidation(NamedTuple):
     size: int  # the one kept
 
 
+class Shape(NamedTuple):
+    """One covariate's log hazard ratio against its average, at some of its values."""
+
+    covariate: Covariate
+    values: Floats  # a factor's are codes
+    effect: Floats
+    se: Floats
+    early: Floats  # the effect at the start of follow-up
+    late: Floats
+    size: float  # the effect's standard deviation over subjects
+
+    @property
+    def labels(self) -> list[str]:
+        """Empty for a number."""
+        return [self.covariate.levels[int(code)] for code in self.values] if self.covariate.levels else []
+
+
 class Details(NamedTuple):
     """What a summary adds to the heading."""
 
@@ -74,6 +92,7 @@ class Description(NamedTuple):
     cross_validation: CrossValidation | None = None
     tuning: pd.DataFrame | None = None
     holds_markers: bool = True  # whether a forecast takes the last values to stay as they are
+    shapes: Callable[[], Sequence[Shape]] | None = None
 
     @property
     def holds_out(self) -> bool:

@@ -16,3 +16,13 @@ def expand_ranges(
 def batches(count: int, size: int) -> list[range]:
     size = max(size, 1)
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def cut_ranges(
+    first: NDArray[np.int64], end: NDArray[np.int64], label: np.ndarray
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """Ranges [first, end), none empty, cut where the sorted `label` changes: each part's range and ends."""
+    _, starts, block = np.unique(label, return_index=True, return_inverse=True)
+    owner, at = expand_ranges(block[first], block[end - 1] + 1)
+    bounds = np.append(starts, len(label))
+    return owner, np.maximum(first[owner], bounds[at]), np.minimum(end[owner], bounds[at + 1])

@@ -79,7 +79,7 @@ class Fit:
         """What was fitted, to which data, how well it does, and what to be wary of."""
         return Text(summary_text(self._model))
 
-    def plot(self, type: PlotType = "tree", **options: Any) -> "Axes":
+    def plot(self, type: PlotType | None = None, **options: Any) -> "Axes":
         """See `rocsurv.plot`."""
         from rocsurv.display.plots.fits import plot_fit
 
@@ -105,7 +105,7 @@ class Fit:
 def model_of(fit: object) -> Model:
     """The estimator inside a fit. A function, since a method would be public."""
     if not isinstance(fit, Fit):
-        raise RocsurvError(f"Expected a fit from rocTree or rocForest, not {type(fit).__name__}.")
+        raise RocsurvError(f"Expected a fit from rocTree, rocForest or rocBlend, not {type(fit).__name__}.")
     return fit._model  # noqa: SLF001
 
 

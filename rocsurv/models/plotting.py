@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def plot(
     x: object,
-    type: PlotType | Literal["time", "landmark", "calibration"] = "tree",
+    type: PlotType | Literal["time", "landmark", "calibration"] | None = None,
     *,
     tree: int = 1,
     digits: int = 4,
@@ -38,6 +38,7 @@ def plot(
         or a score, is drawn by that method, which gets the arguments that are not at their defaults.
     type
         "tree"; "survival" or "hazard", with a curve for each leaf; or "cv", a tree's concordance by size.
+        A blend's default is "shapes", each covariate's additive effect; any other fit's is "tree".
     tree
         Which of a forest's trees, counted from 1.
     digits
@@ -55,13 +56,14 @@ def plot(
     ax
         Where to draw. By default, a new figure sized to fit.
     **options
-        `ghN`, a bandwidth for type="hazard" instead of the fit's; or what a score's `plot` method takes.
+        `ghN`, a bandwidth for type="hazard" instead of the fit's; `covariates`, the names for
+        type="shapes"; or what a score's `plot` method takes.
     """
     if not callable(draw := getattr(x, "plot", None)):
         raise RocsurvError(f"plot takes a fit, a prediction or a score, not {x.__class__.__name__}.")
     file = destination(savePlot, file_name, file_type)
     arguments = {
-        "type": type,
+        "type": None if isinstance(type, str) and type == "tree" and not isinstance(x, Fit) else type,
         "tree": tree,
         "digits": digits,
         "rankdir": rankdir,

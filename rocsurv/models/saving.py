@@ -4,20 +4,26 @@ import os
 
 from rocsurv.core.arguments import job_count
 from rocsurv.curves.landmark import Model
+from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
+from rocsurv.models.blend import RocBlend
 from rocsurv.models.forest import RocForest
 from rocsurv.models.tree import RocTree
 from rocsurv.storage.kinds import load_model
 
-_FITS: dict[type, type[RocTree | RocForest]] = {PrunedTree: RocTree, Forest: RocForest}
+_FITS: dict[type, type[RocTree | RocForest | RocBlend]] = {
+    PrunedTree: RocTree,
+    Forest: RocForest,
+    Blend: RocBlend,
+}
 
 
-def fit_of(model: Model) -> RocTree | RocForest:
+def fit_of(model: Model) -> RocTree | RocForest | RocBlend:
     return _FITS[type(model)](model)
 
 
-def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest:
+def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest | RocBlend:
     """Read a model written by a fit's `save` method, in this or any earlier release. No code in it is run.
 
     `n_jobs` is the number of threads for its predictions.

@@ -12,9 +12,11 @@ import numpy as np
 
 from rocsurv.curves.landmark import Model
 from rocsurv.errors import RocsurvError
+from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.storage.archive import FORMAT_VERSION, Arrays, Header, check_version, read_archive, write_archive
+from rocsurv.storage.blends import read_blend, write_blend
 from rocsurv.storage.designs import id_from_json, ids_as_json, write_design
 from rocsurv.storage.integrity import require
 from rocsurv.storage.trees import read_forest, read_tree, write_forest, write_tree
@@ -29,6 +31,7 @@ class Kind(NamedTuple):
 KINDS = {
     "tree": Kind(PrunedTree, write_tree, read_tree),
     "forest": Kind(Forest, write_forest, read_forest),
+    "blend": Kind(Blend, write_blend, read_blend),
 }
 
 

@@ -20,7 +20,10 @@ def write_forest(forest: Forest) -> tuple[Header, Arrays]:
 
 
 def read_forest(header: Header, arrays: Arrays, n_jobs: int) -> Forest:
-    design = read_design(header, arrays, ensemble=True)
+    return restore_forest(read_design(header, arrays, ensemble=True), header, arrays, n_jobs)
+
+
+def restore_forest(design: Design, header: Header, arrays: Arrays, n_jobs: int) -> Forest:
     trees = _read_trees(arrays, design, design.control["numTree"])
     shape = (trees.n_trees, design.cohort.n_subjects)
     weights = take(arrays, "weights", np.unsignedinteger, *shape)

@@ -12,6 +12,7 @@ from rocsurv.display.plots.files import Destination, destination
 from rocsurv.display.plots.leaves import draw_cross_validation, draw_leaf_hazards, draw_leaf_survival
 from rocsurv.display.plots.predictions import draw_prediction
 from rocsurv.display.plots.prognosis import draw_prognosis
+from rocsurv.display.plots.shapes import draw_shapes
 from rocsurv.display.plots.tree import draw_tree
 from rocsurv.display.plots.tuning import draw_tuning
 from rocsurv.display.trees.diagram import chosen_tree, diagram_of
@@ -36,8 +37,11 @@ def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any)
 
 
 def plot_fit(described: Description, smoothing: Smoothing, type: str | None, given: dict[str, Any]) -> Axes:
-    options, file = _read_options(given, {**_FOR_FITS, **_FOR_ANY})
-    return file.save(_draw_fit(described, smoothing, "tree" if type is None else type, options))
+    options, file = _read_options(
+        given, {**_FOR_FITS, **_FOR_ANY} | ({"covariates": None} if described.shapes else {})
+    )
+    default = "tree" if described.shapes is None else "shapes"
+    return file.save(_draw_fit(described, smoothing, default if type is None else type, options))
 
 
 def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[dict[str, Any], Destination]:
@@ -47,7 +51,11 @@ def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[dict
 
 
 def _draw_fit(described: Description, smoothing: Smoothing, type: str, options: dict[str, Any]) -> Axes:
-    type = choice("type", type, by_prefix=("tree", "survival", "hazard"), in_full=("cv", "tuning"))
+    type = choice("type", type, by_prefix=("tree", "survival", "hazard"), in_full=("cv", "tuning", "shapes"))
+    if type == "shapes":
+        return draw_shapes(described, options.get("covariates"), options["ax"])
+    if options.get("covariates") is not None:
+        raise RocsurvError("covariates= picks the panels of type='shapes'. Leave out one or the other.")
     if type == "tuning":
         return draw_tuning(described.tuning, options["ax"])
     view, ax = chosen_tree(described, options["tree"]), options["ax"]

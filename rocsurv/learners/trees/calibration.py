@@ -83,7 +83,7 @@ class OutOfBag(NamedTuple):
     """The training data in pieces, in order of subject, with their out-of-bag scores."""
 
     likelihood: PartialLikelihood
-    subject: Integers
+    row: Integers
     scores: Floats
 
     @classmethod
@@ -94,34 +94,38 @@ class OutOfBag(NamedTuple):
                 f"Calibration and tuning are done out of bag, but every subject is in every tree. {_REMEDY}"
             )
         cohort, clock = design.cohort, scorer.clock(design.timeline.event_times)
+        first_rows = cohort.first_rows
 
         def read(chunk: range) -> tuple[np.ndarray, ...]:
             intervals = design.intervals.of_subjects(chunk.start, chunk.stop)
             pieces, scores = scorer.read(intervals, counted[:, chunk.start : chunk.stop], clock)
-            return intervals.subject[pieces.row] + chunk.start, pieces.first, pieces.end, scores
+            return pieces.row + first_rows[chunk.start], pieces.first, pieces.end, scores
 
         pieces_each = len(clock.stretches) / 2 + len(cohort.stop) / cohort.n_subjects
         chunks = batches(cohort.n_subjects, int(_ROWS_PER_TASK / pieces_each))
-        subject, first, end, scores = map(np.concatenate, zip(*on_threads(read, chunks, n_jobs), strict=True))
+        row, first, end, scores = map(np.concatenate, zip(*on_threads(read, chunks, n_jobs), strict=True))
+        subject = cohort.subject[row]
         is_last = np.diff(subject, append=cohort.n_subjects) != 0
         is_case = is_last & cohort.event[cohort.last_rows][subject]
-        return cls(PartialLikelihood(Exposure(first, end, is_case)), subject, scores)
+        return cls(PartialLikelihood(Exposure(first, end, is_case)), row, scores)
 
-    def best_slopes(self) -> Floats:
-        return self.likelihood.best_slopes(self.scores, _PRIOR_MEAN, _PRIOR_PRECISION)
+    def best_slopes(self, scale: float = 1.0) -> Floats:
+        return self.likelihood.best_slopes(self.scores, _PRIOR_MEAN, _PRIOR_PRECISION / scale)
 
 
-def calibrate(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> "Calibrated":
-    """`counted` says which trees each training subject is out of."""
+def calibrate(
+    design: Design, estimator: Estimator, counted: Counted, n_jobs: int, scale: float
+) -> tuple["Calibrated", OutOfBag]:
+    """`counted` says which trees each training subject is out of. `scale` multiplies the log likelihood."""
     n_subjects, n_out = counted.shape[1], int(counted.any(axis=0).sum())
     if 0 < 2 * n_out < n_subjects:
         warn(f"Calibration rests on the {n_out:,} of {n_subjects:,} subjects ever out of bag. {_REMEDY}")
     pooling = Pooling()
     scorer = Scorer(design, estimator, pooling)
     sample = OutOfBag.read(design, scorer, counted, n_jobs)
-    slopes = sample.best_slopes()
+    slopes = sample.best_slopes(scale)
     baseline = sample.likelihood.baseline(weigh(sample.scores, slopes))
-    return Calibrated(scorer, Calibration(pooling, slopes, baseline))
+    return Calibrated(scorer, Calibration(pooling, slopes, baseline)), sample
 
 
 def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> np.ndarray:
@@ -133,8 +137,8 @@ def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_job
     scorer = Scorer(design, estimator, Pooling() if is_calibrated else Pooling(shrinkage=1e-6))
     sample = OutOfBag.read(design, scorer, counted, n_jobs)
     log_risk = weigh(sample.scores, sample.best_slopes() if is_calibrated else np.ones(N_SLOPES))
-    gain = sample.likelihood.shares(log_risk) - sample.likelihood.shares(np.zeros(len(log_risk)))
-    return np.bincount(sample.subject, gain, design.cohort.n_subjects)
+    gains = sample.likelihood.gains(log_risk)
+    return np.bincount(design.cohort.subject[sample.row], gains, design.cohort.n_subjects)
 
 
 class Calibrated(NamedTuple):

@@ -16,7 +16,7 @@ from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import COVARIATE, Tree, Trees
 from rocsurv.errors import counted, first_few
-from rocsurv.learners.trees.calibration import Calibrated, Calibration, Scorer, calibrate
+from rocsurv.learners.trees.calibration import Calibrated, Calibration, OutOfBag, Scorer, calibrate
 from rocsurv.learners.trees.pooled import PooledTrees
 from rocsurv.learners.trees.view import OneTree
 
@@ -60,9 +60,13 @@ class Forest(PooledTrees):
         """How many trees maxNode stopped."""
         return int(np.sum(np.diff(self.trees.first_node) + 2 > self.design.control["maxNode"]))
 
-    def calibrate(self) -> None:
-        self.calibrated = calibrate(self.design, self.estimator, self.out_of_bag(), self.n_jobs)
+    def calibrate(self, scale: float = 1.0) -> tuple[OutOfBag, Floats]:
+        """Returns the out-of-bag scores and their slopes."""
+        self.calibrated, sample = calibrate(
+            self.design, self.estimator, self.out_of_bag(), self.n_jobs, scale
+        )
         self.calibration = self.calibrated.calibration
+        return sample, self.calibration.slopes
 
     @cached_property
     def calibrated(self) -> Calibrated | None:
@@ -136,6 +140,7 @@ class _Batch(NamedTuple):
     sampling: str
     sample_size: int | None
     inbag: np.ndarray | None
+    unit: Integers | None  # by subject, if units are sampled; the two sizes above then count those
 
     def sample(self, tree: int) -> tuple[np.ndarray, np.ndarray, int]:
         """The counts that place the splits, those that fill the leaves, and the seed for `mtry`."""
@@ -156,6 +161,8 @@ class _Batch(NamedTuple):
             if self.sampling == "honest":
                 growing = (place < self.sample_size // 2).astype(np.uint8)
                 filling = filling - growing
+        if self.unit is not None and self.inbag is None:
+            return growing[self.unit], filling[self.unit], seed
         return growing, filling, seed
 
 
@@ -166,8 +173,11 @@ def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, n
 
 
 @heeding_ctrl_c()
-def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
+def fit_forest(design: Design, n_jobs: int, progress: bool | None, unit: Integers | None = None) -> Forest:
+    """Subjects with the same `unit`, counted from 0, are sampled together."""
     control, cohort = design.control, design.cohort
+    n_units = cohort.n_subjects if unit is None else int(unit.max()) + 1
+    size = control["fsz"] and -(-control["fsz"] * n_units // cohort.n_subjects)
     inbag = None if control["inbag"] is None else control["inbag"][:, np.argsort(cohort.by_id)]
     # Growing a tree takes about three times as long as filling its leaves.
     with progress_bar(progress, 4 * control["numTree"], "Growing") as advance:
@@ -177,10 +187,11 @@ def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
             _Batch(
                 trees,
                 design.seed,
-                cohort.n_subjects,
+                n_units,
                 control["sampling"],
-                control["fsz"],
+                size,
                 None if inbag is None else inbag[trees],
+                unit,
             )
             for trees in batches(control["numTree"], min(_WORK_PER_TASK // work, 16))
         ]

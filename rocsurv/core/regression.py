@@ -1,0 +1,156 @@
+"""Cox's regression on many columns, some of whose coefficients drift with time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.core.cox import PartialLikelihood
+from rocsurv.engine.timeline import Floats, Integers
+
+_ROWS_AT_ONCE = 2**12
+# The information is summed over every case, or over evenly spaced ones if cases x coefficients is more.
+_MOST_CELLS, _FEWEST_CASES = 2**18, 256
+_MOST_STEPS = 40
+
+
+class Columns(NamedTuple):
+    """A spell's covariates are its row of `matrix`, and then that row's `drifting` columns times `phase`."""
+
+    matrix: Floats
+    drifting: Integers
+    row: Integers  # by spell
+    phase: Floats  # by spell
+
+    @classmethod
+    def steady(cls, matrix: Floats) -> "Columns":
+        return cls(matrix, np.arange(0), np.arange(len(matrix)), np.zeros(len(matrix)))
+
+    @property
+    def size(self) -> int:
+        return self.matrix.shape[1] + len(self.drifting)
+
+    def log_risk(self, coefficients: Floats) -> Floats:
+        both = np.zeros((2, self.matrix.shape[1]))
+        both[0], both[1, self.drifting] = np.split(coefficients, [self.matrix.shape[1]])
+        steady, drift = both @ self.matrix.T
+        return steady[self.row] + self.phase * drift[self.row]
+
+    def _by_row(self, amounts: Floats, power: int) -> np.ndarray:
+        return np.bincount(self.row, amounts * self.phase**power, len(self.matrix))
+
+    def total(self, amounts: Floats) -> Floats:
+        """The sum over spells of amount x covariates."""
+        steady, drift = np.array([self._by_row(amounts, 0), self._by_row(amounts, 1)]) @ self.matrix
+        return np.append(steady, drift[self.drifting])
+
+    def totals(self, spell: Integers, amounts: Floats, group: Integers, n_groups: int) -> Floats:
+        """Groups x coefficients: `total` within each group."""
+        from scipy.sparse import coo_array
+
+        def summed(amounts: Floats, matrix: Floats) -> Floats:
+            return coo_array((amounts, (group, self.row[spell])), (n_groups, len(matrix))).tocsc() @ matrix
+
+        drift = summed(amounts * self.phase[spell], self.matrix.take(self.drifting, axis=1))
+        return np.hstack([summed(amounts, self.matrix), drift])
+
+    def squares(self, amounts: Floats) -> Floats:
+        """The sum over spells of amount x the covariates' outer product."""
+        plain, once, twice = (self._by_row(amounts, power) for power in range(3))
+        squares, width = np.zeros((self.size, self.size)), self.matrix.shape[1]
+        for first in range(0, len(self.matrix), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            steady, drift = self.matrix[rows], self.matrix[rows].take(self.drifting, axis=1)
+            scaled = steady * np.sqrt(plain[rows, None].clip(min=0))
+            squares[:width, :width] += scaled.T @ scaled
+            squares[width:, :width] += (drift * once[rows, None]).T @ steady
+            squares[width:, width:] += (drift * twice[rows, None]).T @ drift
+        squares[:width, width:] = squares[width:, :width].T
+        return squares
+
+
+class Point(NamedTuple):
+    """Coefficients, with the log partial likelihood there and its derivative."""
+
+    coefficients: Floats
+    value: float
+    score: Floats
+
+    def penalized(self, variance: Floats) -> float:
+        return self.value - float(self.coefficients**2 @ (0.5 / variance))
+
+
+class Regression(NamedTuple):
+    """A penalty is given as each coefficient's variance in a normal prior about 0."""
+
+    columns: Columns
+    likelihood: PartialLikelihood
+
+    def at(self, coefficients: Floats) -> Point:
+        with np.errstate(all="ignore"):  # `climb` refuses a step that overflows
+            of_cases, residuals = self.likelihood.terms(self.columns.log_risk(coefficients))
+            return Point(coefficients, float(of_cases.sum()), self.columns.total(residuals))
+
+    def information(self, coefficients: Floats) -> Floats:
+        """Minus the second derivative: the sum over cases of the covariates' variance in the risk set."""
+        columns, likelihood = self
+        risk = likelihood.risk(columns.log_risk(coefficients))
+        totals, n_cases = likelihood.totals(risk), len(likelihood.cases)
+        step = -(-n_cases // max(_MOST_CELLS // max(columns.size, 1), _FEWEST_CASES))
+        starts = np.arange(0, n_cases, step)
+        chosen = (starts + np.minimum(starts + step, n_cases)) // 2
+        mass = np.zeros(n_cases)
+        mass[chosen] = np.add.reduceat(likelihood.mass, starts)
+        means = self._risk_set_sums(risk, chosen) * (np.sqrt(mass) / totals)[chosen, None]
+        return columns.squares(likelihood.expected(risk, mass / totals)) - means.T @ means
+
+    def _risk_set_sums(self, risk: Floats, chosen: Integers) -> Floats:
+        """Chosen cases x coefficients: the sum of risk x covariates."""
+        columns, likelihood = self
+        times, at = np.unique(likelihood.time[chosen], return_inverse=True)
+        before = np.searchsorted(times, np.arange(likelihood.n_times + 1))
+        spell, size = np.arange(len(risk)), len(times) + 1
+        bounds = before[np.append(likelihood.end, likelihood.first)]
+        changes = columns.totals(np.append(spell, spell), np.append(risk, -risk), bounds, size)
+        sums = np.cumsum(changes[::-1], axis=0)[::-1][at + 1]
+        if likelihood.gone.any():
+            cases = likelihood.cases[np.isin(likelihood.time, times)]
+            failing = columns.totals(cases, risk[cases], before[likelihood.end[cases] - 1], size)
+            sums -= likelihood.gone[chosen, None] * failing[at]
+        return sums
+
+    def climb(self, start: Point, covariance: Floats, variance: Floats) -> tuple[Point, float]:
+        """One of Newton's steps, and the gain that it promised. Full steps diverge on skewed data."""
+        gradient = start.score - start.coefficients / variance
+        step, before = covariance @ gradient, start.penalized(variance)
+        for halvings in range(_MOST_STEPS):
+            tried = self.at(start.coefficients + step / 2**halvings)
+            is_better = before - 1e-12 * abs(before) <= tried.penalized(variance) < np.inf
+            if is_better and np.isfinite(tried.score).all():
+                return tried, float(gradient @ step) / 2
+        return start, 0.0
+
+    def maximize(self, start: Point, variance: Floats, tolerance: float = 1e-14) -> tuple[Floats, Floats]:
+        """The coefficients and their covariance, once a step gains under `tolerance` for each case."""
+        point = start
+        for _ in range(_MOST_STEPS):
+            covariance = posterior_covariance(self.information(point.coefficients), variance)
+            point, gain = self.climb(point, covariance, variance)
+            if gain < tolerance * self.likelihood.mass.sum():
+                break
+        return point.coefficients, covariance
+
+    def unpenalized(self) -> tuple[Floats, Floats]:
+        """The variances move no estimate, but let columns be collinear, or a level have no cases."""
+        variance = np.full(self.columns.size, 1e11 / self.likelihood.mass.sum())
+        return self.maximize(self.at(np.zeros(self.columns.size)), variance)
+
+
+def posterior_covariance(information: Floats, variance: Floats) -> np.ndarray:
+    from scipy.linalg.lapack import dpotrf, dpotri
+
+    matrix = information + np.diag(1 / variance)
+    factor, failed = dpotrf(matrix, lower=True)
+    if failed or not len(matrix):
+        return np.linalg.pinv(matrix, hermitian=True)
+    lower = dpotri(factor, lower=True, overwrite_c=True)[0]
+    return lower + np.tril(lower, -1).T

@@ -1,0 +1,113 @@
+"""Each covariate's fitted log hazard ratio, with its band."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from rocsurv.core.arguments import column_of, one_or_more
+from rocsurv.core.description import Description, Shape
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal
+from rocsurv.errors import RocsurvError
+
+_MOST_PANELS, _PANELS_ACROSS = 12, 4
+_MOST_LEVELS_NAMED = 15
+_HALF_WIDTH = 1.959964  # of a 95% band, in standard errors
+_LEAST_DRIFT_SHOWN = 0.02
+_Y_LABEL = "Log hazard ratio"
+_STYLES: dict[str, dict[str, Any]] = {
+    "with 95% band": {"color": COLOURS[0], "linestyle": "-", "marker": "o"},
+    "early in follow-up": {"color": COLOURS[1], "linestyle": "--", "marker": "<"},
+    "late in follow-up": {"color": COLOURS[2], "linestyle": ":", "marker": ">"},
+}
+
+
+def draw_shapes(described: Description, covariates: object, ax: Axes | None) -> Axes:
+    """A panel for each covariate named, or else for the largest effects. Returns the first."""
+    if described.shapes is None:
+        raise RocsurvError(f"type='shapes' draws a blend's additive part, and {described.name} has none.")
+    everything = described.shapes()
+    if covariates is None:
+        shapes = sorted(everything, key=lambda shape: -shape.size)[: _MOST_PANELS if ax is None else 1]
+    else:
+        names = [shape.covariate.name for shape in everything]
+        shapes = [everything[column_of("covariates", name, names)] for name in one_or_more(covariates)]
+    if not shapes or (ax is not None and len(shapes) > 1):
+        raise RocsurvError("Name at least one of the covariates, and only one if you give ax.")
+    drifts = any(np.abs(shape.late - shape.early).max() > _LEAST_DRIFT_SHOWN for shape in shapes)
+    keys = list(_STYLES.items())[: 3 if drifts else 1]
+    handles = [Line2D([], [], label=literal(label), markersize=4, **style) for label, style in keys]
+    if ax is not None:
+        _draw_shape(get_axes(ax), shapes[0], drifts)
+        ax.set_ylabel(_Y_LABEL)
+        ax.legend(handles=handles, frameon=False)
+        return ax
+    is_cut = covariates is None and len(shapes) < len(everything)
+    title = (
+        f"The {len(shapes)} largest of {len(everything):,} additive effects" if is_cut else "Additive effects"
+    )
+    return _draw_panels(shapes, drifts, handles, title)
+
+
+def _draw_panels(shapes: list[Shape], drifts: bool, handles: list[Line2D], title: str) -> Axes:
+    from matplotlib import pyplot
+
+    down = -(-len(shapes) // _PANELS_ACROSS)
+    across = -(-len(shapes) // down)
+    size = (max(2.5 * across + 0.6, 5.6), 2.3 * down + 1)
+    figure, grid = pyplot.subplots(
+        down, across, figsize=size, sharey=True, squeeze=False, layout="constrained"
+    )
+    for ax, shape in zip(grid.flat, shapes, strict=False):
+        ax.spines[["top", "right"]].set_visible(False)
+        _draw_shape(ax, shape, drifts)
+    for ax in grid.flat[len(shapes) :]:
+        ax.remove()
+    for ax in grid[:, 0]:
+        ax.set_ylabel(_Y_LABEL)
+    figure.suptitle(title)
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    return grid[0, 0]
+
+
+def _draw_shape(ax: Axes, shape: Shape, drifts: bool) -> None:
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    curves = [shape.effect, shape.early, shape.late][: 3 if drifts else 1]
+    name = textwrap.fill(shape.covariate.name, 28, max_lines=3, placeholder="...")
+    if shape.labels or len(shape.values) <= 2:
+        name += _draw_points(ax, shape, curves)
+    else:
+        lower, upper = shape.effect - _HALF_WIDTH * shape.se, shape.effect + _HALF_WIDTH * shape.se
+        ax.fill_between(shape.values, lower, upper, color=COLOURS[0], alpha=0.2, linewidth=0)
+        for curve, style in zip(curves, _STYLES.values(), strict=False):
+            ax.plot(shape.values, curve, linewidth=1.8 if curve is shape.effect else 1.1, **style)[
+                0
+            ].set_marker("")
+        ax.locator_params(axis="x", nbins=4)
+    ax.set_xlabel(literal(name))
+
+
+def _draw_points(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> str:
+    """Returns what to add to the covariate's name."""
+    labels = shape.labels or [f"{value:g}" for value in shape.values]
+    is_crowded = len(labels) > _MOST_LEVELS_NAMED
+    is_sorted = is_crowded and shape.covariate.kind == "factor"
+    x = np.argsort(np.argsort(shape.effect, kind="stable")) if is_sorted else np.arange(len(labels))
+    half = _HALF_WIDTH * shape.se
+    ax.vlines(x, shape.effect - half, shape.effect + half, color=COLOURS[0], alpha=0.2 if is_crowded else 0.6)
+    for curve, shift, style in zip(
+        curves[: 1 if is_crowded else 3], (0, -0.2, 0.2), _STYLES.values(), strict=False
+    ):
+        ax.plot(x + shift, curve, markersize=2 if is_crowded else 4, **style)[0].set_linestyle("none")
+    ax.set_xlim(-0.6, len(labels) - 0.4)
+    if is_crowded:
+        ax.set_xticks([])
+        return f"\n({len(labels):,} levels{', sorted by effect' * is_sorted})"
+    short = [label if len(label) <= 16 else label[:13] + "..." for label in labels]
+    is_wide = max(map(len, short)) * len(short) > 24
+    ax.set_xticks(
+        x, [literal(label) for label in short], rotation=90 * is_wide, fontsize=8 if is_wide else None
+    )
+    return ""

@@ -1,0 +1,103 @@
+"""Ridge penalties chosen by marginal likelihood. A penalty is a variance in a normal prior about 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.core.regression import Point, Regression, posterior_covariance
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+
+_ROUNDS, _UPDATES_A_ROUND = 4, 2
+# Gains in log likelihood for each case. One step nearly settles a fold, which starts from the whole fit.
+_TOLERANCE, _FOLD_TOLERANCE = 1e-5, 1e-2
+
+# A covariate's variance is its group's times a factor. The factors' logs are normal, with a mean and a
+# standard deviation that are themselves unknown: all are integrated over these grids.
+_LOG_FACTORS = np.arange(-8, 5.25, 0.5)
+_SIZES, _SPREADS = (grid.ravel() for grid in np.meshgrid(np.arange(-3, 1.25, 0.5), [0.05, 1, 2, 3]))
+_LOG_CHANCES = np.repeat(np.log([3, 2, 1, 1]), len(_SIZES) // 4) - (_SIZES / 0.5) ** 2 / 2
+
+
+class Prior(NamedTuple):
+    """The coefficients of a group share a variance, from which each covariate's may stray."""
+
+    group: Integers  # by coefficient
+    covariate: Integers  # by coefficient
+    guess: Floats  # by group: a variance, which counts as one observation
+    may_stray: Booleans  # by group
+
+
+class Estimate(NamedTuple):
+    coefficients: Floats
+    covariance: Floats
+    shared: Floats  # by group: the variance
+
+
+def fit_penalized(regression: Regression, prior: Prior) -> Estimate:
+    """Newton's method. Before each of its first steps the penalties are updated, on the quadratic at hand."""
+    point, shared = regression.at(np.zeros(len(prior.group))), prior.guess
+    for round in range(_ROUNDS):
+        point, _, shared, variance = _round(regression, prior, point, shared, round == _ROUNDS - 1)
+    return Estimate(*regression.maximize(point, variance, _TOLERANCE), shared)
+
+
+def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:
+    """The coefficients for part of the data. Which covariates stand out is decided afresh."""
+    point, gain, _, variance = _round(
+        regression, prior, regression.at(whole.coefficients), whole.shared, True
+    )
+    if gain < _FOLD_TOLERANCE * regression.likelihood.mass.sum():
+        return point.coefficients
+    return regression.maximize(point, variance, _FOLD_TOLERANCE)[0]
+
+
+def _round(
+    regression: Regression, prior: Prior, point: Point, shared: Floats, is_last: bool
+) -> tuple[Point, float, Floats, Floats]:
+    """The next point and the gain to it, with the groups' variances and the coefficients'."""
+    information = regression.information(point.coefficients)
+    target = information @ point.coefficients + point.score
+    covariance = posterior_covariance(information, shared[prior.group])
+    for _ in range(_UPDATES_A_ROUND):
+        shared = _fellner_schall(prior, shared, covariance @ target, covariance.diagonal())
+        covariance = posterior_covariance(information, shared[prior.group])
+    variance = shared[prior.group]
+    if is_last and prior.may_stray.any():
+        mean, spread = covariance @ target, covariance.diagonal()
+        for group in np.unique(prior.group[prior.may_stray[prior.group]]):
+            at = prior.group == group
+            variance[at] = own_variances(shared[group], prior.covariate[at], mean[at], spread[at])
+        covariance = posterior_covariance(information, variance)
+    return *regression.climb(point, covariance, variance), shared, variance
+
+
+def _fellner_schall(prior: Prior, shared: Floats, mean: Floats, spread: Floats) -> Floats:
+    """A group's sum of squares over its degrees of freedom, from posterior means and variances."""
+    freedom = (1 - spread / shared[prior.group]).clip(min=0)
+    squares = np.bincount(prior.group, mean**2, len(shared))
+    return (squares + prior.guess) / (np.bincount(prior.group, freedom, len(shared)) + 1)
+
+
+def own_variances(shared: float, covariate: Integers, mean: Floats, spread: Floats) -> Floats:
+    """Variances that shrink each of a group's coefficients as much as it would be on average over factors.
+
+    So the few covariates that matter are spared when most do not, and all are treated alike otherwise.
+    """
+    precision = (1 / spread - 1 / shared).clip(min=1e-9)  # of the data alone
+    variance = shared * np.exp(_LOG_FACTORS)
+    shrunk = 1 / (1 + variance * precision[:, None])
+    evidence = ((mean / spread)[:, None] ** 2 * variance * shrunk + np.log(shrunk)) / 2
+    owner = np.unique(covariate, return_inverse=True)[1]
+    by_covariate = np.zeros((owner.max() + 1, len(variance)))
+    np.add.at(by_covariate, owner, evidence)
+    likelihood = _chances(by_covariate)
+    laws = _chances(-((((_LOG_FACTORS[:, None] - _SIZES) / _SPREADS + _SPREADS / 2).T) ** 2) / 2)
+    fits = likelihood @ laws.T + 1e-300
+    posterior = likelihood * ((_chances(_LOG_CHANCES + np.log(fits).sum(axis=0)) / fits) @ laws) + 1e-300
+    weights = posterior[owner] * shrunk
+    return weights @ variance / weights.sum(axis=1)
+
+
+def _chances(logs: Floats) -> Floats:
+    chances = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return chances / chances.sum(axis=-1, keepdims=True)

@@ -1,0 +1,1 @@
+"""The additive Cox model and the calibrated forest, blended in the log hazard."""

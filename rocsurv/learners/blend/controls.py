@@ -1,0 +1,53 @@
+"""The controls that a blend chooses for itself. Choosing again from its own choices changes nothing."""
+
+import math
+
+from rocsurv.core.control import BLEND_CONTROLS, Control, read_control
+from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.errors import RocsurvError
+
+_MOST_SUBJECTS_BOOTSTRAPPED = 10_000
+
+
+def reading_controls(given: Control) -> Control:
+    """Enough to read the data, on which the others depend."""
+    return read_control({"na": given.get("na"), "numTree": 1}, ensemble=True)
+
+
+def _own_controls(given: Control) -> Control:
+    """`additive` and `forestShare`. A ridge or plain Cox model is alone unless a share is asked for."""
+    additive = given.get("additive", "smooth")
+    return {
+        "additive": additive,
+        "forestShare": given.get("forestShare", "auto" if additive == "smooth" else 0.0),
+    }
+
+
+def blend_controls(given: Control, cohort: Cohort) -> Control:
+    """Every control, from those that the user gave, which have been checked one by one."""
+    if not given.get("calibrate", True):
+        raise RocsurvError("A blend's forest is always calibrated. Remove control 'calibrate'.")
+    forest = {name: value for name, value in given.items() if name not in BLEND_CONTROLS}
+    return read_control(_forest_defaults(forest, cohort) | forest, ensemble=True) | _own_controls(given)
+
+
+def _forest_defaults(given: Control, cohort: Cohort) -> Control:
+    n_subjects, n_covariates = cohort.n_subjects, cohort.values.shape[1]
+    span = span_of(resolve_tau(given.get("tau"), cohort.stop[cohort.last_rows]), float(cohort.start.min()))
+    root, leaf = math.sqrt(n_covariates), given.get("minSplitTerm", 5)
+    defaults: Control = {
+        "calibrate": True,
+        "minSplitTerm": leaf,
+        "minSplitNode": 2 * leaf,
+        "hGrow": max(span / 3, resolve_bandwidth(None, span, cohort)),
+        "mtry": math.ceil(max(root, min(n_covariates / 2.5, 2 * root))),
+    }
+    if "inbag" in given:
+        return defaults
+    defaults["numTree"] = min(max(10**6 // n_subjects, 100), 300)
+    if "fsz" in given:
+        defaults["sampling"] = "subsample"
+    elif "sampling" not in given and n_subjects > _MOST_SUBJECTS_BOOTSTRAPPED:
+        defaults |= {"sampling": "subsample", "fsz": round(50 * math.sqrt(n_subjects))}
+    return defaults

@@ -1,0 +1,73 @@
+"""Fitting the two parts, and weighing them by how well they fit subjects whom they never saw."""
+
+import numpy as np
+
+from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
+from rocsurv.core.design import Design
+from rocsurv.curves.bandwidth import fitted_smoothing
+from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.learners.additive.fitting import Sample, Stacking, fit_additive
+from rocsurv.learners.blend.description import Mixture
+from rocsurv.learners.blend.model import Blend, Spells
+from rocsurv.learners.trees.forest import Forest, fit_forest
+
+# Held-out fit is a noisy guide below a few hundred events, so the slopes have a prior: their sum is
+# 1.05 +- 0.05, and the forest's share of it is about 0.2 +- 0.1.
+_SHARE, _SHARE_SD, _SUM, _SUM_SD = 0.2, 0.1, 1.05, 0.05
+_PRIOR_MEAN = _SUM * np.array([1 - _SHARE, _SHARE])
+_CONTRASTS = np.array([[_SHARE / _SHARE_SD, (_SHARE - 1) / _SHARE_SD], [1 / _SUM_SD, 1 / _SUM_SD]])
+
+
+def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stacking | None = None) -> Blend:
+    """The design's controls come from `blend_controls`."""
+    stacking, cohort = stacking or Stacking(), design.cohort
+    form, share = design.control["additive"], design.control["forestShare"]
+    first, end = design.intervals.positions(design.timeline.event_times)
+    additive, forest, spells = None, None, Spells.of_rows(first, end)
+    if share != 1:
+        sample = Sample(
+            cohort.values, design.schema.covariates, Exposure(first, end, cohort.event), cohort.subject
+        )
+        additive = fit_additive(sample, form, design.seed, stacking)
+    if share != 0:
+        forest, spells = _calibrated_forest(design, n_jobs, progress, stacking)
+    if additive is not None:
+        spells = spells.with_additive(additive.parts(cohort.values, cohort.subject), additive.phase)
+    likelihood = PartialLikelihood(
+        Exposure(spells.first, spells.end, cohort.event[spells.row] & (spells.end == end[spells.row]))
+    )
+    if share == "auto":
+        slopes = likelihood.best_slopes(
+            spells.log_risks, _PRIOR_MEAN, _CONTRASTS.T @ _CONTRASTS / stacking.scale
+        )
+    else:
+        slopes = np.array([1 - share, share])
+    if additive is not None and forest is None and form != "smooth":  # a Cox model's own curves, as in R
+        baseline = likelihood.baseline(additive.parts(cohort.values)[spells.row, 0], own_share=1)
+    else:
+        baseline = likelihood.baseline(spells.log_risk(slopes))
+    subject = cohort.subject[spells.row]
+    gains = _gains(likelihood, spells, slopes, subject if stacking.unit is None else stacking.unit[subject])
+    blend = Blend(design, additive, forest, Mixture(slopes, baseline, gains), n_jobs)
+    blend.smoothing = fitted_smoothing(blend)
+    return blend
+
+
+def _calibrated_forest(
+    design: Design, n_jobs: int, progress: bool | None, stacking: Stacking
+) -> tuple[Forest, Spells]:
+    """With the training data's out-of-bag log risks."""
+    forest = fit_forest(design, n_jobs, progress, stacking.unit)
+    sample, slopes = forest.calibrate(stacking.scale)
+    first, end = sample.likelihood.first, sample.likelihood.end
+    return forest, Spells.of_forest(sample.row, first, end, weigh(sample.scores, slopes))
+
+
+def _gains(likelihood: PartialLikelihood, spells: Spells, slopes: Floats, unit: Integers) -> Floats:
+    """See `Mixture.gains`."""
+    rows = []
+    for weights in (*np.eye(2), slopes):
+        # A plain Cox model can give a fold risks so far apart that running sums would lose the small ones.
+        by_unit = np.bincount(unit, likelihood.gains(spells.log_risk(weights).clip(-15, 15)))
+        rows.append([by_unit.sum(), by_unit.std() * len(by_unit) ** 0.5])
+    return np.array(rows) / len(likelihood.cases)

@@ -1,0 +1,112 @@
+"""A blend's hazard: a baseline, times a relative risk that weighs the two parts' log risks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.core.cox import weigh
+from rocsurv.core.description import Description
+from rocsurv.core.design import Design
+from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.curves.landmark import Model
+from rocsurv.engine.ranges import cut_ranges, expand_ranges
+from rocsurv.engine.smoothing import Windows, smooth_rows
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.learners.additive.model import Additive
+from rocsurv.learners.blend.description import Mixture, describe_blend
+from rocsurv.learners.trees.forest import Forest
+
+# A plain Cox model extrapolates without limit. Past this, every curve has long since fallen to 0.
+_MOST_LOG_RISK = 200.0
+
+
+class Spells(NamedTuple):
+    """Parts of rows, over the times [first, end), in which neither part's log risk changes."""
+
+    row: Integers
+    first: Integers
+    end: Integers
+    log_risks: Floats  # spells x 2: the additive part's, and the forest's
+
+    @classmethod
+    def of_rows(cls, first: Integers, end: Integers) -> "Spells":
+        """For a blend with no forest."""
+        row = np.flatnonzero(first < end)
+        return cls.of_forest(row, first[row], end[row], np.zeros(len(row)))
+
+    @classmethod
+    def of_forest(cls, row: Integers, first: Integers, end: Integers, log_risk: Floats) -> "Spells":
+        return cls(row, first, end, np.column_stack([np.zeros(len(row)), log_risk]))
+
+    def with_additive(self, parts: Floats, phase: Floats) -> "Spells":
+        """`parts` is by row and `phase` by time."""
+        owner, first, end = cut_ranges(self.first, self.end, phase)
+        row, log_risks = self.row[owner], self.log_risks[owner]
+        log_risks[:, 0] = parts[row, 0] + phase[first] * parts[row, 1]
+        return Spells(row, first, end, log_risks)
+
+    def log_risk(self, slopes: Floats) -> Floats:
+        return weigh(self.log_risks, slopes).clip(-_MOST_LOG_RISK, _MOST_LOG_RISK)
+
+
+class Blend(Model):
+    """Either part may be absent. The forest is calibrated, and has the same design."""
+
+    def __init__(
+        self, design: Design, additive: Additive | None, forest: Forest | None, mixture: Mixture, n_jobs: int
+    ) -> None:
+        self.design, self.n_jobs, self.smoothing = design, n_jobs, design.smoothing
+        self.additive, self.forest, self.mixture = additive, forest, mixture
+
+    def describe(self) -> Description:
+        return describe_blend(self.design, self.additive, self.forest, self.mixture)
+
+    def columns_used(self) -> Integers:
+        in_forest = np.arange(0) if self.forest is None else self.forest.columns_used()
+        return np.union1d(in_forest, np.arange(0) if self.additive is None else self.additive.basis.owner)
+
+    def can_hold_out(self, subjects: Integers) -> Booleans:
+        return super().can_hold_out(subjects) if self.forest is None else self.forest.can_hold_out(subjects)
+
+    def increment_reader(self) -> Reader:
+        return self._reader(self.design.timeline.event_times, self.mixture.baseline, outside=0.0)
+
+    def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
+        """Only the baseline is smoothed, and only it holds an increment to leave out."""
+        timeline = self.design.timeline
+        windows = Windows.around(times, timeline, smoothing.bandwidth or 0.0, smoothing.boundary, leave_out)
+        return self._reader(times, smooth_rows(self.mixture.baseline[None], windows)[0], outside=np.nan)
+
+    def _reader(self, times: Floats, baseline: Floats, outside: float) -> Reader:
+        forest, additive, event_times = self.forest, self.additive, self.design.timeline.event_times
+        calibrated = None if forest is None else forest.calibrated
+        clock = self.design.timeline.clock(times) if calibrated is None else calibrated.scorer.clock(times)
+        next_event = np.searchsorted(event_times, times).clip(max=len(event_times) - 1)
+
+        def read(subjects: Subjects) -> Floats:
+            intervals = subjects.intervals
+            if forest is None or calibrated is None:
+                spells = Spells.of_rows(*intervals.positions(times))
+            else:
+                pieces, scores = calibrated.scorer.read(intervals, forest.counted(subjects), clock)
+                log_risk = weigh(scores, calibrated.calibration.slopes)
+                spells = Spells.of_forest(pieces.row, pieces.first, pieces.end, log_risk)
+            if additive is not None:
+                numbers = None if subjects.in_training is None else subjects.in_training[intervals.subject]
+                spells = spells.with_additive(
+                    additive.parts(intervals.values, numbers), additive.phase[next_event]
+                )
+            spell, time = expand_ranges(spells.first, spells.end)
+            table = np.full((subjects.n_subjects, len(times)), outside)
+            table[intervals.subject[spells.row][spell], time] = np.exp(spells.log_risk(self.mixture.slopes))[
+                spell
+            ]
+            table *= baseline
+            return table
+
+        cells = (
+            len(self.design.schema.names)
+            if calibrated is None
+            else calibrated.scorer.cells_per_subject(clock)
+        )
+        return Reader(read, len(times) + cells)

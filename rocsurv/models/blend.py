@@ -1,0 +1,81 @@
+"""`rocBlend`, and the blend as users hold it."""
+
+import pandas as pd
+
+from rocsurv.core.arguments import job_count, optional_flag
+from rocsurv.core.control import Control, given_controls
+from rocsurv.core.design import Design
+from rocsurv.display.text.shapes import shape_table
+from rocsurv.learners.blend.controls import blend_controls, reading_controls
+from rocsurv.learners.blend.description import coefficient_table, parts_table, shapes_of
+from rocsurv.learners.blend.fitting import fit_blend
+from rocsurv.learners.blend.model import Blend
+from rocsurv.models.fit import Fit
+from rocsurv.models.fitting import read_design_from
+from rocsurv.models.hints import Ids, Subset, Table
+
+
+class RocBlend(Fit):
+    """A fitted blend of an additive Cox model and a forest, as returned by `rocBlend`."""
+
+    _model: Blend
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        """Each part's `share` of the log hazard, and its held-out `gain` per event with its `se`."""
+        return parts_table(self._model.design, self._model.mixture)
+
+    @property
+    def shapes(self) -> pd.DataFrame | None:
+        """The additive part's log hazard ratio at values of each covariate; None for the forest alone."""
+        additive = self._model.additive
+        return None if additive is None else shape_table(shapes_of(self._model.design, additive))
+
+    @property
+    def coef(self) -> pd.DataFrame | None:
+        """A ridge or plain Cox model's `coef` and `se`, with terms named as in R; otherwise None."""
+        additive = self._model.additive
+        return None if additive is None else coefficient_table(self._model.design, additive)
+
+
+def rocBlend(
+    formula: str,
+    data: Table,
+    id: Ids | None = None,
+    subset: Subset | None = None,
+    control: Control | None = None,
+    *,
+    timeVar: str | None = None,
+    seed: int | None = None,
+    n_jobs: int = -1,
+    progress: bool | None = None,
+) -> RocBlend:
+    """Fit a penalized additive Cox model and a calibrated forest, and blend them in the log hazard.
+
+    It needs no tuning. The arguments are those of `rocForest`, and so are the controls, with two more.
+
+    Parameters
+    ----------
+    control
+        "additive" is "smooth" (the default), "ridge" for straight terms under one penalty, or "cox" for
+        a plain Cox model. "forestShare" is a number from 0, the additive part alone, to 1, the forest
+        alone; or "auto", to choose it by held-out fit. By default it is "auto" for "smooth", and else 0.
+
+    Returns
+    -------
+    RocBlend
+        It works wherever a forest does. `summary()` gives each part's share, and `plot()` the shapes.
+
+    Examples
+    --------
+    >>> from rocsurv import rocBlend, simu
+    >>> cohort = simu(300, 0.25, 1.3, seed=1, form="intervals")
+    >>> fit = rocBlend("Surv(start, stop, death) ~ z1 + z2", cohort, id="id", seed=1)
+    >>> list(fit.parts.index)
+    ['additive', 'forest', 'blend']
+    """
+    given = given_controls(control, of_blend=True)
+    n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
+    read = read_design_from(formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed)
+    design = Design(read.cohort, read.schema, blend_controls(given, read.cohort), "dCON", True, read.seed)
+    return RocBlend(fit_blend(design, n_jobs, progress))
