@@ -8,8 +8,7 @@ import argparse
 import contextlib
 import io
 import json
-import statistics
-import time
+import os
 import tracemalloc
 
 import numpy as np
@@ -39,7 +38,7 @@ def study(n_rows: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
 
 
 def measure(n_rows: int, repeats: int) -> dict[str, float]:
-    """The median time, and from a further run the peak of what the join allocates, its result included."""
+    """Median times, and from a further run the peak of what the join allocates, its result included."""
     subjects, labs, diagnoses = study(n_rows)
     tables = Measurements(labs, "date", by="test"), Events(diagnoses, "date", by="kind")
 
@@ -47,17 +46,18 @@ def measure(n_rows: int, repeats: int) -> dict[str, float]:
         with contextlib.redirect_stdout(io.StringIO()):
             return join_data("Surv(entry, exit, status)", subjects, *tables, id="id", unit="years")
 
-    seconds = []
+    clocks = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = os.times()
         run()
-        seconds.append(time.perf_counter() - started)
+        clocks.append(np.subtract(os.times(), started))
+    user, system, *_, elapsed = np.median(clocks, axis=0)
     tracemalloc.start()
     result = run()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     sizes = {"peak MB": peak / 1e6, "result MB": result.memory_usage().sum() / 1e6}
-    return {"intervals": len(result), "s": statistics.median(seconds), **sizes}
+    return {"intervals": len(result), "s": elapsed, "user s": user, "system s": system, **sizes}
 
 
 def main() -> None:

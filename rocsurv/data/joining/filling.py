@@ -39,7 +39,7 @@ def fill(table: Table, field: Field, interval: Integers, intervals: Intervals, s
     filled.fates[~field.is_known & (table.fates < Fate.NO_VALUE)] = Fate.NO_VALUE
     for name, own in _by_name(field, table.placed.row):
         rows, at = table.placed.row[own], interval[own]
-        fates = np.where(intervals.first[at] == at, np.int8(Fate.BASELINE), np.int8(Fate.WITHIN))
+        fates = np.where(intervals.is_first[at], np.int8(Fate.BASELINE), np.int8(Fate.WITHIN))
         if isinstance(source, Events):
             filled.columns[name] = _so_far(at, intervals, source.count)
             if not source.count:
@@ -60,9 +60,9 @@ def _by_name(field: Field, rows: Integers) -> Iterator[tuple[str, Integers]]:
 
 
 def _so_far(at: Integers, intervals: Intervals, count: bool) -> Integers:
-    total = np.append(0, np.cumsum(np.bincount(at, minlength=len(intervals))))
-    so_far = total[1:] - total[intervals.first]
-    return so_far if count else np.minimum(so_far, 1)
+    subject, last = intervals.subject[at], np.flatnonzero(np.diff(at, append=-1))
+    so_far = last + 1 - np.searchsorted(subject, subject[last])
+    return intervals.carried(at[last], so_far if count else np.minimum(so_far, 1), before=0)
 
 
 def _own_values(field: Field, rows: Integers, source: Measurements) -> pd.Series:
@@ -132,10 +132,7 @@ class _Marker:
         is_repeat[kept] = False
         fates[is_repeat] = Fate.REPEAT
 
-        group = np.full(len(self.intervals), -1)
-        group[at[holds]] = np.flatnonzero(holds)
-        group = np.maximum.accumulate(group)
-        group[np.append(at, -1)[group] < self.intervals.first] = -1  # that one was another subject's
+        group = self.intervals.carried(at[holds], np.flatnonzero(holds), before=-1)
         measured = np.minimum(self.time[kept], self.intervals.start[at])
         return {
             self.name: values.take(group, allow_fill=True),

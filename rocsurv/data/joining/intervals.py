@@ -20,10 +20,19 @@ class Intervals:
     closes: Booleans  # its period
     subject: Integers
     slack: Floats
-    first: Integers  # the subject's first interval
+    is_first: Booleans  # of its subject
 
     def __len__(self) -> int:
         return len(self.period)
+
+    def carried(self, at: Integers, values: Integers, before: int) -> Integers:
+        """Each value from its interval in `at` until the subject's next, and `before` until the first."""
+        changes = self.is_first.copy()
+        changes[at] = True
+        places = np.flatnonzero(changes)
+        held = np.full(len(places), before)
+        held[np.searchsorted(places, at)] = values
+        return np.repeat(held, np.diff(places, append=len(self)))
 
 
 def cut(periods: Periods, tables: Sequence[Placed]) -> tuple[Intervals, list[Integers]]:
@@ -45,6 +54,6 @@ def cut(periods: Periods, tables: Sequence[Placed]) -> tuple[Intervals, list[Int
     closes = np.diff(period, append=-1) != 0
     stop = np.where(closes, periods.stop[period], np.roll(start, -1))
     subject = periods.subject[period]
-    first = interval[periods.first[subject]]
-    intervals = Intervals(period, start, stop, closes, subject, periods.slack[period], first)
+    is_first = np.diff(subject, prepend=-1) != 0
+    intervals = Intervals(period, start, stop, closes, subject, periods.slack[period], is_first)
     return intervals, np.split(interval, bounds[:-1])[1:]

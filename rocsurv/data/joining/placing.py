@@ -95,8 +95,16 @@ def _times(tree: Expression, columns: Columns, subject: Integers, study: Study) 
 
 def _order(subject: Integers, time: Floats) -> Integers:
     """As numpy.lexsort, which is several times slower."""
-    distinct, rank = np.unique(time, return_inverse=True)
-    return np.argsort(subject * len(distinct) + rank, kind="stable")
+    by_time = _stable_order(pd.factorize(time, sort=True)[0])
+    return by_time[_stable_order(subject[by_time])]
+
+
+def _stable_order(keys: Integers) -> Integers:
+    """Each key carries its position in its low bits, since sorting values misses the cache far less."""
+    bits = len(keys).bit_length()
+    packed = keys.astype(np.int64, copy=False) << bits | np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1)
 
 
 def _place(
