@@ -14,10 +14,10 @@ from r_reference.benchmark.responsiveness import readme_example
 
 # Released arguments, in order; those after * are keywords. Add to these, but never remove or reorder.
 RELEASED = {
-    "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress",
-    "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress",
-    "rocBlend": "formula data id subset control * timeVar seed n_jobs progress",
-    "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress",
+    "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress weights",
+    "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress weights",
+    "rocBlend": "formula data id subset control * timeVar seed n_jobs progress weights",
+    "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
     "predict": "object newdata type control * id times landmark horizon",
     "icon": "object data * id times h weight censoring timeVar maxSubjects",
     "rocCurve": "object times data * id h censoring timeVar maxSubjects",

@@ -63,7 +63,8 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
     "boundary": ("constant", _one_of("constant", "kernel")),
     "censoring": (None, _one_of("cox")),
     "calibrate": (False, flag),
-    "na": ("carry", _one_of("carry", "drop", "fail")),
+    "na": ("carry", _one_of("carry", "drop", "fail", "split")),
+    "repeated": (False, flag),
 }
 BLEND_CONTROLS: dict[str, Check] = {
     "additive": _one_of("smooth", "ridge", "cox"),

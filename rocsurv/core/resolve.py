@@ -11,6 +11,7 @@ import pandas as pd
 from rocsurv.core.arguments import positive_number, whole_number
 from rocsurv.core.control import MOST_BINS, MOST_TREES, Control
 from rocsurv.data.followup.cohort import Cohort, Covariate
+from rocsurv.data.followup.missing import are_equal
 from rocsurv.engine.timeline import Floats, Intervals
 from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 
@@ -25,8 +26,12 @@ def intervals_of(cohort: Cohort) -> Intervals:
 
 def rows_read(cohort: Cohort) -> np.ndarray:
     """The rows that hold a follow-up time. No other may sway a fit, or the input form would matter."""
-    first, end = intervals_of(cohort).positions(np.unique(cohort.stop[cohort.last_rows]))
+    first, end = intervals_of(cohort).positions(cohort.follow_up_times)
     return np.flatnonzero(first < end)
+
+
+def observed_values(column: Floats) -> Floats:
+    return np.unique(column[~np.isnan(column)])
 
 
 def resolve(
@@ -115,7 +120,7 @@ def _resolve_disc(disc: Any, covariates: Sequence[Covariate], values: Floats, ro
             f"{len(names)} covariates."
         )
     for j in np.flatnonzero(chosen & ~is_factor):
-        if len(np.unique(values[rows, j])) > MOST_BINS:
+        if len(observed_values(values[rows, j])) > MOST_BINS:
             raise RocsurvError(f"{names[j]!r} has over {MOST_BINS:,} values. Take it out of control 'disc'.")
     return is_factor | chosen
 
@@ -124,10 +129,12 @@ def _looks_discrete(values: Floats, rows: np.ndarray) -> np.ndarray:
     """Numbers with at most three values, and counts."""
     # A few rows are enough to rule out most columns.
     sample = np.sort(values[rows[:: len(rows) // 200 + 1]], axis=0)
-    is_discrete = (sample[1:] != sample[:-1]).sum(axis=0) < _MOST_VALUES_OF_A_COUNT
+    is_discrete = (sample[1:] > sample[:-1]).sum(axis=0) < _MOST_VALUES_OF_A_COUNT
     for j in np.flatnonzero(is_discrete):
-        distinct = np.unique(values[rows, j])
-        is_count = distinct[0] == 0 and distinct[-1] < np.inf and np.all(distinct == np.round(distinct))
+        distinct = observed_values(values[rows, j])
+        is_count = (
+            distinct[:1].tolist() == [0] and distinct[-1] < np.inf and np.all(distinct == np.round(distinct))
+        )
         is_discrete[j] = len(distinct) <= (_MOST_VALUES_OF_A_COUNT if is_count else 3)
     return is_discrete
 
@@ -139,7 +146,7 @@ def _nodes_can_fill_late(cohort: Cohort, rows: np.ndarray, is_discrete: np.ndarr
         return True
     discrete = cohort.values[:, is_discrete][rows]
     same_subject = np.diff(cohort.subject[rows]) == 0
-    return bool((discrete[1:] != discrete[:-1])[same_subject].any())
+    return bool((~are_equal(discrete[1:], discrete[:-1]))[same_subject].any())
 
 
 def _resolve_inbag(inbag: Any, n_trees: int | None, cohort: Cohort) -> tuple[np.ndarray | None, int]:

@@ -11,7 +11,7 @@ from rocsurv.learners.trees.forest import Forest, fit_forest
 from rocsurv.learners.trees.search import Search
 from rocsurv.learners.trees.tree import fit_tree
 from rocsurv.models.forest import RocForest
-from rocsurv.models.hints import Ids, SplitRule, Subset, Table
+from rocsurv.models.hints import Ids, SplitRule, Subset, Table, Weights
 from rocsurv.models.tree import RocTree
 
 
@@ -20,6 +20,7 @@ class _Options(TypedDict, total=False):
     seed: int | None
     n_jobs: int
     progress: bool | None
+    weights: Weights | None
 
 
 @overload
@@ -69,6 +70,7 @@ def rocTree(
     seed: int | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
+    weights: Weights | None = None,
 ) -> RocForest | RocTree:
     """Fit an ROC-guided survival forest or, with `ensemble=False`, a single pruned tree.
 
@@ -96,11 +98,13 @@ def rocTree(
         Threads for fitting and for the fit's predictions; -1 is every core.
     progress
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
+    weights
+        Case weights, as in R's coxph: a column's name, or a number for each row. Only their ratios matter.
     """
     ensemble = flag("ensemble", ensemble)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
     design = read_design_from(
-        formula, data, id, subset, timeVar, read_control(control, ensemble), splitBy, ensemble, seed
+        formula, data, id, subset, timeVar, read_control(control, ensemble), splitBy, ensemble, seed, weights
     )
     if ensemble:
         return RocForest(_finished_forest(design, n_jobs, progress))
@@ -121,6 +125,7 @@ def rocForest(
     seed: int | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
+    weights: Weights | None = None,
 ) -> RocForest:
     """Fit an ROC-guided survival forest. The arguments are those of `rocTree`."""
     return rocTree(
@@ -135,6 +140,7 @@ def rocForest(
         seed=seed,
         n_jobs=n_jobs,
         progress=progress,
+        weights=weights,
     )
 
 
@@ -150,6 +156,7 @@ def tuneForest(
     seed: int | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
+    weights: Weights | None = None,
 ) -> RocForest:
     """Fit a calibrated forest whose controls are chosen by the out-of-bag fit of small pilot forests.
 
@@ -161,7 +168,7 @@ def tuneForest(
     fixed = {"calibrate": True} | given_controls(control)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
     start = read_design_from(
-        formula, data, id, subset, timeVar, read_control(fixed, True), splitBy, True, seed
+        formula, data, id, subset, timeVar, read_control(fixed, True), splitBy, True, seed, weights
     )
     chosen, table = Search(start, set(fixed), n_jobs).run(progress)
     design = Design(
@@ -182,10 +189,20 @@ def read_design_from(
     split_by: str,
     ensemble: bool,
     seed: int | None,
+    weights: Weights | None = None,
 ) -> Design:
     """From the arguments that every fitting call shares."""
     split_by, seed = choice("splitBy", split_by, by_prefix=("dCON", "CON")), seed_from(seed)
-    cohort, schema = read_training(formula, data, id=id, subset=subset, time_var=time_var, na=control["na"])
+    cohort, schema = read_training(
+        formula,
+        data,
+        id=id,
+        subset=subset,
+        time_var=time_var,
+        na=control["na"],
+        weights=weights,
+        repeated=control["repeated"],
+    )
     return Design(cohort, schema, control, split_by, ensemble, seed)
 
 

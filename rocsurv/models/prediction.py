@@ -139,7 +139,9 @@ def predict_with(
         paths, in_training = read_paths(design.schema, newdata, id=id), None
     elif id is None:
         in_training = design.cohort.by_appearance
-        paths = design.cohort.paths(in_training, design.schema.label, design.schema.is_long_form)
+        paths = design.cohort.paths(
+            in_training, design.schema.label, design.schema.is_long_form, design.schema.repeated
+        )
     else:
         raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
     asked = read_landmark(landmark, paths)

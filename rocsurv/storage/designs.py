@@ -25,8 +25,22 @@ def write_design(design: Design) -> tuple[Header, Arrays]:
         "seed": design.seed,
         "origin": design.timeline.origin,
     }
-    names = ("subject", "start", "stop", "event", "values", "ids", "by_appearance", "by_id")
-    arrays = {name: getattr(design.cohort, name) for name in names}
+    names = (
+        "cause",
+        "weight",
+        "cluster",
+        "subject",
+        "start",
+        "stop",
+        "event",
+        "values",
+        "ids",
+        "by_appearance",
+        "by_id",
+    )
+    arrays = {
+        name: getattr(design.cohort, name) for name in names if getattr(design.cohort, name) is not None
+    }
     arrays |= {name: design.control[name] for name in _ARRAY_CONTROLS if design.control[name] is not None}
     return header, arrays
 
@@ -60,8 +74,11 @@ def _read_cohort(arrays: Arrays, schema: Schema) -> Cohort:
         ids=ids,
         by_appearance=take(arrays, "by_appearance", np.int64, len(ids)),
         by_id=take(arrays, "by_id", np.int64, len(ids)),
+        cause=take(arrays, "cause", np.int64, len(subject)) if schema.causes else None,
+        weight=take(arrays, "weight", np.float64, len(subject)) if "weight" in arrays else None,
+        cluster=take(arrays, "cluster", np.int64, len(ids)) if "cluster" in arrays else None,
     )
-    integrity.check_cohort(cohort, schema.covariates)
+    integrity.check_cohort(cohort, schema)
     return cohort
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rocsurv.core.design import Design
-from rocsurv.data.followup.cohort import Cohort, Covariate
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.schema import Schema
 from rocsurv.engine.trees import COVARIATE, LEFT, Tree, Trees
 from rocsurv.errors import RocsurvError
 from rocsurv.storage.archive import Arrays
@@ -26,7 +27,7 @@ def take(arrays: Arrays, name: str, dtype: DTypeLike, *shape: int | None) -> np.
     return array
 
 
-def check_cohort(cohort: Cohort, covariates: tuple[Covariate, ...]) -> None:
+def check_cohort(cohort: Cohort, schema: Schema) -> None:
     subject, start, stop = cohort.subject, cohort.start, cohort.stop
     everyone = np.arange(cohort.n_subjects)
     require(
@@ -38,12 +39,20 @@ def check_cohort(cohort: Cohort, covariates: tuple[Covariate, ...]) -> None:
     in_order = (start[1:] >= stop[:-1]) & (start[1:] > 0)
     has_length = (start >= 0) & (stop < np.inf) & ((start < stop) | ((start == 0) & (stop == 0)))
     require(has_length.all() and in_order[continues].all(), "intervals")
-    require(cohort.event.any() and not cohort.event[:-1][continues].any(), "events")
-    require(not np.isnan(cohort.values).any(), "covariate values")
-    for values, covariate in zip(cohort.values.T, covariates, strict=True):
+    require(cohort.event.any() and (schema.repeated or not cohort.event[:-1][continues].any()), "events")
+    require(schema.na == "split" or not np.isnan(cohort.values).any(), "covariate values")
+    for values, covariate in zip(cohort.values.T, schema.covariates, strict=True):
         require(
-            not covariate.levels or np.isin(values, np.arange(len(covariate.levels))).all(), "factor codes"
+            not covariate.levels
+            or np.isin(values[~np.isnan(values)], np.arange(len(covariate.levels))).all(),
+            "factor codes",
         )
+    if (cause := cohort.cause) is not None:
+        numbers = np.unique(cause[cohort.event]).tolist()
+        require(numbers == list(range(1, len(schema.states))) and not cause[~cohort.event].any(), "causes")
+    require(cohort.weight is None or np.all((cohort.weight > 1e-12) & (cohort.weight < 1e12)), "weights")
+    units = np.unique(cohort.unit)
+    require(np.array_equal(units, np.arange(len(units))), "clusters")
 
 
 def check_trees(trees: Trees, design: Design) -> None:

@@ -1,26 +1,28 @@
 """Complete intervals become a Cohort, whose subjects are in an order that only their data decides."""
 
 import numpy as np
+import pandas as pd
 
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.forms import Spans
+from rocsurv.data.followup.missing import are_equal
 from rocsurv.data.followup.subjects import Subjects
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 
 
 def _runs(
-    subject: Integers, start: np.ndarray, stop: np.ndarray, values: Floats
+    subject: Integers, start: np.ndarray, stop: np.ndarray, event: Booleans, values: Floats
 ) -> tuple[Integers, Integers]:
-    """The first and last row of each run of touching rows with equal values."""
-    continues = (subject[1:] == subject[:-1]) & (start[1:] == stop[:-1])
+    """The first and last row of each run of touching rows with equal values. An event ends one."""
+    continues = (subject[1:] == subject[:-1]) & (start[1:] == stop[:-1]) & ~event[:-1]
     if continues.any():
-        continues &= (values[1:] == values[:-1]).all(axis=1)
+        continues &= are_equal(values[1:], values[:-1]).all(axis=1)
     return np.flatnonzero(np.append(True, ~continues)), np.flatnonzero(np.append(~continues, True))
 
 
 def _row_ranks(table: Floats) -> Integers:
     """Rank rows in dictionary order, by one sort of bytes that compare as their numbers do."""
-    bits = np.ascontiguousarray(table + 0.0).view(np.int64)
+    bits = np.ascontiguousarray(np.where(np.isnan(table), np.nan, table + 0.0)).view(np.int64)
     bits ^= (bits >> 63) | np.iinfo(np.int64).min
     keys = bits.astype(">i8").view(f"S{8 * table.shape[1]}").ravel()
     order = np.argsort(keys)
@@ -44,11 +46,12 @@ def _refined(place: Integers, key: np.ndarray) -> tuple[Integers, Booleans]:
     return refined, shared
 
 
-def _places(subject: Integers, start: Floats, stop: Floats, event: Booleans, values: Floats) -> Integers:
+def _places(subject: Integers, start: Floats, stop: Floats, cause: Integers, values: Floats) -> Integers:
     """Rank subjects by end, event and then path. Those alike at every follow-up time share a place."""
     last = np.flatnonzero(np.diff(subject, append=-1))
-    follow_up, end = np.unique(stop[last], return_inverse=True)
-    place, shared = _refined(np.zeros(len(last), dtype=np.int64), 2 * end + event[last])
+    follow_up, event = np.union1d(stop[last], stop[cause > 0]), cause > 0
+    end = np.searchsorted(follow_up, stop[last])
+    place, shared = _refined(np.zeros(len(last), dtype=np.int64), (cause.max() + 1) * end + cause[last])
     if not shared.any():
         return place
     rows = np.flatnonzero(shared[subject])
@@ -56,8 +59,10 @@ def _places(subject: Integers, start: Floats, stop: Floats, event: Booleans, val
     past_time = np.searchsorted(follow_up, stop[rows], side="right")
     read = past_time > first_time
     rows, first_time, past_time = rows[read], first_time[read], past_time[read]
-    opens, closes = _runs(subject[rows], first_time, past_time, values[rows])
-    piece = _row_ranks(np.column_stack([first_time[opens], past_time[closes], values[rows[opens]]]))
+    opens, closes = _runs(subject[rows], first_time, past_time, event[rows], values[rows])
+    piece = _row_ranks(
+        np.column_stack([first_time[opens], past_time[closes], values[rows[opens]], event[rows[closes]]])
+    )
     owner = subject[rows[opens]]
     # Subjects with equal pieces so far have reached the same time, so they run out of pieces together.
     current = np.flatnonzero(np.diff(owner, prepend=-1))
@@ -68,24 +73,41 @@ def _places(subject: Integers, start: Floats, stop: Floats, event: Booleans, val
     return place
 
 
-def assemble(spans: Spans, values: Floats, subjects: Subjects) -> Cohort:
-    opens, closes = _runs(spans.subject, spans.start, spans.stop, values)
-    start, stop, event = spans.start[opens], spans.stop[closes], spans.status[closes] == 1
+def assemble(
+    spans: Spans,
+    values: Floats,
+    subjects: Subjects,
+    weight: Floats | None = None,
+    cluster: Integers | None = None,
+    has_causes: bool = False,
+) -> Cohort:
+    """`weight` and `cluster` are by span. With causes, a span's status is its cause's number."""
+    n_covariates = values.shape[1]
+    if weight is not None and np.ptp(weight) > 0:  # like a covariate, it tells rows and subjects apart
+        values = np.column_stack([values, weight / weight.max()])
+    opens, closes = _runs(spans.subject, spans.start, spans.stop, spans.status > 0, values)
+    start, stop, cause = spans.start[opens], spans.stop[closes], spans.status[closes].astype(np.int64)
     if len(opens) < len(values):
         values = values[opens]
     is_first = spans.is_first[opens]
     present, subject = spans.subject[opens][is_first], np.cumsum(is_first) - 1
     id_rank = subjects.sorted_ranks()[present]
-    order = np.lexsort((id_rank, _places(subject, start, stop, event, values)))
+    order = np.lexsort((id_rank, _places(subject, start, stop, cause, values)))
     number = np.argsort(order)
     rows = np.argsort(number[subject], kind="stable")
+    unit = None if cluster is None else pd.factorize(cluster[opens][is_first][order])[0]
     return Cohort(
         subject=number[subject][rows],
         start=start[rows],
         stop=stop[rows],
-        event=event[rows],
-        values=np.ascontiguousarray(values[rows]),
+        event=cause[rows] > 0,
+        values=np.ascontiguousarray(values[rows, :n_covariates]),
         ids=subjects.ids[present[order]],
         by_appearance=number,
         by_id=number[np.argsort(id_rank)],
+        cause=cause[rows] if has_causes else None,
+        weight=None
+        if values.shape[1] == n_covariates
+        else values[rows, -1] / values[is_first, -1][order].mean(),
+        cluster=None if unit is None or unit.max() + 1 == len(unit) else unit,
     )

@@ -1,6 +1,6 @@
 """What every input form becomes: a Cohort to fit or score, or Paths to predict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -55,11 +55,32 @@ class Cohort:
     subject: NDArray[np.int64]
     start: NDArray[np.float64]
     stop: NDArray[np.float64]
-    event: NDArray[np.bool_]  # only ever on a subject's last row
-    values: NDArray[np.float64]  # rows x covariates; may be infinite, never NaN
+    event: NDArray[np.bool_]  # of any cause; on a subject's last row alone, unless events may repeat
+    values: NDArray[np.float64]  # rows x covariates; may be infinite, and NaN under na="split"
     ids: np.ndarray  # by subject; row labels if the data had no id
     by_appearance: NDArray[np.int64]  # the subjects in the order the data first shows them
     by_id: NDArray[np.int64]  # the subjects in sorted id order, or row order without an id
+    cause: NDArray[np.int64] | None = None  # by row, with competing risks: from 1, and 0 without an event
+    weight: NDArray[np.float64] | None = None  # by row, if they differ; those at entry average 1
+    cluster: NDArray[np.int64] | None = None  # by subject, numbered from 0 as the subjects first show them
+
+    @property
+    def unit(self) -> NDArray[np.int64]:
+        """By subject: the unit of samples, folds and standard errors."""
+        return np.arange(self.n_subjects) if self.cluster is None else self.cluster
+
+    @property
+    def n_units(self) -> int:
+        return self.n_subjects if self.cluster is None else int(self.cluster.max()) + 1
+
+    @property
+    def follow_up_times(self) -> NDArray[np.float64]:
+        """The distinct times at which a subject leaves or has an event."""
+        return np.union1d(self.stop[self.last_rows], self.stop[self.event])
+
+    def of_cause(self, cause: int) -> "Cohort":
+        """With the other causes as censoring."""
+        return replace(self, event=np.asarray(self.cause == cause), cause=None)
 
     @property
     def n_subjects(self) -> int:
@@ -73,7 +94,9 @@ class Cohort:
     def last_rows(self) -> NDArray[np.int64]:
         return np.searchsorted(self.subject, np.arange(self.n_subjects), side="right") - 1
 
-    def paths(self, subjects: NDArray[np.int64], label: str, is_long_form: bool) -> Paths:
+    def paths(
+        self, subjects: NDArray[np.int64], label: str, is_long_form: bool, repeated: bool = False
+    ) -> Paths:
         """The paths of these subjects, in this order."""
         first, last = self.first_rows[subjects], self.last_rows[subjects]
         position, rows = expand_ranges(first, last + 1)
@@ -87,7 +110,7 @@ class Cohort:
             values=self.values[rows],
             ids=self.ids[subjects],
             entry=self.start[first],
-            event_time=np.where(self.event[last], self.stop[last], np.nan),
+            event_time=np.where(self.event[last] & (not repeated), self.stop[last], np.nan),
             label=label,
             measured=measured,
         )

@@ -91,6 +91,10 @@ def keep_present_levels(
     """Drop absent levels, recoding `values` in place. A boolean keeps both of its own."""
     finished = list(covariates)
     for position, covariate in enumerate(covariates):
+        if np.isnan(values[0, position]) and np.isnan(values[:, position]).all():
+            raise RocsurvError(
+                f"The covariate {covariate.name!r} is never observed. Leave it out of the formula."
+            )
         if covariate.kind == "number" or (covariate.kind, covariate.levels) == ("ordered", _BOOLEAN):
             continue
         vector = Vector("factor", values[:, position], covariate.levels)

@@ -13,9 +13,10 @@ from rocsurv.data.formula.syntax import Expression, deparse
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_numbers
 
 _ONE_EVENT = (
-    "Only a subject's last row may have the event. For recurrent events keep the rows up to the first. If "
-    "the status is repeated at every visit, name the visit times with timeVar=. If the rows are separate "
-    "units, such as two eyes, leave id= out."
+    "Only a subject's last row may have the event. For recurrent events keep the rows up to the first, or "
+    "model their rate with control={'repeated': True}. If the status is repeated at every visit, "
+    "name the visit times with timeVar=. If the rows are separate units, such as two eyes, "
+    "leave id= out and add cluster(id) to the formula."
 )
 
 
@@ -107,7 +108,7 @@ def empty_intervals(spans: Spans, subjects: Subjects) -> Booleans:
     return empty
 
 
-def from_intervals(spans: Spans, subjects: Subjects) -> Spans:
+def from_intervals(spans: Spans, subjects: Subjects, repeated: bool) -> Spans:
     spans = spans.sorted_by(spans.start)
     placed = spans.take(~np.isnan(spans.start))
     overlaps = (placed.start < placed.previous(placed.stop)) | (placed.start == placed.previous(placed.start))
@@ -117,7 +118,8 @@ def from_intervals(spans: Spans, subjects: Subjects) -> Spans:
         "Each must start at or after the stop before it. Remove repeated rows; if the rows are "
         "separate units, such as two eyes, give each its own id or leave id= out.",
     )
-    check_events(placed, subjects)
+    if not repeated:
+        check_events(placed, subjects)
     return spans
 
 

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from rocsurv.data.followup.causes import read_causes
 from rocsurv.data.followup.forms import Spans
 from rocsurv.data.followup.status import Coding
 from rocsurv.data.followup.subjects import Subjects
@@ -37,7 +38,12 @@ def is_one_two_coded(status: Expression, columns: Columns) -> bool:
 
 
 def _read(
-    response: Response, visit: Expression | None, coding: Coding, columns: Columns, rows: Integers
+    response: Response,
+    visit: Expression | None,
+    coding: Coding,
+    states: tuple[str, ...],
+    columns: Columns,
+    rows: Integers,
 ) -> tuple[Floats, ...]:
     """Start, stop and status. Without a status every row is an event."""
     start = response.start if visit is None else visit
@@ -45,6 +51,8 @@ def _read(
         np.ones(len(rows)) if tree is None else _leniently(tree, columns, rows)
         for tree in (start, response.stop, response.status)
     )
+    if states and response.status is not None:
+        return starts, stops, np.minimum(read_causes(evaluate(response.status, columns, rows), "", states), 1)
     return starts, stops, status - (coding == "1/2")
 
 
@@ -85,6 +93,7 @@ def report_cuts(
     response: Response,
     visit: Expression | None,
     coding: Coding,
+    states: tuple[str, ...],
     columns: Columns,
     subjects: Subjects,
 ) -> str:
@@ -95,7 +104,7 @@ def report_cuts(
         return ""
     subject = subjects.of_row[rows]
     try:
-        rest = Spans(rows, subject, *_read(response, visit, coding, columns, rows))
+        rest = Spans(rows, subject, *_read(response, visit, coding, states, columns, rows))
     except RocsurvError:
         return (
             f"subset leaves out some rows of {subjects.describe(subject)}. Their times or status "

@@ -17,6 +17,7 @@ class Completion:
     complete: Booleans  # by row
     filled: int
     counts: dict[str, int]  # the missing cells of each column that has any
+    kept: int  # cells left missing, for the model to deal with
 
     @property
     def where(self) -> str:
@@ -30,6 +31,11 @@ class Completion:
         if not self.complete.all():
             outcomes.append(", ".join([f"{counted((~self.complete).sum(), 'row')} dropped", *lost]))
         return f"Missing values in {self.where}: {'; '.join(outcomes)}." if outcomes else ""
+
+
+def are_equal(first: Floats, second: Floats) -> Booleans:
+    """Cell by cell, with missing equal to missing."""
+    return (first == second) | (np.isnan(first) & np.isnan(second))
 
 
 def carried_forward(column: Floats, subject: Integers) -> Floats:
@@ -53,11 +59,13 @@ def complete_rows(
     absent = absent[:, gapped]
     counts = {name: int(rows.sum()) for name, rows in unknown.items() if rows.any()}
     counts |= {covariates[x].name: int(count) for x, count in zip(gapped, absent.sum(axis=0), strict=True)}
-    if na == "carry":
+    if na in ("carry", "split"):
         for position in gapped:
             values[:, position] = carried_forward(values[:, position], subject)
-    complete = ~np.any([np.isnan(values[:, gapped]).any(axis=1), *unknown.values()], axis=0)
-    completion = Completion(complete, int(absent[complete].sum()), counts)
+    still_absent = np.isnan(values[:, gapped])
+    complete = ~np.any([still_absent.any(axis=1) & (na != "split"), *unknown.values()], axis=0)
+    kept = int(still_absent[complete].sum())
+    completion = Completion(complete, int(absent[complete].sum()) - kept, counts, kept)
     if na == "fail":
         subjects.refuse(
             subject[~complete],

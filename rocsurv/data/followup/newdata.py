@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rocsurv.data.followup import forms
+from rocsurv.data.followup.causes import read_causes
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.data.followup.covariates import NewValues
 from rocsurv.data.followup.forms import Spans
@@ -26,9 +27,13 @@ def _if_present(tree: Expression | None, columns: Columns) -> Expression | None:
 def _read_rows(schema: Schema, start: Expression | None, columns: Columns, subjects: Subjects) -> Spans:
     """Times and status as far as newdata has them."""
     status = np.full(len(columns), np.nan)
-    if (tree := _if_present(schema.response.status, columns)) is not None:
+    # An event that may repeat ends nothing, so it says nothing of a path.
+    if not schema.repeated and (tree := _if_present(schema.response.status, columns)) is not None:
         try:
-            status, _ = read_status(evaluate(tree, columns), deparse(tree), schema.status_coding)
+            if schema.states:
+                status = np.minimum(read_causes(evaluate(tree, columns), deparse(tree), schema.states), 1)
+            else:
+                status, _ = read_status(evaluate(tree, columns), deparse(tree), schema.status_coding)
         except RocsurvError as error:
             raise RocsurvError(f"{error} To predict, newdata needs no status column.") from None
     stop = _if_present(schema.response.stop, columns)
@@ -67,7 +72,7 @@ def _arrange(spans: Spans, schema: Schema, subjects: Subjects) -> Spans:
     if empty.any():
         where = subjects.describe(spans.subject[empty])
         warn(f"Dropped {counted(empty.sum(), 'zero-length interval')} from newdata ({where}).")
-    return forms.from_intervals(spans.take(~empty), subjects)
+    return forms.from_intervals(spans.take(~empty), subjects, schema.repeated)
 
 
 def _own_times(spans: Spans, schema: Schema) -> Floats:

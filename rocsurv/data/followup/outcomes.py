@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup import forms
+from rocsurv.data.followup.causes import learn_states, merged_as_censored, read_causes
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.forms import Spans
 from rocsurv.data.followup.left_out import is_one_two_coded, report_cuts
-from rocsurv.data.followup.missing import complete_rows
-from rocsurv.data.followup.schema import MissingRule
+from rocsurv.data.followup.missing import are_equal, complete_rows
+from rocsurv.data.followup.schema import MissingRule, Schema
 from rocsurv.data.followup.status import Coding, read_status
 from rocsurv.data.followup.subjects import Subjects, empty_rows
 from rocsurv.data.formula.columns import Columns
@@ -28,7 +29,7 @@ def _settle_rows_at_zero(spans: Spans, values: Floats) -> tuple[Spans, Booleans]
         return spans, idle
     # Someone's follow-up ends at 0, so values are read there, and the next row must not reach back to it.
     rows = np.flatnonzero(idle)
-    read = rows[(values[rows] != values[rows + 1]).any(axis=1)]
+    read = rows[~are_equal(values[rows], values[rows + 1]).all(axis=1)]
     start = spans.start.copy()
     start[read + 1], idle[read] = np.finfo(float).tiny, False
     return replace(spans, start=start), idle
@@ -49,11 +50,13 @@ class FollowUp:
         self,
         response: Response,
         visit: Expression | None,
-        coding: Coding | None,
         columns: Columns,
         subjects: Subjects,
         chosen: Booleans,
+        repeated: bool,
+        fitted: Schema | None = None,
     ) -> None:
+        """The status is read as it was in `fitted`, or else as its values suggest."""
         subjects, self._given_numbers = _renumbered(subjects, chosen)
         self.subjects = subjects
         self.notes: list[str] = []
@@ -61,38 +64,58 @@ class FollowUp:
         self.stop_text = deparse(response.stop)
         self.status_text = "status" if response.status is None else deparse(response.status)
         self.advice = forms.choice_of_calls(self.stop_text, self.status_text)
-        self.coding: Coding = coding or "0/1"
+        self.coding: Coding = "0/1" if fitted is None else fitted.status_coding
+        self.states = () if fitted is None else fitted.states
+        self.merged: tuple[str, ...] = ()
+        self._cause = np.ones(len(subjects.ids))  # by subject, of its event
 
         if (empty := empty_rows(subjects, columns, chosen)).any():
             self._tell(f"Dropped {counted(empty.sum(), 'empty row')}.")
-        spans = self._read(response, coding, columns, np.flatnonzero(chosen & ~empty))
+        spans = self._read(response, fitted is None, columns, np.flatnonzero(chosen & ~empty))
         if response.start is not None:
             spans = forms.from_intervals(
-                self._without_empty(spans, forms.empty_intervals(spans, subjects)), subjects
+                self._without_empty(spans, forms.empty_intervals(spans, subjects)), subjects, repeated
             )
         elif visit is not None:
             spans = self._from_visits(spans)
         else:
             spans = forms.from_long(spans, subjects, self.advice)
-        if cuts := report_cuts(spans, ~chosen, response, visit, self.coding, columns, subjects):
+        if cuts := report_cuts(spans, ~chosen, response, visit, self.coding, self.states, columns, subjects):
             self._tell(cuts)
         is_long = self.start is None and not spans.is_first.all()
         self.sparse = forms.lacks_follow_up_times(spans) if is_long else None
         self.spans = spans
 
-    def _read(self, response: Response, coding: Coding | None, columns: Columns, rows: Integers) -> Spans:
+    def _read(self, response: Response, is_new: bool, columns: Columns, rows: Integers) -> Spans:
         """The times and status at `rows`, read as if the table had no others."""
-        own = columns.only(rows)
+        own, subjects = columns.only(rows), replace(self.subjects, of_row=self.subjects.of_row[rows])
         status = np.ones(len(rows))
         if response.status is not None:
-            status, self.coding = read_status(evaluate(response.status, own), self.status_text, coding)
-            # Alone, the censored rows of a 1/2 status would pass for events. R finds none among them.
-            only_ones = coding is None and self.coding == "0/1" and not np.any(status == 0)
-            if only_ones and own is not columns and is_one_two_coded(response.status, columns):
-                status, self.coding = status - 1, "1/2"
-        subjects = replace(self.subjects, of_row=self.subjects.of_row[rows])
+            status = self._status(response.status, is_new, own, None if own is columns else columns)
+            self.merged = merged_as_censored(response.status, status == 0, own)
+        if self.states:
+            whose, cause = subjects.of_row[status > 0], status[status > 0]
+            self._cause[whose], status = cause, np.minimum(status, 1)
+            subjects.refuse(
+                whose[self._cause[whose] != cause],
+                "A subject has events of two causes",
+                "Keep its rows up to the first event.",
+            )
         spans = forms.read_spans(self.start, response.stop, status, np.arange(len(rows)), own, subjects)
         return replace(spans, row=rows)
+
+    def _status(self, tree: Expression, is_new: bool, own: Columns, whole_table: Columns | None) -> Floats:
+        vector = evaluate(tree, own)
+        if is_new:
+            self.states = learn_states(tree, vector, whole_table)
+        if self.states:
+            return read_causes(vector, self.status_text, self.states)
+        status, self.coding = read_status(vector, self.status_text, None if is_new else self.coding)
+        # Alone, the censored rows of a 1/2 status would pass for events. R finds none among them.
+        only_ones = is_new and self.coding == "0/1" and not np.any(status == 0)
+        if only_ones and whole_table is not None and is_one_two_coded(tree, whole_table):
+            status, self.coding = status - 1, "1/2"
+        return status
 
     def _tell(self, message: str) -> None:
         warn(message)
@@ -127,7 +150,9 @@ class FollowUp:
     def complete(
         self, covariates: tuple[Covariate, ...], values: Floats, na: MissingRule
     ) -> tuple[Spans, Floats]:
-        """Settle missing values, given the covariates at `spans.row`. Subjects regain their numbers."""
+        """Settle missing values, given the covariates at `spans.row`. Subjects regain their numbers,
+        and an event's status becomes the number of its cause.
+        """
         spans = self.spans
         if self.sparse is not None and self.sparse.any():
             self.subjects.refuse(
@@ -152,5 +177,8 @@ class FollowUp:
         lost_events = counted((spans.status[~kept] == 1).sum(), "event")
         if report := completion.report(f"losing {lost_subjects} and {lost_events}"):
             self._tell(report)
-        left = replace(left, subject=self._given_numbers[left.subject])
+        elif completion.kept:
+            self.notes.append(f"Missing values in {completion.where} were kept, and so were their subjects.")
+        status = left.status * self._cause[left.subject]
+        left = replace(left, subject=self._given_numbers[left.subject], status=status)
         return left, values if kept.all() else values[kept]

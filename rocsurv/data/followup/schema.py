@@ -4,16 +4,20 @@ from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import Any, Literal, get_args
 
+import numpy as np
+
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.status import Coding
 from rocsurv.data.formula.evaluate import refuse_unknown_functions
-from rocsurv.data.formula.syntax import Expression, Name, names_in, parse
+from rocsurv.data.formula.syntax import Expression, Name, names_in, number_text, parse
 from rocsurv.data.formula.terms import Response
-from rocsurv.errors import RocsurvError
+from rocsurv.errors import RocsurvError, did_you_mean, first_few
 
 MAX_LEVELS = 1_000
 
-MissingRule = Literal["carry", "drop", "fail"]
+_LISTS = ("terms", "notes", "states", "merged")
+
+MissingRule = Literal["carry", "drop", "fail", "split"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,25 @@ class Schema:
     covariates: tuple[Covariate, ...]
     notes: tuple[str, ...]
     computed_visit: str | None = None  # the expression in `time_var`, if that is not a column's name
+    states: tuple[str, ...] = ()  # with competing risks: the level of censoring, and then the causes
+    merged: tuple[str, ...] = ()  # the values that a status such as `code == 2` censors, if several
+    repeated: bool = False
+    weights: str | None = None  # their column; empty if they came as a vector
+    cluster: str | None = None
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return self.states[1:]
+
+    @property
+    def risk_cautions(self) -> list[str]:
+        """For whatever speaks of risk."""
+        if not self.merged:
+            return []
+        return [
+            f"The status counts {first_few(self.merged)} alike as censored. If one of them is an event that "
+            "prevents this one, risks are overstated: give the status as a factor, for competing risks."
+        ]
 
     @property
     def label(self) -> str:
@@ -73,7 +96,7 @@ class Schema:
     def to_dict(self) -> dict[str, Any]:
         covariates = [{"name": x.name, "kind": x.kind, "levels": list(x.levels)} for x in self.covariates]
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        return plain | {"terms": list(self.terms), "covariates": covariates, "notes": list(self.notes)}
+        return plain | {name: list(plain[name]) for name in _LISTS} | {"covariates": covariates}
 
     @classmethod
     def from_dict(cls, saved: Any) -> "Schema":
@@ -83,11 +106,15 @@ class Schema:
         _require(saved.keys() == {x.name for x in fields(cls)}, "list of fields")
         for name in ("formula", "stop"):
             _require(isinstance(saved[name], str), name)
-        for name in ("start", "status", "id_name", "time_var", "computed_visit"):
+        for name in ("start", "status", "id_name", "time_var", "computed_visit", "weights", "cluster"):
             _require(saved[name] is None or isinstance(saved[name], str), name)
-        for name in ("terms", "notes"):
+        for name in _LISTS:
             _require(_is_text_list(saved[name]), name)
         _require(saved["status_coding"] in get_args(Coding), "status_coding")
+        _require(len(set(saved["states"])) == len(saved["states"]) not in (1, 2), "list of causes")
+        _require(
+            saved["repeated"] is False or (saved["repeated"] is True and not saved["states"]), "repeated"
+        )
         _require(saved["na"] in get_args(MissingRule), "na")
         _require(saved["has_id"] is True or (saved["has_id"] is False and saved["id_name"] is None), "has_id")
         _require(saved["time_var"] is None or (saved["has_id"] and saved["start"] is None), "time_var")
@@ -97,11 +124,12 @@ class Schema:
         _require(
             0 < len({x.name for x in covariates}) == len(covariates) == len(saved["terms"]), "covariates"
         )
-        tuples = {"terms": tuple(saved["terms"]), "covariates": covariates, "notes": tuple(saved["notes"])}
+        tuples = {name: tuple(saved[name]) for name in _LISTS} | {"covariates": covariates}
         schema = cls(**(saved | tuples))
         try:
             parts = [schema.response.start, schema.response.stop, schema.response.status, *schema.expressions]
             parts.append(schema.visit)
+            parts += [] if schema.cluster is None else [parse(schema.cluster)]
             for part in filter(None, parts):
                 refuse_unknown_functions(part)
         except RocsurvError:
@@ -116,7 +144,7 @@ def _require(holds: bool, part: str) -> None:
 
 
 def _is_text_list(saved: object) -> bool:
-    return isinstance(saved, list) and all(isinstance(item, str) for item in saved)
+    return isinstance(saved, list | tuple) and all(isinstance(item, str) for item in saved)
 
 
 def _covariate_from_dict(saved: Any) -> Covariate:
@@ -126,3 +154,21 @@ def _covariate_from_dict(saved: Any) -> Covariate:
     _require(_is_text_list(levels) and len(set(levels)) == len(levels) <= MAX_LEVELS, "list of levels")
     _require(bool(levels) == (kind != "number"), "list of levels")
     return Covariate(name, kind, tuple(levels))
+
+
+def read_cause(schema: Schema, cause: object) -> int:
+    """The number, from 1, of the cause with this label. None is the first."""
+    if not schema.causes:
+        raise RocsurvError(
+            "cause is for competing risks, and this fit has one kind of event. Leave it out, or give the "
+            "status as a factor, as in Surv(time, factor(status))."
+        )
+    if cause is None:
+        return 1
+    label = number_text(float(cause)) if isinstance(cause, float | np.floating) else str(cause)[:200]
+    if label not in schema.causes:
+        raise RocsurvError(
+            f"cause must be one of {first_few(map(repr, schema.causes), 20)}, not {label!r}."
+            f"{did_you_mean(label, schema.causes)}"
+        )
+    return schema.causes.index(label) + 1

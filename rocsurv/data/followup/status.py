@@ -88,6 +88,8 @@ def _read(vector: Vector, text: str, coding: Coding | None) -> tuple[Floats, Cod
     raise RocsurvError(
         f"{found}, and must be 0/1, 1/2 or boolean. Say which is the event, as in "
         f"Surv(..., {text} == {number_text(distinct[-1])}); the others then count as censored."
+        + f" For competing risks write Surv(..., factor({text})), with the lowest value for censoring."
+        * (len(distinct) > 2)
     )
 
 
@@ -110,5 +112,7 @@ def _label_values(vector: Vector, text: str) -> Floats:
         raise RocsurvError(
             f"The status {text} has the labels {first_few(map(repr, sorted(labels)))}. Say which is the "
             f"event, as in Surv(..., {text} == {example}); the others then count as censored."
+            + f" For competing risks write factor({text}, levels = c(...)), with censoring first."
+            * (len(labels) > 2)
         )
     return as_numbers(vector, f"The status {text}")

@@ -53,11 +53,11 @@ class Subjects:
         return np.argsort(order)
 
 
-def _by_row(given: object, argument: str, columns: Columns) -> pd.Series:
+def by_row(given: object, argument: str, columns: Columns) -> pd.Series:
     series = as_series(given)
     if series is None or len(series) != len(columns):
         found = repr(given)[:40] if series is None else f"{len(series):,} values"
-        text = "a column's name" if argument == "id" else 'an expression such as "age > 50"'
+        text = 'an expression such as "age > 50"' if argument == "subset" else "a column's name"
         raise RocsurvError(
             f"{argument} must be {text}, or one value for each of the {len(columns):,} rows, not {found}."
         )
@@ -71,20 +71,24 @@ def _by_row(given: object, argument: str, columns: Columns) -> pd.Series:
     return series
 
 
+def column_name(series: pd.Series, columns: Columns) -> str | None:
+    """The column that the series is, if it is one."""
+    name = series.name
+    is_column = isinstance(name, str) and name in columns and columns.series(name).array.equals(series.array)
+    return str(name) if is_column else None
+
+
 def read_subjects(id: object, columns: Columns, chosen: Booleans | None = None) -> Subjects:
     """An id that is on no `chosen` row counts as missing."""
     if id is None:
         return Subjects(np.arange(len(columns)), columns.row_labels(), has_id=False)
     if isinstance(id, str):
-        name, series = id, columns.series(id)
+        name: str | None = id
+        series = columns.series(id)
     else:
-        series = _by_row(id, "id", columns)
+        series = by_row(id, "id", columns)
         # id=data.patient means the column, which `~ .` must leave out and newdata will have too.
-        name = series.name
-        if not (
-            isinstance(name, str) and name in columns and columns.series(name).array.equals(series.array)
-        ):
-            name = None
+        name = column_name(series, columns)
     try:
         codes, distinct = pd.factorize(series)
     except (TypeError, NotImplementedError):
@@ -107,7 +111,7 @@ def id_columns(id: object, subjects: Subjects, columns: Columns) -> list[str]:
     """The columns that `~ .` leaves out as the id. An array may well be a column without its name."""
     if subjects.name is not None or id is None:
         return [] if subjects.name is None else [subjects.name]
-    given = _by_row(id, "id", columns)
+    given = by_row(id, "id", columns)
     return [str(label) for label, column in columns.frame.items() if _same_cells(column, given)]
 
 
@@ -167,7 +171,7 @@ def read_subset(subset: object, columns: Columns) -> Booleans:
     if isinstance(subset, str):
         vector = evaluate(fix_shorthands(parse(subset), columns), columns)
     else:
-        vector = from_column(_by_row(subset, "subset", columns), "subset")
+        vector = from_column(by_row(subset, "subset", columns), "subset")
     if spells_truth(vector):
         values = truth_values(vector)
     elif vector.kind == "logical":

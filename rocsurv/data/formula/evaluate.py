@@ -38,7 +38,7 @@ _ADVICE = {
     "strata": "Trees find interactions themselves: write the plain column, or fit each stratum with subset=.",
     "interaction": "Trees find interactions themselves: write a + b.",
     "offset": "A tree has no linear predictor to add it to: write the plain column.",
-    "cluster": "Leave it out, and name the column of subjects with id=.",
+    "cluster": "It is a term of its own, as in ~ age + cluster(site).",
     "frailty": "Leave it out, or write factor(x) to split on the groups.",
     "tt": "Trees find changes over time themselves: write the plain column.",
     "relevel": "Trees have no reference level: write the plain column.",

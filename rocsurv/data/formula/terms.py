@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,8 @@ class Response:
 
 def read_formula(
     formula: object, columns: Columns, id_and_visit: Iterable[str]
-) -> tuple[Response, list[Expression]]:
+) -> tuple[Response, list[Expression], Expression | None]:
+    """The response, the covariates and the cluster."""
     if not isinstance(formula, str):
         raise RocsurvError(f"formula must be text such as {_EXAMPLE}, not {type(formula).__name__}.")
     tree = parse_unchecked(formula) if formula.strip() else None
@@ -53,6 +55,7 @@ def read_formula(
     taken |= {name + MEASURED for name in columns.names}
     dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
     terms = _expand(tree.arguments[1], columns, dot)
+    cluster = _take_cluster(terms, tree)
     if Name(".") in parts_of(tree):
         named = set(names_in(tree))
         brought = [x.name for x in terms.values() if isinstance(x, Name) and x.name not in named]
@@ -68,7 +71,26 @@ def read_formula(
             "~ . includes the column 'Unnamed: 0', which is usually a file's row numbers. "
             "Read the file with index_col=0, or write ~ . - `Unnamed: 0`."
         )
-    return response, list(terms.values())
+    return response, list(terms.values()), cluster
+
+
+def _is_cluster(tree: Expression) -> TypeGuard[Call]:
+    return isinstance(tree, Call) and tree.function == "cluster"
+
+
+def _take_cluster(terms: dict[str, Expression], tree: Expression) -> Expression | None:
+    """Remove the term cluster(x), and x too unless the formula names it again."""
+    found = [term for term in terms.values() if _is_cluster(term)]
+    if len(found) > 1:
+        raise RocsurvError("A formula may have one cluster(). With nested clusters, name the outer one.")
+    if not found:
+        return None
+    (cluster,) = found[0].arguments
+    del terms[deparse(found[0])]
+    for name in map(Name, names_in(cluster)):
+        if parts_of(tree).count(name) == parts_of(cluster).count(name):
+            terms.pop(deparse(name), None)
+    return cluster
 
 
 def _same_numbers(first: pd.Series, second: pd.Series, shift: int = 0) -> bool:
@@ -153,7 +175,9 @@ def read_response(tree: Expression, columns: Columns) -> Response:
     parts = [_with_columns(given[name], columns) for name in ("time", "time2", "event") if name in given]
     expected = "counting" if len(parts) == 3 else "right"
     typed = kind.value if isinstance(kind, Constant) else None
-    if kind is not None and not (typed and isinstance(typed, str) and expected.startswith(typed)):
+    if typed == "mstate" and len(parts) > 1:
+        parts[-1] = Call("factor", (parts[-1],), ("",))
+    elif kind is not None and not (typed and isinstance(typed, str) and expected.startswith(typed)):
         raise RocsurvError(
             f"In {deparse(tree)}: the type cannot be {deparse(kind)}. Only right-censored times, "
             'Surv(time, status), and "counting" intervals, Surv(start, stop, event), can be fitted.'
@@ -195,7 +219,12 @@ def _group(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> di
         if tree.function == "(":
             return _expand(tree.arguments[0], columns, dot)
         _refuse_formula_operator(tree)
-    term = _with_columns(tree, columns)
+    if _is_cluster(tree):
+        term: Expression = Call(
+            "cluster", (_with_columns(match_arguments(tree, ("x",))["x"], columns),), ("",)
+        )
+    else:
+        term = _with_columns(tree, columns)
     return {deparse(term): term}
 
 
