@@ -18,7 +18,7 @@ RELEASED = {
     "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress weights",
     "rocBlend": "formula data id subset control * timeVar seed n_jobs progress weights",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
-    "predict": "object newdata type control * id times landmark horizon",
+    "predict": "object newdata type control * id times landmark horizon cause",
     "icon": "object data * id times h weight censoring timeVar maxSubjects",
     "rocCurve": "object times data * id h censoring timeVar maxSubjects",
     "brier": "object data * id times landmark horizon",

@@ -59,6 +59,11 @@ class Design:
         if not isinstance(control["weight"], str):
             control["weight"] = weights_at(self.grid.times, control["weight"], "control 'weight'").tolist()
 
+    def of_cause(self, cause: int) -> "Design":
+        """For an ensemble of its own, with the other causes as censoring."""
+        cohort, schema = self.cohort.of_cause(cause), self.schema.of_cause(cause)
+        return Design(cohort, schema, self.control, self.split_by, True, self.seed, self.timeline.origin)
+
     @property
     def span(self) -> float:
         """The length of follow-up up to tau."""

@@ -32,6 +32,14 @@ class HazardModel(Fitted, Protocol):
 
     smoothing: Smoothing
 
+    def of_cause(self, cause: int) -> "HazardModel":
+        """The model of one cause's hazard, numbered from 1. With one kind of event, that is this one."""
+        return self
+
+    def counts_events(self) -> bool:
+        """Whether an increment is the share of a risk set that had an event."""
+        return False
+
     def increment_reader(self) -> Reader:
         """Reads dH at the training event times, and 0 outside a subject's intervals."""
         ...

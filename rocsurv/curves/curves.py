@@ -1,20 +1,22 @@
 """The whole predicted curves of some covariate paths, computed whenever they are asked for."""
 
+import copy
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from rocsurv.core.memory import check_memory
 from rocsurv.core.protocols import HazardModel
 from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.curves.incidence import increments_by_cause, risk_reader
 from rocsurv.curves.reading import read_table
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, Timeline, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 
-PredictionType = Literal["survival", "risk", "hazard", "cumhaz", "node"]
-_METHODS = {"cumhaz": "cumulative_hazard", "node": "nodes"} | {x: x for x in ("survival", "risk", "hazard")}
+PredictionType = Literal["survival", "risk", "incidence", "hazard", "cumhaz", "node"]
+_METHODS = {"cumhaz": "cumulative_hazard", "node": "nodes", "incidence": "risk"}
 
 
 class Curves:
@@ -22,6 +24,9 @@ class Curves:
 
     The `times` of `values`, and of the methods it calls, are a list for all paths or a row for each.
     """
+
+    # With competing risks: whose risk and hazards are read, if not any event's. Survival is always from all.
+    cause: int | None = None
 
     def __init__(
         self,
@@ -56,8 +61,16 @@ class Curves:
         """Where each curve begins. Rows without times begin with training follow-up."""
         return self.entry if self.paths.is_dated else np.maximum(self.entry, self._timeline.origin)
 
+    def of_cause(self, cause: int | None) -> Self:
+        other = copy.copy(self)
+        other.cause = cause
+        return other
+
+    def incidence(self, times: Floats, cause: int) -> Floats:
+        return self.of_cause(cause).risk(times)
+
     def values(self, type: str, times: Floats) -> np.ndarray:
-        return getattr(self, _METHODS[type])(times)
+        return getattr(self, _METHODS.get(type, type))(times)
 
     def _subjects(self, times: Floats, from_entry: bool = False) -> Subjects:
         """The paths as intervals to read at sorted `times`. The first row reaches back to 0, or to entry."""
@@ -74,8 +87,8 @@ class Curves:
         intervals = Intervals(subject, start, np.where(stop <= 0, -1.0, stop), self.paths.values)
         return Subjects(intervals, len(self.entry), self._in_training)
 
-    def _from_cumulative_hazard(self, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
-        """`reduce` gets the cumulative hazard before the first event time, and then at each."""
+    def _from_sums(self, steps: Reader, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
+        """`reduce` gets the sum of the steps before the first event time, and then at each."""
 
         def accumulate(rows: slice, increments: Floats) -> Floats:
             cumulative = np.zeros((len(increments), increments.shape[1] + 1))
@@ -83,7 +96,26 @@ class Curves:
             return reduce(rows, cumulative)
 
         subjects = self._subjects(self._timeline.event_times, from_entry=True)
-        return read_table(self.model.increment_reader(), subjects, self.model.n_jobs, n_columns, accumulate)
+        return read_table(steps, subjects, self.model.n_jobs, n_columns, accumulate)
+
+    def _from_log_survival(self, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
+        """As `_from_sums`, of minus the log of survival."""
+        self._refuse_repeated_events()
+        if not self.model.design.schema.causes:
+            return self._from_sums(self.model.increment_reader(), n_columns, reduce)
+
+        def logged(rows: slice, risk: Floats) -> Floats:
+            with np.errstate(divide="ignore"):
+                return reduce(rows, -np.log1p(-np.minimum(risk, 1.0)))
+
+        return self._from_sums(risk_reader(self.model, None), n_columns, logged)
+
+    def _refuse_repeated_events(self) -> None:
+        if self.model.design.schema.repeated:
+            raise RocsurvError(
+                "A rate of repeated events does not give the chance of having none. Use type='cumhaz' for "
+                "the expected count or 'hazard' for the rate; for survival, fit the rows up to the first."
+            )
 
     def _settle(self, times: Floats) -> Floats:
         check_memory(
@@ -104,19 +136,32 @@ class Curves:
             listed = first_few(f"{time:g}" for time in late)
             warn(f"Training follow-up ends at {last:g}, so at times {listed} {consequence}.")
 
-    def cumulative_hazard(self, times: Floats) -> Floats:
+    def _sums_at(self, steps: Reader, times: Floats) -> Floats:
         times = self._settle(times)
         columns = np.searchsorted(self._timeline.event_times, times, side="right")
-        return self._from_cumulative_hazard(
+        return self._from_sums(
+            steps,
             times.shape[-1],
-            lambda rows, cumulative: self._from_entry(rows, times, _picked(cumulative, columns, rows)),
+            lambda rows, sums: self._from_entry(rows, times, _picked(sums, columns, rows)),
         )
 
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        if (cause := self.cause) is None:
+            return self._sums_at(self.model.increment_reader(), times)
+        every = increments_by_cause(self.model)
+        return self._sums_at(every._replace(read=lambda subjects: every.read(subjects)[cause - 1]), times)
+
     def survival(self, times: Floats) -> Floats:
+        if self.model.design.schema.causes:
+            return 1 - self.of_cause(None).risk(times)
+        self._refuse_repeated_events()
         curves = self.cumulative_hazard(times)
         return np.exp(np.negative(curves, out=curves), out=curves)
 
     def risk(self, times: Floats) -> Floats:
+        if self.model.design.schema.causes:
+            return np.minimum(self._sums_at(risk_reader(self.model, self.cause), times), 1.0)
+        self._refuse_repeated_events()
         return -np.expm1(-self.cumulative_hazard(times))
 
     def _at_times(self, reader_at: Callable[[Floats], Reader], times: Floats) -> Floats:
@@ -132,7 +177,8 @@ class Curves:
 
     def hazard(self, times: Floats) -> Floats:
         times = self._settle(times)
-        hazard = self._at_times(lambda distinct: self.model.hazard_reader(distinct, self._smoothing), times)
+        model = self.model if self.cause is None else self.model.of_cause(self.cause)
+        hazard = self._at_times(lambda distinct: model.hazard_reader(distinct, self._smoothing), times)
         np.copyto(hazard, np.nan, where=times > self._timeline.follow_up[-1])
         return hazard
 
@@ -158,7 +204,7 @@ class Curves:
             found = np.column_stack([times[(cumulative < level).sum(axis=1)] for level in levels])
             return np.where(np.isnan(self.entry[rows, None]), np.nan, found)
 
-        return self._from_cumulative_hazard(len(levels), first_reached)
+        return self._from_log_survival(len(levels), first_reached)
 
     def restricted_means(self, horizons: Floats) -> Floats:
         """The area under survival from each path's start to each horizon."""
@@ -172,7 +218,7 @@ class Curves:
             area = np.exp(-cumulative) @ widths - (self.starts[rows, None] - origin)
             return self._from_entry(rows, horizons, np.maximum(area, 0.0))
 
-        return self._from_cumulative_hazard(len(horizons), areas)
+        return self._from_log_survival(len(horizons), areas)
 
 
 def _picked(table: np.ndarray, columns: Integers, rows: slice) -> np.ndarray:

@@ -38,6 +38,9 @@ class Forecaster(Fitted, Protocol):
 class Model(HazardModel, Forecaster, Protocol):
     """What a fit holds. Unless it knows better, it forecasts by holding the last values still."""
 
+    def of_cause(self, cause: int) -> "Model":
+        return self
+
     def forecast(
         self,
         history: Paths,

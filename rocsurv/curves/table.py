@@ -12,6 +12,7 @@ from rocsurv.engine.timeline import Floats, Integers, Timeline
 VALUE_COLUMNS = {
     "survival": "Survival",
     "risk": "risk",
+    "incidence": "incidence",
     "hazard": "hazard",
     "cumhaz": "cumhaz",
     "node": "node",

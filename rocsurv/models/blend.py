@@ -10,6 +10,7 @@ from rocsurv.learners.blend.controls import blend_controls, reading_controls
 from rocsurv.learners.blend.description import coefficient_table, parts_table, shapes_of
 from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
+from rocsurv.learners.causes import for_each_cause
 from rocsurv.models.fit import Fit
 from rocsurv.models.fitting import read_design_from
 from rocsurv.models.hints import Ids, Subset, Table
@@ -18,23 +19,21 @@ from rocsurv.models.hints import Ids, Subset, Table
 class RocBlend(Fit):
     """A fitted blend of an additive Cox model and a forest, as returned by `rocBlend`."""
 
-    _model: Blend
-
     @property
     def parts(self) -> pd.DataFrame:
         """Each part's `share` of the log hazard, and its held-out `gain` per event with its `se`."""
-        return parts_table(self._model.design, self._model.mixture)
+        return parts_table(self._model.design, self._learner(Blend).mixture)
 
     @property
     def shapes(self) -> pd.DataFrame | None:
         """The additive part's log hazard ratio at values of each covariate; None for the forest alone."""
-        additive = self._model.additive
+        additive = self._learner(Blend).additive
         return None if additive is None else shape_table(shapes_of(self._model.design, additive))
 
     @property
     def coef(self) -> pd.DataFrame | None:
         """A ridge or plain Cox model's `coef` and `se`, with terms named as in R; otherwise None."""
-        additive = self._model.additive
+        additive = self._learner(Blend).additive
         return None if additive is None else coefficient_table(self._model.design, additive)
 
 
@@ -78,4 +77,4 @@ def rocBlend(
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
     read = read_design_from(formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed)
     design = Design(read.cohort, read.schema, blend_controls(given, read.cohort), "dCON", True, read.seed)
-    return RocBlend(fit_blend(design, n_jobs, progress))
+    return RocBlend(for_each_cause(design, lambda each: fit_blend(each, n_jobs, progress)))

@@ -2,22 +2,26 @@
 
 import copy
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from rocsurv.core.arguments import with_options
 from rocsurv.core.control import Control
 from rocsurv.curves.curves import PredictionType
 from rocsurv.curves.landmark import Model
+from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.text.fits import fit_text, heading, shown_tree, summary_text
 from rocsurv.display.text.html import fit_html
 from rocsurv.display.trees.dot import to_dot
 from rocsurv.errors import RocsurvError
-from rocsurv.models.hints import Ids, Landmark, PlotType, Table, Times
+from rocsurv.models.hints import Cause, Ids, Landmark, PlotType, Table, Times
 from rocsurv.models.prediction import Prediction, predict_with
 from rocsurv.storage.kinds import save_model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+Learner = TypeVar("Learner")
 
 
 class Text(str):
@@ -61,6 +65,26 @@ class Fit:
         """The bandwidth that smooths predicted hazards; None if each leaf has its own."""
         return self._model.smoothing.bandwidth
 
+    @property
+    def causes(self) -> list[str]:
+        """The competing causes; empty if there is one kind of event."""
+        return list(self._model.design.schema.causes)
+
+    def cause(self, cause: Cause) -> Self:
+        """The model of one cause's hazard, to look at. It takes the other causes for censoring."""
+        number = read_cause(self._model.design.schema, cause)
+        if self._model.describe().is_one_tree:
+            raise RocsurvError("A single tree is one model of all causes. Pass cause= to predict or plot.")
+        return type(self)(self._model.of_cause(number))
+
+    def _learner(self, kind: type[Learner]) -> Learner:
+        """For the members that each cause has of its own."""
+        if not isinstance(self._model, kind):
+            raise RocsurvError(
+                f"Each cause has a model of its own. Choose one first, as in fit.cause({self.causes[0]!r})."
+            )
+        return self._model
+
     def predict(
         self,
         newdata: Table | None = None,
@@ -71,9 +95,10 @@ class Fit:
         times: Times | None = None,
         landmark: Landmark | None = None,
         horizon: Times | None = None,
+        cause: Cause | None = None,
     ) -> Prediction:
         """See `rocsurv.predict`."""
-        return predict_with(self._model, newdata, type, control, id, times, landmark, horizon)
+        return predict_with(self._model, newdata, type, control, id, times, landmark, horizon, cause)
 
     def summary(self) -> str:
         """What was fitted, to which data, how well it does, and what to be wary of."""
@@ -83,6 +108,12 @@ class Fit:
         """See `rocsurv.plot`."""
         from rocsurv.display.plots.fits import plot_fit
 
+        if self.causes and not self._model.describe().is_one_tree:
+            number = read_cause(self._model.design.schema, options.pop("cause", None))
+            part = self._model.of_cause(number)
+            return plot_fit(
+                part.describe(), part.smoothing, type, options, f"Cause {self.causes[number - 1]}"
+            )
         return plot_fit(self._model.describe(), self._model.smoothing, type, options)
 
     def to_dot(self, **options: Any) -> str:
@@ -119,6 +150,7 @@ def predict(
     times: Times | None = None,
     landmark: Landmark | None = None,
     horizon: Times | None = None,
+    cause: Cause | None = None,
 ) -> Prediction:
     """Predict curves along covariate paths.
 
@@ -134,7 +166,8 @@ def predict(
         columns are there, and otherwise a subject per row. If None, the training subjects, out of bag
         for a forest. Values carry forward through gaps and past a path's end.
     type
-        "survival", "risk" (1 - survival), "hazard", "cumhaz", or for a tree "node".
+        "survival", "risk" (1 - survival), "incidence" (of a cause),
+        "hazard", "cumhaz", or for a tree "node".
     control
         May change the hazard's smoothing ("h", "boundary") and its number of default times ("K").
     id
@@ -148,10 +181,13 @@ def predict(
         subject was measured. A tree, forest or blend holds the covariates at their last values.
     horizon
         Instead of `times`: one or more lengths of time after each landmark, or else after each path's start.
+    cause
+        With competing risks, the level of the status whose incidence or hazard is wanted. Without it,
+        "incidence" is the first cause's, and the other types are of any event.
 
     Returns
     -------
     Prediction
         With a row of `to_numpy()` for each subject, or for each subject and landmark.
     """
-    return predict_with(model_of(object), newdata, type, control, id, times, landmark, horizon)
+    return predict_with(model_of(object), newdata, type, control, id, times, landmark, horizon, cause)

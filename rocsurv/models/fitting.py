@@ -7,6 +7,7 @@ from rocsurv.core.control import Control, given_controls, read_control
 from rocsurv.core.design import Design
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.data.read import read_training
+from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.trees.forest import Forest, fit_forest
 from rocsurv.learners.trees.search import Search
 from rocsurv.learners.trees.tree import fit_tree
@@ -107,7 +108,7 @@ def rocTree(
         formula, data, id, subset, timeVar, read_control(control, ensemble), splitBy, ensemble, seed, weights
     )
     if ensemble:
-        return RocForest(_finished_forest(design, n_jobs, progress))
+        return RocForest(for_each_cause(design, lambda each: _finished_forest(each, n_jobs, progress)))
     tree = fit_tree(design, n_jobs, progress)
     tree.smoothing = fitted_smoothing(tree)
     return RocTree(tree)
@@ -170,13 +171,17 @@ def tuneForest(
     start = read_design_from(
         formula, data, id, subset, timeVar, read_control(fixed, True), splitBy, True, seed, weights
     )
-    chosen, table = Search(start, set(fixed), n_jobs).run(progress)
-    design = Design(
-        start.cohort, start.schema, read_control(fixed | chosen, True), start.split_by, True, start.seed
-    )
-    forest = _finished_forest(design, n_jobs, progress)
-    forest.tuning = table
-    return RocForest(forest)
+
+    def tuned(first: Design) -> Forest:
+        chosen, table = Search(first, set(fixed), n_jobs).run(progress)
+        design = Design(
+            first.cohort, first.schema, read_control(fixed | chosen, True), first.split_by, True, first.seed
+        )
+        forest = _finished_forest(design, n_jobs, progress)
+        forest.tuning = table
+        return forest
+
+    return RocForest(for_each_cause(start, tuned))
 
 
 def read_design_from(

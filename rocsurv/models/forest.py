@@ -1,7 +1,7 @@
 """A forest, as users hold it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -23,27 +23,26 @@ if TYPE_CHECKING:
 class RocForest(Fit):
     """A fitted ROC-guided survival forest, as returned by `rocForest`."""
 
-    _model: Forest
-
     @property
     def tuning(self) -> pd.DataFrame | None:
         """The search made by `tuneForest`, with a row for each pilot forest; None for any other forest."""
-        return None if self._model.tuning is None else self._model.tuning.copy()
+        tuning = self._learner(Forest).tuning
+        return None if tuning is None else tuning.copy()
 
     @property
     def Frame(self) -> Sequence[pd.DataFrame]:
         """One table for each tree."""
-        return Frames(self._model.design, self._model.trees)
+        return Frames(self._model.design, self._learner(Forest).trees)
 
     @property
     def inbag(self) -> NDArray[np.int64]:
         """How often each subject is in each tree's sample: trees x subjects, in sorted id order."""
-        forest = self._model
+        forest = cast(Forest, self._model.of_cause(1) if self.causes else self._model)  # causes share samples
         return np.maximum(forest.growing, forest.weights)[:, forest.design.cohort.by_id].astype(np.int64)
 
     def tree(self, number: int) -> "ForestTree":
         """One tree to print or plot, counted from 1 as in R."""
-        return ForestTree(self, whole_number("The tree's number", number, 1, self._model.trees.n_trees) - 1)
+        return ForestTree(self, whole_number("The tree's number", number, 1, len(self.Frame)) - 1)
 
 
 class ForestTree:

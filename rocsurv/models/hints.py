@@ -10,6 +10,7 @@ Table = object
 Ids = str | ArrayLike  # a column's name, or a value for each row
 Subset = str | ArrayLike  # an expression, or a boolean for each row
 Weights = str | ArrayLike  # a column's name, or a number for each row
+Cause = str | int  # a level of the status
 Times = ArrayLike  # one time, or several
 Landmark = Times | Mapping[Any, Times] | Literal["visits"]  # for everyone, or by id as a dict or a Series
 SplitRule = Literal["dCON", "CON"]

@@ -13,12 +13,13 @@ from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Landmarks, Model
 from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times
+from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.read import read_paths
 from rocsurv.display.text.html import prediction_html
 from rocsurv.display.text.predictions import prediction_text
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.models.hints import Ids, Landmark, Table, Times
+from rocsurv.models.hints import Cause, Ids, Landmark, Table, Times
 from rocsurv.models.landmarks import read_landmark
 
 if TYPE_CHECKING:
@@ -130,8 +131,11 @@ def predict_with(
     times: Times | None,
     landmark: Landmark | None,
     horizon: Times | None,
+    cause: Cause | None,
 ) -> Prediction:
-    type = choice("type", type, by_prefix=("survival", "hazard"), in_full=("risk", "cumhaz", "node"))
+    type = choice(
+        "type", type, by_prefix=("survival", "hazard"), in_full=("risk", "incidence", "cumhaz", "node")
+    )
     if times is not None and horizon is not None:
         raise RocsurvError("Give times= on the data's time axis, or horizon= after each landmark, not both.")
     design, given = model.design, _prediction_controls(model.design.control, control)
@@ -150,6 +154,7 @@ def predict_with(
         curves = Curves(model, paths, smoothing, in_training=in_training)
     else:
         curves = model.forecast(paths, asked, in_training, smoothing)
+    curves = curves.of_cause(cause_to_read(design.schema, type, cause))
     updates = Updates(paths, asked.subject) if isinstance(asked, Landmarks) else None
     if horizon is not None:
         horizons = time_points("horizon", horizon)
@@ -158,6 +163,18 @@ def predict_with(
     if times is None:
         times = default_times(design.timeline, paths, type, curves.landmark, (design.control | given)["K"])
     return Prediction(Predicted.of(curves, type, time_points("times", times), None, updates))
+
+
+def cause_to_read(schema: Schema, type: str, cause: Cause | None) -> int | None:
+    """None is any event. With one kind of event, its incidence is its risk."""
+    if cause is None:
+        return 1 if type == "incidence" and schema.causes else None
+    number = read_cause(schema, cause)
+    if type in ("survival", "node"):
+        raise RocsurvError(
+            f"type={type!r} is the same for all causes. Use type='incidence', or leave cause out."
+        )
+    return number
 
 
 def _prediction_controls(fitted: Control, control: Control | None) -> Control:

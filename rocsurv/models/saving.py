@@ -5,6 +5,7 @@ import os
 from rocsurv.core.arguments import job_count
 from rocsurv.curves.landmark import Model
 from rocsurv.learners.blend.model import Blend
+from rocsurv.learners.causes import Competing
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.blend import RocBlend
@@ -20,7 +21,7 @@ _FITS: dict[type, type[RocTree | RocForest | RocBlend]] = {
 
 
 def fit_of(model: Model) -> RocTree | RocForest | RocBlend:
-    return _FITS[type(model)](model)
+    return _FITS[type(model.parts[0] if isinstance(model, Competing) else model)](model)
 
 
 def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest | RocBlend:

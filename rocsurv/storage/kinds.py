@@ -13,11 +13,12 @@ import numpy as np
 from rocsurv.curves.landmark import Model
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
+from rocsurv.learners.causes import Competing
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.storage.archive import FORMAT_VERSION, Arrays, Header, check_version, read_archive, write_archive
-from rocsurv.storage.blends import read_blend, write_blend
-from rocsurv.storage.designs import id_from_json, ids_as_json, write_design
+from rocsurv.storage.blends import read_blend, read_blend_design, write_blend
+from rocsurv.storage.designs import id_from_json, ids_as_json, read_design, write_design
 from rocsurv.storage.integrity import require
 from rocsurv.storage.trees import read_forest, read_tree, write_forest, write_tree
 
@@ -28,10 +29,47 @@ class Kind(NamedTuple):
     read: Callable[[Header, Arrays, int], Model]
 
 
+def _write_causes(model: Competing) -> tuple[Header, Arrays]:
+    """Each part as a model of its own, less the arrays that are the whole's."""
+    shared, headers = write_design(model.design)[1], []
+    arrays: Arrays = {}
+    for number, part in enumerate(model.parts, 1):
+        header, own = _take_apart(part)
+        headers.append(header)
+        arrays |= {f"cause{number}.{name}": array for name, array in own.items() if name not in shared}
+    return {"parts": headers}, arrays
+
+
+def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> Competing:
+    headers = header.get("parts")
+    require(isinstance(headers, list) and all(isinstance(part, dict) for part in headers), "list of causes")
+    kinds = [part.get("kind") for part in header["parts"]]
+    require(kinds in (["forest"] * len(kinds), ["blend"] * len(kinds)), "list of causes")
+    design = read_blend_design(header, arrays) if "blend" in kinds else read_design(header, arrays, True)
+    require(len(kinds) == len(design.schema.causes) > 0, "list of causes")
+    parts = []
+    for number, part in enumerate(header["parts"], 1):
+        own = {
+            name.removeprefix(f"cause{number}."): x
+            for name, x in arrays.items()
+            if name.startswith(f"cause{number}.")
+        }
+        # From the whole, so that no part can disagree with it about the data.
+        own |= write_design(design)[1] | {"event": design.cohort.of_cause(number).event}
+        same = {
+            "version": header["version"],
+            "origin": header.get("origin"),
+            "schema": design.schema.of_cause(number).to_dict(),
+        }
+        parts.append(_put_together(part | same, own, n_jobs))
+    return Competing(design, parts)
+
+
 KINDS = {
     "tree": Kind(PrunedTree, write_tree, read_tree),
     "forest": Kind(Forest, write_forest, read_forest),
     "blend": Kind(Blend, write_blend, read_blend),
+    "causes": Kind(Competing, _write_causes, _read_causes),
 }
 
 
@@ -78,6 +116,7 @@ def _take_apart(model: Model) -> tuple[Header, Arrays]:
 def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> Model:
     require(header.get("kind") in list(KINDS), "kind")
     model = KINDS[header["kind"]].read(header, arrays, n_jobs)
+    require(not model.design.schema.causes or header["kind"] not in ("forest", "blend"), "list of causes")
     if model.smoothing.bandwidth is not None:
         bandwidth = header.get("bandwidth")
         require(isinstance(bandwidth, float) and 0 < bandwidth < np.inf, "bandwidth")

@@ -1,6 +1,6 @@
 """What a fit remembers of its formula and data, so that new data is read in the same way."""
 
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -9,7 +9,16 @@ import numpy as np
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.status import Coding
 from rocsurv.data.formula.evaluate import refuse_unknown_functions
-from rocsurv.data.formula.syntax import Expression, Name, names_in, number_text, parse
+from rocsurv.data.formula.syntax import (
+    Call,
+    Constant,
+    Expression,
+    Name,
+    deparse,
+    names_in,
+    number_text,
+    parse,
+)
 from rocsurv.data.formula.terms import Response
 from rocsurv.errors import RocsurvError, did_you_mean, first_few
 
@@ -46,6 +55,12 @@ class Schema:
     @property
     def causes(self) -> tuple[str, ...]:
         return self.states[1:]
+
+    def of_cause(self, cause: int) -> "Schema":
+        """With the other causes as censoring."""
+        status = Call("==", (parse(str(self.status)), Constant(self.states[cause])))
+        others = self.states[:cause] + self.states[cause + 1 :]
+        return replace(self, status=deparse(status), states=(), merged=others)
 
     @property
     def risk_cautions(self) -> list[str]:

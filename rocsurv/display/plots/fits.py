@@ -4,15 +4,17 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from rocsurv.core.arguments import choice, positive_number, refuse_unknown
+from rocsurv.core.arguments import choice, flag, positive_number, refuse_unknown
 from rocsurv.core.description import Description
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.files import Destination, destination
+from rocsurv.display.plots.incidence import draw_stacked
 from rocsurv.display.plots.leaves import draw_cross_validation, draw_leaf_hazards, draw_leaf_survival
 from rocsurv.display.plots.predictions import draw_prediction
 from rocsurv.display.plots.prognosis import draw_prognosis
 from rocsurv.display.plots.shapes import draw_shapes
+from rocsurv.display.plots.style import literal
 from rocsurv.display.plots.tree import draw_tree
 from rocsurv.display.plots.tuning import draw_tuning
 from rocsurv.display.trees.diagram import chosen_tree, diagram_of
@@ -26,22 +28,32 @@ def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any)
     updates = predicted.updates
     if predicted.horizons is None or predicted.type == "node" or not (updates and updates.are_repeated):
         updates = None
-    options, file = _read_options(given, _FOR_ANY | ({"markers": None} if updates else {}))
+    own: dict[str, Any] = {"markers": None} if updates else {}
+    if predicted.type == "incidence" and predicted.curves.cause is not None:
+        own["stacked"] = False
+    options, file = _read_options(given, _FOR_ANY | own)
     if type is not None and not (isinstance(type, str) and type and predicted.type.startswith(type)):
         raise RocsurvError(
             f"This prediction has type={predicted.type!r}. To plot {type!r}, pass that type to predict."
         )
+    if flag("stacked", options.get("stacked", False)):
+        return file.save(draw_stacked(predicted, options["ax"]))
     if updates:
         return file.save(draw_prognosis(predicted, updates, options["markers"], options["ax"]))
     return file.save(draw_prediction(predicted, options["ax"]))
 
 
-def plot_fit(described: Description, smoothing: Smoothing, type: str | None, given: dict[str, Any]) -> Axes:
+def plot_fit(
+    described: Description, smoothing: Smoothing, type: str | None, given: dict[str, Any], title: str = ""
+) -> Axes:
     options, file = _read_options(
         given, {**_FOR_FITS, **_FOR_ANY} | ({"covariates": None} if described.shapes else {})
     )
     default = "tree" if described.shapes is None else "shapes"
-    return file.save(_draw_fit(described, smoothing, default if type is None else type, options))
+    ax = _draw_fit(described, smoothing, default if type is None else type, options)
+    if title:
+        (ax.set_title if options["ax"] else ax.figure.suptitle)(literal(title))
+    return file.save(ax)
 
 
 def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[dict[str, Any], Destination]:

@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted, thinned
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
-from rocsurv.display.text.predictions import prediction_basis
-from rocsurv.display.text.words import QUANTITIES
+from rocsurv.display.text.predictions import prediction_basis, quantity
 from rocsurv.engine.timeline import Floats
 from rocsurv.engine.trees import Tree
 from rocsurv.errors import RocsurvError
@@ -18,13 +17,13 @@ _HAIR = 1e-6  # of the time elapsed: too little to see, and too much to be taken
 
 
 def draw_prediction(prediction: Predicted, ax: Axes | None) -> Axes:
-    times = _times_to_draw(prediction)
+    times = times_to_draw(prediction)
     curves, type = prediction.curves, prediction.type
     values = curves.values(type, times)
     if prediction.times.ndim == 2:
         values = np.where(times <= prediction.times.max(axis=1, keepdims=True), values, np.nan)
-    ax = get_axes(ax)
-    ax.set(xlabel="Time", ylabel=", ".join([QUANTITIES[type].capitalize(), *prediction_basis(curves)]))
+    ax, what = get_axes(ax), quantity(curves, type)
+    ax.set(xlabel="Time", ylabel=", ".join([literal(what[0].upper() + what[1:]), *prediction_basis(curves)]))
     style = {
         "drawstyle": {"hazard": "default", "node": "steps-pre"}.get(type, "steps-post"),
         "marker": "o" if len(times) == 1 else "",
@@ -49,7 +48,7 @@ def draw_prediction(prediction: Predicted, ax: Axes | None) -> Axes:
     return ax
 
 
-def _times_to_draw(prediction: Predicted) -> Floats:
+def times_to_draw(prediction: Predicted) -> Floats:
     """The whole curve up to the last time asked for, since joining a few times would misdraw it."""
     curves, asked = prediction.curves, prediction.times[~np.isnan(prediction.times)]
     if not len(asked):

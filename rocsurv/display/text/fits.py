@@ -1,5 +1,7 @@
 """A fit in text: what was fitted and, in its summary, how well it does and what to be wary of."""
 
+import numpy as np
+
 from rocsurv.core.description import OPTIMISTIC, Description, Section, TreeView
 from rocsurv.core.design import Design
 from rocsurv.curves.landmark import Model
@@ -21,7 +23,25 @@ def heading(design: Design, described: Description) -> list[str]:
         f"{counted(int(design.cohort.event.sum()), 'event')}, "
         f"{counted(len(design.schema.names), 'covariate')}"
     )
-    return [described.title, design.schema.formula, "; ".join([data, *described.remarks]), *described.lines]
+    return [
+        described.title,
+        design.schema.formula,
+        "; ".join([data, *described.remarks]),
+        *_sample_lines(design),
+        *described.lines,
+    ]
+
+
+def _sample_lines(design: Design) -> list[str]:
+    cohort, schema, lines = design.cohort, design.schema, []
+    if cohort.cause is not None:
+        counts = np.bincount(cohort.cause)[1:]
+        listed = ", ".join(f"{x} ({counted(n, 'event')})" for x, n in zip(schema.causes, counts, strict=True))
+        lines.append(f"Competing causes: {listed}; {schema.states[0]} is censoring")
+    facts = ["Events repeat, so the model is of their rate"] * schema.repeated
+    facts += [f"Weighted{f' by {schema.weights}' if schema.weights else ''}"] * (cohort.weight is not None)
+    facts += [counted(cohort.n_units, "cluster")] * (cohort.cluster is not None)
+    return lines + ([". ".join(facts)] if facts else [])
 
 
 def shown_tree(described: Description) -> TreeView | None:
@@ -41,7 +61,12 @@ def summary_text(model: Model) -> str:
     return _joined(
         [
             heading(design, described),
-            _lines([settings, *dict.fromkeys([*details.notes, *design.schema.notes])]),
+            _lines(
+                [
+                    settings,
+                    *dict.fromkeys([*details.notes, *design.schema.notes, *design.schema.risk_cautions]),
+                ]
+            ),
             [] if view is None else tree_lines(view),
             *map(_lines, details.sections),
             _out_of_bag(model) if described.holds_out and details.is_worth_scoring else [],

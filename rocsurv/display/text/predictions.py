@@ -23,6 +23,18 @@ def prediction_basis(curves: Curves) -> list[str]:
     return ["out of bag"] * curves.is_held_out + given
 
 
+def quantity(curves: Curves, type: str) -> str:
+    schema = curves.model.design.schema
+    if schema.repeated:
+        return {"cumhaz": "count of events", "hazard": "rate of events"}.get(type, type)
+    if not schema.causes or type == "node":
+        return QUANTITIES[type]
+    if type == "survival":
+        return "survival free of any event"
+    event = "any event" if curves.cause is None else f"cause {schema.states[curves.cause]}"
+    return f"{QUANTITIES[type]} of {event}"
+
+
 def _cautions(curves: Curves) -> list[str]:
     cohort = curves.model.design.cohort
     if curves.landmark is None or not curves.model.describe().holds_markers:
@@ -42,11 +54,13 @@ def prediction_parts(predicted: Predicted) -> tuple[str, pd.DataFrame, list[str]
         )
     if predicted.horizons is not None:
         times = counted(n_times, "horizon")
-    what = f"Predicted {QUANTITIES[predicted.type]} for {subjects} at {times}"
+    what = f"Predicted {quantity(predicted.curves, predicted.type)} for {subjects} at {times}"
     first_rows = predicted.table(n_subjects=-(-12 // n_times)).head(12)
     left_out = predicted.values.size - len(first_rows)
     more = [f"... and {counted(left_out, 'more row')} in .pred"] if left_out else []
     title = ", ".join([what, *prediction_basis(predicted.curves)])
+    if predicted.type in ("survival", "risk", "incidence"):
+        more += predicted.curves.model.design.schema.risk_cautions
     return title, first_rows, more + _cautions(predicted.curves)
 
 

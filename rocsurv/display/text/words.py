@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rocsurv.core.description import GIVEN_DATA, NEW_DATA
 
 QUANTITIES = {
+    "incidence": "incidence",
     "hazard": "hazard",
     "survival": "survival",
     "risk": "risk",

@@ -51,6 +51,9 @@ class Forest(PooledTrees):
             else self.out_of_bag(subjects.in_training)
         )
 
+    def counts_events(self) -> bool:
+        return self.calibration is None
+
     def can_hold_out(self, subjects: Integers) -> Booleans:
         blocks = np.array_split(subjects, len(subjects) // 2**14 + 1)
         return np.concatenate([self.out_of_bag(block).any(axis=0) for block in blocks])

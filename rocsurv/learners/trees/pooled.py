@@ -55,6 +55,9 @@ class PooledTrees(Model):
         """Which trees count for each of the subjects, as trees x subjects."""
         return np.ones((self.trees.n_trees, subjects.n_subjects), dtype=bool)
 
+    def counts_events(self) -> bool:
+        return True
+
     def columns_used(self) -> Integers:
         return self.estimator.binner.columns
 

@@ -1,0 +1,38 @@
+"""The incidences of competing causes, stacked."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rocsurv.curves.table import Predicted
+from rocsurv.display.plots.predictions import times_to_draw
+from rocsurv.display.plots.style import COLOURS, get_axes, literal
+from rocsurv.display.text.predictions import prediction_basis
+from rocsurv.errors import RocsurvError
+
+_HATCHES = ("", "//", "..", "\\\\", "xx")  # so that neighbours differ in grey too
+
+
+def draw_stacked(predicted: Predicted, ax: Axes | None) -> Axes:
+    """Of one subject, or the mean of several. What is left above is the chance of no event."""
+    curves, times = predicted.curves, times_to_draw(predicted)
+    known = ~np.isnan(curves.entry)
+    if not known.any():
+        raise RocsurvError("There is nothing to draw, since no subject has a forecast.")
+    causes = curves.model.design.schema.causes
+    # Before a path starts it has had no event.
+    means = [np.nan_to_num(curves.incidence(times, j + 1)[known]).mean(axis=0) for j in range(len(causes))]
+    ax, bounds = get_axes(ax), np.cumsum([np.zeros(len(times)), *means], axis=0)
+    for j, label in enumerate(causes):
+        style: dict[str, Any] = {
+            "facecolor": COLOURS[j % len(COLOURS)],
+            "hatch": _HATCHES[j % len(_HATCHES)],
+            "edgecolor": "white",
+        }
+        ax.fill_between(times, bounds[j], bounds[j + 1], step="post", lw=0, label=literal(label), **style)
+    mean = [f"mean of {known.sum():,}"] * int(known.sum() > 1)
+    ax.set(xlabel="Time", ylabel=", ".join(["Incidence", *mean, *prediction_basis(curves)]), ylim=(0, 1))
+    ax.margins(x=0)
+    ax.legend(title="Cause", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, reverse=True)
+    return ax
