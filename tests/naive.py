@@ -1,6 +1,7 @@
 """The method written out slowly from its definitions. It imports nothing from rocsurv.
 
 Data has the columns id, start, stop, event and the covariates. Text columns are unordered factors.
+A column `weight` holds case weights.
 A node is the tuple of tests (covariate, set of bins) on the way to it, and a tree is {number: node}.
 """
 
@@ -9,8 +10,10 @@ import statistics
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 TOLERANCE = 1e-10
+MISSING = None  # the bin of a missing value
 
 
 def epanechnikov(x):
@@ -62,12 +65,14 @@ class Naive:
         self.control = defaults | control
         self.covariates, self.discrete, self.splitBy = covariates, discrete, splitBy
         self.over_G = over_G  # the weight for censoring
-        self.levels = {name: sorted(set(data[name])) for name in discrete}
+        self.levels = {name: sorted(set(data[name].dropna())) for name in discrete}
         self.subjects = by_subject(data)
         self.Y = [rows[-1]["stop"] for rows in self.subjects]
-        self.died = [bool(rows[-1]["event"]) for rows in self.subjects]
-        self.follow_up = sorted(set(self.Y))
-        self.deaths = sorted(y for y, died in zip(self.Y, self.died, strict=True) if died)
+        self.events = [
+            (i, row["stop"]) for i, rows in enumerate(self.subjects) for row in rows if row["event"]
+        ]
+        self.deaths = sorted(y for _, y in self.events)
+        self.follow_up = sorted({*self.Y, *self.deaths})
         self.event_times = sorted(set(self.deaths))
         self.first_entry = data["start"].min()
         self.h = control.get("h") or self._default_h()
@@ -111,11 +116,16 @@ class Naive:
 
     def bins(self, row, u):
         nc, reference = self.control["nc"], self.reference(u)
-        bins = {name: row[name] for name in self.discrete}
+        bins = {name: MISSING if pd.isna(row[name]) else row[name] for name in self.covariates}
         for name in set(self.covariates) - set(self.discrete):
-            rank = sum(other[name] <= row[name] for other in reference)
-            bins[name] = min(rank * (nc + 1) // len(reference), nc) + 1
+            observed = [other[name] for other in reference if not math.isnan(other[name])]
+            if bins[name] is not MISSING:
+                rank = sum(value <= row[name] for value in observed)
+                bins[name] = min(rank * (nc + 1) // (len(observed) or 1), nc) + 1
         return bins
+
+    def case_weight(self, subject, u):
+        return row_at(self.subjects[subject], u).get("weight", 1)
 
     def _own_bins(self, subject, u):
         row = row_at(self.subjects[subject], u)
@@ -131,14 +141,19 @@ class Naive:
         """f and S at the grid times, and the node's size."""
         read_at = [self.next_follow_up(t) for t in self.grid]
         counts = [sum(w[i] for i in self.members(node, u)) for u in read_at]
-        S = [sum(w[i] * self.over_G(i, u) for i in self.members(node, u)) for u in read_at]
-        dying = [i for i, y in enumerate(self.Y) if self.died[i] and holds(node, self.own_bins(i, y))]
+        S = [
+            sum(w[i] * self.over_G(i, u) * self.case_weight(i, u) for i in self.members(node, u))
+            for u in read_at
+        ]
+        dying = [
+            (w[i] * self.over_G(i, y) * self.case_weight(i, y), y)
+            for i, y in self.events
+            if holds(node, self.own_bins(i, y))
+        ]
         f = []
         for t in self.grid:
             h = min(self.h, t - self.first_entry)
-            f.append(
-                sum(w[i] * self.over_G(i, self.Y[i]) * epanechnikov((t - self.Y[i]) / h) / h for i in dying)
-            )
+            f.append(sum(weight * epanechnikov((t - y) / h) / h for weight, y in dying))
         baseline = sum(w[i] for i in self.members(node, self.follow_up[0]))
         size = {"first": counts[0], "max": max(counts), "baseline": baseline}[self.control["sizeAt"]]
         return np.array(f, dtype=float), np.array(S, dtype=float), size
@@ -179,8 +194,17 @@ class Naive:
     def cuts(self, node, name, w):
         """Every (left bins, right bins), in the order in which ties are settled."""
         values = self.levels.get(name, range(1, self.control["nc"] + 2))
-        if not isinstance(values[0], str) or len(values) < 3:
-            return [(set(values[:end]), set(values[end:])) for end in range(1, len(values))]
+        missing = [MISSING] * (self.control.get("na") == "split")
+        is_ordered, in_order = not isinstance(values[0], str) or len(values) < 3, values
+        values = [*missing, *values]
+        if is_ordered:
+            cuts = [(set(in_order[:end]), set(in_order[end:])) for end in range(1, len(in_order))]
+            if not missing:
+                return cuts
+            if not any(map(np.any, self.statistics((*node, (name, frozenset(missing))), w))):
+                return [self._to_larger_child(node, name, w, *sides, {MISSING}) for sides in cuts]
+            with_highest = [(left, right | {MISSING}) for left, right in [(set(in_order), set()), *cuts]]
+            return with_highest + [(left | {MISSING}, right) for left, right in cuts]
         found = {level: self.statistics((*node, (name, frozenset([level]))), w) for level in values}
         present = [level for level, (f, S, size) in found.items() if f.any() or S.any() or size]
         present.sort(key=lambda level: float(f"{hazard_of(sum(found[level][0]), sum(found[level][1])):.9g}"))
@@ -189,12 +213,12 @@ class Naive:
         else:
             masks = range(1, 2 ** len(present) - 1, 2)
             lefts = [{level for i, level in enumerate(present) if mask & 2**i} for mask in masks]
-        absent, cuts = set(values) - set(present), []
-        for left in lefts:
-            right = set(present) - left
-            sizes = [self.statistics((*node, (name, frozenset(side))), w)[2] for side in (left, right)]
-            cuts.append((left, right | absent) if sizes[1] > sizes[0] else (left | absent, right))
-        return cuts
+        absent = set(values) - set(present)
+        return [self._to_larger_child(node, name, w, left, set(present) - left, absent) for left in lefts]
+
+    def _to_larger_child(self, node, name, w, left, right, absent):
+        sizes = [self.statistics((*node, (name, frozenset(side))), w)[2] for side in (left, right)]
+        return (left, right | absent) if sizes[1] > sizes[0] else (left | absent, right)
 
     def score(self, left, right, others):
         (fL, SL, _), (fR, SR, _) = left, right
@@ -264,8 +288,8 @@ class Naive:
         for tree, w in forest:
             (leaf,) = [tree[number] for number in leaves_of(tree) if holds(tree[number], bins)]
             for i in self.members(leaf, u):
-                at_risk += w[i]
-                events += w[i] * (self.died[i] and self.Y[i] == u)
+                at_risk += w[i] * self.case_weight(i, u)
+                events += w[i] * self.case_weight(i, u) * ((i, u) in self.events)
         return events / at_risk if at_risk else 0.0
 
     def path_bins(self, rows, time):

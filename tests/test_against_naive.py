@@ -9,7 +9,7 @@ import pytest
 from rocsurv import predict, rocForest, rocTree
 from tests.cohorts import COVARIATES, DISCRETE, FORMULA, messy_cohort
 from tests.evaluation.pairs import censoring_weight
-from tests.naive import Naive, by_subject, leaves_of
+from tests.naive import MISSING, Naive, by_subject, leaves_of
 
 SMALL = {"K": 5, "nc": 7, "minSplitNode": 10, "minSplitTerm": 4}
 RULES = pytest.mark.parametrize("splitBy", ["dCON", "CON"])
@@ -22,13 +22,16 @@ def splits_of_frame(frame, naive):
     splits = {}
     for node in frame[~frame["is.terminal"]].itertuples():
         name = COVARIATES[node.p - 1]
-        if node.leftLevels:
+        if node.leftLevels is not None:
             left = node.leftLevels
         elif name in DISCRETE:
             left = [value for value in naive.levels[name] if value <= node.cutVal]
         else:
             left = range(1, node.cutOrd + 1)
-        splits[node.nd] = (name, frozenset(left))
+        splits[node.nd] = (
+            name,
+            frozenset(left) | ({MISSING} if getattr(node, "missing", "") == "left" else set()),
+        )
     return splits
 
 

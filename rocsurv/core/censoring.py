@@ -22,10 +22,14 @@ def cox_censoring(cohort: Cohort, covariates: Sequence[Covariate]) -> Uncensored
     intervals = intervals_of(cohort)
     censored = np.zeros(len(cohort.stop), dtype=bool)
     censored[cohort.last_rows] = ~cohort.event[cohort.last_rows]
-    times, counts = np.unique(cohort.stop[censored], return_counts=True)
+    times, at = np.unique(cohort.stop[censored], return_inverse=True)
+    weight = np.ones(len(censored)) if cohort.weight is None else cohort.weight
+    counts = np.bincount(at, weight[censored])
     first, end = intervals.positions(times)
-    risk = _relative_risks(intervals, covariates, censored, first, end)
-    changes = np.bincount(first, risk, len(times) + 1) - np.bincount(end, risk, len(times) + 1)
+    risk = _relative_risks(intervals, covariates, Exposure(first, end, censored, cohort.weight))
+    changes = np.bincount(first, weight * risk, len(times) + 1) - np.bincount(
+        end, weight * risk, len(times) + 1
+    )
     breslow = np.append(0.0, np.cumsum(counts / np.cumsum(changes)[:-1]))
     by_row = risk * (breslow[end] - breslow[first])
     before_row = np.cumsum(by_row) - by_row
@@ -38,13 +42,8 @@ def cox_censoring(cohort: Cohort, covariates: Sequence[Covariate]) -> Uncensored
     return uncensored
 
 
-def _relative_risks(
-    intervals: Intervals,
-    covariates: Sequence[Covariate],
-    censored: np.ndarray,
-    first: Integers,
-    end: Integers,
-) -> Floats:
+def _relative_risks(intervals: Intervals, covariates: Sequence[Covariate], exposure: Exposure) -> Floats:
+    first, end, censored, weight = exposure
     held = first < end
     risk = np.zeros(len(held))
     if not held.any():
@@ -54,7 +53,8 @@ def _relative_risks(
         raise _cannot_fit(
             f"{censored.sum()} censored subjects are too few for {columns.shape[1]} coefficients"
         )
-    likelihood = PartialLikelihood(Exposure(first[held], end[held], censored[held]), "breslow")
+    exposure = Exposure(first[held], end[held], censored[held], None if weight is None else weight[held])
+    likelihood = PartialLikelihood(exposure, "breslow")
     score = columns @ Regression(Columns.steady(columns), likelihood).unpenalized()[0]
     # Any wider, and running sums lose the small risks.
     risk[held] = np.exp(np.clip(score - np.median(score), -15, 15))
@@ -72,6 +72,10 @@ def _independent_columns(values: Floats, covariates: Sequence[Covariate]) -> Flo
             for j, covariate in enumerate(covariates)
         ]
     ).astype(float)
+    is_missing = np.isnan(columns)
+    if is_missing.any():  # each gets a coefficient of its own, so the value that fills in changes nothing
+        filled = np.where(is_missing, np.nan_to_num(np.fmin.reduce(columns)), columns)
+        columns = np.hstack([filled, is_missing])
     columns = columns[:, np.ptp(columns, axis=0) > 0]
     basis, spread, _ = np.linalg.svd(
         (columns - columns.mean(axis=0)) / columns.std(axis=0), full_matrices=False

@@ -33,7 +33,10 @@ class TreeView(Protocol):
         """By node."""
 
     def leaf_counts(self) -> tuple[Integers, Integers]:
-        """Events and numbers at risk, as leaves x event times."""
+        """Events and numbers at risk, as leaves x event times. With case weights, only ratios count."""
+
+    def leaf_variances(self) -> Floats:
+        """Of the Nelson-Aalen estimates, as leaves x event times."""
 
     def leaf_hazards(self, times: Floats, smoothing: Smoothing) -> Floats:
         """At sorted times, as leaves x times."""

@@ -10,14 +10,14 @@ from rocsurv.core.censoring import cox_censoring
 from rocsurv.core.control import Control
 from rocsurv.core.memory import check_fit_memory
 from rocsurv.core.readers import Smoothing
-from rocsurv.core.resolve import intervals_of, resolve, resolve_bandwidth, rows_read, span_of
+from rocsurv.core.resolve import intervals_of, observed_values, resolve, resolve_bandwidth, rows_read, span_of
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.ties import snap
 from rocsurv.engine.bins import Ranking
 from rocsurv.engine.grid import Grid, Slots, Terms, list_terms
 from rocsurv.engine.grow import Grower, Rules
-from rocsurv.engine.timeline import Floats, Timeline
+from rocsurv.engine.timeline import Booleans, Floats, Timeline
 from rocsurv.errors import RocsurvError
 
 
@@ -42,7 +42,10 @@ class Design:
         ensemble: bool,
         seed: int,
         origin: float | None = None,
+        grown_on: Booleans | None = None,
     ) -> None:
+        """`grown_on` marks the rows whose events place the grid and the splits, if not all events do."""
+        self.grown_on = cohort.event if grown_on is None else grown_on
         origin = float(cohort.start.min()) if origin is None else origin
         self.cohort, self.schema, self.split_by, self.seed = cohort, schema, split_by, seed
         self.control = control = resolve(control, cohort, schema.covariates, ensemble, origin)
@@ -55,7 +58,8 @@ class Design:
         # "node" and "cv" smooth predictions only.
         growing = None if isinstance(control["h"], str) else control["h"]
         self.bandwidth = resolve_bandwidth(growing, self.span, cohort)
-        self.grid = Grid.of(self.timeline, control["K"], control["hGrow"] or self.bandwidth)
+        event_times = np.unique(cohort.stop[self.grown_on])
+        self.grid = Grid.of(self.timeline, control["K"], control["hGrow"] or self.bandwidth, event_times)
         if not isinstance(control["weight"], str):
             control["weight"] = weights_at(self.grid.times, control["weight"], "control 'weight'").tolist()
 
@@ -84,16 +88,23 @@ class Design:
         discrete_values = {
             j: np.arange(len(covariate.levels), dtype=float)
             if covariate.levels
-            else np.unique(self.cohort.values[rows, j])
+            else observed_values(self.cohort.values[rows, j])
             for j, covariate in enumerate(self.schema.covariates)
             if covariate.name in discrete_names
         }
-        return Ranking(self.intervals, self.timeline.reference_times, self.control["nc"], discrete_values)
+        times, takes_missing = self.timeline.reference_times, self.schema.na == "split"
+        return Ranking(self.intervals, times, self.control["nc"], discrete_values, takes_missing)
 
     def terms(self, weigh_censoring: bool) -> tuple[Terms, Slots]:
         uncensored = cox_censoring(self.cohort, self.schema.covariates) if weigh_censoring else None
         return list_terms(
-            self.ranking, self.cohort.event, self.timeline, self.grid, self.control["sizeAt"], uncensored
+            self.ranking,
+            self.grown_on,
+            self.timeline,
+            self.grid,
+            self.control["sizeAt"],
+            uncensored,
+            self.cohort.weight,
         )
 
     def growth(self) -> Growth:
@@ -110,6 +121,8 @@ class Design:
             min_node=control["minSplitNode"],
             min_leaf=control["minSplitTerm"],
             max_nodes=control["maxNode"],
+            takes_missing=self.ranking.takes_missing,
+            has_missing=self.ranking.takes_missing and not terms.bins.all(),
         )
         return Growth(terms, slots, rules)
 

@@ -172,12 +172,13 @@ def _resolve_inbag(inbag: Any, n_trees: int | None, cohort: Cohort) -> tuple[np.
         raise RocsurvError(
             f"control 'inbag' has {len(counts)} trees but 'numTree' is {n_trees}. Leave out 'numTree'."
         )
+    _refuse_split_clusters("inbag", counts, cohort)
     return counts.astype(np.min_scalar_type(int(counts.max()))), len(counts)
 
 
 def _resolve_folds(folds: Any, n_folds: int | None, cohort: Cohort) -> tuple[np.ndarray | None, int]:
     if folds is None:
-        return None, min(10 if n_folds is None else n_folds, cohort.n_subjects)
+        return None, min(10 if n_folds is None else n_folds, cohort.n_units)
     labels = np.array(folds, dtype=object)
     if (
         labels.shape != (cohort.n_subjects,)
@@ -197,4 +198,23 @@ def _resolve_folds(folds: Any, n_folds: int | None, cohort: Cohort) -> tuple[np.
         raise RocsurvError(
             f"control 'folds' has {len(distinct)} labels but 'numFold' is {n_folds}. Leave out 'numFold'."
         )
+    _refuse_split_clusters("folds", codes[None], cohort)
     return codes + 1, len(distinct)
+
+
+def split_clusters(table: np.ndarray, cohort: Cohort) -> np.ndarray:
+    """The subjects whose column of the table differs from that of the first in their cluster."""
+    if cohort.cluster is None:
+        return np.empty(0, dtype=np.int64)
+    first = np.unique(cohort.cluster, return_index=True)[1]
+    return np.flatnonzero((table != table[:, first[cohort.cluster]]).any(axis=0))
+
+
+def _refuse_split_clusters(name: str, in_id_order: np.ndarray, cohort: Cohort) -> None:
+    if cohort.cluster is not None and len(
+        odd := split_clusters(in_id_order[:, np.argsort(cohort.by_id)], cohort)
+    ):
+        raise RocsurvError(
+            f"control {name!r} differs within a cluster, at subjects {first_few(cohort.ids[odd])}. "
+            "Give all of a cluster's subjects the same value, so that none is held out from its own cluster."
+        )

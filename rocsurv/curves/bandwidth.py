@@ -8,6 +8,7 @@ from rocsurv.core.protocols import HazardModel
 from rocsurv.core.readers import Smoothing, Subjects
 from rocsurv.core.resolve import resolve_bandwidth
 from rocsurv.curves.reading import read_table
+from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Floats, Intervals
 from rocsurv.errors import RocsurvError
 
@@ -30,30 +31,47 @@ def cross_validated_bandwidth(model: HazardModel, boundary: str) -> float:
     sampled = design.cohort.subject % step == 0
     at_risk = Intervals(*(column[sampled] for column in design.intervals))
     at_risk = at_risk._replace(subject=at_risk.subject // step)
-    failing = Intervals(
-        *(column[design.cohort.event[sampled] & (at_risk.stop <= stop)] for column in at_risk)
-    )
+    fails = design.cohort.event[sampled] & (at_risk.stop <= stop)
+    failing = Intervals(*(column[fails] for column in at_risk))
     if stop <= start or not len(failing.stop):
         return design.bandwidth
     failing = failing._replace(start=np.nextafter(failing.stop, -np.inf))
     width = (stop - start) / _INTEGRATION_POINTS
     midpoints = start + width * (np.arange(_INTEGRATION_POINTS) + 0.5)
 
-    def total(intervals: Intervals, times: Floats, bandwidth: float, power: int, leave_out: bool) -> float:
-        reader = model.hazard_reader(times, Smoothing(bandwidth, boundary), leave_out)
-        subjects = Subjects(intervals, len(scored), scored)
+    event_times, weight = np.unique(failing.stop), design.cohort.weight
+    at_risk_weight, failing_weight = np.ones((2, len(scored), 1))
+    if weight is not None:
+        at_risk_weight = _weights_in_force(at_risk, weight[sampled], midpoints, len(scored))
+        failing_weight = _weights_in_force(failing, weight[sampled][fails], event_times, len(scored))
+
+    def total(
+        intervals: Intervals, weights: Floats, times: Floats, h: float, power: int, leave_out: bool
+    ) -> float:
+        reader = model.hazard_reader(times, Smoothing(h, boundary), leave_out)
         sums = read_table(
-            reader, subjects, model.n_jobs, 1, lambda rows, hazard: np.nansum(hazard**power, 1, keepdims=True)
+            reader,
+            Subjects(intervals, len(scored), scored),
+            model.n_jobs,
+            1,
+            lambda rows, hazard: np.nansum(weights[rows] * hazard**power, 1, keepdims=True),
         )
         return float(sums.sum())
 
     candidates = (stop - start) * _SHARES_OF_FOLLOW_UP
     losses = [
-        width * total(at_risk, midpoints, h, 2, False)
-        - 2 * total(failing, np.unique(failing.stop), h, 1, True)
+        width * total(at_risk, at_risk_weight, midpoints, h, 2, False)
+        - 2 * total(failing, failing_weight, event_times, h, 1, True)
         for h in candidates
     ]
     return float(candidates[np.argmin(losses)])
+
+
+def _weights_in_force(intervals: Intervals, weight: Floats, times: Floats, n_subjects: int) -> Floats:
+    table = np.zeros((n_subjects, len(times)))
+    row, time = expand_ranges(*intervals.positions(times))
+    table[intervals.subject[row], time] = weight[row]
+    return table
 
 
 def smoothing_of(model: HazardModel, h: Any = None, boundary: str | None = None) -> Smoothing:

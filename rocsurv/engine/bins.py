@@ -1,4 +1,7 @@
-"""Covariate values become small integers from 1: ranks within the risk set, or discrete values."""
+"""Covariate values become small integers from 1: ranks within the risk set, or discrete values.
+
+A missing value becomes 0.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +28,7 @@ class Ranking:
     reference_times: Floats
     nc: int
     discrete_values: dict[int, Floats]  # by column, sorted; the other columns are ranked
+    takes_missing: bool = False  # if not, a NaN is a level that training did not see
 
     @property
     def n_bins(self) -> Integers:
@@ -51,7 +55,13 @@ class Ranking:
         for stretch in range(len(thresholds) if len(columns) else 0):
             at_risk = values.compress((first <= stretch) & (stretch < end), axis=1)
             at_risk.sort(axis=1)
-            thresholds[stretch] = at_risk[:, (steps * at_risk.shape[1] - 1) // (self.nc + 1)]
+            if self.takes_missing:  # NaN sorts last, and no value reaches a threshold of NaN
+                n_observed = np.count_nonzero(at_risk == at_risk, axis=1, keepdims=True)
+                thresholds[stretch] = np.take_along_axis(
+                    at_risk, (steps * n_observed - 1) // (self.nc + 1), 1
+                )
+            else:
+                thresholds[stretch] = at_risk[:, (steps * at_risk.shape[1] - 1) // (self.nc + 1)]
         return thresholds
 
     def bin_every_column(self, row: Integers, stretch: Integers) -> Bins:
@@ -67,6 +77,7 @@ class Binner:
 
     def __init__(self, ranking: Ranking, columns: Integers) -> None:
         self.columns, self._training = columns, ranking.intervals.values
+        self._takes_missing = ranking.takes_missing
         is_discrete = np.isin(columns, list(ranking.discrete_values))
         self._discrete = {j: ranking.discrete_values[int(columns[j])] for j in np.flatnonzero(is_discrete)}
         self._ranked = np.flatnonzero(~is_discrete)
@@ -78,7 +89,7 @@ class Binner:
         bins = np.empty((len(row), len(self.columns)), dtype=self._dtype)
         for j, known in self._discrete.items():
             column = values[:, self.columns[j]]
-            found = np.searchsorted(known, column) + 1
+            found = np.searchsorted(known[:-1], column) + 1
             if (unseen := np.isnan(column)).any():
                 found[unseen] = self._bin_of_unseen_level(int(self.columns[j]), len(known))
             bins[:, j] = found[row]
@@ -89,8 +100,8 @@ class Binner:
         return bins
 
     def _bin_of_unseen_level(self, column: int, n_levels: int) -> int:
-        """No node has bin 0, so sets of levels send it to the larger child. Two levels are cut instead."""
-        if n_levels > 2:
+        """Sets of levels send bin 0 to the larger child, if their node lacks it. Two levels are cut."""
+        if n_levels > 2 or self._takes_missing:
             return 0
         return 1 + int(self._training[:, column].mean() > 0.5)
 
@@ -121,5 +132,6 @@ def _rank(
                 below[j] += half & -np.int64(threshold <= values[own_row, j])
             width -= half
         for j in range(n_columns):
-            reached = thresholds[own_stretch, j, np.uint64(below[j])] <= values[own_row, j]
-            bins[piece, np.uint64(target[j])] = below[j] + 1 + reached
+            value = values[own_row, j]
+            reached = thresholds[own_stretch, j, np.uint64(below[j])] <= value
+            bins[piece, np.uint64(target[j])] = below[j] + reached + (value == value)

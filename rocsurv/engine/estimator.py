@@ -13,7 +13,7 @@ from rocsurv.engine.bins import Binner
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.risk import RiskTables, Visits, sum_over_trees
 from rocsurv.engine.smoothing import Windows, smooth
-from rocsurv.engine.timeline import Clock, Floats, Integers, Intervals
+from rocsurv.engine.timeline import Clock, Floats, Integers, Intervals, Pieces
 from rocsurv.engine.trees import Trees
 
 Counted = NDArray[np.bool_]
@@ -21,7 +21,10 @@ Counted = NDArray[np.bool_]
 
 def list_visits(binner: Binner, clock: Clock, intervals: Intervals, n_subjects: int) -> Visits:
     """The subjects' bins over the clock's times, a path for each subject."""
-    pieces = clock.cut(intervals)
+    return visits_of(clock.cut(intervals), binner, intervals, n_subjects)
+
+
+def visits_of(pieces: Pieces, binner: Binner, intervals: Intervals, n_subjects: int) -> Visits:
     first_visit = np.searchsorted(intervals.subject[pieces.row], np.arange(n_subjects + 1))
     return Visits(
         binner.bin(intervals.values, pieces.row, pieces.stretch), pieces.first, pieces.end, first_visit
@@ -39,6 +42,7 @@ class Estimator:
     binner: Binner
     trees: Trees  # over the binner's columns
     tables: RiskTables
+    grain: float = 1.0  # the case weight that a count of 1 in the tables stands for
 
     def sums(self, intervals: Intervals, counted: Counted) -> tuple[Integers, Integers]:
         """The numerator and denominator of dH(u | z(u)), as subjects x event times."""

@@ -55,8 +55,12 @@ class Grid:
     read_at: Floats  # the first follow-up time at or after each grid time
 
     @classmethod
-    def of(cls, timeline: Timeline, n_times: int, bandwidth: float) -> "Grid":
-        times = np.quantile(timeline.event_times, np.arange(1, n_times + 1) / (n_times + 1))
+    def of(
+        cls, timeline: Timeline, n_times: int, bandwidth: float, event_times: Floats | None = None
+    ) -> "Grid":
+        """At quantiles of the given distinct event times, or of all."""
+        event_times = timeline.event_times if event_times is None else event_times
+        times = np.quantile(event_times, np.arange(1, n_times + 1) / (n_times + 1))
         read_at = timeline.follow_up[timeline.at(times - slack(times, timeline.origin))]
         elapsed = times - timeline.origin
         return cls(times, np.where(elapsed > 0, np.minimum(bandwidth, elapsed), bandwidth), read_at)
@@ -75,13 +79,16 @@ def list_terms(
     grid: Grid,
     size_at: str,
     uncensored: Uncensored | None,
+    case_weight: Floats | None = None,
 ) -> tuple[Terms, Slots]:
     intervals = ranking.intervals
     n_times = len(grid.times)
     size_times = {"first": grid.read_at[:1], "max": grid.read_at, "baseline": timeline.follow_up[:1]}[size_at]
     stride = -(-n_times // N_LANES) * N_LANES
     groups = [_at_risk_terms(intervals, grid.read_at, 0), _density_terms(intervals, event, grid, stride)]
-    if size_at == "baseline" or uncensored is not None:  # sizes cannot be read off S
+    if (
+        size_at == "baseline" or uncensored is not None or case_weight is not None
+    ):  # sizes cannot be read off S
         groups.append(_at_risk_terms(intervals, size_times, 2 * stride))
         slots = Slots(n_times, stride, 2 * stride, 2 * stride + len(size_times), 2 * stride + len(size_times))
     else:
@@ -92,6 +99,8 @@ def list_terms(
     if uncensored is not None:
         weighted = slot < 2 * stride
         amount[weighted] /= uncensored(row[weighted], time[weighted])
+    if case_weight is not None:
+        amount *= np.where(slot < 2 * stride, case_weight[row], 1.0)
     bins = ranking.bin_every_column(row, timeline.stretch[timeline.at(time)])
     return Terms(intervals.subject[row], slot, amount, bins), slots
 

@@ -10,9 +10,17 @@ from rocsurv.engine.grid import Slots, Terms
 from rocsurv.engine.native.compiling import kernel, part
 from rocsurv.engine.native.prefetch import prefetch
 from rocsurv.engine.rivals import Rivals, line_up
-from rocsurv.engine.split import Candidate, Subsets, best_cut, best_subset
+from rocsurv.engine.split import (
+    Candidate,
+    Gaps,
+    Subsets,
+    best_cut,
+    best_cut_with_missing,
+    best_subset,
+    has_missing,
+)
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers
-from rocsurv.engine.trees import COVARIATE, CUT, LEFT, Tree
+from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Tree
 
 # One pass over a node's terms fills this many histograms: more would not fit in the cache.
 _HISTOGRAMS_AT_ONCE = 8
@@ -31,6 +39,8 @@ class Rules(NamedTuple):
     min_node: int
     min_leaf: int
     max_nodes: int
+    takes_missing: bool = False  # in new data at least
+    has_missing: bool = False
 
 
 class _Room(NamedTuple):
@@ -54,12 +64,13 @@ class Grower:
         most_leaves = most_weight * (slots.size_end - slots.size_first) // rules.min_leaf
         max_nodes = min(rules.max_nodes, 2 * min(most_leaves, len(terms.slot)) + 1)
         n_levels = int(rules.n_bins[rules.is_unordered].max(initial=0))
-        self._terms, self._rules = terms, rules
+        self._terms, self._slots, self._rules = terms, slots, rules
+        n_rows = rules.n_bins.max() + 1 + rules.has_missing
         self._room = _Room(
             term=np.zeros((2, len(terms.slot) + _TERMS_AHEAD), dtype=np.uint32),
             slot=np.empty((2, len(terms.slot) + 1), dtype=np.uint32),
             amount=np.empty((2, len(terms.slot) + 1)),
-            tables=np.zeros((min(rules.mtry, _HISTOGRAMS_AT_ONCE), (rules.n_bins.max() + 1) * slots.total)),
+            tables=np.zeros((min(rules.mtry, _HISTOGRAMS_AT_ONCE), n_rows * slots.total)),
             drawn=np.empty(rules.mtry, dtype=np.int64),
             nodes=np.empty((max_nodes, 3), dtype=np.int32),
             goes_right=np.empty((max_nodes // 2, n_levels + 1), dtype=bool),
@@ -71,7 +82,7 @@ class Grower:
             np.empty(slots.total),
             np.zeros(slots.stride),
             np.zeros(slots.total),
-            np.empty(rules.n_bins.max() + 1),
+            np.empty(n_rows),
             slots.size_first,
             slots.size_end,
             float(rules.min_leaf),
@@ -79,6 +90,8 @@ class Grower:
         # Numba leaves out the code for an argument that is None.
         self._rivals = Rivals.allocate(slots.stride, max_nodes) if rules.whole_tree else None
         self._subsets = Subsets.allocate(rules.is_unordered, n_levels + 1) if n_levels else None
+        self._was_learnt = np.zeros(max_nodes, dtype=bool)
+        self._gaps = Gaps(np.zeros(n_rows * slots.total), self._was_learnt) if rules.has_missing else None
 
     def grow(self, weights: np.ndarray, seed: int = 0) -> Tree:
         """Grow a tree on subjects counted `weights` times."""
@@ -92,8 +105,18 @@ class Grower:
             self._candidate,
             self._rivals,
             self._subsets,
+            self._gaps,
         )
-        return Tree(room.nodes[:n_nodes].copy(), room.goes_right[:n_subsets].copy())
+        tree = Tree(room.nodes[:n_nodes].copy(), room.goes_right[:n_subsets].copy())
+        if self._rules.takes_missing:
+            self._send_missing_to_larger_child(tree.nodes)
+        return tree
+
+    def _send_missing_to_larger_child(self, nodes: NDArray[np.int32]) -> None:
+        """At the cuts that had no missing values to learn from."""
+        cuts = np.flatnonzero((nodes[:, CUT] > 0) & ~self._was_learnt[: len(nodes)])
+        sizes, left = self._slots.size(self._room.totals[: len(nodes)]), nodes[cuts, LEFT]
+        nodes[cuts[sizes[left + 1] > sizes[left]], CUT] += MISSING_GOES_RIGHT
 
 
 @kernel
@@ -106,6 +129,7 @@ def _grow(
     candidate: Candidate,
     rivals: Rivals | None,
     subsets: Subsets | None,
+    gaps: Gaps | None,
 ) -> tuple[int, int]:
     nodes, span = room.nodes, room.span
     n_nodes = n_subsets = node = 0
@@ -125,12 +149,19 @@ def _grow(
                 if j == 0:
                     _fill_tables(room, terms.bins, first, end, i)
                 table, n_bins = room.tables[j], rules.n_bins[room.drawn[i]]
+                is_gapped = gaps is not None and has_missing(table, len(candidate.whole))
                 if subsets is not None and subsets.is_unordered[room.drawn[i]]:
                     best, found = best_subset(table, n_bins, candidate, rivals, best, margin, subsets)
+                elif gaps is not None and is_gapped:
+                    best, found = best_cut_with_missing(
+                        table, n_bins, candidate, rivals, best, margin, gaps.table
+                    )
                 else:
                     best, found = best_cut(table, n_bins, candidate, rivals, best, margin)
                 if found:
                     covariate, cut = room.drawn[i], found
+                    if gaps is not None:
+                        gaps.was_learnt[node] = is_gapped
         if cut:
             if subsets is not None and cut < 0:
                 for level in range(len(subsets.best)):
@@ -231,12 +262,14 @@ def _fill_tables(room: _Room, bins: Bins, first: int, end: int, first_drawn: int
 def _partition(room: _Room, bins: Bins, first: int, end: int, covariate: int, cut: int) -> int:
     """Put the left child's terms first, keeping their order, and return where the right's begin."""
     terms, slots, amounts = room.term, room.slot, room.amount
+    lowered = np.uint64(cut > MISSING_GOES_RIGHT)  # as in `route`
+    highest_left = np.uint64(cut & MISSING_GOES_RIGHT - 1) - lowered
     middle, n_right = first, 0
     for i in range(np.uint64(first), np.uint64(end)):
         term, slot, amount = terms[0, i], slots[0, i], amounts[0, i]
         prefetch(bins, terms[0, i + np.uint64(_TERMS_AHEAD)], covariate)
         value = bins[term, np.uint64(covariate)]
-        right = value > cut if cut >= 0 else room.goes_right[-1 - cut, value]
+        right = value - lowered > highest_left if cut >= 0 else room.goes_right[-1 - cut, value]
         # Writing to both sides costs less than a branch that cannot be predicted.
         here, there = np.uint64(middle), np.uint64(n_right)
         terms[0, here], slots[0, here], amounts[0, here] = term, slot, amount

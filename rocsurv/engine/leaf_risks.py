@@ -37,7 +37,9 @@ class Periods(NamedTuple):
     expected: Floats  # the Nelson-Aalen estimate before each event time, and after the last
 
 
-def node_scores(trees: Trees, tables: RiskTables, periods: Periods, pooling: Pooling) -> Scores:
+def node_scores(
+    trees: Trees, tables: RiskTables, periods: Periods, pooling: Pooling, grain: float = 1.0
+) -> Scores:
     """Nodes x (1 + periods): the score over all follow-up, and then near each period."""
     distance = (periods.middle[:, None] - periods.middle) / pooling.width
     pool = np.column_stack([np.ones(len(distance)), np.exp(-(distance**2) / 2)])
@@ -49,7 +51,9 @@ def node_scores(trees: Trees, tables: RiskTables, periods: Periods, pooling: Poo
         counts = _observed_and_expected(
             tables.rows[first_row[0] : first_row[-1]], np.diff(first_row), periods
         )
-        scores[nodes] = _shrunken(trees.nodes[nodes], roots - roots[0], counts @ pool, pooling.shrinkage)
+        scores[nodes] = _shrunken(
+            trees.nodes[nodes], roots - roots[0], counts @ (grain * pool), pooling.shrinkage
+        )
     return scores
 
 

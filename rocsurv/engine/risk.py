@@ -2,6 +2,9 @@
 
 Time is the index of an event time. A leaf's table has a row only where something changes: from TIME
 on, AT_RISK are in the leaf, and EVENTS of them failed at TIME - 1.
+
+Case weights are rounded to whole multiples of a tiny weight. Sums then stay exact, so an empty leaf
+has exactly nobody at risk, and the order of adding changes nothing.
 """
 
 from collections.abc import Sequence
@@ -12,7 +15,7 @@ from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
 from rocsurv.engine.native.compiling import Index, kernel, part
-from rocsurv.engine.timeline import Integers
+from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Routing, Tree, Trees, route
 
 TIME, AT_RISK, EVENTS, _LEAF = range(4)
@@ -30,7 +33,7 @@ class Visits(NamedTuple):
 
 
 class RiskTables(NamedTuple):
-    rows: Int32s
+    rows: np.ndarray  # of 32 bits, or 64 with case weights
     first_row: Integers  # by node, and one past the last
 
     @classmethod
@@ -47,12 +50,22 @@ class RiskTables(NamedTuple):
         return events[1:], np.append(0, rows[:, AT_RISK])[latest]
 
 
+def whole_weights(weight: Floats, most_in_all: float) -> tuple[Integers, float]:
+    """The weights as multiples of the smallest power of 2 at which no sum overflows, and that power."""
+    grain = 2.0 ** (np.ceil(np.log2(most_in_all)) - 61)
+    return np.maximum(np.rint(weight / grain), 1).astype(np.int64), float(grain)
+
+
 class Tabulator:
     """Builds risk tables one tree after another in the same room, so each thread needs its own."""
 
-    def __init__(self, training: Visits, has_event: NDArray[np.bool_], n_times: int) -> None:
-        self._training, self._has_event = training, has_event
-        self._changes = np.empty((2, 2 * len(training.first), 4), dtype=np.int32)
+    def __init__(
+        self, training: Visits, has_event: Booleans, n_times: int, case_weight: Integers | None = None
+    ) -> None:
+        """`has_event` and `case_weight` are by visit."""
+        self._training, self._has_event, self._case_weight = training, has_event, case_weight
+        kind = np.int32 if case_weight is None else np.int64
+        self._changes = np.empty((2, 2 * len(training.first), 4), dtype=kind)
         self._room = Routing.allocate(len(training.first))
         self._by_time = np.empty(n_times + 2, dtype=np.int64)
 
@@ -63,6 +76,7 @@ class Tabulator:
             tree,
             self._training,
             self._has_event,
+            self._case_weight,
             weights.astype(np.int32),
             self._room,
             listed,
@@ -77,7 +91,8 @@ class Tabulator:
 def _tabulate(
     tree: Tree,
     visits: Visits,
-    has_event: NDArray[np.bool_],
+    has_event: Booleans,
+    case_weight: Integers | None,
     weights: Int32s,
     room: Routing,
     changes: Int32s,
@@ -94,6 +109,10 @@ def _tabulate(
         last_leaf = -1
         for visit in range(visits.first_visit[subject], visits.first_visit[subject + 1]):
             leaf = room.leaf[visit]
+            if case_weight is not None:
+                weight = weights[subject] * case_weight[visit]
+                if last_leaf >= 0 and weight != -changes[count - 1, AT_RISK]:
+                    last_leaf = -1
             if leaf != last_leaf or visits.first[visit] != changes[count - 1, TIME]:
                 changes[count, TIME], changes[count, AT_RISK] = visits.first[visit], weight
                 changes[count, EVENTS], changes[count, _LEAF] = 0, leaf
@@ -102,8 +121,8 @@ def _tabulate(
                 count += 2
                 last_leaf = leaf
             changes[count - 1, TIME] = visits.end[visit]
-        if has_event[subject]:
-            changes[count - 1, EVENTS] = weight
+            if has_event[visit]:
+                changes[count - 1, EVENTS], last_leaf = weight, -1
     _counting_sort(changes, count, np.int64(TIME), by_time, spare)
     _counting_sort(spare, count, np.int64(_LEAF), first_row, changes)
     _merge(changes, first_row)

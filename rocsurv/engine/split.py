@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from rocsurv.engine.native.compiling import part, summing_part
 from rocsurv.engine.native.lanes import N_LANES, absolute_sum, add_cross_product, read, zeros
 from rocsurv.engine.rivals import Rivals, add_gains, gain_over_rivals
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.engine.trees import MISSING_GOES_RIGHT
 
 MOST_LEVELS_ENUMERATED = 8
 
@@ -39,6 +40,13 @@ class Subsets(NamedTuple):
         return cls(
             is_unordered, np.empty(width, dtype=np.int64), np.empty(width), np.zeros(width, dtype=bool)
         )
+
+
+class Gaps(NamedTuple):
+    """Room for the search on a covariate with missing values."""
+
+    table: Floats
+    was_learnt: Booleans  # by node: whether it had missing values in the covariate that it is split on
 
 
 @part
@@ -96,6 +104,42 @@ def best_cut(
         if scores[level] > to_beat + margin:
             to_beat, cut = scores[level], level
     return to_beat, cut
+
+
+@part
+def has_missing(table: Floats, width: int) -> bool:
+    total = 0.0
+    for slot in range(width):
+        total += table[slot]
+    return total > 0
+
+
+@part
+def best_cut_with_missing(
+    table: Floats,
+    n_bins: int,
+    candidate: Candidate,
+    rivals: Rivals | None,
+    to_beat: float,
+    margin: float,
+    spare: Floats,
+) -> tuple[float, int]:
+    """As `best_cut`, trying the missing values alone, then with the highest bins, then with the lowest."""
+    width, cut = len(candidate.whole), 0
+    for cell in range(width, (n_bins + 1) * width):
+        spare[cell] = table[cell]
+    for slot in range(width):
+        candidate.left[slot] = table[(n_bins + 1) * width + slot] = table[slot]
+        spare[width + slot] += table[slot]
+        table[slot] = 0.0
+    score = _score(candidate, rivals)
+    if score > to_beat + margin:
+        to_beat, cut = score, n_bins + MISSING_GOES_RIGHT
+    to_beat, found = best_cut(table, n_bins + 1, candidate, rivals, to_beat, margin)
+    if found:
+        cut = found + MISSING_GOES_RIGHT
+    to_beat, found = best_cut(spare, n_bins, candidate, rivals, to_beat, margin)
+    return to_beat, found if found else cut
 
 
 @part
@@ -159,7 +203,7 @@ def best_subset(
 def _sort_levels(table: Floats, n_bins: int, width: int, n_times: int, subsets: Subsets) -> int:
     """Order the levels in the node by sum of f over sum of S, so that their names decide nothing."""
     n_present = 0
-    for level in range(1, n_bins + 1):
+    for level in range(n_bins + 1):
         at_risk = density = anything = 0.0
         for k in range(n_times):
             at_risk += table[level * width + k]

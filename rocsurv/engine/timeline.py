@@ -55,6 +55,10 @@ class Pieces(NamedTuple):
     first: Integers
     end: Integers
 
+    def ends_in(self, event: Booleans) -> Booleans:
+        """Which pieces end in their row's event. The clock must have every time of these events."""
+        return event[self.row] & (np.diff(self.row, append=-1) != 0)
+
 
 class Clock:
     """Sorted times at which covariates are read."""
@@ -82,7 +86,7 @@ class Clock:
 class Timeline:
     """The training data's times."""
 
-    follow_up: Floats  # the distinct last stops, censored ones too
+    follow_up: Floats  # the distinct last stops, censored ones too, and the times of repeated events
     event_times: Floats  # distinct
     first_entry: float
     stretch: Integers  # by follow-up time
@@ -95,7 +99,7 @@ class Timeline:
     ) -> "Timeline":
         """With `n_stretches` None, every follow-up time is its own stretch."""
         is_last = np.append(intervals.subject[1:] != intervals.subject[:-1], True)
-        follow_up = np.unique(intervals.stop[is_last])
+        follow_up = np.unique(intervals.stop[is_last | event])
         events = np.sort(intervals.stop[event])
         if n_stretches is None:
             stretch, reference_times = np.arange(len(follow_up)), follow_up

@@ -14,6 +14,8 @@ from rocsurv.engine.timeline import Floats, Integers
 # -1 - i sends right the bins that row i of `goes_right` marks. The right child follows the LEFT one.
 COVARIATE, CUT, LEFT = range(3)
 LEAF = (-1, 0, 0)
+# A missing value has bin 0, so it goes left unless this is added to a cut from 1.
+MISSING_GOES_RIGHT = 2**16
 
 # Few enough that their bins stay in the cache from the root to the leaves.
 _ROWS_AT_ONCE = 4096
@@ -32,6 +34,16 @@ class Tree(NamedTuple):
     @property
     def leaves(self) -> Integers:
         return np.flatnonzero(self.nodes[:, COVARIATE] < 0)
+
+    @property
+    def cuts(self) -> NDArray[np.int32]:
+        """By node, whichever way missing values go."""
+        cuts = self.nodes[:, CUT]
+        return np.where(cuts > 0, cuts % MISSING_GOES_RIGHT, cuts)
+
+    def sends_missing_right(self, node: int) -> bool:
+        cut = self.nodes[node, CUT]
+        return bool(self.goes_right[-1 - cut, 0] if cut < 0 else cut > MISSING_GOES_RIGHT)
 
     def numbers(self) -> list[int]:
         """Node n has children 2n and 2n + 1. Python integers, since deep trees pass 2^63."""
@@ -141,10 +153,14 @@ def route(
                 end, side = waiting[n_waiting, 2], waiting[n_waiting, 3]
                 continue
             covariate, cut = np.uint64(nodes[root + node, COVARIATE]), nodes[root + node, CUT]
+            # Lowering every bin by 1 wraps bin 0 round to the top.
+            lowered = np.uint64(cut > MISSING_GOES_RIGHT)
+            highest_left = np.uint64(cut & MISSING_GOES_RIGHT - 1) - lowered
             middle, last = first, end - 1
             for i in range(np.uint64(first), np.uint64(end)):
                 row = rows[source, i]
-                right = bins[row, covariate] > cut if cut >= 0 else goes_right[-1 - cut, bins[row, covariate]]
+                value = bins[row, covariate]
+                right = value - lowered > highest_left if cut >= 0 else goes_right[-1 - cut, value]
                 # Writing to both ends costs less than a branch that cannot be predicted.
                 rows[target, np.uint64(middle)] = rows[target, np.uint64(last)] = row
                 middle += 1 - right

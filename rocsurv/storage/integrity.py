@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rocsurv.core.design import Design
+from rocsurv.core.resolve import split_clusters
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
-from rocsurv.engine.trees import COVARIATE, LEFT, Tree, Trees
+from rocsurv.engine.trees import COVARIATE, LEFT, MISSING_GOES_RIGHT, Tree, Trees
 from rocsurv.errors import RocsurvError
 from rocsurv.storage.archive import Arrays
 
@@ -74,7 +75,10 @@ def check_trees(trees: Trees, design: Design) -> None:
     n_subsets, width = trees.goes_right.shape
     cut = cut[is_split]
     by_subset = is_factor & (-n_subsets <= cut) & (cut < 0) & (n_bins < width)
-    require(np.all(((cut > 0) & (cut < n_bins)) | by_subset), "cuts")
+    # With missing values on the right, the cut after the last bin parts them from all the others.
+    missing_right = (cut > MISSING_GOES_RIGHT) & (cut <= MISSING_GOES_RIGHT + n_bins)
+    by_order = ((cut > 0) & (cut < n_bins)) | (missing_right & design.ranking.takes_missing)
+    require(np.all(by_order | by_subset), "cuts")
 
 
 def check_nesting(tree: Tree, splits: np.ndarray) -> None:
@@ -86,5 +90,6 @@ def check_nesting(tree: Tree, splits: np.ndarray) -> None:
     require(np.all(np.minimum(step[left], step[left + 1]) > step[tree.splits]), "order of pruning")
 
 
-def check_counts(counts: np.ndarray) -> None:
+def check_counts(counts: np.ndarray, cohort: Cohort) -> None:
+    require(not len(split_clusters(counts, cohort)), "samples of clusters")
     require(counts.sum(axis=1, dtype=np.float64).max() < 2**31, "sample counts")

@@ -31,7 +31,7 @@ def restore_forest(design: Design, header: Header, arrays: Arrays, n_jobs: int) 
         take(arrays, "growing", weights.dtype, *shape) if design.control["sampling"] == "honest" else weights
     )
     for counts in (weights, growing):
-        integrity.check_counts(counts)
+        integrity.check_counts(counts, design.cohort)
     forest = Forest(design, trees, growing, weights, n_jobs)
     tuning.restore(forest, header, arrays)
     return forest

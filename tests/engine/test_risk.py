@@ -12,7 +12,7 @@ VISITS = Visits(
 
 
 def tables(weights):
-    return Tabulator(VISITS, np.ones(2, dtype=bool), 3).tabulate(STUMP, np.array(weights))
+    return Tabulator(VISITS, np.array([False, True, True]), 3).tabulate(STUMP, np.array(weights))
 
 
 def test_a_leaf_counts_its_subjects_while_they_are_in_it():

@@ -10,7 +10,7 @@ from rocsurv.core.description import CrossValidation, TreeView
 from rocsurv.core.readers import Smoothing
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
 from rocsurv.display.trees.diagram import Diagram
-from rocsurv.display.trees.leaves import survival_bands
+from rocsurv.display.trees.leaves import leaf_curves
 from rocsurv.display.trees.wording import ranked_covariates
 from rocsurv.errors import RocsurvError
 
@@ -23,11 +23,11 @@ def draw_leaf_survival(view: TreeView, diagram: Diagram, ax: Axes | None) -> Axe
     timeline, leaves = view.design.timeline, _Legend(diagram)
     ax = get_axes(ax, leaves.figure_size)
     events, at_risk = view.leaf_counts()
-    curves = np.stack(survival_bands(events, at_risk))
+    curves, is_count = np.stack(leaf_curves(view)), view.design.schema.repeated
     # Step j runs from event time j - 1 to event time j, and is drawn if anyone is in the leaf at its end.
     ends = np.concatenate([[timeline.first_entry], timeline.event_times, timeline.follow_up[-1:]])
     in_use = np.pad(at_risk > 0, ((0, 0), (0, 1)), mode="edge")
-    steps = np.where(in_use, np.pad(curves, ((0, 0), (0, 0), (1, 0)), constant_values=1), np.nan)
+    steps = np.where(in_use, np.pad(curves, ((0, 0), (0, 0), (1, 0)), constant_values=1 - is_count), np.nan)
     times = np.repeat(ends, 2)[1:-1]
     for rank, (leaf, label) in enumerate(zip(leaves.rows, leaves.labels, strict=True)):
         corners = np.repeat(steps[:, leaf], 2, axis=1)
@@ -35,7 +35,10 @@ def draw_leaf_survival(view: TreeView, diagram: Diagram, ax: Axes | None) -> Axe
         style = line_style(rank)
         ax.fill_between(times, *corners[1:], color=style["color"], alpha=min(0.16, 0.8 / len(events)), lw=0)
         ax.plot(times, corners[0], label=label, **style)
-    ax.set(xlabel="Time", ylabel="Survival while in the leaf", ylim=(0, 1.02))
+    if is_count:
+        ax.set(xlabel="Time", ylabel="Expected events while in the leaf", ylim=(0, None))
+    else:
+        ax.set(xlabel="Time", ylabel="Survival while in the leaf", ylim=(0, 1.02))
     leaves.add_to(ax, "Pointwise 95% bands, which ignore how the tree was chosen.")
     return ax
 

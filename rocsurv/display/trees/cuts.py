@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rocsurv.core.design import Design
-from rocsurv.core.resolve import rows_read
+from rocsurv.core.resolve import observed_values, rows_read
 from rocsurv.engine.timeline import Floats
-from rocsurv.engine.trees import COVARIATE, CUT, Tree
+from rocsurv.engine.trees import COVARIATE, Tree
 
 _MOST_STEPS = 20
 
@@ -84,23 +84,31 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
     at_grid = replace(
         ranking, reference_times=timeline.reference_times[timeline.stretch[timeline.at(design.grid.read_at)]]
     )
-    splits, rows = tree.nodes[tree.splits], rows_read(design.cohort)
+    columns, rows = tree.nodes[tree.splits, COVARIATE], rows_read(design.cohort)
+    cut_of_split = tree.cuts[tree.splits]
+    on_values = cut_of_split < ranking.n_bins[columns]  # the others ask only whether a value is missing
     scales = {}
-    for column in np.unique(splits[:, COVARIATE]).tolist():
+    for column in np.unique(columns[on_values]).tolist():
         if design.schema.covariates[column].levels:
             continue
-        values = np.unique(design.cohort.values[rows, column])
+        values = observed_values(design.cohort.values[rows, column])
         is_rank = column not in ranking.discrete_values
         if is_rank:
             thresholds = at_grid.thresholds(np.array([column]))[:, 0]
         else:
             thresholds = np.broadcast_to(values[1:], (len(times), len(values) - 1))
-        cuts = {cut: thresholds[:, cut - 1] for cut in splits[splits[:, COVARIATE] == column, CUT].tolist()}
+        is_known = ~np.isnan(thresholds[:, 0])  # not where everyone's value is missing
+        if not is_known.any():
+            thresholds, is_known = np.full(thresholds.shape, values[-1]), ~is_known
+        cuts = {
+            cut: thresholds[is_known, cut - 1]
+            for cut in cut_of_split[on_values & (columns == column)].tolist()
+        }
         steps = values if not is_rank or len(values) <= _MOST_STEPS else values[:0]
         told_apart = np.array([values[0], values[-1], *map(_typical, cuts.values())])
         if len(steps):
             told_apart = np.append(told_apart, steps[np.searchsorted(steps, told_apart) - 1])
-        scales[column] = Scale(times, cuts, steps, is_rank, _enough_digits(told_apart, digits))
+        scales[column] = Scale(times[is_known], cuts, steps, is_rank, _enough_digits(told_apart, digits))
     return scales
 
 

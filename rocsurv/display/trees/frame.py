@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.design import Design
-from rocsurv.engine.trees import Tree, Trees
+from rocsurv.engine.trees import COVARIATE, Tree, Trees
 
 
 def left_levels(design: Design, tree: Tree, node: int) -> tuple[str, ...]:
     """The levels that a split on a factor sends left."""
-    covariate, cut, _ = tree.nodes[node]
+    covariate, cut = tree.nodes[node, COVARIATE], tree.cuts[node]
     levels = design.schema.covariates[covariate].levels
     if cut > 0:
         return levels[:cut]
@@ -23,7 +23,7 @@ def left_levels(design: Design, tree: Tree, node: int) -> tuple[str, ...]:
 
 def frame_of(design: Design, tree: Tree) -> pd.DataFrame:
     n_nodes = len(tree.nodes)
-    covariate, cut, left = tree.nodes.astype(np.int64).T
+    (covariate, _, left), cut = tree.nodes.astype(np.int64).T, tree.cuts.astype(np.int64)
     is_leaf = covariate < 0
     has_order = ~is_leaf
     cut_value = np.full(n_nodes, np.nan)
@@ -48,6 +48,11 @@ def frame_of(design: Design, tree: Tree) -> pd.DataFrame:
     }
     if any(each.levels for each in design.schema.covariates):
         columns["leftLevels"] = levels
+    if design.ranking.takes_missing:
+        sides = ["right" if tree.sends_missing_right(node) else "left" for node in range(n_nodes)]
+        columns["missing"] = pd.Categorical(
+            np.where(is_leaf, None, np.array(sides, dtype=object)), ["left", "right"]
+        )
     return pd.DataFrame(columns, index=pd.RangeIndex(1, n_nodes + 1))
 
 

@@ -7,15 +7,21 @@ import pandas as pd
 
 from rocsurv.core.description import TreeView
 from rocsurv.engine.estimator import ratio
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Floats
 
 _Z = NormalDist().inv_cdf(0.975)
 
 
-def survival_bands(events: Integers, at_risk: Integers) -> tuple[Floats, Floats, Floats]:
-    """exp(-Nelson-Aalen) and its pointwise 95% limits on the log scale, shaped as the counts."""
-    cumulative = np.cumsum(ratio(events, at_risk), axis=1)
-    margin = _Z * np.sqrt(np.cumsum(ratio(events, at_risk**2), axis=1))
+def leaf_curves(view: TreeView) -> tuple[Floats, Floats, Floats]:
+    """exp(-Nelson-Aalen), or the estimate itself if events repeat, as leaves x event times.
+
+    Its lower and upper pointwise 95% limits follow, made on the log scale.
+    """
+    cumulative = np.cumsum(ratio(*view.leaf_counts()), axis=1)
+    margin = _Z * np.sqrt(view.leaf_variances())
+    if view.design.schema.repeated:
+        factor = np.exp(np.divide(margin, cumulative, out=np.zeros_like(margin), where=cumulative > 0))
+        return cumulative, cumulative / factor, cumulative * factor
     return np.exp(-cumulative), np.exp(-cumulative - margin), np.exp(np.minimum(margin - cumulative, 0))
 
 
@@ -25,14 +31,13 @@ def leaf_survival(view: TreeView) -> pd.DataFrame:
     The limits treat the leaves as given, so they ignore how the tree was chosen.
     """
     tree = view.tree
-    events, at_risk = view.leaf_counts()
-    survival, lower, upper = survival_bands(events, at_risk)
-    leaf, time = np.nonzero(events)
+    estimate, lower, upper = leaf_curves(view)
+    leaf, time = np.nonzero(view.leaf_counts()[0])
     return pd.DataFrame(
         {
             "node": tree.number_array()[tree.leaves][leaf],
             "time": view.design.timeline.event_times[time],
-            "survival": survival[leaf, time],
+            "cumhaz" if view.design.schema.repeated else "survival": estimate[leaf, time],
             "lower": lower[leaf, time],
             "upper": upper[leaf, time],
         }

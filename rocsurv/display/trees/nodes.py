@@ -1,12 +1,14 @@
 """One tree's nodes in words: who is in each, in the covariates' own units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rocsurv.core.description import TreeView
 from rocsurv.core.design import Design
 from rocsurv.display.trees.cuts import Scale, Span, scales_of
 from rocsurv.display.trees.frame import left_levels
-from rocsurv.engine.trees import LEFT, Tree
+from rocsurv.engine.trees import COVARIATE, LEFT, Tree
+
+_MISSING, _OBSERVED = Span("is missing"), Span("is not missing")
 
 
 @dataclass(frozen=True)
@@ -19,20 +21,30 @@ class Condition:
     levels: tuple[str, ...] = ()  # those left, for a factor
     cuts: tuple[int | None, int | None] = (None, None)  # the nearest below and above, for a number
     scale: Scale | None = None
+    or_missing: bool = False  # whether missing values are here too
+    asks_if_missing: bool = False  # and nothing else, so that the cuts are those of the splits above
 
     @property
     def is_rank(self) -> bool:
-        return self.scale is not None and self.scale.is_rank
+        return self.scale is not None and self.scale.is_rank and not self.asks_if_missing
 
     @property
     def meaning(self) -> str:
         """What follows the name where space is short."""
+        return self.values + self.missing
+
+    @property
+    def values(self) -> str:
         return self.span.words if self.span.is_typical else f"{self.span.words} at times"
+
+    @property
+    def missing(self) -> str:
+        return " or missing" * self.or_missing
 
     @property
     def words(self) -> str:
         caveat = f" ({self.span.when_empty})" if self.span.when_empty else ""
-        return f"{self.covariate} {self.span.words}{caveat}"
+        return f"{self.covariate} {self.span.words}{caveat}{self.missing}"
 
 
 @dataclass(frozen=True)
@@ -76,11 +88,26 @@ def describe_nodes(view: TreeView, digits: int = 3) -> list[Node]:
 def _sides(
     design: Design, tree: Tree, row: int, path: tuple[Condition, ...], scales: dict[int, Scale]
 ) -> tuple[Condition, Condition]:
-    column, cut, _ = tree.nodes[row].tolist()
-    name, levels = design.schema.covariates[column].name, design.schema.covariates[column].levels
+    column = int(tree.nodes[row, COVARIATE])
+    name = design.schema.covariates[column].name
     above = next((condition for condition in reversed(path) if condition.covariate == name), None)
+    if tree.cuts[row] == design.ranking.n_bins[column]:
+        observed = replace(above, or_missing=False) if above else Condition(name, "", _OBSERVED)
+        return replace(observed, rule=f"{name} {_OBSERVED.words}", asks_if_missing=True), _among(name, ())
+    sides = list(_sides_by_value(design, tree, row, above, scales))
+    if design.ranking.takes_missing and (above is None or above.or_missing):
+        side = int(tree.sends_missing_right(row))
+        sides[side] = replace(sides[side], or_missing=sides[side].span != _MISSING)
+    return sides[0], sides[1]
+
+
+def _sides_by_value(
+    design: Design, tree: Tree, row: int, above: Condition | None, scales: dict[int, Scale]
+) -> tuple[Condition, Condition]:
+    column, cut = int(tree.nodes[row, COVARIATE]), int(tree.cuts[row])
+    name, levels = design.schema.covariates[column].name, design.schema.covariates[column].levels
     if levels:
-        possible, left = above.levels if above else levels, left_levels(design, tree, row)
+        possible, left = (above and above.levels) or levels, left_levels(design, tree, row)
         return (
             _among(name, tuple(level for level in possible if level in left)),
             _among(name, tuple(level for level in possible if level not in left)),
@@ -98,5 +125,7 @@ def _sides(
 
 
 def _among(name: str, levels: tuple[str, ...]) -> Condition:
+    if not levels:
+        return Condition(name, f"{name} {_MISSING.words}", _MISSING)
     words = f"= {levels[0]}" if len(levels) == 1 else f"in {{{', '.join(levels)}}}"
     return Condition(name, f"{name} {words}", Span(words), levels)

@@ -43,10 +43,9 @@ def split_rule(node: Node) -> str:
         return "root"
     condition = node.path[-1]
     if not condition.is_rank:
-        return condition.rule
-    return (
-        f"{condition.rule} ({'typically ' * condition.span.is_typical}{condition.meaning.removeprefix('= ')})"
-    )
+        return condition.rule + condition.missing
+    note = "typically " * condition.span.is_typical + condition.values.removeprefix("= ")
+    return f"{condition.rule} ({note}){condition.missing}"
 
 
 def ranked_covariates(nodes: list[Node]) -> list[str]:
@@ -90,4 +89,8 @@ def legend(design: Design, nodes: list[Node]) -> str:
             " A cut with a note in brackets is a rank from 0 to 1 among those still at risk. The note gives"
             " the node's values in the covariate's own units, at the cuts' medians over follow-up."
         )
+    if design.ranking.takes_missing:
+        words += " Where a node had no missing values to learn from, they go to its larger child."
+    if design.cohort.weight is not None:
+        words += " Sizes and events are counted without the weights."
     return words

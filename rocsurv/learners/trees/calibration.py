@@ -48,14 +48,16 @@ class Scorer:
         ).stretch
         times = self.timeline.event_times
         first, end = design.intervals.positions(times)
-        size = len(times) + 1
-        at_risk = np.cumsum(np.bincount(first, minlength=size) - np.bincount(end, minlength=size))
-        events = np.bincount(end[design.cohort.event] - 1)
+        size, event, weight = len(times) + 1, design.cohort.event, design.cohort.weight
+        at_risk = np.cumsum(np.bincount(first, weight, size) - np.bincount(end, weight, size))
+        events = np.bincount(end[event] - 1, None if weight is None else weight[event])
         period = self._period_at[self.timeline.at(times)]
         share = np.bincount(period, events) / events.sum()
         self._middle = np.cumsum(share) - share / 2
-        periods = Periods(period, self._middle, np.append(0, np.cumsum(events / at_risk[:-1])))
-        self._scores = node_scores(estimator.trees, estimator.tables, periods, pooling)
+        periods = Periods(
+            period, self._middle, np.append(0, np.cumsum(events / np.maximum(at_risk[:-1], events)))
+        )
+        self._scores = node_scores(estimator.trees, estimator.tables, periods, pooling, estimator.grain)
 
     def clock(self, times: Floats) -> Clock:
         """Its stretches change with the ranking, and also with the period."""
@@ -99,15 +101,15 @@ class OutOfBag(NamedTuple):
         def read(chunk: range) -> tuple[np.ndarray, ...]:
             intervals = design.intervals.of_subjects(chunk.start, chunk.stop)
             pieces, scores = scorer.read(intervals, counted[:, chunk.start : chunk.stop], clock)
-            return pieces.row + first_rows[chunk.start], pieces.first, pieces.end, scores
+            pieces = pieces._replace(row=pieces.row + first_rows[chunk.start])
+            return pieces.row, pieces.first, pieces.end, pieces.ends_in(cohort.event), scores
 
         pieces_each = len(clock.stretches) / 2 + len(cohort.stop) / cohort.n_subjects
         chunks = batches(cohort.n_subjects, int(_ROWS_PER_TASK / pieces_each))
-        row, first, end, scores = map(np.concatenate, zip(*on_threads(read, chunks, n_jobs), strict=True))
-        subject = cohort.subject[row]
-        is_last = np.diff(subject, append=cohort.n_subjects) != 0
-        is_case = is_last & cohort.event[cohort.last_rows][subject]
-        return cls(PartialLikelihood(Exposure(first, end, is_case)), row, scores)
+        parts = zip(*on_threads(read, chunks, n_jobs), strict=True)
+        row, first, end, is_case, scores = map(np.concatenate, parts)
+        exposure = Exposure(first, end, is_case, None if cohort.weight is None else cohort.weight[row])
+        return cls(PartialLikelihood(exposure), row, scores)
 
     def best_slopes(self, scale: float = 1.0) -> Floats:
         return self.likelihood.best_slopes(self.scores, _PRIOR_MEAN, _PRIOR_PRECISION / scale)
@@ -128,8 +130,8 @@ def calibrate(
     return Calibrated(scorer, Calibration(pooling, slopes, baseline)), sample
 
 
-def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> np.ndarray:
-    """Each subject's share of the out-of-bag log partial likelihood, above that of no covariates.
+def fit_by_unit(design: Design, estimator: Estimator, counted: Counted, n_jobs: int) -> np.ndarray:
+    """Each unit's share of the out-of-bag log partial likelihood, above that of no covariates.
 
     A forest that will stay uncalibrated is judged as it is: no split is damped, and the slopes are 1.
     """
@@ -137,8 +139,8 @@ def fit_by_subject(design: Design, estimator: Estimator, counted: Counted, n_job
     scorer = Scorer(design, estimator, Pooling() if is_calibrated else Pooling(shrinkage=1e-6))
     sample = OutOfBag.read(design, scorer, counted, n_jobs)
     log_risk = weigh(sample.scores, sample.best_slopes() if is_calibrated else np.ones(N_SLOPES))
-    gains = sample.likelihood.gains(log_risk)
-    return np.bincount(design.cohort.subject[sample.row], gains, design.cohort.n_subjects)
+    units = design.cohort.unit[design.cohort.subject[sample.row]]
+    return np.bincount(units, sample.likelihood.gains(log_risk), design.cohort.n_units)
 
 
 class Calibrated(NamedTuple):

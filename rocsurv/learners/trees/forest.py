@@ -1,7 +1,7 @@
 """A forest: unpruned trees on samples of subjects, whose estimating equations are averaged."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,12 @@ class Forest(PooledTrees):
         self.growing = growing  # the counts that placed the splits; `weights` itself unless honest
         self.calibration: Calibration | None = None
         self.tuning: pd.DataFrame | None = None
+
+    def for_events(self, event: Booleans) -> Self:
+        """Uncalibrated, since a calibration is of the events that it was fitted to."""
+        other = super().for_events(event)
+        other.calibration = other.calibrated = None
+        return other
 
     def out_of_bag(self, subjects: Integers | None = None) -> Counted:
         """Which trees these training subjects, or all, are out of, as trees x subjects."""
@@ -139,34 +145,35 @@ class _Batch(NamedTuple):
 
     trees: range
     seed: int
-    n_subjects: int
+    n_units: int
     sampling: str
     sample_size: int | None
     inbag: np.ndarray | None
-    unit: Integers | None  # by subject, if units are sampled; the two sizes above then count those
+    unit: Integers | None  # by subject; None if each is its own
 
     def sample(self, tree: int) -> tuple[np.ndarray, np.ndarray, int]:
         """The counts that place the splits, those that fill the leaves, and the seed for `mtry`."""
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(tree,)))
         seed = int(random.integers(2**63))
         if self.inbag is not None:
-            growing = filling = self.inbag[tree - self.trees.start]
-        elif self.sample_size is None:
-            counts = np.bincount(
-                random.integers(self.n_subjects, size=self.n_subjects), minlength=self.n_subjects
-            )
-            growing = filling = counts.astype(
-                np.uint8
-            )  # a bootstrap count of 256 has probability below 1e-500
-        else:
-            place = random.permutation(self.n_subjects)
-            growing = filling = (place < self.sample_size).astype(np.uint8)
-            if self.sampling == "honest":
-                growing = (place < self.sample_size // 2).astype(np.uint8)
-                filling = filling - growing
-        if self.unit is not None and self.inbag is None:
-            return growing[self.unit], filling[self.unit], seed
-        return growing, filling, seed
+            return self.inbag[tree - self.trees.start], self.inbag[tree - self.trees.start], seed
+        growing, filling = self._draw_units(random)
+        if self.unit is None:
+            return growing, filling, seed
+        return growing[self.unit], filling[self.unit], seed
+
+    def _draw_units(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        if self.sample_size is None:
+            drawn = random.integers(self.n_units, size=self.n_units)
+            # A bootstrap count of 256 has probability below 1e-500.
+            counts = np.bincount(drawn, minlength=self.n_units).astype(np.uint8)
+            return counts, counts
+        place = random.permutation(self.n_units)
+        sampled = (place < self.sample_size).astype(np.uint8)
+        if self.sampling != "honest":
+            return sampled, sampled
+        growing = (place < self.sample_size // 2).astype(np.uint8)
+        return growing, sampled - growing
 
 
 def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, np.ndarray]]:
@@ -177,10 +184,13 @@ def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, n
 
 @heeding_ctrl_c()
 def fit_forest(design: Design, n_jobs: int, progress: bool | None, unit: Integers | None = None) -> Forest:
-    """Subjects with the same `unit`, counted from 0, are sampled together."""
+    """Subjects with the same `unit`, counted from 0, are sampled together. By default, clusters are."""
     control, cohort = design.control, design.cohort
+    unit = cohort.cluster if unit is None else unit
     n_units = cohort.n_subjects if unit is None else int(unit.max()) + 1
     size = control["fsz"] and -(-control["fsz"] * n_units // cohort.n_subjects)
+    if control["sampling"] == "honest":
+        size = max(size, min(2, n_units))
     inbag = None if control["inbag"] is None else control["inbag"][:, np.argsort(cohort.by_id)]
     # Growing a tree takes about three times as long as filling its leaves.
     with progress_bar(progress, 4 * control["numTree"], "Growing") as advance:

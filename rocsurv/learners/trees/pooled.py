@@ -1,6 +1,8 @@
 """What a tree and a forest have in common: leaves whose events and risk sets are pooled over trees."""
 
+import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,11 +12,11 @@ from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.core.workers import Advance, on_threads
 from rocsurv.curves.landmark import Model
 from rocsurv.engine.bins import Binner
-from rocsurv.engine.estimator import Counted, Estimator, list_visits
+from rocsurv.engine.estimator import Counted, Estimator, visits_of
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.risk import RiskTables, Tabulator
+from rocsurv.engine.risk import RiskTables, Tabulator, whole_weights
 from rocsurv.engine.smoothing import Windows
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Trees
 from rocsurv.errors import first_few
 
@@ -27,6 +29,14 @@ class PooledTrees(Model):
         self.design, self.trees, self.n_jobs = design, trees, n_jobs
         self.weights = weights  # trees x subjects: each subject's count in each tree's risk tables
         self.smoothing = design.smoothing
+        self.event = design.cohort.event  # by row: the events that the leaves count
+
+    def for_events(self, event: Booleans) -> Self:
+        """The same trees and risk sets, with leaves that count only these of the cohort's events."""
+        other = copy.copy(self)
+        other.event = event & self.design.cohort.event
+        vars(other).pop("estimator", None)
+        return other
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -37,11 +47,13 @@ class PooledTrees(Model):
         trees, columns = self.trees.compact()
         binner = Binner(design.ranking, columns)
         clock = design.timeline.clock(design.timeline.event_times)
-        training = list_visits(binner, clock, design.intervals, design.cohort.n_subjects)
-        has_event = design.cohort.event[design.cohort.last_rows]
+        pieces = clock.cut(design.intervals)
+        training = visits_of(pieces, binner, design.intervals, design.cohort.n_subjects)
+        has_event, (case_weight, grain) = pieces.ends_in(self.event), self._case_weights(pieces.row)
+        del pieces
 
         def tabulate(batch: range) -> list[RiskTables]:
-            tabulator = Tabulator(training, has_event, len(clock.times))
+            tabulator = Tabulator(training, has_event, len(clock.times), case_weight)
             return [tabulator.tabulate(trees.tree(index), self.weights[index]) for index in batch]
 
         tables: list[RiskTables] = []
@@ -49,7 +61,15 @@ class PooledTrees(Model):
         for done in on_threads(tabulate, tasks, self.n_jobs):
             tables += done
             advance(len(done))
-        return Estimator(clock, binner, trees, RiskTables.join(tables))
+        return Estimator(clock, binner, trees, RiskTables.join(tables), grain)
+
+    def _case_weights(self, rows: Integers) -> tuple[Integers | None, float]:
+        cohort = self.design.cohort
+        if cohort.weight is None:
+            return None, 1.0
+        # This bounds any sum over the trees, whether of those at risk or of all their events.
+        most_in_all = self.weights.sum(axis=0, dtype=float) @ np.bincount(cohort.subject, cohort.weight)
+        return whole_weights(cohort.weight[rows], most_in_all)
 
     def counted(self, subjects: Subjects) -> Counted:
         """Which trees count for each of the subjects, as trees x subjects."""

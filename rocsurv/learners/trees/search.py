@@ -10,7 +10,7 @@ from rocsurv.core.control import Control
 from rocsurv.core.design import Design
 from rocsurv.core.workers import Advance, progress_bar
 from rocsurv.engine.timeline import Floats
-from rocsurv.learners.trees.calibration import fit_by_subject
+from rocsurv.learners.trees.calibration import fit_by_unit
 from rocsurv.learners.trees.forest import fit_forest
 
 # Fewer trees do on more subjects, since each subject's noise is averaged away.
@@ -32,7 +32,7 @@ class Ladder(NamedTuple):
 class Pilot(NamedTuple):
     varied: str
     values: Control
-    gain: Floats  # by subject
+    gain: Floats  # by subject, or by cluster
     se: float  # of the difference in total gain from the best pilot before it
     is_kept: bool  # whether it was clearly better than that one
     is_capped: bool  # whether maxNode stopped most of its trees
@@ -72,7 +72,8 @@ class Search:
         """The controls chosen, and a table of the pilots."""
         with progress_bar(progress, len(self._ladders) + 1, "Tuning") as advance:
             best = self._climb(advance)
-        n_events = self._design.cohort.event.sum()
+        cohort = self._design.cohort
+        n_events = cohort.event.sum() if cohort.weight is None else cohort.weight[cohort.event].sum()
         table = pd.DataFrame(
             {"varied": pilot.varied}
             | pilot.values
@@ -120,9 +121,9 @@ class Search:
             control["inbag"] = control["inbag"][: control["numTree"]]
         design = Design(whole.cohort, whole.schema, control, whole.split_by, True, whole.seed)
         forest = fit_forest(design, self._n_jobs, False)
-        gain = fit_by_subject(design, forest.estimator, forest.out_of_bag(), self._n_jobs)
+        gain = fit_by_unit(design, forest.estimator, forest.out_of_bag(), self._n_jobs)
         change = gain if rival is None else gain - rival.gain
-        se = float(np.std(change)) * math.sqrt(n_subjects)
+        se = float(np.std(change)) * math.sqrt(len(change))
         is_kept = rival is None or bool(change.sum() > _HURDLE * se + _ROUNDING_IN_GAIN)
         is_capped = 2 * forest.n_capped > forest.trees.n_trees
         self._pilots.append(Pilot(varied, values, gain, se, is_kept, is_capped))

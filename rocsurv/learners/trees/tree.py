@@ -77,7 +77,7 @@ class PrunedTree(PooledTrees):
 
     def with_size(self, size: int) -> "PrunedTree":
         pruned = PrunedTree(self.design, self.pruning, size, self.n_jobs)
-        pruned.smoothing = self.smoothing
+        pruned.smoothing, pruned.event = self.smoothing, self.event
         return pruned
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
@@ -140,9 +140,10 @@ def _assign_folds(design: Design) -> Integers:
     if control["folds"] is not None:
         folds[cohort.by_id] = control["folds"]
     elif control["numFold"] > 1:
-        shuffled = np.random.default_rng(design.seed).permutation(len(folds))
-        by_status = shuffled[np.argsort(cohort.event[cohort.last_rows][shuffled], kind="stable")]
-        folds[by_status] = np.arange(len(folds)) % control["numFold"]
+        has_event = np.bincount(cohort.unit[cohort.subject[design.grown_on]], minlength=cohort.n_units) > 0
+        shuffled = np.random.default_rng(design.seed).permutation(cohort.n_units)
+        place = np.argsort(shuffled[np.argsort(has_event[shuffled], kind="stable")])
+        folds = place[cohort.unit] % control["numFold"]
     return folds
 
 

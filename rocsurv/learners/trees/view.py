@@ -6,7 +6,7 @@ from rocsurv.core.description import TreeView
 from rocsurv.core.readers import Reader, Smoothing
 from rocsurv.engine.estimator import ratio
 from rocsurv.engine.prune import node_totals
-from rocsurv.engine.risk import EVENTS
+from rocsurv.engine.sandwich import Spells, robust_variance
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import Tree
@@ -28,10 +28,14 @@ class OneTree(TreeView):
         return slots.size(node_totals(self.tree, terms, slots, self._model.weights[self._index])[0])
 
     def events(self) -> Floats:
-        tables, (first, end) = self._model.estimator.tables, self._model.trees.first_node[self._index :][:2]
-        bounds = tables.first_row[first : end + 1]
-        events_so_far = np.append(0, np.cumsum(tables.rows[bounds[0] : bounds[-1], EVENTS]))
-        return self.tree.add_up(np.diff(events_so_far[bounds - bounds[0]]))
+        rows = np.flatnonzero(self._model.event)
+        counts = self._model.weights[self._index][self.design.cohort.subject[rows]]
+        return self.tree.add_up(np.bincount(self._leaves_at_stop(rows), counts, len(self.tree.nodes)))
+
+    def _leaves_at_stop(self, rows: Integers) -> np.ndarray:
+        estimator, cohort, timeline = self._model.estimator, self.design.cohort, self.design.timeline
+        bins = estimator.binner.bin(cohort.values, rows, timeline.stretch[timeline.at(cohort.stop[rows])])
+        return estimator.trees.tree(self._index).find_leaves(bins)
 
     def leaf_counts(self) -> tuple[Integers, Integers]:
         n_times, root = len(self.design.timeline.event_times), self._model.trees.first_node[self._index]
@@ -39,6 +43,30 @@ class OneTree(TreeView):
             [self._model.estimator.tables.dense(leaf, n_times) for leaf in root + self.tree.leaves]
         )
         return counts[:, 0], counts[:, 1]
+
+    def leaf_variances(self) -> Floats:
+        cohort, (events, at_risk) = self.design.cohort, self.leaf_counts()
+        if cohort.weight is None and cohort.cluster is None and not self.design.schema.repeated:
+            return np.cumsum(ratio(events, at_risk**2), axis=1)
+        (spells, leaves), grain = self._spells(), self._model.estimator.grain
+        copies = np.zeros(cohort.n_units)
+        copies[cohort.unit] = self._model.weights[self._index]
+        return np.array(
+            [
+                robust_variance(Spells(*(each[leaves == leaf] for each in spells)), copies, *counts)
+                for leaf, *counts in zip(self.tree.leaves, grain * events, grain * at_risk, strict=True)
+            ]
+        )
+
+    def _spells(self) -> tuple[Spells, np.ndarray]:
+        """The cohort's times at risk, and the leaf in which each is spent."""
+        estimator, cohort = self._model.estimator, self.design.cohort
+        pieces = estimator.event_clock.cut(self.design.intervals)
+        bins = estimator.binner.bin(cohort.values, pieces.row, pieces.stretch)
+        unit = cohort.unit[cohort.subject[pieces.row]]
+        weight = np.ones(len(unit)) if cohort.weight is None else cohort.weight[pieces.row]
+        spells = Spells(unit, pieces.first, pieces.end, pieces.ends_in(self._model.event), weight)
+        return spells, estimator.trees.tree(self._index).find_leaves(bins)
 
     def leaf_hazards(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Floats:
         increments = ratio(*self.leaf_counts())
@@ -51,14 +79,8 @@ class OneTree(TreeView):
 
     def _leaf_bandwidths(self) -> Floats:
         """The paper's Remark 3, from the subjects who end their follow-up in each leaf."""
-        design, estimator = self.design, self._model.estimator
-        last, timeline = design.cohort.last_rows, design.timeline
-        bins = estimator.binner.bin(
-            design.cohort.values, last, timeline.stretch[timeline.at(design.cohort.stop[last])]
-        )
-        counts = np.bincount(
-            estimator.trees.tree(self._index).find_leaves(bins), minlength=len(self.tree.nodes)
-        )
+        design, timeline = self.design, self.design.timeline
+        counts = np.bincount(self._leaves_at_stop(design.cohort.last_rows), minlength=len(self.tree.nodes))
         scale = (timeline.follow_up[-1] - timeline.origin) / 8 or design.bandwidth
         return scale * np.maximum(counts[self.tree.leaves], 1) ** -0.2
 
