@@ -170,7 +170,7 @@ def test_samples_are_of_whole_clusters(sampling):
     for counts in (forest.growing, forest.weights):
         assert (
             pd.DataFrame(counts.T[forest.design.cohort.by_id]).groupby(data["family"]).nunique() == 1
-        ).all(None)
+        ).all(axis=None)
     drawn = pd.DataFrame(fit.inbag.T).groupby(data["family"]).first().sum()
     assert (drawn == (n_families if sampling == "bootstrap" else -(-n_families // 2))).all()
     with pytest.raises(RocsurvError, match="samples of clusters"):

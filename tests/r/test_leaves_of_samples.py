@@ -46,9 +46,8 @@ def test_curves_and_bands(weighted, clustered):
 
 
 def test_the_mean_count_of_infections_in_cgd():
-    data = from_r(
-        "with(survival::cgd, data.frame(id, unit = id, w = 1, start = tstart, stop = tstop, event = status, treat))"
-    )
+    data = from_r("with(survival::cgd, data.frame(id, start = tstart, stop = tstop, event = status, treat))")
+    data = data.assign(unit=data["id"], w=1)
     fit = rocTree(
         "Surv(start, stop, event) ~ treat", data, "id", ensemble=False, control=STUMP | {"repeated": True}
     )

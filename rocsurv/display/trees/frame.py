@@ -49,10 +49,8 @@ def frame_of(design: Design, tree: Tree) -> pd.DataFrame:
     if any(each.levels for each in design.schema.covariates):
         columns["leftLevels"] = levels
     if design.ranking.takes_missing:
-        sides = ["right" if tree.sends_missing_right(node) else "left" for node in range(n_nodes)]
-        columns["missing"] = pd.Categorical(
-            np.where(is_leaf, None, np.array(sides, dtype=object)), ["left", "right"]
-        )
+        sides = [-1 if is_leaf[node] else int(tree.sends_missing_right(node)) for node in range(n_nodes)]
+        columns["missing"] = pd.Categorical.from_codes(sides, pd.Index(["left", "right"]))
     return pd.DataFrame(columns, index=pd.RangeIndex(1, n_nodes + 1))
 
 
