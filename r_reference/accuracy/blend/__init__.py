@@ -1,0 +1,1 @@
+"""The accuracy of `rocBlend`: on real cohorts beside other packages, and on the simulated scenarios."""
