@@ -20,9 +20,9 @@ from sksurv import metrics
 from sksurv.functions import StepFunction
 from sksurv.util import Surv
 
-from rocsurv import RocsurvError, RocsurvWarning, datasets, importance, predict, rocForest
+from rocsurv import RocsurvError, RocsurvWarning, datasets, importance, predict, rocBlend, rocForest
 from rocsurv.models.scores.brier import brier
-from rocsurv.sklearn import RocForestEstimator
+from rocsurv.sklearn import RocBlendEstimator, RocForestEstimator
 
 TIMES = [0.2, 0.5, 1.0]
 
@@ -264,3 +264,22 @@ def test_it_needs_scikit_learn_only(absent, said):
     code = f"import sys; sys.modules[{absent!r}] = None; import rocsurv.sklearn; print('imported')"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert said in (result.stdout or result.stderr).splitlines()[-1]
+
+
+def test_the_blend_estimator_is_the_blend():
+    weights = 1.0 + np.arange(len(X)) % 3
+    model = RocBlendEstimator(20, forestShare=0.4, random_state=1).fit(X, y, sample_weight=weights)
+    data, control = X.assign(time=y["time"], event=y["event"]), {"numTree": 20, "forestShare": 0.4}
+    blend = rocBlend("Surv(time, event) ~ .", data, control=control, seed=1, weights=weights)
+    expected = predict(blend, NEW_X, times=model.unique_times_).to_numpy()
+    np.testing.assert_array_equal(model.predict_survival_function(NEW_X, return_array=True), expected)
+    assert pickle.loads(pickle.dumps(model)).score(NEW_X, NEW_Y) > 0.65
+    assert model.feature_importances_.argmax() == 0
+
+
+def test_a_search_chooses_among_blends():
+    search = GridSearchCV(RocBlendEstimator(20, random_state=1), {"additive": ["smooth", "cox"]}, cv=2).fit(
+        X, y
+    )
+    assert search.cv_results_["mean_test_score"].min() > 0.65
+    assert search.best_estimator_.blend_.control["additive"] == search.best_params_["additive"]

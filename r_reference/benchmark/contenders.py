@@ -72,6 +72,20 @@ def run_rocsurv(problem: Problem, threads: int, calibrate: bool = False, **optio
         control["calibrate"], data = calibrate, problem.training[:rows]
         return rocsurv.rocTree(FORMULA, data, "id", control=control, seed=1, n_jobs=threads, **options)
 
+    return _run_ours(problem, fit)
+
+
+def run_blend(problem: Problem, threads: int) -> Figures:
+    """With its own defaults, since it needs no tuning."""
+
+    def fit(n_trees: int | None = None, rows: int | None = None) -> Any:
+        data, control = problem.training[:rows], {"numTree": n_trees}
+        return rocsurv.rocBlend(FORMULA, data, "id", control=control, seed=1, n_jobs=threads)
+
+    return _run_ours(problem, fit)
+
+
+def _run_ours(problem: Problem, fit: Callable[..., Any]) -> Figures:
     fit(n_trees=10, rows=1000).predict(problem.paths[:5])  # start-up is measured on its own
     model, figures = _timed(fit, lambda model: model.predict(problem.paths).to_numpy())
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
@@ -126,6 +140,7 @@ def run_ranger(problem: Problem, threads: int) -> Figures:
 CONTENDERS: dict[str, Callable[..., Figures]] = {
     "rocsurv": run_rocsurv,
     "calibrated": partial(run_rocsurv, calibrate=True),
+    "blend": run_blend,
     "scikit-survival": run_sksurv,
     "ranger": run_ranger,
 }

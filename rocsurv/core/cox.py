@@ -18,6 +18,17 @@ class Exposure(NamedTuple):
     is_case: NDArray[np.bool_]
     weight: Floats | None = None  # positive case weights, as in R's coxph
 
+    def take(self, spells: np.ndarray | slice) -> "Exposure":
+        weight = None if self.weight is None else self.weight[spells]
+        return Exposure(self.first[spells], self.end[spells], self.is_case[spells], weight)
+
+    def effective_weight(self) -> Floats:
+        """Scaled so that the cases weigh as much as the number of equal ones that would be as informative."""
+        if self.weight is None:
+            return np.ones(len(self.end))
+        of_cases = self.weight[self.is_case]
+        return self.weight * (of_cases.sum() / (of_cases @ of_cases))
+
 
 class PartialLikelihood:
     """Of a log relative risk for each spell. What is listed by case is in order of time."""

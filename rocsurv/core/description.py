@@ -57,7 +57,7 @@ class Shape(NamedTuple):
     """One covariate's log hazard ratio against its average, at some of its values."""
 
     covariate: Covariate
-    values: Floats  # a factor's are codes
+    values: Floats  # a factor's are codes; the last is NaN if some were missing
     effect: Floats
     se: Floats
     early: Floats  # the effect at the start of follow-up
@@ -66,8 +66,9 @@ class Shape(NamedTuple):
 
     @property
     def labels(self) -> list[str]:
-        """Empty for a number."""
-        return [self.covariate.levels[int(code)] for code in self.values] if self.covariate.levels else []
+        """The values as text."""
+        levels = self.covariate.levels
+        return ["NA" if x != x else levels[int(x)] if levels else f"{x:g}" for x in self.values]
 
 
 class Details(NamedTuple):

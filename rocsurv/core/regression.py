@@ -118,6 +118,36 @@ class Regression(NamedTuple):
             sums -= likelihood.gone[chosen, None] * failing[at]
         return sums
 
+    def unit_scores(self, coefficients: Floats, unit: Integers) -> Floats:
+        """Units x coefficients: the sums of their spells' score residuals, which robust variances use."""
+        from scipy.sparse import coo_array
+
+        columns, likelihood = self
+        log_risk, cases, n_units = columns.log_risk(coefficients), likelihood.cases, int(unit.max()) + 1
+        risk = likelihood.risk(log_risk)
+        totals = likelihood.totals(risk)
+        means = self._risk_set_sums(risk, np.arange(len(cases))) / totals[:, None]
+        increments, first_at = (
+            likelihood.mass / totals,
+            np.searchsorted(likelihood.time, np.arange(likelihood.n_times + 1)),
+        )
+
+        def between(
+            by_case: Floats, amounts: Floats, spell: Integers, first: Integers, end: Integers
+        ) -> Floats:
+            """By unit: amount x the sum of by_case x means, over the cases of the times [first, end)."""
+            running = np.vstack([np.zeros(columns.size), np.cumsum(by_case[:, None] * means, axis=0)])
+            cells = (np.tile(unit[spell], 2), first_at[np.append(end, first)])
+            return coo_array((np.append(amounts, -amounts), cells), (n_units, len(running))).tocsr() @ running
+
+        everyone, own_time = np.arange(len(risk)), (cases, likelihood.time, likelihood.time + 1)
+        return (
+            columns.totals(everyone, likelihood.terms(log_risk)[1], unit, n_units)
+            + between(increments, risk, everyone, likelihood.first, likelihood.end)
+            - between(increments * likelihood.gone, risk[cases], *own_time)
+            - between(1 / np.diff(first_at)[likelihood.time], likelihood.weight[cases], *own_time)
+        )
+
     def climb(self, start: Point, covariance: Floats, variance: Floats) -> tuple[Point, float]:
         """One of Newton's steps, and the gain that it promised. Full steps diverge on skewed data."""
         gradient = start.score - start.coefficients / variance
@@ -130,7 +160,7 @@ class Regression(NamedTuple):
         return start, 0.0
 
     def maximize(self, start: Point, variance: Floats, tolerance: float = 1e-14) -> tuple[Floats, Floats]:
-        """The coefficients and their covariance, once a step gains under `tolerance` for each case."""
+        """The coefficients once a step gains under `tolerance` a case, and the covariance before it."""
         point = start
         for _ in range(_MOST_STEPS):
             covariance = posterior_covariance(self.information(point.coefficients), variance)
@@ -142,7 +172,8 @@ class Regression(NamedTuple):
     def unpenalized(self) -> tuple[Floats, Floats]:
         """The variances move no estimate, but let columns be collinear, or a level have no cases."""
         variance = np.full(self.columns.size, 1e11 / self.likelihood.mass.sum())
-        return self.maximize(self.at(np.zeros(self.columns.size)), variance)
+        coefficients = self.maximize(self.at(np.zeros(self.columns.size)), variance)[0]
+        return coefficients, posterior_covariance(self.information(coefficients), variance)
 
 
 def posterior_covariance(information: Floats, variance: Floats) -> np.ndarray:

@@ -6,14 +6,15 @@ from rocsurv.core.arguments import job_count, optional_flag
 from rocsurv.core.control import Control, given_controls
 from rocsurv.core.design import Design
 from rocsurv.display.text.shapes import shape_table
+from rocsurv.learners.additive.shapes import coefficient_table, shapes_of
 from rocsurv.learners.blend.controls import blend_controls, reading_controls
-from rocsurv.learners.blend.description import coefficient_table, parts_table, shapes_of
+from rocsurv.learners.blend.description import parts_table
 from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.models.fit import Fit
 from rocsurv.models.fitting import read_design_from
-from rocsurv.models.hints import Ids, Subset, Table
+from rocsurv.models.hints import Ids, Subset, Table, Weights
 
 
 class RocBlend(Fit):
@@ -21,7 +22,7 @@ class RocBlend(Fit):
 
     @property
     def parts(self) -> pd.DataFrame:
-        """Each part's `share` of the log hazard, and its held-out `gain` per event with its `se`."""
+        """Each part's `share` and `slope` in the log hazard, and its held-out `gain` with its `se`."""
         return parts_table(self._model.design, self._learner(Blend).mixture)
 
     @property
@@ -33,8 +34,10 @@ class RocBlend(Fit):
     @property
     def coef(self) -> pd.DataFrame | None:
         """A ridge or plain Cox model's `coef` and `se`, with terms named as in R; otherwise None."""
-        additive = self._learner(Blend).additive
-        return None if additive is None else coefficient_table(self._model.design, additive)
+        additive, design = self._learner(Blend).additive, self._model.design
+        if additive is None or design.control["additive"] == "smooth":
+            return None
+        return coefficient_table(design, additive)
 
 
 def rocBlend(
@@ -48,6 +51,7 @@ def rocBlend(
     seed: int | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
+    weights: Weights | None = None,
 ) -> RocBlend:
     """Fit a penalized additive Cox model and a calibrated forest, and blend them in the log hazard.
 
@@ -75,6 +79,8 @@ def rocBlend(
     """
     given = given_controls(control, of_blend=True)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
-    read = read_design_from(formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed)
+    read = read_design_from(
+        formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights
+    )
     design = Design(read.cohort, read.schema, blend_controls(given, read.cohort), "dCON", True, read.seed)
     return RocBlend(for_each_cause(design, lambda each: fit_blend(each, n_jobs, progress)))

@@ -109,9 +109,10 @@ def _read_basis(design: Design, arrays: Arrays) -> Basis:
     tables = np.split(_finite(arrays, "additive_tables", n_cells.sum()), np.cumsum(n_cells))
     roles = np.split(_indices(arrays, "additive_roles", n_columns.sum(), len(ROLES)), np.cumsum(n_columns))
     extends = take(arrays, "additive_extends", np.bool_, len(covariates)).tolist()
-    terms = []
+    is_smooth, terms = design.control["additive"] == "smooth", []
     for j, covariate in enumerate(covariates):
         require(np.all(knots[j][1:] > knots[j][:-1]) and (n_knots[j] == 2 or not extends[j]), "knots")
         require(not covariate.levels or np.isin(knots[j], np.arange(len(covariate.levels))).all(), "knots")
+        require(is_smooth or covariate.levels or n_knots[j] <= 2, "knots")
         terms.append(Term(knots[j], tables[j].reshape(n_knots[j] + 1, n_columns[j]), roles[j], extends[j]))
     return Basis(terms)

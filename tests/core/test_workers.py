@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster, WorkerPlugin
 
-from rocsurv import rocForest, rocTree, simu
+from rocsurv import rocBlend, rocForest, rocTree, simu
 from rocsurv.core.design import Growth
 from rocsurv.core.workers import progress_bar
 from rocsurv.learners.trees import forest as forest_module
@@ -49,6 +49,8 @@ def test_dask_gives_the_same_fits_and_gets_the_data_once(client, tmp_path, monke
         forest = grow()
         arrivals = (tmp_path / "arrivals").read_text().split()
         tree = rocTree(FORMULA, DATA, "id", ensemble=False, seed=5)
+        blend = rocBlend(FORMULA, DATA, "id", control={"numTree": 50}, seed=5)
+    assert blend.parts.equals(rocBlend(FORMULA, DATA, "id", control={"numTree": 50}, seed=5).parts)
     assert_identical(forest, grow(n_jobs=2))
     assert tree.cptable.equals(rocTree(FORMULA, DATA, "id", ensemble=False, seed=5).cptable)
     assert sorted(map(int, arrivals)) == sorted(client.run(os.getpid).values())

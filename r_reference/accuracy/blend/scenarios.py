@@ -3,7 +3,7 @@
 import argparse
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from rocsurv.simulation.accuracy import draw_holdout
 from rocsurv.simulation.layout import DEFAULT_VISITS
 
 _PAPER = Path(__file__).parents[2] / "study" / "paper_table.csv"
+_MODELS: dict[str, Callable[..., Any]] = {"blend": rocsurv.rocBlend, "forest": rocsurv.rocForest}
 _CELL = ["n", "scenario", "censoring"]
 
 
@@ -26,7 +27,7 @@ def measure(n: int, scenario: str, censoring: float, replicate: int, visits: int
     train = rocsurv.simu(n, censoring, scenario, seed=seed, form="intervals", visits=visits)
     holdout = draw_holdout(scenario, seed=seed, visits=visits)
     record: dict[str, Any] = {"n": n, "scenario": scenario, "censoring": censoring}
-    for name, fitting in {"blend": rocsurv.rocBlend, "forest": rocsurv.rocForest}.items():
+    for name, fitting in _MODELS.items():
         fit = fitting("Surv(start, stop, death) ~ .", train, id="id", seed=seed, n_jobs=1, progress=False)
         with warnings.catch_warnings():
             # Follow-up may end before the last scored time; every method's curve then stays flat.

@@ -76,22 +76,31 @@ def _draw_shape(ax: Axes, shape: Shape, drifts: bool) -> None:
     ax.axhline(0, color=GREY, linewidth=0.6)
     curves = [shape.effect, shape.early, shape.late][: 3 if drifts else 1]
     name = textwrap.fill(shape.covariate.name, 28, max_lines=3, placeholder="...")
-    if shape.labels or len(shape.values) <= 2:
+    if shape.covariate.levels or np.isfinite(shape.values).sum() <= 2:
         name += _draw_points(ax, shape, curves)
     else:
-        lower, upper = shape.effect - _HALF_WIDTH * shape.se, shape.effect + _HALF_WIDTH * shape.se
-        ax.fill_between(shape.values, lower, upper, color=COLOURS[0], alpha=0.2, linewidth=0)
-        for curve, style in zip(curves, _STYLES.values(), strict=False):
-            ax.plot(shape.values, curve, linewidth=1.8 if curve is shape.effect else 1.1, **style)[
-                0
-            ].set_marker("")
-        ax.locator_params(axis="x", nbins=4)
+        _draw_curves(ax, shape, curves)
     ax.set_xlabel(literal(name))
+
+
+def _draw_curves(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> None:
+    lower, upper = shape.effect - _HALF_WIDTH * shape.se, shape.effect + _HALF_WIDTH * shape.se
+    ax.fill_between(shape.values, lower, upper, color=COLOURS[0], alpha=0.2, linewidth=0)
+    for curve, style in zip(curves, _STYLES.values(), strict=False):
+        width = 1.8 if curve is shape.effect else 1.1
+        ax.plot(shape.values, curve, linewidth=width, color=style["color"], linestyle=style["linestyle"])
+    ax.locator_params(axis="x", nbins=4)
+    if np.isnan(shape.values[-1]):
+        low, high = shape.values[[0, -2]]
+        x, ticks = high + 0.25 * (high - low), [tick for tick in ax.get_xticks() if low <= tick <= high]
+        ax.vlines(x, lower[-1], upper[-1], color=COLOURS[0], alpha=0.6)
+        ax.plot(x, shape.effect[-1], "o", markersize=4, color=COLOURS[0])
+        ax.set_xticks([*ticks, x], [*(f"{tick:g}" for tick in ticks), "NA"])
 
 
 def _draw_points(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> str:
     """Returns what to add to the covariate's name."""
-    labels = shape.labels or [f"{value:g}" for value in shape.values]
+    labels = shape.labels
     is_crowded = len(labels) > _MOST_LEVELS_NAMED
     is_sorted = is_crowded and shape.covariate.kind == "factor"
     x = np.argsort(np.argsort(shape.effect, kind="stable")) if is_sorted else np.arange(len(labels))

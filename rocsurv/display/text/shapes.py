@@ -13,7 +13,9 @@ def shape_table(shapes: Sequence[Shape]) -> pd.DataFrame:
         pd.DataFrame(
             {
                 "covariate": shape.covariate.name,
-                "value": pd.Series(shape.labels or shape.values, dtype=object),
+                "value": pd.Series(
+                    shape.labels if shape.covariate.levels else shape.values, dtype=object
+                ).mask(pd.isna(shape.values)),
                 "effect": shape.effect,
                 "se": shape.se,
                 "early": shape.early,

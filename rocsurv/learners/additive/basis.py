@@ -27,6 +27,11 @@ class Term(NamedTuple):
     roles: Integers  # by column
     extends: bool = False  # whether the lines go on past the outer knots, or level off
 
+    @property
+    def has_missing(self) -> bool:
+        """Whether the last column marks a missing value."""
+        return bool(self.table[0].any())
+
 
 class Basis:
     def __init__(self, terms: Sequence[Term]) -> None:
@@ -71,7 +76,9 @@ def make_basis(
             term = _levels(len(covariate.levels), distinct, share, has_reference)
         else:
             term = _number(distinct, share, n_bends)
-        terms.append(term if is_seen.all() else _with_missing(term, weight[~is_seen].sum() / weight.sum()))
+        if is_seen.any() and not is_seen.all():
+            term = _with_missing(term, weight[~is_seen].sum() / weight.sum())
+        terms.append(term)
     return Basis(terms)
 
 
@@ -98,7 +105,7 @@ def _levels(n_levels: int, codes: Floats, share: Floats, has_reference: bool) ->
 
 def _number(distinct: Floats, share: Floats, n_bends: int) -> Term:
     if len(distinct) < 2:
-        return _term(np.zeros(1), np.empty((1, 0)), [])
+        return _term(np.append(distinct[np.isfinite(distinct)], 0.0)[:1], np.empty((1, 0)), [])
     finite = distinct[np.isfinite(distinct)]
     if len(finite) < 2:  # there is no scale, so infinite values are put a step away
         middle, step = finite.sum(), abs(finite.sum()) or 1.0

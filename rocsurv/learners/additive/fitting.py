@@ -42,13 +42,9 @@ class Sample(NamedTuple):
     subject: Integers  # by row
 
     def at_risk(self) -> "Sample":
-        """Only the rows that hold an event time, with case weights whose mean over subjects is 1."""
-        first, end, is_case, weight = self.exposure
-        rows, weight = first < end, np.ones(len(first)) if weight is None else weight
-        exposure = Exposure(first[rows], end[rows], is_case[rows], weight[rows])
-        held = Sample(self.values[rows], self.covariates, exposure, self.subject[rows])
-        mean = held.shares().sum() / len(np.unique(held.subject))
-        return held._replace(exposure=exposure._replace(weight=weight[rows] / mean))
+        """Only the rows that hold an event time."""
+        rows = self.exposure.first < self.exposure.end
+        return Sample(self.values[rows], self.covariates, self.exposure.take(rows), self.subject[rows])
 
     def shares(self) -> Floats:
         """Each row's part in describing the covariates. A subject counts once, however it is cut up."""
@@ -58,17 +54,28 @@ class Sample(NamedTuple):
 
 
 def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Additive:
-    """`form` is "smooth", "ridge" or "cox"."""
+    """`form` is "smooth", "ridge" or "cox". The covariance is robust if cases are weighted or dependent."""
     unit = np.arange(sample.subject.max() + 1) if stacking.unit is None else stacking.unit
     fold = (np.random.default_rng(seed).permutation(unit.max() + 1) % N_FOLDS)[unit]
-    problem = _Problem(sample.at_risk(), form, stacking)
+    sample = sample.at_risk()
+    problem = _Problem(sample, form, stacking)
     whole, spell_fold = problem.regression(), fold[problem.subject]
     if form == "cox":
         _check_plain(whole, sample)
         coefficients, covariance = whole.unpenalized()
         _warn_if_unbounded(problem.basis, sample.covariates, coefficients, covariance)
+        precision = np.zeros(len(coefficients))
     else:
-        coefficients, covariance, _ = estimate = fit_penalized(whole, problem.prior)
+        estimate = fit_penalized(whole, problem.prior)
+        coefficients, covariance, precision = (
+            estimate.coefficients,
+            estimate.covariance,
+            1 / estimate.variance,
+        )
+    repeats = np.bincount(sample.subject[sample.exposure.is_case]).max() > 1
+    if repeats or stacking.unit is not None or sample.exposure.weight is not None:
+        influence = whole.unit_scores(coefficients, unit[problem.subject]) @ covariance
+        covariance = influence.T @ influence + (covariance * precision) @ covariance
     held_out = np.zeros((N_FOLDS, len(coefficients)))
     for k in range(N_FOLDS):
         if problem.exposure.is_case[spell_fold != k].any():
@@ -90,7 +97,7 @@ class _Problem:
     """The coefficients are the basis's, then its common directions', then its drifting columns'."""
 
     def __init__(self, sample: Sample, form: str, stacking: Stacking) -> None:
-        first, end, is_case, weight = sample.exposure
+        first, end, is_case, _ = sample.exposure
         is_smooth, shares = form == "smooth", sample.shares()
         n_bends = _n_bends(is_case.sum() * stacking.scale) if is_smooth else 0
         self.basis = basis = make_basis(sample.values, shares, sample.covariates, n_bends, form == "cox")
@@ -108,16 +115,13 @@ class _Problem:
             sample.subject[row],
             Columns(matrix, drifting, row, self.phase[spell_first]),
         )
-        self.exposure = Exposure(spell_first, spell_end, is_case[row] & (spell_end == end[row]))
-        self._weight = stacking.scale * (np.ones(len(row)) if weight is None else weight[row])
+        weight = stacking.scale * sample.exposure.effective_weight()[row]
+        self.exposure = Exposure(spell_first, spell_end, is_case[row] & (spell_end == end[row]), weight)
 
     def regression(self, kept: Booleans | slice = slice(None)) -> Regression:
         """Of some of the spells."""
-        columns, (first, end, is_case, _) = self.columns, self.exposure
-        return Regression(
-            columns._replace(row=columns.row[kept], phase=columns.phase[kept]),
-            PartialLikelihood(Exposure(first[kept], end[kept], is_case[kept], self._weight[kept])),
-        )
+        columns = self.columns._replace(row=self.columns.row[kept], phase=self.columns.phase[kept])
+        return Regression(columns, PartialLikelihood(self.exposure.take(kept)))
 
     def merge(self, coefficients: Floats) -> Floats:
         """Along the last axis, hand the common directions' coefficients to the columns that make them up."""

@@ -30,7 +30,8 @@ class Prior(NamedTuple):
 class Estimate(NamedTuple):
     coefficients: Floats
     covariance: Floats
-    shared: Floats  # by group: the variance
+    shared: Floats  # by group: the variance in the prior
+    variance: Floats  # by coefficient
 
 
 def fit_penalized(regression: Regression, prior: Prior) -> Estimate:
@@ -38,7 +39,7 @@ def fit_penalized(regression: Regression, prior: Prior) -> Estimate:
     point, shared = regression.at(np.zeros(len(prior.group))), prior.guess
     for round in range(_ROUNDS):
         point, _, shared, variance = _round(regression, prior, point, shared, round == _ROUNDS - 1)
-    return Estimate(*regression.maximize(point, variance, _TOLERANCE), shared)
+    return Estimate(*regression.maximize(point, variance, _TOLERANCE), shared, variance)
 
 
 def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:

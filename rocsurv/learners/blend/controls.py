@@ -12,7 +12,9 @@ _MOST_SUBJECTS_BOOTSTRAPPED = 10_000
 
 def reading_controls(given: Control) -> Control:
     """Enough to read the data, on which the others depend."""
-    return read_control({"na": given.get("na"), "numTree": 1}, ensemble=True)
+    return read_control(
+        {"na": given.get("na"), "repeated": given.get("repeated"), "numTree": 1}, ensemble=True
+    )
 
 
 def _own_controls(given: Control) -> Control:

@@ -16,36 +16,36 @@ from rocsurv.learners.trees.forest import Forest, fit_forest
 _SHARE, _SHARE_SD, _SUM, _SUM_SD = 0.2, 0.1, 1.05, 0.05
 _PRIOR_MEAN = _SUM * np.array([1 - _SHARE, _SHARE])
 _CONTRASTS = np.array([[_SHARE / _SHARE_SD, (_SHARE - 1) / _SHARE_SD], [1 / _SUM_SD, 1 / _SUM_SD]])
+_ODDS_OF_NOISE = 0.3
+# A plain Cox model can give a fold log risks so far apart that running sums would lose the small ones.
+_WIDEST = 15.0
 
 
 def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stacking | None = None) -> Blend:
     """The design's controls come from `blend_controls`."""
     stacking, cohort = stacking or Stacking(), design.cohort
+    stacking = stacking._replace(unit=cohort.cluster if stacking.unit is None else stacking.unit)
     form, share = design.control["additive"], design.control["forestShare"]
-    first, end = design.intervals.positions(design.timeline.event_times)
-    additive, forest, spells = None, None, Spells.of_rows(first, end)
+    rows = Exposure(*design.intervals.positions(design.timeline.event_times), cohort.event, cohort.weight)
+    additive, forest, spells = None, None, Spells.of_rows(rows.first, rows.end)
     if share != 1:
-        sample = Sample(
-            cohort.values, design.schema.covariates, Exposure(first, end, cohort.event), cohort.subject
-        )
+        sample = Sample(cohort.values, design.schema.covariates, rows, cohort.subject)
         additive = fit_additive(sample, form, design.seed, stacking)
     if share != 0:
         forest, spells = _calibrated_forest(design, n_jobs, progress, stacking)
     if additive is not None:
         spells = spells.with_additive(additive.parts(cohort.values, cohort.subject), additive.phase)
+    is_case = cohort.event[spells.row] & (spells.end == rows.end[spells.row])
     likelihood = PartialLikelihood(
-        Exposure(spells.first, spells.end, cohort.event[spells.row] & (spells.end == end[spells.row]))
+        Exposure(spells.first, spells.end, is_case, rows.effective_weight()[spells.row])
     )
-    if share == "auto":
-        slopes = likelihood.best_slopes(
-            spells.log_risks, _PRIOR_MEAN, _CONTRASTS.T @ _CONTRASTS / stacking.scale
-        )
-    else:
-        slopes = np.array([1 - share, share])
+    slopes = (
+        _best_slopes(likelihood, spells, stacking.scale) if share == "auto" else np.array([1 - share, share])
+    )
     if additive is not None and forest is None and form != "smooth":  # a Cox model's own curves, as in R
         baseline = likelihood.baseline(additive.parts(cohort.values)[spells.row, 0], own_share=1)
     else:
-        baseline = likelihood.baseline(spells.log_risk(slopes))
+        baseline = likelihood.baseline(spells.log_risk(slopes).clip(-_WIDEST, _WIDEST))
     subject = cohort.subject[spells.row]
     gains = _gains(likelihood, spells, slopes, subject if stacking.unit is None else stacking.unit[subject])
     blend = Blend(design, additive, forest, Mixture(slopes, baseline, gains), n_jobs)
@@ -63,11 +63,22 @@ def _calibrated_forest(
     return forest, Spells.of_forest(sample.row, first, end, weigh(sample.scores, slopes))
 
 
+def _best_slopes(likelihood: PartialLikelihood, spells: Spells, scale: float) -> Floats:
+    """Both are scaled by the chance that the covariates matter at all, which is 1 unless the fit is poor."""
+    from scipy.special import expit
+
+    slopes = likelihood.best_slopes(
+        spells.log_risks.clip(-_WIDEST, _WIDEST), _PRIOR_MEAN, _CONTRASTS.T @ _CONTRASTS / scale
+    )
+    gain = scale * likelihood.gains(spells.log_risk(slopes).clip(-_WIDEST, _WIDEST)).sum()
+    # Halved, since each pair of subjects meets twice in held-out fit: once with each left out.
+    return slopes * expit(gain / 2 - np.log(_ODDS_OF_NOISE))
+
+
 def _gains(likelihood: PartialLikelihood, spells: Spells, slopes: Floats, unit: Integers) -> Floats:
     """See `Mixture.gains`."""
     rows = []
     for weights in (*np.eye(2), slopes):
-        # A plain Cox model can give a fold risks so far apart that running sums would lose the small ones.
-        by_unit = np.bincount(unit, likelihood.gains(spells.log_risk(weights).clip(-15, 15)))
+        by_unit = np.bincount(unit, likelihood.gains(spells.log_risk(weights).clip(-_WIDEST, _WIDEST)))
         rows.append([by_unit.sum(), by_unit.std() * len(by_unit) ** 0.5])
-    return np.array(rows) / len(likelihood.cases)
+    return np.array(rows) / likelihood.mass.sum()
