@@ -2,6 +2,7 @@
 
 from rocsurv import datasets
 from rocsurv import legacy as _legacy
+from rocsurv.data.files.read import read_data
 from rocsurv.data.joining.join import join_data
 from rocsurv.data.joining.sources import Events, Measurements
 from rocsurv.data.tables.rfiles import read_r
@@ -50,6 +51,7 @@ __all__ = [
     "plotTreeHaz",
     "predict",
     "profile",
+    "read_data",
     "read_r",
     "rocBlend",
     "rocCurve",

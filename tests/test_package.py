@@ -34,6 +34,7 @@ RELEASED = {
     "join_data": "response subjects * tables id origin unit account",
     "Measurements": "data time value * by id subset lag lookback repeats",
     "Events": "data time name * by id subset lag lookback count",
+    "read_data": "path * table sep decimal encoding skiprows na_values dates text labels quiet",
     "Surv": "time time2 event",
 }
 

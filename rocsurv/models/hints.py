@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-# A pandas, polars, Arrow or R data frame, or a dict of columns. Those libraries share no base class.
+# A pandas, polars, Arrow or R data frame, a dict of columns, or a path. They share no base class.
 Table = object
 Ids = str | ArrayLike  # a column's name, or a value for each row
 Subset = str | ArrayLike  # an expression, or a boolean for each row

@@ -1,5 +1,6 @@
 """Any table as a pandas DataFrame. Other libraries are used only through the objects they hand us."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.files.read import read_data
 from rocsurv.data.tables.rclasses import with_r_units
 from rocsurv.data.tables.rsession import from_r_frame, from_r_vector
 from rocsurv.errors import RocsurvError, first_few
@@ -19,9 +21,11 @@ def _library(thing: object) -> str:
 
 
 def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
-    """Read pandas, polars, Arrow and rpy2 tables, record arrays, and dicts of columns."""
+    """Read pandas, polars, Arrow and rpy2 tables, record arrays, dicts of columns, and files."""
     if isinstance(data, pd.DataFrame):
         return data
+    if isinstance(data, str | os.PathLike):
+        return read_data(data, quiet=True)
     if _library(data) == "polars" and hasattr(data, "collect"):
         data = data.collect()
     if _library(data) == "polars" and hasattr(data, "get_columns"):
@@ -38,7 +42,7 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
         return _from_mapping({name: data[name] for name in data.dtype.names}, argument)
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         return _with_exact_integers(pd.DataFrame(data), lambda name: [row.get(name) for row in data])
-    advice = "Read a file with pandas.read_csv or rocsurv.read_r first."
+    advice = "For a file, give its path, or what rocsurv.read_data(path) returns."
     if isinstance(data, np.ndarray):
         advice = "Name an array's columns with pandas.DataFrame(array, columns=[...])."
     raise RocsurvError(

@@ -22,7 +22,7 @@ _DECOMPRESS: dict[bytes, Callable[[bytes], bytes]] = {
 }
 
 
-def _data_frame(node: Any, reader: NodeReader) -> pd.DataFrame:
+def data_frame(node: Any, reader: NodeReader) -> pd.DataFrame:
     attributes = reader.attributes(node)
     names, row_names = (
         reader.vector(attributes[x]) if x in attributes else None for x in ("names", "row.names")
@@ -43,16 +43,24 @@ def _objects(top: Any, reader: NodeReader) -> dict[str, Any]:
     return dict(zip(map(str, reader.vector(names).values), reader.items(top), strict=False))
 
 
-def _frames_in(content: bytes) -> dict[str, pd.DataFrame]:
+def frame_nodes(content: bytes, kind: type[NodeReader] = NodeReader) -> tuple[dict[str, Any], NodeReader]:
+    """The data frames in an uncompressed file, by name and not yet converted."""
     import rdata
 
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
+        parsed = rdata.parser.parse_data(content, expand_altrep=False)
+    reader = kind(parsed.extra.encoding or "utf-8", is_ascii=content.startswith((b"A", b"RDA")))
+    objects = _objects(parsed.object, reader)
+    return {name: node for name, node in objects.items() if "data.frame" in reader.classes(node)}, reader
+
+
+def _frames_in(content: bytes) -> dict[str, pd.DataFrame]:
     for magic, decompress in _DECOMPRESS.items():
         if content.startswith(magic):
             content = decompress(content)
-    parsed = rdata.parser.parse_data(content, expand_altrep=False)
-    reader = NodeReader(parsed.extra.encoding or "utf-8", is_ascii=content.startswith((b"A", b"RDA")))
-    objects = _objects(parsed.object, reader)
-    return {name: _data_frame(x, reader) for name, x in objects.items() if "data.frame" in reader.classes(x)}
+    nodes, reader = frame_nodes(content)
+    return {name: data_frame(node, reader) for name, node in nodes.items()}
 
 
 def read_r(path: str | os.PathLike[str]) -> pd.DataFrame | dict[str, pd.DataFrame]:
@@ -71,9 +79,7 @@ def read_r(path: str | os.PathLike[str]) -> pd.DataFrame | dict[str, pd.DataFram
     with open(os.path.expanduser(path), "rb") as file:
         content = file.read()
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
-            frames = _frames_in(content)
+        frames = _frames_in(content)
     except Exception as error:  # rdata has no error class of its own
         if "RAW" in str(error):
             raise RocsurvError(

@@ -83,7 +83,7 @@ def test_a_masked_array_keeps_its_mask():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ("cohort.csv", "pandas.read_csv"),
+        ("cohort.csv", "no such file"),
         (np.ones((3, 3)), "Name an array's columns"),
         (3, "not int"),
         (baseline()[:0], "has no rows"),

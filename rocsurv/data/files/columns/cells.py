@@ -1,0 +1,82 @@
+"""The cells of text files and sheets, before any column has a type."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rocsurv.data.files.columns.dates import looks_like_date
+
+Cell = str | float  # a sheet holds numbers as such
+Row = Sequence[Cell]
+
+_SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#n/d"}
+_MARKS = {".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n"}
+_MARKS |= _SHEET_ERRORS
+_MARKS |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's and SAS's kinds of missing
+_NUMERIC = re.compile(r"[<>≤≥(]?=? ?[-+−]?([.,]?\d+|\d[\d'’]*( \d{3})*([.,]\d*){1,5})([eE][-+]?\d+)?[-)%]?")
+_PADDING = " \t\r\n\f\v\u200b\ufeff\u2009\u3000"
+
+
+def tidy(cell: str) -> str:
+    """Without padding, and with one spelling for accents and spaces."""
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell.replace("\xa0", " ").replace("\u202f", " ")).strip(_PADDING)
+
+
+def is_mark(cell: Cell) -> bool:
+    """Whether a cell among numbers or dates says that there is none."""
+    return isinstance(cell, str) and cell.lower() in _MARKS and cell != "Na"  # sodium
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell is much like a number or a date, and so unlike a name."""
+    if not isinstance(cell, str):
+        return True
+    return len(cell) < 50 and (_NUMERIC.fullmatch(cell) is not None or looks_like_date(cell))
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(float(cell)).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Each distinct cell is held, and later read, once. A code of -1 is missing."""
+
+    name: str
+    codes: NDArray[np.int32]
+    cells: list[Any]
+
+    @classmethod
+    def of(cls, name: str, cells: Any) -> "Column":
+        codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+        return cls(name, codes.astype(np.int32), distinct.tolist())
+
+    @classmethod
+    def joined(cls, name: str, parts: Sequence["Column"]) -> "Column":
+        """One below another. They have no missing codes yet."""
+        merged = cls.of(name, [cell for part in parts for cell in part.cells])
+        starts = np.cumsum([0] + [len(part.cells) for part in parts])
+        codes = [merged.codes[start + part.codes] for start, part in zip(starts, parts, strict=False)]
+        return cls(name, np.concatenate([np.empty(0, np.int32), *codes]), merged.cells)
+
+    def recoded(self, cells: Sequence[Any]) -> "Column":
+        """With a new cell, or None, in place of each distinct one."""
+        if cells == self.cells:
+            return self
+        merged = Column.of(self.name, cells)
+        return Column(self.name, np.append(merged.codes, np.int32(-1))[self.codes], merged.cells)
+
+    def counts(self) -> NDArray[np.int64]:
+        return np.bincount(self.codes + 1, minlength=len(self.cells) + 1)[1:]
+
+    def spread(self, by_cell: Any, missing: Any) -> np.ndarray:
+        """Give each row its cell's entry."""
+        return np.append(by_cell, [missing])[self.codes]

@@ -1,0 +1,101 @@
+"""Which of the top rows holds the names of the columns."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rocsurv.data.files.columns.cells import Row, as_text, is_mark, is_value
+from rocsurv.data.files.report import Report, quoted
+from rocsurv.errors import RocsurvError
+
+Numbered = tuple[int, Row]  # counted from 0, as skiprows counts
+_COLUMNS_SEEN = 200
+
+
+@dataclass(frozen=True)
+class _Profile:
+    """What the rows of data look like, judged by the lower half of the top rows."""
+
+    width: int
+    filled: list[int]  # the columns that mostly have a cell
+    valued: list[int]  # the columns whose cells are mostly numbers or dates
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "_Profile":
+        lower = rows[len(rows) // 2 :]
+        width = Counter(map(len, lower)).most_common(1)[0][0]
+        columns = zip(*(row[:_COLUMNS_SEEN] for row in lower if len(row) == width), strict=True)
+        filled, valued = [], []
+        for position, cells in enumerate(columns):
+            known = [cell for cell in cells if cell != "" and not is_mark(cell)]
+            filled += [position] * (2 * sum(cell != "" for cell in cells) > len(cells))
+            valued += [position] * (2 * sum(map(is_value, known)) > len(known))
+        return cls(width, filled, valued)
+
+    def _at(self, row: Row, positions: list[int]) -> Row:
+        aligned = ["", *row] if 1 < len(row) == self.width - 1 else row  # R's row names have no header
+        return [aligned[at] for at in positions if at < len(aligned) and aligned[at] != ""]
+
+    def fill(self, row: Row) -> int:
+        """How many of the usual columns it has. Row names, in the first, need no name."""
+        usual = [at for at in self.filled if at]
+        return len(self._at(row, usual or list(range(self.width))))
+
+    def is_half_full(self, row: Row) -> bool:
+        return 2 * sum(cell != "" for cell in row) > self.width
+
+    def words(self, row: Row) -> int:
+        return sum(not is_value(cell) and not is_mark(cell) for cell in self._at(row, self.valued))
+
+    def values(self, row: Row) -> int:
+        return sum(map(is_value, self._at(row, self.valued)))
+
+    def is_names(self, row: Row) -> bool:
+        return not self.valued or (self.words(row) > 0 and self.values(row) == 0)
+
+
+def find_header(top: Sequence[Numbered], report: Report) -> int:
+    """The header's position among the top rows, which are tidy and not empty."""
+    rows = [row for _, row in top]
+    if len(rows) == 1:
+        return 0
+    profile = _Profile.of(rows)
+    fills = [profile.fill(row) for row in rows]
+    wide = [at for at, row in enumerate(rows) if 2 * fills[at] > max(fills) or profile.is_half_full(row)]
+    wide = wide or [0]
+    first_full = fills.index(max(fills))
+    # Below the first full row, only the rows up to the first with a value can be the header.
+    end = next((at for at in range(first_full, len(rows)) if profile.values(rows[at])), len(rows))
+    named = [at for at in wide if at < end and profile.is_names(rows[at])]
+    if not profile.valued:
+        return next(at for at in wide if fills[at] >= max(fills) - (max(fills) > 2))
+    if not named:
+        return _header_with_values(top, wide[0], profile, report)
+    header = max(named, key=fills.__getitem__)
+    if header + 1 < len(rows) and rows[header + 1] != rows[header] and profile.is_names(rows[header + 1]):
+        _refuse_two_headers(top[header], top[header + 1])
+    return header
+
+
+def _header_with_values(top: Sequence[Numbered], at: int, profile: _Profile, report: Report) -> int:
+    """A wide table may have years or visit times as names."""
+    number, row = top[at]
+    if not profile.words(row):
+        raise RocsurvError(
+            f"Row {number + 1} looks like data ({shown(row)}), and no row above it names the columns. Add a "
+            f"header, or if these are the names, use read_data(path, skiprows={number})."
+        )
+    report.judge(f"Row {number + 1} is the header, though it has numbers or dates: {shown(row)}.")
+    return at
+
+
+def _refuse_two_headers(upper: Numbered, lower: Numbered) -> None:
+    raise RocsurvError(
+        f"Both row {upper[0] + 1} ({shown(upper[1])}) and row {lower[0] + 1} ({shown(lower[1])}) look like a "
+        f"header. If the second holds units or descriptions, use read_data(path, skiprows=[{lower[0]}]). "
+        f"If it holds the names, use skiprows={lower[0]}; if it is data, skiprows={upper[0]}."
+    )
+
+
+def shown(row: Row) -> str:
+    return quoted([as_text(cell) for cell in row if cell != ""], 4)

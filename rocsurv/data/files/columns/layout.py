@@ -1,0 +1,186 @@
+"""Rows of cells as named columns: titles, empty rows, footers and row names are told from the data."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+
+from rocsurv.data.files import limits
+from rocsurv.data.files.columns.cells import Column, Row, as_text, is_value, tidy
+from rocsurv.data.files.columns.header import Numbered, find_header, shown
+from rocsurv.data.files.options import Options
+from rocsurv.data.files.report import Report, counted
+from rocsurv.errors import RocsurvError, first_few
+
+_TOP_ROWS, _FOOTER_ROWS, _CELLS_AT_ONCE = 200, 10, 200_000
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale?|totaal|mean|average|median) ?:?", re.I)
+_RULE = re.compile(r"[-=+:\s]*")
+_CLOCK = re.compile(r"\d\d:\d\d:\d\d")
+
+
+def columns_of(rows: Iterable[Row], options: Options, report: Report) -> tuple[list[Column], Column | None]:
+    """The columns of a table, and its row names if it has any."""
+    filled = _filled(rows, options, report)
+    top = list(islice(filled, _TOP_ROWS))
+    if not top:
+        raise RocsurvError(
+            "It is empty." if options.skiprows is None else "skiprows leaves none of its rows."
+        )
+    limits.check_shape(1, max(len(row) for _, row in top))
+    top = _without_rules(top, report) if options.header_row is None else top
+    at = 0 if options.header_row is not None else find_header([(n, _tidied(x)) for n, x in top], report)
+    if at:
+        report.judge(f"Skipped {counted(at, 'row')} above the header, starting with {shown(top[0][1])}.")
+    header, below = top[at][1], top[at + 1 :]
+    names = [as_text(cell) for cell in _tidied(header)]
+    if names != [as_text(cell) for cell in header]:
+        report.note("Spaces and accents in the names were tidied.")
+    width = _width(names, [row for _, row in below])
+    body = _without_footer(_without_repeats(chain(below, filled), header, report), below, width, report)
+    return _named(_gathered(body, width), names, report)
+
+
+def _tidied(row: Row) -> Row:
+    return [tidy(cell) if isinstance(cell, str) else cell for cell in row]
+
+
+def _filled(rows: Iterable[Row], options: Options, report: Report) -> Iterator[Numbered]:
+    first, skipped, empty = options.header_row or 0, options.skipped_rows, 0
+    for number, row in enumerate(rows):
+        if number < first or number in skipped:
+            continue
+        if row and (_has_content(row[0]) or any(map(_has_content, row))):
+            yield number, row
+        else:
+            empty += 1
+    if empty:
+        report.note(f"Skipped {counted(empty, 'empty row')}.")
+
+
+def _has_content(cell: object) -> bool:
+    return not isinstance(cell, str) or bool(cell and not cell.isspace())
+
+
+def _without_rules(top: list[Numbered], report: Report) -> list[Numbered]:
+    """A row of nothing but dashes underlines the header, or says that the columns have no units."""
+    rules = [number for number, row in top[1:] if all(_RULE.fullmatch(str(cell)) for cell in row)]
+    if not rules or len(top[0][1]) == len(top[-1][1]) == 1:
+        return top
+    report.judge(f"Skipped row {first_few(number + 1 for number in rules)}, with nothing but dashes.")
+    return [(number, row) for number, row in top if number not in rules]
+
+
+def _width(names: list[str], rows: list[Row]) -> int:
+    """The cells in a row of data: one more than the names with row names, or fewer if the last are empty."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(names)
+    return usual if usual <= len(names) + (len(names) > 1) and not any(names[usual:]) else len(names)
+
+
+def _without_repeats(rows: Iterable[Numbered], header: Row, report: Report) -> Iterator[Numbered]:
+    repeats = []
+    for numbered in rows:
+        if numbered[1] == header and len(header) > 1:
+            repeats.append(numbered[0] + 1)
+        else:
+            yield numbered
+    if repeats:
+        report.judge(f"Skipped the header where it is repeated, in row {first_few(repeats)}.")
+
+
+def _without_footer(
+    rows: Iterator[Numbered], top: list[Numbered], width: int, report: Report
+) -> Iterator[list[Numbered]]:
+    """The rows in batches. The last few are held back, as they may be totals or remarks."""
+    held: list[Numbered] = []
+    while batch := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
+        held += batch
+        yield held[:-_FOOTER_ROWS]
+        held = held[-_FOOTER_ROWS:]
+    footer: list[Numbered] = []
+    while len(held) > 1 and _is_footer(held[-1], top, width):
+        footer.append(held.pop())
+    for number, row in reversed(footer):
+        report.judge(f"Skipped row {number + 1:,}, as a total or a remark below the table: {shown(row)}.")
+    yield held
+
+
+def _is_footer(last: Numbered, top: list[Numbered], width: int) -> bool:
+    number, row = last[0], _tidied(last[1][: limits.MAX_COLUMNS])
+    filled = [position for position, cell in enumerate(row) if cell != ""]
+    if not filled or width == 1 or is_value(first := row[filled[0]]):
+        return False
+    above = _tidied([x[filled[0]] for n, x in top if n < number and len(x) > filled[0]])
+    if first in above:
+        return False
+    is_out_of_place = len(row) == 1 or 2 * sum(map(is_value, above)) > len(above)
+    return bool(_SUMMARY.fullmatch(str(first))) or (len(filled) == 1 and is_out_of_place)
+
+
+def _gathered(batches: Iterable[list[Numbered]], width: int) -> list[Column]:
+    parts: list[list[Column]] = [[] for _ in range(width)]
+    for batch in filter(None, batches):
+        for number, row in batch:
+            if len(row) != width:
+                raise _ragged(number, row, width)
+        limits.check_shape(batch[-1][0], width)
+        grid = np.array([row for _, row in batch], dtype=object)
+        for position, part in enumerate(parts):
+            part.append(Column.of("", grid[:, position]))
+    return [Column.joined("", part) for part in parts]
+
+
+def _ragged(number: int, row: Row, width: int) -> RocsurvError:
+    cause = "A cell that holds the separator needs quotes" if len(row) > width else "It may be cut short"
+    return RocsurvError(
+        f"Row {number + 1:,} has {counted(len(row), 'cell')} ({shown(row[:100])}), where the table has "
+        f"{width}. {cause}. Correct the row, leave it out with read_data(path, skiprows=[{number}]), or "
+        "name another separator with sep=."
+    )
+
+
+def _is_empty(column: Column) -> bool:
+    return not any(map(_has_content, column.cells))
+
+
+def _is_distinct(column: Column) -> bool:
+    return len(column.cells) == len(column.codes) and all(map(_has_content, column.cells))
+
+
+def _named(columns: list[Column], names: list[str], report: Report) -> tuple[list[Column], Column | None]:
+    if len(columns) > len(names):
+        names = _with_one_more(columns, names, report)
+    kept = [
+        replace(x, name=name) for x, name in zip(columns, names, strict=False) if name or not _is_empty(x)
+    ]
+    if len(kept) < len(columns):
+        report.note(f"Skipped {counted(len(columns) - len(kept), 'empty column')} with no name.")
+    row_names = None
+    if len(kept) > 1 and not kept[0].name and _is_distinct(kept[0]):
+        row_names = kept.pop(0)
+        report.note("The first column has no name, and was read as the row names.")
+    for position, column in enumerate(kept):
+        if not column.name:
+            kept[position] = replace(column, name=f"V{position + 1}")
+            report.judge("named by position, as the header has no name there.", kept[position].name)
+    for name, count in Counter(column.name for column in kept).items():
+        if count > 1:
+            report.note("several columns have this name, so a formula cannot use it.", name)
+    return kept, row_names
+
+
+def _with_one_more(columns: list[Column], names: list[str], report: Report) -> list[str]:
+    """The header is one name short: at the start if R wrote the file, or else at the end."""
+    if _is_empty(columns[-1]):
+        report.judge("Each row has one cell more than the header. The last, which is empty, was skipped.")
+        return [*names, ""]
+    has_clock = any(_CLOCK.fullmatch(str(column.cells[0])) for column in columns)
+    if has_clock or not _is_distinct(columns[0]):
+        raise RocsurvError(
+            f"Its header has {counted(len(names), 'name')}, but its rows have {len(columns)} cells. Add the "
+            "missing name, put quotes round cells that hold the separator, or name another with sep=."
+        )
+    report.judge("The header is one name short, so the first cell of each row is its name, as in R.")
+    return ["", *names]

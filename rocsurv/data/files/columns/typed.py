@@ -1,0 +1,50 @@
+"""Finishing a frame from a file that declares its own types."""
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.files.columns.cells import Column, as_text, tidy
+from rocsurv.data.files.columns.missing import series_without_codes
+from rocsurv.data.files.columns.values import typed_texts
+from rocsurv.data.files.options import Options
+from rocsurv.data.files.report import Report
+
+
+def finished(frame: pd.DataFrame, options: Options, report: Report) -> pd.DataFrame:
+    """Text is tidied, dates become pandas' own, and the caller's codes become missing."""
+    names = [tidy(str(name)) for name in frame.columns]
+    options.check_columns(names)
+    arrays, texts = {}, {}
+    for position, (name, (_, series)) in enumerate(zip(names, frame.items(), strict=True)):
+        kind = pd.api.types.infer_dtype(series)
+        if kind == "string":
+            texts[position] = Column.of(name, series)
+        elif name in options.text_columns:
+            texts[position] = Column.of(name, series.astype(object).map(_written, na_action="ignore"))
+        elif kind == "integer" and series.dtype == object:
+            arrays[position] = series_without_codes(name, _integers(series), options, report).array
+        elif kind in ("date", "datetime") and series.dtype == object:
+            arrays[position] = _dates(series).array
+        else:
+            arrays[position] = series_without_codes(name, series, options, report).array
+    arrays |= zip(texts, typed_texts(list(texts.values()), options, report), strict=True)
+    result = pd.DataFrame(dict(sorted(arrays.items())), frame.index).set_axis(names, axis=1)
+    result.attrs = frame.attrs
+    return result
+
+
+def _written(cell: object) -> str:
+    return as_text(cell) if isinstance(cell, float) else str(cell)
+
+
+def _integers(series: pd.Series) -> pd.Series:
+    """Not by way of floats, which would merge long ids."""
+    known = series.notna().to_numpy()
+    whole = np.zeros(len(series), np.uint64 if series[known].max() >= 2**63 else np.int64)
+    whole[known] = series[known].to_numpy()
+    return pd.Series(pd.arrays.IntegerArray(whole, ~known))
+
+
+def _dates(series: pd.Series) -> pd.Series:
+    # Microseconds reach the year 9999, which databases use for "not yet".
+    return pd.Series(series.where(series.notna(), None).to_numpy().astype("datetime64[us]"))

@@ -1,0 +1,176 @@
+"""Columns of cells as numbers, dates, booleans or text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.data.files import limits
+from rocsurv.data.files.columns.cells import Column, as_text, is_mark, is_value, tidy
+from rocsurv.data.files.columns.dates import (
+    Readings,
+    looks_like_date,
+    readings_of,
+    settled_dates,
+    shared_order,
+)
+from rocsurv.data.files.columns.missing import without, without_codes
+from rocsurv.data.files.columns.numerals import Numerals, decimal_mark, is_code, is_grouped
+from rocsurv.data.files.options import DecimalMark, Options
+from rocsurv.data.files.report import Report, quoted
+
+_CELLS_TRIED = 1000
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """A column, and what most of its cells are once the marks for missing are set aside."""
+
+    column: Column
+    known: Column
+    found: Numerals | Readings | None = None
+
+
+def typed_cells(columns: Sequence[Column], sep: str | None, options: Options, report: Report) -> list[Any]:
+    """The columns of a text file or a sheet, which says nothing of their types."""
+    candidates = [_candidate(column, options, report, may_be_numbers=True) for column in columns]
+    numerals = [x.found for x in candidates if isinstance(x.found, Numerals)]
+    return _typed(candidates, options.decimal or decimal_mark(numerals, sep), options, report, is_typed=False)
+
+
+def typed_texts(columns: Sequence[Column], options: Options, report: Report) -> list[Any]:
+    """Columns that their file declares to be text. They stay so, unless they hold dates."""
+    candidates = [_candidate(column, options, report, may_be_numbers=False) for column in columns]
+    return _typed(candidates, ".", options, report, is_typed=True)
+
+
+def _candidate(column: Column, options: Options, report: Report, may_be_numbers: bool) -> _Candidate:
+    column = without_codes(_tidied(column, report), options, report)
+    if column.name in options.text_columns:
+        return _Candidate(column, column)
+    known = column.recoded([None if is_mark(cell) else cell for cell in column.cells])
+    tried = known.cells[:: len(known.cells) // _CELLS_TRIED + 1]
+    if 2 * sum(isinstance(cell, str) and looks_like_date(cell) for cell in tried) > len(tried):
+        readings = readings_of([as_text(cell) for cell in known.cells])
+        return _Candidate(column, known, readings if readings.impossible().mean() < 0.5 else None)
+    if may_be_numbers and (not tried or any(is_value(x) or str(x).lower().endswith("inf") for x in tried)):
+        numerals = Numerals.of(column.name, known.cells)
+        is_number = numerals.is_number()
+        is_alike = np.array([x or is_value(cell) for x, cell in zip(is_number, known.cells, strict=True)])
+        if is_number.all() or (is_number.any() and _is_most(is_alike, known)):
+            return _Candidate(column, known, numerals)
+    return _Candidate(column, known)
+
+
+def _is_most(chosen: np.ndarray, column: Column) -> bool:
+    """By distinct cells or by rows."""
+    counts = column.counts()
+    return bool(chosen.mean() > 0.5 or 2 * counts[chosen].sum() > counts.sum())
+
+
+def _tidied(column: Column, report: Report) -> Column:
+    cells = [(tidy(cell) or None) if isinstance(cell, str) else cell for cell in column.cells]
+    tidied = column.recoded(cells)
+    if any(
+        new is not None and new != old and not is_value(new)
+        for new, old in zip(cells, column.cells, strict=True)
+    ):
+        merges = len(tidied.cells) < len(cells) - cells.count(None)
+        ending = ", which made some labels the same." if merges else "."
+        report.add(f"spaces and accents were tidied{ending}", column.name, judged=merges)
+    return tidied
+
+
+def _typed(
+    candidates: Sequence[_Candidate], mark: DecimalMark, options: Options, report: Report, is_typed: bool
+) -> list[Any]:
+    dated = [x.found for x in candidates if isinstance(x.found, Readings) and not x.found.impossible().any()]
+    order, arrays = shared_order(dated), []
+    for each in candidates:
+        column, found = each.column, each.found
+        if isinstance(found, Numerals):
+            arrays.append(_numbers(_without_marks(column, report), found, mark, options, report))
+        elif isinstance(found, Readings) and not found.impossible().any():
+            dates = settled_dates(column.name, found, options.dates, order, report)
+            arrays.append(_without_marks(column, report).spread(dates, np.datetime64("NaT", "us")))
+        elif isinstance(found, Readings):
+            _left_as_text(each.known, found.impossible(), "dates", report)
+            arrays.append(_text(column))
+        elif is_typed or column.name in options.text_columns:
+            arrays.append(_text(column))
+        elif {str(cell).lower() for cell in each.known.cells} <= {"true", "false"}:
+            arrays.append(_booleans(_without_marks(column, report)))
+        else:
+            arrays.append(_text(_without_na(column, report)))
+    return arrays
+
+
+def _without_marks(column: Column, report: Report) -> Column:
+    marks = [cell for cell in column.cells if is_mark(cell)]
+    return without(column, marks, report, judged=not set(marks) <= {"NA", "NaN"})
+
+
+def _without_na(column: Column, report: Report) -> Column:
+    """Among labels, only R's and Excel's own marks are missing: "-" and "Na" can be results and tests."""
+    marks = [cell for cell in column.cells if cell in ("NA", "#N/A")]
+    return without(column, marks, report, judged=True, remedy=" To keep it, name the column in text=.")
+
+
+def _numbers(column: Column, found: Numerals, mark: DecimalMark, options: Options, report: Report) -> Any:
+    numbers, name = found.by_mark[mark], column.name
+    is_number = ~np.isnan(numbers)
+    written = [cell for cell, x in zip(column.cells, is_number, strict=True) if x and isinstance(cell, str)]
+    if code := next(filter(is_code, column.cells), None):
+        report.note(f"kept as text, as {quoted([code])} would change as a number.", name)
+        return _text(column)
+    spelling = "\n".join(written)
+    if mark == "," and "," in spelling:
+        report.add("read with a decimal comma.", name, judged=options.decimal is None)
+    if is_grouped(spelling, mark):
+        example = next(cell for cell in written if is_grouped(cell, mark))
+        value = numbers[column.cells.index(example)]
+        report.add(f"{quoted([example])} was read as {value:.15g}.", name, judged=options.decimal is None)
+    if not is_number.all():
+        _left_as_text(column, ~is_number, "numbers", report)
+        # Whoever reads the numbers among them later expects a decimal point.
+        is_plain = mark == "." and not is_grouped(spelling, mark)
+        cells = [x if is_plain or np.isnan(y) else y for x, y in zip(column.cells, numbers, strict=True)]
+        return _text(column.recoded(cells))
+    _check_merged(column, numbers, mark, report)
+    values = column.spread(numbers, np.nan)
+    is_whole = len(values) and np.all((np.abs(values) < 2**53) & (values == np.trunc(values)))
+    return values.astype(np.int64) if is_whole else values
+
+
+def _check_merged(column: Column, numbers: np.ndarray, mark: DecimalMark, report: Report) -> None:
+    """Ids such as 1.1 and 1.10, or 1E2 and 10E1, are one number."""
+    first: dict[float, str] = {}
+    for at in np.flatnonzero(pd.Series(numbers).duplicated(keep=False) & (numbers != 0)):
+        cell = column.cells[at]
+        is_spelt_out = isinstance(cell, str) and (mark in cell or "e" in cell.lower())
+        if is_spelt_out and first.setdefault(numbers[at], cell) != cell:
+            pair = quoted([first[numbers[at]], cell])
+            report.judge(f"{pair} were read as one number. For ids, name the column in text=.", column.name)
+            return
+
+
+def _left_as_text(column: Column, is_other: np.ndarray, kind: str, report: Report) -> None:
+    others = [column.cells[at] for at in np.flatnonzero(is_other)]
+    report.judge(
+        f"kept as text, since among its {kind} it has {quoted(others)}. Correct such cells, or list them in "
+        "na_values= if they mean missing.",
+        column.name,
+    )
+
+
+def _booleans(column: Column) -> Any:
+    truth = column.spread(np.array([cell.lower() == "true" for cell in column.cells], dtype=bool), False)
+    return pd.arrays.BooleanArray(truth, column.codes < 0) if (column.codes < 0).any() else truth
+
+
+def _text(column: Column) -> np.ndarray:
+    cells = [as_text(cell) for cell in column.cells]
+    limits.check_bytes(int(column.counts() @ np.array([len(cell) for cell in cells], dtype=np.int64)))
+    return column.spread(np.array(cells, dtype=object), None)

@@ -1,0 +1,130 @@
+"""A sheet of an Excel workbook as rows of cells."""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from rocsurv.data.files import limits
+from rocsurv.data.files.columns.cells import Cell, Row
+from rocsurv.data.files.libraries import failures_named, library
+from rocsurv.data.files.options import Options, choose_table
+from rocsurv.data.files.report import Report, quoted
+from rocsurv.data.files.unpacking import ZIP, open_zip, read_member
+from rocsurv.errors import RocsurvError
+
+_KIND = "an Excel workbook"
+_CELL = rb"<(?:\w+:)?c\s"
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})""")
+_ERROR_TYPE = re.compile(rb"(" + _CELL + rb"""[^<>]*?\bt=["'])e(?=["'])""")
+_SHARED = re.compile(rb"""\bt=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12})""")
+_NO_RESULT = re.compile(
+    _CELL + rb"""(?![^<>]*\bt=["']str)[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"""
+)
+
+
+def sheet_rows(content: bytes, limit: int, options: Options, report: Report) -> Iterator[Row]:
+    calamine = library("python_calamine", _KIND)
+    if content.startswith(ZIP):
+        content = _checked(open_zip(content), limit, report)
+    with failures_named(_KIND, "Save it again as .xlsx, with no password."):
+        workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheet = _chosen_sheet(workbook, calamine, options.table, report)
+        rows = sheet.to_python(skip_empty_area=False)  # so that rows have their numbers in Excel
+        _fill_merged(rows, sheet.merged_cell_ranges or [], report)
+    report.source.append(f"Excel sheet {sheet.name!r}")
+    return ([cell if type(cell) in (str, float) else _cell(cell) for cell in row] for row in rows)
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(hours=1):.15g} hours"
+    return float(value) if isinstance(value, int) else str(value)
+
+
+def _chosen_sheet(workbook: Any, calamine: Any, wanted: str | None, report: Report) -> Any:
+    names = [x.name for x in workbook.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
+    if wanted is not None or len(names) < 2:
+        return workbook.get_sheet_by_name(choose_table(names, wanted, "sheets"))
+    sides = {name: _shorter_side(workbook.get_sheet_by_name(name)) for name in names}
+    tables = [name for name in names if sides[name] > 1] or [name for name in names if sides[name]]
+    name = choose_table(tables or names[:1], None, "sheets")
+    if others := [other for other in names if other != name and sides[other]]:
+        report.judge(f"Read the sheet {name!r}, and not {quoted(others)}, with a single row or column.")
+    return workbook.get_sheet_by_name(name)
+
+
+def _shorter_side(sheet: Any) -> int:
+    return int(min(sheet.height, sheet.width))
+
+
+def _fill_merged(rows: list[list[Any]], ranges: list[Any], report: Report) -> None:
+    """A cell merged down a column, as a patient's id often is, holds for each of its rows."""
+    tall = [(top, bottom, left) for (top, left), (bottom, right) in ranges if left == right and top < bottom]
+    limits.check_count(
+        sum(min(end, len(rows)) - top for top, end, _ in tall), limits.MAX_ROWS, "merged cells"
+    )
+    for top, bottom, left in tall:
+        for row in rows[top + 1 : bottom + 1]:
+            if left < len(row):
+                row[left] = rows[top][left]
+                report.judge("Cells merged down a column were read as the same value in each row.")
+
+
+def _checked(archive: zipfile.ZipFile, limit: int, report: Report) -> bytes:
+    """The workbook packed again, so that calamine sees only what has been measured."""
+    if "xl/workbook.xml" not in archive.namelist():
+        raise RocsurvError("It is an .xlsb, .ods or other office file. Save it as .xlsx or CSV.")
+    members = [member for member in archive.infolist() if member.filename.lower().endswith((".xml", ".rels"))]
+    limits.check_unpacked(sum(member.file_size for member in members), limit)
+    parts = {member.filename: read_member(archive, member) for member in members}
+    shared = b"".join(part for name, part in parts.items() if name.lower().endswith("sharedstrings.xml"))
+    lengths = [len(text) for text in re.split(rb"<(?:\w+:)?si\b", shared)[1:]]
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as repacked:
+        for name, part in parts.items():
+            if b"sheetData" in part:
+                _check_sheet(part, lengths)
+                if b"<f" in part and _NO_RESULT.search(part):
+                    report.judge(
+                        "Formulas with no saved result are missing. Open and save the file in Excel."
+                    )
+                # calamine would give #DIV/0! as an empty cell.
+                part = _ERROR_TYPE.sub(rb"\1str", part) if re.search(rb"""t=["']e["']""", part) else part
+            repacked.writestr(name or "_", part)
+    return packed.getvalue()
+
+
+def _check_sheet(xml: bytes, shared_lengths: list[int]) -> None:
+    """calamine fills the rectangle up to the furthest cell, and ends the process if memory runs out."""
+    rows, columns = _extent(xml)
+    if rows * columns > limits.MAX_CELLS or columns > limits.MAX_COLUMNS or rows > limits.MAX_ROWS:
+        raise RocsurvError(
+            f"A sheet reaches to row {rows:,} and column {columns:,}, and the limit is {limits.MAX_CELLS:,} "
+            "cells. Delete any stray cells far from the table, or copy it to a new workbook."
+        )
+    if max(shared_lengths, default=0) * rows * columns > limits.MAX_BYTES:
+        uses = (int(match[1]) for match in _SHARED.finditer(xml))
+        limits.check_bytes(sum(shared_lengths[at] for at in uses if at < len(shared_lengths)))
+
+
+def _extent(xml: bytes) -> tuple[int, int]:
+    """Rows and cells may state their places, or just follow one another."""
+    rows = columns = count = 0
+    letters = {b""}
+    for row in re.split(rb"<(?:\w+:)?row\b", xml):
+        count += 1
+        if places := _PLACE.findall(row):
+            names, numbers = zip(*places, strict=True)
+            letters.update(names)
+            count = max(map(int, set(numbers)))
+        if cells := row.count(b"</c>") + row.count(b":c>"):
+            rows, columns = max(rows, count), max(columns, cells)
+    furthest = 0
+    for letter in max((name.upper() for name in letters), key=lambda name: (len(name), name)):
+        furthest = 26 * furthest + letter - ord("A") + 1
+    return rows, max(columns, furthest)

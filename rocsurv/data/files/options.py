@@ -1,0 +1,122 @@
+"""The arguments of read_data, checked."""
+
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from rocsurv.errors import RocsurvError, did_you_mean
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal[".", ","]
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves a choice to the reader."""
+
+    table: str | None = None
+    sep: str | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    skiprows: Any = None
+    na_values: Any = None
+    dates: DateOrder | None = None
+    text: Any = None
+    labels: bool | None = None
+
+    def __post_init__(self) -> None:
+        is_separator = isinstance(self.sep, str) and len(self.sep) == 1 and self.sep not in '"\r\n\0'
+        by_column = self.na_values.values() if isinstance(self.na_values, Mapping) else [self.na_values]
+        codes = [code for given in by_column for code in _listed(given)]
+        self._require("table", isinstance(self.table, str), "the name of a sheet, data frame or file")
+        self._require("sep", is_separator, 'one character, such as ";", or " " for any run of spaces')
+        self._require("decimal", _is_among(self.decimal, get_args(DecimalMark)), '"." or ","')
+        self._require("encoding", _is_encoding(self.encoding), 'an encoding, such as "cp1252"')
+        self._require(
+            "skiprows",
+            all(map(_is_count, _listed(self.skiprows))),
+            "the number of rows above the header, or a list of rows counted from 0",
+        )
+        self._require(
+            "na_values",
+            all(isinstance(code, str) or _is_number(code) for code in codes),
+            'a list such as [-99, "unknown"], or a dict of lists by column',
+        )
+        self._require("dates", _is_among(self.dates, get_args(DateOrder)), '"dmy", "mdy" or "ymd"')
+        self._require("text", all(isinstance(x, str) for x in _listed(self.text)), "a list of column names")
+        self._require("labels", isinstance(self.labels, bool), "True or False")
+
+    def _require(self, name: str, is_valid: bool, wanted: str) -> None:
+        if (value := getattr(self, name)) is not None and not is_valid:
+            raise RocsurvError(f"{name} must be {wanted}, not {repr(value)[:60]}.")
+
+    @property
+    def header_row(self) -> int | None:
+        return int(self.skiprows) if _is_count(self.skiprows) else None
+
+    @property
+    def skipped_rows(self) -> frozenset[int]:
+        return frozenset(_listed(self.skiprows) if self.header_row is None else ())
+
+    @property
+    def text_columns(self) -> list[str]:
+        return _listed(self.text)
+
+    def missing_codes(self, column: str) -> list[Any]:
+        return _listed(self.na_values.get(column) if isinstance(self.na_values, Mapping) else self.na_values)
+
+    def check_columns(self, names: Collection[str]) -> None:
+        coded = list(self.na_values) if isinstance(self.na_values, Mapping) else []
+        for argument, given in (("text", self.text_columns), ("na_values", coded)):
+            for name in given:
+                if name not in names:
+                    raise RocsurvError(f"{argument} names no column in {name!r}.{did_you_mean(name, names)}")
+
+    def refuse(self, kind: str, *names: str) -> None:
+        """An argument that would have no effect is an error."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise RocsurvError(f"{name}= does not apply to {kind}. Leave it out.")
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    is_several = isinstance(given, Collection) and not isinstance(given, str | bytes | Mapping)
+    return list(given) if is_several and getattr(given, "ndim", None) != 0 else [given]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _is_count(value: Any) -> bool:
+    return _is_number(value) and isinstance(value, numbers.Integral) and int(value) >= 0
+
+
+def _is_among(value: object, choices: Iterable[str]) -> bool:
+    return isinstance(value, str) and value in choices
+
+
+def _is_encoding(name: Any) -> bool:
+    try:
+        "a".encode(name)
+    except (LookupError, TypeError, ValueError):
+        return False
+    return True
+
+
+def choose_table(names: Collection[str], wanted: str | None, plural: str) -> str:
+    """The sheet, data frame or packed file to read."""
+    listing = ", ".join(map(repr, list(names)[:30]))
+    if not names:
+        raise RocsurvError(f"It holds no {plural}.")
+    if wanted is None and len(names) > 1:
+        raise RocsurvError(
+            f"It holds several {plural}: {listing}. Choose one, as in "
+            f"read_data(path, table={next(iter(names))!r})."
+        )
+    if wanted is not None and wanted not in names:
+        raise RocsurvError(f"table={wanted!r} is not among its {plural}: {listing}.")
+    return next(iter(names)) if wanted is None else wanted

@@ -1,0 +1,103 @@
+"""The bytes of a local file, with any compression undone."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import PurePosixPath
+from typing import Any
+
+from rocsurv.data.files import limits
+from rocsurv.data.files.libraries import failures_named
+from rocsurv.data.files.options import Options, choose_table
+from rocsurv.data.files.report import Report
+from rocsurv.errors import RocsurvError, did_you_mean
+
+ZIP = b"PK\x03\x04"
+_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+_MAX_LAYERS = 2  # as in a zip archive of .rds files
+_MAX_MEMBERS = 10_000
+
+
+def local_bytes(path: str) -> bytes:
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", path):
+        raise RocsurvError("It is a URL, and only local files are read. Download it first.")
+    try:
+        path = os.path.expanduser(path)
+        size = os.stat(path).st_size
+        if not os.path.isfile(path):
+            raise RocsurvError("It is a folder or a device. Give the path of one file.")
+        limits.check_bytes(size)
+        with open(path, "rb") as file:
+            return file.read(size)
+    except RocsurvError:
+        raise
+    except FileNotFoundError:
+        raise RocsurvError(_not_found(path)) from None
+    except (OSError, ValueError) as error:
+        raise RocsurvError(f"It cannot be opened ({getattr(error, 'strerror', error)}).") from None
+
+
+def _not_found(path: str) -> str:
+    folder, name = os.path.split(os.path.abspath(path))
+    try:
+        return f"There is no such file in {folder}.{did_you_mean(name, os.listdir(folder))}"
+    except OSError:
+        return f"There is no folder {folder}."
+
+
+def unpacked(content: bytes, limit: int, options: Options, report: Report) -> tuple[bytes, Options]:
+    """The innermost file, and the options that are left for it. A workbook is not unpacked here."""
+    for _ in range(_MAX_LAYERS + 1):
+        if kind := next((name for name, (start, _) in _STREAMS.items() if re.match(start, content)), None):
+            with failures_named(f"a {kind} file"), _STREAMS[kind][1](io.BytesIO(content)) as stream:
+                content = stream.read(limit + 1)
+            limits.check_unpacked(len(content), limit)
+            report.source.append(kind)
+        elif content.startswith(ZIP) and not _is_office_file(archive := open_zip(content)):
+            content, options = _member(archive, limit, options, report)
+        else:
+            return content, options
+    raise RocsurvError(f"It is compressed more than {_MAX_LAYERS} times over. Unpack it first.")
+
+
+def open_zip(content: bytes) -> zipfile.ZipFile:
+    limits.check_count(content.count(b"PK\x01\x02"), _MAX_MEMBERS, "packed files")
+    with failures_named("a zip archive or a workbook"):
+        return zipfile.ZipFile(io.BytesIO(content))
+
+
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """No more than the size that the archive declares, which the caller has checked."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        # zipfile puts no bound on what the other methods give.
+        raise RocsurvError("It is a zip archive with an unusual kind of compression. Unpack it first.")
+    with failures_named("a zip archive or a workbook"), archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
+def _is_office_file(archive: zipfile.ZipFile) -> bool:
+    return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
+
+
+def _member(archive: zipfile.ZipFile, limit: int, options: Options, report: Report) -> tuple[bytes, Options]:
+    members = {
+        member.filename: member
+        for member in archive.infolist()
+        if not member.filename.endswith("/") and not PurePosixPath(member.filename).name.startswith(".")
+    }
+    # With one file in the archive, table= may name a sheet of that file.
+    is_for_archive = len(members) > 1 or options.table in members
+    name = choose_table(members, options.table if is_for_archive else None, "files")
+    limits.check_unpacked(members[name].file_size, limit)
+    report.source.append(f"{name!r} in a zip archive")
+    return read_member(archive, members[name]), replace(options, table=None) if is_for_archive else options
