@@ -3,12 +3,62 @@
 import re
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import groupby
+
+import pandas as pd
 
 from rocsurv.core.description import TreeView
 from rocsurv.curves.table import Predicted
+from rocsurv.display.text.blocks import Block, Grid, Paragraph, as_text
 from rocsurv.display.text.predictions import prediction_parts
 from rocsurv.display.trees import wording
 from rocsurv.display.trees.nodes import describe_nodes
+
+
+class Shown:
+    """A result that shows its blocks as text at a prompt, and as HTML in a notebook."""
+
+    def _blocks(self) -> Sequence[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return _division(elements(self._blocks()))
+
+
+def elements(blocks: Sequence[Block], has_title: bool = True) -> list[str]:
+    """Lines that follow one another share a paragraph."""
+    parts: list[str] = []
+    for are_lines, run in groupby(blocks, lambda block: isinstance(block, str) and block != ""):
+        if are_lines:
+            parts.append(_heading(list(map(str, run)), is_bold=has_title and not parts))
+            continue
+        for block in run:
+            if isinstance(block, Grid):
+                parts.append(_grid(block))
+            elif isinstance(block, Paragraph):
+                parts.append(_paragraph(block.words))
+    return parts
+
+
+def _grid(grid: Grid) -> str:
+    frame, formatters = grid.frame, grid.formatters()
+    header, columns = list(frame), [frame.iloc[:, j] for j in range(frame.shape[1])]
+    if grid.index:
+        header = ["" if name is None else name for name in frame.index.names] + header
+        columns = [frame.index.get_level_values(j) for j in range(frame.index.nlevels)] + columns
+    floats = (grid.floats or "{:.6g}").format
+
+    def cell(name: object, value: object) -> object:
+        if isinstance(value, float):
+            return "NaN" if value != value else formatters.get(name, floats)(value)
+        return formatters.get(name, str)(value)
+
+    cells = [[cell(name, x) for x in column.tolist()] for name, column in zip(header, columns, strict=True)]
+    words = tuple(j for j, column in enumerate(columns) if not pd.api.types.is_numeric_dtype(column))
+    return _table(header, zip(*cells, strict=True), words)
 
 
 def prediction_html(predicted: Predicted) -> str:
@@ -57,8 +107,9 @@ def _paragraph(words: str) -> str:
     return f"<p>{_literal(words)}</p>"
 
 
-def _heading(lines: list[str]) -> str:
-    return "<p>" + "<br>\n".join([f"<b>{_literal(lines[0])}</b>", *map(_literal, lines[1:])]) + "</p>"
+def _heading(lines: list[str], is_bold: bool = True) -> str:
+    first, *rest = map(_literal, lines)
+    return "<p>" + "<br>\n".join([f"<b>{first}</b>" if is_bold else first, *rest]) + "</p>"
 
 
 def _table(header: Sequence[object], rows: Iterable[Sequence[object]], words: tuple[int, ...]) -> str:

@@ -1,0 +1,54 @@
+"""What a result shows, said once for both the prompt and a notebook."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rocsurv.display.text.words import paragraph
+from rocsurv.errors import counted
+
+_MOST_ROWS = 25
+
+
+class Paragraph(NamedTuple):
+    """Sentences, which are wrapped in print."""
+
+    words: str
+
+
+class Grid(NamedTuple):
+    """A table. `formats` are by column, and `floats` is for the other columns of numbers."""
+
+    frame: pd.DataFrame
+    index: bool = False
+    formats: Mapping[str, str] = {}
+    floats: str | None = "{:.4f}"
+
+    def formatters(self) -> dict[Any, Callable[[Any], str]]:
+        return {name: text.format for name, text in self.formats.items() if name in self.frame}
+
+    def lines(self) -> list[str]:
+        floats = None if self.floats is None else self.floats.format
+        text = self.frame.to_string(index=self.index, float_format=floats, formatters=self.formatters())
+        return [line.rstrip() for line in text.splitlines()]
+
+
+Block = str | Paragraph | Grid  # a string is one line, and the first is the title
+
+
+def first_rows(grid: Grid, attribute: str, most: int = _MOST_ROWS) -> list[Block]:
+    """The head of a table, and where to find the rest."""
+    left_out = len(grid.frame) - most
+    more = [f"... and {counted(left_out, 'more row')} in {attribute}"] if left_out > 0 else []
+    return [grid._replace(frame=grid.frame.head(most)), *more]
+
+
+def as_text(blocks: Sequence[Block]) -> str:
+    lines = []
+    for block in blocks:
+        if isinstance(block, str):
+            lines.append(block)
+        else:
+            lines += block.lines() if isinstance(block, Grid) else paragraph(block.words)
+    return "\n".join(lines)
