@@ -14,7 +14,9 @@ from rocsurv.models.forest import ForestTree, RocForest
 from rocsurv.models.plotting import plot, plotTreeHaz
 from rocsurv.models.prediction import Prediction
 from rocsurv.models.saving import load
+from rocsurv.models.scores.auc import AucScore, auc
 from rocsurv.models.scores.brier import BrierScore, brier
+from rocsurv.models.scores.compare import Comparison, compare
 from rocsurv.models.scores.concordance import Concordance, icon
 from rocsurv.models.scores.importance import Importance, importance
 from rocsurv.models.scores.profile import Profile, profile
@@ -26,7 +28,9 @@ from rocsurv.simulation.api import simu, trueHaz, trueSurv
 __version__ = "0.1.0"
 
 __all__ = [
+    "AucScore",
     "BrierScore",
+    "Comparison",
     "Concordance",
     "Events",
     "ForestTree",
@@ -41,7 +45,9 @@ __all__ = [
     "RocsurvError",
     "RocsurvWarning",
     "Surv",
+    "auc",
     "brier",
+    "compare",
     "datasets",
     "icon",
     "importance",

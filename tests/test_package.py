@@ -19,11 +19,14 @@ RELEASED = {
     "rocBlend": "formula data id subset control * timeVar seed n_jobs progress weights",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
     "predict": "object newdata type control * id times landmark horizon cause",
-    "icon": "object data * id times h weight censoring timeVar maxSubjects",
-    "rocCurve": "object times data * id h censoring timeVar maxSubjects",
-    "brier": "object data * id times landmark horizon",
-    "importance": "fit data * id groups byTime seed repeats censoring maxSubjects progress",
-    "profile": "fit vary * type times h",
+    "icon": "object data * id times h weight censoring timeVar maxSubjects weights cause repeated",
+    "rocCurve": "object times data * id h censoring timeVar maxSubjects weights cause repeated",
+    "brier": "object data * id times landmark horizon risk cause weights timeVar",
+    "auc": "object data * horizon landmark id risk cause weights timeVar",
+    "importance": "fit data * id groups byTime seed repeats censoring maxSubjects progress weights cause",
+    "profile": "fit vary * type times h cause",
+    "compare": "formula data id * horizon landmark models folds repeats seed cause weights timeVar n_jobs "
+    "progress",
     "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
     "plotTreeHaz": "x ghN * ax",
     "simu": "n cen scenario summary * seed form visits",
@@ -46,6 +49,7 @@ def run_python(code, **options):
 def test_nothing_is_exported_by_accident():
     others = {"RocBlend", "RocForest", "RocTree", "ForestTree", "RocsurvError", "RocsurvWarning"}
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
+    others |= {"AucScore", "Comparison"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)
     }

@@ -1,15 +1,17 @@
-"""A model's forecasts for a Brier score, from entry or from landmarks: of whom, and for which times."""
+"""The forecasts to score, from entry or from landmarks: of whom, and for which times."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.core.design import Design
-from rocsurv.curves.landmark import Forecaster
+from rocsurv.curves.curves import Curves
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
+from rocsurv.data.followup.ties import snap
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.followed import Followed, follow
-from rocsurv.evaluation.forecasts import Forecast
 from rocsurv.evaluation.scored import Scored
 
 _DEFAULT_TIMES = 100
@@ -17,15 +19,42 @@ _DEFAULT_TIMES = 100
 _DEFAULT_REACH = 0.9
 
 
-def forecasts_to_score(
-    model: Forecaster, scored: Scored, landmarks: Floats | None, times: Floats | None, horizon: float | None
-) -> tuple[list[Forecast], tuple[str, ...]]:
-    """A forecast for each landmark, and all that a reader of their scores should know."""
+class Plan(NamedTuple):
+    """One forecast to ask of any model."""
+
+    landmark: float | None
+    followed: Followed
+    times: Floats  # sorted
+
+
+Risks = Callable[[Plan], Floats]  # a model's answer, as subjects x times
+
+
+def steps_over(horizon: float) -> Floats:
+    return np.linspace(0, horizon, _DEFAULT_TIMES + 1)[1:]
+
+
+def plan_forecasts(
+    scored: Scored, landmarks: Floats | None, times: Floats | None, ahead: Floats | None
+) -> list[Plan]:
+    """A plan for each landmark, for `times` or else for the lengths of time `ahead` of it."""
+    if scored.schema.repeated:
+        raise RocsurvError(
+            "The Brier score and the AUC ask who has had the event by a time, which needs first events, and "
+            "these repeat. Use icon, or keep each subject's rows up to its first event."
+        )
     cohort, eligible = scored.cohort, scored.eligible()
     recorded = np.union1d(cohort.start, cohort.stop)
-    starts = [None] if landmarks is None else np.unique(model.design.snap(landmarks, recorded)).tolist()
+    origin, last = recorded[0], np.inf
+    if scored.model is not None:
+        origin, last = scored.model.design.timeline.origin, scored.model.design.timeline.follow_up[-1]
+
+    def settle(given: Floats) -> Floats:
+        return np.unique(snap(given, recorded, origin))
+
+    starts = [None] if landmarks is None else settle(landmarks).tolist()
     if times is not None:
-        times = np.unique(model.design.snap(times, recorded))
+        times = settle(times)
         if starts[0] is not None and times[0] <= starts[0]:
             raise RocsurvError(
                 f"times must come after the landmark {starts[0]:g}, but the first is {times[0]:g}. "
@@ -33,11 +62,11 @@ def forecasts_to_score(
             )
 
     plans = []
-    for start in starts:
-        followed = follow(cohort, start)
+    for landmark in starts:
+        followed = follow(cohort, landmark, scored.cause)
         if not len(followed.subject):
             raise RocsurvError(
-                f"No subject is under observation just after the landmark {start:g}. "
+                f"No subject is under observation just after the landmark {landmark:g}. "
                 f"Follow-up runs from {cohort.start.min():g} to {cohort.stop.max():g}."
             )
         followed = followed.take(eligible[followed.subject])
@@ -45,71 +74,77 @@ def forecasts_to_score(
             raise RocsurvError(
                 "Every subject to score is in every tree's sample. Grow more trees, or pass data."
             )
-        plans.append(
-            (start, followed, _times_to_score(model.design, followed, start, times, horizon, recorded))
+        start = max(float(followed.entry.min()), recorded[0])
+        if times is not None:
+            chosen = times if landmark is None else times[times > landmark]
+        elif ahead is not None:
+            chosen = settle(start + ahead)
+        else:
+            chosen = settle(_default_times(followed, start, last))
+            chosen = chosen[[followed.is_known_at(time) for time in chosen]]
+        plans.append(Plan(landmark, followed, chosen))
+        _check_times(plans[-1], start, "choose other times" if ahead is None else "shorten the horizon")
+    return plans
+
+
+def _default_times(followed: Followed, start: float, last: float) -> Floats:
+    end = min(np.quantile(followed.end, _DEFAULT_REACH), last)
+    if end <= start:
+        raise RocsurvError(
+            f"The data and the fit share too little follow-up after {start:g} to choose times from. "
+            "Give times=, or an earlier landmark."
         )
-    forecasts = [_forecast(model, scored, *plan) for plan in plans]
-    return forecasts, _notes(model.design.schema, scored, forecasts)
+    return np.linspace(start, end, _DEFAULT_TIMES + 1)[1:]
 
 
-def _times_to_score(
-    design: Design,
-    followed: Followed,
-    landmark: float | None,
-    times: Floats | None,
-    horizon: float | None,
-    recorded: Floats,
-) -> Floats:
-    start = max(float(followed.entry.min()), recorded[0])
-    if times is None and horizon is None:
-        end = min(np.quantile(followed.end, _DEFAULT_REACH), design.timeline.follow_up[-1])
-        if end <= start:
-            raise RocsurvError(
-                f"The data and the fit share too little follow-up after {start:g} to choose times from. "
-                "Give times=, or an earlier landmark."
-            )
-        steps = design.snap(np.linspace(start, end, _DEFAULT_TIMES + 1)[1:], recorded)
-        return steps[[followed.is_known_at(time) for time in steps]]
-    if times is None:
-        times = design.snap(np.linspace(start, start + (horizon or 0), _DEFAULT_TIMES + 1)[1:], recorded)
-    elif landmark is not None:
-        times = times[times > landmark]
-        if not len(times):
-            raise RocsurvError(f"No time comes after the landmark {landmark:g}. Add one, or use horizon=.")
+def _check_times(plan: Plan, start: float, remedy: str) -> None:
+    landmark, followed, times = plan
+    if not len(times):
+        raise RocsurvError(f"No time comes after the landmark {start:g}. Add one, or use horizon=.")
     unknown = times[[not followed.is_known_at(time) for time in times]]
     if len(unknown):
         who = "subjects" if landmark is None else f"those at risk at the landmark {landmark:g}"
         listed = first_few(f"{time:g}" for time in unknown)
         raise RocsurvError(
             f"Nobody is under observation at times {listed}, so no score exists there. Follow-up "
-            f"of {who} runs from {start:g} to {followed.end.max():g}: "
-            f"{'choose other times' if horizon is None else 'shorten the horizon'}."
+            f"of {who} runs from {start:g} to {followed.end.max():g}: {remedy}."
         )
-    return times
 
 
-def _forecast(
-    model: Forecaster, scored: Scored, landmark: float | None, followed: Followed, times: Floats
-) -> Forecast:
-    history = scored.cohort.paths(followed.subject, "id", model.design.schema.is_long_form)
-    curves = model.forecast(history, landmark, followed.subject if scored.is_held_out else None)
+def risks_of_model(scored: Scored) -> Risks:
+    model = scored.model
+    assert model is not None
+
+    def risks(plan: Plan) -> Floats:
+        subjects = plan.followed.subject
+        history = scored.cohort.paths(subjects, "id", scored.schema.is_long_form)
+        curves = model.forecast(history, plan.landmark, subjects if scored.is_held_out else None)
+        return risks_in(curves, plan.times, scored.cause)
+
+    return risks
+
+
+def risks_in(curves: Curves, times: Floats, cause: int | None) -> Floats:
     curves.warn_past_follow_up(times, "the predicted curves stay flat")
-    return Forecast(landmark, followed, times, curves.survival(times))
+    return curves.of_cause(cause).risk(times)
 
 
-def _notes(schema: Schema, scored: Scored, forecasts: list[Forecast]) -> tuple[str, ...]:
-    notes, ids = list(scored.notes), scored.cohort.ids
+def forecast_notes(scored: Scored, plans: list[Plan]) -> tuple[str, ...]:
+    """All that a reader of the forecasts' scores should know."""
+    notes, ids = [*scored.notes, *scored.schema.risk_cautions], scored.cohort.ids
     if (lacking := ~scored.eligible()).any():
         notes.append(
             f"Subjects {first_few(ids[lacking])} are in every tree's sample, and so are left out. "
             "Grow more trees."
         )
-    cut_short = np.unique(np.concatenate([forecast.cut_short for forecast in forecasts]))
+    cut_short = np.unique(
+        np.concatenate([x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times in plans])
+    )
     if len(cut_short):
         notes.append(
             f"Subjects {first_few(ids[cut_short])} count as censored where a gap in follow-up opens."
         )
-    return (*notes, *_first_rows_note(schema, scored.cohort, forecasts[0].landmark or 0.0))
+    return (*notes, *_first_rows_note(scored.schema, scored.cohort, plans[0].landmark or 0.0))
 
 
 def _first_rows_note(schema: Schema, cohort: Cohort, start: float) -> list[str]:

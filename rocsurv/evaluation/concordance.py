@@ -8,13 +8,12 @@ import pandas as pd
 from rocsurv.core.design import weights_at
 from rocsurv.engine.timeline import Floats, kernel_reach
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.evaluation.placements import Placements, place_cases
+from rocsurv.evaluation.influence import Estimate
+from rocsurv.evaluation.placements import Placements, Ranking
 from rocsurv.evaluation.scored import Scored
 
 
-def place_around(
-    scored: Scored, most: int | None, times: Floats, bandwidth: float
-) -> tuple[Placements, tuple[str, ...]]:
+def place_around(scored: Scored, most: int | None, times: Floats, bandwidth: float) -> Ranking:
     """Place the cases within a bandwidth of the times, and warn of times that have none."""
     cohort, ordered = scored.cohort, np.sort(times)
     reach = kernel_reach(cohort.stop, bandwidth)
@@ -31,11 +30,11 @@ def place_around(
 
     if not np.any(wanted & cohort.event):
         raise RocsurvError(none_near(times))
-    placements, notes = place_cases(scored, most, wanted)
-    empty = np.array([not len(placements.near(time, bandwidth)[1]) for time in times])
+    ranking = Ranking(scored, most, wanted)
+    empty = np.array([not len(ranking.placements.near(time, bandwidth)[1]) for time in times])
     if empty.any():
         warn(f"{none_near(times[empty])} Their concordance is NaN.")
-    return placements, notes
+    return ranking
 
 
 def at_event_times(placements: Placements) -> pd.DataFrame:
@@ -69,12 +68,32 @@ def running_mean(placements: Placements, bandwidth: float | None) -> pd.DataFram
     return around_times(placements, np.linspace(first, last, 101), bandwidth or (last - first) / 5 or 1.0)
 
 
-def weighted(table: pd.DataFrame, weight: Any) -> pd.DataFrame:
+def icon_at_event_times(ranking: Ranking, weight: Any) -> tuple[Estimate, pd.DataFrame]:
+    placements = ranking.placements
+    which = np.unique(placements.time, return_inverse=True)[1]
+    table = _weighted(at_event_times(placements), weight, np.bincount(which, placements.shares))
+    shares = placements.weight * (table["weight"].to_numpy() / np.bincount(which, placements.weight))[which]
+    return ranking.means(shares[:, None], of_pairs=isinstance(weight, str) and weight == "pairs")[0], table
+
+
+def icon_around(
+    ranking: Ranking, times: Floats, bandwidth: float, weight: Any
+) -> tuple[Estimate, pd.DataFrame]:
+    table = _weighted(around_times(ranking.placements, times, bandwidth), weight, np.ones(len(times)))
+    shares = np.zeros((len(ranking.placements.time), len(times)))
+    for column, time in enumerate(times):
+        cases, weights = ranking.placements.near(time, bandwidth)
+        shares[cases, column] = weights
+    by_time, has_events = ranking.means(shares), table["events"].to_numpy() > 0
+    return by_time[has_events] @ table["weight"].to_numpy()[has_events], table.assign(**by_time.limits())
+
+
+def _weighted(table: pd.DataFrame, weight: Any, stands_for: np.ndarray) -> pd.DataFrame:
     """Replace the column `pairs` by each time's share in ICON."""
     if not isinstance(weight, str):
-        weights = weights_at(table["Time"].to_numpy(), weight, "weight")
+        weights = stands_for * weights_at(table["Time"].to_numpy(), weight, "weight")
     else:
-        weights = table["pairs"].to_numpy() if weight == "pairs" else np.ones(len(table))
+        weights = table["pairs"].to_numpy() if weight == "pairs" else stands_for
     weights = np.where(table["events"] > 0, weights, 0.0)
     if not weights.any():
         raise RocsurvError("weight is 0 at every time that has events. Change it, or the times.")

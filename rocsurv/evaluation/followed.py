@@ -1,28 +1,69 @@
-"""The subjects whom a Brier score follows from their entry or from a landmark, and their weights."""
+"""The subjects who are followed from their entry or from a landmark, and their weights for censoring."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.evaluation.dominance import running
+from rocsurv.evaluation.influence import Estimate, by_first_axis, case_weights, sum_by
 
 
 class _ProductLimit:
-    """A Kaplan-Meier curve that can start at any time, even after an emptied risk set took it to 0."""
+    """A Kaplan-Meier curve that can start at any time, even after an emptied risk set took it to 0.
 
-    def __init__(self, times: Floats, lost: Integers, at_risk: Integers) -> None:
-        self.times, self.lost, self.at_risk = times, lost, at_risk
-        emptied = lost == at_risk
-        self._logs = np.append(0.0, np.cumsum(np.log1p(-np.where(emptied, 0.0, lost / at_risk))))
-        self._zeros = np.append(0, np.cumsum(emptied))
+    Subjects are at risk over the range [first, end) of its times.
+    """
 
-    def between(self, after: Floats, until: Floats | float) -> Floats:
-        """The chance of lasting through (after, until]."""
-        first = np.searchsorted(self.times, after, side="right")
-        end = np.maximum(np.searchsorted(self.times, until, side="right"), first)
+    def __init__(self, followed: "Followed", is_lost: Booleans) -> None:
+        self.times, self._is_lost, self._weight = np.unique(followed.end[is_lost]), is_lost, followed.weight
+        self.first = self.steps_by(followed.entry)
+        # At a shared time events come first, so they are no longer at risk of censoring.
+        leaves_first = followed.event & ~is_lost
+        self.end = np.where(
+            leaves_first, np.searchsorted(self.times, followed.end), self.steps_by(followed.end)
+        )
+        ones = np.ones(len(is_lost))
+        self.lost, self.at_risk = self._ending(self._weight * is_lost), self._held(self._weight, self.end)
+        self.emptied = self._ending(ones * is_lost) == self._held(ones, self.end)
+        self._logs = running(np.log1p(-np.where(self.emptied, 0.0, self.lost / self.at_risk)))
+        self._zeros = running(self.emptied)
+
+    def steps_by(self, times: Any) -> Any:
+        return np.searchsorted(self.times, times, side="right")
+
+    def _ending(self, values: Floats) -> Floats:
+        return sum_by(self.end, values, len(self.times) + 1)[1:]
+
+    def _held(self, values: Floats, end: Integers) -> Floats:
+        """By time, the sum over the subjects whose [first, end) holds it. Late sums are small, so go back."""
+        size = len(self.times) + 1
+        changes = sum_by(end, values, size) - sum_by(self.first, values, size)
+        return np.cumsum(changes[::-1], axis=0)[::-1][1:]
+
+    def lasting(self, first: Integers, end: Integers) -> Floats:
+        """The chance of lasting through the times [first, end)."""
+        end = np.maximum(end, first)
         return np.exp(self._logs[end] - self._logs[first]) * (self._zeros[end] == self._zeros[first])
+
+    def incidence(self, is_case: Booleans, first: Integers, end: int) -> Floats:
+        """The Aalen-Johansen chance of being lost as a case over the times [first, end)."""
+        gained = running(np.exp(self._logs[:-1]) * self._ending(self._weight * is_case) / self.at_risk)
+        nobody_left = np.searchsorted(self._zeros, self._zeros[first], side="right")
+        until = np.maximum(np.minimum(end, nobody_left), first)
+        return np.clip((gained[until] - gained[first]) / np.exp(self._logs[first]), 0, 1)
+
+    def influence(self, pull: Floats, end: Integers) -> Floats:
+        """Each subject's, on the sum over all of `pull` times -log of their lasting through [first, end)."""
+        staying = np.where(self.emptied, np.inf, self.at_risk - self.lost)
+        per_loss = self._held(pull, end) / by_first_axis(staying, pull)
+        expected = running(per_loss * by_first_axis(self.lost / self.at_risk, pull))
+        influence = expected[self.first] - expected[self.end]
+        influence[self._is_lost] += per_loss[self.end[self._is_lost] - 1]
+        return influence * by_first_axis(self._weight, pull)
 
 
 @dataclass(frozen=True)
@@ -32,30 +73,37 @@ class Followed:
     subject: Integers  # in the cohort
     entry: Floats  # just below the first entry, so that follow-up includes that time
     end: Floats
-    event: Booleans
+    event: Booleans  # of any cause
     meets_gap: Booleans  # whether `end` opens a gap, after which the subject was seen again
+    is_case: Booleans  # has the event of the cause that is scored
+    weight: Floats
+    unit: Integers  # by subject of the whole cohort
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        """The first release's pickles have fewer fields, and curves of another layout."""
+        subject = saved["subject"]
+        plain = {
+            "is_case": saved["event"],
+            "weight": np.ones(len(subject)),
+            "unit": np.arange(subject.max() + 1),
+        }
+        vars(self).update({field.name: (plain | saved)[field.name] for field in fields(self)})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def take(self, which: Integers | Booleans) -> "Followed":
-        return Followed(*(getattr(self, field.name)[which] for field in fields(self)))
-
-    def _at_risk(self, times: Floats) -> Integers:
-        return np.searchsorted(np.sort(self.entry), times) - np.searchsorted(np.sort(self.end), times)
-
-    @cached_property
-    def _event_free(self) -> _ProductLimit:
-        times, events = np.unique(self.end[self.event], return_counts=True)
-        return _ProductLimit(times, events, self._at_risk(times))
+        return replace(
+            self, **{x.name: getattr(self, x.name)[which] for x in fields(self) if x.name != "unit"}
+        )
 
     @cached_property
-    def _uncensored(self) -> _ProductLimit:
-        """At a shared time events come first, so they are no longer at risk of censoring."""
-        times, censored = np.unique(self.end[~self.event], return_counts=True)
-        events = np.sort(self.end[self.event])
-        tied = np.searchsorted(events, times, side="right") - np.searchsorted(events, times)
-        return _ProductLimit(times, censored, self._at_risk(times) - tied)
+    def event_free(self) -> _ProductLimit:
+        return _ProductLimit(self, self.event)
 
-    def _watched_past(self, time: float) -> Booleans:
-        return (self.entry < time) & (self.end > time)
+    @cached_property
+    def uncensored(self) -> _ProductLimit:
+        return _ProductLimit(self, ~self.event)
 
     def is_known_at(self, time: float) -> bool:
         """Whether anyone is under observation at the time, or else the last to leave had the event."""
@@ -66,43 +114,68 @@ class Followed:
         return bool(last >= time or self.event[entered & (self.end == last)].all())
 
     def has_failed(self, time: float) -> Booleans:
-        return self.event & (self.end <= time)
+        """Of the cause that is scored."""
+        return self.is_case & (self.end <= time)
 
-    def weights(self, time: float) -> Floats:
-        """Inverse chances of having been seen long enough to know the status at `time`. They sum to 1."""
-        known = self._watched_past(time)
-        until = time
+    def plain_risk(self, time: float, entry: Floats | None = None) -> Floats:
+        """Without covariates, from each subject's entry or from other times."""
+        curve = self.event_free
+        first = curve.first if entry is None else curve.steps_by(entry)
+        if np.array_equal(self.is_case, self.event):
+            return 1 - curve.lasting(first, curve.steps_by(time))
+        return curve.incidence(self.is_case, first, curve.steps_by(time))
+
+    def mean_risk(self, time: float) -> tuple[float, float]:
+        """The mean of `plain_risk`, and its standard error: Greenwood's wherever that applies."""
+        risk = self.plain_risk(time)
+        mean = float(np.average(risk, weights=self.weight))
+        is_clustered = self.unit.max() + 1 < len(self.unit)
+        if is_clustered or np.ptp(self.weight) > 0 or not np.array_equal(self.is_case, self.event):
+            status = Status(self, time)
+            return mean, float(status.mean(status.outcome).se)
+        curve, order = self.event_free, np.argsort(self.entry)
+        counts = (curve.times <= time) & ~curve.emptied
+        lost, at_risk = curve.lost[counts], curve.at_risk[counts]
+        exposed = running(1 - risk[order])[np.searchsorted(self.entry[order], curve.times[counts])]
+        variance = self.weight[0] * np.sum(exposed**2 * lost / at_risk / (at_risk - lost))
+        return mean, float(np.sqrt(variance) / len(risk))
+
+
+class Status:
+    """Who is a case by one time, among those whose status is known, weighted to stand for everyone.
+
+    `weight` is the case weight over the chance of having been seen for long enough. It sums to 1.
+    """
+
+    def __init__(self, followed: Followed, time: float) -> None:
+        known, until = (followed.entry < time) & (followed.end > time), time
         if not known.any():
             # Follow-up closes now, as in a study of fixed length. Those it censors did outlive the time.
-            known, until = self.end == time, np.nextafter(time, -np.inf)
-        failed = self.has_failed(time)
-        known |= failed
-        seen_until = np.where(failed, np.nextafter(self.end, -np.inf), until)
-        weights = np.zeros(len(known))
-        weights[known] = 1 / self._uncensored.between(self.entry[known], seen_until[known])
-        return weights / weights.sum()
+            known, until = followed.end == time, np.nextafter(time, -np.inf)
+        known |= followed.event & (followed.end <= time)
+        curve = followed.uncensored
+        self._followed, self._seen = followed, np.minimum(curve.end, curve.steps_by(until))
+        self.weight = np.zeros(len(known))
+        self.weight[known] = followed.weight[known] / curve.lasting(curve.first[known], self._seen[known])
+        self.weight /= self.weight.sum()
+        self.known, self.outcome = known, followed.has_failed(time).astype(float)
 
-    def squared_errors(self, survival: Floats, time: float) -> Floats:
-        """Each subject's share of the Brier score."""
-        weights = self.weights(time)
-        return np.where(weights > 0, weights * (survival - ~self.has_failed(time)) ** 2, 0.0)
+    def estimate(self, value: Any, direct: Floats) -> Estimate:
+        """From a statistic's derivative by each log `weight`. Adds the part that goes through censoring."""
+        followed = self._followed
+        influence = np.zeros((len(followed.unit), *direct.shape[1:]))
+        influence[followed.subject] = direct + followed.uncensored.influence(direct, self._seen)
+        return Estimate(value, influence, followed.unit)
 
-    def kaplan_meier(self, time: float) -> Floats:
-        """Each subject's survival from its entry, without covariates."""
-        return self._event_free.between(self.entry, time)
-
-    def mean_survival(self, time: float) -> tuple[float, float]:
-        """The mean of `kaplan_meier`, and Greenwood's standard error, which allows for unequal entries."""
-        curve, order = self._event_free, np.argsort(self.entry)
-        survival = self.kaplan_meier(time)[order]
-        counts = (curve.times <= time) & (curve.lost < curve.at_risk)
-        lost, at_risk = curve.lost[counts], curve.at_risk[counts]
-        exposed = np.append(0.0, np.cumsum(survival))[np.searchsorted(self.entry[order], curve.times[counts])]
-        variance = np.sum(exposed**2 * lost / at_risk / (at_risk - lost))
-        return float(survival.mean()), float(np.sqrt(variance) / len(survival))
+    def mean(self, values: Floats) -> Estimate:
+        """Of subjects x anything. The values of those whose status is unknown do not matter."""
+        weight = by_first_axis(self.weight, values)
+        weighted = np.where(weight > 0, weight * values, 0.0)
+        value = weighted.sum(axis=0)
+        return self.estimate(value, weighted - weight * value)
 
 
-def follow(cohort: Cohort, landmark: float | None) -> Followed:
+def follow(cohort: Cohort, landmark: float | None, cause: int | None = None) -> Followed:
     """Everyone from their entry, or those under observation just after the landmark from there."""
     if landmark is None:
         rows = cohort.first_rows
@@ -116,4 +189,6 @@ def follow(cohort: Cohort, landmark: float | None) -> Followed:
     # Those who come back from a gap are the ones who survived it, so using their later rows would be biased.
     breaks = np.flatnonzero(is_last | (cohort.stop < np.roll(cohort.start, -1)))
     last = breaks[np.searchsorted(breaks, rows)]
-    return Followed(cohort.subject[rows], entry, cohort.stop[last], cohort.event[last], ~is_last[last])
+    is_case = (cohort if cause is None else cohort.of_cause(cause)).event[last]
+    ending = cohort.stop[last], cohort.event[last], ~is_last[last], is_case
+    return Followed(cohort.subject[rows], entry, *ending, case_weights(cohort)[rows], cohort.unit)

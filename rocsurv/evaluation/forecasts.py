@@ -1,5 +1,6 @@
-"""The Brier scores and the calibration of any forecasts."""
+"""The table of forecasts that every score of predicted risks reads, and their Brier scores."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,73 +8,91 @@ import pandas as pd
 
 from rocsurv.core.arguments import time_point
 from rocsurv.data.followup.ties import snap
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.evaluation.followed import Followed
-
-_NORMAL_975 = 1.959963984540054
-_SUBJECTS_PER_GROUP = 60
+from rocsurv.evaluation.followed import Followed, Status
+from rocsurv.evaluation.influence import Estimate, limits, mean_of
 
 
 class Forecast(NamedTuple):
-    """Survival as predicted at one landmark, or at entry, by any model."""
+    """As predicted at one landmark, or at entry, by any model."""
 
     landmark: float | None
     followed: Followed
     times: Floats  # sorted
-    survival: Floats  # subjects x times
-
-    @property
-    def cut_short(self) -> Integers:
-        return self.followed.subject[self.followed.meets_gap & (self.followed.end < self.times[-1])]
-
-    @property
-    def time_weights(self) -> Floats:
-        """The trapezoid rule, divided by the span."""
-        if len(self.times) == 1:
-            return np.ones(1)
-        steps = np.diff(self.times)
-        return (np.append(steps, 0) + np.append(0, steps)) / (2 * steps.sum())
-
-    def by_time(self) -> pd.DataFrame:
-        followed = self.followed
-        rows = [
-            (
-                time,
-                followed.squared_errors(survival, time).sum(),
-                followed.squared_errors(followed.kaplan_meier(time), time).sum(),
-                np.count_nonzero((followed.entry < time) & (time <= followed.end)),
-            )
-            for time, survival in zip(self.times, self.survival.T, strict=True)
-        ]
-        return pd.DataFrame(rows, columns=["Time", "brier", "null", "atRisk"])
+    survival: Floats  # subjects x times: one minus the risk, which may be that of one cause
 
 
-def brier_tables(forecasts: list[Forecast]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The scores by time, and by landmark."""
-    tables, rows = [], []
-    for forecast in forecasts:
-        table, until = forecast.by_time(), forecast.times[-1]
-        score, null = forecast.time_weights @ table[["brier", "null"]].to_numpy()
-        counts = np.sum(forecast.followed.entry < until), np.sum(forecast.followed.has_failed(until))
-        landmark = np.nan if forecast.landmark is None else forecast.landmark
-        rows.append((landmark, until, *counts, score, null, skill_of(score, null)))
-        if forecast.landmark is not None:
-            table.insert(0, "landmark", landmark)
-        tables.append(table)
-    columns = ["landmark", "until", "subjects", "events", "brier", "null", "skill"]
-    return pd.concat(tables, ignore_index=True), pd.DataFrame(rows, columns=columns)
+def integrated_brier(
+    followed: Followed, times: Floats, risks_at: Callable[[int], Floats]
+) -> tuple[Estimate, Floats, Floats]:
+    """The mean score over the times, and each time's with its standard error.
+
+    `risks_at` gives subjects x models for a time's number.
+    """
+    total, values, errors = None, [], []
+    for column, (time, share) in enumerate(zip(times, _trapezoids(times), strict=True)):
+        status = Status(followed, time)
+        score = status.mean((risks_at(column) - status.outcome[:, None]) ** 2)
+        total = score * share if total is None else total + score * share
+        values.append(score.value)
+        errors.append(score.se)
+    assert total is not None
+    return total, np.array(values), np.array(errors)
 
 
-def calibration_table(
-    forecasts: list[Forecast], time: float | None, landmark: float | None, groups: int | None
+def _trapezoids(times: Floats) -> Floats:
+    if len(times) == 1:
+        return np.ones(1)
+    steps = np.diff(times)
+    return (np.append(steps, 0) + np.append(0, steps)) / (2 * steps.sum())
+
+
+def brier_tables(forecasts: list[Forecast]) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
+    """The mean score with and without covariates, and the tables by time and by landmark."""
+    scores, tables = zip(*map(_brier_by_time, forecasts), strict=True)
+    rows = []
+    for (landmark, followed, times, _), both in zip(forecasts, scores, strict=True):
+        row = {"landmark": np.nan if landmark is None else landmark, "until": times[-1]}
+        row |= {
+            "subjects": np.sum(followed.entry < times[-1]),
+            "events": followed.has_failed(times[-1]).sum(),
+        }
+        row |= {"brier": both.value[0], "null": both.value[1], "skill": skill_of(*both.value)}
+        rows.append(row | both[0].limits())
+    return mean_of(list(scores)), pd.concat(tables, ignore_index=True), pd.DataFrame(rows)
+
+
+def _brier_by_time(forecast: Forecast) -> tuple[Estimate, pd.DataFrame]:
+    landmark, followed, times, survival = forecast
+    total, values, errors = integrated_brier(
+        followed, times, lambda i: np.column_stack([1 - survival[:, i], followed.plain_risk(times[i])])
+    )
+    at_risk = [np.count_nonzero((followed.entry < time) & (time <= followed.end)) for time in times]
+    columns = {"Time": times, "brier": values[:, 0], "null": values[:, 1], "atRisk": at_risk}
+    return total, with_landmark(pd.DataFrame(columns | limits(values[:, 0], errors[:, 0])), landmark)
+
+
+def with_landmark(table: pd.DataFrame, landmark: float | None) -> pd.DataFrame:
+    if landmark is not None:
+        table.insert(0, "landmark", landmark)
+    return table
+
+
+def tabulate(
+    measure: Callable[[Followed, Floats, float], pd.DataFrame],
+    forecasts: list[Forecast],
+    time: float | None,
+    landmark: float | None,
 ) -> pd.DataFrame:
+    """Stack what `measure` makes of the subjects, their risks and the time, for the forecasts asked for."""
     tables = []
     for forecast, column in _columns(forecasts, time, landmark):
-        table = _calibration(forecast.followed, forecast.survival[:, column], forecast.times[column], groups)
-        if forecast.landmark is not None:
-            table.insert(0, "landmark", forecast.landmark)
-        tables.append(table)
+        until = forecast.times[column]
+        entered = forecast.followed.entry < until
+        table = measure(forecast.followed.take(entered), 1 - forecast.survival[entered, column], until)
+        table.insert(0, "Time", until)
+        tables.append(with_landmark(table, forecast.landmark))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -103,31 +122,3 @@ def _columns(
 
 def skill_of(score: float, null: float) -> float:
     return float(1 - score / null) if null > 0 else np.nan
-
-
-def _calibration(followed: Followed, survival: Floats, time: float, groups: int | None) -> pd.DataFrame:
-    entered = followed.entry < time
-    followed, risk = followed.take(entered), 1 - survival[entered]
-    groups = min(groups or int(np.clip(len(risk) // _SUBJECTS_PER_GROUP, 2, 10)), len(risk))
-    # By the middle of each run of equal risks, so that a tree's few values still make several groups.
-    ordered = np.sort(risk)
-    twice_rank = np.searchsorted(ordered, risk) + np.searchsorted(ordered, risk, side="right")
-    group = twice_rank * groups // (2 * len(risk))
-    rows = []
-    for members in (group == number for number in np.unique(group)):
-        part = followed.take(members)
-        counts = members.sum(), part.has_failed(time).sum()
-        rows.append((time, *counts, risk[members].mean(), *_observed_risk(part, time)))
-    return pd.DataFrame(
-        rows, columns=["Time", "subjects", "events", "predicted", "observed", "lower", "upper"]
-    )
-
-
-def _observed_risk(followed: Followed, time: float) -> tuple[float, float, float]:
-    if not followed.is_known_at(time):
-        return np.nan, np.nan, np.nan
-    survival, error = followed.mean_survival(time)
-    if not 0 < survival < 1:
-        return 1 - survival, np.nan, np.nan
-    spread = np.exp(_NORMAL_975 * error / (survival * -np.log(survival)))
-    return 1 - survival, 1 - survival ** (1 / spread), 1 - survival**spread

@@ -8,10 +8,10 @@ import pandas as pd
 
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.workers import progress_bar
-from rocsurv.curves.landmark import Model
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.evaluation.placements import Comparer, Placements
+from rocsurv.evaluation.influence import Estimate
+from rocsurv.evaluation.placements import Comparer
 from rocsurv.evaluation.risksets import list_risk_sets
 from rocsurv.evaluation.scored import Scored
 from rocsurv.evaluation.shuffling import shuffle
@@ -27,7 +27,6 @@ class Losses(NamedTuple):
 
 
 def permutation_losses(
-    model: Model,
     scored: Scored,
     most: int | None,
     columns_of: dict[str, list[int]],
@@ -46,7 +45,8 @@ def permutation_losses(
         mixed[:, columns] = values[lenders[:, None], columns]
         return mixed
 
-    in_model = set(model.columns_used().tolist())
+    assert scored.model is not None
+    in_model = set(scored.model.columns_used().tolist())
     used = {name: columns for name, columns in columns_of.items() if in_model.intersection(columns)}
     losses = {name: np.zeros(len(intact.time)) for name in columns_of}
     random = np.random.default_rng(seed)
@@ -61,9 +61,12 @@ def permutation_losses(
                 )
                 losses[name] += (intact.concordance - permuted.concordance) / repeats
                 advance(1)
-    by_case, shares = pd.DataFrame(losses).rename_axis(columns="covariate"), _case_shares(intact)
-    table = _mean_losses(by_case, shares).sort_values("importance", ascending=False, kind="stable")
-    by_time = None if bounds is None else _by_period(by_case, shares, intact.time, bounds).loc[table.index]
+    by_case, shares = pd.DataFrame(losses).rename_axis(columns="covariate"), intact.shares
+    unit = scored.cohort.unit[intact.subject]
+    table = _mean_losses(by_case, shares, unit).sort_values("importance", ascending=False, kind="stable")
+    by_time = None
+    if bounds is not None:
+        by_time = _by_period(by_case, shares, unit, intact.time, bounds).loc[table.index]
     value = float(np.average(intact.concordance, weights=shares))
     return Losses(table, by_time, value, (*scored.notes, *sets.notes))
 
@@ -104,24 +107,20 @@ def _period_bounds(cuts: bool | Floats, case_times: Floats, first_entry: float) 
     return bounds
 
 
-def _case_shares(placements: Placements) -> Floats:
-    """Each event time counts once, and its cases share that."""
-    which = np.unique(placements.time, return_inverse=True)[1]
-    return placements.weight / np.bincount(which, placements.weight)[which]
-
-
-def _mean_losses(by_case: pd.DataFrame, shares: Floats) -> pd.DataFrame:
-    """Given the risk sets, who fails at one time says nothing of the next, so cases count as independent."""
-    weights, n_cases = shares / shares.sum(), len(shares)
+def _mean_losses(by_case: pd.DataFrame, shares: Floats, unit: Integers) -> pd.DataFrame:
+    """Given the risk sets, who fails at one time says nothing of the next, so only cases have influence."""
+    weights, (units, unit) = shares / shares.sum(), np.unique(unit, return_inverse=True)
     mean = weights @ by_case
-    variance = weights**2 @ (by_case - mean) ** 2 * (n_cases / (n_cases - 1) if n_cases > 1 else np.nan)
-    return pd.DataFrame({"importance": mean, "se": np.sqrt(variance)})
+    se = Estimate(mean.to_numpy(), weights[:, None] * (by_case - mean).to_numpy(), unit).se
+    return pd.DataFrame({"importance": mean, "se": se * np.sqrt(len(units) / max(len(units) - 1, 1))})
 
 
-def _by_period(by_case: pd.DataFrame, shares: Floats, case_times: Floats, bounds: Floats) -> pd.DataFrame:
+def _by_period(
+    by_case: pd.DataFrame, shares: Floats, unit: Integers, case_times: Floats, bounds: Floats
+) -> pd.DataFrame:
     period, tables = np.searchsorted(bounds[1:], case_times), []
     for index in range(len(bounds) - 1):
         inside = period == index
-        table = _mean_losses(by_case[inside], shares[inside])
+        table = _mean_losses(by_case[inside], shares[inside], unit[inside])
         tables.append(table.assign(start=bounds[index], stop=bounds[index + 1], events=inside.sum()))
     return pd.concat(tables)[["start", "stop", "events", "importance", "se"]]

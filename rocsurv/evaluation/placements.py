@@ -7,10 +7,11 @@ import numpy as np
 
 from rocsurv.core.readers import Subjects
 from rocsurv.curves.reading import read_chunks
-from rocsurv.engine.placing import count_controls
 from rocsurv.engine.ranges import batches, expand_ranges
-from rocsurv.engine.timeline import ROUNDING, Floats, Intervals, kernel_reach
+from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, kernel_reach
 from rocsurv.errors import RocsurvError
+from rocsurv.evaluation.dominance import running, weigh_below
+from rocsurv.evaluation.influence import Estimate, case_weights, sum_by
 from rocsurv.evaluation.risksets import RiskSets, Spells, list_risk_sets
 from rocsurv.evaluation.scored import Scored
 
@@ -20,17 +21,27 @@ _CELLS_PER_CHUNK = 2**18
 
 
 class Placements(NamedTuple):
-    """The cases that have controls, in order of time. Without a model for censoring, weights are 1."""
+    """The cases that have controls, in order of time."""
 
     time: Floats
-    weight: Floats
+    weight: Floats  # the case weight, over the chance of being uncensored if that is modelled
     controls: Floats  # their total weight
     above: Floats  # the share of it with a higher marker than the case's
     tied: Floats
+    # The first release's pickles lack these.
+    case_weight: Floats = np.empty(0)
+    subject: Integers = np.empty(0, dtype=np.int64)
 
     @property
     def concordance(self) -> Floats:
         return 1 - self.above - self.tied / 2
+
+    @property
+    def shares(self) -> Floats:
+        """Each event time counts once, or as its mean case weight, and its cases share that."""
+        which = np.unique(self.time, return_inverse=True)[1]
+        stands_for = np.bincount(which, self.case_weight) / np.bincount(which)
+        return self.weight * (stands_for / np.bincount(which, self.weight))[which]
 
     def near(self, time: float, bandwidth: float) -> tuple[slice, Floats]:
         """The cases within a bandwidth of a time, and their weights under the Epanechnikov kernel."""
@@ -41,32 +52,82 @@ class Placements(NamedTuple):
         return cases, self.weight[cases] * (1 - ((self.time[cases] - time) / bandwidth) ** 2)
 
 
-def place_cases(
-    scored: Scored, most: int | None, wanted: np.ndarray | None = None, quiet: bool = False
-) -> tuple[Placements, tuple[str, ...]]:
+class Ranking:
+    """The placements of a cohort's cases, and each subject's influence on any mean of them."""
+
+    def __init__(
+        self, scored: Scored, most: int | None, wanted: np.ndarray | None = None, quiet: bool = False
+    ) -> None:
+        is_plain = scored.model is None and scored.uncensored is None
+        sets, values = list_risk_sets(scored, None if is_plain else most, wanted, quiet), scored.cohort.values
+        self._counter = _Sweeper(scored, sets) if is_plain else Comparer(scored, sets)
+        counts = self._counter.count(values[sets.cases.row], values[sets.controls.row])
+        self._kept, self._unit = counts[2] > 0, scored.cohort.unit
+        self.placements, self.notes = _placements(scored, sets, counts), (*scored.notes, *sets.notes)
+
+    def means(self, shares: Floats, of_pairs: bool = False) -> Estimate:
+        """The cases' concordance, averaged by each column of `shares`.
+
+        With `of_pairs` the shares are in proportion to the controls' weight, and so move with it.
+        """
+        placements, totals = self.placements, shares.sum(axis=0)
+        shares = shares / np.where(totals > 0, totals, 1)
+        own = placements.concordance[:, None]
+        value = np.sum(shares * own, axis=0)
+        gain, cost = np.zeros((2, len(self._kept), len(totals)))
+        gain[self._kept] = shares / placements.controls[:, None]
+        cost[self._kept] = gain[self._kept] * (value if of_pairs else own)
+        as_cases = sum_by(placements.subject, shares * (own - value), len(self._unit))
+        influence = as_cases + self._counter.credit_controls(gain, cost)
+        return Estimate(np.where(totals > 0, value, np.nan), influence, self._unit)
+
+
+def place_cases(scored: Scored, most: int | None, quiet: bool = False) -> tuple[Placements, tuple[str, ...]]:
     """The placements, and all that a reader of the score should know."""
-    if scored.model is None and scored.uncensored is None:
-        sets = list_risk_sets(scored, None, wanted)
-        first, end = np.zeros((2, len(scored.cohort.stop)), dtype=np.int64)
-        first[sets.controls.row], end[sets.controls.row] = sets.controls.first, sets.controls.end
-        counts = count_controls(scored.cohort.values[:, 0], first, end, sets.cases.row, sets.cases.first)
-        placements = _placements(sets, np.ones(len(sets.cases.row)), counts)
-    else:
-        sets = list_risk_sets(scored, most, wanted, quiet)
-        values = scored.cohort.values
-        placements = Comparer(scored, sets).place(values[sets.cases.row], values[sets.controls.row])
-    return placements, (*scored.notes, *sets.notes)
+    ranking = Ranking(scored, most, quiet=quiet)
+    return ranking.placements, ranking.notes
 
 
-def _placements(sets: RiskSets, weight: Floats, counts: np.ndarray) -> Placements:
+def _placements(scored: Scored, sets: RiskSets, counts: np.ndarray) -> Placements:
     kept = counts[2] > 0
     if not kept.any():
         raise RocsurvError(
             "No event has a control, someone else who is at risk then and does not fail. "
             "Score more subjects, or check the time columns."
         )
-    above, tied, total = counts[:, kept].astype(float)
-    return Placements(sets.times[sets.cases.first[kept]], weight[kept], total, above / total, tied / total)
+    above, tied, total = counts[:, kept]
+    rows, time = sets.cases.row[kept], sets.times[sets.cases.first[kept]]
+    given = case_weights(scored.cohort)[rows]
+    weight = given if scored.uncensored is None else given / scored.uncensored(rows, time)
+    return Placements(time, weight, total, above / total, tied / total, given, scored.cohort.subject[rows])
+
+
+class _Sweeper:
+    """Counts as `Comparer` does, in O(n log n), where each row has one marker and one weight."""
+
+    def __init__(self, scored: Scored, sets: RiskSets) -> None:
+        self._cohort, self._sets = scored.cohort, sets
+        self._weight = case_weights(scored.cohort)[sets.controls.row]
+
+    def count(self, case_values: Floats, control_values: Floats) -> Floats:
+        controls = self._sets.controls
+        when = np.concatenate([controls.first, controls.end])
+        order = np.argsort(when, kind="stable")
+        changes = np.concatenate([self._weight, -self._weight])[order]
+        done = np.searchsorted(when[order], self._sets.cases.first, side="right")
+        above, tied = weigh_below(
+            -np.tile(control_values[:, 0], 2)[order], changes, -case_values[:, 0], 0 * done, done
+        )
+        has_controls = running(np.sign(changes))[done] > 0  # weights need not cancel exactly
+        return np.array([above, tied, running(changes)[done] * has_controls])
+
+    def credit_controls(self, gain: Floats, cost: Floats) -> Floats:
+        cases, controls, marker = self._sets.cases, self._sets.controls, self._cohort.values[:, 0]
+        first, end = np.searchsorted(cases.first, controls.first), np.searchsorted(cases.first, controls.end)
+        above, tied = weigh_below(-marker[cases.row], gain, -marker[controls.row], first, end)
+        costs = running(cost)
+        by_row = self._weight[:, None] * (above + tied / 2 - costs[end] + costs[first])
+        return sum_by(self._cohort.subject[controls.row], by_row, self._cohort.n_subjects)
 
 
 class Comparer:
@@ -74,6 +135,7 @@ class Comparer:
 
     def __init__(self, scored: Scored, sets: RiskSets) -> None:
         self._scored, self._sets, self._read_at = scored, sets, sets.times
+        self._found: list[tuple[slice, np.ndarray]] = []  # of the last count, as bits
         if (model := scored.model) is not None:
             snapped = model.design.snap(sets.times)
             if np.all(np.diff(snapped) > 0):
@@ -85,14 +147,11 @@ class Comparer:
             )
 
     def place(self, case_values: Floats, control_values: Floats) -> Placements:
-        """Given the covariates for each spell."""
-        sets, uncensored = self._sets, self._scored.uncensored
-        case_time = sets.cases.first
+        return _placements(self._scored, self._sets, self.count(case_values, control_values))
 
-        def own_marker(spells: slice, table: Floats) -> Floats:
-            return table[np.arange(len(table)), case_time[spells]]
-
-        marker = np.concatenate(list(self._read(sets.cases, case_values, own_marker)))
+    def count(self, case_values: Floats, control_values: Floats) -> Floats:
+        """The controls' weight above each case, tied with it, and in all, given each spell's covariates."""
+        case_time, marker = self._sets.cases.first, self._own_markers(case_values)
         slack = np.zeros(len(marker))
         if (model := self._scored.model) is not None:
             # Equal hazards differ by the order of their sums, and an event at the kernel's very edge
@@ -100,20 +159,49 @@ class Comparer:
             slack = ROUNDING * np.maximum(marker, 1 / model.design.span)
         lowest, highest = marker - slack, marker + slack
 
-        def count(spells: slice, table: Floats) -> np.ndarray:
+        def compare(spells: slice, table: Floats) -> tuple[slice, np.ndarray, Floats]:
             theirs = table if table.shape[1] == len(marker) else table[:, case_time]
-            found = [theirs > highest, (theirs >= lowest) & (theirs <= highest), ~np.isnan(theirs)]
-            if uncensored is None:
-                return np.array([each.sum(axis=0) for each in found])
-            weights = self._spread(spells, lambda spell, time: 1 / uncensored(rows[spell], sets.times[time]))
-            return np.array([weights[:, case_time].sum(axis=0, where=each) for each in found])
+            found = np.array([theirs > highest, (theirs >= lowest) & (theirs <= highest), ~np.isnan(theirs)])
+            return spells, np.packbits(found, axis=2), self._weighted(spells, found).sum(axis=1)
 
-        rows = sets.controls.row
-        counts = sum(self._read(sets.controls, control_values, count), np.zeros((3, len(marker))))
-        weight = np.ones(len(marker))
-        if uncensored is not None:
-            weight /= uncensored(sets.cases.row, sets.times[case_time])
-        return _placements(sets, weight, counts)
+        counts, self._found = np.zeros((3, len(marker))), []
+        for spells, found, more in self._read(self._sets.controls, control_values, compare):
+            self._found.append((spells, found))
+            counts += more
+        return counts
+
+    def credit_controls(self, gain: Floats, cost: Floats) -> Floats:
+        """By subject, its weighted sum over the cases it is a control of: `gain` if below, less `cost`."""
+        cohort = self._scored.cohort
+        credit = np.zeros((cohort.n_subjects, gain.shape[1]))
+        for spells, found in self._found:
+            above, tied, present = self._weighted(spells, np.unpackbits(found, axis=2, count=len(gain)))
+            subjects = np.unique(cohort.subject[self._sets.controls.row[spells]])
+            credit[subjects] = (present - above - tied / 2) @ gain - present @ cost
+        return credit
+
+    def _own_markers(self, values: Floats) -> Floats:
+        order = np.argsort(self._sets.cases.row)
+        cases = self._sets.cases.take(order)
+
+        def pick(spells: slice, table: Floats) -> Floats:
+            subject = np.unique(self._scored.cohort.subject[cases.row[spells]], return_inverse=True)[1]
+            return table[subject, cases.first[spells]]
+
+        return np.concatenate(list(self._read(cases, values[order], pick)))[np.argsort(order)]
+
+    def _weighted(self, chunk: slice, found: np.ndarray) -> np.ndarray:
+        """Tables of controls x cases, times each control's weight at the case's time."""
+        sets, uncensored, given = self._sets, self._scored.uncensored, self._scored.cohort.weight
+        if uncensored is None and given is None:
+            return found
+
+        def weight(spell: Integers, time: Integers) -> Floats:
+            rows = sets.controls.row[spell]
+            chance = np.ones(len(rows)) if uncensored is None else uncensored(rows, sets.times[time])
+            return (1 if given is None else given[rows]) / chance
+
+        return found * np.nan_to_num(self._spread(chunk, weight))[:, sets.cases.first]
 
     def _spread(
         self, chunk: slice, value: Callable[[np.ndarray, np.ndarray], Floats], spells: Spells | None = None

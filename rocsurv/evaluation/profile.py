@@ -60,8 +60,15 @@ def _quantiles(design: Design, column: int, values: Floats, shares: list[float])
     return np.quantile(values, shares, method="lower" if is_discrete or np.isinf(values).any() else "linear")
 
 
+def _observed(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
 def _typical(design: Design, column: int) -> float:
-    at_entry = design.cohort.values[design.cohort.first_rows, column]
+    values = design.cohort.values[:, column]
+    at_entry = _observed(values[design.cohort.first_rows])
+    if not len(at_entry):  # it is first measured later
+        at_entry = _observed(values)
     if design.schema.covariates[column].levels:
         return float(np.bincount(at_entry.astype(np.int64)).argmax())
     return float(_quantiles(design, column, at_entry, [0.5])[0])
@@ -88,7 +95,7 @@ def _read_vary(vary: Any, design: Design) -> dict[int, Floats]:
 
 
 def _usual_values(design: Design, column: int) -> Floats:
-    values = design.cohort.values[:, column]
+    values = _observed(design.cohort.values[:, column])
     distinct = np.unique(values)
     if design.schema.covariates[column].levels or len(distinct) <= 3:
         return distinct
@@ -108,7 +115,7 @@ def _coded(design: Design, column: int, given: Any) -> Floats:
     if not all(isinstance(item, int | float | np.number | np.bool_) and item == item for item in items):
         raise RocsurvError(f"vary needs numbers for {covariate.name!r}, not {first_few(map(repr, items))}.")
     try:
-        values, seen = np.array(items, dtype=float), design.cohort.values[:, column]
+        values, seen = np.array(items, dtype=float), _observed(design.cohort.values[:, column])
     except OverflowError:
         raise RocsurvError(f"vary has a number too large to compute with for {covariate.name!r}.") from None
     outside = values[(values < seen.min()) | (values > seen.max())]

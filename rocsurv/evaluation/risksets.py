@@ -40,6 +40,7 @@ def list_risk_sets(
     """At most `most` cases, from the `wanted` rows, and the controls among at most `most` subjects."""
     cohort, eligible, notes = scored.cohort, scored.eligible(), []
     all_cases = np.flatnonzero(cohort.event & eligible[cohort.subject] & (True if wanted is None else wanted))
+    all_cases = all_cases[np.argsort(cohort.stop[all_cases], kind="stable")]
     if not eligible.all():
         remedy = "Grow more trees on smaller samples, or pass new data."
         if not len(all_cases):

@@ -1,7 +1,7 @@
 """What a score is measured for, and on whom: a model or a marker, and a cohort."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,23 +10,48 @@ from rocsurv.core.censoring import cox_censoring
 from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA
 from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.curves.landmark import Model
-from rocsurv.data.followup.cohort import Cohort, Covariate
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.formula.syntax import deparse
 from rocsurv.data.read import read_scoring, read_training
 from rocsurv.engine.grid import Uncensored
 from rocsurv.engine.timeline import Booleans
 from rocsurv.errors import RocsurvError, first_few
 
+_FEW_CLUSTERS = 30
+
+
+class Reading(NamedTuple):
+    """The arguments that say how a score reads its data."""
+
+    time_var: str | None = None
+    weights: Any = None
+    cause: Any = None
+    repeated: bool = False
+
+
+_AS_FITTED = Reading()
+
 
 @dataclass(frozen=True)
 class Scored:
-    model: Model | None  # None if the cohort's one covariate is the marker
+    model: Model | None  # None if the cohort's one covariate is the marker, or predictions are given
     name: str
     cohort: Cohort
     measured_on: str
     notes: tuple[str, ...]
-    bandwidth: float  # the default for averaging cases around a time
-    uncensored: Uncensored | None
+    schema: Schema
+    uncensored: Uncensored | None = None
+    cause: int | None = None  # the one scored, if the cohort has several
+
+    @property
+    def bandwidth(self) -> float:
+        """The default for averaging cases around a time."""
+        if self.model is not None:
+            return self.model.design.bandwidth
+        cohort = self.cohort
+        span = span_of(resolve_tau(None, cohort.stop[cohort.last_rows]), cohort.start.min())
+        return resolve_bandwidth(None, span, cohort)
 
     @property
     def is_held_out(self) -> bool:
@@ -37,6 +62,9 @@ class Scored:
     def is_training(self) -> bool:
         return self.measured_on not in (NEW_DATA, GIVEN_DATA)
 
+    def noting(self, *notes: str) -> "Scored":
+        return replace(self, notes=(*self.notes, *notes))
+
     def eligible(self) -> Booleans:
         """By subject: all but those who should be held out and cannot be."""
         if self.model is None or not self.is_held_out:
@@ -45,35 +73,68 @@ class Scored:
 
 
 def read_scored(
-    object: Model | str, data: Any, id: Any, censoring: Any, time_var: str | None = None
+    object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading = _AS_FITTED
 ) -> Scored:
+    """For the scores that rank cases. With several causes, the others are censoring."""
     if censoring is not None:
         censoring = choice("censoring", censoring, in_full=("cox", "none"))
-    if isinstance(object, str):
-        return _scored_marker(object, data, id, censoring, time_var)
-    if time_var is not None:
-        raise RocsurvError("timeVar is for a formula. A fit reads data as it was fitted: leave timeVar out.")
-    return _scored_model(object, data, id, censoring or object.design.control["censoring"])
+    scored = read_any(object, data, id, reading)
+    if censoring is None and scored.model is not None:
+        censoring = scored.model.design.control["censoring"]
+    if censoring == "cox":
+        uncensored = cox_censoring(scored.cohort, scored.schema.covariates)
+        scored = replace(
+            scored.noting("Subjects are weighted by a Cox model for censoring."), uncensored=uncensored
+        )
+    if scored.cause is None:
+        return scored
+    model = None if scored.model is None else scored.model.of_cause(scored.cause)
+    return replace(scored, model=model, cohort=scored.cohort.of_cause(scored.cause), cause=None)
 
 
-def read_for_ranking(
-    object: Model | str, data: Any, id: Any, censoring: Any, time_var: str | None = None
-) -> Scored:
-    """As `read_scored`, for the scores that rank cases."""
-    scored = read_scored(object, data, id, censoring, time_var)
+def read_for_ranking(object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading) -> Scored:
+    """As `read_scored`, with a check on the events."""
+    scored = read_scored(object, data, id, censoring, reading)
     events = scored.cohort.stop[scored.cohort.event]
     if not len(events):
         raise RocsurvError("data has no events, so there is no case to rank. Check its status column.")
     if scored.model is None or events.max() <= (last := scored.model.design.timeline.follow_up[-1]):
         return scored
-    late = f"Events after {last:g}, where training follow-up ends, are ranked by the hazard there."
-    return replace(scored, notes=(*scored.notes, late))
+    return scored.noting(
+        f"Events after {last:g}, where training follow-up ends, are ranked by the hazard there."
+    )
 
 
-def _scored_marker(formula: str, data: Any, id: Any, censoring: str | None, time_var: str | None) -> Scored:
+def read_any(object: Model | str, data: Any, id: Any, reading: Reading) -> Scored:
+    """A model or a marker, with every cause in its cohort."""
+    if isinstance(object, str):
+        return described_sample(_scored_marker(object, data, id, reading), reading.cause)
+    if reading.time_var is not None or reading.repeated:
+        name = "repeated" if reading.repeated else "timeVar"
+        raise RocsurvError(f"{name} is for a formula. A fit reads data as it was fitted: leave {name} out.")
+    return described_sample(_scored_model(object, data, id, reading.weights), reading.cause)
+
+
+def described_sample(scored: Scored, cause: Any) -> Scored:
+    """With the cause chosen, and notes on it and on the clusters."""
+    schema, cohort = scored.schema, scored.cohort
+    if cohort.cluster is not None and cohort.n_units < _FEW_CLUSTERS:
+        scored = scored.noting(f"With only {cohort.n_units} clusters, standard errors tend to be too small.")
+    if cause is None and not schema.causes:
+        return scored
+    number = read_cause(schema, cause)
+    label = schema.causes[number - 1]
+    if cause is None:
+        scored = scored.noting(f"This scores the first cause, {label!r}. Choose another with cause=.")
+    return replace(scored, name=f"{scored.name} for cause {label}", cause=number)
+
+
+def _scored_marker(formula: str, data: Any, id: Any, reading: Reading) -> Scored:
     if data is None:
         raise RocsurvError("A formula needs data=, the frame that holds its columns.")
-    cohort, schema = read_training(formula, data, id=id, time_var=time_var)
+    cohort, schema = read_training(
+        formula, data, id=id, time_var=reading.time_var, weights=reading.weights, repeated=reading.repeated
+    )
     marker = schema.covariates[0]
     if len(schema.covariates) > 1:
         raise RocsurvError(
@@ -86,36 +147,28 @@ def _scored_marker(formula: str, data: Any, id: Any, censoring: str | None, time
             "higher. Give a number, an ordered factor, or "
             f"I({deparse(schema.expressions[0])} == {marker.levels[-1]!r})."
         )
-    span = span_of(resolve_tau(None, cohort.stop[cohort.last_rows]), cohort.start.min())
-    bandwidth = resolve_bandwidth(None, span, cohort)
-    uncensored, notes = _censoring(cohort, schema.covariates, censoring)
-    return Scored(None, marker.name, cohort, GIVEN_DATA, notes, bandwidth, uncensored)
+    return Scored(None, marker.name, cohort, GIVEN_DATA, (), schema)
 
 
-def _scored_model(model: Model, data: Any, id: Any, censoring: str | None) -> Scored:
+def _scored_model(model: Model, data: Any, id: Any, weights: Any) -> Scored:
     design, described = model.design, model.describe()
     if data is not None:
-        cohort = read_scoring(design.schema, data, id=id)
+        cohort = read_scoring(design.schema, data, id=id, weights=weights)
         measured_on, notes = _describe_data(design.cohort, cohort)
-    elif id is None:
-        cohort, measured_on, notes = design.cohort, described.measured_on, list(described.cautions)
-    else:
+    elif id is not None:
         raise RocsurvError("id= names the subjects of data. Pass data too, or leave id= out.")
+    elif weights is not None:
+        raise RocsurvError(
+            "weights= is for the rows of data. Pass data too, or leave it out for the fit's own."
+        )
+    else:
+        cohort, measured_on, notes = design.cohort, described.measured_on, list(described.cautions)
     if measured_on == APPARENT:
         notes.append(
             "An apparent score is measured on the training data, and so is too good. "
             f"{described.honest_score}"
         )
-    uncensored, more = _censoring(cohort, design.schema.covariates, censoring)
-    return Scored(model, described.name, cohort, measured_on, (*notes, *more), design.bandwidth, uncensored)
-
-
-def _censoring(
-    cohort: Cohort, covariates: tuple[Covariate, ...], censoring: str | None
-) -> tuple[Uncensored | None, tuple[str, ...]]:
-    if censoring != "cox":
-        return None, ()
-    return cox_censoring(cohort, covariates), ("Subjects are weighted by a Cox model for censoring.",)
+    return Scored(model, described.name, cohort, measured_on, tuple(notes), design.schema)
 
 
 def _describe_data(training: Cohort, cohort: Cohort) -> tuple[str, list[str]]:

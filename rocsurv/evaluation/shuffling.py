@@ -46,6 +46,7 @@ def shuffle(sets: RiskSets, subject: Integers, random: np.random.Generator) -> B
     borrowed = np.where(borrowed < 0, row, borrowed)  # a case without controls
     order = np.lexsort((first, row))
     cases, controls = order[is_case[spell[order]]], order[~is_case[spell[order]]]
+    cases = cases[np.argsort(spell[cases])]
     cut = Spells(row, first, end)
     return Borrowing(sets._replace(controls=cut.take(controls)), borrowed[cases], borrowed[controls])
 

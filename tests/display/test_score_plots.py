@@ -84,7 +84,7 @@ def test_bad_options_are_refused(fit):
 
 def test_printed_scores_show_their_figures(fit):
     score = icon(fit)
-    assert repr(score).startswith(f"ICON of the forest (out of bag): {score.value:.4f}, from ")
+    assert repr(score).startswith(f"ICON of the forest (out of bag): {score.value:.4f} (95% limits ")
     result = importance(fit, byTime=[8], seed=1)
     early, late = result.byTime.loc["CD4"].itertuples()
     cells = f"{early.importance:.4f} ({early.se:.4f}) {late.importance:.4f} ({late.se:.4f})"

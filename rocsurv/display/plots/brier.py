@@ -1,6 +1,7 @@
-"""Plots of a Brier score: by time, by landmark, and the calibration of the predictions behind it."""
+"""Plots of a Brier score: by time, by landmark, and the calibration and net benefit of its predictions."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import choice
+from rocsurv.display.plots.scores import draw_limits
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal
+from rocsurv.display.text.scores import window_text
 from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError, first_few
 
 _MARKERS = "osD^v"
+_TITLES = {"calibration": "Calibration", "smooth": "Calibration", "benefit": "Net benefit"}
 # Marks the series drawn here, so that a second score on the same Axes takes the next colour.
 _SERIES = "rocsurv-brier"
 
@@ -21,15 +25,15 @@ def draw_brier(
     about: Label,
     by_time: pd.DataFrame,
     by_landmark: pd.DataFrame,
-    calibration: Callable[..., pd.DataFrame],
+    tables: Mapping[str, Callable[..., pd.DataFrame]],
     type: str,
     *,
     ax: Axes | None = None,
     label: str | None = None,
     **options: Any,
 ) -> Axes:
-    type = choice("type", type, in_full=("time", "landmark", "calibration"))
-    allowed = ("time", "landmark", "groups") if type == "calibration" else ()
+    type = choice("type", type, in_full=("time", "landmark", *tables))
+    allowed = tuple(inspect.signature(tables[type]).parameters) if type in tables else ()
     if unknown := [name for name in options if name not in allowed]:
         raise RocsurvError(
             f"A Brier score's {type!r} plot takes {', '.join(('ax', 'label', *allowed))}, "
@@ -37,19 +41,23 @@ def draw_brier(
         )
     if type == "landmark" and "landmark" not in by_time:
         raise RocsurvError("This score has no landmarks. Pass landmark=[...] to brier first.")
-    if type == "calibration":
-        table = calibration(**options)
+    if type == "benefit":
+        table = tables[type](**options)
+        ax = get_axes(ax)
+        _draw_benefit(ax, table, label, whole=options.get("thresholds") is not None)
+    elif type in tables:
+        table = tables[type](**options)
         ax = get_axes(ax, (5.2, 5.0))
-        _draw_calibration(ax, table, label)
+        _draw_calibration(ax, table, label, is_smooth=type == "smooth")
     else:
         ax = get_axes(ax)
         if type == "time":
             _draw_by_time(ax, by_time, label)
         else:
-            _draw_by_landmark(ax, by_landmark, about.name if label is None else literal(label))
+            _draw_by_landmark(ax, by_landmark, literal(about.name if label is None else label))
         ax.autoscale(axis="y")
         ax.set_ylim(bottom=0)
-    ax.set_title(f"{'Calibration' if type == 'calibration' else 'Brier score'} of {about.subject()}")
+    ax.set_title(f"{_TITLES.get(type, 'Brier score')} of {literal(about.subject())}")
     ax.legend(frameon=False)
     return ax
 
@@ -83,26 +91,47 @@ def _draw_by_time(ax: Axes, by_time: pd.DataFrame, label: str | None) -> None:
             style["marker"] = None
         name = _named(label, "from entry" if landmark is None else f"from {landmark:g}")
         ax.plot(table["Time"], table["brier"], label=name, **style)
+        draw_limits(ax, table["Time"], table, style["color"], as_band=style["marker"] is None)
         _draw_null(ax, table["Time"], table["null"], style["marker"])
     ax.set(xlabel="Time", ylabel="Brier score (lower is better)")
 
 
 def _draw_by_landmark(ax: Axes, table: pd.DataFrame, name: str) -> None:
-    ax.plot(table["landmark"], table["brier"], label=name, **_next_series(ax))
+    style = _next_series(ax)
+    ax.plot(table["landmark"], table["brier"], label=name, **style)
+    draw_limits(ax, table["landmark"], table, style["color"], as_band=False)
     _draw_null(ax, table["landmark"], table["null"], "o")
     ax.set(xlabel="Landmark", ylabel="Integrated Brier score (lower is better)")
 
 
-def _draw_calibration(ax: Axes, calibration: pd.DataFrame, label: str | None) -> None:
+def _draw_calibration(ax: Axes, calibration: pd.DataFrame, label: str | None, is_smooth: bool) -> None:
     earlier = ax.get_xlim()[1] if any(line.get_gid() == _SERIES for line in ax.lines) else 0.0
     if _once(ax, "perfect"):
         ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1, label="perfect")
     for landmark, table in _by_landmark(calibration):
-        style, time = _next_series(ax), table["Time"].iloc[0]
-        name = _named(label, f"by {time:.4g}" if landmark is None else f"from {landmark:g} to {time:.4g}")
-        ax.plot(table["predicted"], table["observed"], linewidth=1, label=name, **style)
-        ax.vlines(table["predicted"], table["lower"], table["upper"], color=style["color"], alpha=0.45)
+        style, name = _next_series(ax), _named(label, window_text(landmark, table["Time"].iloc[0]))
+        as_band = is_smooth and len(table) > 1
+        style |= {"marker": None} if as_band else {"linewidth": 1}
+        ax.plot(table["predicted"], table["observed"], label=name, **style)
+        draw_limits(ax, table["predicted"], table, style["color"], as_band)
     highest = np.nanmax(calibration[["predicted", "observed", "upper"]].to_numpy())
     top = max(min(1.05 * highest, 1.0), earlier, 0.01)
     ax.set(xlim=(0, top), ylim=(0, top), aspect="equal")
     ax.set(xlabel="Predicted risk", ylabel="Observed risk, with 95% limits")
+
+
+def _draw_benefit(ax: Axes, benefits: pd.DataFrame, label: str | None, whole: bool) -> None:
+    """Unless `whole`, it stops where hardly anyone is treated."""
+    is_overlaid = any(line.get_gid() == _SERIES for line in ax.lines)
+    top = max(1.1 * benefits[["upper", "all"]].max(axis=None), ax.get_ylim()[1] * is_overlaid, 0.01)
+    if not whole:
+        last = np.max(benefits.loc[benefits["treated"] >= 0.02, "threshold"].to_numpy(), initial=0.1)
+        benefits = benefits[benefits["threshold"] <= last]
+    ax.axhline(0, color=GREY, linewidth=0.8, label=_once(ax, "treat nobody"))
+    for landmark, table in _by_landmark(benefits.sort_values("threshold")):
+        style, name = _next_series(ax), _named(label, window_text(landmark, table["Time"].iloc[0]))
+        style |= {"marker": None} if len(table) > 15 else {}
+        ax.plot(table["threshold"], table["all"], "--", color=GREY, linewidth=1, label=_once(ax, "treat all"))
+        ax.plot(table["threshold"], table["benefit"], label=name, **style)
+        draw_limits(ax, table["threshold"], table, style["color"], as_band=style["marker"] is None)
+    ax.set(xlabel="Threshold of risk", ylabel="Net benefit, with 95% limits", ylim=(-top / 4, top))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rocsurv.core.arguments import flag, whole_number
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
 from rocsurv.display.text.scores import held_values, period_labels
-from rocsurv.display.text.words import QUANTITIES, Label
+from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError
 
 _MOST_IN_A_LEGEND = 12
@@ -20,6 +20,14 @@ _MARKERS = "osD^vPX"
 
 def _next_style(ax: Axes) -> dict[str, Any]:
     return line_style(sum(line.get_gid() == _SCORE for line in ax.lines)) | {"gid": _SCORE}
+
+
+def draw_limits(ax: Axes, x: pd.Series, table: pd.DataFrame, colour: str, as_band: bool) -> None:
+    """If the table has any."""
+    if "lower" in table and as_band:
+        ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.15, linewidth=0)
+    elif "lower" in table:
+        ax.vlines(x, table["lower"], table["upper"], color=colour, alpha=0.45)
 
 
 def draw_concordance(
@@ -33,7 +41,7 @@ def draw_concordance(
 ) -> Axes:
     ax, table, name = get_axes(ax), curve.sort_values("Time"), about.subject(label)
     ax.axhline(0.5, color=GREY, linewidth=0.8)
-    ax.plot(
+    (line,) = ax.plot(
         table["Time"],
         table["CON"],
         marker="o" if is_at_given_times or table["Time"].nunique() == 1 else "",
@@ -41,20 +49,25 @@ def draw_concordance(
         label=f"{literal(name)}: ICON {value:.3f}",
         **_next_style(ax),
     )
+    draw_limits(ax, table["Time"], table, str(line.get_color()), as_band=False)
     ax.set(xlabel="Time", ylabel="Concordance, CON", ylim=(max(min(0.4, ax.dataLim.y0 - 0.05), 0), 1.01))
     ax.legend(frameon=False)
     return ax
 
 
 def draw_roc(
-    about: Label, curves: pd.DataFrame, auc: pd.Series, *, ax: Axes | None = None, label: str | None = None
+    about: Label,
+    curves: list[tuple[str, float, pd.DataFrame]],
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
 ) -> Axes:
+    """Each curve comes with its name and its area."""
     ax = get_axes(ax, (4.8, 4.8))
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
     prefix = "" if label is None else f"{literal(about.subject(label))}, "
-    for time, curve in curves.groupby("Time", sort=False):
-        name = f"{prefix}t = {time:g}: AUC {auc.loc[time]:.3f}"
-        ax.plot(curve["FPR"], curve["TPR"], label=name, **_next_style(ax))
+    for name, area, curve in curves:
+        ax.plot(curve["FPR"], curve["TPR"], label=f"{prefix}{name}: AUC {area:.3f}", **_next_style(ax))
     ax.set_title(f"ROC of {literal(about.subject())}" if label is None else "", fontsize="medium")
     ax.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
@@ -97,13 +110,15 @@ def draw_importance(
     ax.set_yticks(places, [literal(name) for name in names])
     ax.set(xlabel="Fall in ICON when permuted, with two standard errors", ylim=(len(names) - 0.5, -0.5))
     shown = f", top {len(names)} of {len(overall)}" if len(names) < len(overall) else ""
-    ax.set_title(f"Importance in {about.subject()}{shown}", fontsize="medium")
+    ax.set_title(f"Importance in {literal(about.subject())}{shown}", fontsize="medium")
     if by_time:
         ax.legend(title="Time", frameon=False, loc="lower right")
     return ax
 
 
-def draw_profile(curves: pd.DataFrame, type: str, held: dict[str, Any], *, ax: Axes | None = None) -> Axes:
+def draw_profile(
+    curves: pd.DataFrame, type: str, quantity: str, held: dict[str, Any], *, ax: Axes | None = None
+) -> Axes:
     ax = get_axes(ax)
     curves, labels = curves.sort_index(axis=1), curves.index
     for name, curve in zip(labels, curves.to_numpy(), strict=True):
@@ -115,7 +130,7 @@ def draw_profile(curves: pd.DataFrame, type: str, held: dict[str, Any], *, ax: A
             label=literal(name),
             **_next_style(ax),
         )
-    ax.set(xlabel="Time", ylabel=QUANTITIES[type].capitalize())
+    ax.set(xlabel="Time", ylabel=literal(quantity[0].upper() + quantity[1:]))
     ax.set_ylim(0, 1.02 if type == "survival" else 1.3 * ax.dataLim.y1 or 1)
     if held:
         values = held_values(held, 6).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")

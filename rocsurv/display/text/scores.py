@@ -6,17 +6,22 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.curves.table import thinned
-from rocsurv.display.text.words import QUANTITIES, Label, paragraph
+from rocsurv.display.text.words import Label, paragraph
 from rocsurv.errors import counted, first_few
 from rocsurv.evaluation.forecasts import skill_of
+from rocsurv.evaluation.influence import SHARE, limits
 
 _MOST_ROWS = 25
 _PROFILE_TIMES = 6
 
 
-def roc_text(label: Label, auc: pd.Series, events: pd.Series, bandwidth: float) -> str:
-    table = pd.concat([auc, events], axis=1).reset_index()
+def roc_text(label: Label, columns: list[Any], bandwidth: float) -> str:
+    table = pd.concat(columns, axis=1).reset_index()
     return label.after([f"ROC curves of {label.subject()}, with h = {bandwidth:.4g}", *_rows(table, ".auc")])
+
+
+def window_text(landmark: float | None, time: float) -> str:
+    return f"by {time:.4g}" if landmark is None else f"from {landmark:g} to {time:.4g}"
 
 
 def held_values(held: dict[str, Any], shown: int) -> str:
@@ -35,15 +40,27 @@ def combination_labels(combinations: pd.DataFrame) -> list[str]:
 
 
 def _rows(table: pd.DataFrame, attribute: str, index: bool = False) -> list[str]:
-    times = {name: "{:g}".format for name in ("Time",) if name in table}
+    times = {name: "{:g}".format for name in ("landmark", "Time") if name in table}
     shown = table.head(_MOST_ROWS).to_string(index=index, float_format="{:.4f}".format, formatters=times)
     left_out = len(table) - _MOST_ROWS
     more = [f"... and {counted(left_out, 'more row')} in {attribute}"] if left_out > 0 else []
     return [*(line.rstrip() for line in shown.splitlines()), *more]
 
 
-def concordance_text(label: Label, value: float, by_time: pd.DataFrame, bandwidth: float | None) -> str:
-    title = f"ICON of {label.subject()}: {value:.4f}"
+def _with_limits(value: float, se: float, form: str = ".4f", bounds: tuple[float, float] = SHARE) -> str:
+    _, lower, upper = limits(value, se, bounds).values()
+    return f"{value:{form}}" + ("" if np.isnan(se) else f" (95% limits {lower:{form}} to {upper:{form}})")
+
+
+def auc_text(label: Label, value: float, se: float, by_time: pd.DataFrame) -> str:
+    title = f"{'AUC' if len(by_time) == 1 else 'Mean AUC'} of {label.subject()}: {_with_limits(value, se)}"
+    return label.after([title, *_rows(by_time, ".byTime")])
+
+
+def concordance_text(
+    label: Label, value: float, se: float, by_time: pd.DataFrame, bandwidth: float | None
+) -> str:
+    title = f"ICON of {label.subject()}: {_with_limits(value, se)}"
     if bandwidth is not None:
         return label.after([f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".byTime")])
     events, times = counted(by_time["events"].sum(), "event"), counted(len(by_time), "time")
@@ -70,19 +87,28 @@ def importance_text(label: Label, table: pd.DataFrame, by_time: pd.DataFrame | N
     return label.after(lines)
 
 
-def profile_text(curves: pd.DataFrame, type: str, held: dict[str, Any]) -> str:
+def profile_text(curves: pd.DataFrame, quantity: str, held: dict[str, Any]) -> str:
     """`curves` is combinations x times."""
     shown = curves.iloc[:, thinned(np.arange(curves.shape[1]), _PROFILE_TIMES)]
-    title = f"Predicted {QUANTITIES[type]} at {shown.shape[1]} of {counted(curves.shape[1], 'time')}"
+    title = f"Predicted {quantity} at {shown.shape[1]} of {counted(curves.shape[1], 'time')}"
     rows = _rows(shown.rename(columns="{:.4g}".format).map("{:.4g}".format), ".table", True)
     return "\n".join([title, *rows, *(paragraph(f"Held at: {held_values(held, 12)}.") if held else [])])
 
 
 def brier_text(
-    label: Label, value: float, null: float, by_time: pd.DataFrame, by_landmark: pd.DataFrame
+    label: Label,
+    value: float,
+    null: float,
+    errors: tuple[float, float],
+    by_time: pd.DataFrame,
+    by_landmark: pd.DataFrame,
 ) -> str:
-    removed = f"; skill {skill_of(value, null):.1%}" if null > 0 else ""
-    lines = [f"Brier score of {label.subject()}: {value:.4f}", f"Without covariates: {null:.4f}{removed}"]
+    """`errors` are those of the value and the skill."""
+    skill = _with_limits(skill_of(value, null), errors[1], ".1%", (-np.inf, 1))
+    lines = [
+        f"Brier score of {label.subject()}: {_with_limits(value, errors[0])}",
+        f"Without covariates: {null:.4f}" + (f"; skill {skill}" if null > 0 else ""),
+    ]
     if len(by_landmark) > 1:
         shown = {
             "landmark": "{:g}",
@@ -90,8 +116,9 @@ def brier_text(
             "brier": "{:.4f}",
             "null": "{:.4f}",
             "skill": "{:.1%}",
+            "se": "{:.4f}",
         }
-        table = by_landmark.to_string(
+        table = by_landmark.drop(columns=["lower", "upper"], errors="ignore").to_string(
             index=False, formatters={name: text.format for name, text in shown.items()}
         )
         return label.after([*lines, f"Mean over {len(by_landmark)} landmarks:", table])

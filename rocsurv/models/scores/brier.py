@@ -1,24 +1,30 @@
 """`brier`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import positive_number, time_points, whole_number
 from rocsurv.display.text.scores import brier_text
 from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.brier import forecasts_to_score
-from rocsurv.evaluation.forecasts import Forecast, brier_tables, calibration_table, skill_of
-from rocsurv.evaluation.scored import read_scored
-from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Ids, Table, Times
-from rocsurv.models.scores.score import Score
+from rocsurv.evaluation.brier import Plan, Risks, forecast_notes, plan_forecasts, steps_over
+from rocsurv.evaluation.forecasts import Forecast, brier_tables, skill_of, tabulate
+from rocsurv.evaluation.given import RiskFunction
+from rocsurv.evaluation.influence import Pairable
+from rocsurv.evaluation.measures.benefit import net_benefit, read_thresholds
+from rocsurv.evaluation.measures.calibration import in_groups, overall, smooth_curve
+from rocsurv.evaluation.scored import Reading, Scored
+from rocsurv.models.fit import Fit
+from rocsurv.models.hints import Cause, Ids, Table, Times, Weights
+from rocsurv.models.scores.score import OneNumber, read_risks, when_scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class BrierScore(Score):
+class BrierScore(OneNumber):
     """What `brier` returns. Lower is better.
 
     Attributes
@@ -26,8 +32,10 @@ class BrierScore(Score):
     value, null
         The score averaged over the span of the times, for the fit and for the Kaplan-Meier curve of the
         same subjects, which uses no covariate. With several landmarks, the mean over them.
-    skill
-        1 - value / null: the share of the error that the fit removes.
+    se, lower, upper
+        The standard error and 95% limits of `value`. Both tables have them too.
+    skill, skillSe
+        1 - value / null, the share of the error that the fit removes, and its standard error.
     byTime
         `Time`, `brier`, `null` and the number `atRisk`, preceded by the `landmark` if there is any.
     byLandmark
@@ -37,14 +45,15 @@ class BrierScore(Score):
         On which data, and what to be wary of.
     """
 
-    def __init__(
-        self, forecasts: list[Forecast], name: str, measured_on: str, notes: tuple[str, ...]
-    ) -> None:
-        self._forecasts, self._name = forecasts, name
-        self.measuredOn, self.notes = measured_on, notes
-        self.byTime, self.byLandmark = brier_tables(forecasts)
-        self.value, self.null = (float(self.byLandmark[column].mean()) for column in ("brier", "null"))
-        self.skill = skill_of(self.value, self.null)
+    skillSe = float("nan")  # the first release's pickles have none
+
+    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks) -> None:
+        self._forecasts, self._name = [Forecast(*plan, 1 - risks(plan)) for plan in plans], scored.name
+        self.measuredOn, self.notes = scored.measured_on, forecast_notes(scored, plans)
+        both, self.byTime, self.byLandmark = brier_tables(self._forecasts)
+        self.value, self.null = map(float, both.value)
+        self.skill, self.skillSe = skill_of(self.value, self.null), float((both[0] / both[1]).se)
+        self._pairable = Pairable.of(both[0], scored.cohort, when_scored(plans))
 
     def calibration(
         self, time: float | None = None, landmark: float | None = None, groups: int | None = None
@@ -64,32 +73,68 @@ class BrierScore(Score):
             By default one for every 60 subjects, but at least 2 and at most 10.
         """
         groups = None if groups is None else whole_number("groups", groups, 1)
-        return calibration_table(self._forecasts, time, landmark, groups)
+        return tabulate(partial(in_groups, groups=groups), self._forecasts, time, landmark)
 
-    def plot(self, type: Literal["time", "landmark", "calibration"] = "time", **options: Any) -> "Axes":
-        """Draw the score by "time" or by "landmark", or the "calibration", and return the Axes.
+    def calibrationSummary(self, time: float | None = None, landmark: float | None = None) -> pd.DataFrame:
+        """The `observed` and `expected` risk, their `ratio`, and the calibration `slope`, with 95% limits.
 
-        All take `ax`, and a `label` to overlay several. "calibration" takes that method's arguments too.
+        The ratio and the slope should be 1. A slope below 1 means that the risks are too extreme.
+        `time` and `landmark` are as in `calibration`.
+        """
+        return tabulate(overall, self._forecasts, time, landmark)
+
+    def calibrationCurve(self, time: float | None = None, landmark: float | None = None) -> pd.DataFrame:
+        """The `observed` risk as a smooth function of the `predicted`, with pointwise 95% limits.
+
+        `time` and `landmark` are as in `calibration`.
+        """
+        return tabulate(smooth_curve, self._forecasts, time, landmark)
+
+    def netBenefit(
+        self, time: float | None = None, landmark: float | None = None, thresholds: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """The net `benefit` of treating those whose risk is at least each threshold, with 95% limits.
+
+        `all` is that of treating everyone, and `treated` the share who are. `thresholds` are by default
+        0.01 to 0.99, and `time` and `landmark` are as in `calibration`.
+        """
+        measure = partial(net_benefit, thresholds=read_thresholds(thresholds))
+        return tabulate(measure, self._forecasts, time, landmark)
+
+    def plot(
+        self, type: Literal["time", "landmark", "calibration", "smooth", "benefit"] = "time", **options: Any
+    ) -> "Axes":
+        """Draw the score by "time" or by "landmark", or one of three tables, and return the Axes.
+
+        "calibration", "smooth" and "benefit" take the arguments of `calibration`, `calibrationCurve` and
+        `netBenefit`. All take `ax`, and a `label` to overlay several.
         """
         from rocsurv.display.plots.brier import draw_brier
 
-        return draw_brier(self._label, self.byTime, self.byLandmark, self.calibration, type, **options)
-
-    def __float__(self) -> float:
-        return self.value
+        tables = {
+            "calibration": self.calibration,
+            "smooth": self.calibrationCurve,
+            "benefit": self.netBenefit,
+        }
+        return draw_brier(self._label, self.byTime, self.byLandmark, tables, type, **options)
 
     def __repr__(self) -> str:
-        return brier_text(self._label, self.value, self.null, self.byTime, self.byLandmark)
+        errors = self.se, self.skillSe
+        return brier_text(self._label, self.value, self.null, errors, self.byTime, self.byLandmark)
 
 
 def brier(
-    object: Fit,
+    object: Fit | str,
     data: Table | None = None,
     *,
     id: Ids | None = None,
     times: Times | None = None,
     landmark: Times | None = None,
     horizon: float | None = None,
+    risk: ArrayLike | RiskFunction | None = None,
+    cause: Cause | None = None,
+    weights: Weights | None = None,
+    timeVar: str | None = None,
 ) -> BrierScore:
     """The Brier score: the mean squared error of predicted survival, weighted for censoring. Lower is better.
 
@@ -98,7 +143,7 @@ def brier(
     Parameters
     ----------
     object
-        A fitted tree or forest.
+        A fit, or with `risk` the outcome, such as "Surv(time, status)".
     data
         Subjects with outcomes. If None, the training subjects: out of bag for a forest, and for a tree
         an apparent score, which flatters it.
@@ -111,13 +156,22 @@ def brier(
         A time, or several. Those under observation then are predicted from their latest covariates.
     horizon
         Instead of `times`: 100 even steps over this length of time after each landmark, or first entry.
+    risk
+        Another model's chances of the event by each time. An array is subjects x `times`, with the subjects
+        in the order in which `data` first shows them. A function `risk(rows, times, landmark)` gets each
+        subject's latest row of `data`, without the outcome, and returns rows x times.
+    cause
+        With competing risks, the cause whose incidence is scored. By default the first.
+    weights
+        Case weights for the rows of `data`. By default the fit's column of weights, if it had one.
+    timeVar
+        With `risk`: the column of visit times, for data with a row per visit.
     """
-    model = model_of(object)
     if times is not None and horizon is not None:
         raise RocsurvError("times and horizon both say when to score. Give one of them.")
     times = None if times is None else time_points("times", times)
-    horizon = None if horizon is None else positive_number("horizon", horizon)
+    ahead = None if horizon is None else steps_over(positive_number("horizon", horizon))
     landmarks = None if landmark is None else time_points("landmark", landmark)
-    scored = read_scored(model, data, id, "none")
-    forecasts, notes = forecasts_to_score(model, scored, landmarks, times, horizon)
-    return BrierScore(forecasts, scored.name, scored.measured_on, notes)
+    reading = Reading(timeVar, weights, cause)
+    scored, risks = read_risks(object, data, id, reading, risk, times, landmarks, as_chances=True)
+    return BrierScore(scored, plan_forecasts(scored, landmarks, times, ahead), risks)

@@ -10,23 +10,26 @@ from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import choice, positive_number, time_points, with_options
 from rocsurv.display.text.scores import concordance_text
-from rocsurv.evaluation.concordance import around_times, at_event_times, place_around, running_mean, weighted
-from rocsurv.evaluation.placements import Placements, place_cases
+from rocsurv.evaluation.concordance import icon_around, icon_at_event_times, place_around, running_mean
+from rocsurv.evaluation.influence import Pairable
+from rocsurv.evaluation.placements import Placements, Ranking
 from rocsurv.evaluation.risksets import read_limit
+from rocsurv.evaluation.scored import Reading
 from rocsurv.models.fit import Fit
-from rocsurv.models.hints import Censoring, Ids, Table, Times
-from rocsurv.models.scores.score import Score, read_ranked
+from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
+from rocsurv.models.scores.score import OneNumber, read_ranked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Concordance(Score):
+class Concordance(OneNumber):
     """What `icon` returns.
 
-    `value` is ICON. `byTime` has a row for each time, with its `CON`, the number of `events` behind it,
-    and its `weight` in ICON. `measuredOn` says on which data, and `notes` what to be wary of.
+    `value` is ICON, with its standard error `se` and the 95% limits `lower` and `upper`. `byTime` has a row
+    for each time, with its `CON`, the number of `events` behind it, its `weight` in ICON and, at given times,
+    its own limits. `measuredOn` says on which data, and `notes` what to be wary of.
     """
 
     value: float
@@ -37,6 +40,7 @@ class Concordance(Score):
     _placements: Placements
     _bandwidth: float | None  # if one was given or used
     _is_smoothed: bool
+    _pairable: Pairable | None = None
 
     def plot(self, **options: Any) -> "Axes":
         """Draw CON over time, and return the Axes. Takes `ax`, and a `label` to overlay several."""
@@ -45,12 +49,9 @@ class Concordance(Score):
         curve = self.byTime if self._is_smoothed else running_mean(self._placements, self._bandwidth)
         return with_options(draw_concordance, options)(self._label, self.value, curve, self._is_smoothed)
 
-    def __float__(self) -> float:
-        return self.value
-
     def __repr__(self) -> str:
         return concordance_text(
-            self._label, self.value, self.byTime, self._bandwidth if self._is_smoothed else None
+            self._label, self.value, self.se, self.byTime, self._bandwidth if self._is_smoothed else None
         )
 
 
@@ -65,6 +66,9 @@ def icon(
     censoring: Censoring | None = None,
     timeVar: str | None = None,
     maxSubjects: int | None = 5_000,
+    weights: Weights | None = None,
+    cause: Cause | None = None,
+    repeated: bool = False,
 ) -> Concordance:
     """Integrated concordance: how often one who fails is ranked riskier than another at risk then.
 
@@ -91,19 +95,27 @@ def icon(
     maxSubjects
         A larger cohort is sampled to this many cases and this many controls; None uses everyone.
         A formula is sampled only with censoring="cox".
+    weights
+        Case weights for the rows of `data`. By default the fit's column of weights, if it had one.
+    cause
+        With competing risks, the cause whose hazard is scored. By default the first.
+    repeated
+        For a formula: whether a subject may have several events.
     """
     if isinstance(weight, str) or weight is None:
         weight = choice("weight", weight, in_full=("uniform", "pairs"))
     times = None if times is None else time_points("times", times)
     h = None if h is None else positive_number("h", h)
-    most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, timeVar)
+    reading = Reading(timeVar, weights, cause, repeated)
+    most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
     if times is None:
-        placements, notes = place_cases(scored, most)
-        table = at_event_times(placements)
+        ranking = Ranking(scored, most)
+        estimate, table = icon_at_event_times(ranking, weight)
     else:
         h = h or scored.bandwidth
-        placements, notes = place_around(scored, most, times, h)
-        table = around_times(placements, times, h)
-    table = weighted(table, weight)
+        ranking = place_around(scored, most, times, h)
+        estimate, table = icon_around(ranking, times, h, weight)
     value = float(np.nansum(table["CON"] * table["weight"]))
-    return Concordance(value, table, scored.measured_on, notes, scored.name, placements, h, times is not None)
+    about = scored.measured_on, ranking.notes, scored.name
+    pairable = Pairable.of(estimate, scored.cohort, np.empty(0) if times is None else times)
+    return Concordance(value, table, *about, ranking.placements, h, times is not None, pairable)

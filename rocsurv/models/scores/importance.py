@@ -19,9 +19,9 @@ from rocsurv.core.arguments import (
 from rocsurv.display.text.scores import importance_text
 from rocsurv.evaluation.importance import permutation_losses, read_groups
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.scored import read_for_ranking
+from rocsurv.evaluation.scored import Reading, read_for_ranking
 from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Censoring, Ids, Table, Times
+from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import Score
 
 if TYPE_CHECKING:
@@ -67,6 +67,8 @@ def importance(
     censoring: Censoring | None = None,
     maxSubjects: int | None = 2_000,
     progress: bool | None = None,
+    weights: Weights | None = None,
+    cause: Cause | None = None,
 ) -> Importance:
     """How much ICON falls when a covariate is permuted among those at risk at each event time.
 
@@ -76,7 +78,7 @@ def importance(
     ----------
     fit
         A fitted tree or forest.
-    data, id, censoring, maxSubjects
+    data, id, censoring, maxSubjects, weights, cause
         As for `icon`. Without `data` a forest is scored out of bag.
     groups
         Covariates to permute together, as {"labs": ["CD4", "hemoglobin"]}. Groups may overlap, and
@@ -96,8 +98,9 @@ def importance(
     cuts = False if byTime is None else (flag if is_flag else time_points)("byTime", byTime)
     seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1, 10**6)
     progress = optional_flag("progress", progress)
-    most, scored = read_limit(maxSubjects), read_for_ranking(model, data, id, censoring)
+    reading = Reading(weights=weights, cause=cause)
+    most, scored = read_limit(maxSubjects), read_for_ranking(model, data, id, censoring, reading)
     table, by_time, intact, notes = permutation_losses(
-        model, scored, most, columns_of, cuts, seed, repeats, progress
+        scored, most, columns_of, cuts, seed, repeats, progress
     )
     return Importance(table, by_time, intact, seed, scored.measured_on, notes, scored.name)

@@ -12,12 +12,13 @@ from rocsurv.core.control import given_controls
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.table import VALUE_COLUMNS, Predicted
 from rocsurv.display.text.scores import combination_labels, profile_text
+from rocsurv.display.text.words import QUANTITIES
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.profile import profile_curves, profile_times
 from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Times
-from rocsurv.models.prediction import Prediction
+from rocsurv.models.hints import Cause, Times
+from rocsurv.models.prediction import Prediction, cause_to_read
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +37,11 @@ class Profile:
     type: str
     _combinations: pd.DataFrame
     _prediction: Prediction
+    _cause: str | None = None
+
+    @property
+    def _quantity(self) -> str:
+        return QUANTITIES[self.type] + ("" if self._cause is None else f" of cause {self._cause}")
 
     @property
     def times(self) -> Floats:
@@ -49,10 +55,10 @@ class Profile:
         """Draw a curve for each combination, and return the Axes. Takes `ax`."""
         from rocsurv.display.plots.scores import draw_profile
 
-        return with_options(draw_profile, options)(self._wide, self.type, self.held)
+        return with_options(draw_profile, options)(self._wide, self.type, self._quantity, self.held)
 
     def __repr__(self) -> str:
-        return profile_text(self._wide, self.type, self.held)
+        return profile_text(self._wide, self._quantity, self.held)
 
     @property
     def _wide(self) -> pd.DataFrame:
@@ -63,9 +69,10 @@ def profile(
     fit: Fit,
     vary: str | Sequence[str] | Mapping[str, ArrayLike | None],
     *,
-    type: Literal["hazard", "survival", "cumhaz"] = "hazard",
+    type: Literal["hazard", "survival", "cumhaz", "incidence"] = "hazard",
     times: Times | None = None,
     h: float | Literal["cv", "node"] | Callable[[float], float] | None = None,
+    cause: Cause | None = None,
 ) -> Profile:
     """Predict a curve for each combination of some covariates' values, all held constant over time.
 
@@ -80,21 +87,25 @@ def profile(
         Values by covariate, named as in `fit.vNames`: {"karnofsky": [60, 80]}. A name alone, or a list
         of names, takes a factor's levels or a number's quartiles.
     type
-        "hazard", "survival" or "cumhaz".
+        "hazard", "survival", "cumhaz" or "incidence".
     times
         By default, from the first entry to the fit's `tau`.
     h
         The bandwidth that smooths the hazard, as in `predict`'s control.
+    cause
+        With competing risks, as in `predict`.
     """
     model = model_of(fit)
-    kind = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz",))
+    kind = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz", "incidence"))
     if h is not None and kind != "hazard":
         raise RocsurvError(f"h smooths the hazard only. Leave it out with type={kind!r}.")
     smoothing = smoothing_of(model, None if h is None else given_controls({"h": h})["h"])
     times = profile_times(model.design, kind) if times is None else time_points("times", times)
     curves, shown, held = profile_curves(model, vary, smoothing)
+    curves = curves.of_cause(cause_to_read(model.design.schema, kind, cause))
     prediction = Prediction(Predicted.of(curves, kind, times))
     values = prediction.pred[["Time", VALUE_COLUMNS[kind]]]
     keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
     table = keys.rename(columns=lambda name: f"{name}_value" if name in values else name).join(values)
-    return Profile(table, held, kind, shown, prediction)
+    label = None if curves.cause is None else model.design.schema.causes[curves.cause - 1]
+    return Profile(table, held, kind, shown, prediction, label)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from rocsurv.core.arguments import positive_number, time_points, with_options
 from rocsurv.display.text.scores import roc_text
-from rocsurv.evaluation.concordance import around_times, place_around
+from rocsurv.evaluation.concordance import icon_around, place_around
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.roc import roc_at
+from rocsurv.evaluation.scored import Reading
 from rocsurv.models.fit import Fit
-from rocsurv.models.hints import Censoring, Ids, Table, Times
+from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import Score, read_ranked
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ class RocCurve(Score):
     """What `rocCurve` returns.
 
     `curve` has the corners of each time's curve (`Time`, `FPR`, `TPR`), which straight lines join. `auc` has
-    their areas, indexed by time. `measuredOn` says on which data, and `notes` what to be wary of.
+    their areas, indexed by time, as are their `se` and the 95% limits `lower` and `upper`. `measuredOn` says
+    on which data, and `notes` what to be wary of.
     """
 
     curve: pd.DataFrame
@@ -33,15 +35,33 @@ class RocCurve(Score):
     _name: str
     _events: pd.Series
     _bandwidth: float
+    _limits: pd.DataFrame | None = None  # the first release's pickles have none
+
+    def _limit(self, name: str) -> pd.Series:
+        return (self.auc * float("nan")).rename(name) if self._limits is None else self._limits[name]
+
+    @property
+    def se(self) -> pd.Series:
+        return self._limit("se")
+
+    @property
+    def lower(self) -> pd.Series:
+        return self._limit("lower")
+
+    @property
+    def upper(self) -> pd.Series:
+        return self._limit("upper")
 
     def plot(self, **options: Any) -> "Axes":
         """Draw the curves, and return the Axes. Takes `ax`, and a `label` to overlay several."""
         from rocsurv.display.plots.scores import draw_roc
 
-        return with_options(draw_roc, options)(self._label, self.curve, self.auc)
+        by_time = self.curve.groupby("Time", sort=False)
+        curves = [(f"t = {time:g}", self.auc.loc[time], curve) for time, curve in by_time]
+        return with_options(draw_roc, options)(self._label, curves)
 
     def __repr__(self) -> str:
-        return roc_text(self._label, self.auc, self._events, self._bandwidth)
+        return roc_text(self._label, [self.auc, self._limits, self._events], self._bandwidth)
 
 
 def rocCurve(
@@ -54,6 +74,9 @@ def rocCurve(
     censoring: Censoring | None = None,
     timeVar: str | None = None,
     maxSubjects: int | None = 5_000,
+    weights: Weights | None = None,
+    cause: Cause | None = None,
+    repeated: bool = False,
 ) -> RocCurve:
     """ROC curves for telling those who fail at a time from the others at risk then.
 
@@ -63,12 +86,12 @@ def rocCurve(
     """
     distinct = pd.unique(time_points("times", times))
     h = None if h is None else positive_number("h", h)
-    most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, timeVar)
+    reading = Reading(timeVar, weights, cause, repeated)
+    most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
     h = h or scored.bandwidth
-    placements, notes = place_around(scored, most, distinct, h)
-    table = around_times(placements, distinct, h).set_index("Time")
-    curve = pd.concat([roc_at(placements, time, h) for time in table.index[table["events"] > 0]])
-    auc = table["CON"].rename("AUC")
-    return RocCurve(
-        curve.reset_index(drop=True), auc, scored.measured_on, notes, scored.name, table["events"], h
-    )
+    ranking = place_around(scored, most, distinct, h)
+    table = icon_around(ranking, distinct, h, "uniform")[1].set_index("Time")
+    curves = [roc_at(ranking.placements, time, h) for time in table.index[table["events"] > 0]]
+    curve, auc = pd.concat(curves, ignore_index=True), table["CON"].rename("AUC")
+    about = scored.measured_on, ranking.notes, scored.name
+    return RocCurve(curve, auc, *about, table["events"], h, table[["se", "lower", "upper"]])

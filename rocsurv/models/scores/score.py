@@ -1,10 +1,19 @@
 """What the results of all scores share."""
 
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.arguments import flag
+from rocsurv.curves.landmark import Model
 from rocsurv.display.text.words import Label
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.scored import Scored, read_for_ranking
+from rocsurv.evaluation.brier import Plan, Risks, risks_of_model
+from rocsurv.evaluation.given import Outcomes, checked, risks_of_marker
+from rocsurv.evaluation.influence import ANY, Pairable
+from rocsurv.evaluation.scored import Reading, Scored, read_any, read_for_ranking
 from rocsurv.models.fit import Fit, model_of
 
 
@@ -18,12 +27,84 @@ class Score:
         return Label(self._name, self.measuredOn, self.notes)
 
 
-def read_ranked(object: Fit | str, data: Any, id: Any, censoring: Any, time_var: str | None) -> Scored:
+class OneNumber(Score):
+    """A score with a `value`, its standard error `se`, and the 95% limits `lower` and `upper`."""
+
+    value: float
+    _pairable: Pairable | None = None  # the first release's pickles have none
+
+    def _limit(self, name: str) -> float:
+        return np.nan if self._pairable is None else float(self._pairable.estimate.limits()[name])
+
+    @property
+    def se(self) -> float:
+        return self._limit("se")
+
+    @property
+    def lower(self) -> float:
+        return self._limit("lower")
+
+    @property
+    def upper(self) -> float:
+        return self._limit("upper")
+
+    def minus(self, other: Self) -> pd.Series:
+        """The paired `difference` from another score of the same subjects, with `se`, `lower`, `upper`."""
+        if type(other) is not type(self):
+            raise RocsurvError(f"minus needs another {type(self).__name__}, not {type(other).__name__}.")
+        mine, theirs = self._pairable, other._pairable
+        if mine is None or theirs is None:
+            raise RocsurvError(
+                "A score that was pickled without its standard error cannot be paired. Redo it."
+            )
+        difference = mine.minus(theirs)
+        return pd.Series({"difference": difference.value, **difference.limits(ANY)}, dtype=float)
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def _model_or_formula(object: Fit | str) -> Model | str:
     if not isinstance(object, Fit | str):
         raise RocsurvError(
             "Expected a fit from rocTree or rocForest, or a formula with one marker such as "
             f'"Surv(time, status) ~ score", not {type(object).__name__}.'
         )
-    return read_for_ranking(
-        object if isinstance(object, str) else model_of(object), data, id, censoring, time_var
-    )
+    return object if isinstance(object, str) else model_of(object)
+
+
+def read_ranked(object: Fit | str, data: Any, id: Any, censoring: Any, reading: Reading) -> Scored:
+    reading = reading._replace(repeated=flag("repeated", reading.repeated))
+    return read_for_ranking(_model_or_formula(object), data, id, censoring, reading)
+
+
+def read_risks(
+    object: Fit | str,
+    data: Any,
+    id: Any,
+    reading: Reading,
+    risk: Any,
+    asked: Floats | None,
+    landmarks: Floats | None,
+    as_chances: bool,
+) -> tuple[Scored, Risks]:
+    """Whom to score, and the predictions of a fit, of a formula's marker or in `risk`."""
+    if not isinstance(object, Fit | str) or (isinstance(object, str) and as_chances and risk is None):
+        raise RocsurvError(
+            f"Expected a fit from rocTree or rocForest, not {type(object).__name__}. To score another model, "
+            'give the outcome and its predictions, as in ("Surv(time, status)", data, risk=...).'
+        )
+    if risk is None:
+        scored = read_any(_model_or_formula(object), data, id, reading)
+        return scored, (risks_of_marker if scored.model is None else risks_of_model)(scored)
+    if not isinstance(object, str):
+        raise RocsurvError(
+            'risk= takes the place of a fit. Give it with the outcome, as "Surv(time, status)".'
+        )
+    outcomes = Outcomes(object, data, id, reading)
+    risks = outcomes.risks(risk, asked, 1 if landmarks is None else len(landmarks))
+    return outcomes.scored, lambda plan: checked(risks(plan), outcomes.scored, plan, "risk", as_chances)
+
+
+def when_scored(plans: list[Plan]) -> Floats:
+    return np.concatenate([[np.nan if x.landmark is None else x.landmark, *x.times] for x in plans])

@@ -1,0 +1,129 @@
+"""Fit each procedure without each fold, and score what it predicts for that fold."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.core.workers import on_workers, progress_bar
+from rocsurv.curves.landmark import Model
+from rocsurv.data.followup.schema import read_cause
+from rocsurv.data.read import read_paths
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.errors import RocsurvError
+from rocsurv.evaluation.brier import Plan, risks_in
+from rocsurv.evaluation.followed import Status
+from rocsurv.evaluation.forecasts import integrated_brier
+from rocsurv.evaluation.given import Outcomes, RiskFunction, checked
+from rocsurv.evaluation.influence import Estimate, mean_of, stacked
+from rocsurv.evaluation.measures.auc import area, rounded
+
+MEASURES = ("brier", "auc")
+
+# From the rows to train on and a seed. None stands for the curve without covariates.
+Procedure = Callable[[Booleans, int], Model | RiskFunction] | None
+
+
+class Task(NamedTuple):
+    name: str
+    repeat: int
+    fold: int
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """All that a worker needs."""
+
+    outcomes: Outcomes
+    plans: list[Plan]
+    procedures: Mapping[str, Procedure]
+    folds: Integers  # repeats x subjects
+    seeds: Integers  # repeats x folds
+
+    def held_out(self, task: Task) -> list[Plan]:
+        inside = self.folds[task.repeat] == task.fold
+        return [
+            plan._replace(followed=plan.followed.take(inside[plan.followed.subject])) for plan in self.plans
+        ]
+
+
+def cross_validate(crossing: Crossing, n_jobs: int, progress: bool | None) -> dict[str, list[Estimate]]:
+    """By procedure and repeat, the estimates of `MEASURES`."""
+    repeats, n_folds = crossing.seeds.shape
+    tasks = [Task(*each) for each in product(crossing.procedures, range(repeats), range(n_folds))]
+    found: dict[str, list[Estimate]] = {name: [] for name in crossing.procedures}
+    with progress_bar(progress, len(tasks), "Comparing") as advance:
+
+        def results() -> Iterator[list[Floats]]:
+            for result in on_workers(_predict_fold, crossing, tasks, n_jobs):
+                advance(1)
+                yield result
+
+        pending = results()
+        for name, repeat, _ in tasks[::n_folds]:
+            found[name].append(_score(crossing.plans, crossing.folds[repeat], list(islice(pending, n_folds))))
+        next(pending, None)  # lets the workers go
+    return found
+
+
+def _predict_fold(crossing: Crossing, task: Task) -> list[Floats]:
+    """For each plan, the risks of the fold's subjects."""
+    where = f"The model {task.name!r}, in fold {task.fold + 1} of repeat {task.repeat + 1}"
+    try:
+        plans, scored = crossing.held_out(task), crossing.outcomes.scored
+        risks = _train(crossing, task)
+        return [
+            checked(risks(plan), scored, plan, "The risk", as_chances=True)
+            if len(plan.followed.subject)
+            else np.empty((0, len(plan.times)))
+            for plan in plans
+        ]
+    except RocsurvError as error:
+        raise RocsurvError(f"{where}: {error}") from error
+    except Exception as error:
+        error.add_note(where)
+        raise
+
+
+def _train(crossing: Crossing, task: Task) -> Callable[[Plan], Floats]:
+    outcomes, is_training = crossing.outcomes, crossing.folds[task.repeat] != task.fold
+    if (procedure := crossing.procedures[task.name]) is None:
+        return lambda plan: _without_covariates(crossing.plans, is_training, plan)
+    fitted = procedure(outcomes.rows_of(is_training), int(crossing.seeds[task.repeat, task.fold]))
+    if callable(fitted):
+        return lambda plan: outcomes.ask(fitted, plan, "its function")
+    schema, scored, rows = fitted.design.schema, outcomes.scored, outcomes.rows_of(~is_training)
+    cause = None
+    if scored.cause is not None and schema.causes:
+        cause = read_cause(schema, scored.schema.causes[scored.cause - 1])
+    subject = outcomes.subjects.of_row[rows]
+    history = read_paths(schema, outcomes.frame[rows], id=subject)
+    place = np.empty(len(outcomes.subjects.ids), dtype=np.int64)
+    place[history.ids] = np.arange(len(history.ids))
+
+    def risks(plan: Plan) -> Floats:
+        table = risks_in(fitted.forecast(history, plan.landmark), plan.times, cause)
+        return table[place[outcomes.in_table[plan.followed.subject]]]
+
+    return risks
+
+
+def _without_covariates(plans: list[Plan], is_training: Booleans, asked: Plan) -> Floats:
+    (everyone,) = (plan.followed for plan in plans if plan.landmark == asked.landmark)
+    training = everyone.take(is_training[everyone.subject])
+    return np.column_stack([training.plain_risk(time, asked.followed.entry) for time in asked.times])
+
+
+def _score(plans: list[Plan], folds: Integers, by_fold: list[list[Floats]]) -> Estimate:
+    by_plan = zip(plans, zip(*by_fold, strict=True), strict=True)
+    return mean_of([_score_plan(plan, folds[plan.followed.subject], parts) for plan, parts in by_plan])
+
+
+def _score_plan(plan: Plan, fold: Integers, parts: tuple[Floats, ...]) -> Estimate:
+    """Pairs stay within a fold: a case's own model lacks its event, which the other folds' models saw."""
+    risks = np.empty((len(fold), len(plan.times)))
+    risks[np.argsort(fold, kind="stable")] = np.concatenate(parts)
+    brier = integrated_brier(plan.followed, plan.times, lambda column: risks[:, [column]])[0][0]
+    return stacked([brier, area(Status(plan.followed, plan.times[-1]), rounded(risks[:, -1]), fold)])

@@ -1,0 +1,140 @@
+"""Predictions from outside the package, as an array, a function or a marker."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.description import GIVEN_DATA
+from rocsurv.curves.landmark import known_from, last_rows_by
+from rocsurv.data.followup.subjects import read_subjects
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.syntax import Call, deparse, names_in, parse_unchecked, parts_of
+from rocsurv.data.read import read_training
+from rocsurv.data.tables.frames import as_frame
+from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers
+from rocsurv.errors import RocsurvError, first_few
+from rocsurv.evaluation.brier import Plan, Risks
+from rocsurv.evaluation.scored import Reading, Scored, described_sample
+
+RiskFunction = Callable[[pd.DataFrame, Floats, float | None], Any]
+
+_ROW = "rocsurv.row"
+
+
+def values_known(scored: Scored, plan: Plan) -> Floats:
+    """The first covariate of each subject to score, as last measured by the landmark or at entry."""
+    history = scored.cohort.paths(plan.followed.subject, "id", scored.schema.is_long_form)
+    subjects = np.arange(len(history.ids))
+    latest = np.full(len(subjects), -np.inf if plan.landmark is None else plan.landmark)
+    return history.values[last_rows_by(history.subject, known_from(history), subjects, latest), 0]
+
+
+def risks_of_marker(scored: Scored) -> Risks:
+    return lambda plan: np.tile(values_known(scored, plan)[:, None], len(plan.times))
+
+
+class Outcomes:
+    """A table read for its outcomes and clusters alone. The cohort's one covariate is the row's number."""
+
+    def __init__(self, formula: str, data: Any, id: Any, reading: Reading) -> None:
+        if data is None:
+            raise RocsurvError("A formula needs data=, the frame that holds its columns.")
+        self.frame, tree = as_frame(data), parse_unchecked(formula)
+        response = tree.arguments[0] if isinstance(tree, Call) and tree.function == "~" else tree
+        clusters = [x for x in parts_of(tree) if isinstance(x, Call) and x.function == "cluster"]
+        cohort, schema = read_training(
+            f"{deparse(response)} ~ {' + '.join([_ROW, *map(deparse, clusters)])}",
+            self.frame.assign(**{_ROW: np.arange(len(self.frame))}),
+            id=id,
+            time_var=reading.time_var,
+            weights=reading.weights,
+        )
+        self.scored = described_sample(
+            Scored(None, "the risks", cohort, GIVEN_DATA, (), schema), reading.cause
+        )
+        self.subjects = read_subjects(id, Columns(self.frame, "data"))
+        # By subject of the cohort, its number among the table's.
+        self.in_table: Integers = self.subjects.of_row[cohort.values[cohort.first_rows, 0].astype(np.int64)]
+        hidden = set(names_in(response)) - set(names_in(schema.response.start))
+        self._shown = np.array([str(label) not in hidden for label in self.frame.columns])
+
+    def rows_of(self, chosen: Booleans) -> Booleans:
+        """The rows of the table that belong to these subjects of the cohort."""
+        return np.isin(self.subjects.of_row, self.in_table[chosen])
+
+    def ask(self, function: RiskFunction, plan: Plan, name: str) -> Floats:
+        """The function sees one row for each subject, and no outcome."""
+        rows = self.frame.iloc[values_known(self.scored, plan).astype(np.int64), self._shown]
+        answer = function(rows, plan.times.copy(), plan.landmark)
+        return _as_table(answer, len(rows), len(plan.times), f"What {name} returns")
+
+    def risks(self, risk: Any, asked: Floats | None, n_landmarks: int) -> Risks:
+        """`asked` has the time of each column of an array, as the user gave them."""
+        if callable(risk):
+            return lambda plan: self.ask(risk, plan, "risk")
+        if asked is None or n_landmarks > 1:
+            raise RocsurvError(
+                "An array of risks needs the times of its columns, as times= in brier, and at most one "
+                "landmark. Otherwise give a function, risk(rows, times, landmark)."
+            )
+        table = _as_table(self._by_label(risk), len(self.subjects.ids), len(asked), "risk")
+        columns = np.unique(asked, return_index=True)[1]
+
+        def look_up(plan: Plan) -> Floats:
+            if len(plan.times) != len(asked):
+                raise RocsurvError("With an array of risks no time may be repeated. Give each once.")
+            return table[self.in_table[plan.followed.subject]][:, columns]
+
+        return look_up
+
+    def _by_label(self, risk: Any) -> Any:
+        """A pandas object that is indexed by the ids is matched by them."""
+        if not isinstance(risk, pd.Series | pd.DataFrame) or not risk.index.is_unique:
+            return risk
+        ids = pd.Index(self.subjects.ids)
+        if (
+            len(risk) != len(ids)
+            or not ids.is_unique
+            or not ids.isin(risk.index).all()
+            or ids.equals(risk.index)
+        ):
+            return risk
+        if isinstance(risk.index, pd.RangeIndex):
+            raise RocsurvError(
+                "risk is indexed 0, 1, 2, ..., which are also the subjects' labels in another order. "
+                "Pass risk.to_numpy(), with the subjects in the order in which data first shows them."
+            )
+        return risk.loc[ids]
+
+
+def _as_table(given: Any, n_subjects: int, n_times: int, what: str) -> Floats:
+    try:
+        table = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise RocsurvError(f"{what} must be an array of numbers, not {type(given).__name__}.") from None
+    if table.shape != (n_subjects, n_times) and (table.shape, n_times) != ((n_subjects,), 1):
+        hint = " Transpose it." if table.shape == (n_times, n_subjects) else ""
+        raise RocsurvError(
+            f"{what} must have a row for each of the {n_subjects:,} subjects and a column for each of the "
+            f"{n_times:,} times, but its shape is {table.shape}.{hint}"
+        )
+    return table.reshape(n_subjects, n_times)
+
+
+def checked(risks: Floats, scored: Scored, plan: Plan, what: str, as_chances: bool) -> Floats:
+    """Only the risks of those who have entered by each time are needed."""
+    needed = plan.followed.entry[:, None] < plan.times
+
+    def refuse(is_wrong: np.ndarray, problem: str, remedy: str) -> None:
+        if len(ids := scored.cohort.ids[plan.followed.subject[(is_wrong & needed).any(axis=1)]]):
+            raise RocsurvError(f"{what} {problem} for subjects {first_few(ids)}. {remedy}")
+
+    refuse(np.isnan(risks), "is missing", "Fill in their covariates, or leave them out of data.")
+    if as_chances:
+        is_outside = (risks < -ROUNDING) | (risks > 1 + ROUNDING)
+        refuse(is_outside, "is outside 0 to 1", "Give the chance of the event by each time.")
+        if np.sum(np.diff(risks, axis=1), where=needed[:, :-1]) < -ROUNDING * risks.size:
+            raise RocsurvError(f"{what} falls with time, as survival does. Give one minus survival.")
+    return risks

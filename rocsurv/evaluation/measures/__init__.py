@@ -1,0 +1,1 @@
+"""What is measured of predicted risks at one time: the AUC, calibration and net benefit."""

@@ -1,0 +1,110 @@
+"""`auc`."""
+
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from rocsurv.core.arguments import time_points, with_options
+from rocsurv.display.text.scores import auc_text, window_text
+from rocsurv.errors import RocsurvError
+from rocsurv.evaluation.brier import Plan, Risks, forecast_notes, plan_forecasts
+from rocsurv.evaluation.given import RiskFunction
+from rocsurv.evaluation.influence import Pairable
+from rocsurv.evaluation.measures.auc import auc_tables, rounded
+from rocsurv.evaluation.scored import Reading, Scored
+from rocsurv.models.fit import Fit
+from rocsurv.models.hints import Cause, Ids, Table, Times, Weights
+from rocsurv.models.scores.score import OneNumber, read_risks, when_scored
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class AucScore(OneNumber):
+    """What `auc` returns. Higher is better, and chance is 0.5.
+
+    Attributes
+    ----------
+    value, se, lower, upper
+        The AUC, or the mean of several, with its standard error and 95% limits.
+    byTime
+        For each `Time`, and `landmark` if there is any: the `AUC` with its limits, and the numbers of
+        `cases` and `controls`.
+    curve
+        For each of those, the `FPR` and `TPR` of calling those at or above a `threshold` cases.
+    measuredOn, notes
+        On which data, and what to be wary of.
+    """
+
+    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks) -> None:
+        self._name, self.measuredOn, self.notes = (
+            scored.name,
+            scored.measured_on,
+            forecast_notes(scored, plans),
+        )
+        mean, self.byTime, self.curve = auc_tables(plans, risks)
+        self.value, self._pairable = float(mean.value), Pairable.of(mean, scored.cohort, when_scored(plans))
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw the ROC curves, and return the Axes. Takes `ax`, and a `label` to overlay several."""
+        from rocsurv.display.plots.scores import draw_roc
+
+        grouped = self.curve.groupby([name for name in ("landmark", "Time") if name in self.curve])
+        curves = [
+            (window_text(row.get("landmark"), row["Time"]), row["AUC"], curve)
+            for row, (_, curve) in zip(self.byTime.to_dict("records"), grouped, strict=True)
+        ]
+        return with_options(draw_roc, options)(self._label, curves)
+
+    def __repr__(self) -> str:
+        return auc_text(self._label, self.value, self.se, self.byTime)
+
+
+def auc(
+    object: Fit | str,
+    data: Table | None = None,
+    *,
+    horizon: Times,
+    landmark: Times | None = None,
+    id: Ids | None = None,
+    risk: ArrayLike | RiskFunction | None = None,
+    cause: Cause | None = None,
+    weights: Weights | None = None,
+    timeVar: str | None = None,
+) -> AucScore:
+    """The cumulative/dynamic AUC: how often one who has the event within the horizon was given a higher
+    risk than one who does not. It is weighted for censoring, and a tie counts one half.
+
+    Parameters
+    ----------
+    object
+        A fit, a formula with one marker such as "Surv(time, status) ~ score", or with `risk` the outcome.
+    data, id, landmark, weights, timeVar
+        As for `brier`.
+    horizon
+        A length of time after each landmark, or after the first entry. There may be several.
+    risk
+        As for `brier`, with a column for each horizon. Any score will do, if higher means riskier.
+    cause
+        With competing risks, the cause of the cases, by default the first. The others' events are controls.
+
+    Returns
+    -------
+    AucScore
+        The areas with their limits, and the curves.
+
+    Examples
+    --------
+    >>> from rocsurv import auc
+    >>> data = {"time": [1, 2, 3, 4, 5], "status": [1, 1, 1, 0, 1], "score": [9, 4, 5, 2, 1]}
+    >>> round(auc("Surv(time, status) ~ score", data, horizon=2.5).value, 3)
+    0.833
+    """
+    ahead = time_points("horizon", horizon)
+    if not ahead.all():
+        raise RocsurvError("horizon must be above 0. It is a length of time after the landmark.")
+    landmarks = None if landmark is None else time_points("landmark", landmark)
+    reading = Reading(timeVar, weights, cause)
+    scored, risks = read_risks(object, data, id, reading, risk, ahead, landmarks, as_chances=False)
+    plans = plan_forecasts(scored, landmarks, None, ahead)
+    return AucScore(scored, plans, risks if scored.model is None else lambda plan: rounded(risks(plan)))

@@ -1,0 +1,191 @@
+"""`compare`."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.arguments import (
+    choice,
+    job_count,
+    optional_flag,
+    positive_number,
+    seed_from,
+    time_points,
+    whole_number,
+    with_options,
+)
+from rocsurv.data.read import read_training
+from rocsurv.display.text.comparison import Terms, comparison_text
+from rocsurv.errors import RocsurvWarning, counted
+from rocsurv.evaluation.brier import forecast_notes, plan_forecasts, steps_over
+from rocsurv.evaluation.comparing.crossing import MEASURES, Crossing, cross_validate
+from rocsurv.evaluation.comparing.folds import deal
+from rocsurv.evaluation.comparing.variance import comparison_table
+from rocsurv.evaluation.followed import Status
+from rocsurv.evaluation.given import Outcomes, RiskFunction
+from rocsurv.evaluation.influence import Estimate
+from rocsurv.evaluation.measures.auc import check_both_kinds
+from rocsurv.evaluation.scored import Reading
+from rocsurv.models.fit import Fit
+from rocsurv.models.hints import Cause, Ids, Table, Times, Weights
+from rocsurv.models.scores.procedures import Study, read_models, with_declared_levels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Labelled = Mapping[str, str | Callable[[pd.DataFrame], Fit | RiskFunction]]
+
+_WARNINGS_NOTED = 3
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """What `compare` returns.
+
+    Attributes
+    ----------
+    table
+        For each `measure` ("brier" and "auc") and `model`: the `estimate` with its `se` and the 95% limits
+        `lower` and `upper`, and its paired `difference` from the reference's, with `differenceSe`,
+        `differenceLower` and `differenceUpper`.
+    reference
+        "cox" if that was compared, and otherwise the first model.
+    folds
+        Each subject's fold, from 1, with a column for each repeat.
+    seed, notes
+        The seed given or drawn, and what to be wary of.
+    """
+
+    reference: str
+    folds: pd.DataFrame
+    seed: int
+    notes: tuple[str, ...]
+    _found: dict[str, list[Estimate]]
+    _terms: Terms
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return comparison_table(self._found, self._terms.n_folds, self.reference)
+
+    def against(self, model: str) -> "Comparison":
+        """The same comparison with another reference. Nothing is fitted again."""
+        return replace(self, reference=choice("model", model, in_full=list(self._found)))
+
+    def plot(self, measure: Literal["brier", "auc"] = "brier", **options: Any) -> "Axes":
+        """Draw each model's difference from the reference, and return the Axes. Takes `ax`."""
+        from rocsurv.display.plots.comparison import draw_comparison
+
+        rows = self.table[self.table["measure"] == choice("measure", measure, in_full=MEASURES)]
+        return with_options(draw_comparison, options)(rows, measure, self.reference)
+
+    def __repr__(self) -> str:
+        return comparison_text(self._terms, self.table, self.reference, self.notes)
+
+
+def compare(
+    formula: str,
+    data: Table,
+    id: Ids | None = None,
+    *,
+    horizon: float,
+    landmark: Times | None = None,
+    models: Sequence[str | Labelled] | Labelled | None = None,
+    folds: int = 5,
+    repeats: int = 2,
+    seed: int | None = None,
+    cause: Cause | None = None,
+    weights: Weights | None = None,
+    timeVar: str | None = None,
+    n_jobs: int = -1,
+    progress: bool | None = None,
+) -> Comparison:
+    """Cross-validate whole fitting procedures on the same folds, by the Brier score and the AUC.
+
+    Parameters
+    ----------
+    formula, data, id, weights, timeVar
+        As for `rocForest`. A subject, or a `cluster()`, is never on both sides of a fold.
+    horizon
+        How far ahead to predict. The Brier score is the mean up to then, and the AUC is taken then.
+    landmark
+        When to predict: one time, or several to average over. By default at entry.
+    models
+        Names from "none", "cox", "tree", "forest", "tuned" and "blend"; by default all but "tuned". A dict,
+        alone or in the list, labels your own procedures. Each takes the training rows, and returns a fit or
+        a function `risk(rows, times, landmark)`, as for `brier`.
+    folds, repeats
+        The number of folds, and how often to deal them afresh. Repeats show how much the models vary with
+        their training subjects, which the limits allow for.
+    seed
+        Fixes the folds and the named models, whatever `n_jobs` is.
+    cause
+        With competing risks, the cause to score. By default the first.
+    n_jobs
+        How many fits run at once, on threads or on `joblib.parallel_config`'s backend. -1 is every core.
+    progress
+        Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
+
+    Returns
+    -------
+    Comparison
+        One table of scores and paired differences, with their limits.
+
+    Examples
+    --------
+    >>> from rocsurv import compare, simu
+    >>> cohort = simu(200, 0.25, 1.3, seed=1, form="intervals")
+    >>> formula = "Surv(start, stop, death) ~ z1 + z2"
+    >>> compare(formula, cohort, "id", horizon=0.5, models=["none", "cox"], seed=1).table.shape
+    (4, 10)
+    """
+    horizon, seed = positive_number("horizon", horizon), seed_from(seed)
+    landmarks = None if landmark is None else time_points("landmark", landmark)
+    folds, repeats = whole_number("folds", folds, 2), whole_number("repeats", repeats, 1, 1_000)
+    n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
+    cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
+    with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
+        outcomes = Outcomes(formula, data, id, Reading(timeVar, weights, cause))
+    outcomes.frame = with_declared_levels(outcomes.frame, schema)
+    scored = outcomes.scored
+    plans = plan_forecasts(scored, landmarks, None, steps_over(horizon))
+    for start, followed, times in plans:
+        check_both_kinds(Status(followed, times[-1]), start, times[-1])
+    procedures = read_models(
+        models, Study(outcomes.frame, schema, id, weights, timeVar, landmarks, horizon), cohort
+    )
+    random = np.random.default_rng(seed)
+    dealt = deal(scored.cohort, folds, repeats, random)
+    crossing = Crossing(outcomes, plans, procedures, dealt, random.integers(2**31, size=(repeats, folds)))
+    with _warnings_as_notes() as noted:
+        found = cross_validate(crossing, n_jobs, progress)
+    order, label = (
+        scored.cohort.by_appearance,
+        None if scored.cause is None else schema.causes[scored.cause - 1],
+    )
+    table = pd.DataFrame(
+        dealt.T[order] + 1, pd.Index(scored.cohort.ids[order], name=schema.label), range(1, repeats + 1)
+    )
+    terms = Terms(len(order), folds, repeats, [plan.landmark for plan in plans], horizon, label)
+    reference = "cox" if "cox" in found else next(iter(found))
+    return Comparison(reference, table, seed, (*forecast_notes(scored, plans), *noted), found, terms)
+
+
+@contextmanager
+def _warnings_as_notes() -> Iterator[list[str]]:
+    """Every fold would repeat them. Other packages' are passed on."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RocsurvWarning)
+        yield notes
+    for other in {str(x.message): x for x in caught if x.category is not RocsurvWarning}.values():
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    ours = sorted({str(x.message) for x in caught if x.category is RocsurvWarning})
+    notes += [f"In some folds: {message}" for message in ours[:_WARNINGS_NOTED]]
+    if len(ours) > _WARNINGS_NOTED:
+        notes.append(f"The folds gave {counted(len(ours) - _WARNINGS_NOTED, 'more warning')}.")
