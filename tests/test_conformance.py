@@ -69,6 +69,16 @@ def test_it_predicts_along_paths(name):
 
 
 @also_the_toy
+def test_it_gives_confidence_limits(name):
+    plain, limited = (predict(fitted(name), FEW, landmark=2, times=TIMES, confInt=x) for x in (None, 0.95))
+    np.testing.assert_array_equal(limited.to_numpy(), plain.to_numpy())
+    table = limited.pred.dropna()
+    assert len(table) and plain.lower is None and limited.lower.shape == limited.upper.shape == (6, 3)
+    assert table.eval("0 <= lower < Survival <= upper <= 1").all()
+    assert 0.02 < (table["upper"] - table["lower"]).median() < 0.6
+
+
+@also_the_toy
 def test_a_subject_is_predicted_alike_in_any_company(name):
     together = predict(fitted(name), NEW, landmark=2, times=TIMES).to_numpy()
     np.testing.assert_allclose(predict(fitted(name), FEW, landmark=2, times=TIMES).to_numpy(), together[:6])

@@ -4,6 +4,7 @@ import numpy as np
 
 from rocsurv.core.control import read_control
 from rocsurv.core.description import Description
+from rocsurv.core.halves import Refit
 from rocsurv.core.readers import Reader
 from rocsurv.curves.landmark import Model
 from rocsurv.engine.smoothing import Windows, smooth_rows
@@ -21,6 +22,9 @@ class ByArm(Model):
 
     def describe(self):
         return Description("the toy", "A curve for each arm")
+
+    def refit(self, half):
+        return Refit((ByArm(half.design(self.design)),))
 
     def increment_reader(self):
         return self._reader(self.design.timeline.event_times, self.increments, 0.0)

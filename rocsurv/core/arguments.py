@@ -69,6 +69,16 @@ def flag(name: str, value: object) -> bool:
     return bool(plain)
 
 
+def confidence_level(value: object) -> float | None:
+    """As in R, True is 95% and False is none."""
+    plain = _scalar(value)
+    if plain is None or isinstance(plain, bool):
+        return 0.95 if plain else None
+    if not 0 < (level := _as_float(plain)) < 1:
+        raise RocsurvError(f"confInt must be a level between 0 and 1, such as 0.95, not {shown(value)}.")
+    return level
+
+
 def choice(name: str, value: object, in_full: Sequence[str] = (), by_prefix: Sequence[str] = ()) -> str:
     """R's own choices match by prefix, as in R. Ours are spelt in full, so that more can be added."""
     allowed = [*by_prefix, *in_full]

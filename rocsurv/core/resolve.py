@@ -16,7 +16,7 @@ from rocsurv.engine.timeline import Floats, Intervals
 from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 
 _MOST_SUBJECTS_RANKED_EXACTLY = 2_000
-_DEFAULT_STRETCHES = 20
+DEFAULT_STRETCHES = 20
 _MOST_VALUES_OF_A_COUNT = 20
 
 
@@ -47,7 +47,7 @@ def resolve(
     resolved["disc"] = [each.name for each in compress(covariates, is_discrete)]
     if control["refresh"] == "auto":
         exact = not ensemble and cohort.n_subjects <= _MOST_SUBJECTS_RANKED_EXACTLY
-        resolved["refresh"] = "exact" if exact else _DEFAULT_STRETCHES
+        resolved["refresh"] = "exact" if exact else DEFAULT_STRETCHES
     if control["sizeAt"] == "auto":
         resolved["sizeAt"] = "max" if _nodes_can_fill_late(cohort, rows, is_discrete) else "first"
     if control["sampling"] != "bootstrap":

@@ -6,11 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rocsurv.core.design import Design
+from rocsurv.core.halves import Half, Refit
 from rocsurv.core.protocols import Fitted, HazardModel
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Floats, Integers, slack
+from rocsurv.errors import RocsurvError
 
 
 class Landmarks(NamedTuple):
@@ -40,6 +42,10 @@ class Model(HazardModel, Forecaster, Protocol):
 
     def of_cause(self, cause: int) -> "Model":
         return self
+
+    def refit(self, half: Half) -> "Refit[Model]":
+        """The same procedure on half of the training data, as cheaply as will show its spread."""
+        raise RocsurvError(f"There are no confidence limits for {self.describe().name}. Leave out confInt.")
 
     def forecast(
         self,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.curves.curves import Curves
+from rocsurv.curves.limits import Confidence, Limits
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Floats, Integers, Timeline
 
@@ -39,6 +40,8 @@ class Predicted(NamedTuple):
     values: np.ndarray  # curves x times
     horizons: Floats | None = None  # if the times were given as lengths from each curve's start
     updates: Updates | None = None
+    confidence: Confidence | None = None
+    limits: Limits | None = None
 
     @classmethod
     def of(
@@ -53,22 +56,50 @@ class Predicted(NamedTuple):
             curves.warn_past_follow_up(times, "the hazard is NaN" if type == "hazard" else STAYS_FLAT)
         return cls(curves, type, times, curves.values(type, times), horizons, updates)
 
+    def with_limits(self, confidence: Confidence | None) -> "Predicted":
+        if confidence is None:
+            return self
+        limits = confidence.of_values(self.curves, self.type, self.times, self.values)
+        return self._replace(confidence=confidence, limits=limits)
+
     def table(self, n_subjects: int | None = None) -> pd.DataFrame:
         """A row for each time of the first so many curves, or of all."""
-        label, ids = self.curves.paths.label, self.curves.paths.ids[:n_subjects]
-        n_times = self.values.shape[1]
         values = pd.Series(self.values[:n_subjects].ravel(), copy=True)
         if self.type == "node" and values.dtype == float:
             values = values.astype("Int64")
         times = np.broadcast_to(self.times, self.values.shape)[:n_subjects].flatten()
         table = pd.DataFrame({"Time": times, VALUE_COLUMNS[self.type]: values})
         if self.horizons is not None:
-            table.insert(0, "horizon", np.tile(self.horizons, len(ids)))
-        if isinstance(self.curves.landmark, np.ndarray):
-            table.insert(0, "landmark", np.repeat(self.curves.landmark[:n_subjects], n_times))
-        if label is not None:
-            table.insert(0, f"{label}_id" if label in table else label, np.repeat(ids, n_times))
-        return table
+            table.insert(0, "horizon", np.tile(self.horizons, len(times) // len(self.horizons)))
+        if self.limits is not None:
+            table["lower"], table["upper"] = (each[:n_subjects].flatten() for each in self.limits)
+        return keyed(table, self.curves, self.values.shape[1])
+
+
+def keyed(table: pd.DataFrame, curves: Curves, n_each: int) -> pd.DataFrame:
+    """Put whose curve it is at the left of a table that has so many rows for each of the first curves."""
+    label, n_curves = curves.paths.label, len(table) // n_each
+    if isinstance(curves.landmark, np.ndarray):
+        table.insert(0, "landmark", np.repeat(curves.landmark[:n_curves], n_each))
+    if label is not None:
+        ids = np.repeat(curves.paths.ids[:n_curves], n_each)
+        table.insert(0, f"{label}_id" if label in table else label, ids)
+    return table
+
+
+def summary_table(
+    curves: Curves, names: tuple[str, str], asked: Floats, values: Floats, limits: Limits
+) -> pd.DataFrame:
+    """A row for each curve and each number asked for, such as a quantile's p."""
+    columns = [np.tile(asked, len(values)), *(each.ravel() for each in (values, *limits))]
+    return keyed(
+        pd.DataFrame(dict(zip([*names, "lower", "upper"], columns, strict=True))), curves, len(asked)
+    )
+
+
+def quantile_steps(curves: Curves) -> Floats:
+    """Where the limits of survival are read to find those of a quantile."""
+    return thinned(curves.model.design.timeline.event_times)
 
 
 def thinned(times: Floats, most: int = _MOST_DEFAULT_TIMES) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rocsurv.core.description import Description, Details, Section
 from rocsurv.core.design import Design
+from rocsurv.core.halves import Half, Refit
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.curves.incidence import increments_by_cause
 from rocsurv.curves.landmark import Model
@@ -22,6 +23,11 @@ class Competing(Model):
 
     def of_cause(self, cause: int) -> Model:
         return self.parts[cause - 1]
+
+    def refit(self, half: Half) -> "Refit[Competing]":
+        design, refits = half.design(self.design), [part.refit(half) for part in self.parts]
+        twins = [Competing(design, parts) for parts in zip(*(each.twins for each in refits), strict=True)]
+        return Refit(tuple(twins), max(each.noise_share for each in refits))
 
     def counts_events(self) -> bool:
         return all(part.counts_events() for part in self.parts)

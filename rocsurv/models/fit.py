@@ -96,9 +96,13 @@ class Fit:
         landmark: Landmark | None = None,
         horizon: Times | None = None,
         cause: Cause | None = None,
+        confInt: float | None = None,
+        band: bool = False,
     ) -> Prediction:
         """See `rocsurv.predict`."""
-        return predict_with(self._model, newdata, type, control, id, times, landmark, horizon, cause)
+        return predict_with(
+            self._model, newdata, type, control, id, times, landmark, horizon, cause, confInt, band
+        )
 
     def summary(self) -> str:
         """What was fitted, to which data, how well it does, and what to be wary of."""
@@ -151,6 +155,8 @@ def predict(
     landmark: Landmark | None = None,
     horizon: Times | None = None,
     cause: Cause | None = None,
+    confInt: float | None = None,
+    band: bool = False,
 ) -> Prediction:
     """Predict curves along covariate paths.
 
@@ -184,10 +190,17 @@ def predict(
     cause
         With competing risks, the level of the status whose incidence or hazard is wanted. Without it,
         "incidence" is the first cause's, and the other types are of any event.
+    confInt
+        A level such as 0.95, for confidence limits in `.lower`, `.upper`, `.pred` and the plot. They show how
+        a prediction would vary between cohorts, and not the model's bias. The first call refits the model.
+    band
+        Widen the limits so that each curve's hold at all of its times at once.
 
     Returns
     -------
     Prediction
         With a row of `to_numpy()` for each subject, or for each subject and landmark.
     """
-    return predict_with(model_of(object), newdata, type, control, id, times, landmark, horizon, cause)
+    return predict_with(
+        model_of(object), newdata, type, control, id, times, landmark, horizon, cause, confInt, band
+    )

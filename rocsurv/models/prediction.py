@@ -1,18 +1,19 @@
 """A prediction, and the reading of the arguments that ask for one."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, time_points
+from rocsurv.core.arguments import choice, confidence_level, flag, time_points
 from rocsurv.core.control import Control, given_controls
 from rocsurv.curves.bandwidth import smoothing_of
-from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Landmarks, Model
-from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times
+from rocsurv.curves.limits import Confidence, Limits
+from rocsurv.curves.request import Request
+from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times, quantile_steps, summary_table
 from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.read import read_paths
 from rocsurv.display.text.html import prediction_html
@@ -39,13 +40,17 @@ class Prediction:
     # Older pickles lack these.
     _horizons: Floats | None = None
     _updates: Updates | None = None
+    _confidence: Confidence | None = None
+    _limits: Limits | None = None
 
     def __init__(self, predicted: Predicted) -> None:
-        self._curves, self._type, self._times, self._values, self._horizons, self._updates = predicted
+        self._curves, self._type, self._times, self._values, self._horizons, self._updates = predicted[:6]
+        self._confidence, self._limits = predicted.confidence, predicted.limits
 
     @property
     def _predicted(self) -> Predicted:
-        return Predicted(self._curves, self._type, self._times, self._values, self._horizons, self._updates)
+        values = self._curves, self._type, self._times, self._values
+        return Predicted(*values, self._horizons, self._updates, self._confidence, self._limits)
 
     @property
     def type(self) -> str:
@@ -71,6 +76,16 @@ class Prediction:
         """The values as subjects x times. With several landmarks, a row for each subject and landmark."""
         return self._values
 
+    @property
+    def lower(self) -> Floats | None:
+        """The lower confidence limits, shaped as `to_numpy()`; None without `confInt`."""
+        return None if self._limits is None else self._limits.lower
+
+    @property
+    def upper(self) -> Floats | None:
+        """The upper confidence limits, as `lower`."""
+        return None if self._limits is None else self._limits.upper
+
     @cached_property
     def pred(self) -> pd.DataFrame:
         """R's table: a row for each subject, landmark and time."""
@@ -84,18 +99,40 @@ class Prediction:
         """The hazard at time(s) `t`, shaped as by `survFun`."""
         return self._as_function("hazard", t)
 
-    def quantile(self, p: ArrayLike = 0.5) -> Floats:
-        """For each subject, when survival first falls to 1 - p; NaN where it never does."""
-        probabilities = time_points("p", p)
+    @overload
+    def quantile(self, p: ArrayLike = ..., *, confInt: Literal[False] = ...) -> Floats: ...
+    @overload
+    def quantile(self, p: ArrayLike = ..., *, confInt: Literal[True]) -> pd.DataFrame: ...
+    def quantile(self, p: ArrayLike = 0.5, *, confInt: bool = False) -> Floats | pd.DataFrame:
+        """For each subject, when survival first falls to 1 - p; NaN where it never does.
+
+        With `confInt=True`, a table that adds when this prediction's limits fall that far.
+        """
+        probabilities, confidence = time_points("p", p), self._confidence_if(confInt)
         if not np.all((probabilities > 0) & (probabilities < 1)):
             raise RocsurvError(f"p must be between 0 and 1, such as 0.5 for the median, not {p!r}.")
-        return _shaped_like(p, self._curves.quantiles(probabilities))
+        quantiles = self._curves.quantiles(probabilities)
+        if confidence is None:
+            return _shaped_like(p, quantiles)
+        limits = confidence.of_quantiles(self._curves, probabilities, quantiles, quantile_steps(self._curves))
+        return summary_table(self._curves, ("p", "quantile"), probabilities, quantiles, limits)
 
-    def rmst(self, t: Times) -> Floats:
-        """For each subject, the restricted mean survival time: the area from its start or landmark to `t`."""
-        horizons = time_points("t", t)
+    @overload
+    def rmst(self, t: Times, *, confInt: Literal[False] = ...) -> Floats: ...
+    @overload
+    def rmst(self, t: Times, *, confInt: Literal[True]) -> pd.DataFrame: ...
+    def rmst(self, t: Times, *, confInt: bool = False) -> Floats | pd.DataFrame:
+        """For each subject, the restricted mean survival time: the area from its start or landmark to `t`.
+
+        With `confInt=True`, a table that adds limits at this prediction's level.
+        """
+        horizons, confidence = time_points("t", t), self._confidence_if(confInt)
         self._curves.warn_past_follow_up(horizons, STAYS_FLAT)
-        return _shaped_like(t, self._curves.restricted_means(horizons))
+        means = self._curves.restricted_means(horizons)
+        if confidence is None:
+            return _shaped_like(t, means)
+        limits = confidence.of_restricted_means(self._curves, horizons, means)
+        return summary_table(self._curves, ("Time", "rmst"), horizons, means, limits)
 
     def plot(self, **options: Any) -> "Axes":
         """Draw the curves, and return the Axes.
@@ -113,9 +150,21 @@ class Prediction:
     def _repr_html_(self) -> str:
         return prediction_html(self._predicted)
 
+    def _confidence_if(self, confInt: object) -> Confidence | None:
+        if not flag("confInt", confInt):
+            return None
+        if self._confidence is None:
+            raise RocsurvError("This prediction has no confidence limits. Make it with confInt=0.95.")
+        return self._confidence
+
     def _as_function(self, type: str, t: Times) -> Floats | float:
         values = _shaped_like(t, Predicted.of(self._curves, type, time_points("t", t)).values)
         return values[0] if self._curves.paths.label is None and self._updates is None else values
+
+
+def predicted_of(prediction: Prediction) -> Predicted:
+    """A function, since a method would be public."""
+    return prediction._predicted  # noqa: SLF001
 
 
 def _shaped_like(argument: Any, table: np.ndarray) -> np.ndarray:
@@ -132,6 +181,8 @@ def predict_with(
     landmark: Landmark | None,
     horizon: Times | None,
     cause: Cause | None,
+    confInt: float | None,
+    band: bool,
 ) -> Prediction:
     type = choice(
         "type", type, by_prefix=("survival", "hazard"), in_full=("risk", "incidence", "cumhaz", "node")
@@ -150,19 +201,24 @@ def predict_with(
         raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
     asked = read_landmark(landmark, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
-    if asked is None:
-        curves = Curves(model, paths, smoothing, in_training=in_training)
-    else:
-        curves = model.forecast(paths, asked, in_training, smoothing)
-    curves = curves.of_cause(cause_to_read(design.schema, type, cause))
-    updates = Updates(paths, asked.subject) if isinstance(asked, Landmarks) else None
+    request = Request(model, paths, smoothing, asked, in_training, cause_to_read(design.schema, type, cause))
+    confidence, curves, horizons = read_confidence(request, confInt, band), request.curves(), None
     if horizon is not None:
         horizons = time_points("horizon", horizon)
-        starts = curves.starts if curves.landmark is None else curves.landmark
-        return Prediction(Predicted.of(curves, type, np.add.outer(starts, horizons), horizons, updates))
-    if times is None:
+        times = np.add.outer(curves.starts if curves.landmark is None else curves.landmark, horizons)
+    elif times is None:
         times = default_times(design.timeline, paths, type, curves.landmark, (design.control | given)["K"])
-    return Prediction(Predicted.of(curves, type, time_points("times", times), None, updates))
+    else:
+        times = time_points("times", times)
+    updates = Updates(paths, asked.subject) if isinstance(asked, Landmarks) else None
+    return Prediction(Predicted.of(curves, type, times, horizons, updates).with_limits(confidence))
+
+
+def read_confidence(request: Request, confInt: object, band: object) -> Confidence | None:
+    level, is_band = confidence_level(confInt), flag("band", band)
+    if is_band and level is None:
+        raise RocsurvError("band=True widens confidence limits. Give their level too, as in confInt=0.95.")
+    return None if level is None else Confidence(request, level, is_band)
 
 
 def cause_to_read(schema: Schema, type: str, cause: Cause | None) -> int | None:

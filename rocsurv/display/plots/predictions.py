@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted, thinned
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, name_shading, shade
 from rocsurv.display.text.predictions import prediction_basis, quantity
 from rocsurv.engine.timeline import Floats
 from rocsurv.engine.trees import Tree
@@ -96,9 +96,16 @@ def _curve_names(curves: Curves) -> list[str]:
 
 def _draw_each(ax: Axes, prediction: Predicted, times: Floats, values: Floats, style: dict) -> None:
     names = _curve_names(prediction.curves)
-    for rank, (name, curve) in enumerate(zip(names, values, strict=True), start=len(ax.lines)):
-        ax.plot(times, curve, label=literal(name) or None, **line_style(rank), **style)
-    if any(names):
+    lines = [
+        ax.plot(times, curve, label=literal(name) or None, **line_style(rank), **style)[0]
+        for rank, (name, curve) in enumerate(zip(names, values, strict=True), start=len(ax.lines))
+    ]
+    if confidence := prediction.confidence:
+        limits = confidence.of_values(prediction.curves, prediction.type, times, values)
+        for line, lower, upper in zip(lines, *limits, strict=True):
+            shade(line, lower, upper)
+        name_shading(ax, confidence.name)
+    if any(names) or confidence:
         ax.legend(loc="best", frameon=False, fontsize=9, handlelength=3)
 
 

@@ -9,7 +9,7 @@ from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.curves.landmark import known_from
 from rocsurv.curves.table import Predicted, Updates
 from rocsurv.data.followup.cohort import Covariate, Paths
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, name_shading, shade
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -97,10 +97,16 @@ def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
         for k, horizon in enumerate(horizons):
             name = literal(", ".join(who + [f"within {horizon:g}"] * (len(horizons) > 1))) if is_few else ""
             dashes = line_style(k)["linestyle"]
-            ax.plot(landmarks[rows], predicted.values[rows, k], label=name or None, ls=dashes, **style)
+            (line,) = ax.plot(
+                landmarks[rows], predicted.values[rows, k], label=name or None, ls=dashes, **style
+            )
+            if is_few and predicted.limits is not None:
+                shade(line, *(each[rows, k] for each in predicted.limits))
         if is_few and not np.isnan(event := history.event_time[subject]):
             name = "Event" if len(history.ids) == 1 else literal(f"Event of {who[0]}")
             ax.axvline(event, color=style["color"], lw=1, ls=":", label=name)
+    if is_few and predicted.confidence is not None:
+        name_shading(ax, predicted.confidence.name)
     length = f"{horizons[0]:g}" if len(horizons) == 1 else "the horizon"
     what = QUANTITIES[predicted.type].capitalize()
     ax.set_xlabel("Time of the forecast")

@@ -1,6 +1,5 @@
 """Plots of concordance over time, ROC curves, importances and profiles."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,10 @@ from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import flag, whole_number
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
-from rocsurv.display.text.scores import held_values, period_labels
+from rocsurv.display.text.scores import period_labels
 from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError
 
-_MOST_IN_A_LEGEND = 12
 _SCORE = "rocsurv.score"  # marks a score's lines, so that the next on the same Axes takes another style
 _MARKERS = "osD^vPX"
 
@@ -113,37 +111,4 @@ def draw_importance(
     ax.set_title(f"Importance in {literal(about.subject())}{shown}", fontsize="medium")
     if by_time:
         ax.legend(title="Time", frameon=False, loc="lower right")
-    return ax
-
-
-def draw_profile(
-    curves: pd.DataFrame, type: str, quantity: str, held: dict[str, Any], *, ax: Axes | None = None
-) -> Axes:
-    ax = get_axes(ax)
-    curves, labels = curves.sort_index(axis=1), curves.index
-    for name, curve in zip(labels, curves.to_numpy(), strict=True):
-        ax.plot(
-            curves.columns.to_numpy(),
-            curve,
-            drawstyle="default" if type == "hazard" else "steps-post",
-            marker="o" if len(curve) == 1 else "",
-            label=literal(name),
-            **_next_style(ax),
-        )
-    ax.set(xlabel="Time", ylabel=literal(quantity[0].upper() + quantity[1:]))
-    ax.set_ylim(0, 1.02 if type == "survival" else 1.3 * ax.dataLim.y1 or 1)
-    if held:
-        values = held_values(held, 6).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-        lines = textwrap.wrap(f"At {values}", 70)
-        ax.set_title("\n".join(map(literal, lines)), fontsize="small")
-    if len(labels) <= _MOST_IN_A_LEGEND:
-        ax.legend(frameon=False, fontsize="small")
-    else:
-        ax.legend(
-            frameon=False,
-            fontsize="x-small",
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            ncols=len(labels) // 25 + 1,
-        )
     return ax

@@ -1,10 +1,13 @@
 """What every plot shares: colours, Axes, and names that stay text."""
 
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 
 # Okabe and Ito's colours for colour-blind readers, without their yellow, which is faint on white.
@@ -48,6 +51,22 @@ def literal(name: object) -> str:
         text = text.replace("$", r"\$")
     # A legend leaves out any label that starts with an underscore.
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
+
+
+def shade(line: Line2D, lower: Floats, upper: Floats) -> None:
+    """Confidence limits behind a line, in its colour. Those of a lone point are a bar."""
+    ax, times, colour = cast(Axes, line.axes), np.asarray(line.get_xdata()), line.get_color()
+    if len(times) == 1:
+        ax.vlines(times, lower, upper, color=colour, alpha=0.4, lw=3)
+    else:
+        step: Any = "post" if line.get_drawstyle() == "steps-post" else None
+        ax.fill_between(times, lower, upper, step=step, color=colour, alpha=0.16, lw=0)
+
+
+def name_shading(ax: Axes, name: str) -> None:
+    """An entry for the legend, once however many predictions share the Axes."""
+    if literal(name) not in ax.get_legend_handles_labels()[1]:
+        ax.fill_between([], [], color=GREY, alpha=0.25, lw=0, label=literal(name))
 
 
 def footnote(ax: Axes, words: str) -> None:

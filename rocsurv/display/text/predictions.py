@@ -58,7 +58,8 @@ def prediction_parts(predicted: Predicted) -> tuple[str, pd.DataFrame, list[str]
     first_rows = predicted.table(n_subjects=-(-12 // n_times)).head(12)
     left_out = predicted.values.size - len(first_rows)
     more = [f"... and {counted(left_out, 'more row')} in .pred"] if left_out else []
-    title = ", ".join([what, *prediction_basis(predicted.curves)])
+    limits = [] if predicted.confidence is None else [f"with {predicted.confidence.name}"]
+    title = ", ".join([what, *prediction_basis(predicted.curves), *limits])
     if predicted.type in ("survival", "risk", "incidence"):
         more += predicted.curves.model.design.schema.risk_cautions
     return title, first_rows, more + _cautions(predicted.curves)

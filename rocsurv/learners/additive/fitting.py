@@ -93,6 +93,18 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
     )
 
 
+def fit_whole_only(sample: Sample, form: str, stacking: Stacking) -> Additive:
+    """With no folds and no checks, for a refit on part of the data."""
+    problem = _Problem(sample.at_risk(), form, stacking)
+    whole, merge = problem.regression(), problem.merge
+    fitted = whole.unpenalized() if form == "cox" else fit_penalized(whole, problem.prior)
+    coefficients, none = merge(fitted[0]), np.empty((0, 0))
+    held_out = np.empty((0, len(coefficients)))
+    return Additive(
+        problem.basis, problem.columns.drifting, problem.phase, coefficients, none, np.arange(0), held_out
+    )
+
+
 class _Problem:
     """The coefficients are the basis's, then its common directions', then its drifting columns'."""
 

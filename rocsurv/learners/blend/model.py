@@ -4,16 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.core.cox import weigh
+from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
+from rocsurv.core.halves import Half, Refit, renumbered
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.curves.landmark import Model
 from rocsurv.engine.ranges import cut_ranges, expand_ranges
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.learners.additive.fitting import Sample, Stacking, fit_whole_only
 from rocsurv.learners.additive.model import Additive
 from rocsurv.learners.blend.description import Mixture, describe_blend
+from rocsurv.learners.trees.calibration import OutOfBag
 from rocsurv.learners.trees.forest import Forest
 
 # A plain Cox model extrapolates without limit. Past this, every curve has long since fallen to 0.
@@ -67,6 +70,39 @@ class Blend(Model):
 
     def can_hold_out(self, subjects: Integers) -> Booleans:
         return super().can_hold_out(subjects) if self.forest is None else self.forest.can_hold_out(subjects)
+
+    def refit(self, half: Half, stacking: Stacking | None = None) -> "Refit[Blend]":
+        """The slopes are kept. The likelihood counts double, so that the penalties shrink no harder."""
+        stacking, forest, additive = stacking or Stacking(), self.forest, None
+        design = half.design(self.design, None if forest is None else forest.little_controls)
+        cohort, (first, end) = design.cohort, design.intervals.positions(design.timeline.event_times)
+        if self.additive is not None:
+            exposure = Exposure(first, end, cohort.event, cohort.weight)
+            sample = Sample(cohort.values, design.schema.covariates, exposure, cohort.subject)
+            doubled = stacking._replace(scale=2 * stacking.scale)
+            additive = fit_whole_only(sample, design.control["additive"], doubled)
+        if forest is None:
+            return Refit((self._of_parts(design, additive, None, None),))
+        twins = forest.twins_on(
+            design, None if stacking.unit is None else renumbered(stacking.unit[half.kept])
+        )
+        return Refit(tuple(self._of_parts(design, additive, *twin) for twin in twins), forest.noise_share)
+
+    def _of_parts(
+        self, design: Design, additive: Additive | None, forest: Forest | None, sample: OutOfBag | None
+    ) -> "Blend":
+        cohort, (first, end) = design.cohort, design.intervals.positions(design.timeline.event_times)
+        spells = Spells.of_rows(first, end)
+        if sample is not None and forest is not None and forest.calibration is not None:
+            log_risk = weigh(sample.scores, forest.calibration.slopes)
+            spells = Spells.of_forest(sample.row, sample.likelihood.first, sample.likelihood.end, log_risk)
+        if additive is not None:
+            spells = spells.with_additive(additive.parts(cohort.values), additive.phase)
+        is_case = cohort.event[spells.row] & (spells.end == end[spells.row])
+        weight = None if cohort.weight is None else cohort.weight[spells.row]
+        likelihood = PartialLikelihood(Exposure(spells.first, spells.end, is_case, weight))
+        baseline = likelihood.baseline(spells.log_risk(self.mixture.slopes))
+        return Blend(design, additive, forest, self.mixture._replace(baseline=baseline), 1)
 
     def increment_reader(self) -> Reader:
         return self._reader(self.design.timeline.event_times, self.mixture.baseline, outside=0.0)

@@ -1,14 +1,17 @@
 """A forest: unpruned trees on samples of subjects, whose estimating equations are averaged."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.control import setting
+from rocsurv.core.control import Control, setting
+from rocsurv.core.cox import weigh
 from rocsurv.core.description import OPTIMISTIC, OUT_OF_BAG, Description, Details
 from rocsurv.core.design import Design, Growth
+from rocsurv.core.halves import Half, Refit
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.core.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.engine.estimator import Counted
@@ -22,6 +25,7 @@ from rocsurv.learners.trees.view import OneTree
 
 # Histogram entries per level of the trees in one task: a few tenths of a second, so Ctrl-C is soon obeyed.
 _WORK_PER_TASK = 2 * 10**7
+_TREES_PER_TWIN_TREE, _FEWEST_TWIN_TREES = 16, 8
 _SAMPLES = {"bootstrap": "bootstrap samples", "subsample": "subsamples", "honest": "honest subsamples"}
 _OPTIMISM = (
     "The forest was tuned or calibrated on these same out-of-bag subjects, so the score is optimistic. "
@@ -76,6 +80,39 @@ class Forest(PooledTrees):
         )
         self.calibration = self.calibrated.calibration
         return sample, self.calibration.slopes
+
+    def refit(self, half: Half) -> "Refit[Forest]":
+        design = half.design(self.design, self.little_controls)
+        return Refit(tuple(twin for twin, _ in self.twins_on(design)), self.noise_share)
+
+    @property
+    def little_controls(self) -> Control:
+        return {"numTree": max(-(-self.trees.n_trees // _TREES_PER_TWIN_TREE), _FEWEST_TWIN_TREES)}
+
+    @property
+    def noise_share(self) -> float:
+        return self.little_controls["numTree"] / self.trees.n_trees
+
+    def twins_on(
+        self, design: Design, unit: Integers | None = None
+    ) -> list[tuple["Forest", OutOfBag | None]]:
+        """Two little forests on a half's design, calibrated as this one is."""
+        other = copy.copy(design)
+        other.seed += 1
+        twins = [fit_forest(each, 1, False, unit) for each in (design, other)]
+        return [(twin, twin.calibrate_like(self.calibration)) for twin in twins]
+
+    def calibrate_like(self, whole: Calibration | None) -> OutOfBag | None:
+        """Only the baseline is fitted, since the noise of a few trees would flatten the slopes."""
+        if whole is None:
+            return None
+        pooling = whole.pooling._replace(shrinkage=whole.pooling.shrinkage / 2)
+        scorer = Scorer(self.design, self.estimator, pooling)
+        sample = OutOfBag.read(self.design, scorer, self.out_of_bag(), 1)
+        baseline = sample.likelihood.baseline(weigh(sample.scores, whole.slopes))
+        self.calibration = Calibration(pooling, whole.slopes, baseline)
+        self.calibrated = Calibrated(scorer, self.calibration)
+        return sample
 
     @cached_property
     def calibrated(self) -> Calibrated | None:

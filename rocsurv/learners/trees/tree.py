@@ -7,6 +7,7 @@ import pandas as pd
 
 from rocsurv.core.description import CrossValidation, Description, Details
 from rocsurv.core.design import Design, Growth
+from rocsurv.core.halves import Half, Refit
 from rocsurv.core.readers import Reader, Smoothing
 from rocsurv.core.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.engine import prune
@@ -15,6 +16,8 @@ from rocsurv.engine.trees import Tree, Trees
 from rocsurv.errors import counted
 from rocsurv.learners.trees.pooled import PooledTrees
 from rocsurv.learners.trees.view import OneTree
+
+_FOLDS_OF_A_HALF = 5
 
 
 class Pruning(NamedTuple):
@@ -79,6 +82,16 @@ class PrunedTree(PooledTrees):
         pruned = PrunedTree(self.design, self.pruning, size, self.n_jobs)
         pruned.smoothing, pruned.event = self.smoothing, self.event
         return pruned
+
+    def refit(self, half: Half) -> "Refit[PrunedTree]":
+        """Its size is chosen again by the first rule that gives this one's, or else kept."""
+        pruning, n_folds = self.pruning, min(len(self.pruning.held_out), _FOLDS_OF_A_HALF)
+        rules = [errors for errors in (0, 1) if n_folds and pruning.smallest_within(errors) == self.size]
+        tree = fit_tree(half.design(self.design, {"numFold": n_folds * bool(rules), "numTree": 1}), 1, False)
+        if rules:
+            return Refit((tree.with_size(tree.pruning.smallest_within(rules[0])),))
+        is_whole = self.size == len(pruning.subtrees.icon)
+        return Refit((tree if is_whole else tree.with_size(min(self.size, tree.size)),))
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
         leaves, tree = self.view.leaf_reader(times), self.view.tree

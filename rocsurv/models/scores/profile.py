@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from rocsurv.core.arguments import choice, time_points, with_options
 from rocsurv.core.control import given_controls
 from rocsurv.curves.bandwidth import smoothing_of
-from rocsurv.curves.table import VALUE_COLUMNS, Predicted
+from rocsurv.curves.request import Request
+from rocsurv.curves.table import Predicted
 from rocsurv.display.text.scores import combination_labels, profile_text
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.engine.timeline import Floats
@@ -18,7 +19,7 @@ from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.profile import profile_curves, profile_times
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Times
-from rocsurv.models.prediction import Prediction, cause_to_read
+from rocsurv.models.prediction import Prediction, cause_to_read, predicted_of, read_confidence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,14 +52,27 @@ class Profile:
         """The values as combinations x times, with the last varied covariate changing fastest."""
         return self._prediction.to_numpy()
 
+    @property
+    def lower(self) -> Floats | None:
+        """The lower confidence limits, shaped as `to_numpy()`; None without `confInt`."""
+        return self._prediction.lower
+
+    @property
+    def upper(self) -> Floats | None:
+        """The upper confidence limits, as `lower`."""
+        return self._prediction.upper
+
     def plot(self, **options: Any) -> "Axes":
         """Draw a curve for each combination, and return the Axes. Takes `ax`."""
-        from rocsurv.display.plots.scores import draw_profile
+        from rocsurv.display.plots.profile import draw_profile
 
-        return with_options(draw_profile, options)(self._wide, self.type, self._quantity, self.held)
+        predicted, labels = predicted_of(self._prediction), combination_labels(self._combinations)
+        return with_options(draw_profile, options)(predicted, labels, self._quantity, self.held)
 
     def __repr__(self) -> str:
-        return profile_text(self._wide, self._quantity, self.held)
+        text = profile_text(self._wide, self._quantity, self.held)
+        confidence = predicted_of(self._prediction).confidence
+        return text if confidence is None else f"{text}\nThe {confidence.name} are in .table."
 
     @property
     def _wide(self) -> pd.DataFrame:
@@ -73,6 +87,8 @@ def profile(
     times: Times | None = None,
     h: float | Literal["cv", "node"] | Callable[[float], float] | None = None,
     cause: Cause | None = None,
+    confInt: float | None = None,
+    band: bool = False,
 ) -> Profile:
     """Predict a curve for each combination of some covariates' values, all held constant over time.
 
@@ -94,6 +110,8 @@ def profile(
         The bandwidth that smooths the hazard, as in `predict`'s control.
     cause
         With competing risks, as in `predict`.
+    confInt, band
+        Confidence limits for each curve, as in `predict`.
     """
     model = model_of(fit)
     kind = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz", "incidence"))
@@ -102,9 +120,10 @@ def profile(
     smoothing = smoothing_of(model, None if h is None else given_controls({"h": h})["h"])
     times = profile_times(model.design, kind) if times is None else time_points("times", times)
     curves, shown, held = profile_curves(model, vary, smoothing)
-    curves = curves.of_cause(cause_to_read(model.design.schema, kind, cause))
-    prediction = Prediction(Predicted.of(curves, kind, times))
-    values = prediction.pred[["Time", VALUE_COLUMNS[kind]]]
+    request = Request(model, curves.paths, smoothing, cause=cause_to_read(model.design.schema, kind, cause))
+    confidence, curves = read_confidence(request, confInt, band), request.curves()
+    prediction = Prediction(Predicted.of(curves, kind, times).with_limits(confidence))
+    values = prediction.pred.loc[:, "Time":]
     keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
     table = keys.rename(columns=lambda name: f"{name}_value" if name in values else name).join(values)
     label = None if curves.cause is None else model.design.schema.causes[curves.cause - 1]

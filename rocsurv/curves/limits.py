@@ -1,0 +1,136 @@
+"""Confidence limits for whatever is read from curves. vignettes/intervals.md gives the formulas."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.curves.curves import Curves
+from rocsurv.curves.refits import refits_of
+from rocsurv.curves.request import Request
+from rocsurv.curves.spread import Spread
+from rocsurv.engine.timeline import ROUNDING, Floats, slack
+from rocsurv.errors import RocsurvError, RocsurvWarning
+
+_PRIOR_EVENTS = 0.25
+_TINY = 1e-300
+
+
+class Limits(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+    def around(self, estimate: Floats) -> "Limits":
+        """Holding the estimate in spite of rounding, and NaN where it is."""
+        return Limits(np.minimum(self.lower, estimate), np.maximum(self.upper, estimate))
+
+
+class Confidence(NamedTuple):
+    request: Request
+    level: float
+    is_band: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{100 * self.level:.10g}% {'simultaneous' if self.is_band else 'pointwise'} confidence limits"
+
+    def of_values(self, curves: Curves, type: str, times: Floats, values: Floats) -> Limits:
+        """For `values`, which are `curves.values(type, times)`."""
+        if type == "node":
+            raise RocsurvError("A leaf's number has no confidence limits. Leave out confInt, or change type.")
+        if type == "hazard":
+            reach = self._reach(lambda each: each.values(type, times), values, is_share=False)
+            return _rate_limits(values, reach).around(values)
+        if type == "cumhaz" and not curves.model.design.schema.repeated:
+            with np.errstate(divide="ignore"):
+                lower, upper = np.log(self.of_values(curves, "survival", times, np.exp(-values)))
+            return Limits(0.0 - upper, 0.0 - lower).around(values)
+        is_share, midway = type != "cumhaz", _midway(curves)
+        if times.ndim == 1 and np.ptp(midway) == 0:
+            asked = np.append(times, midway[0])
+        else:
+            asked = np.column_stack([np.broadcast_to(times, values.shape), midway])
+        centre = np.column_stack([values, values[:, -1]])
+        reach = self._reach(lambda each: each.values(type, asked), centre, is_share, has_reference=True)
+        starts = curves.starts[:, None]
+        # A curve is certain where it starts, unless there are events at that very time.
+        is_certain = (times <= starts + slack(starts, curves.model.design.timeline.origin)) & (
+            values % 1 == 0
+        )
+        return (_share_limits if is_share else _rate_limits)(values, reach * ~is_certain).around(values)
+
+    def of_restricted_means(self, curves: Curves, horizons: Floats, means: Floats) -> Limits:
+        """Each is a share of the time from the curve's start."""
+        length = np.maximum(horizons - curves.starts[:, None], _TINY)
+        shares = (means / length).clip(0, 1)
+        reach = self._reach(lambda each: (each.restricted_means(horizons) / length).clip(0, 1), shares, True)
+        return Limits(*(length * each for each in _share_limits(shares, reach))).around(means)
+
+    def of_quantiles(self, curves: Curves, probabilities: Floats, quantiles: Floats, steps: Floats) -> Limits:
+        """Where the limits of survival, read at the sorted `steps`, first fall to 1 - p."""
+        times = np.append(steps, np.nan)
+
+        def first_reached(survival: Floats) -> Floats:
+            padded = np.column_stack([survival, np.zeros(len(survival))]) * (1 - ROUNDING)
+            return np.column_stack([times[(padded <= 1 - p).argmax(axis=1)] for p in probabilities])
+
+        lower, upper = map(first_reached, self.of_values(curves, "survival", steps, curves.survival(steps)))
+        return Limits(np.fmin(lower, quantiles), np.maximum(upper, quantiles))
+
+    def _spread(self, read: Callable[[Curves], Floats], centre: Floats) -> Spread:
+        """A held-out subject is read only by the halves that lack it."""
+        (halves, refits), held_out = refits_of(self.request.model), self.request.held_out()
+        spread = Spread(centre, len(refits) * self.is_band)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RocsurvWarning)  # the whole fit has given those that matter
+            for half, (twins, noise_share) in zip(halves, refits, strict=True):
+                tables = [read(self.request.put_to(twin)) for twin in twins]
+                if held_out is not None:
+                    tables[0][half.kept[held_out]] = np.nan
+                    noise_share *= math.e  # one tree in e is out of bag
+                spread.add(tables, noise_share)
+        return spread
+
+    def _reach(
+        self, read: Callable[[Curves], Floats], centre: Floats, is_share: bool, has_reference: bool = False
+    ) -> Floats:
+        """The squared critical value times the dispersion, which is about what one event adds to a curve."""
+        from scipy.special import stdtrit
+
+        design, spread = self.request.model.design, self._spread(read, centre)
+        n_units, mean = design.cohort.n_units, spread.mean
+        variance = spread.variance(scale=(n_units // 2) / (n_units - n_units // 2))
+        unit_variance = np.maximum(mean * (1 - mean) if is_share else mean, _TINY)
+        dispersion = np.minimum(variance / unit_variance, 1 if is_share else np.inf)
+        if has_reference:
+            # Before events have happened near a subject, all refits agree. Later ones show what one would do.
+            later = np.nan_to_num(dispersion[:, -1:])
+            pooled = (variance + _PRIOR_EVENTS * later**2) / (unit_variance + _PRIOR_EVENTS * later)
+            dispersion = np.maximum(dispersion, np.minimum(pooled, later))[:, :-1]
+        n_columns = dispersion.shape[1]
+        tail = spread.band_tails(self.level, n_columns, design.seed) if self.is_band else (1 - self.level) / 2
+        counts = np.nan_to_num(spread.count[:, :n_columns], nan=2).astype(np.int64)
+        freedom = 1 / (1 / np.arange(1, max(counts.max(), 2)) + 1 / (n_units - 1))
+        critical = np.broadcast_to(stdtrit(freedom, tail), (len(counts), len(freedom)))
+        return np.take_along_axis(critical, counts - 2, axis=1) ** 2 * dispersion
+
+
+def _midway(curves: Curves) -> Floats:
+    """By curve: the median of the event times after its start."""
+    events = curves.model.design.timeline.event_times
+    starts = np.fmax(curves.starts, np.fmin.reduce(curves.starts))
+    return events[((np.searchsorted(events, starts) + len(events)) // 2).clip(max=len(events) - 1)]
+
+
+def _share_limits(share: Floats, reach: Floats) -> Limits:
+    """Wilson's: the p for which (share - p)^2 is at most reach p (1 - p)."""
+    larger = share + reach / 2 + np.sqrt(reach * share * (1 - share) + reach**2 / 4)
+    return Limits(share * (share / np.maximum(larger, _TINY)), np.minimum(larger / (1 + reach), 1))
+
+
+def _rate_limits(rate: Floats, reach: Floats) -> Limits:
+    """Poisson's score limits: the r for which (rate - r)^2 is at most reach r."""
+    upper = rate + reach / 2 + np.sqrt(reach * rate + reach**2 / 4)
+    return Limits(rate * (rate / np.maximum(upper, _TINY)), upper)
