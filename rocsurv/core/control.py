@@ -65,6 +65,7 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
     "calibrate": (False, flag),
     "na": ("carry", _one_of("carry", "drop", "fail", "split")),
     "repeated": (False, flag),
+    "cause": (None, _checked_with_the_data),
 }
 BLEND_CONTROLS: dict[str, Check] = {
     "additive": _one_of("smooth", "ridge", "cox"),
@@ -125,6 +126,11 @@ def read_control(control: object, ensemble: bool) -> Control:
 def _check_forest(settings: Control) -> None:
     if settings["folds"] is not None:
         raise RocsurvError("control 'folds' prunes a single tree. Remove it, or use ensemble=False.")
+    if settings["cause"] is not None:
+        raise RocsurvError(
+            "control 'cause' is for a single tree: other models fit every cause. Remove it and pass cause= "
+            "to predict, or use rocTree(..., ensemble=False)."
+        )
     if settings["h"] == "node":
         raise RocsurvError("control h='node' is for a single tree. For a forest give a number, or h='cv'.")
     if settings["sampling"] == "bootstrap" and settings["fsz"] is not None:

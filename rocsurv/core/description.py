@@ -26,6 +26,9 @@ class TreeView(Protocol):
     @property
     def tree(self) -> Tree: ...
 
+    def of_cause(self, cause: int) -> "TreeView":
+        """With competing risks: the same tree, counting only the events of this cause, from 1."""
+
     def sizes(self) -> Floats:
         """By node."""
 

@@ -12,7 +12,7 @@ from rocsurv.core.memory import check_fit_memory
 from rocsurv.core.readers import Smoothing
 from rocsurv.core.resolve import intervals_of, observed_values, resolve, resolve_bandwidth, rows_read, span_of
 from rocsurv.data.followup.cohort import Cohort
-from rocsurv.data.followup.schema import Schema
+from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.followup.ties import snap
 from rocsurv.engine.bins import Ranking
 from rocsurv.engine.grid import Grid, Slots, Terms, list_terms
@@ -42,13 +42,12 @@ class Design:
         ensemble: bool,
         seed: int,
         origin: float | None = None,
-        grown_on: Booleans | None = None,
     ) -> None:
-        """`grown_on` marks the rows whose events place the grid and the splits, if not all events do."""
-        self.grown_on = cohort.event if grown_on is None else grown_on
         origin = float(cohort.start.min()) if origin is None else origin
         self.cohort, self.schema, self.split_by, self.seed = cohort, schema, split_by, seed
         self.control = control = resolve(control, cohort, schema.covariates, ensemble, origin)
+        # By row: the events that place the grid and the splits.
+        self.grown_on = cohort.event if control["cause"] is None else self._events_of_chosen_cause()
         self.intervals = intervals_of(cohort)
         refresh = control["refresh"]
         self.timeline = Timeline.of(
@@ -62,6 +61,13 @@ class Design:
         self.grid = Grid.of(self.timeline, control["K"], control["hGrow"] or self.bandwidth, event_times)
         if not isinstance(control["weight"], str):
             control["weight"] = weights_at(self.grid.times, control["weight"], "control 'weight'").tolist()
+
+    def _events_of_chosen_cause(self) -> Booleans:
+        number = read_cause(self.schema, self.control["cause"])
+        label = self.control["cause"] = self.schema.causes[number - 1]
+        if not (events := self.cohort.of_cause(number).event).any():
+            raise RocsurvError(f"control 'cause' is {label!r}, which has no events here. Choose another.")
+        return events
 
     def of_cause(self, cause: int) -> "Design":
         """For an ensemble of its own, with the other causes as censoring."""

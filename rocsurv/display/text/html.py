@@ -86,11 +86,13 @@ def _tree(view: TreeView) -> list[str]:
             "\N{EM SPACE}" * node.depth + f"{node.number}) {wording.split_rule(node)}{' *' * node.is_leaf}",
             node.size,
             node.events,
+            *node.by_cause,
             node.who if node.is_leaf else "",
         ]
         for node in nodes
     ]
-    parts = [_table(["Node (* a leaf)", "Size", "Events", wording.leaves_title(nodes)], rows, words=(0, 3))]
+    header = ["Node (* a leaf)", "Size", "Events", *view.design.schema.causes, wording.leaves_title(nodes)]
+    parts = [_table(header, rows, words=(0, len(header) - 1))]
     if len(nodes) == 1:
         return [*parts, _paragraph(view.why_no_split())]
     if moving := wording.moving_cuts(nodes):

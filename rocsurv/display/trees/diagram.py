@@ -59,7 +59,10 @@ def _label(node: Node, wide: bool) -> str:
     name, meaning = (node.path[-1].covariate, node.path[-1].meaning) if node.path else ("everyone", "")
     split, counts = (
         [f"{node.number}) {name}", meaning],
-        [f"size {node.size:,}", counted(node.events, "event")],
+        [
+            f"size {node.size:,}",
+            counted(node.events, "event") + f" ({' + '.join(map(str, node.by_cause))})" * bool(node.by_cause),
+        ],
     )
     lines = [" ".join(split), ", ".join(counts)] if wide else [*split, *counts]
     wrapped = []

@@ -15,6 +15,7 @@ _Z = NormalDist().inv_cdf(0.975)
 def leaf_curves(view: TreeView) -> tuple[Floats, Floats, Floats]:
     """exp(-Nelson-Aalen), or the estimate itself if events repeat, as leaves x event times.
 
+    With competing risks it is the product-limit estimate, which with the incidences adds up to 1.
     Its lower and upper pointwise 95% limits follow, made on the log scale.
     """
     cumulative = np.cumsum(ratio(*view.leaf_counts()), axis=1)
@@ -22,7 +23,16 @@ def leaf_curves(view: TreeView) -> tuple[Floats, Floats, Floats]:
     if view.design.schema.repeated:
         factor = np.exp(np.divide(margin, cumulative, out=np.zeros_like(margin), where=cumulative > 0))
         return cumulative, cumulative / factor, cumulative * factor
-    return np.exp(-cumulative), np.exp(-cumulative - margin), np.exp(np.minimum(margin - cumulative, 0))
+    survival = 1 - leaf_incidences(view).sum(axis=0) if view.design.schema.causes else np.exp(-cumulative)
+    return survival, survival * np.exp(-margin), np.minimum(survival * np.exp(margin), 1)
+
+
+def leaf_incidences(view: TreeView) -> Floats:
+    """The Aalen-Johansen estimates, as causes x leaves x event times."""
+    causes = range(1, len(view.design.schema.causes) + 1)
+    increments = np.array([ratio(*view.of_cause(cause).leaf_counts()) for cause in causes])
+    increments[:, :, 1:] *= np.cumprod(1 - ratio(*view.leaf_counts()), axis=1)[:, :-1]
+    return np.cumsum(increments, axis=2)
 
 
 def leaf_survival(view: TreeView) -> pd.DataFrame:

@@ -55,6 +55,7 @@ class Node:
     size: int
     events: int
     path: tuple[Condition, ...]  # from the root down; the last is the node's own
+    by_cause: tuple[int, ...] = ()  # the events, with competing risks
 
     @property
     def depth(self) -> int:
@@ -71,13 +72,15 @@ def describe_nodes(view: TreeView, digits: int = 3) -> list[Node]:
     """Each node before its children."""
     design, tree = view.design, view.tree
     sizes, events = view.sizes(), view.events()
+    by_cause = [view.of_cause(cause + 1).events() for cause in range(len(design.schema.causes))]
     scales, numbers = scales_of(design, tree, digits), tree.numbers()
     splits = set(tree.splits.tolist())
     described = []
     waiting: list[tuple[int, tuple[Condition, ...]]] = [(0, ())]
     while waiting:
         row, path = waiting.pop()
-        described.append(Node(numbers[row], row, row not in splits, int(sizes[row]), int(events[row]), path))
+        size, total, *each = (int(counts[row]) for counts in (sizes, events, *by_cause))
+        described.append(Node(numbers[row], row, row not in splits, size, total, path, tuple(each)))
         if row in splits:
             on_left, on_right = _sides(design, tree, row, path, scales)
             left = int(tree.nodes[row, LEFT])

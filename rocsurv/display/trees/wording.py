@@ -21,11 +21,12 @@ def tree_lines(view: TreeView) -> list[str]:
     nodes = describe_nodes(view)
     labels = ["  " * node.depth + f"{node.number}) {split_rule(node)}" for node in nodes]
     width = min(max(map(len, labels)), 80)
-    lines = ["node), split, size, events", "      * denotes terminal node", ""]
-    lines += [
-        f"{label:<{width}} {node.size:>6} {node.events:>6}{' *' * node.is_leaf}"
-        for label, node in zip(labels, nodes, strict=True)
-    ]
+    causes = view.design.schema.causes
+    of_which = f" (of which {', '.join(causes)})" * bool(causes)
+    lines = [f"node), split, size, events{of_which}", "      * denotes terminal node", ""]
+    for label, node in zip(labels, nodes, strict=True):
+        counts = " ".join(f"{count:>6}" for count in (node.size, node.events, *node.by_cause))
+        lines.append(f"{label:<{width}} {counts}{' *' * node.is_leaf}")
     if len(nodes) == 1:
         return [*lines, "", *paragraph(view.why_no_split())]
     lines += ["", leaves_title(nodes)]

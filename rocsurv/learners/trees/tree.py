@@ -1,5 +1,6 @@
 """A single tree: grown in full, then pruned by cross-validation."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,15 @@ class PrunedTree(PooledTrees):
     def view(self) -> OneTree:
         return OneTree(self, 0, len(self.pruning.subtrees.icon) - self.size)
 
+    @cached_property
+    def _by_cause(self) -> list["PrunedTree"]:
+        cohort, causes = self.design.cohort, range(1, len(self.design.schema.causes) + 1)
+        return [self.for_events(cohort.of_cause(cause).event) for cause in causes]
+
+    def of_cause(self, cause: int) -> "PrunedTree":
+        """The same leaves, counting only this cause's events. Its design is still that of all causes."""
+        return self._by_cause[cause - 1] if self.design.schema.causes else self
+
     def with_size(self, size: int) -> "PrunedTree":
         pruned = PrunedTree(self.design, self.pruning, size, self.n_jobs)
         pruned.smoothing, pruned.event = self.smoothing, self.event
@@ -101,6 +111,7 @@ class PrunedTree(PooledTrees):
 
     def describe(self) -> Description:
         leaves, grown = counted(self.size, "leaf", "leaves"), len(self.pruning.subtrees.icon)
+        target = "any event" if (cause := self.design.control["cause"]) is None else f"cause {cause}"
         return Description(
             "the tree",
             "ROC-guided survival tree",
@@ -108,6 +119,7 @@ class PrunedTree(PooledTrees):
                 f"{leaves}, pruned from {grown}" if grown > self.size else leaves,
                 f"split by {self.design.split_by}",
             ],
+            lines=[f"Grown and pruned for {target}"] * bool(self.design.schema.causes),
             details=self._details,
             honest_score="For a cross-validated ICON see cptable.",
             trees=[self.view],

@@ -1,5 +1,7 @@
 """One of a model's trees, with the counts and hazards of its nodes."""
 
+from typing import cast
+
 import numpy as np
 
 from rocsurv.core.description import TreeView
@@ -22,6 +24,9 @@ class OneTree(TreeView):
     @property
     def tree(self) -> Tree:
         return self._model.trees.tree(self._index)
+
+    def of_cause(self, cause: int) -> "OneTree":
+        return OneTree(cast(PooledTrees, self._model.of_cause(cause)), self._index, self._n_pruned_splits)
 
     def sizes(self) -> Floats:
         terms, slots = self.design.terms(weigh_censoring=False)
