@@ -1,11 +1,18 @@
-"""What every plot shares: colours, Axes, and names that stay text."""
+"""What every plot shares: colours, Axes, legends, and names that stay text."""
 
-from typing import Any, cast
+from collections.abc import Iterator
+from typing import Any, Final, cast
+from weakref import WeakKeyDictionary
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.transforms import Bbox
 
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -19,6 +26,10 @@ _TEX_ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "$%&#_{}"}
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": r"\textless{}", ">": r"\textgreater{}"}
 )
+_PLACES: Final = ("upper right", "lower left", "upper left", "lower right", "center right", "center left")
+_CLEARANCE = 4 / 72  # inches between a legend and what is drawn
+# The figures made here, with their first widths. Only these are widened for a legend.
+_OWN_WIDTHS: WeakKeyDictionary[Figure, float] = WeakKeyDictionary()
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -37,7 +48,8 @@ def get_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     # Only here, so that drawing on a given Axes never starts a windowing backend.
     from matplotlib import pyplot
 
-    _, made = pyplot.subplots(figsize=size, layout="constrained")
+    figure, made = pyplot.subplots(figsize=size, layout="constrained")
+    _OWN_WIDTHS[figure] = size[0]
     made.spines[["top", "right"]].set_visible(False)
     return made
 
@@ -67,6 +79,70 @@ def name_shading(ax: Axes, name: str) -> None:
     """An entry for the legend, once however many predictions share the Axes."""
     if literal(name) not in ax.get_legend_handles_labels()[1]:
         ax.fill_between([], [], color=GREY, alpha=0.25, lw=0, label=literal(name))
+
+
+def place_legend(ax: Axes, **options: Any) -> Legend:
+    """In a corner that nothing is drawn in, or else beside the Axes. Call it last. Takes `ax.legend`'s."""
+    options = {"frameon": False, "fontsize": 9, "handlelength": 2.6} | options
+    figure, legend = cast(Figure, ax.figure.figure), ax.legend(**options)
+    ax.autoscale_view()
+    legend.set_in_layout(False)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    drawn = list(_drawn_paths(ax))
+    for place in _PLACES:
+        legend.set_loc(place)
+        box = legend.get_window_extent()
+        is_inside = ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max)
+        room = box.padded(_CLEARANCE * figure.dpi)
+        if is_inside and not any(path.intersects_bbox(room, filled) for path, filled in drawn):
+            return legend
+    return _legend_beside(ax, figure, options)
+
+
+def _legend_beside(ax: Axes, figure: Figure, options: dict[str, Any]) -> Legend:
+    """In as many columns as its height needs. In a user's figure, the type shrinks until they fit."""
+    cell = ax.get_subplotspec()
+    left, bottom, whole, height = (cell.get_position(figure) if cell else ax.get_position()).bounds
+    for size in (options["fontsize"], 8, 7, 6, 5):
+        options = options | {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": size, "ncols": 1}
+        options["ncols"] = int(np.ceil(ax.legend(**options).get_window_extent().height / ax.bbox.height))
+        legend = ax.legend(**options)
+        width = legend.get_window_extent().width
+        if figure in _OWN_WIDTHS or width < whole * figure.bbox.width / 2:
+            break
+    if figure in _OWN_WIDTHS:
+        figure.set_figwidth(max(figure.get_figwidth(), 0.9 * _OWN_WIDTHS[figure] + width / figure.dpi))
+    elif cell and figure.get_layout_engine() is None:  # nothing else would make room for it
+        ax.set_position((left, bottom, max(whole - width / figure.bbox.width, whole / 3), height))
+    return legend
+
+
+def _drawn_paths(ax: Axes) -> Iterator[tuple[Path, bool]]:
+    """In pixels, each with whether it is filled."""
+    for line in ax.lines:
+        path = line.get_transform().transform_path(line.get_path())
+        if line.get_linestyle() != "None" and len(path) > 1:
+            yield path, False
+        if line.get_marker() not in ("", "None", None):
+            yield from _dots(np.asarray(path.vertices), line.get_markersize() * ax.figure.dpi / 144)
+    for many in ax.collections:
+        if isinstance(many, LineCollection | PolyCollection):
+            paths = (many.get_transform().transform_path(path) for path in many.get_paths())
+            yield from ((path, isinstance(many, PolyCollection)) for path in paths)
+        else:
+            yield from _dots(many.get_offset_transform().transform(many.get_offsets()), 3.0)
+    for each in (*ax.patches, *ax.texts):
+        yield _outline(each.get_window_extent()), True
+
+
+def _dots(centres: Floats, radius: float) -> Iterator[tuple[Path, bool]]:
+    for centre in np.unique(centres[np.isfinite(centres).all(axis=1)].round(), axis=0):
+        yield _outline(Bbox([centre - radius, centre + radius])), True
+
+
+def _outline(box: Bbox) -> Path:
+    return Path(box.corners()[[0, 1, 3, 2, 0]])
 
 
 def footnote(ax: Axes, words: str) -> None:
