@@ -63,8 +63,7 @@ class Half(NamedTuple):
         if control["refresh"] == "exact":  # reading every refit so finely would cost more than making it
             control["refresh"] = DEFAULT_STRETCHES
         # Resolved controls mean the same for a tree as for a forest.
-        origin, grown_on = whole.timeline.origin, whole.grown_on[self.kept[whole.cohort.subject]]
-        return Design(cohort, whole.schema, control, whole.split_by, True, self.seed, origin, grown_on)
+        return Design(cohort, whole.schema, control, whole.split_by, True, self.seed, whole.timeline.origin)
 
 
 def renumbered(labels: Integers) -> Integers:
