@@ -11,6 +11,7 @@ from rocsurv.models.blend import RocBlend, rocBlend
 from rocsurv.models.fit import predict
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
 from rocsurv.models.forest import ForestTree, RocForest
+from rocsurv.models.landmark import RocLandmark, rocLandmark
 from rocsurv.models.plotting import plot, plotTreeHaz
 from rocsurv.models.prediction import Prediction
 from rocsurv.models.saving import load
@@ -41,6 +42,7 @@ __all__ = [
     "RocBlend",
     "RocCurve",
     "RocForest",
+    "RocLandmark",
     "RocTree",
     "RocsurvError",
     "RocsurvWarning",
@@ -62,6 +64,7 @@ __all__ = [
     "rocBlend",
     "rocCurve",
     "rocForest",
+    "rocLandmark",
     "rocTree",
     "simu",
     "trueHaz",

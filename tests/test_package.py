@@ -17,6 +17,7 @@ RELEASED = {
     "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress weights",
     "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress weights",
     "rocBlend": "formula data id subset control * timeVar seed n_jobs progress weights",
+    "rocLandmark": "formula data id subset control * horizon landmarks timeVar seed n_jobs progress weights",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
     "predict": "object newdata type control * id times landmark horizon cause confInt band",
     "icon": "object data * id times h weight censoring timeVar maxSubjects weights cause repeated",
@@ -47,7 +48,15 @@ def run_python(code, **options):
 
 
 def test_nothing_is_exported_by_accident():
-    others = {"RocBlend", "RocForest", "RocTree", "ForestTree", "RocsurvError", "RocsurvWarning"}
+    others = {
+        "RocBlend",
+        "RocLandmark",
+        "RocForest",
+        "RocTree",
+        "ForestTree",
+        "RocsurvError",
+        "RocsurvWarning",
+    }
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
     others |= {"AucScore", "Comparison"}
     exported = {

@@ -74,6 +74,18 @@ class Shape(NamedTuple):
         return ["NA" if x != x else levels[int(x)] if levels else f"{x:g}" for x in self.values]
 
 
+class Reach(NamedTuple):
+    """How far ahead, and from when, a landmark model has learnt to forecast."""
+
+    horizon: float
+    landmarks: Floats  # sorted
+
+    @property
+    def span(self) -> str:
+        first, last = self.landmarks[[0, -1]]
+        return f"between {first:g} and {last:g}" if first < last else f"at {first:g}"
+
+
 class Details(NamedTuple):
     """What a summary adds to the heading."""
 
@@ -99,6 +111,7 @@ class Description(NamedTuple):
     cross_validation: CrossValidation | None = None
     tuning: pd.DataFrame | None = None
     holds_markers: bool = True  # whether a forecast takes the last values to stay as they are
+    reach: Reach | None = None  # if it only forecasts from landmarks
     shapes: Callable[[], Sequence[Shape]] | None = None
 
     @property

@@ -61,6 +61,17 @@ class Curves:
         """Where each curve begins. Rows without times begin with training follow-up."""
         return self.entry if self.paths.is_dated else np.maximum(self.entry, self._timeline.origin)
 
+    @property
+    def steps(self) -> Floats:
+        """The sorted times at which the curves may jump."""
+        return self._timeline.event_times
+
+    @property
+    def midway(self) -> Floats:
+        """By curve: the median of the event times after its start."""
+        events, starts = self._timeline.event_times, np.fmax(self.starts, np.fmin.reduce(self.starts))
+        return events[((np.searchsorted(events, starts) + len(events)) // 2).clip(max=len(events) - 1)]
+
     def of_cause(self, cause: int | None) -> Self:
         other = copy.copy(self)
         other.cause = cause
@@ -208,17 +219,21 @@ class Curves:
 
     def restricted_means(self, horizons: Floats) -> Floats:
         """The area under survival from each path's start to each horizon."""
-        origin = self._timeline.origin
-        steps = np.concatenate([[0.0], self._timeline.event_times, [np.inf]])
-        widths = np.diff(np.minimum(steps[:, None], horizons), axis=0)
-        widths[0] -= origin
+        origin, event_times = self._timeline.origin, self._timeline.event_times
+        steps, passed = np.append(origin, event_times), np.searchsorted(event_times, horizons, side="right")
 
         def areas(rows: slice, cumulative: Floats) -> Floats:
+            survival, to_steps = np.exp(-cumulative), np.zeros(cumulative.shape)
+            np.cumsum(survival[:, :-1] * np.diff(steps), axis=1, out=to_steps[:, 1:])
+            since_step = (
+                horizons - steps[passed] if passed.ndim == 1 else horizons[rows] - steps[passed[rows]]
+            )
+            area = _picked(to_steps, passed, rows) + _picked(survival, passed, rows) * since_step
             # Before a path starts its cumulative hazard is 0, which adds an area equal to the wait.
-            area = np.exp(-cumulative) @ widths - (self.starts[rows, None] - origin)
+            area -= self.starts[rows, None] - origin
             return self._from_entry(rows, horizons, np.maximum(area, 0.0))
 
-        return self._from_log_survival(len(horizons), areas)
+        return self._from_log_survival(horizons.shape[-1], areas)
 
 
 def _picked(table: np.ndarray, columns: Integers, rows: slice) -> np.ndarray:

@@ -47,6 +47,10 @@ class Model(HazardModel, Forecaster, Protocol):
         """The same procedure on half of the training data, as cheaply as will show its spread."""
         raise RocsurvError(f"There are no confidence limits for {self.describe().name}. Leave out confInt.")
 
+    def along(self, paths: Paths, smoothing: Smoothing, in_training: Integers | None = None) -> Curves:
+        """The curves if the covariates follow these paths."""
+        return Curves(self, paths, smoothing, in_training=in_training)
+
     def forecast(
         self,
         history: Paths,

@@ -47,7 +47,7 @@ class Confidence(NamedTuple):
             with np.errstate(divide="ignore"):
                 lower, upper = np.log(self.of_values(curves, "survival", times, np.exp(-values)))
             return Limits(0.0 - upper, 0.0 - lower).around(values)
-        is_share, midway = type != "cumhaz", _midway(curves)
+        is_share, midway = type != "cumhaz", curves.midway
         if times.ndim == 1 and np.ptp(midway) == 0:
             asked = np.append(times, midway[0])
         else:
@@ -115,13 +115,6 @@ class Confidence(NamedTuple):
         freedom = 1 / (1 / np.arange(1, max(counts.max(), 2)) + 1 / (n_units - 1))
         critical = np.broadcast_to(stdtrit(freedom, tail), (len(counts), len(freedom)))
         return np.take_along_axis(critical, counts - 2, axis=1) ** 2 * dispersion
-
-
-def _midway(curves: Curves) -> Floats:
-    """By curve: the median of the event times after its start."""
-    events = curves.model.design.timeline.event_times
-    starts = np.fmax(curves.starts, np.fmin.reduce(curves.starts))
-    return events[((np.searchsorted(events, starts) + len(events)) // 2).clip(max=len(events) - 1)]
 
 
 def _share_limits(share: Floats, reach: Floats) -> Limits:

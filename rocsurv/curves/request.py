@@ -19,7 +19,7 @@ class Request(NamedTuple):
 
     def curves(self) -> Curves:
         if self.landmark is None:
-            curves = Curves(self.model, self.paths, self.smoothing, in_training=self.in_training)
+            curves = self.model.along(self.paths, self.smoothing, self.in_training)
         else:
             curves = self.model.forecast(self.paths, self.landmark, self.in_training, self.smoothing)
         return curves.of_cause(self.cause)

@@ -99,7 +99,7 @@ def summary_table(
 
 def quantile_steps(curves: Curves) -> Floats:
     """Where the limits of survival are read to find those of a quantile."""
-    return thinned(curves.model.design.timeline.event_times)
+    return thinned(curves.steps)
 
 
 def thinned(times: Floats, most: int = _MOST_DEFAULT_TIMES) -> Floats:

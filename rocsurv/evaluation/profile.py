@@ -33,15 +33,19 @@ def profile_curves(
     combinations = np.array(list(itertools.product(*varied.values())))
     values = np.tile(typical, (len(combinations), 1))
     values[:, list(varied)] = combinations
-    subjects, entry = np.arange(len(values)), np.full(len(values), design.timeline.first_entry)
+    reach = model.describe().reach
+    start = design.timeline.first_entry if reach is None else reach.landmarks[0]
+    subjects, entry = np.arange(len(values)), np.full(len(values), start)
     paths = Paths(subjects, entry, values, subjects, entry, np.full(len(values), np.nan), "row")
     shown = pd.DataFrame({covariates[j].name: _decoded(covariates[j], values[:, j]) for j in varied})
     held = {x.name: _decoded(x, typical[[j]])[0] for j, x in enumerate(covariates) if j not in varied}
-    return Curves(model, paths, smoothing), shown, held
+    return model.along(paths, smoothing), shown, held
 
 
-def profile_times(design: Design, type: str) -> Floats:
-    timeline = design.timeline
+def profile_times(model: Model, type: str) -> Floats:
+    design, timeline = model.design, model.design.timeline
+    if (reach := model.describe().reach) is not None:
+        return reach.landmarks[0] + np.linspace(0, reach.horizon, _HAZARD_TIMES)
     start, stop = timeline.first_entry, timeline.follow_up[-1]
     if start < design.control["tau"] < stop:
         stop = design.control["tau"]

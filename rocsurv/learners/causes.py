@@ -25,7 +25,10 @@ class Competing(Model):
         return self.parts[cause - 1]
 
     def refit(self, half: Half) -> "Refit[Competing]":
-        design, refits = half.design(self.design), [part.refit(half) for part in self.parts]
+        return self.refit_by(half, lambda part: part.refit(half))
+
+    def refit_by(self, half: Half, refit: Callable[[Model], Refit[Model]]) -> "Refit[Competing]":
+        design, refits = half.design(self.design), [refit(part) for part in self.parts]
         twins = [Competing(design, parts) for parts in zip(*(each.twins for each in refits), strict=True)]
         return Refit(tuple(twins), max(each.noise_share for each in refits))
 

@@ -140,7 +140,9 @@ class Fit:
 def model_of(fit: object) -> Model:
     """The estimator inside a fit. A function, since a method would be public."""
     if not isinstance(fit, Fit):
-        raise RocsurvError(f"Expected a fit from rocTree, rocForest or rocBlend, not {type(fit).__name__}.")
+        raise RocsurvError(
+            f"Expected a fit from rocTree, rocForest, rocBlend or rocLandmark, not {type(fit).__name__}."
+        )
     return fit._model  # noqa: SLF001
 
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 
 _SET_AT_PREDICTION = ("h", "boundary", "K")
+_SHARES_OF_HORIZON = np.linspace(0, 1, 21)
 
 
 class Prediction:
@@ -203,6 +204,8 @@ def predict_with(
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
     request = Request(model, paths, smoothing, asked, in_training, cause_to_read(design.schema, type, cause))
     confidence, curves, horizons = read_confidence(request, confInt, band), request.curves(), None
+    if times is None and horizon is None and (reach := model.describe().reach) is not None:
+        horizon = reach.horizon if isinstance(asked, Landmarks) else reach.horizon * _SHARES_OF_HORIZON
     if horizon is not None:
         horizons = time_points("horizon", horizon)
         times = np.add.outer(curves.starts if curves.landmark is None else curves.landmark, horizons)

@@ -6,25 +6,28 @@ from rocsurv.core.arguments import job_count
 from rocsurv.curves.landmark import Model
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import Competing
+from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.blend import RocBlend
 from rocsurv.models.forest import RocForest
+from rocsurv.models.landmark import RocLandmark
 from rocsurv.models.tree import RocTree
 from rocsurv.storage.kinds import load_model
 
-_FITS: dict[type, type[RocTree | RocForest | RocBlend]] = {
+_FITS: dict[type, type[RocTree | RocForest | RocBlend | RocLandmark]] = {
     PrunedTree: RocTree,
     Forest: RocForest,
     Blend: RocBlend,
+    Landmarked: RocLandmark,
 }
 
 
-def fit_of(model: Model) -> RocTree | RocForest | RocBlend:
+def fit_of(model: Model) -> RocTree | RocForest | RocBlend | RocLandmark:
     return _FITS[type(model.parts[0] if isinstance(model, Competing) else model)](model)
 
 
-def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest | RocBlend:
+def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest | RocBlend | RocLandmark:
     """Read a model written by a fit's `save` method, in this or any earlier release. No code in it is run.
 
     `n_jobs` is the number of threads for its predictions.

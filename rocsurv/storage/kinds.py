@@ -14,12 +14,14 @@ from rocsurv.curves.landmark import Model
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import Competing
+from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.storage.archive import FORMAT_VERSION, Arrays, Header, check_version, read_archive, write_archive
 from rocsurv.storage.blends import read_blend, read_blend_design, write_blend
 from rocsurv.storage.designs import id_from_json, ids_as_json, read_design, write_design
 from rocsurv.storage.integrity import require
+from rocsurv.storage.landmarks import read_landmarks, write_landmarks
 from rocsurv.storage.trees import read_forest, read_tree, write_forest, write_tree
 
 
@@ -49,11 +51,7 @@ def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> Competing:
     require(len(kinds) == len(design.schema.causes) > 0, "list of causes")
     parts = []
     for number, part in enumerate(header["parts"], 1):
-        own = {
-            name.removeprefix(f"cause{number}."): x
-            for name, x in arrays.items()
-            if name.startswith(f"cause{number}.")
-        }
+        own = _under(f"cause{number}.", arrays)
         # From the whole, so that no part can disagree with it about the data.
         own |= write_design(design)[1] | {"event": design.cohort.of_cause(number).event}
         same = {
@@ -65,11 +63,30 @@ def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> Competing:
     return Competing(design, parts)
 
 
+def _write_landmarked(model: Landmarked) -> tuple[Header, Arrays]:
+    """The blend is a model of its own, whose cohort is the stack."""
+    (header, arrays), (of_blend, stacked) = write_landmarks(model), _take_apart(model.blend)
+    return header | {"stack": of_blend}, arrays | {f"stack.{name}": x for name, x in stacked.items()}
+
+
+def _read_landmarked(header: Header, arrays: Arrays, n_jobs: int) -> Landmarked:
+    of_blend = header.get("stack")
+    require(isinstance(of_blend, dict) and of_blend.get("kind") in ("blend", "causes"), "stack")
+    stacked = _under("stack.", arrays)
+    blend = _put_together(header["stack"] | {"version": header["version"]}, stacked, n_jobs)
+    return read_landmarks(header, arrays, blend)
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
+
+
 KINDS = {
     "tree": Kind(PrunedTree, write_tree, read_tree),
     "forest": Kind(Forest, write_forest, read_forest),
     "blend": Kind(Blend, write_blend, read_blend),
     "causes": Kind(Competing, _write_causes, _read_causes),
+    "landmark": Kind(Landmarked, _write_landmarked, _read_landmarked),
 }
 
 

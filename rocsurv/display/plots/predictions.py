@@ -64,7 +64,7 @@ def times_to_draw(prediction: Predicted) -> Floats:
                 min(most, 300),
             )
         )
-    steps = np.concatenate([timeline.event_times, asked, curves.starts[:_MOST_NAMED], [first]])
+    steps = np.concatenate([curves.steps, asked, curves.starts[:_MOST_NAMED], [first]])
     if prediction.type == "node":
         # A leaf changes when ranks are renewed or a covariate changes, whether or not anyone fails then.
         renewals = timeline.follow_up[np.diff(timeline.stretch, append=-1) != 0]

@@ -118,7 +118,7 @@ def profile(
     if h is not None and kind != "hazard":
         raise RocsurvError(f"h smooths the hazard only. Leave it out with type={kind!r}.")
     smoothing = smoothing_of(model, None if h is None else given_controls({"h": h})["h"])
-    times = profile_times(model.design, kind) if times is None else time_points("times", times)
+    times = profile_times(model, kind) if times is None else time_points("times", times)
     curves, shown, held = profile_curves(model, vary, smoothing)
     request = Request(model, curves.paths, smoothing, cause=cause_to_read(model.design.schema, kind, cause))
     confidence, curves = read_confidence(request, confInt, band), request.curves()

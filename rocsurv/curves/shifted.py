@@ -1,0 +1,83 @@
+"""The curves of a model whose clock starts at each landmark, put on the data's own time axis."""
+
+import numpy as np
+
+from rocsurv.core.protocols import HazardModel
+from rocsurv.curves.curves import Curves
+from rocsurv.curves.table import thinned
+from rocsurv.data.followup.cohort import Paths
+from rocsurv.engine.timeline import Floats, slack
+from rocsurv.errors import first_few, warn
+
+_MOST_STARTS_WITH_STEPS = 50
+
+
+class Shifted(Curves):
+    """NaN past the horizon, of which the model knows nothing."""
+
+    def __init__(
+        self,
+        model: HazardModel,
+        paths: Paths,
+        landmark: float | Floats | None,
+        elapsed: Curves,
+        horizon: float,
+    ) -> None:
+        """`elapsed` has the same curves, against the time since each path's entry."""
+        super().__init__(model, paths, model.smoothing, landmark)
+        self.entry = self.entry + elapsed.entry
+        self._elapsed, self._horizon = elapsed, horizon
+
+    @property
+    def is_held_out(self) -> bool:
+        return self._elapsed.is_held_out
+
+    @property
+    def steps(self) -> Floats:
+        starts = thinned(np.unique(self.entry[~np.isnan(self.entry)]), _MOST_STARTS_WITH_STEPS)
+        return np.unique(np.add.outer(starts, np.append(self._elapsed.steps, self._horizon)))
+
+    @property
+    def midway(self) -> Floats:
+        return self.entry + self._elapsed.midway
+
+    def _since_entry(self, times: Floats) -> Floats:
+        """A row for each curve: NaN before its entry, and infinite past the horizon."""
+        times, entry = self._settle(times), self.entry[:, None]
+        since, leeway = times - entry, slack(times, self.model.design.timeline.origin)
+        within = np.where(since + leeway >= 0, since.clip(0, self._horizon), np.nan)
+        return np.where(since - leeway > self._horizon, np.inf, within)
+
+    def _read(self, type: str, times: Floats) -> Floats:
+        since = self._since_entry(times)
+        return self._elapsed.of_cause(self.cause).values(type, np.where(np.isinf(since), np.nan, since))
+
+    def warn_past_follow_up(self, times: Floats, consequence: str) -> None:
+        since = self._since_entry(times)
+        if len(late := np.unique(np.broadcast_to(times, since.shape)[np.isinf(since)])):
+            warn(
+                f"The model forecasts up to its horizon of {self._horizon:g} after a landmark, so at times "
+                f"{first_few(f'{time:g}' for time in late)} forecasts that reach further are NaN. "
+                "Refit with a longer horizon=."
+            )
+        elif np.any(since > (last := self._elapsed.model.design.timeline.follow_up[-1]) * (1 + 1e-6)):
+            warn(f"Training follow-up ends {last:g} after a landmark, so from there {consequence}.")
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        return self._read("cumhaz", times)
+
+    def survival(self, times: Floats) -> Floats:
+        return self._read("survival", times)
+
+    def risk(self, times: Floats) -> Floats:
+        return self._read("risk", times)
+
+    def hazard(self, times: Floats) -> Floats:
+        return self._read("hazard", times)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self.entry[:, None] + self._elapsed.quantiles(probabilities)
+
+    def restricted_means(self, horizons: Floats) -> Floats:
+        since = self._since_entry(horizons)
+        return self._elapsed.restricted_means(np.where(np.isinf(since), np.nan, since))

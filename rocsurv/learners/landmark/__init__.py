@@ -1,0 +1,1 @@
+"""The blend, trained on what was known at each of several landmarks."""

@@ -1,0 +1,89 @@
+"""Choosing the landmarks, and fitting the blend to their stack."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rocsurv.core.control import Control
+from rocsurv.core.design import Design
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.schema import Schema
+from rocsurv.data.formula.syntax import Name, deparse
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError, first_few, warn
+from rocsurv.learners.blend.controls import blend_controls
+from rocsurv.learners.blend.fitting import fit_blend
+from rocsurv.learners.blend.model import Blend
+from rocsurv.learners.causes import for_each_cause
+from rocsurv.learners.landmark.history import Summaries, learn_summaries
+from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
+
+_N_LANDMARKS = 12
+
+
+def fit_landmarked(
+    design: Design,
+    given: Control,
+    horizon: float,
+    landmarks: Floats | None,
+    n_jobs: int,
+    progress: bool | None,
+) -> Landmarked:
+    """`given` are the user's controls, which are for the blend."""
+    cohort = design.cohort
+    landmarks = _usual_landmarks(cohort, horizon) if landmarks is None else _checked(design, landmarks)
+    summaries = learn_summaries(whole_history(design, cohort), design.schema.covariates, horizon)
+    copies = stack(design, cohort, landmarks, horizon, summaries)
+    _check_events(design, copies, horizon)
+    schema = stack_schema(design.schema, summaries)
+    stacked = Design(copies, schema, blend_controls(given, copies), "dCON", True, design.seed)
+
+    def fit(each: Design) -> Blend:
+        return fit_blend(each, n_jobs, progress, stacking_of(each.cohort, summaries))
+
+    return Landmarked(design, horizon, landmarks, summaries, for_each_cause(stacked, fit))
+
+
+def stack_schema(schema: Schema, summaries: Summaries) -> Schema:
+    covariates = summaries.covariates(schema.covariates)
+    added = [deparse(Name(covariate.name)) for covariate in covariates[len(schema.terms) :]]
+    return replace(schema, covariates=covariates, terms=(*schema.terms, *added))
+
+
+def _usual_landmarks(cohort: Cohort, horizon: float) -> Floats:
+    first, last = cohort.start.min(), np.quantile(cohort.stop[cohort.event], 0.9)
+    return np.unique(np.linspace(first, last, _N_LANDMARKS + 1)[:-1])
+
+
+def _checked(design: Design, landmarks: Floats) -> Floats:
+    cohort = design.cohort
+    landmarks = np.unique(design.snap(landmarks, np.union1d(cohort.start, cohort.stop)))
+    if len(empty := np.delete(landmarks, rows_at(cohort, landmarks)[1])):
+        raise RocsurvError(
+            f"No subject is under observation just after the landmarks {first_few(f'{x:g}' for x in empty)}. "
+            f"Follow-up runs from {cohort.start.min():g} to {cohort.stop.max():g}: choose others, or leave "
+            "landmarks out."
+        )
+    return landmarks
+
+
+def _check_events(design: Design, copies: Cohort, horizon: float) -> None:
+    kinds = {"event": copies.event.any()}
+    for number, cause in enumerate(design.schema.causes, 1):
+        kinds[f"event of the cause {cause!r}"] = copies.of_cause(number).event.any()
+    for kind, is_seen in kinds.items():
+        if not is_seen:
+            raise RocsurvError(
+                f"No {kind} comes within the horizon of {horizon:g} after a landmark. The horizon is in the "
+                "data's unit of time: lengthen it, or choose other landmarks."
+            )
+    if copies.n_units < 2:
+        raise RocsurvError(
+            "Only one subject or cluster is under observation at the landmarks. Choose others."
+        )
+    if copies.stop.max() < horizon * (1 - 1e-6):
+        warn(
+            f"Nobody is followed for over {copies.stop.max():g} after a landmark, so forecasts stay flat "
+            f"from there to the horizon of {horizon:g}. Shorten the horizon, or check its unit."
+        )

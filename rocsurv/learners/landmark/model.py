@@ -1,0 +1,142 @@
+"""A fitted landmark model: a history becomes one row, which a blend reads on the landmark's own clock."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NoReturn, cast
+
+import numpy as np
+
+from rocsurv.core.description import Description, Details, Reach
+from rocsurv.core.design import Design
+from rocsurv.core.halves import Half, Refit
+from rocsurv.core.readers import Smoothing
+from rocsurv.curves.curves import Curves
+from rocsurv.curves.landmark import Landmarks, Model, known_at
+from rocsurv.curves.shifted import Shifted
+from rocsurv.data.followup.cohort import Paths
+from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
+from rocsurv.errors import RocsurvError, counted, first_few, warn
+from rocsurv.learners.blend.model import Blend
+from rocsurv.learners.causes import Competing
+from rocsurv.learners.landmark.history import Summaries
+from rocsurv.learners.landmark.stack import kinds_of_event, stacking_of
+
+
+class Landmarked(Model):
+    """`blend` was fitted to the stack, and is one for each cause if they compete."""
+
+    def __init__(
+        self, design: Design, horizon: float, landmarks: Floats, summaries: Summaries, blend: Model
+    ) -> None:
+        self.design, self.reach = design, Reach(horizon, landmarks)
+        self.summaries, self.blend = summaries, blend
+        self.n_jobs, self.smoothing = blend.n_jobs, blend.smoothing
+
+    def of_cause(self, cause: int) -> "Landmarked":
+        if not self.design.schema.causes:
+            return self
+        return Landmarked(
+            self.design.of_cause(cause), *self.reach, self.summaries, self.blend.of_cause(cause)
+        )
+
+    def refit(self, half: Half) -> "Refit[Landmarked]":
+        """The landmarks and the summaries' scales are kept."""
+        copies, blend = self.blend.design.cohort, self.blend
+        of_copies = half._replace(kept=half.kept[copies.ids])
+        if kinds_of_event(of_copies.cohort(copies)) < kinds_of_event(copies):
+            raise RocsurvError(
+                "Confidence limits come from refits on halves of the subjects, but too few have an event "
+                "within the horizon of a landmark. Lengthen the horizon, add landmarks, or leave out confInt."
+            )
+
+        def refit(part: Model) -> Refit[Model]:
+            return cast(Blend, part).refit(of_copies, stacking_of(part.design.cohort, self.summaries))
+
+        twins, noise_share = (
+            blend.refit_by(of_copies, refit) if isinstance(blend, Competing) else refit(blend)
+        )
+        models = (Landmarked(self.design, *self.reach, self.summaries, twin) for twin in twins)
+        return Refit(tuple(models), noise_share)
+
+    def columns_used(self) -> Integers:
+        return np.setdiff1d(self.summaries.owner[self.blend.columns_used()], -1)
+
+    @cached_property
+    def _stand_ins(self) -> Integers:
+        """By training subject: a copy that is held out whenever it is. Any will do for one with no copy."""
+        copies, unit = self.blend.design.cohort, self.design.cohort.unit
+        can_be = self.blend.can_hold_out(np.arange(copies.n_subjects))
+        by_unit = np.full(self.design.cohort.n_units, can_be.argmax())
+        by_unit[unit[copies.ids]] = np.arange(copies.n_subjects)
+        return by_unit[unit]
+
+    def can_hold_out(self, subjects: Integers) -> Booleans:
+        return self.blend.can_hold_out(self._stand_ins[subjects])
+
+    def increment_reader(self, *_: object, **__: object) -> NoReturn:
+        raise RocsurvError(
+            "A landmark model forecasts from a landmark, and has no hazard that follows the covariates from "
+            "moment to moment. Score its forecasts with brier or auc, or fit rocBlend for that hazard."
+        )
+
+    hazard_reader = increment_reader
+
+    def along(self, paths: Paths, smoothing: Smoothing, in_training: Integers | None = None) -> Curves:
+        """A lone row is a history, from which to forecast."""
+        if np.any(np.diff(paths.subject) == 0):
+            raise RocsurvError(
+                "A landmark model forecasts from what was known by some time, and these subjects' covariates "
+                "change. Say from when: give landmark= a time, or 'visits' for a forecast at each visit."
+            )
+        return self.forecast(paths, None, in_training, smoothing)
+
+    def forecast(
+        self,
+        history: Paths,
+        landmark: float | Landmarks | None,
+        in_training: Integers | None = None,
+        smoothing: Smoothing | None = None,
+    ) -> Curves:
+        known = known_at(self.design, history, landmark)
+        paths, (first, last) = known.paths, self.reach.landmarks[[0, -1]]
+        start = paths.entry if landmark is not None or history.is_dated else np.maximum(paths.entry, first)
+        self._warn_outside(start)
+        time = np.nan_to_num(start[paths.subject])
+        values = self.summaries.read(history, known.rows, time)
+        values[:, -1] = values[:, -1].clip(first, last)
+        row = replace(paths, start=np.zeros(len(time)), values=values, entry=0 * start, holds_at_start=False)
+        numbers = None if in_training is None else self._stand_ins[in_training[known.subject]]
+        elapsed = Curves(self.blend, row, smoothing or self.smoothing, 0.0, numbers)
+        return Shifted(self, replace(paths, entry=start), known.landmark, elapsed, self.reach.horizon)
+
+    def _warn_outside(self, times: Floats) -> None:
+        first, last = self.reach.landmarks[[0, -1]]
+        leeway = slack(times, self.design.timeline.origin)
+        if len(outside := np.unique(times[(times + leeway < first) | (times - leeway > last)])):
+            warn(
+                f"The model's landmarks are {self.reach.span}, so forecasts from "
+                f"{first_few(f'{time:g}' for time in outside)} go beyond what it learnt, and are made as if "
+                "from the nearest. Refit with landmarks= that cover them."
+            )
+
+    def describe(self) -> Description:
+        of_blend, copies = self.blend.describe(), self.blend.design.cohort
+        horizon, landmarks = self.reach
+        where = f"{counted(len(landmarks), 'landmark')} {self.reach.span}"
+
+        def details() -> Details:
+            own = (
+                f"The stack has {copies.n_subjects:,} forecasts of {len(np.unique(copies.ids)):,} subjects. "
+                "In the controls, sizes count those forecasts, and times run from the landmark."
+            )
+            found = of_blend.details()
+            return found._replace(settings=[own, *found.settings], is_worth_scoring=False)
+
+        return of_blend._replace(
+            name="the landmark model",
+            title=f"Landmark model. {of_blend.title}",
+            lines=[f"Forecasts up to {horizon:g} ahead, learnt from {where}", *of_blend.lines],
+            details=details,
+            holds_markers=False,
+            reach=self.reach,
+        )

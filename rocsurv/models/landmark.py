@@ -1,0 +1,107 @@
+"""`rocLandmark`, and the landmark model as users hold it."""
+
+import copy
+
+import pandas as pd
+
+from rocsurv.core.arguments import job_count, optional_flag, positive_number, time_points
+from rocsurv.core.control import Control, given_controls
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError
+from rocsurv.learners.blend.controls import reading_controls
+from rocsurv.learners.landmark.fitting import fit_landmarked
+from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.models.blend import RocBlend
+from rocsurv.models.fit import Fit
+from rocsurv.models.fitting import read_design_from
+from rocsurv.models.hints import Ids, Subset, Table, Times, Weights
+
+
+class RocLandmark(Fit):
+    """A fitted landmark model, as returned by `rocLandmark`."""
+
+    _model: Landmarked
+
+    @property
+    def horizon(self) -> float:
+        """How far after a landmark it forecasts."""
+        return self._model.reach.horizon
+
+    @property
+    def landmarks(self) -> Floats:
+        """The times from which it learnt to forecast."""
+        return self._model.reach.landmarks.copy()
+
+    @property
+    def control(self) -> Control:
+        """The blend's controls, as resolved. Sizes count forecasts, and times run from the landmark."""
+        return copy.deepcopy(self._model.blend.design.control)
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        """As for `RocBlend`."""
+        return RocBlend(self._model.blend).parts
+
+    @property
+    def shapes(self) -> pd.DataFrame | None:
+        """As for `RocBlend`, of the last values and of the summaries of history."""
+        return RocBlend(self._model.blend).shapes
+
+    @property
+    def coef(self) -> pd.DataFrame | None:
+        """As for `RocBlend`. Standard errors allow for a subject's being at several landmarks."""
+        return RocBlend(self._model.blend).coef
+
+
+def rocLandmark(
+    formula: str,
+    data: Table,
+    id: Ids | None = None,
+    subset: Subset | None = None,
+    control: Control | None = None,
+    *,
+    horizon: float,
+    landmarks: Times | None = None,
+    timeVar: str | None = None,
+    seed: int | None = None,
+    n_jobs: int = -1,
+    progress: bool | None = None,
+    weights: Weights | None = None,
+) -> RocLandmark:
+    """Learn a patient's prognosis from their history: the risk up to `horizon` after any landmark.
+
+    At each of several landmarks it takes the subjects under observation, with what was known of them by
+    then, and fits `rocBlend` to what happened next. So it allows for markers that go on changing.
+    The other arguments, and the controls, are those of `rocBlend`.
+
+    Parameters
+    ----------
+    horizon
+        The longest time ahead to forecast, in the data's unit.
+    landmarks
+        The times to learn from. It can then forecast from any time between the first and the last.
+        By default they are spread evenly over the part of follow-up that has enough events.
+
+    Returns
+    -------
+    RocLandmark
+        Pass it to `predict` with `landmark=`, and score it with `brier`.
+
+    Examples
+    --------
+    >>> from rocsurv import predict, rocLandmark, simu
+    >>> cohort = simu(200, 0.25, 2.1, seed=1, form="intervals")
+    >>> fit = rocLandmark("Surv(start, stop, death) ~ z1 + z2", cohort, id="id", horizon=0.2, seed=1)
+    >>> predict(fit, cohort, "risk", landmark=0.1, horizon=0.2).to_numpy().shape
+    (200, 1)
+    """
+    given = {"na": "split"} | given_controls(control, of_blend=True)
+    if "inbag" in given:
+        raise RocsurvError("rocLandmark draws its own samples of subjects. Remove control 'inbag'.")
+    horizon = positive_number("horizon", horizon)
+    times = None if landmarks is None else time_points("landmarks", landmarks)
+    n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
+    design = read_design_from(
+        formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights
+    )
+    return RocLandmark(fit_landmarked(design, given, horizon, times, n_jobs, progress))
