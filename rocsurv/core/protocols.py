@@ -6,7 +6,7 @@ import numpy as np
 
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
-from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.core.readers import Reader, Smoothing, summed
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 
@@ -43,6 +43,10 @@ class HazardModel(Fitted, Protocol):
     def increment_reader(self) -> Reader:
         """Reads dH at the training event times, and 0 outside a subject's intervals."""
         ...
+
+    def cumulative_reader(self, ends: Integers) -> Reader:
+        """Reads the sum of the first `ends[j]` increments. The ends rise, and the last is above 0."""
+        return summed(self.increment_reader(), ends)
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
         """Reads the hazard at sorted times, and NaN outside a subject's intervals.

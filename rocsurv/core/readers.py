@@ -25,6 +25,17 @@ class Reader(NamedTuple):
     cells_per_subject: float  # roughly, of working memory
 
 
+def summed(steps: Reader, ends: Integers) -> Reader:
+    """Reads, for each of the sorted `ends`, the sum of that many of the first steps."""
+
+    def read(subjects: Subjects) -> np.ndarray:
+        sums = np.zeros((subjects.n_subjects, ends[-1] + 1))
+        np.cumsum(steps.read(subjects)[:, : ends[-1]], axis=1, out=sums[:, 1:])
+        return sums if len(ends) == sums.shape[1] else sums.take(ends, axis=1)
+
+    return steps._replace(read=read)
+
+
 class Smoothing(NamedTuple):
     """How predicted hazards are smoothed. A bandwidth of None means one for each leaf."""
 

@@ -20,6 +20,7 @@ Advance = Callable[[int], object]
 
 _SECONDS_BEFORE_A_BAR = 2.0
 _TASKS_PER_WORKER_AND_ROUND = 8
+_MOST_TASKS_SENT = 64  # in one message to a cluster
 
 
 @cache
@@ -38,6 +39,40 @@ def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: in
             yield from pool.map(work, tasks)
 
 
+def on_cluster_or_threads(
+    work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int
+) -> Iterator[Result]:
+    """As `on_threads`, but on the Dask cluster if joblib is set to one.
+
+    `work` goes to each worker once, with all that it refers to, so it may be a closure over a model. It
+    must return what it finds: what it changes there is lost.
+    """
+    client = None if len(tasks) < 2 else _dask_client(n_jobs)
+    if client is None:
+        yield from on_threads(work, tasks, n_jobs)
+        return
+    import joblib
+
+    size = len(tasks) // (_TASKS_PER_WORKER_AND_ROUND * joblib.effective_n_jobs(n_jobs))
+    groups = [tasks[each.start : each.stop] for each in batches(len(tasks), min(size, _MOST_TASKS_SENT))]
+    for results in on_workers(_do_each, work, groups, n_jobs):
+        yield from results
+
+
+def _do_each(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    return [work(task) for task in tasks]
+
+
+def _dask_client(n_jobs: int) -> Any:
+    if n_jobs == 1 or "distributed" not in sys.modules:
+        return None
+    import joblib
+
+    client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+    # joblib runs a lone job here, even on Dask.
+    return None if client is None or joblib.effective_n_jobs(n_jobs) == 1 else client
+
+
 def on_workers(
     work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], n_jobs: int
 ) -> Iterator[Result]:
@@ -47,8 +82,7 @@ def on_workers(
         return
     import joblib
 
-    client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
-    if client is None or joblib.effective_n_jobs(n_jobs) == 1:  # joblib runs a lone job here, even on Dask
+    if (client := _dask_client(n_jobs)) is None:
         yield from _run([joblib.delayed(work)(shared, task) for task in tasks], n_jobs)
         return
     from rocsurv.core.cluster import held_by_workers, work_with_held

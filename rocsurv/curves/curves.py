@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
 
 from rocsurv.core.memory import check_memory
 from rocsurv.core.protocols import HazardModel
-from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.curves.incidence import increments_by_cause, risk_reader
 from rocsurv.curves.reading import read_table
 from rocsurv.data.followup.cohort import Paths
@@ -98,28 +99,22 @@ class Curves:
         intervals = Intervals(subject, start, np.where(stop <= 0, -1.0, stop), self.paths.values)
         return Subjects(intervals, len(self.entry), self._in_training)
 
-    def _from_sums(self, steps: Reader, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
-        """`reduce` gets the sum of the steps before the first event time, and then at each."""
-
-        def accumulate(rows: slice, increments: Floats) -> Floats:
-            cumulative = np.zeros((len(increments), increments.shape[1] + 1))
-            np.cumsum(increments, axis=1, out=cumulative[:, 1:])
-            return reduce(rows, cumulative)
-
+    def _from_sums(self, sums: Reader, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
         subjects = self._subjects(self._timeline.event_times, from_entry=True)
-        return read_table(steps, subjects, self.model.n_jobs, n_columns, accumulate)
+        return read_table(sums, subjects, self.model.n_jobs, n_columns, reduce)
 
     def _from_log_survival(self, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
-        """As `_from_sums`, of minus the log of survival."""
+        """`reduce` gets minus the log of survival before the first event time, and then at each."""
         self._refuse_repeated_events()
+        ends = np.arange(len(self._timeline.event_times) + 1)
         if not self.model.design.schema.causes:
-            return self._from_sums(self.model.increment_reader(), n_columns, reduce)
+            return self._from_sums(self.model.cumulative_reader(ends), n_columns, reduce)
 
         def logged(rows: slice, risk: Floats) -> Floats:
             with np.errstate(divide="ignore"):
                 return reduce(rows, -np.log1p(-np.minimum(risk, 1.0)))
 
-        return self._from_sums(risk_reader(self.model, None), n_columns, logged)
+        return self._from_sums(summed(risk_reader(self.model, None), ends), n_columns, logged)
 
     def _refuse_repeated_events(self) -> None:
         if self.model.design.schema.repeated:
@@ -147,20 +142,24 @@ class Curves:
             listed = first_few(f"{time:g}" for time in late)
             warn(f"Training follow-up ends at {last:g}, so at times {listed} {consequence}.")
 
-    def _sums_at(self, steps: Reader, times: Floats) -> Floats:
+    def _sums_at(self, reader_at: Callable[[Integers], Reader], times: Floats) -> Floats:
+        """`reader_at` is as `HazardModel.cumulative_reader`."""
         times = self._settle(times)
-        columns = np.searchsorted(self._timeline.event_times, times, side="right")
+        n_steps = np.searchsorted(self._timeline.event_times, np.nan_to_num(times), side="right")
+        ends = np.union1d(n_steps, n_steps.max(initial=1))
+        columns = np.searchsorted(ends, n_steps)
         return self._from_sums(
-            steps,
+            reader_at(ends),
             times.shape[-1],
             lambda rows, sums: self._from_entry(rows, times, _picked(sums, columns, rows)),
         )
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         if (cause := self.cause) is None:
-            return self._sums_at(self.model.increment_reader(), times)
+            return self._sums_at(self.model.cumulative_reader, times)
         every = increments_by_cause(self.model)
-        return self._sums_at(every._replace(read=lambda subjects: every.read(subjects)[cause - 1]), times)
+        of_cause = every._replace(read=lambda subjects: every.read(subjects)[cause - 1])
+        return self._sums_at(partial(summed, of_cause), times)
 
     def survival(self, times: Floats) -> Floats:
         if self.model.design.schema.causes:
@@ -171,7 +170,7 @@ class Curves:
 
     def risk(self, times: Floats) -> Floats:
         if self.model.design.schema.causes:
-            return np.minimum(self._sums_at(risk_reader(self.model, self.cause), times), 1.0)
+            return np.minimum(self._sums_at(partial(summed, risk_reader(self.model, self.cause)), times), 1.0)
         self._refuse_repeated_events()
         return -np.expm1(-self.cumulative_hazard(times))
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from rocsurv.core.readers import Reader, Subjects
-from rocsurv.core.workers import on_threads
+from rocsurv.core.workers import on_cluster_or_threads
 from rocsurv.engine.ranges import batches
 
 Result = TypeVar("Result")
@@ -18,9 +18,11 @@ _CELLS_PER_CHUNK = 2**16
 def read_chunks(
     reader: Reader, subjects: Subjects, n_jobs: int, reduce: Callable[[slice, np.ndarray], Result]
 ) -> Iterator[Result]:
-    """Pass each chunk of subjects and its table to `reduce`, on threads. Results come in order."""
+    """Pass each chunk of subjects and its table to `reduce`, maybe on a cluster. Results come in order."""
     chunks = batches(subjects.n_subjects, int(_CELLS_PER_CHUNK / reader.cells_per_subject))
-    return on_threads(lambda x: reduce(slice(x.start, x.stop), reader.read(subjects.take(x))), chunks, n_jobs)
+    return on_cluster_or_threads(
+        lambda x: reduce(slice(x.start, x.stop), reader.read(subjects.take(x))), chunks, n_jobs
+    )
 
 
 def read_table(
@@ -32,10 +34,8 @@ def read_table(
 ) -> np.ndarray:
     """A row for each subject, of what `reduce` makes of each chunk."""
     result = np.empty((subjects.n_subjects, n_columns))
-
-    def fill(rows: slice, table: np.ndarray) -> None:
-        result[rows] = reduce(rows, table)
-
-    for _ in read_chunks(reader, subjects, n_jobs, fill):
-        pass
+    for rows, values in read_chunks(
+        reader, subjects, n_jobs, lambda rows, table: (rows, reduce(rows, table))
+    ):
+        result[rows] = values
     return result

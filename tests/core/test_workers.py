@@ -57,6 +57,17 @@ def test_dask_gives_the_same_fits_and_gets_the_data_once(client, tmp_path, monke
     assert "rocsurv" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
 
 
+def test_dask_workers_predict_what_threads_do(client):
+    fits = grow(n_trees=30), rocBlend(FORMULA, DATA, "id", control={"numTree": 30}, seed=5)
+    new = simu(1500, 0.25, "VI", seed=2, form="intervals")
+    for fit, type in zip(fits, ["survival", "hazard"], strict=True):
+        before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        with joblib.parallel_config(backend="dask"):
+            there = fit.predict(new, type).to_numpy()
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > before
+        np.testing.assert_array_equal(there, fit.predict(new, type).to_numpy())
+
+
 @pytest.mark.parametrize("tasks_before_dying", [1, 4])
 def test_a_killed_dask_worker_changes_nothing(client, tmp_path, tasks_before_dying):
     death_notice = tmp_path / "died"

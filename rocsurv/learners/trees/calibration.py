@@ -12,9 +12,10 @@ from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.core.workers import on_threads
+from rocsurv.curves.proportional import Proportional, Risks
 from rocsurv.engine.estimator import Counted, Estimator
 from rocsurv.engine.leaf_risks import Periods, Pooling, mean_scores, node_scores
-from rocsurv.engine.ranges import batches, expand_ranges
+from rocsurv.engine.ranges import batches
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.engine.timeline import Clock, Floats, Integers, Intervals, Pieces, Timeline
 from rocsurv.errors import RocsurvError, warn
@@ -150,7 +151,11 @@ class Calibrated(NamedTuple):
     calibration: Calibration
 
     def increment_reader(self, counted: Callable[[Subjects], Counted]) -> Reader:
-        return self._reader(counted, self.scorer.timeline.event_times, self.calibration.baseline, outside=0.0)
+        return self._risks(counted, self.scorer.timeline.event_times).reader(self.calibration.baseline, 0.0)
+
+    def cumulative_reader(self, counted: Callable[[Subjects], Counted], ends: Integers) -> Reader:
+        risks = self._risks(counted, self.scorer.timeline.event_times[: ends[-1]])
+        return risks.cumulative_reader(self.calibration.baseline, ends)
 
     def hazard_reader(
         self, counted: Callable[[Subjects], Counted], times: Floats, smoothing: Smoothing, leave_out: bool
@@ -158,23 +163,15 @@ class Calibrated(NamedTuple):
         """Only the baseline is smoothed here, and only it holds an increment to leave out."""
         timeline = self.scorer.timeline
         windows = Windows.around(times, timeline, smoothing.bandwidth or 0.0, smoothing.boundary, leave_out)
-        return self._reader(
-            counted, times, smooth_rows(self.calibration.baseline[None], windows)[0], outside=np.nan
-        )
+        baseline = smooth_rows(self.calibration.baseline[None], windows)[0]
+        return self._risks(counted, times).reader(baseline, outside=np.nan)
 
-    def _reader(
-        self, counted: Callable[[Subjects], Counted], times: Floats, baseline: Floats, outside: float
-    ) -> Reader:
+    def _risks(self, counted: Callable[[Subjects], Counted], times: Floats) -> Proportional:
         clock = self.scorer.clock(times)
 
-        def read(subjects: Subjects) -> Floats:
-            intervals = subjects.intervals
-            pieces, scores = self.scorer.read(intervals, counted(subjects), clock)
+        def read(subjects: Subjects) -> Risks:
+            pieces, scores = self.scorer.read(subjects.intervals, counted(subjects), clock)
             risk = np.exp(weigh(scores, self.calibration.slopes))
-            piece, time = expand_ranges(pieces.first, pieces.end)
-            table = np.full((subjects.n_subjects, len(times)), outside)
-            table[intervals.subject[pieces.row][piece], time] = risk[piece]
-            table *= baseline
-            return table
+            return Risks(subjects.intervals.subject[pieces.row], pieces.first, pieces.end, risk)
 
-        return Reader(read, len(times) + self.scorer.cells_per_subject(clock))
+        return Proportional(read, self.scorer.cells_per_subject(clock))

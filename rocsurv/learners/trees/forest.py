@@ -125,6 +125,11 @@ class Forest(PooledTrees):
             return super().increment_reader()
         return self.calibrated.increment_reader(self.counted)
 
+    def cumulative_reader(self, ends: Integers) -> Reader:
+        if self.calibrated is None:
+            return super().cumulative_reader(ends)
+        return self.calibrated.cumulative_reader(self.counted, ends)
+
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
         if self.calibrated is None:
             return super().hazard_reader(times, smoothing, leave_out)

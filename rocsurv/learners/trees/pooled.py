@@ -1,6 +1,7 @@
 """What a tree and a forest have in common: leaves whose events and risk sets are pooled over trees."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from rocsurv.core.description import Details, Section
 from rocsurv.core.design import Design
-from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.core.workers import Advance, on_threads
 from rocsurv.curves.landmark import Model
 from rocsurv.engine.bins import Binner
@@ -82,7 +83,14 @@ class PooledTrees(Model):
         return self.estimator.binner.columns
 
     def increment_reader(self) -> Reader:
-        estimator = self.estimator
+        return self._increments(self.estimator)
+
+    def cumulative_reader(self, ends: Integers) -> Reader:
+        timeline = self.design.timeline
+        clock = timeline.clock(timeline.event_times[: ends[-1]])
+        return summed(self._increments(replace(self.estimator, event_clock=clock)), ends)
+
+    def _increments(self, estimator: Estimator) -> Reader:
         clock = estimator.event_clock
         return Reader(
             lambda subjects: estimator.increments(subjects.intervals, self.counted(subjects)),

@@ -1,0 +1,27 @@
+"""A curve read at a few times skips work, and must still be the whole curve at those times."""
+
+import numpy as np
+import pytest
+
+from rocsurv import predict
+from rocsurv.core.readers import Subjects
+from rocsurv.curves.proportional import Proportional, Risks
+from tests.test_conformance import DATA, MODELS, NEW, fitted
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("newdata", [None, NEW], ids=["held out", "new"])
+def test_a_few_times_agree_with_the_whole_curve(name, newdata):
+    fit = fitted(name)
+    times = np.unique(np.append(DATA["stop"][DATA["stop"] < 4], 0.0))
+    whole = predict(fit, newdata, "cumhaz", times=times).to_numpy()
+    for columns in ([0], [1], [len(times) // 2], [2, len(times) - 1]):
+        few = predict(fit, newdata, "cumhaz", times=times[columns]).to_numpy()
+        np.testing.assert_allclose(few, whole[:, columns], rtol=1e-12)
+
+
+def test_a_huge_risk_over_a_tiny_baseline_is_not_rounded_away():
+    baseline = np.array([1.0] * 10 + [1e-20] + [1.0] * 9)
+    risks = Risks(np.array([0, 0]), np.array([8, 10]), np.array([10, 11]), np.array([0.5, 3e20]))
+    reader = Proportional(lambda subjects: risks, 1).cumulative_reader(baseline, np.array([0, 9, 20]))
+    np.testing.assert_allclose(reader.read(Subjects(None, 2)), [[0, 0.5, 4], [0, 0, 0]])
