@@ -52,6 +52,7 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
     "hGrow": (None, positive_number),
     "mtry": (None, _or_function(partial(whole_number, least=1))),
     "disc": ("auto", _checked_with_the_data),
+    "cuts": ("ranks", _one_of("ranks", "fixed")),
     "refresh": ("auto", _word_or(("auto", "exact"), partial(whole_number, least=1, most=100_000))),
     "sizeAt": ("auto", _one_of("auto", "first", "baseline", "max")),
     "normalize": (False, flag),

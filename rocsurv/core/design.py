@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rocsurv.core.censoring import cox_censoring
-from rocsurv.core.control import Control
+from rocsurv.core.control import MOST_BINS, Control
+from rocsurv.core.cuts import fixed_cuts
 from rocsurv.core.memory import check_fit_memory
 from rocsurv.core.readers import Smoothing
 from rocsurv.core.resolve import intervals_of, observed_values, resolve, resolve_bandwidth, rows_read, span_of
@@ -17,7 +18,7 @@ from rocsurv.data.followup.ties import snap
 from rocsurv.engine.bins import Ranking
 from rocsurv.engine.grid import Grid, Slots, Terms, list_terms
 from rocsurv.engine.grow import Grower, Rules
-from rocsurv.engine.timeline import Booleans, Floats, Timeline
+from rocsurv.engine.timeline import Booleans, Floats, Integers, Timeline
 from rocsurv.errors import RocsurvError
 
 
@@ -98,8 +99,22 @@ class Design:
             for j, covariate in enumerate(self.schema.covariates)
             if covariate.name in discrete_names
         }
+        if self.control["cuts"] == "fixed":
+            discrete_values |= self._fixed_cuts(rows)
         times, takes_missing = self.timeline.reference_times, self.schema.na == "split"
         return Ranking(self.intervals, times, self.control["nc"], discrete_values, takes_missing)
+
+    def _fixed_cuts(self, rows: Integers) -> dict[int, Floats]:
+        first, end = self.intervals.positions(self.timeline.follow_up)
+        return {
+            j: fixed_cuts(
+                self.cohort.values[rows, j],
+                (end - first)[rows],
+                MOST_BINS if covariate.name in self.control["disc"] else self.control["nc"],
+            )
+            for j, covariate in enumerate(self.schema.covariates)
+            if not covariate.levels
+        }
 
     def terms(self, weigh_censoring: bool) -> tuple[Terms, Slots]:
         uncensored = cox_censoring(self.cohort, self.schema.covariates) if weigh_censoring else None

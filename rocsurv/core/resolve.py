@@ -45,7 +45,9 @@ def resolve(
     resolved["mtry"] = _resolve_mtry(control["mtry"], len(covariates), ensemble)
     is_discrete = _resolve_disc(control["disc"], covariates, cohort.values, rows)
     resolved["disc"] = [each.name for each in compress(covariates, is_discrete)]
-    if control["refresh"] == "auto":
+    if control["cuts"] == "fixed":  # nothing is ranked
+        resolved["refresh"], is_discrete = 1, np.ones_like(is_discrete)
+    elif control["refresh"] == "auto":
         exact = not ensemble and cohort.n_subjects <= _MOST_SUBJECTS_RANKED_EXACTLY
         resolved["refresh"] = "exact" if exact else DEFAULT_STRETCHES
     if control["sizeAt"] == "auto":

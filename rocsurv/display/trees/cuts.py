@@ -2,6 +2,7 @@
 
 A cut on ranks is a different value at each time. It is read at the grid times, since the last few
 subjects at risk would stretch its range without meaning, and its typical value is the median of those.
+A fixed cut is shown exactly, so that its rule can be applied by hand.
 """
 
 from dataclasses import dataclass, replace
@@ -78,6 +79,17 @@ class Scale:
         return f"empty except around time {first if first == last else f'{first} to {last}'}"
 
 
+class FixedScale(Scale):
+    """Here a cut is the highest value that goes left."""
+
+    def show(self, value: float) -> str:
+        return repr(float(value)).removesuffix(".0")
+
+    def between(self, lower: int | None, upper: int | None) -> Span:
+        bounds = [(words, cut) for words, cut in (("above", lower), ("at most", upper)) if cut is not None]
+        return Span(" and ".join(f"{words} {self.show(self.cuts[cut][0])}" for words, cut in bounds))
+
+
 def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
     """By column, for the numeric covariates that the tree splits on."""
     timeline, ranking, times = design.timeline, design.ranking, design.grid.times
@@ -87,9 +99,14 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
     columns, rows = tree.nodes[tree.splits, COVARIATE], rows_read(design.cohort)
     cut_of_split = tree.cuts[tree.splits]
     on_values = cut_of_split < ranking.n_bins[columns]  # the others ask only whether a value is missing
-    scales = {}
+    scales: dict[int, Scale] = {}
     for column in np.unique(columns[on_values]).tolist():
         if design.schema.covariates[column].levels:
+            continue
+        made = cut_of_split[on_values & (columns == column)].tolist()
+        if design.control["cuts"] == "fixed":
+            fixed = {cut: ranking.discrete_values[column][cut - 1 : cut] for cut in made}
+            scales[column] = FixedScale(times[:1], fixed, np.empty(0), False, digits)
             continue
         values = observed_values(design.cohort.values[rows, column])
         is_rank = column not in ranking.discrete_values
@@ -100,10 +117,7 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
         is_known = ~np.isnan(thresholds[:, 0])  # not where everyone's value is missing
         if not is_known.any():
             thresholds, is_known = np.full(thresholds.shape, values[-1]), ~is_known
-        cuts = {
-            cut: thresholds[is_known, cut - 1]
-            for cut in cut_of_split[on_values & (columns == column)].tolist()
-        }
+        cuts = {cut: thresholds[is_known, cut - 1] for cut in made}
         steps = values if not is_rank or len(values) <= _MOST_STEPS else values[:0]
         told_apart = np.array([values[0], values[-1], *map(_typical, cuts.values())])
         if len(steps):

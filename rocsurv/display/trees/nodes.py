@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from rocsurv.core.description import TreeView
 from rocsurv.core.design import Design
-from rocsurv.display.trees.cuts import Scale, Span, scales_of
+from rocsurv.display.trees.cuts import FixedScale, Scale, Span, scales_of
 from rocsurv.display.trees.frame import left_levels
 from rocsurv.engine.trees import COVARIATE, LEFT, Tree
 
@@ -118,6 +118,8 @@ def _sides_by_value(
     scale = scales[column]
     if scale.is_rank:
         value = f"{cut / (design.control['nc'] + 1):.5f}"
+    elif isinstance(scale, FixedScale):
+        value = scale.show(scale.cuts[cut][0])
     else:
         value = f"{design.ranking.discrete_values[column][cut - 1]:.15g}"
     lower, upper = above.cuts if above else (None, None)

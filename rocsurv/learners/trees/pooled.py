@@ -118,8 +118,9 @@ class PooledTrees(Model):
             "at every follow-up time" if exact else f"in {len(design.timeline.reference_times)} stretches"
         )
         growing = control["hGrow"] or design.bandwidth
+        is_ranked = control["cuts"] == "ranks"
         settings = [
-            f"Ranks are renewed {renewed}.",
+            f"Ranks are renewed {renewed}." if is_ranked else "Cuts are fixed, on the covariates' values.",
             f"The grid has {control['K']} times, with h = {growing:.4g}.",
         ]
         if bandwidth != growing:
@@ -129,7 +130,7 @@ class PooledTrees(Model):
             settings.append("Splits are weighted by a Cox model for censoring.")
         values = design.cohort.values
         notes = [
-            f"Discrete, so not ranked: {first_few(control['disc'], 12) or 'none'}.",
+            *[f"Discrete, so not ranked: {first_few(control['disc'], 12) or 'none'}."] * is_ranked,
             *design.schema.notes,
         ]
         if constant := [design.schema.names[j] for j in np.flatnonzero((values == values[0]).all(axis=0))]:

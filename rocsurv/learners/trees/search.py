@@ -57,7 +57,9 @@ def ladders(design: Design, fixed: set[str]) -> list[Ladder]:
     skipped = {
         "hGrow": "h" in fixed and not isinstance(control["h"], str),  # a given h is for growing too
         "normalize": design.split_by == "CON",
-        "refresh": len(cohort.stop) == cohort.n_subjects or cohort.n_subjects > _MOST_SUBJECTS_REFRESHED,
+        "refresh": control["cuts"] == "fixed"
+        or len(cohort.stop) == cohort.n_subjects
+        or cohort.n_subjects > _MOST_SUBJECTS_REFRESHED,
     }
     return [each for each in every if each.control not in fixed and not skipped.get(each.control)]
 
