@@ -19,6 +19,7 @@ from rocsurv.models.scores.auc import AucScore, auc
 from rocsurv.models.scores.brier import BrierScore, brier
 from rocsurv.models.scores.compare import Comparison, compare
 from rocsurv.models.scores.concordance import Concordance, icon
+from rocsurv.models.scores.explanation import Explanation, explain
 from rocsurv.models.scores.importance import Importance, importance
 from rocsurv.models.scores.profile import Profile, profile
 from rocsurv.models.scores.roc import RocCurve, rocCurve
@@ -34,6 +35,7 @@ __all__ = [
     "Comparison",
     "Concordance",
     "Events",
+    "Explanation",
     "ForestTree",
     "Importance",
     "Measurements",
@@ -51,6 +53,7 @@ __all__ = [
     "brier",
     "compare",
     "datasets",
+    "explain",
     "icon",
     "importance",
     "join_data",

@@ -28,6 +28,7 @@ RELEASED = {
     "profile": "fit vary * type times h cause confInt band",
     "compare": "formula data id * horizon landmark models folds repeats seed cause weights timeVar n_jobs "
     "progress",
+    "explain": "fit newdata * time landmark id cause",
     "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
     "plotTreeHaz": "x ghN * ax",
     "simu": "n cen scenario summary * seed form visits",
@@ -59,6 +60,7 @@ def test_nothing_is_exported_by_accident():
     }
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
     others |= {"AucScore", "Comparison"}
+    others |= {"Explanation"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)
     }

@@ -4,10 +4,12 @@ from typing import Protocol
 
 import numpy as np
 
+from rocsurv.core.contrast import Contrast
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing, summed
 from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.errors import RocsurvError
 
 
 class Fitted(Protocol):
@@ -54,3 +56,10 @@ class HazardModel(Fitted, Protocol):
         With `leave_out`, events at the very time do not count.
         """
         ...
+
+    def contributions(self, contrast: Contrast) -> Floats:
+        """Rows x players: the Shapley values of the log hazard."""
+        raise RocsurvError(
+            f"explain needs a log hazard that is a sum of parts, and that of {self.describe().name} is not. "
+            "Fit with rocBlend or tuneForest, or give rocForest control={'calibrate': True}."
+        )

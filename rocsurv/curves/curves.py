@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -13,11 +13,20 @@ from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.curves.incidence import increments_by_cause, risk_reader
 from rocsurv.curves.reading import read_table
 from rocsurv.data.followup.cohort import Paths
-from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, Timeline, slack
+from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers, Intervals, Timeline, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 
 PredictionType = Literal["survival", "risk", "incidence", "hazard", "cumhaz", "node"]
 _METHODS = {"cumhaz": "cumulative_hazard", "node": "nodes", "incidence": "risk"}
+
+
+class Inputs(NamedTuple):
+    """What each path's hazard at one time is made from."""
+
+    time: float  # on the model's own clock
+    is_known: Booleans
+    covariates: Floats  # paths x covariates, and NaN unless known
+    rows: Floats  # likewise, of the columns that the model reads
 
 
 class Curves:
@@ -191,6 +200,17 @@ class Curves:
         hazard = self._at_times(lambda distinct: model.hazard_reader(distinct, self._smoothing), times)
         np.copyto(hazard, np.nan, where=times > self._timeline.follow_up[-1])
         return hazard
+
+    def inputs(self, time: float) -> Inputs:
+        times = self._settle(np.array([time]))
+        intervals, values = self._subjects(times).intervals, self.paths.values
+        holds = np.less(*intervals.positions(times))
+        row = np.full((len(self.entry), 1), np.nan)
+        row[intervals.subject[holds], 0] = np.flatnonzero(holds)
+        is_known = ~np.isnan(self._from_entry(slice(None), times, row)[:, 0])
+        table = np.full((len(row), values.shape[1]), np.nan)
+        table[is_known] = values[row[is_known, 0].astype(np.int64)]
+        return Inputs(times[0], is_known, table, table)
 
     def nodes(self, times: Floats) -> np.ndarray:
         """The leaves' numbers: whole, unless some are missing."""

@@ -1,6 +1,7 @@
 """What a result shows, said once for both the prompt and a notebook."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -17,12 +18,13 @@ class Paragraph(NamedTuple):
     words: str
 
 
-class Grid(NamedTuple):
+@dataclass(frozen=True)
+class Grid:
     """A table. `formats` are by column, and `floats` is for the other columns of numbers."""
 
     frame: pd.DataFrame
     index: bool = False
-    formats: Mapping[str, str] = {}
+    formats: Mapping[str, str] = field(default_factory=dict)
     floats: str | None = "{:.4f}"
 
     def formatters(self) -> dict[Any, Callable[[Any], str]]:
@@ -41,7 +43,7 @@ def first_rows(grid: Grid, attribute: str, most: int = _MOST_ROWS) -> list[Block
     """The head of a table, and where to find the rest."""
     left_out = len(grid.frame) - most
     more = [f"... and {counted(left_out, 'more row')} in {attribute}"] if left_out > 0 else []
-    return [grid._replace(frame=grid.frame.head(most)), *more]
+    return [replace(grid, frame=grid.frame.head(most)), *more]
 
 
 def as_text(blocks: Sequence[Block]) -> str:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocsurv.core.contrast import Contrast
 from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
@@ -13,6 +14,7 @@ from rocsurv.curves.landmark import Model
 from rocsurv.engine.ranges import cut_ranges, expand_ranges
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.learners.additive.contributions import additive_contributions
 from rocsurv.learners.additive.fitting import Sample, Stacking, fit_whole_only
 from rocsurv.learners.additive.model import Additive
 from rocsurv.learners.blend.description import Mixture, describe_blend
@@ -103,6 +105,16 @@ class Blend(Model):
         likelihood = PartialLikelihood(Exposure(spells.first, spells.end, is_case, weight))
         baseline = likelihood.baseline(spells.log_risk(self.mixture.slopes))
         return Blend(design, additive, forest, self.mixture._replace(baseline=baseline), 1)
+
+    def contributions(self, contrast: Contrast) -> Floats:
+        table, slopes = np.zeros((len(contrast.rows), contrast.n_players)), self.mixture.slopes
+        if self.additive is not None:
+            table += slopes[0] * additive_contributions(
+                self.additive, self.design.timeline.event_times, contrast
+            )
+        if self.forest is not None:
+            table += slopes[1] * self.forest.contributions(contrast)
+        return table
 
     def increment_reader(self) -> Reader:
         return self._reader(self.design.timeline.event_times, self.mixture.baseline, outside=0.0)

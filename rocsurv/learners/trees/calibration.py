@@ -65,6 +65,16 @@ class Scorer:
         at = self.timeline.at(times)
         return Clock(times, self.timeline.stretch[at] * len(self._middle) + self._period_at[at])
 
+    def log_risks_at(self, time: float, slopes: Floats) -> tuple[int, Floats]:
+        """The stretch that ranks values at this time, and each node's log risk then."""
+        stretch, period = divmod(int(self.clock(np.array([time])).stretches[0]), len(self._middle))
+        overall, local = self._scores[:, [0, 1 + period]].T.astype(float)
+        return stretch, weigh(self._terms(overall, local, period), slopes)
+
+    def _terms(self, overall: Floats, local: Floats, period: Integers | int) -> Floats:
+        late = self._middle[period]
+        return np.column_stack([overall * (1 - late), overall * late, local - overall])
+
     def cells_per_subject(self, clock: Clock) -> float:
         """Roughly, the working memory that `read` needs."""
         estimator = self._estimator
@@ -78,8 +88,7 @@ class Scorer:
         overall, local = mean_scores(
             self._estimator.trees, self._scores, bins, period, intervals.subject[pieces.row], counted
         ).T
-        late = self._middle[period]
-        return pieces, np.column_stack([overall * (1 - late), overall * late, local - overall])
+        return pieces, self._terms(overall, local, period)
 
 
 class OutOfBag(NamedTuple):

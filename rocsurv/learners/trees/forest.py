@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from rocsurv.core.contrast import Contrast
 from rocsurv.core.control import Control, setting
 from rocsurv.core.cox import weigh
 from rocsurv.core.description import OPTIMISTIC, OUT_OF_BAG, Description, Details
@@ -20,6 +21,7 @@ from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import COVARIATE, Tree, Trees
 from rocsurv.errors import counted, first_few
 from rocsurv.learners.trees.calibration import Calibrated, Calibration, OutOfBag, Scorer, calibrate
+from rocsurv.learners.trees.contributions import forest_contributions
 from rocsurv.learners.trees.pooled import PooledTrees
 from rocsurv.learners.trees.view import OneTree
 
@@ -134,6 +136,11 @@ class Forest(PooledTrees):
         if self.calibrated is None:
             return super().hazard_reader(times, smoothing, leave_out)
         return self.calibrated.hazard_reader(self.counted, times, smoothing, leave_out)
+
+    def contributions(self, contrast: Contrast) -> Floats:
+        if self.calibrated is None:
+            return super().contributions(contrast)
+        return forest_contributions(self.estimator, self.calibrated, contrast, self.n_jobs)
 
     def describe(self) -> Description:
         is_optimistic = self.tuning is not None or self.calibration is not None

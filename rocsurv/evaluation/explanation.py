@@ -1,0 +1,142 @@
+"""Each covariate's share in subjects' log hazards, against the training subjects at risk."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.contrast import Contrast
+from rocsurv.core.design import Design
+from rocsurv.curves.curves import Curves
+from rocsurv.curves.landmark import Model
+from rocsurv.data.followup.cohort import Covariate, Paths
+from rocsurv.engine.timeline import Floats, Integers, slack
+from rocsurv.errors import RocsurvError, warn
+
+# The mean of this many is within about 2% of a standard deviation of everyone's.
+MOST_IN_REFERENCE = 2_000
+
+
+class Explained(NamedTuple):
+    name: str  # the model's, as in a sentence
+    quantity: str  # what was explained, as in a sentence
+    time: float
+    landmark: float | None
+    subjects: pd.Index
+    covariates: tuple[Covariate, ...]
+    values: Floats  # subjects x covariates; a factor's are codes
+    contributions: Floats  # likewise
+    constant: float
+    n_reference: int
+    n_at_risk: int
+
+    @property
+    def is_known(self) -> np.ndarray:
+        return ~np.isnan(self.contributions[:, 0])
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.contributions, self.subjects, [x.name for x in self.covariates], copy=True)
+
+    def decoded(self) -> pd.DataFrame:
+        """The values, with factors as categories."""
+        columns = {
+            x.name: pd.Categorical.from_codes(np.nan_to_num(column, nan=-1).astype(int), list(x.levels))
+            if x.levels
+            else column
+            for x, column in zip(self.covariates, self.values.T, strict=True)
+        }
+        return pd.DataFrame(columns, self.subjects)
+
+    def sizes(self) -> Floats:
+        """By covariate: the mean absolute contribution."""
+        return np.abs(self.contributions[self.is_known]).mean(axis=0)
+
+
+def explain_paths(
+    model: Model, paths: Paths, time: float | None, landmark: float | None, cause: int | None
+) -> Explained:
+    """`cause` is None unless risks compete."""
+    design, schema = model.design, model.design.schema
+    time, landmark = _moment(model, time, landmark)
+    at_risk, weight = _at_risk(design, time, landmark)
+    reference, share = _thinned(at_risk, weight)
+    training = design.cohort.paths(reference, schema.label, schema.is_long_form, schema.repeated)
+    own, lent = (_curves(model, each, landmark).of_cause(cause) for each in (paths, training))
+    usual = lent.hazard(np.array([time]))[:, 0]
+    if np.isnan(usual).any():
+        raise RocsurvError(
+            f"There is no hazard to explain at time {time:g}, which is past the follow-up or the horizon "
+            "that the model learnt from. Give an earlier time=."
+        )
+    inputs, part = own.inputs(time), model if cause is None else model.of_cause(cause)
+    player = np.arange(len(schema.covariates))
+    contrast = Contrast(inputs.time, inputs.rows[inputs.is_known], lent.inputs(time).rows, share, player)
+    contributions = np.full(inputs.covariates.shape, np.nan)
+    contributions[inputs.is_known] = part.contributions(contrast)
+    if not inputs.is_known.any():
+        raise RocsurvError(
+            f"None of these subjects has a hazard at time {time:g}: they have not entered by then, have no "
+            "complete row, or had the event by the landmark. Give another time=."
+        )
+    quantity = "rate of events" if schema.repeated else "hazard"
+    return Explained(
+        model.describe().name,
+        quantity if cause is None else f"{quantity} of cause {schema.states[cause]}",
+        time,
+        landmark,
+        pd.Index(paths.ids, name=paths.label) if paths.label else pd.RangeIndex(1),
+        schema.covariates,
+        inputs.covariates,
+        contributions,
+        _mean_log(usual, share, time),
+        len(reference),
+        len(at_risk),
+    )
+
+
+def _moment(model: Model, time: float | None, landmark: float | None) -> tuple[float, float | None]:
+    """A landmark model always needs a landmark, and by default explains the hazard right after it."""
+    if time is None:
+        events = model.design.timeline.event_times
+        time = float(events[(len(events) - 1) // 2]) if landmark is None else landmark
+    if landmark is not None and landmark > time + slack(time, model.design.timeline.origin):
+        raise RocsurvError(
+            f"time ({time:g}) is before the landmark ({landmark:g}). Both are on the data's own time axis."
+        )
+    return time, landmark
+
+
+def _curves(model: Model, paths: Paths, landmark: float | None) -> Curves:
+    return Curves(model, paths, model.smoothing) if landmark is None else model.forecast(paths, landmark)
+
+
+def _at_risk(design: Design, time: float, landmark: float | None) -> tuple[Integers, Floats]:
+    """The training subjects at risk at the time, or else just after the landmark, and their weights."""
+    cohort, when = design.cohort, design.snap([time if landmark is None else landmark])
+    first, end = design.intervals.positions(when)
+    rows = first < end if landmark is None else (cohort.start <= when) & (when < cohort.stop)
+    if not rows.any():
+        raise RocsurvError(
+            f"No training subject was at risk at time {when[0]:g}, so there is nobody to compare with. "
+            f"Follow-up runs from {design.timeline.first_entry:g} to {design.timeline.follow_up[-1]:g}."
+        )
+    return cohort.subject[rows], np.ones(rows.sum()) if cohort.weight is None else cohort.weight[rows]
+
+
+def _thinned(subjects: Integers, weight: Floats) -> tuple[Integers, Floats]:
+    """Subjects are in order of their end of follow-up, so even steps give a stratified sample."""
+    if len(subjects) <= MOST_IN_REFERENCE:
+        return subjects, weight / weight.sum()
+    steps = (np.arange(MOST_IN_REFERENCE) + 0.5) / MOST_IN_REFERENCE
+    chosen, count = np.unique(np.searchsorted(np.cumsum(weight) / weight.sum(), steps), return_counts=True)
+    return subjects[chosen], count / MOST_IN_REFERENCE
+
+
+def _mean_log(hazard: Floats, share: Floats, time: float) -> float:
+    if hazard.all():
+        return float(share @ np.log(hazard))
+    warn(
+        f"No training event is within a bandwidth of time {time:g}, so the hazard there is 0 and the "
+        "constant is -inf. The contributions still hold, as log hazard ratios."
+    )
+    return -np.inf
