@@ -137,3 +137,16 @@ def test_a_birth_in_two_digits_is_not_put_in_the_future(read):
 def test_zones_become_utc(read):
     frame = read(tabbed(x=["2020-01-31T23:30:00-05:30", "2020-02-01 05:00Z"]), quiet=True)
     assert frame.x.tolist() == [pd.Timestamp("2020-02-01 05:00")] * 2
+
+
+@pytest.mark.parametrize("group", [" ", "\xa0", "\u202f", "'", "’"])
+def test_whole_numbers_that_all_have_thousands_are_numbers(read, group):
+    assert read(tabbed(x=[f"246{group}400", f"1{group}292{group}600"])).x.tolist() == [246400, 1292600]
+
+
+@pytest.mark.parametrize("spelling", ["{}%", "{} %", "({})", "2,{},400"])
+def test_a_column_of_near_numbers_is_pointed_out(read, spelling):
+    cells = [spelling.format(n) for n in range(20, 40)]
+    with warned("x: kept as text"):
+        assert read(tabbed(x=cells), quiet=True).x.tolist() == cells
+    assert read(tabbed(x=["<40", ">60"]), quiet=True).x.tolist() == ["<40", ">60"]

@@ -19,7 +19,9 @@ _SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#nul
 _MARKS = {".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n"}
 _MARKS |= _SHEET_ERRORS
 _MARKS |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's and SAS's kinds of missing
-_NUMERIC = re.compile(r"[<>≤≥(]?=? ?[-+−]?([.,]?\d+|\d[\d'’]*( \d{3})*([.,]\d*){1,5})([eE][-+]?\d+)?[-)%]?")
+_NUMERIC = re.compile(
+    r"[<>≤≥(]?=? ?[-+−]?([.,]\d+|\d[\d'’]*( \d{3})*([.,]\d*){0,5})([eE][-+]?\d+)?([-)]| ?%)?"
+)
 _PADDING = " \t\r\n\f\v\u200b\ufeff\u2009\u3000"
 
 

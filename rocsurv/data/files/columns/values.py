@@ -22,6 +22,7 @@ from rocsurv.data.files.options import DecimalMark, Options
 from rocsurv.data.files.report import Report, quoted
 
 _CELLS_TRIED = 1000
+_MOST_BANDS = 10  # labels such as "<5" or "50%" may be categories, unless there are more
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ def _candidate(column: Column, options: Options, report: Report, may_be_numbers:
         numerals = Numerals.of(column.name, known.cells)
         is_number = numerals.is_number()
         is_alike = np.array([x or is_value(cell) for x, cell in zip(is_number, known.cells, strict=True)])
-        if is_number.all() or (is_number.any() and _is_most(is_alike, known)):
+        is_measured = is_number.any() or len(known.cells) > _MOST_BANDS
+        if is_number.all() or (is_measured and _is_most(is_alike, known)):
             return _Candidate(column, known, numerals)
     return _Candidate(column, known)
 
