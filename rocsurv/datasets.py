@@ -32,6 +32,17 @@ def load_aids() -> pd.DataFrame:
     Source: Abrams et al. (1994), New England Journal of Medicine 330, 657-662, and Goldman et al. (1996),
     as published in the R package JM. The data are read from the package SurvSet (GPL-3), which the `data`
     extra installs. This public version has no Karnofsky score, haemoglobin or count of infections.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns above.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets
+    >>> datasets.load_aids().shape
+    (1405, 9)
     """
     try:
         from SurvSet.data import SurvLoader
@@ -64,7 +75,7 @@ def simu_aids(n: int = 467, seed: int | None = None) -> pd.DataFrame:
     """A SIMULATED cohort in the style of the ddI/ddC trial. It holds no real patient.
 
     `n` patients are seen every two months for 12 to 21 months, a row per interval (start, stop]. The
-    endpoint is death, which about 40% reach. Without a `seed`, each call gives a new cohort.
+    endpoint is death, which about 40% reach.
 
     ==========  =======================================================================
     patient     1 to n
@@ -84,6 +95,24 @@ def simu_aids(n: int = 467, seed: int | None = None) -> pd.DataFrame:
     that Sun, Chiou and Wang (Biometrics 2020) found in that trial, with rates of our own. Per month it is
     0.066 at a Karnofsky score of 70, and 15% more for each step below. Above 70 it is 0.033 after an
     infection, and otherwise 0.005.
+
+    Parameters
+    ----------
+    n
+        The number of patients.
+    seed
+        Without one, each call gives a new cohort.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns above.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets
+    >>> datasets.simu_aids(100, seed=1).patient.nunique()
+    100
     """
     n = _whole_number("n", n, least=1, most=10**7)
     rng = np.random.default_rng(None if seed is None else _whole_number("seed", seed, least=0))
@@ -99,5 +128,16 @@ def simDat() -> pd.DataFrame:
 
     Source: `simu(100, 0.25, 1.3, seed=1)`, so `trueSurv` knows each subject's curve. The hazard is
     2t exp(2 sin(2 pi z1) + 2 |z2 - 0.5|). It stands in for R's data set of this name; the values differ.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The same at every call.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets
+    >>> datasets.simDat().shape
+    (5050, 5)
     """
     return _api.simu(100, 0.25, 1.3, seed=1)

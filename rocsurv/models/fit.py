@@ -39,6 +39,7 @@ class Fit:
 
     @property
     def formula(self) -> str:
+        """As it was given."""
         return self._model.design.schema.formula
 
     @property
@@ -53,6 +54,7 @@ class Fit:
 
     @property
     def splitBy(self) -> str:
+        """The rule that scored the splits: "dCON" or "CON"."""
         return self._model.design.split_by
 
     @property

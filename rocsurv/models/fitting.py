@@ -80,7 +80,7 @@ def rocTree(
     formula
         R's formula as text, such as "Surv(start, stop, event) ~ CD4 + drug".
     data
-        A data frame (pandas, polars or R), or a dict of columns.
+        A data frame (pandas, polars or R), a dict of columns, or the path of a file.
     id
         The column that names each row's subject, or a vector. Without it each row is a subject.
     subset
@@ -92,7 +92,7 @@ def rocTree(
     control
         R's control list as a dict, such as {"numTree": 100}.
     timeVar
-        The column of visit times, for data with a row per visit.
+        For data with a row per visit: the column of visit times, or an expression such as "visit - entry".
     seed
         Fixes the samples and folds. The fit then depends on no row order, id or `n_jobs`.
     n_jobs
@@ -101,6 +101,19 @@ def rocTree(
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
     weights
         Case weights, as in R's coxph: a column's name, or a number for each row. Only their ratios matter.
+
+    Returns
+    -------
+    RocForest or RocTree
+        A tree if `ensemble` is False.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets, rocTree
+    >>> aids = datasets.simu_aids(seed=1)
+    >>> tree = rocTree("Surv(start, stop, event) ~ .", aids, id="patient", ensemble=False, seed=1)
+    >>> tree.predict(aids[aids.patient <= 3], times=[6, 12]).to_numpy().shape
+    (3, 2)
     """
     ensemble = flag("ensemble", ensemble)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
@@ -128,7 +141,26 @@ def rocForest(
     progress: bool | None = None,
     weights: Weights | None = None,
 ) -> RocForest:
-    """Fit an ROC-guided survival forest. The arguments are those of `rocTree`."""
+    """Fit an ROC-guided survival forest, with the estimator of R's rocTree.
+
+    Parameters
+    ----------
+    formula, data, id, subset, splitBy, control, timeVar, seed, n_jobs, progress, weights
+        As for `rocTree`.
+
+    Returns
+    -------
+    RocForest
+        The same as from `rocTree(..., ensemble=True)`.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets, rocForest
+    >>> aids = datasets.simu_aids(seed=1)
+    >>> forest = rocForest("Surv(start, stop, event) ~ .", aids, "patient", control={"numTree": 50}, seed=1)
+    >>> forest.inbag.shape
+    (50, 467)
+    """
     return rocTree(
         formula,
         data,
@@ -161,10 +193,26 @@ def tuneForest(
 ) -> RocForest:
     """Fit a calibrated forest whose controls are chosen by the out-of-bag fit of small pilot forests.
 
-    The arguments are those of `rocForest`. Any control given in `control` stays as it is given.
+    Parameters
+    ----------
+    formula, data, id, subset, splitBy, timeVar, seed, n_jobs, progress, weights
+        As for `rocTree`.
+    control
+        As for `rocTree`. A control that is given here is not tuned.
 
-    The result's `tuning` has a row for each pilot, and `plot("tuning")` draws them. Its `control` and
-    `seed`, passed to `rocForest`, give the same forest without the search.
+    Returns
+    -------
+    RocForest
+        Its `tuning` has a row for each pilot, and `plot("tuning")` draws them. Its `control` and `seed`,
+        passed to `rocForest`, give the same forest without the search.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets, tuneForest
+    >>> aids = datasets.simu_aids(200, seed=1)
+    >>> tuned = tuneForest("Surv(start, stop, event) ~ .", aids, "patient", control={"numTree": 50}, seed=1)
+    >>> tuned.control["calibrate"]
+    True
     """
     fixed = {"calibrate": True} | given_controls(control)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)

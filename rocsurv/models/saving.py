@@ -30,6 +30,24 @@ def fit_of(model: Model) -> RocTree | RocForest | RocBlend | RocLandmark:
 def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest | RocBlend | RocLandmark:
     """Read a model written by a fit's `save` method, in this or any earlier release. No code in it is run.
 
-    `n_jobs` is the number of threads for its predictions.
+    Parameters
+    ----------
+    path
+        The file.
+    n_jobs
+        Threads for the model's predictions; -1 is every core.
+
+    Returns
+    -------
+    A fit
+        Of the class that was saved, with the same predictions.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets, load, rocTree
+    >>> tree = rocTree("Surv(Time, death) ~ z1 + z2", datasets.simDat(), id="id", ensemble=False, seed=1)
+    >>> tree.save("tree.rocsurv")
+    >>> load("tree.rocsurv").vNames
+    ['z1', 'z2']
     """
     return fit_of(load_model(path, job_count(n_jobs)))

@@ -21,9 +21,20 @@ _SHOWN = 20
 class Surv:
     """Times and a status, read exactly as `Surv(...)` in a formula reads them.
 
-    `Surv(time)`, `Surv(time, status)` or `Surv(start, stop, event)`, with R's argument names. The status is
-    0/1, 1/2 (2 is the event) or boolean. It prints as in R: + marks a censored time and ? an unknown status.
-    To fit, write the same call inside the formula's text, or make it a column `y` and write `y ~ age`.
+    It prints as in R: + marks a censored time and ? an unknown status. To fit, write the same call inside
+    the formula's text, or make it a column `y` and write `y ~ age`.
+
+    Parameters
+    ----------
+    time, time2, event
+        Vectors, as in `Surv(time)`, `Surv(time, status)` or `Surv(start, stop, event)`. The status is 0/1,
+        1/2 (2 is the event) or boolean.
+
+    Examples
+    --------
+    >>> from rocsurv import Surv
+    >>> Surv([5, 8], [2, 1])
+    Surv: 5, 8+
     """
 
     def __init__(self, time: Any, time2: Any = None, event: Any = None) -> None:

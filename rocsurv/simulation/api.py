@@ -53,6 +53,17 @@ def simu(
         For "intervals": at how many times a continuously changing covariate is read, 20 by default. They
         are 0 and quantiles of the scenario's event time, the same for everyone, and each value holds until
         the next visit. Covariates that only flip (2.1, 2.2) or never change need no visits, and are exact.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns that `form` says.
+
+    Examples
+    --------
+    >>> from rocsurv import simu
+    >>> list(simu(50, 0.25, 1.3, seed=1, form="intervals"))
+    ['id', 'start', 'stop', 'death', 'z1', 'z2']
     """
     name = scenario_name(scenario)
     n = whole_number("n", n, least=1, most=10**12)
@@ -89,9 +100,26 @@ def simu(
 def trueHaz(dat: pd.DataFrame) -> Callable[[ArrayLike], Any]:
     """The true cumulative hazard (as in R) of one subject of `simu`, as a function of time.
 
-    `dat` is any of that subject's rows, such as `data[data.id == 3]`. The curve goes on past the subject's
-    own follow-up. Where no covariate changes over time it is worked out from the columns, so they may be
-    edited. Otherwise it follows the whole path that was simulated for the subject, between visits too.
+    The curve goes on past the subject's own follow-up. Where no covariate changes over time it is worked
+    out from the columns, so they may be edited. Otherwise it follows the whole path that was simulated for
+    the subject, between visits too.
+
+    Parameters
+    ----------
+    dat
+        Any of that subject's rows, such as `data[data.id == 3]`.
+
+    Returns
+    -------
+    function
+        Of one time, or of an array of times.
+
+    Examples
+    --------
+    >>> from rocsurv import simu, trueHaz
+    >>> data = simu(50, 0.25, 1.3, seed=1)
+    >>> trueHaz(data[data.id == 3].assign(z1=0, z2=0.5))([1, 2]).round(6).tolist()
+    [1.0, 4.0]
     """
     name, subject = _one_subject(dat)
     curve = SCENARIOS[name].cumhaz(subject)
@@ -109,7 +137,25 @@ def trueHaz(dat: pd.DataFrame) -> Callable[[ArrayLike], Any]:
 
 
 def trueSurv(dat: pd.DataFrame) -> Callable[[ArrayLike], Any]:
-    """The true survival of one subject of `simu`, as a function of time: exp(-trueHaz(dat)(t))."""
+    """The true survival of one subject of `simu`, as a function of time: exp(-trueHaz(dat)(t)).
+
+    Parameters
+    ----------
+    dat
+        Any of that subject's rows.
+
+    Returns
+    -------
+    function
+        Of one time, or of an array of times.
+
+    Examples
+    --------
+    >>> from rocsurv import simu, trueSurv
+    >>> data = simu(50, 0.25, 1.3, seed=1)
+    >>> trueSurv(data[data.id == 3].assign(z1=0, z2=0.5))([0, 1]).round(3).tolist()
+    [1.0, 0.368]
+    """
     cumulative_hazard = trueHaz(dat)
     return lambda t: np.exp(-cumulative_hazard(t))
 

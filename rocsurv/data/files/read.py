@@ -77,12 +77,10 @@ def read_data(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> from pathlib import Path
     >>> from rocsurv import read_data
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "labs.csv")
-    ...     _ = path.write_text("id;day;bili\\n007;31.01.2020;1,5\\n008;03.02.2020;0,9\\n")
-    ...     labs = read_data(path)
+    >>> _ = Path("labs.csv").write_text("id;day;bili\\n007;31.01.2020;1,5\\n008;03.02.2020;0,9\\n")
+    >>> labs = read_data("labs.csv")
     labs.csv: 2 rows and 3 columns (UTF-8 text, separated by ';')
     - id: kept as text, as '007' would change as a number.
     - day: dates, read as day, month, year.

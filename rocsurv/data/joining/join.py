@@ -74,8 +74,9 @@ def join_data(
 
     Returns
     -------
-    A frame with the id, `tstart`, `tstop`, the status, the subjects' other columns and the new ones. For
-    each marker X, `X.measured` is the time of the measurement in force.
+    pandas.DataFrame
+        With the id, `tstart`, `tstop`, the status, the subjects' other columns and the new ones. For each
+        marker X, `X.measured` is the time of the measurement in force.
 
     Examples
     --------

@@ -68,7 +68,24 @@ def read_r(path: str | os.PathLike[str]) -> pd.DataFrame | dict[str, pd.DataFram
 
     Factors keep their levels and order, NA stays missing, and dates and time differences become pandas'.
     A column that cannot be read faithfully is refused, by name, when it is used.
-    A file with one data frame gives that frame, and one with several gives a dict of them by name.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    pandas.DataFrame or dict
+        The file's one data frame or, if it has several, a dict of them by name.
+
+    Examples
+    --------
+    >>> import pandas, rdata
+    >>> from rocsurv import read_r
+    >>> rdata.write_rds("trial.rds", pandas.DataFrame({"time": [5.0, 8.0]}))  # as R's saveRDS would
+    >>> read_r("trial.rds").time.tolist()
+    [5.0, 8.0]
     """
     try:
         importlib.import_module("rdata")
