@@ -9,8 +9,9 @@ from rocsurv.core.control import Control
 from rocsurv.curves.curves import PredictionType
 from rocsurv.curves.landmark import Model
 from rocsurv.data.followup.schema import read_cause
-from rocsurv.display.text.fits import fit_text, heading, shown_tree, summary_text
-from rocsurv.display.text.html import fit_html
+from rocsurv.display.text.blocks import Block, as_text
+from rocsurv.display.text.fits import fit_blocks, heading, shown_tree, summary_blocks
+from rocsurv.display.text.html import Shown, as_html
 from rocsurv.display.trees.dot import to_dot
 from rocsurv.errors import RocsurvError
 from rocsurv.models.hints import Cause, Ids, Landmark, PlotType, Table, Times
@@ -25,13 +26,23 @@ Learner = TypeVar("Learner")
 
 
 class Text(str):
-    """Text that shows as itself at a prompt."""
+    """Text that shows as itself at a prompt, and with its tables in a notebook."""
+
+    _html: str | None = None  # older pickles have none
+
+    def __new__(cls, text: str, html: str | None = None) -> Self:
+        made = super().__new__(cls, text)
+        made._html = html
+        return made
 
     def __repr__(self) -> str:
         return str(self)
 
+    def _repr_html_(self) -> str | None:
+        return self._html
 
-class Fit:
+
+class Fit(Shown):
     """A fitted model of any kind."""
 
     def __init__(self, model: Model) -> None:
@@ -108,7 +119,8 @@ class Fit:
 
     def summary(self) -> str:
         """What was fitted, to which data, how well it does, and what to be wary of."""
-        return Text(summary_text(self._model))
+        blocks = summary_blocks(self._model)
+        return Text(as_text(blocks), as_html(blocks))
 
     def plot(self, type: PlotType | None = None, **options: Any) -> "Axes":
         """See `rocsurv.plot`."""
@@ -130,13 +142,9 @@ class Fit:
         """Write one file that `rocsurv.load` reads. It holds the training subjects' ids and data."""
         save_model(self._model, path)
 
-    def __repr__(self) -> str:
+    def _blocks(self) -> list[Block]:
         described = self._model.describe()
-        return fit_text(heading(self._model.design, described), shown_tree(described))
-
-    def _repr_html_(self) -> str:
-        described = self._model.describe()
-        return fit_html(heading(self._model.design, described), shown_tree(described))
+        return fit_blocks(heading(self._model.design, described), shown_tree(described))
 
 
 def model_of(fit: object) -> Model:

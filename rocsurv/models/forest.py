@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rocsurv.core.arguments import whole_number
-from rocsurv.core.description import TreeView
-from rocsurv.display.text.fits import fit_text
-from rocsurv.display.text.html import fit_html
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.fits import fit_blocks
+from rocsurv.display.text.html import Shown
 from rocsurv.display.trees.frame import Frames
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.models.fit import Fit, model_of
@@ -45,7 +45,7 @@ class RocForest(Fit):
         return ForestTree(self, whole_number("The tree's number", number, 1, len(self.Frame)) - 1)
 
 
-class ForestTree:
+class ForestTree(Shown):
     """One of a forest's trees. It can be looked at; only the whole forest predicts."""
 
     def __init__(self, forest: RocForest, index: int) -> None:
@@ -62,12 +62,6 @@ class ForestTree:
     def to_dot(self, **options: Any) -> str:
         return self._forest.to_dot(tree=self._index + 1, **options)
 
-    def _shown(self) -> tuple[list[str], TreeView]:
+    def _blocks(self) -> list[Block]:
         title = f"Tree {self._index + 1} of an ROC-guided survival forest, with the counts of its own sample"
-        return [title], model_of(self._forest).describe().trees[self._index]
-
-    def __repr__(self) -> str:
-        return fit_text(*self._shown())
-
-    def _repr_html_(self) -> str:
-        return fit_html(*self._shown())
+        return fit_blocks([title], model_of(self._forest).describe().trees[self._index])

@@ -16,8 +16,9 @@ from rocsurv.curves.request import Request
 from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times, quantile_steps, summary_table
 from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.read import read_paths
-from rocsurv.display.text.html import prediction_html
-from rocsurv.display.text.predictions import prediction_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.html import Shown
+from rocsurv.display.text.predictions import prediction_blocks
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.models.hints import Cause, Ids, Landmark, Table, Times
@@ -31,7 +32,7 @@ _SET_AT_PREDICTION = ("h", "boundary", "K")
 _SHARES_OF_HORIZON = np.linspace(0, 1, 21)
 
 
-class Prediction:
+class Prediction(Shown):
     """Predicted curves. The functions and summaries use the whole curve, whatever `times` was.
 
     Survival along a path is a probability only if the covariates are external. For a marker such as
@@ -145,11 +146,8 @@ class Prediction:
 
         return plot_prediction(self._predicted, **options)
 
-    def __repr__(self) -> str:
-        return prediction_text(self._predicted)
-
-    def _repr_html_(self) -> str:
-        return prediction_html(self._predicted)
+    def _blocks(self) -> list[Block]:
+        return prediction_blocks(self._predicted)
 
     def _confidence_if(self, confInt: object) -> Confidence | None:
         if not flag("confInt", confInt):

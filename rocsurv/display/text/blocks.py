@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rocsurv.core.description import TreeView
 from rocsurv.display.text.words import paragraph
+from rocsurv.display.trees.wording import tree_lines
 from rocsurv.errors import counted
 
 _MOST_ROWS = 25
@@ -16,6 +18,9 @@ class Paragraph(NamedTuple):
     """Sentences, which are wrapped in print."""
 
     words: str
+
+    def lines(self) -> list[str]:
+        return paragraph(self.words)
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,16 @@ class Grid:
         return [line.rstrip() for line in text.splitlines()]
 
 
-Block = str | Paragraph | Grid  # a string is one line, and the first is the title
+class Rules(NamedTuple):
+    """A tree, node by node."""
+
+    view: TreeView
+
+    def lines(self) -> list[str]:
+        return tree_lines(self.view)
+
+
+Block = str | Paragraph | Grid | Rules  # a string is one line, and the first is the title
 
 
 def first_rows(grid: Grid, attribute: str, most: int = _MOST_ROWS) -> list[Block]:
@@ -46,11 +60,10 @@ def first_rows(grid: Grid, attribute: str, most: int = _MOST_ROWS) -> list[Block
     return [replace(grid, frame=grid.frame.head(most)), *more]
 
 
+def spaced(*groups: Sequence[Block]) -> list[Block]:
+    """With a blank line between the groups that hold anything."""
+    return [block for group in groups if group for block in ("", *group)][1:]
+
+
 def as_text(blocks: Sequence[Block]) -> str:
-    lines = []
-    for block in blocks:
-        if isinstance(block, str):
-            lines.append(block)
-        else:
-            lines += block.lines() if isinstance(block, Grid) else paragraph(block.words)
-    return "\n".join(lines)
+    return "\n".join(line for x in blocks for line in ([x] if isinstance(x, str) else x.lines()))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from rocsurv.display.text.words import paragraph
+from rocsurv.display.text.blocks import Block, Grid, Paragraph
 from rocsurv.errors import counted, first_few
 
 # Each measure's name, which way is better, and its decimals.
@@ -22,11 +22,13 @@ class Terms(NamedTuple):
     cause: str | None
 
 
-def comparison_text(terms: Terms, table: pd.DataFrame, reference: str, notes: tuple[str, ...]) -> str:
+def comparison_blocks(
+    terms: Terms, table: pd.DataFrame, reference: str, notes: tuple[str, ...]
+) -> list[Block]:
     starts = first_few((f"{x:g}" for x in terms.landmarks if x is not None), 10)
     made = f"the landmark{'s' * (len(terms.landmarks) > 1)} {starts}" if starts else "entry"
     risk = "Risk" if terms.cause is None else f"Risk of cause {terms.cause}"
-    lines = [
+    lines: list[Block] = [
         f"{counted(terms.n_subjects, 'subject')}, cross-validated in {terms.n_folds} folds, "
         f"{counted(terms.repeats, 'time')}",
         f"{risk} over a horizon of {terms.horizon:g} from {made}, with 95% limits",
@@ -39,8 +41,8 @@ def comparison_text(terms: Terms, table: pd.DataFrame, reference: str, notes: tu
             {f"{name} ({better} is better)": scores, f"minus {reference}": gaps}, list(rows["model"])
         )
         shown.iloc[shown.index.get_loc(reference), 1] = ""
-        lines += ["", *map(str.rstrip, shown.to_string().splitlines())]
-    return "\n".join([*lines, *(line for note in notes for line in paragraph(note))])
+        lines += ["", Grid(shown, index=True)]
+    return [*lines, *map(Paragraph, notes)]
 
 
 def _cells(rows: pd.DataFrame, form: str) -> list[str]:

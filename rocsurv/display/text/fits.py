@@ -5,8 +5,7 @@ import numpy as np
 from rocsurv.core.description import OPTIMISTIC, Description, Section, TreeView
 from rocsurv.core.design import Design
 from rocsurv.curves.landmark import Model
-from rocsurv.display.text.words import paragraph
-from rocsurv.display.trees.wording import tree_lines
+from rocsurv.display.text.blocks import Block, Grid, Paragraph, Rules, spaced
 from rocsurv.errors import RocsurvError, counted
 from rocsurv.evaluation.concordance import at_event_times
 from rocsurv.evaluation.placements import place_cases
@@ -48,54 +47,38 @@ def shown_tree(described: Description) -> TreeView | None:
     return described.trees[0] if described.is_one_tree else None
 
 
-def fit_text(lines: list[str], view: TreeView | None) -> str:
+def fit_blocks(lines: list[str], view: TreeView | None) -> list[Block]:
     """A heading, and a tree if there is one to show."""
-    return _joined([lines, [] if view is None else tree_lines(view)])
+    return spaced(lines, [] if view is None else [Rules(view)])
 
 
-def summary_text(model: Model) -> str:
+def summary_blocks(model: Model) -> list[Block]:
     design, described = model.design, model.describe()
     details, timeline, view = described.details(), design.timeline, shown_tree(described)
     follow_up = f"Follow-up runs from {timeline.first_entry:g} to {timeline.follow_up[-1]:g}."
     settings = " ".join([follow_up, *details.settings, f"Seed: {design.seed}."])
-    return _joined(
-        [
-            heading(design, described),
-            _lines(
-                [
-                    settings,
-                    *dict.fromkeys([*details.notes, *design.schema.notes, *design.schema.risk_cautions]),
-                ]
-            ),
-            [] if view is None else tree_lines(view),
-            *map(_lines, details.sections),
-            _out_of_bag(model) if described.holds_out and details.is_worth_scoring else [],
-        ]
+    notes = dict.fromkeys([*details.notes, *design.schema.notes, *design.schema.risk_cautions])
+    return spaced(
+        heading(design, described),
+        section_blocks([settings, *notes]),
+        [] if view is None else [Rules(view)],
+        *map(section_blocks, details.sections),
+        _out_of_bag(model) if described.holds_out and details.is_worth_scoring else [],
     )
 
 
-def _joined(blocks: list[list[str]]) -> str:
-    return "\n\n".join("\n".join(lines) for lines in blocks if lines)
+def section_blocks(section: Section) -> list[Block]:
+    return [Paragraph(part) if isinstance(part, str) else Grid(part) for part in section]
 
 
-def _lines(section: Section) -> list[str]:
-    lines = []
-    for part in section:
-        if isinstance(part, str):
-            lines += paragraph(part)
-        else:
-            lines += map(str.rstrip, part.to_string(index=False, float_format="{:.4f}".format).splitlines())
-    return lines
-
-
-def _out_of_bag(model: Model) -> list[str]:
+def _out_of_bag(model: Model) -> list[Block]:
     small = model.design.cohort.n_subjects <= _MOST_SCORED_IN_FULL
     try:
         scored = read_scored(model, None, None, None)
         placements, notes = place_cases(scored, None if small else _SAMPLE_SCORED, quiet=True)
     except RocsurvError as error:
-        return paragraph(f"There is no out-of-bag ICON. {error}")
+        return [Paragraph(f"There is no out-of-bag ICON. {error}")]
     label = " (optimistic)" if scored.measured_on == OPTIMISTIC else ""
     value = at_event_times(placements)["CON"].mean()
     more = [] if small else ["icon(fit) ranks more."]
-    return [f"Out-of-bag ICON{label}: {value:.4f}; 0.5 is chance.", *paragraph(" ".join([*notes, *more]))]
+    return [f"Out-of-bag ICON{label}: {value:.4f}; 0.5 is chance.", Paragraph(" ".join([*notes, *more]))]

@@ -8,9 +8,7 @@ from itertools import groupby
 import pandas as pd
 
 from rocsurv.core.description import TreeView
-from rocsurv.curves.table import Predicted
-from rocsurv.display.text.blocks import Block, Grid, Paragraph, as_text
-from rocsurv.display.text.predictions import prediction_parts
+from rocsurv.display.text.blocks import Block, Grid, Paragraph, Rules, as_text
 from rocsurv.display.trees import wording
 from rocsurv.display.trees.nodes import describe_nodes
 
@@ -25,7 +23,11 @@ class Shown:
         return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        return _division(elements(self._blocks()))
+        return as_html(self._blocks())
+
+
+def as_html(blocks: Sequence[Block]) -> str:
+    return "\n".join(['<div class="rocsurv tex2jax_ignore mathjax_ignore">', *elements(blocks), "</div>"])
 
 
 def elements(blocks: Sequence[Block], has_title: bool = True) -> list[str]:
@@ -38,7 +40,9 @@ def elements(blocks: Sequence[Block], has_title: bool = True) -> list[str]:
         for block in run:
             if isinstance(block, Grid):
                 parts.append(_grid(block))
-            elif isinstance(block, Paragraph):
+            elif isinstance(block, Rules):
+                parts += _tree(block.view)
+            elif isinstance(block, Paragraph) and block.words:
                 parts.append(_paragraph(block.words))
     return parts
 
@@ -59,24 +63,6 @@ def _grid(grid: Grid) -> str:
     cells = [[cell(name, x) for x in column.tolist()] for name, column in zip(header, columns, strict=True)]
     words = tuple(j for j, column in enumerate(columns) if not pd.api.types.is_numeric_dtype(column))
     return _table(header, zip(*cells, strict=True), words)
-
-
-def prediction_html(predicted: Predicted) -> str:
-    title, rows, more = prediction_parts(predicted)
-    cells = [
-        [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row]
-        for row in rows.itertuples(index=False)
-    ]
-    return _division([_heading([title]), _table(list(rows), cells, words=()), *map(_paragraph, more)])
-
-
-def fit_html(lines: list[str], view: TreeView | None) -> str:
-    """A heading, and a tree if there is one to show."""
-    return _division([_heading(lines), *([] if view is None else _tree(view))])
-
-
-def _division(parts: list[str]) -> str:
-    return "\n".join(['<div class="rocsurv tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
 
 
 def _tree(view: TreeView) -> list[str]:

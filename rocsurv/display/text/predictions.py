@@ -1,11 +1,11 @@
 """What `print` shows of a prediction."""
 
 import numpy as np
-import pandas as pd
 
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted
-from rocsurv.display.text.words import QUANTITIES, paragraph
+from rocsurv.display.text.blocks import Block, Grid, Paragraph
+from rocsurv.display.text.words import QUANTITIES
 from rocsurv.errors import counted
 
 _HELD_STILL = (
@@ -44,7 +44,7 @@ def _cautions(curves: Curves) -> list[str]:
     return [_HELD_STILL] if changes.any() else []
 
 
-def prediction_parts(predicted: Predicted) -> tuple[str, pd.DataFrame, list[str]]:
+def prediction_blocks(predicted: Predicted) -> list[Block]:
     """A title, the first rows, and paragraphs on the rest and on what to be wary of."""
     n_curves, n_times = predicted.values.shape
     subjects, times = counted(n_curves, "subject"), counted(n_times, "time")
@@ -62,9 +62,4 @@ def prediction_parts(predicted: Predicted) -> tuple[str, pd.DataFrame, list[str]
     title = ", ".join([what, *prediction_basis(predicted.curves), *limits])
     if predicted.type in ("survival", "risk", "incidence"):
         more += predicted.curves.model.design.schema.risk_cautions
-    return title, first_rows, more + _cautions(predicted.curves)
-
-
-def prediction_text(predicted: Predicted) -> str:
-    title, first_rows, more = prediction_parts(predicted)
-    return "\n".join([title, first_rows.to_string(index=False), *(x for y in more for x in paragraph(y))])
+    return [title, Grid(first_rows, floats=None), *map(Paragraph, more + _cautions(predicted.curves))]

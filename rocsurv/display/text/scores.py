@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.curves.table import thinned
-from rocsurv.display.text.words import Label, paragraph
+from rocsurv.display.text.blocks import Block, Grid, Paragraph, first_rows
+from rocsurv.display.text.words import Label
 from rocsurv.errors import counted, first_few
 from rocsurv.evaluation.forecasts import skill_of
 from rocsurv.evaluation.influence import SHARE, limits
 
-_MOST_ROWS = 25
 _PROFILE_TIMES = 6
 
 
-def roc_text(label: Label, columns: list[Any], bandwidth: float) -> str:
+def roc_blocks(label: Label, columns: list[Any], bandwidth: float) -> list[Block]:
     table = pd.concat(columns, axis=1).reset_index()
-    return label.after([f"ROC curves of {label.subject()}, with h = {bandwidth:.4g}", *_rows(table, ".auc")])
+    return _noted(
+        label, [f"ROC curves of {label.subject()}, with h = {bandwidth:.4g}", *_rows(table, ".auc")]
+    )
 
 
 def window_text(landmark: float | None, time: float) -> str:
@@ -39,12 +41,12 @@ def combination_labels(combinations: pd.DataFrame) -> list[str]:
     ]
 
 
-def _rows(table: pd.DataFrame, attribute: str, index: bool = False) -> list[str]:
-    times = {name: "{:g}".format for name in ("landmark", "Time") if name in table}
-    shown = table.head(_MOST_ROWS).to_string(index=index, float_format="{:.4f}".format, formatters=times)
-    left_out = len(table) - _MOST_ROWS
-    more = [f"... and {counted(left_out, 'more row')} in {attribute}"] if left_out > 0 else []
-    return [*(line.rstrip() for line in shown.splitlines()), *more]
+def _rows(table: pd.DataFrame, attribute: str, index: bool = False) -> list[Block]:
+    return first_rows(Grid(table, index, dict.fromkeys(["landmark", "Time"], "{:g}")), attribute)
+
+
+def _noted(label: Label, blocks: list[Block]) -> list[Block]:
+    return [*blocks, *map(Paragraph, label.notes)]
 
 
 def _with_limits(value: float, se: float, form: str = ".4f", bounds: tuple[float, float] = SHARE) -> str:
@@ -52,27 +54,29 @@ def _with_limits(value: float, se: float, form: str = ".4f", bounds: tuple[float
     return f"{value:{form}}" + ("" if np.isnan(se) else f" (95% limits {lower:{form}} to {upper:{form}})")
 
 
-def auc_text(label: Label, value: float, se: float, by_time: pd.DataFrame) -> str:
+def auc_blocks(label: Label, value: float, se: float, by_time: pd.DataFrame) -> list[Block]:
     title = f"{'AUC' if len(by_time) == 1 else 'Mean AUC'} of {label.subject()}: {_with_limits(value, se)}"
-    return label.after([title, *_rows(by_time, ".byTime")])
+    return _noted(label, [title, *_rows(by_time, ".byTime")])
 
 
-def concordance_text(
+def concordance_blocks(
     label: Label, value: float, se: float, by_time: pd.DataFrame, bandwidth: float | None
-) -> str:
+) -> list[Block]:
     title = f"ICON of {label.subject()}: {_with_limits(value, se)}"
     if bandwidth is not None:
-        return label.after([f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".byTime")])
+        return _noted(label, [f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".byTime")])
     events, times = counted(by_time["events"].sum(), "event"), counted(len(by_time), "time")
-    return label.after([f"{title}, from {events} at {times}"])
+    return _noted(label, [f"{title}, from {events} at {times}"])
 
 
 def period_labels(by_time: pd.DataFrame) -> pd.Series:
     return by_time["start"].map("{:.4g}".format) + " to " + by_time["stop"].map("{:.4g}".format)
 
 
-def importance_text(label: Label, table: pd.DataFrame, by_time: pd.DataFrame | None, intact: float) -> str:
-    lines = [
+def importance_blocks(
+    label: Label, table: pd.DataFrame, by_time: pd.DataFrame | None, intact: float
+) -> list[Block]:
+    lines: list[Block] = [
         f"Importance in {label.subject()}: the fall in ICON from {intact:.4f} when permuted",
         *_rows(table.rename_axis(None), ".table", index=True),
     ]
@@ -84,25 +88,25 @@ def importance_text(label: Label, table: pd.DataFrame, by_time: pd.DataFrame | N
             columns=period_labels(by_time.loc[table.index[:1]]).to_numpy(),
         )
         lines += ["", "By time, with standard errors", *_rows(wide, ".byTime", index=True)]
-    return label.after(lines)
+    return _noted(label, lines)
 
 
-def profile_text(curves: pd.DataFrame, quantity: str, held: dict[str, Any]) -> str:
+def profile_blocks(curves: pd.DataFrame, quantity: str, held: dict[str, Any]) -> list[Block]:
     """`curves` is combinations x times."""
     shown = curves.iloc[:, thinned(np.arange(curves.shape[1]), _PROFILE_TIMES)]
     title = f"Predicted {quantity} at {shown.shape[1]} of {counted(curves.shape[1], 'time')}"
     rows = _rows(shown.rename(columns="{:.4g}".format).map("{:.4g}".format), ".table", True)
-    return "\n".join([title, *rows, *(paragraph(f"Held at: {held_values(held, 12)}.") if held else [])])
+    return [title, *rows, *([Paragraph(f"Held at: {held_values(held, 12)}.")] if held else [])]
 
 
-def brier_text(
+def brier_blocks(
     label: Label,
     value: float,
     null: float,
     errors: tuple[float, float],
     by_time: pd.DataFrame,
     by_landmark: pd.DataFrame,
-) -> str:
+) -> list[Block]:
     """`errors` are those of the value and the skill."""
     skill = _with_limits(skill_of(value, null), errors[1], ".1%", (-np.inf, 1))
     lines = [
@@ -118,12 +122,10 @@ def brier_text(
             "skill": "{:.1%}",
             "se": "{:.4f}",
         }
-        table = by_landmark.drop(columns=["lower", "upper"], errors="ignore").to_string(
-            index=False, formatters={name: text.format for name, text in shown.items()}
-        )
-        return label.after([*lines, f"Mean over {len(by_landmark)} landmarks:", table])
+        table = Grid(by_landmark.drop(columns=["lower", "upper"], errors="ignore"), False, shown, None)
+        return _noted(label, [*lines, f"Mean over {len(by_landmark)} landmarks:", table])
     (only,) = by_landmark.itertuples()
     made = "entry" if np.isnan(only.landmark) else f"the landmark {only.landmark:g}"
     span = f"times {by_time['Time'].iloc[0]:.4g} to" if len(by_time) > 1 else "time"
     counts = f"subjects: {only.subjects:,}, events: {only.events:,}"
-    return label.after([*lines, f"Predicted at {made} for {span} {only.until:.4g} ({counts})"])
+    return _noted(label, [*lines, f"Predicted at {made} for {span} {only.until:.4g} ({counts})"])

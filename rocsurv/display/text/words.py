@@ -29,10 +29,6 @@ class Label(NamedTuple):
         where = "on " * (self.measured_on in (NEW_DATA, GIVEN_DATA)) + self.measured_on
         return f"{self.name if name is None else name} ({where})"
 
-    def after(self, lines: list[str]) -> str:
-        """The lines, and then the notes."""
-        return "\n".join([*lines, *(line for note in self.notes for line in paragraph(note))])
-
 
 def paragraph(words: str) -> list[str]:
     return textwrap.wrap(words, 100)

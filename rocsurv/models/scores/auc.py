@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import time_points, with_options
-from rocsurv.display.text.scores import auc_text, window_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.scores import auc_blocks, window_text
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.brier import Plan, Risks, forecast_notes, plan_forecasts
 from rocsurv.evaluation.given import RiskFunction
@@ -56,8 +57,8 @@ class AucScore(OneNumber):
         ]
         return with_options(draw_roc, options)(self._label, curves)
 
-    def __repr__(self) -> str:
-        return auc_text(self._label, self.value, self.se, self.byTime)
+    def _blocks(self) -> list[Block]:
+        return auc_blocks(self._label, self.value, self.se, self.byTime)
 
 
 def auc(

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import positive_number, time_points, whole_number
-from rocsurv.display.text.scores import brier_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.scores import brier_blocks
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.brier import Plan, Risks, forecast_notes, plan_forecasts, steps_over
 from rocsurv.evaluation.forecasts import Forecast, brier_tables, skill_of, tabulate
@@ -118,9 +119,9 @@ class BrierScore(OneNumber):
         }
         return draw_brier(self._label, self.byTime, self.byLandmark, tables, type, **options)
 
-    def __repr__(self) -> str:
+    def _blocks(self) -> list[Block]:
         errors = self.se, self.skillSe
-        return brier_text(self._label, self.value, self.null, errors, self.byTime, self.byLandmark)
+        return brier_blocks(self._label, self.value, self.null, errors, self.byTime, self.byLandmark)
 
 
 def brier(

@@ -21,7 +21,9 @@ from rocsurv.core.arguments import (
     with_options,
 )
 from rocsurv.data.read import read_training
-from rocsurv.display.text.comparison import Terms, comparison_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.comparison import Terms, comparison_blocks
+from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvWarning, counted
 from rocsurv.evaluation.brier import forecast_notes, plan_forecasts, steps_over
 from rocsurv.evaluation.comparing.crossing import MEASURES, Crossing, cross_validate
@@ -45,7 +47,7 @@ _WARNINGS_NOTED = 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(Shown):
     """What `compare` returns.
 
     Attributes
@@ -84,8 +86,8 @@ class Comparison:
         rows = self.table[self.table["measure"] == choice("measure", measure, in_full=MEASURES)]
         return with_options(draw_comparison, options)(rows, measure, self.reference)
 
-    def __repr__(self) -> str:
-        return comparison_text(self._terms, self.table, self.reference, self.notes)
+    def _blocks(self) -> list[Block]:
+        return comparison_blocks(self._terms, self.table, self.reference, self.notes)
 
 
 def compare(

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import choice, positive_number, time_points, with_options
-from rocsurv.display.text.scores import concordance_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.scores import concordance_blocks
 from rocsurv.evaluation.concordance import icon_around, icon_at_event_times, place_around, running_mean
 from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.placements import Placements, Ranking
@@ -49,8 +50,8 @@ class Concordance(OneNumber):
         curve = self.byTime if self._is_smoothed else running_mean(self._placements, self._bandwidth)
         return with_options(draw_concordance, options)(self._label, self.value, curve, self._is_smoothed)
 
-    def __repr__(self) -> str:
-        return concordance_text(
+    def _blocks(self) -> list[Block]:
+        return concordance_blocks(
             self._label, self.value, self.se, self.byTime, self._bandwidth if self._is_smoothed else None
         )
 

@@ -1,6 +1,5 @@
 """`explain`."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -92,7 +91,7 @@ class Explanation(Shown):
             feature_names=[covariate.name for covariate in explained.covariates],
         )
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> list[Block]:
         return explanation_blocks(self._explained)
 
 

@@ -16,7 +16,8 @@ from rocsurv.core.arguments import (
     whole_number,
     with_options,
 )
-from rocsurv.display.text.scores import importance_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.scores import importance_blocks
 from rocsurv.evaluation.importance import permutation_losses, read_groups
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.scored import Reading, read_for_ranking
@@ -51,8 +52,8 @@ class Importance(Score):
 
         return with_options(draw_importance, options)(self._label, self.table, self.byTime)
 
-    def __repr__(self) -> str:
-        return importance_text(self._label, self.table, self.byTime, self.icon)
+    def _blocks(self) -> list[Block]:
+        return importance_blocks(self._label, self.table, self.byTime, self.icon)
 
 
 def importance(

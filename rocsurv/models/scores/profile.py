@@ -12,7 +12,9 @@ from rocsurv.core.control import given_controls
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.request import Request
 from rocsurv.curves.table import Predicted
-from rocsurv.display.text.scores import combination_labels, profile_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.html import Shown
+from rocsurv.display.text.scores import combination_labels, profile_blocks
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Profile:
+class Profile(Shown):
     """What `profile` returns.
 
     `table` has a row for each combination of the varied covariates and each time. `held` has the values
@@ -69,10 +71,10 @@ class Profile:
         predicted, labels = predicted_of(self._prediction), combination_labels(self._combinations)
         return with_options(draw_profile, options)(predicted, labels, self._quantity, self.held)
 
-    def __repr__(self) -> str:
-        text = profile_text(self._wide, self._quantity, self.held)
+    def _blocks(self) -> list[Block]:
+        blocks = profile_blocks(self._wide, self._quantity, self.held)
         confidence = predicted_of(self._prediction).confidence
-        return text if confidence is None else f"{text}\nThe {confidence.name} are in .table."
+        return blocks if confidence is None else [*blocks, f"The {confidence.name} are in .table."]
 
     @property
     def _wide(self) -> pd.DataFrame:

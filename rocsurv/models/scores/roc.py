@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rocsurv.core.arguments import positive_number, time_points, with_options
-from rocsurv.display.text.scores import roc_text
+from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.scores import roc_blocks
 from rocsurv.evaluation.concordance import icon_around, place_around
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.roc import roc_at
@@ -60,8 +61,8 @@ class RocCurve(Score):
         curves = [(f"t = {time:g}", self.auc.loc[time], curve) for time, curve in by_time]
         return with_options(draw_roc, options)(self._label, curves)
 
-    def __repr__(self) -> str:
-        return roc_text(self._label, [self.auc, self._limits, self._events], self._bandwidth)
+    def _blocks(self) -> list[Block]:
+        return roc_blocks(self._label, [self.auc, self._limits, self._events], self._bandwidth)
 
 
 def rocCurve(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rocsurv.core.arguments import flag
 from rocsurv.curves.landmark import Model
+from rocsurv.display.text.html import Shown
 from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -17,7 +18,7 @@ from rocsurv.evaluation.scored import Reading, Scored, read_any, read_for_rankin
 from rocsurv.models.fit import Fit, model_of
 
 
-class Score:
+class Score(Shown):
     measuredOn: str
     notes: tuple[str, ...]
     _name: str
