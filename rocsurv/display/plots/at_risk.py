@@ -24,7 +24,7 @@ class RiskSet(NamedTuple):
     stop: Floats
     copies: Integers
 
-    def count(self, times: Floats, first_entry: float) -> Integers:
+    def at(self, times: Floats, first_entry: float) -> Integers:
         """At the first entry itself, those who are about to be at risk."""
 
         def before(ends: Floats, is_also_at: np.ndarray | bool) -> Integers:
@@ -63,7 +63,7 @@ def draw_at_risk(
         below += ROW_POINTS
     indent = 8 + 2.5 * letters
     for name, risk_set, colour in rows:
-        for time, count in zip(ticks, risk_set.count(ticks, span[0]), strict=True):
+        for time, count in zip(ticks, risk_set.at(ticks, span[0]), strict=True):
             ax.annotate(f"{count:,}", (time, 0), (0, -below), ("data", "axes fraction"), ha="center", **text)
         if name:
             ax.annotate(literal(name), (0, 0), (-indent - 8, -below), "axes fraction", ha="right", **text)
