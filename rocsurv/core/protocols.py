@@ -8,6 +8,7 @@ from rocsurv.core.contrast import Contrast
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing, summed
+from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError
 
@@ -56,6 +57,11 @@ class HazardModel(Fitted, Protocol):
         With `leave_out`, events at the very time do not count.
         """
         ...
+
+    def players(self) -> tuple[tuple[Covariate, ...], Integers]:
+        """What gets a Shapley value, and whose each column is. A player's first column is its own value."""
+        covariates = self.design.schema.covariates
+        return covariates, np.arange(len(covariates))
 
     def contributions(self, contrast: Contrast) -> Floats:
         """Rows x players: the Shapley values of the log hazard."""

@@ -25,8 +25,7 @@ class Inputs(NamedTuple):
 
     time: float  # on the model's own clock
     is_known: Booleans
-    covariates: Floats  # paths x covariates, and NaN unless known
-    rows: Floats  # likewise, of the columns that the model reads
+    rows: Floats  # paths x the columns that the model reads, and NaN unless known
 
 
 class Curves:
@@ -210,7 +209,7 @@ class Curves:
         is_known = ~np.isnan(self._from_entry(slice(None), times, row)[:, 0])
         table = np.full((len(row), values.shape[1]), np.nan)
         table[is_known] = values[row[is_known, 0].astype(np.int64)]
-        return Inputs(times[0], is_known, table, table)
+        return Inputs(times[0], is_known, table)
 
     def nodes(self, times: Floats) -> np.ndarray:
         """The leaves' numbers: whole, unless some are missing."""

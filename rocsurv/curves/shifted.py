@@ -3,7 +3,7 @@
 import numpy as np
 
 from rocsurv.core.protocols import HazardModel
-from rocsurv.curves.curves import Curves
+from rocsurv.curves.curves import Curves, Inputs
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Floats, slack
@@ -74,6 +74,11 @@ class Shifted(Curves):
 
     def hazard(self, times: Floats) -> Floats:
         return self._read("hazard", times)
+
+    def inputs(self, time: float) -> Inputs:
+        """All the curves must be from one landmark."""
+        since = np.fmax.reduce(self._since_entry(np.array([time])), axis=None, initial=0.0)
+        return self._elapsed.inputs(since)
 
     def quantiles(self, probabilities: Floats) -> Floats:
         return self.entry[:, None] + self._elapsed.quantiles(probabilities)

@@ -1,5 +1,6 @@
 """Each covariate's share in subjects' log hazards, against the training subjects at risk."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Model
 from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.engine.timeline import Floats, Integers, slack
-from rocsurv.errors import RocsurvError, warn
+from rocsurv.errors import RocsurvError, RocsurvWarning, warn
 
 # The mean of this many is within about 2% of a standard deviation of everyone's.
 MOST_IN_REFERENCE = 2_000
@@ -61,7 +62,9 @@ def explain_paths(
     at_risk, weight = _at_risk(design, time, landmark)
     reference, share = _thinned(at_risk, weight)
     training = design.cohort.paths(reference, schema.label, schema.is_long_form, schema.repeated)
-    own, lent = (_curves(model, each, landmark).of_cause(cause) for each in (paths, training))
+    own = _curves(model, paths, landmark)
+    with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
+        lent = _curves(model, training, landmark).of_cause(cause)
     usual = lent.hazard(np.array([time]))[:, 0]
     if np.isnan(usual).any():
         raise RocsurvError(
@@ -69,9 +72,9 @@ def explain_paths(
             "that the model learnt from. Give an earlier time=."
         )
     inputs, part = own.inputs(time), model if cause is None else model.of_cause(cause)
-    player = np.arange(len(schema.covariates))
+    covariates, player = part.players()
     contrast = Contrast(inputs.time, inputs.rows[inputs.is_known], lent.inputs(time).rows, share, player)
-    contributions = np.full(inputs.covariates.shape, np.nan)
+    contributions = np.full((len(paths.ids), len(covariates)), np.nan)
     contributions[inputs.is_known] = part.contributions(contrast)
     if not inputs.is_known.any():
         raise RocsurvError(
@@ -85,8 +88,8 @@ def explain_paths(
         time,
         landmark,
         pd.Index(paths.ids, name=paths.label) if paths.label else pd.RangeIndex(1),
-        schema.covariates,
-        inputs.covariates,
+        covariates,
+        inputs.rows[:, np.unique(player, return_index=True)[1]],
         contributions,
         _mean_log(usual, share, time),
         len(reference),
@@ -96,9 +99,15 @@ def explain_paths(
 
 def _moment(model: Model, time: float | None, landmark: float | None) -> tuple[float, float | None]:
     """A landmark model always needs a landmark, and by default explains the hazard right after it."""
-    if time is None:
+    reach = model.describe().reach
+    if time is None and landmark is not None:
+        time = landmark
+    elif time is None:
         events = model.design.timeline.event_times
-        time = float(events[(len(events) - 1) // 2]) if landmark is None else landmark
+        time = float(events[(len(events) - 1) // 2])
+        time = time if reach is None else float(np.clip(time, *reach.landmarks[[0, -1]]))
+    if landmark is None and reach is not None:
+        landmark = time
     if landmark is not None and landmark > time + slack(time, model.design.timeline.origin):
         raise RocsurvError(
             f"time ({time:g}) is before the landmark ({landmark:g}). Both are on the data's own time axis."

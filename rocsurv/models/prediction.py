@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import choice, confidence_level, flag, time_points
 from rocsurv.core.control import Control, given_controls
+from rocsurv.core.design import Design
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.landmark import Landmarks, Model
 from rocsurv.curves.limits import Confidence, Limits
 from rocsurv.curves.request import Request
 from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times, quantile_steps, summary_table
+from rocsurv.data.followup.cohort import Paths
 from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.read import read_paths
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.html import Shown
 from rocsurv.display.text.predictions import prediction_blocks
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError
 from rocsurv.models.hints import Cause, Ids, Landmark, Table, Times
 from rocsurv.models.landmarks import read_landmark
@@ -189,15 +191,7 @@ def predict_with(
     if times is not None and horizon is not None:
         raise RocsurvError("Give times= on the data's time axis, or horizon= after each landmark, not both.")
     design, given = model.design, _prediction_controls(model.design.control, control)
-    if newdata is not None:
-        paths, in_training = read_paths(design.schema, newdata, id=id), None
-    elif id is None:
-        in_training = design.cohort.by_appearance
-        paths = design.cohort.paths(
-            in_training, design.schema.label, design.schema.is_long_form, design.schema.repeated
-        )
-    else:
-        raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
+    paths, in_training = paths_to_predict(design, newdata, id)
     asked = read_landmark(landmark, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
     request = Request(model, paths, smoothing, asked, in_training, cause_to_read(design.schema, type, cause))
@@ -220,6 +214,17 @@ def read_confidence(request: Request, confInt: object, band: object) -> Confiden
     if is_band and level is None:
         raise RocsurvError("band=True widens confidence limits. Give their level too, as in confInt=0.95.")
     return None if level is None else Confidence(request, level, is_band)
+
+
+def paths_to_predict(design: Design, newdata: Table | None, id: Ids | None) -> tuple[Paths, Integers | None]:
+    """Without newdata, the training subjects, and their numbers."""
+    cohort, schema = design.cohort, design.schema
+    if newdata is not None:
+        return read_paths(schema, newdata, id=id), None
+    if id is not None:
+        raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
+    subjects = cohort.by_appearance
+    return cohort.paths(subjects, schema.label, schema.is_long_form, schema.repeated), subjects
 
 
 def cause_to_read(schema: Schema, type: str, cause: Cause | None) -> int | None:

@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import RocsurvError, RocsurvWarning, explain, predict, rocBlend, rocForest, rocTree, tuneForest
+from rocsurv import (
+    RocsurvError,
+    RocsurvWarning,
+    explain,
+    predict,
+    rocBlend,
+    rocForest,
+    rocLandmark,
+    rocTree,
+    tuneForest,
+)
 from rocsurv.engine import shapley
 from rocsurv.evaluation import explanation
 from tests.cohorts import COVARIATES, FORMULA, messy_cohort
@@ -106,6 +116,54 @@ def test_with_missing_values_weights_and_competing_risks():
     first = explain(fit, rows, time=1.5)
     assert first.table.equals(explain(fit, rows, time=1.5, cause=1).table) and "cause 1" in repr(first)
     assert first.covariates.isna().sum().tolist() == [1, 0, 1, 0, 1]
+
+
+@cache
+def landmark_fit():
+    """Everyone is seen at the same times, so two subjects' histories can be mixed column by column."""
+    random, n = np.random.default_rng(3), 120
+    visits = pd.DataFrame({"id": np.repeat(np.arange(n), 4), "day": np.tile([0.0, 1, 2, 3], n)})
+    slope, arm = random.normal(size=n), random.choice(["a", "b", "c"], n)
+    end = random.exponential(5 / np.exp(slope + (arm == "b"))).clip(0.1, 6)
+    visits = visits.assign(
+        marker=slope[visits["id"]] * visits["day"] + random.normal(size=4 * n),
+        other=random.normal(size=4 * n),
+        arm=arm[visits["id"]],
+        end=end[visits["id"]],
+        died=end[visits["id"]] < 6,
+    ).query("day < end")
+    options = {"control": DEEP | {"forestShare": 0.5}, "timeVar": "day", "seed": 1}
+    formula = "Surv(end, died) ~ marker + other + arm"
+    return rocLandmark(formula, visits, "id", horizon=2, landmarks=[0, 1, 2, 3], **options), visits
+
+
+@pytest.mark.parametrize("time", [2.5, 3.7])
+def test_a_marker_is_left_out_with_its_whole_history(time):
+    (fit, visits), names = landmark_fit(), ["marker", "other", "arm"]
+    seen = visits.query("end > 2.5 and day <= 2.5")[["id", "day", *names]]
+    own = seen[seen["id"].isin(seen["id"].unique()[:2])]
+    pairs = own.merge(seen, on="day", suffixes=("_own", "_lent"))
+    pairs = pairs.assign(id=1000 * pairs["id_own"] + pairs["id_lent"]).sort_values(["id", "day"])
+
+    @cache
+    def worth(kept):
+        mixed = pairs.assign(**{x: pairs[f"{x}_{'own' if x in kept else 'lent'}"] for x in names})
+        return log_hazard(fit, mixed, time, landmark=2.5).reshape(2, -1).mean(axis=1)
+
+    found = explain(fit, own, time=time, landmark=2.5)
+    np.testing.assert_allclose(found.table[names], by_every_order(worth, names), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(found.table.sum(axis=1) + found.constant, worth(frozenset(names)), atol=1e-9)
+    assert found.covariates["marker"].tolist() == own.query("day == 2")["marker"].tolist()
+
+
+def test_a_landmark_model_is_explained_at_its_landmark_and_within_its_horizon():
+    fit, visits = landmark_fit()
+    found = explain(fit, visits, time=2)
+    assert found.landmark == 2 and found.table.equals(explain(fit, visits, landmark=2).table)
+    assert found.table.equals(explain(fit, visits.query("day <= 2"), time=2).table)
+    assert 0 <= explain(fit).landmark <= 3
+    with pytest.raises(RocsurvError, match="past the follow-up or the horizon"):
+        explain(fit, visits, time=4.5, landmark=2)
 
 
 @pytest.mark.parametrize("landmark", [None, 1.0])

@@ -6,6 +6,7 @@ from typing import NoReturn, cast
 
 import numpy as np
 
+from rocsurv.core.contrast import Contrast
 from rocsurv.core.description import Description, Details, Reach
 from rocsurv.core.design import Design
 from rocsurv.core.halves import Half, Refit
@@ -13,12 +14,12 @@ from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Landmarks, Model, known_at
 from rocsurv.curves.shifted import Shifted
-from rocsurv.data.followup.cohort import Paths
+from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import Competing
-from rocsurv.learners.landmark.history import Summaries
+from rocsurv.learners.landmark.history import LANDMARK, Summaries
 from rocsurv.learners.landmark.stack import kinds_of_event, stacking_of
 
 
@@ -80,6 +81,17 @@ class Landmarked(Model):
         )
 
     hazard_reader = increment_reader
+
+    def players(self) -> tuple[tuple[Covariate, ...], Integers]:
+        """A marker plays with its history. Rows share their landmark, so any player may hold that."""
+        columns, owner = self.blend.design.schema.covariates, self.summaries.owner
+        own = [j for j, column in enumerate(columns) if owner[j] < 0 and column.name != LANDMARK]
+        player, covariates = np.maximum(owner, 0), self.design.schema.covariates
+        player[own] = len(covariates) + np.arange(len(own))
+        return (*covariates, *(columns[j] for j in own)), player
+
+    def contributions(self, contrast: Contrast) -> Floats:
+        return self.blend.contributions(contrast)
 
     def along(self, paths: Paths, smoothing: Smoothing, in_training: Integers | None = None) -> Curves:
         """A lone row is a history, from which to forecast."""

@@ -7,14 +7,13 @@ import pandas as pd
 
 from rocsurv.core.arguments import time_point, with_options
 from rocsurv.data.followup.schema import read_cause
-from rocsurv.data.read import read_paths
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.explanation import explanation_blocks
 from rocsurv.display.text.html import Shown
-from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.explanation import Explained, explain_paths
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Ids, Table
+from rocsurv.models.prediction import paths_to_predict
 
 if TYPE_CHECKING:
     import shap
@@ -141,14 +140,9 @@ def explain(
     ['z1', 'z2']
     """
     model = model_of(fit)
-    cohort, schema = model.design.cohort, model.design.schema
+    schema = model.design.schema
     number = read_cause(schema, cause) if schema.causes or cause is not None else None
     time = None if time is None else time_point("time", time)
     landmark = None if landmark is None else time_point("landmark", landmark)
-    if newdata is not None:
-        paths = read_paths(schema, newdata, id=id)
-    elif id is None:
-        paths = cohort.paths(cohort.by_appearance, schema.label, schema.is_long_form, schema.repeated)
-    else:
-        raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
+    paths, _ = paths_to_predict(model.design, newdata, id)
     return Explanation(explain_paths(model, paths, time, landmark, number))
