@@ -7,7 +7,7 @@ import numpy as np
 from rocsurv.core.contrast import Contrast
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
-from rocsurv.core.readers import Reader, Smoothing, summed
+from rocsurv.core.readers import Reader, Smoothing, one_swap_at_a_time, summed
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError
@@ -57,6 +57,14 @@ class HazardModel(Fitted, Protocol):
         With `leave_out`, events at the very time do not count.
         """
         ...
+
+    def swapped_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
+        """Reads hazards when each group of columns in turn takes other values. `groups` is groups x columns.
+
+        An interval's values are its own and then the others. The table has a row for each time that each
+        interval holds, and a column for each group, of which there are at most `swaps.MOST_GROUPS`.
+        """
+        return one_swap_at_a_time(self.hazard_reader(times, self.smoothing, leave_out), times, groups)
 
     def players(self) -> tuple[tuple[Covariate, ...], Integers]:
         """What gets a Shapley value, and whose each column is. A player's first column is its own value."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.engine.timeline import Integers, Intervals
+from rocsurv.engine.ranges import expand_ranges
+from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
 
 
 class Subjects(NamedTuple):
@@ -34,6 +35,19 @@ def summed(steps: Reader, ends: Integers) -> Reader:
         return sums if len(ends) == sums.shape[1] else sums.take(ends, axis=1)
 
     return steps._replace(read=read)
+
+
+def one_swap_at_a_time(hazards: Reader, times: Floats, groups: Booleans) -> Reader:
+    """A `HazardModel.swapped_reader` for any model."""
+
+    def read(subjects: Subjects) -> np.ndarray:
+        intervals, (own, other) = subjects.intervals, np.hsplit(subjects.intervals.values, 2)
+        row, time = expand_ranges(*intervals.positions(times))
+        swapped = (intervals._replace(values=np.where(group, other, own)) for group in groups)
+        tables = (hazards.read(subjects._replace(intervals=each)) for each in swapped)
+        return np.column_stack([table[intervals.subject[row], time] for table in tables])
+
+    return hazards._replace(read=read)
 
 
 class Smoothing(NamedTuple):

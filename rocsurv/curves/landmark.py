@@ -10,7 +10,7 @@ from rocsurv.core.halves import Half, Refit
 from rocsurv.core.protocols import Fitted, HazardModel
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
-from rocsurv.data.followup.cohort import Paths
+from rocsurv.data.followup.cohort import Cohort, Paths
 from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.errors import RocsurvError
 
@@ -43,6 +43,10 @@ class Model(HazardModel, Forecaster, Protocol):
     def of_cause(self, cause: int) -> "Model":
         return self
 
+    def stack_of(self, cohort: Cohort | None) -> "Stack | None":
+        """Of a cohort or the training one, if the model learns from landmarks."""
+        return None
+
     def refit(self, half: Half) -> "Refit[Model]":
         """The same procedure on half of the training data, as cheaply as will show its spread."""
         raise RocsurvError(f"There are no confidence limits for {self.describe().name}. Leave out confInt.")
@@ -61,6 +65,15 @@ class Model(HazardModel, Forecaster, Protocol):
         known = known_at(self.design, history, landmark)
         numbers = None if in_training is None else in_training[known.subject]
         return Curves(self, known.paths, smoothing or self.smoothing, known.landmark, numbers)
+
+
+class Stack(NamedTuple):
+    """A copy of each subject at each of a model's landmarks, with time counted from there."""
+
+    model: Model  # of the copies' hazard
+    copies: Cohort  # a copy's id is its subject's number
+    landmark: Floats  # by copy
+    owner: Integers  # by column of the copies: the covariate that it tells of, or -1
 
 
 class Known(NamedTuple):

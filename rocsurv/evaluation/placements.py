@@ -5,10 +5,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rocsurv.core.readers import Subjects
+from rocsurv.core.readers import Reader, Subjects
+from rocsurv.curves.landmark import Model
 from rocsurv.curves.reading import read_chunks
 from rocsurv.engine.ranges import batches, expand_ranges
-from rocsurv.engine.timeline import ROUNDING, Floats, Integers, Intervals, kernel_reach
+from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers, Intervals, kernel_reach
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.dominance import running, weigh_below
 from rocsurv.evaluation.influence import Estimate, case_weights, sum_by
@@ -59,9 +60,9 @@ class Ranking:
         self, scored: Scored, most: int | None, wanted: np.ndarray | None = None, quiet: bool = False
     ) -> None:
         is_plain = scored.model is None and scored.uncensored is None
-        sets, values = list_risk_sets(scored, None if is_plain else most, wanted, quiet), scored.cohort.values
+        sets = list_risk_sets(scored, None if is_plain else most, wanted, quiet)
         self._counter = _Sweeper(scored, sets) if is_plain else Comparer(scored, sets)
-        counts = self._counter.count(values[sets.cases.row], values[sets.controls.row])
+        counts = self._counter.count()
         self._kept, self._unit = counts[2] > 0, scored.cohort.unit
         self.placements, self.notes = _placements(scored, sets, counts), (*scored.notes, *sets.notes)
 
@@ -98,7 +99,7 @@ def _placements(scored: Scored, sets: RiskSets, counts: np.ndarray) -> Placement
     above, tied, total = counts[:, kept]
     rows, time = sets.cases.row[kept], sets.times[sets.cases.first[kept]]
     given = case_weights(scored.cohort)[rows]
-    weight = given if scored.uncensored is None else given / scored.uncensored(rows, time)
+    weight = pair_weights(scored, rows, time)
     return Placements(time, weight, total, above / total, tied / total, given, scored.cohort.subject[rows])
 
 
@@ -109,14 +110,14 @@ class _Sweeper:
         self._cohort, self._sets = scored.cohort, sets
         self._weight = case_weights(scored.cohort)[sets.controls.row]
 
-    def count(self, case_values: Floats, control_values: Floats) -> Floats:
-        controls = self._sets.controls
+    def count(self) -> Floats:
+        cases, controls, marker = self._sets.cases, self._sets.controls, self._cohort.values[:, 0]
         when = np.concatenate([controls.first, controls.end])
         order = np.argsort(when, kind="stable")
         changes = np.concatenate([self._weight, -self._weight])[order]
-        done = np.searchsorted(when[order], self._sets.cases.first, side="right")
+        done = np.searchsorted(when[order], cases.first, side="right")
         above, tied = weigh_below(
-            -np.tile(control_values[:, 0], 2)[order], changes, -case_values[:, 0], 0 * done, done
+            -np.tile(marker[controls.row], 2)[order], changes, -marker[cases.row], 0 * done, done
         )
         has_controls = running(np.sign(changes))[done] > 0  # weights need not cancel exactly
         return np.array([above, tied, running(changes)[done] * has_controls])
@@ -137,27 +138,22 @@ class Comparer:
         self._scored, self._sets, self._read_at = scored, sets, sets.times
         self._found: list[tuple[slice, np.ndarray]] = []  # of the last count, as bits
         if (model := scored.model) is not None:
-            snapped = model.design.snap(sets.times)
-            if np.all(np.diff(snapped) > 0):
-                self._read_at = snapped
+            self._read_at = reading_times(model, sets.times)
             # Out of bag, a death raises every hazard but its own, so its increment is left out of all.
             reader = model.hazard_reader(self._read_at, model.smoothing, leave_out=scored.is_training)
             self._reader = reader._replace(
                 cells_per_subject=reader.cells_per_subject + len(sets.cases.row) / 4
             )
 
-    def place(self, case_values: Floats, control_values: Floats) -> Placements:
-        return _placements(self._scored, self._sets, self.count(case_values, control_values))
+    def place(self) -> tuple[Placements, Booleans]:
+        """And which of the cases have controls, and so a place."""
+        counts = self.count()
+        return _placements(self._scored, self._sets, counts), counts[2] > 0
 
-    def count(self, case_values: Floats, control_values: Floats) -> Floats:
-        """The controls' weight above each case, tied with it, and in all, given each spell's covariates."""
-        case_time, marker = self._sets.cases.first, self._own_markers(case_values)
-        slack = np.zeros(len(marker))
-        if (model := self._scored.model) is not None:
-            # Equal hazards differ by the order of their sums, and an event at the kernel's very edge
-            # can leave a trace where there should be 0.
-            slack = ROUNDING * np.maximum(marker, 1 / model.design.span)
-        lowest, highest = marker - slack, marker + slack
+    def count(self) -> Floats:
+        """The controls' weight above each case, tied with it, and in all."""
+        case_time, marker = self._sets.cases.first, self._own_markers()
+        lowest, highest = tie_range(self._scored.model, marker)
 
         def compare(spells: slice, table: Floats) -> tuple[slice, np.ndarray, Floats]:
             theirs = table if table.shape[1] == len(marker) else table[:, case_time]
@@ -165,7 +161,7 @@ class Comparer:
             return spells, np.packbits(found, axis=2), self._weighted(spells, found).sum(axis=1)
 
         counts, self._found = np.zeros((3, len(marker))), []
-        for spells, found, more in self._read(self._sets.controls, control_values, compare):
+        for spells, found, more in self._read(self._sets.controls, compare):
             self._found.append((spells, found))
             counts += more
         return counts
@@ -180,7 +176,7 @@ class Comparer:
             credit[subjects] = (present - above - tied / 2) @ gain - present @ cost
         return credit
 
-    def _own_markers(self, values: Floats) -> Floats:
+    def _own_markers(self) -> Floats:
         order = np.argsort(self._sets.cases.row)
         cases = self._sets.cases.take(order)
 
@@ -188,18 +184,16 @@ class Comparer:
             subject = np.unique(self._scored.cohort.subject[cases.row[spells]], return_inverse=True)[1]
             return table[subject, cases.first[spells]]
 
-        return np.concatenate(list(self._read(cases, values[order], pick)))[np.argsort(order)]
+        return np.concatenate(list(self._read(cases, pick)))[np.argsort(order)]
 
     def _weighted(self, chunk: slice, found: np.ndarray) -> np.ndarray:
         """Tables of controls x cases, times each control's weight at the case's time."""
-        sets, uncensored, given = self._sets, self._scored.uncensored, self._scored.cohort.weight
-        if uncensored is None and given is None:
+        sets, scored = self._sets, self._scored
+        if scored.uncensored is None and scored.cohort.weight is None:
             return found
 
         def weight(spell: Integers, time: Integers) -> Floats:
-            rows = sets.controls.row[spell]
-            chance = np.ones(len(rows)) if uncensored is None else uncensored(rows, sets.times[time])
-            return (1 if given is None else given[rows]) / chance
+            return pair_weights(scored, sets.controls.row[spell], sets.times[time])
 
         return found * np.nan_to_num(self._spread(chunk, weight))[:, sets.cases.first]
 
@@ -214,26 +208,51 @@ class Comparer:
         table[subject[spell], time] = value(chunk.start + spell, time)
         return table
 
-    def _read(
-        self, spells: Spells, values: Floats, reduce: Callable[[slice, Floats], Result]
-    ) -> Iterator[Result]:
+    def _read(self, spells: Spells, reduce: Callable[[slice, Floats], Result]) -> Iterator[Result]:
         """Pass each chunk of the spells, and its subjects' markers at the times, to `reduce`."""
-        scored = self._scored
-        in_cohort, subject = np.unique(scored.cohort.subject[spells.row], return_inverse=True)
-        bounds = np.searchsorted(subject, np.arange(len(in_cohort) + 1))
-        if scored.model is None:
-            subjects = batches(len(in_cohort), _CELLS_PER_CHUNK // len(self._sets.cases.row))
-            chunks = (slice(bounds[each.start], bounds[each.stop]) for each in subjects)
-            return (reduce(x, self._spread(x, lambda spell, _: values[spell, 0], spells)) for x in chunks)
-        start, stop = np.nextafter(self._read_at[spells.first], -np.inf), self._read_at[spells.end - 1]
-        paths = Subjects(
-            Intervals(subject, start, stop, values),
-            len(in_cohort),
-            in_cohort if scored.is_held_out else None,
-        )
-        return read_chunks(
-            self._reader,
-            paths,
-            scored.model.n_jobs,
-            lambda x, table: reduce(slice(bounds[x.start], bounds[x.stop]), table),
-        )
+        scored, values = self._scored, self._scored.cohort.values[spells.row]
+        if scored.model is not None:
+            return read_spells(scored, self._reader, self._read_at, spells, values, reduce)
+        first = np.flatnonzero(np.diff(scored.cohort.subject[spells.row], prepend=-1, append=-1))
+        subjects = batches(len(first) - 1, _CELLS_PER_CHUNK // len(self._sets.cases.row))
+        chunks = (slice(first[each.start], first[each.stop]) for each in subjects)
+        return (reduce(x, self._spread(x, lambda spell, _: values[spell, 0], spells)) for x in chunks)
+
+
+def reading_times(model: Model, times: Floats) -> Floats:
+    snapped = model.design.snap(times)
+    return snapped if np.all(np.diff(snapped) > 0) else times
+
+
+def tie_range(model: Model | None, marker: Floats) -> tuple[Floats, Floats]:
+    """Equal hazards differ by the order of their sums, and an event at the kernel's very edge can leave a
+    trace where there should be 0."""
+    slack = 0 if model is None else ROUNDING * np.maximum(marker, 1 / model.design.span)
+    return marker - slack, marker + slack
+
+
+def pair_weights(scored: Scored, rows: Integers, times: Floats) -> Floats:
+    """Each row's case weight, over its chance of being uncensored at its time if that is modelled."""
+    given = np.ones(len(rows)) if scored.cohort.weight is None else scored.cohort.weight[rows]
+    return given if scored.uncensored is None else given / scored.uncensored(rows, times)
+
+
+def read_spells(
+    scored: Scored,
+    reader: Reader,
+    times: Floats,
+    spells: Spells,
+    values: Floats,
+    reduce: Callable[[slice, Floats], Result],
+) -> Iterator[Result]:
+    """Pass each chunk of the spells, and what the model's reader gives for it, to `reduce`."""
+    assert scored.model is not None
+    in_cohort, subject = np.unique(scored.cohort.subject[spells.row], return_inverse=True)
+    bounds = np.searchsorted(subject, np.arange(len(in_cohort) + 1))
+    intervals = Intervals(subject, np.nextafter(times[spells.first], -np.inf), times[spells.end - 1], values)
+    return read_chunks(
+        reader,
+        Subjects(intervals, len(in_cohort), in_cohort if scored.is_held_out else None),
+        scored.model.n_jobs,
+        lambda x, table: reduce(slice(bounds[x.start], bounds[x.stop]), table),
+    )

@@ -35,9 +35,16 @@ def read_limit(max_subjects: object) -> int | None:
 
 
 def list_risk_sets(
-    scored: Scored, most: int | None, wanted: np.ndarray | None = None, quiet: bool = False
+    scored: Scored,
+    most: int | None,
+    wanted: np.ndarray | None = None,
+    quiet: bool = False,
+    among: np.ndarray | None = None,
 ) -> RiskSets:
-    """At most `most` cases, from the `wanted` rows, and the controls among at most `most` subjects."""
+    """At most `most` cases, from the `wanted` rows, and the controls among at most `most` subjects.
+
+    `among` marks the only subjects who can be controls.
+    """
     cohort, eligible, notes = scored.cohort, scored.eligible(), []
     all_cases = np.flatnonzero(cohort.event & eligible[cohort.subject] & (True if wanted is None else wanted))
     all_cases = all_cases[np.argsort(cohort.stop[all_cases], kind="stable")]
@@ -49,6 +56,7 @@ def list_risk_sets(
         notes.append(f"Subjects {first_few(left_out)} are in every tree's sample, and so are not scored.")
         if not quiet:
             warn(f"{notes[0]} {remedy}")
+    eligible = eligible if among is None else eligible & among
     # Subjects are in order of follow-up time, so evenly spaced ones are a fair sample.
     cases, subjects = _evenly(all_cases, most), _evenly(np.flatnonzero(eligible), most)
     if len(subjects) < eligible.sum():

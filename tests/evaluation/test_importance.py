@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from r_reference.accuracy import scores
-from rocsurv import RocsurvError, icon, importance, rocForest, rocTree, simu
+from rocsurv import RocsurvError, icon, importance, rocForest, rocLandmark, rocTree, simu
+from rocsurv.evaluation.importance.shuffling import shuffle
 from rocsurv.evaluation.risksets import list_risk_sets
 from rocsurv.evaluation.scored import read_scored
-from rocsurv.evaluation.shuffling import shuffle
 from tests.evaluation.pairs import OUTCOME, at_risk, messy_cohort
 
 DATA = messy_cohort(1, 60).assign(flat=1.0)
@@ -98,6 +98,29 @@ def test_a_group_is_permuted_as_one(fit):
     grouped = importance(fit, groups={"with flat": ["flat", "x"], "same": "x"}, seed=1).table
     assert set(grouped.index) == {"with flat", "same", "g"}
     assert_allclose(grouped.loc[["with flat", "same", "g"]], alone.loc[["x", "x", "g"]])
+
+
+def test_more_groups_than_one_reading_takes(fit):
+    alone = importance(fit, seed=1).table
+    groups = {f"copy {j}": "xg"[j % 2] for j in range(40)}
+    found = importance(fit, groups=groups, seed=1).table
+    assert_allclose(found.loc[list(groups)], alone.loc[list(groups.values())], atol=1e-14)
+
+
+def test_a_landmark_model_is_ranked_within_each_landmark():
+    data = scores.early_cohort(300, 0)
+    fit = rocLandmark(
+        scores.FORMULA, data, control={"forestShare": 0, "additive": "cox"}, horizon=0.3, landmarks=[0, 0.3]
+    )
+    new = scores.early_cohort(200, 1)
+    risk, placed = fit.predict(new, "risk", landmark=0, horizon=0.3).to_numpy()[:, 0], []
+    for landmark in fit.landmarks:
+        for case in new[new["status"] & new["time"].between(landmark, landmark + 0.3)].itertuples():
+            placed.append(np.mean(risk[new["time"] > case.time] < risk[case.Index]))
+    assert importance(fit, new, seed=1).icon == pytest.approx(np.mean(placed))
+    held_out = importance(fit, seed=1, byTime=[0.1])
+    assert set(held_out.table.index[:2]) == {"z1", "z2"} and len(held_out.table) == 5
+    assert held_out.byTime["stop"].max() <= 0.3
 
 
 def test_copies_share_credit_unless_grouped():

@@ -45,3 +45,10 @@ class Additive:
                 place += (1 + self.fold[subject[rows], None]) * n_places
             parts[rows] = interpolate(self.shapes.reshape(-1, 2), place, fraction).sum(axis=1)
         return parts
+
+    def by_column(self, values: Floats, subject: Integers | None = None) -> Floats:
+        """Rows x covariates x 2, which add up to `parts`."""
+        place, fraction = self.basis.knots.locate(values)
+        if subject is not None:
+            place += (1 + self.fold[subject, None]) * self.shapes.shape[1]
+        return interpolate(self.shapes.reshape(-1, 2), place, fraction)

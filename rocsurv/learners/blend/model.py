@@ -18,8 +18,10 @@ from rocsurv.learners.additive.contributions import additive_contributions
 from rocsurv.learners.additive.fitting import Sample, Stacking, fit_whole_only
 from rocsurv.learners.additive.model import Additive
 from rocsurv.learners.blend.description import Mixture, describe_blend
+from rocsurv.learners.blend.swapped import swapped_parts
 from rocsurv.learners.trees.calibration import OutOfBag
 from rocsurv.learners.trees.forest import Forest
+from rocsurv.learners.trees.swapped import at_each_time
 
 # A plain Cox model extrapolates without limit. Past this, every curve has long since fallen to 0.
 _MOST_LOG_RISK = 200.0
@@ -115,6 +117,19 @@ class Blend(Model):
         if self.forest is not None:
             table += slopes[1] * self.forest.contributions(contrast)
         return table
+
+    def swapped_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
+        timeline, (bandwidth, boundary) = self.design.timeline, self.smoothing
+        windows = Windows.around(times, timeline, bandwidth or 0.0, boundary, leave_out)
+        baseline = smooth_rows(self.mixture.baseline[None], windows)[0]
+        next_event = np.searchsorted(timeline.event_times[:-1], times)
+
+        def read(subjects: Subjects) -> Floats:
+            first, end, parts = swapped_parts(self.additive, self.forest, subjects, times, next_event, groups)
+            log_risks = weigh(parts, self.mixture.slopes).clip(-_MOST_LOG_RISK, _MOST_LOG_RISK)
+            return at_each_time(first, end, log_risks, baseline)
+
+        return self.hazard_reader(times, self.smoothing, leave_out)._replace(read=read)
 
     def increment_reader(self) -> Reader:
         return self._reader(self.design.timeline.event_times, self.mixture.baseline, outside=0.0)

@@ -12,15 +12,15 @@ from rocsurv.core.design import Design
 from rocsurv.core.halves import Half, Refit
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
-from rocsurv.curves.landmark import Landmarks, Model, known_at
+from rocsurv.curves.landmark import Landmarks, Model, Stack, known_at
 from rocsurv.curves.shifted import Shifted
-from rocsurv.data.followup.cohort import Covariate, Paths
+from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import Competing
 from rocsurv.learners.landmark.history import LANDMARK, Summaries
-from rocsurv.learners.landmark.stack import kinds_of_event, stacking_of
+from rocsurv.learners.landmark.stack import kinds_of_event, rows_at, stack, stacking_of
 
 
 class Landmarked(Model):
@@ -73,6 +73,17 @@ class Landmarked(Model):
 
     def can_hold_out(self, subjects: Integers) -> Booleans:
         return self.blend.can_hold_out(self._stand_ins[subjects])
+
+    def stack_of(self, cohort: Cohort | None) -> Stack:
+        horizon, landmarks = self.reach
+        copies = self.blend.design.cohort
+        if cohort is not None:
+            if not len(rows_at(cohort, landmarks)[0]):
+                raise RocsurvError(
+                    f"No subject of data is at risk at the model's landmarks, {self.reach.span}."
+                )
+            copies = stack(self.design, cohort, landmarks, horizon, self.summaries)
+        return Stack(self.blend, copies, copies.values[copies.first_rows, -1], self.summaries.owner)
 
     def increment_reader(self, *_: object, **__: object) -> NoReturn:
         raise RocsurvError(

@@ -17,7 +17,8 @@ from rocsurv.engine.estimator import Counted, Estimator
 from rocsurv.engine.leaf_risks import Periods, Pooling, mean_scores, node_scores
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.smoothing import Windows, smooth_rows
-from rocsurv.engine.timeline import Clock, Floats, Integers, Intervals, Pieces, Timeline
+from rocsurv.engine.swaps import swapped_scores
+from rocsurv.engine.timeline import Booleans, Clock, Floats, Integers, Intervals, Pieces, Timeline
 from rocsurv.errors import RocsurvError, warn
 
 # The slopes are those of the overall score at the first event and at the last, and of the local
@@ -89,6 +90,26 @@ class Scorer:
             self._estimator.trees, self._scores, bins, period, intervals.subject[pieces.row], counted
         ).T
         return pieces, self._terms(overall, local, period)
+
+    def read_swapped(
+        self, intervals: Intervals, counted: Counted, clock: Clock, groups: Booleans
+    ) -> tuple[Pieces, Floats]:
+        """As `read`, but pieces x groups x scores, for `HazardModel.swapped_reader`."""
+        pieces = clock.cut(intervals)
+        stretch, period = np.divmod(pieces.stretch, len(self._middle))
+        means = swapped_scores(
+            self._estimator,
+            self._scores,
+            intervals,
+            pieces._replace(stretch=stretch),
+            period,
+            counted,
+            groups,
+        )
+        overall, local = means.reshape(-1, 2).T
+        return pieces, self._terms(overall, local, period.repeat(len(groups))).reshape(
+            -1, len(groups), N_SLOPES
+        )
 
 
 class OutOfBag(NamedTuple):

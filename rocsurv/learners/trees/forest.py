@@ -23,6 +23,7 @@ from rocsurv.errors import counted, first_few
 from rocsurv.learners.trees.calibration import Calibrated, Calibration, OutOfBag, Scorer, calibrate
 from rocsurv.learners.trees.contributions import forest_contributions
 from rocsurv.learners.trees.pooled import PooledTrees
+from rocsurv.learners.trees.swapped import swapped_reader
 from rocsurv.learners.trees.view import OneTree
 
 # Histogram entries per level of the trees in one task: a few tenths of a second, so Ctrl-C is soon obeyed.
@@ -141,6 +142,9 @@ class Forest(PooledTrees):
         if self.calibrated is None:
             return super().contributions(contrast)
         return forest_contributions(self.estimator, self.calibrated, contrast, self.n_jobs)
+
+    def swapped_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
+        return swapped_reader(self, self.calibrated, times, leave_out, groups)
 
     def describe(self) -> Description:
         is_optimistic = self.tuning is not None or self.calibration is not None

@@ -18,7 +18,7 @@ from rocsurv.core.arguments import (
 )
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import importance_blocks
-from rocsurv.evaluation.importance import permutation_losses, read_groups
+from rocsurv.evaluation.importance.losses import permutation_losses, read_groups
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.scored import Reading, read_for_ranking
 from rocsurv.models.fit import Fit, model_of

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.engine.ranges import expand_ranges
+from rocsurv.engine.ranges import batches, expand_ranges
 from rocsurv.engine.timeline import Integers
 from rocsurv.evaluation.risksets import RiskSets, Spells
+
+_CELLS_AT_ONCE = 2**17
 
 
 class Borrowing(NamedTuple):
@@ -30,17 +32,22 @@ def shuffle(sets: RiskSets, subject: Integers, random: np.random.Generator) -> B
     is_case = np.arange(len(spells.row)) >= len(sets.controls.row)
     place = random.permutation(len(lends))[subject[spells.row]]
     order = np.argsort(place, kind="stable")
-    circle = np.split(order, np.flatnonzero(np.diff(place[order])) + 1)
-    lender = np.full(len(sets.times), -1)
-    pieces = []
-    for lap in range(2):  # the first finds those who lend to the start of the circle
-        for own in circle:
-            spell, time = expand_ranges(spells.first[own], spells.end[own])
-            spell = own[spell]
-            if lap:
-                pieces.append(_runs(spell, time, lender[time]))
-            if lends[subject[spells.row[own[0]]]]:
-                lender[time] = spells.row[spell]
+    lender, pieces = np.full(len(sets.times), -1), []
+    circle = list(
+        zip(*(column[order].tolist() for column in (*spells, lends[subject[spells.row]])), strict=True)
+    )
+    for own, start, stop, is_lender in circle:  # a first lap finds who lend to the start of the circle
+        if is_lender:
+            lender[start:stop] = own
+    for some in batches(len(circle), _CELLS_AT_ONCE // len(lender)):
+        lent = []
+        for own, start, stop, is_lender in circle[some.start : some.stop]:
+            lent.append(lender[start:stop].copy())
+            if is_lender:
+                lender[start:stop] = own
+        which = order[some.start : some.stop]
+        spell, time = expand_ranges(spells.first[which], spells.end[which])
+        pieces.append(_runs(which[spell], time, np.concatenate(lent)))
     spell, first, end, borrowed = np.concatenate(pieces, axis=1)
     row = spells.row[spell]
     borrowed = np.where(borrowed < 0, row, borrowed)  # a case without controls

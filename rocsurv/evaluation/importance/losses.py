@@ -1,6 +1,7 @@
 """The concordance lost when a covariate is permuted among those at risk."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,20 @@ import pandas as pd
 
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.workers import progress_bar
+from rocsurv.curves.landmark import Stack
+from rocsurv.engine.ranges import batches
+from rocsurv.engine.swaps import MOST_GROUPS
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few
+from rocsurv.evaluation.importance.shuffling import shuffle
+from rocsurv.evaluation.importance.swapped import outranked
 from rocsurv.evaluation.influence import Estimate
 from rocsurv.evaluation.placements import Comparer
-from rocsurv.evaluation.risksets import list_risk_sets
+from rocsurv.evaluation.risksets import RiskSets, list_risk_sets
 from rocsurv.evaluation.scored import Scored
-from rocsurv.evaluation.shuffling import shuffle
 
 _DEFAULT_PERIODS = 4
+_TRACE = 1e-13  # of rounding, where a case has kept its place
 
 
 class Losses(NamedTuple):
@@ -36,39 +42,60 @@ def permutation_losses(
     progress: bool | None,
 ) -> Losses:
     """`cuts` are the times that end periods, True for the default ones, or False for none."""
-    sets, values = list_risk_sets(scored, most), scored.cohort.values
-    intact = Comparer(scored, sets).place(values[sets.cases.row], values[sets.controls.row])
-    bounds = None if cuts is False else _period_bounds(cuts, intact.time, scored.cohort.start.min())
-
-    def borrowing(own: Integers, lenders: Integers, columns: list[int]) -> Floats:
-        mixed = values[own]
-        mixed[:, columns] = values[lenders[:, None], columns]
-        return mixed
-
     assert scored.model is not None
-    in_model = set(scored.model.columns_used().tolist())
-    used = {name: columns for name, columns in columns_of.items() if in_model.intersection(columns)}
-    losses = {name: np.zeros(len(intact.time)) for name in columns_of}
-    random = np.random.default_rng(seed)
-    with progress_bar(progress, repeats * len(used), "Permuting") as advance:
-        for _ in range(repeats):
-            cut, case_lenders, control_lenders = shuffle(sets, scored.cohort.subject, random)
-            comparer = Comparer(scored, cut)
-            for name, columns in used.items():
-                permuted = comparer.place(
-                    borrowing(cut.cases.row, case_lenders, columns),
-                    borrowing(cut.controls.row, control_lenders, columns),
-                )
-                losses[name] += (intact.concordance - permuted.concordance) / repeats
-                advance(1)
-    by_case, shares = pd.DataFrame(losses).rename_axis(columns="covariate"), intact.shares
-    unit = scored.cohort.unit[intact.subject]
+    groups = np.array([np.isin(np.arange(scored.cohort.values.shape[1]), x) for x in columns_of.values()])
+    used = np.flatnonzero(groups[:, scored.model.columns_used()].any(axis=1))
+    if (stack := scored.model.stack_of(None if scored.is_held_out else scored.cohort)) is None:
+        strata = [list_risk_sets(scored, most)]
+    else:
+        scored, strata = _at_each_landmark(scored, stack, most)
+        groups = groups[:, stack.owner] & (stack.owner >= 0)
+    random, passes = np.random.default_rng(seed), batches(len(used), MOST_GROUPS)
+    placed, losses = [], []
+    n_read = sum(len(np.unique(scored.cohort.subject[sets.controls.row])) for sets in strata)
+    with progress_bar(progress, n_read * repeats * len(passes), "Permuting") as advance:
+        for sets in strata:
+            cases, has_controls = Comparer(scored, sets).place()
+            lost = np.zeros((len(cases.time), len(groups)))
+            for _ in range(repeats):
+                borrowing = shuffle(sets, scored.cohort.subject, random)
+                for some in (used[each] for each in passes):
+                    below = outranked(scored, borrowing, groups[some], advance)[has_controls]
+                    lost[:, some] += (cases.concordance[:, None] - below / cases.controls[:, None]) / repeats
+            placed.append((cases.time, cases.shares, cases.concordance, scored.cohort.unit[cases.subject]))
+            losses.append(np.where(np.abs(lost) < _TRACE, 0.0, lost))
+    time, shares, concordance, unit = map(np.concatenate, zip(*placed, strict=True))
+    by_case = pd.DataFrame(np.concatenate(losses), columns=pd.Index(columns_of, name="covariate"))
     table = _mean_losses(by_case, shares, unit).sort_values("importance", ascending=False, kind="stable")
     by_time = None
-    if bounds is not None:
-        by_time = _by_period(by_case, shares, unit, intact.time, bounds).loc[table.index]
-    value = float(np.average(intact.concordance, weights=shares))
-    return Losses(table, by_time, value, (*scored.notes, *sets.notes))
+    if cuts is not False:
+        bounds = _period_bounds(cuts, time, scored.cohort.start.min())
+        by_time = _by_period(by_case, shares, unit, time, bounds).loc[table.index]
+    notes = dict.fromkeys([*scored.notes, *(note for sets in strata for note in sets.notes)])
+    return Losses(table, by_time, float(np.average(concordance, weights=shares)), tuple(notes))
+
+
+def _at_each_landmark(scored: Scored, stack: Stack, most: int | None) -> tuple[Scored, list[RiskSets]]:
+    """A landmark model ranks the forecasts made at one landmark, by their hazard at a time after it."""
+    if scored.uncensored is not None:
+        raise RocsurvError(
+            "A landmark model's importance has no weights for censoring. Use censoring='none'."
+        )
+    copies = replace(stack.copies, ids=scored.cohort.ids[stack.copies.ids])
+    scored = replace(scored, model=stack.model, cohort=copies).noting(
+        "A covariate's whole history is permuted among those at risk at each of the model's landmarks. "
+        "Times run from the landmark."
+    )
+    strata, can_be_case = [], copies.event & scored.eligible()[copies.subject]
+    for landmark in np.unique(stack.landmark[copies.subject[can_be_case]]):
+        among = stack.landmark == landmark
+        strata.append(list_risk_sets(scored, most, among[copies.subject], quiet=True, among=among))
+    if not (strata := [sets for sets in strata if len(sets.controls.row)]):
+        raise RocsurvError(
+            "No event with a control comes within the horizon of one of the model's landmarks. "
+            "Score more subjects."
+        )
+    return scored, strata
 
 
 def read_groups(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
@@ -91,7 +118,7 @@ def read_groups(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def _period_bounds(cuts: bool | Floats, case_times: Floats, first_entry: float) -> Floats:
-    last = case_times[-1]
+    last = case_times.max()
     if isinstance(cuts, bool):
         inner = np.quantile(case_times, np.arange(1, _DEFAULT_PERIODS) / _DEFAULT_PERIODS, method="lower")
         return np.append(first_entry, np.unique(np.append(inner, last)))
@@ -100,8 +127,8 @@ def _period_bounds(cuts: bool | Floats, case_times: Floats, first_entry: float) 
     counts = np.bincount(np.searchsorted(bounds[1:], case_times), minlength=len(bounds) - 1)
     if len(counts) == 1 or not counts.all():
         raise RocsurvError(
-            f"byTime must cut follow-up into periods that each have events, which run from {case_times[0]:g} "
-            f"to {last:g}. The cuts {first_few(f'{cut:g}' for cut in cuts)} do not. "
+            f"byTime must cut follow-up into periods that each have events, which run from "
+            f"{case_times.min():g} to {last:g}. The cuts {first_few(f'{cut:g}' for cut in cuts)} do not. "
             "Move them, or use byTime=True."
         )
     return bounds
@@ -110,7 +137,7 @@ def _period_bounds(cuts: bool | Floats, case_times: Floats, first_entry: float) 
 def _mean_losses(by_case: pd.DataFrame, shares: Floats, unit: Integers) -> pd.DataFrame:
     """Given the risk sets, who fails at one time says nothing of the next, so only cases have influence."""
     weights, (units, unit) = shares / shares.sum(), np.unique(unit, return_inverse=True)
-    mean = weights @ by_case
+    mean = by_case.mul(weights, axis=0).sum()
     se = Estimate(mean.to_numpy(), weights[:, None] * (by_case - mean).to_numpy(), unit).se
     return pd.DataFrame({"importance": mean, "se": se * np.sqrt(len(units) / max(len(units) - 1, 1))})
 
