@@ -7,13 +7,14 @@ from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.errors import RocsurvError
 
+_NA = "split"
 _MOST_SUBJECTS_BOOTSTRAPPED = 10_000
 
 
 def reading_controls(given: Control) -> Control:
     """Enough to read the data, on which the others depend."""
     return read_control(
-        {"na": given.get("na"), "repeated": given.get("repeated"), "numTree": 1}, ensemble=True
+        {"na": given.get("na", _NA), "repeated": given.get("repeated"), "numTree": 1}, ensemble=True
     )
 
 
@@ -40,6 +41,7 @@ def _forest_defaults(given: Control, cohort: Cohort) -> Control:
     root, leaf = math.sqrt(n_covariates), given.get("minSplitTerm", 5)
     defaults: Control = {
         "calibrate": True,
+        "na": _NA,
         "minSplitTerm": leaf,
         "minSplitNode": 2 * leaf,
         "hGrow": max(span / 3, resolve_bandwidth(None, span, cohort)),
