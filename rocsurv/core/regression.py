@@ -1,6 +1,6 @@
 """Cox's regression on many columns, some of whose coefficients drift with time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,45 +16,62 @@ _MOST_STEPS = 40
 class Columns(NamedTuple):
     """A spell's covariates are its row of `matrix`, and then that row's `drifting` columns times `phase`."""
 
-    matrix: Floats
+    matrix: Any  # an array; or a sparse one, whose product with `table` is never spelt out
     drifting: Integers
     row: Integers  # by spell
     phase: Floats  # by spell
+    table: Floats | None = None
 
     @classmethod
     def steady(cls, matrix: Floats) -> "Columns":
         return cls(matrix, np.arange(0), np.arange(len(matrix)), np.zeros(len(matrix)))
 
     @property
+    def width(self) -> int:
+        return int((self.matrix if self.table is None else self.table).shape[1])
+
+    @property
     def size(self) -> int:
-        return self.matrix.shape[1] + len(self.drifting)
+        return self.width + len(self.drifting)
+
+    def take(self, spells: np.ndarray | slice) -> "Columns":
+        return self._replace(row=self.row[spells], phase=self.phase[spells])
 
     def log_risk(self, coefficients: Floats) -> Floats:
-        both = np.zeros((2, self.matrix.shape[1]))
-        both[0], both[1, self.drifting] = np.split(coefficients, [self.matrix.shape[1]])
-        steady, drift = both @ self.matrix.T
+        both = np.zeros((2, self.width))
+        both[0], both[1, self.drifting] = np.split(coefficients, [self.width])
+        if self.table is None:
+            steady, drift = both @ self.matrix.T
+        else:
+            steady, drift = (self.matrix @ each for each in both @ self.table.T)
         return steady[self.row] + self.phase * drift[self.row]
 
     def _by_row(self, amounts: Floats, power: int) -> np.ndarray:
-        return np.bincount(self.row, amounts * self.phase**power, len(self.matrix))
+        return np.bincount(self.row, amounts * self.phase**power, self.matrix.shape[0])
 
     def total(self, amounts: Floats) -> Floats:
         """The sum over spells of amount x covariates."""
-        steady, drift = np.array([self._by_row(amounts, 0), self._by_row(amounts, 1)]) @ self.matrix
+        both = [self._by_row(amounts, 0), self._by_row(amounts, 1)]
+        if self.table is None:
+            steady, drift = np.array(both) @ self.matrix
+        else:
+            steady, drift = np.array([each @ self.matrix for each in both]) @ self.table
         return np.append(steady, drift[self.drifting])
 
     def totals(self, spell: Integers, amounts: Floats, group: Integers, n_groups: int) -> Floats:
         """Groups x coefficients: `total` within each group."""
         from scipy.sparse import coo_array
 
-        def summed(amounts: Floats, matrix: Floats) -> Floats:
-            return coo_array((amounts, (group, self.row[spell])), (n_groups, len(matrix))).tocsc() @ matrix
+        def summed(amounts: Floats, columns: Integers | slice) -> Floats:
+            by_row = coo_array((amounts, (group, self.row[spell])), (n_groups, self.matrix.shape[0]))
+            if self.table is None:
+                return by_row.tocsc() @ self.matrix[:, columns]
+            return (by_row.tocsr() @ self.matrix) @ self.table[:, columns]
 
-        drift = summed(amounts * self.phase[spell], self.matrix.take(self.drifting, axis=1))
-        return np.hstack([summed(amounts, self.matrix), drift])
+        return np.hstack([summed(amounts, slice(None)), summed(amounts * self.phase[spell], self.drifting)])
 
     def squares(self, amounts: Floats) -> Floats:
-        """The sum over spells of amount x the covariates' outer product."""
+        """The sum over spells of amount x the covariates' outer product. There must be no `table`."""
         plain, once, twice = (self._by_row(amounts, power) for power in range(3))
         squares, width = np.zeros((self.size, self.size)), self.matrix.shape[1]
         for first in range(0, len(self.matrix), _ROWS_AT_ONCE):
@@ -84,6 +101,7 @@ class Regression(NamedTuple):
 
     columns: Columns
     likelihood: PartialLikelihood
+    sketch: "Regression | None" = None  # of a weighted sample of the rows, which gives the information
 
     def at(self, coefficients: Floats) -> Point:
         with np.errstate(all="ignore"):  # `climb` refuses a step that overflows
@@ -92,7 +110,9 @@ class Regression(NamedTuple):
 
     def information(self, coefficients: Floats) -> Floats:
         """Minus the second derivative: the sum over cases of the covariates' variance in the risk set."""
-        columns, likelihood = self
+        columns, likelihood, sketch = self
+        if sketch is not None:
+            return sketch.information(coefficients)
         risk = likelihood.risk(columns.log_risk(coefficients))
         totals, n_cases = likelihood.totals(risk), len(likelihood.cases)
         step = -(-n_cases // max(_MOST_CELLS // max(columns.size, 1), _FEWEST_CASES))
@@ -105,7 +125,7 @@ class Regression(NamedTuple):
 
     def _risk_set_sums(self, risk: Floats, chosen: Integers) -> Floats:
         """Chosen cases x coefficients: the sum of risk x covariates."""
-        columns, likelihood = self
+        columns, likelihood, _ = self
         times, at = np.unique(likelihood.time[chosen], return_inverse=True)
         before = np.searchsorted(times, np.arange(likelihood.n_times + 1))
         spell, size = np.arange(len(risk)), len(times) + 1
@@ -122,7 +142,7 @@ class Regression(NamedTuple):
         """Units x coefficients: the sums of their spells' score residuals, which robust variances use."""
         from scipy.sparse import coo_array
 
-        columns, likelihood = self
+        columns, likelihood, _ = self
         log_risk, cases, n_units = columns.log_risk(coefficients), likelihood.cases, int(unit.max()) + 1
         risk = likelihood.risk(log_risk)
         totals = likelihood.totals(risk)

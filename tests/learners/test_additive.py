@@ -7,7 +7,9 @@ import pytest
 from rocsurv import RocsurvError, RocsurvWarning, icon, predict, rocBlend
 from rocsurv.core.cox import Exposure
 from rocsurv.data.followup.cohort import Covariate
-from rocsurv.learners.additive.fitting import Sample, Stacking, fit_additive
+from rocsurv.learners.additive import penalties, problem
+from rocsurv.learners.additive.fitting import fit_additive
+from rocsurv.learners.additive.problem import Sample, Stacking
 from rocsurv.learners.additive.penalties import own_variances
 from rocsurv.models.fit import model_of
 from tests.cohorts import FORMULA, messy_cohort
@@ -95,6 +97,22 @@ def test_copies_of_a_unit_share_a_fold_and_count_once():
     np.testing.assert_array_equal(thrice.fold, np.tile(once.fold, 3))
     np.testing.assert_allclose(thrice.coefficients, once.coefficients, atol=0.02)  # the copies are tied
     np.testing.assert_allclose(thrice.covariance.diagonal(), once.covariance.diagonal(), rtol=0.3)
+
+
+@pytest.mark.parametrize("stacking", [Stacking(), Stacking(unit=np.arange(20_000) // 2)])
+def test_the_short_cuts_for_many_rows_change_little(monkeypatch, stacking):
+    """The information is from a sample of the rows, which must hold those with the rare value."""
+    z = normals(20_000, 3).assign(z3=1.0 * (np.arange(20_000) < 25))
+    sample = sample_of(outcomes(z.assign(z1=z.z1.mask(z.z2 > 2)), z.z0 + np.abs(z.z1) + z.z3))
+    quick = fit_additive(sample, "smooth", 1, stacking)
+    monkeypatch.setattr(problem, "_FEWEST_ROWS_SKETCHED", 10**9)
+    monkeypatch.setattr(penalties, "_AMPLE_CASES_EACH", np.inf)
+    monkeypatch.setattr(penalties, "_SMALL_GAIN", 0)
+    full = fit_additive(sample, "smooth", 1, stacking)
+    se = np.sqrt(full.covariance.diagonal())
+    assert 0 < np.max(np.abs(quick.coefficients - full.coefficients) / se) < 0.2
+    assert np.max(np.abs(quick.held_out - full.held_out) / se) < 0.3
+    np.testing.assert_allclose(np.sqrt(quick.covariance.diagonal()), se, rtol=0.1)
 
 
 def test_a_family_of_idle_covariates_is_shrunk_on_its_own():

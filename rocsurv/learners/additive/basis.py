@@ -16,7 +16,7 @@ ROLES = STRAIGHT, BEND, LEVEL, DRIFT, COMMON = range(5)
 
 # Knots are at these normal scores' quantiles. None is the median, where rounding could pick either side.
 _KNOT_SCORES = np.linspace(-3, 3, 40)
-_ROWS_AT_ONCE = 2**11
+_ROWS_AT_ONCE, _ROWS_FOR_QUANTILES = 2**11, 2**14
 
 
 class Term(NamedTuple):
@@ -70,8 +70,7 @@ def make_basis(
     terms = []
     for column, covariate in zip(values.T, covariates, strict=True):
         is_seen = ~np.isnan(column)
-        distinct, code = np.unique(column[is_seen], return_inverse=True)
-        share = np.bincount(code, weight[is_seen]) / (weight[is_seen].sum() or 1.0)
+        distinct, share = _distribution(column[is_seen], weight[is_seen], may_thin=covariate.kind == "number")
         if covariate.kind == "factor" or (covariate.kind == "ordered" and not n_bends):
             term = _levels(len(covariate.levels), distinct, share, has_reference)
         else:
@@ -80,6 +79,15 @@ def make_basis(
             term = _with_missing(term, weight[~is_seen].sum() / weight.sum())
         terms.append(term)
     return Basis(terms)
+
+
+def _distribution(values: Floats, weight: Floats, may_thin: bool) -> tuple[Floats, Floats]:
+    """The distinct values and their shares. Of a long column with few ties, some rows tell enough."""
+    step = len(values) // _ROWS_FOR_QUANTILES | 1 if may_thin else 1
+    distinct, code = np.unique(values[::step], return_inverse=True)
+    if step > 1 and len(distinct) < _ROWS_FOR_QUANTILES / 10:
+        return _distribution(values, weight, may_thin=False)
+    return distinct, np.bincount(code, weight[::step]) / (weight[::step].sum() or 1.0)
 
 
 def _term(knots: Floats, columns: Floats, roles: Sequence[int], extends: bool = False) -> Term:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rocsurv.engine.knots import interpolate
+from rocsurv.engine.knots import sum_shapes
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.additive.basis import Basis
@@ -43,7 +43,7 @@ class Additive:
             place, fraction = self.basis.knots.locate(values[rows])
             if subject is not None:
                 place += (1 + self.fold[subject[rows], None]) * n_places
-            parts[rows] = interpolate(self.shapes.reshape(-1, 2), place, fraction).sum(axis=1)
+            parts[rows] = sum_shapes(self.shapes.reshape(-1, 2), place, fraction)
         return parts
 
     def by_column(self, values: Floats, subject: Integers | None = None) -> Floats:

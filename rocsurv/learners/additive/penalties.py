@@ -7,9 +7,11 @@ import numpy as np
 from rocsurv.core.regression import Point, Regression, posterior_covariance
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 
-_ROUNDS, _UPDATES_A_ROUND = 4, 2
+_ROUNDS, _UPDATES_A_ROUND, _MOST_STEPS = 4, 2, 40
 # Gains in log likelihood for each case. One step nearly settles a fold, which starts from the whole fit.
-_TOLERANCE, _FOLD_TOLERANCE = 1e-5, 1e-2
+_TOLERANCE, _FOLD_TOLERANCE = 2e-5, 1e-2
+# The information hardly changes after a step that gains so little, or without a fold of so many cases.
+_SMALL_GAIN, _AMPLE_CASES_EACH = 5e-3, 15
 
 # A covariate's variance is its group's times a factor. The factors' logs are normal, with a mean and a
 # standard deviation that are themselves unknown: all are integrated over these grids.
@@ -32,44 +34,58 @@ class Estimate(NamedTuple):
     covariance: Floats
     shared: Floats  # by group: the variance in the prior
     variance: Floats  # by coefficient
+    information_per_case: Floats
 
 
 def fit_penalized(regression: Regression, prior: Prior) -> Estimate:
     """Newton's method. Before each of its first steps the penalties are updated, on the quadratic at hand."""
-    point, shared = regression.at(np.zeros(len(prior.group))), prior.guess
-    for round in range(_ROUNDS):
-        point, _, shared, variance = _round(regression, prior, point, shared, round == _ROUNDS - 1)
-    return Estimate(*regression.maximize(point, variance, _TOLERANCE), shared, variance)
+    point, shared, gain = regression.at(np.zeros(len(prior.group))), prior.guess, np.inf
+    n_cases = regression.likelihood.mass.sum()
+    for step in range(1, _MOST_STEPS):
+        if gain > _SMALL_GAIN * n_cases:
+            information = regression.information(point.coefficients)
+        if step <= _ROUNDS:
+            shared, variance = _penalties(prior, information, point, shared, is_last=step == _ROUNDS)
+        covariance = posterior_covariance(information, variance)
+        point, gain = regression.climb(point, covariance, variance)
+        if step >= _ROUNDS and gain < _TOLERANCE * n_cases:
+            break
+    return Estimate(point.coefficients, covariance, shared, variance, information / n_cases)
 
 
 def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:
     """The coefficients for part of the data. Which covariates stand out is decided afresh."""
-    point, gain, _, variance = _round(
-        regression, prior, regression.at(whole.coefficients), whole.shared, True
-    )
-    if gain < _FOLD_TOLERANCE * regression.likelihood.mass.sum():
+    point, n_cases = regression.at(whole.coefficients), regression.likelihood.mass.sum()
+    if n_cases > _AMPLE_CASES_EACH * len(prior.group):
+        information = n_cases * whole.information_per_case
+    else:
+        information = regression.information(point.coefficients)
+    variance = _penalties(prior, information, point, whole.shared, is_last=True)[1]
+    point, gain = regression.climb(point, posterior_covariance(information, variance), variance)
+    if gain < _FOLD_TOLERANCE * n_cases:
         return point.coefficients
     return regression.maximize(point, variance, _FOLD_TOLERANCE)[0]
 
 
-def _round(
-    regression: Regression, prior: Prior, point: Point, shared: Floats, is_last: bool
-) -> tuple[Point, float, Floats, Floats]:
-    """The next point and the gain to it, with the groups' variances and the coefficients'."""
-    information = regression.information(point.coefficients)
+def _penalties(
+    prior: Prior, information: Floats, point: Point, shared: Floats, is_last: bool
+) -> tuple[Floats, Floats]:
+    """The groups' next variances, and the coefficients'."""
     target = information @ point.coefficients + point.score
-    covariance = posterior_covariance(information, shared[prior.group])
-    for _ in range(_UPDATES_A_ROUND):
-        shared = _fellner_schall(prior, shared, covariance @ target, covariance.diagonal())
+
+    def posterior() -> tuple[Floats, Floats]:
         covariance = posterior_covariance(information, shared[prior.group])
+        return covariance @ target, covariance.diagonal()
+
+    for _ in range(_UPDATES_A_ROUND):
+        shared = _fellner_schall(prior, shared, *posterior())
     variance = shared[prior.group]
     if is_last and prior.may_stray.any():
-        mean, spread = covariance @ target, covariance.diagonal()
+        mean, spread = posterior()
         for group in np.unique(prior.group[prior.may_stray[prior.group]]):
             at = prior.group == group
             variance[at] = own_variances(shared[group], prior.covariate[at], mean[at], spread[at])
-        covariance = posterior_covariance(information, variance)
-    return *regression.climb(point, covariance, variance), shared, variance
+    return shared, variance
 
 
 def _fellner_schall(prior: Prior, shared: Floats, mean: Floats, spread: Floats) -> Floats:

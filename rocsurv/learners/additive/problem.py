@@ -1,0 +1,189 @@
+"""Rows at risk, laid out as a Cox regression with a prior for each coefficient."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rocsurv.core.cox import Exposure, PartialLikelihood
+from rocsurv.core.memory import check_memory
+from rocsurv.core.regression import Columns, Regression
+from rocsurv.data.followup.cohort import Covariate
+from rocsurv.engine.ranges import cut_ranges
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.learners.additive.basis import BEND, COMMON, DRIFT, LEVEL, ROLES, STRAIGHT, Basis, make_basis
+from rocsurv.learners.additive.penalties import Prior
+
+_N_PERIODS = 5
+_MOST_DRIFTING_LEVELS = 12
+# Standard deviations by role. Past a few covariates, those of the refinements are spread among them.
+_GUESS = {STRAIGHT: 0.2, BEND: 0.035, LEVEL: 0.15, DRIFT: 0.06, COMMON: 0.05}
+_FEW_COVARIATES = 8
+# With many more rows than this, the information comes from a sample of them. Estimates still use all.
+_FEWEST_ROWS_SKETCHED, _ROWS_SKETCHED_A_COLUMN = 2**13, 50
+
+
+class Stacking(NamedTuple):
+    """For subjects that are not independent, such as one patient at several landmarks."""
+
+    unit: Integers | None = None  # by subject, from 0: what is sampled and held out whole
+    family: Integers | None = None  # by covariate, from 0: each family has penalties of its own
+    scale: float = 1.0  # of the log likelihood; below 1 where an event appears several times
+
+
+class Sample(NamedTuple):
+    """Rows of covariates, which may be NaN or infinite. Each is at risk for one spell."""
+
+    values: Floats
+    covariates: Sequence[Covariate]
+    exposure: Exposure  # every event time has a case
+    subject: Integers  # by row
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        return Sample(self.values[rows], self.covariates, self.exposure.take(rows), self.subject[rows])
+
+    def at_risk(self) -> "Sample":
+        """Only the rows that hold an event time."""
+        rows = self.exposure.first < self.exposure.end
+        return self if rows.all() else self.take(rows)
+
+    def shares(self) -> Floats:
+        """Each row's part in describing the covariates. A subject counts once, however it is cut up."""
+        first, end, _, weight = self.exposure
+        shares = (end - first) / np.bincount(self.subject, end - first).clip(min=1)[self.subject]
+        return shares if weight is None else shares * weight
+
+
+class _Layout(NamedTuple):
+    """Rows cut into spells wherever the phase changes."""
+
+    columns: Columns
+    exposure: Exposure
+    subject: Integers
+
+    def regression(self, subjects: Booleans | None) -> Regression:
+        kept = slice(None) if subjects is None else subjects[self.subject]
+        return Regression(self.columns.take(kept), PartialLikelihood(self.exposure.take(kept)))
+
+
+class Problem:
+    """The coefficients are the basis's, then its common directions', then its drifting columns'."""
+
+    def __init__(self, sample: Sample, form: str, stacking: Stacking) -> None:
+        is_smooth, shares = form == "smooth", sample.shares()
+        n_bends = _n_bends(sample.exposure.is_case.sum() * stacking.scale) if is_smooth else 0
+        self.basis = basis = make_basis(sample.values, shares, sample.covariates, n_bends, form == "cox")
+        self.phase = _phases(sample.exposure, _N_PERIODS if is_smooth else 1)
+        is_small = np.bincount(basis.owner)[basis.owner] <= _MOST_DRIFTING_LEVELS
+        drifts = (basis.roles == STRAIGHT) | ((basis.roles == LEVEL) & is_small)
+        self.drifting = np.flatnonzero(drifts & (self.phase[0] < self.phase[-1]))
+        family = np.zeros(len(basis.terms), dtype=np.int64) if stacking.family is None else stacking.family
+        weight = stacking.scale * sample.exposure.effective_weight()
+        sample = sample._replace(exposure=sample.exposure._replace(weight=weight))
+        common_owner = self._lay_out(sample, shares, family, is_smooth)
+        role = np.append(basis.roles, np.repeat([COMMON, DRIFT], [len(common_owner), len(self.drifting)]))
+        owner = np.concatenate([basis.owner, common_owner, basis.owner[self.drifting]])
+        self.prior = _prior(role if is_smooth else np.full(len(role), STRAIGHT), owner, family, is_smooth)
+        self.subject = self._whole.subject  # by spell
+
+    def _lay_out(self, sample: Sample, shares: Floats, family: Integers, is_smooth: bool) -> Integers:
+        """Returns a covariate of each common direction."""
+        basis, n_sketched = self.basis, _ROWS_SKETCHED_A_COLUMN * len(self.basis.roles)
+        n_sketched = max(n_sketched, _FEWEST_ROWS_SKETCHED)
+        self._sketch: _Layout | None = None
+        if not is_smooth or len(shares) < 2 * n_sketched or not len(basis.roles):
+            matrix, self._common, owners = _matrix(basis, sample.values, shares, family, is_smooth)
+            self._whole = self._spells(sample, matrix)
+            return owners
+        places, table = basis.knots.shares(sample.values), basis.combine(np.eye(len(basis.roles)))
+        rows, chance = _telling_rows(sample.exposure, places, table, n_sketched)
+        few = sample.take(rows)
+        few = few._replace(exposure=few.exposure._replace(weight=few.exposure.weight / chance))
+        matrix, self._common, owners = _matrix(basis, few.values, shares[rows] / chance, family, True)
+        self._sketch = self._spells(few, matrix)
+        self._whole = self._spells(sample, places, np.hstack([table, table @ self._common]))
+        return owners
+
+    def _spells(self, sample: Sample, matrix: Any, table: Floats | None = None) -> _Layout:
+        row, first, end = cut_ranges(sample.exposure.first, sample.exposure.end, self.phase)
+        rows = sample.exposure.take(row)
+        exposure = Exposure(first, end, rows.is_case & (end == rows.end), rows.weight)
+        return _Layout(
+            Columns(matrix, self.drifting, row, self.phase[first], table), exposure, sample.subject[row]
+        )
+
+    def regression(self, subjects: Booleans | None = None) -> Regression:
+        """Of the marked subjects, or of all."""
+        sketch = None if self._sketch is None else self._sketch.regression(subjects)
+        return self._whole.regression(subjects)._replace(sketch=sketch)
+
+    def merge(self, coefficients: Floats) -> Floats:
+        """Along the last axis, hand the common directions' coefficients to the columns that make them up."""
+        own, common, drift = np.split(coefficients, np.cumsum(self._common.shape), axis=-1)
+        return np.concatenate([own + common @ self._common.T, drift], axis=-1)
+
+
+def _n_bends(n_events: float) -> int:
+    return 4 if n_events < 1_000 else 6
+
+
+def _phases(exposure: Exposure, n_periods: int) -> Floats:
+    """By event time: its period's place among the events, with a mean of 0 and a variance near 1."""
+    events = np.bincount(exposure.end[exposure.is_case] - 1)
+    period = (2 * np.cumsum(events) - events) * n_periods // (2 * events.sum())
+    share = np.bincount(period, events) / events.sum()
+    return 12**0.5 * (np.cumsum(share) - share / 2 - 0.5)[period]
+
+
+def _telling_rows(exposure: Exposure, places: Any, table: Floats, size: int) -> tuple[Integers, Floats]:
+    """About `size` rows, with their chances. Cases, long spells and rare values are the likeliest."""
+    likelihood = PartialLikelihood(exposure, "breslow")
+    expected = likelihood.expected(likelihood.weight, likelihood.mass / likelihood.totals(likelihood.weight))
+    events = expected + likelihood.weight * exposure.is_case
+    spreads = (events @ places) @ table**2
+    worth = events * (places @ (table**2 @ (1 / np.where(spreads > 0, spreads, np.inf))))
+    chance = np.minimum(size * (worth / worth.sum() + events / events.sum()) / 2, 1)
+    rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
+    return rows, chance[rows]
+
+
+def _matrix(
+    basis: Basis, values: Floats, shares: Floats, family: Integers, has_common: bool
+) -> tuple[Floats, Floats, Integers]:
+    """The rows' columns; the common directions, as basis columns x directions; and a covariate of each.
+
+    Covariates that vary together tend to act together. So their leading principal components get
+    coefficients too, which widens the prior in those directions.
+    """
+    width, straight = len(basis.roles), np.flatnonzero((basis.roles == STRAIGHT) & has_common)
+    check_memory(
+        f"An additive model with {width:,} columns on {len(values):,} rows",
+        8.0 * (width + 3 * len(straight)) * (len(values) + 8 * (width + len(straight))),
+        "Use fewer covariates or levels, or control={'forestShare': 1} for the forest alone.",
+    )
+    matrix = np.empty((len(values), width + len(straight) // 2))
+    basis.fill(matrix, values)
+    directions, owners = np.zeros((width, matrix.shape[1] - width)), np.zeros(len(straight) // 2, np.int64)
+    n_found = 0
+    for each in np.unique(family[basis.owner[straight]]):
+        columns = straight[family[basis.owner[straight]] == each]
+        block, found = matrix[:, columns], slice(n_found, n_found + len(columns) // 2)
+        sizes, axes = np.linalg.eigh((block.T * shares) @ block / shares.sum())
+        # Each is scaled by what it has over the first one left out, so near ties cannot matter.
+        n_left = len(columns) - len(columns) // 2
+        excess = (sizes[n_left:] - max(sizes[n_left - 1], 1)).clip(min=0)
+        directions[columns, found], owners[found] = axes[:, n_left:] * excess**0.5, basis.owner[columns[0]]
+        matrix[:, width:][:, found] = block @ directions[columns, found]
+        n_found = found.stop
+    matrix[:, width + n_found :] = 0
+    return matrix, directions, owners
+
+
+def _prior(role: Integers, owner: Integers, family: Integers, may_stray: bool) -> Prior:
+    guess = np.square([_GUESS[each] for each in ROLES])
+    guess[[BEND, DRIFT, COMMON]] *= min(1, _FEW_COVARIATES / len(family))
+    strays = (np.array(ROLES) != COMMON) & may_stray
+    n_families = family.max() + 1
+    return Prior(
+        family[owner] * len(ROLES) + role, owner, np.tile(guess, n_families), np.tile(strays, n_families)
+    )
