@@ -22,7 +22,6 @@ def cut_ranges(
     first: NDArray[np.int64], end: NDArray[np.int64], label: np.ndarray
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
     """Ranges [first, end), none empty, cut where the sorted `label` changes: each part's range and ends."""
-    _, starts, block = np.unique(label, return_index=True, return_inverse=True)
-    owner, at = expand_ranges(block[first], block[end - 1] + 1)
-    bounds = np.append(starts, len(label))
+    bounds = np.concatenate([[0], np.flatnonzero(label[1:] != label[:-1]) + 1, [len(label)]])
+    owner, at = expand_ranges(np.searchsorted(bounds, first, "right") - 1, np.searchsorted(bounds, end))
     return owner, np.maximum(first[owner], bounds[at]), np.minimum(end[owner], bounds[at + 1])

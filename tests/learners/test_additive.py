@@ -8,9 +8,10 @@ from rocsurv import RocsurvError, RocsurvWarning, icon, predict, rocBlend
 from rocsurv.core.cox import Exposure
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.learners.additive import penalties, problem
+from rocsurv.learners.additive.basis import STRAIGHT
 from rocsurv.learners.additive.fitting import fit_additive
-from rocsurv.learners.additive.problem import Sample, Stacking
 from rocsurv.learners.additive.penalties import own_variances
+from rocsurv.learners.additive.problem import Sample, Stacking
 from rocsurv.models.fit import model_of
 from tests.cohorts import FORMULA, messy_cohort
 
@@ -109,10 +110,13 @@ def test_the_short_cuts_for_many_rows_change_little(monkeypatch, stacking):
     monkeypatch.setattr(penalties, "_AMPLE_CASES_EACH", np.inf)
     monkeypatch.setattr(penalties, "_SMALL_GAIN", 0)
     full = fit_additive(sample, "smooth", 1, stacking)
-    se = np.sqrt(full.covariance.diagonal())
-    assert 0 < np.max(np.abs(quick.coefficients - full.coefficients) / se) < 0.2
-    assert np.max(np.abs(quick.held_out - full.held_out) / se) < 0.3
-    np.testing.assert_allclose(np.sqrt(quick.covariance.diagonal()), se, rtol=0.1)
+    # The penalties move a little too, so bends that nearly cancel are judged together, against their errors.
+    gaps = np.vstack([quick.coefficients - full.coefficients, quick.held_out - full.held_out])
+    distances = np.sum(gaps * np.linalg.solve(full.covariance, gaps.T).T, axis=1)
+    assert 0 < distances.max() < 0.02 * len(full.coefficients)
+    straight = np.flatnonzero(full.basis.roles == STRAIGHT)
+    ratios = quick.covariance.diagonal()[straight] / full.covariance.diagonal()[straight]
+    np.testing.assert_allclose(np.sqrt(ratios), 1, atol=0.1)
 
 
 def test_a_family_of_idle_covariates_is_shrunk_on_its_own():

@@ -8,8 +8,8 @@ from rocsurv.core.regression import Point, Regression, posterior_covariance
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 _ROUNDS, _UPDATES_A_ROUND, _MOST_STEPS = 4, 2, 40
-# Gains in log likelihood for each case. One step nearly settles a fold, which starts from the whole fit.
-_TOLERANCE, _FOLD_TOLERANCE = 2e-5, 1e-2
+# Gains in log likelihood, for each coefficient; and for each case of a fold, which one step nearly settles.
+_TOLERANCE, _FOLD_TOLERANCE = 5e-4, 1e-2
 # The information hardly changes after a step that gains so little, or without a fold of so many cases.
 _SMALL_GAIN, _AMPLE_CASES_EACH = 5e-3, 15
 
@@ -48,7 +48,7 @@ def fit_penalized(regression: Regression, prior: Prior) -> Estimate:
             shared, variance = _penalties(prior, information, point, shared, is_last=step == _ROUNDS)
         covariance = posterior_covariance(information, variance)
         point, gain = regression.climb(point, covariance, variance)
-        if step >= _ROUNDS and gain < _TOLERANCE * n_cases:
+        if step >= _ROUNDS and gain <= _TOLERANCE * len(variance):
             break
     return Estimate(point.coefficients, covariance, shared, variance, information / n_cases)
 

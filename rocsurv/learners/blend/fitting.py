@@ -1,22 +1,30 @@
 """Fitting the two parts, and weighing them by how well they fit subjects whom they never saw."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
 import numpy as np
 
 from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
 from rocsurv.core.design import Design
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.engine.timeline import Floats, Integers
-from rocsurv.learners.additive.fitting import Sample, Stacking, fit_additive
+from rocsurv.learners.additive.fitting import fit_additive
+from rocsurv.learners.additive.model import Additive
+from rocsurv.learners.additive.problem import Sample, Stacking
 from rocsurv.learners.blend.description import Mixture
 from rocsurv.learners.blend.model import Blend, Spells
 from rocsurv.learners.trees.forest import Forest, fit_forest
 
+Result = TypeVar("Result")
+
 # Held-out fit is a noisy guide below a few hundred events, so the slopes have a prior: their sum is
-# 1.05 +- 0.05, and the forest's share of it is about 0.2 +- 0.1.
-_SHARE, _SHARE_SD, _SUM, _SUM_SD = 0.2, 0.1, 1.05, 0.05
+# 1 +- 0.05, and the forest's share of it is about 0.3 +- 0.1.
+_SHARE, _SHARE_SD, _SUM, _SUM_SD = 0.3, 0.1, 1.0, 0.05
 _PRIOR_MEAN = _SUM * np.array([1 - _SHARE, _SHARE])
 _CONTRASTS = np.array([[_SHARE / _SHARE_SD, (_SHARE - 1) / _SHARE_SD], [1 / _SUM_SD, 1 / _SUM_SD]])
-_ODDS_OF_NOISE = 0.3
+_ODDS_OF_NOISE = 0.15
 # A plain Cox model can give a fold log risks so far apart that running sums would lose the small ones.
 _WIDEST = 15.0
 
@@ -27,14 +35,23 @@ def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stac
     stacking = stacking._replace(unit=cohort.cluster if stacking.unit is None else stacking.unit)
     form, share = design.control["additive"], design.control["forestShare"]
     rows = Exposure(*design.intervals.positions(design.timeline.event_times), cohort.event, cohort.weight)
-    additive, forest, spells = None, None, Spells.of_rows(rows.first, rows.end)
-    if share != 1:
+
+    def additive_part() -> tuple[Additive, Floats]:
         sample = Sample(cohort.values, design.schema.covariates, rows, cohort.subject)
-        additive = fit_additive(sample, form, design.seed, stacking)
+        fitted = fit_additive(sample, form, design.seed, stacking)
+        return fitted, fitted.parts(cohort.values, cohort.subject)
+
+    # Both parts have long steps that use one core. A plain Cox model goes first, as it may be refused.
+    is_beside = n_jobs != 1 and share not in (0, 1) and form != "cox"
+    pending = _beside(additive_part) if is_beside else None
+    additive, held_out = (None, None) if share == 1 or is_beside else additive_part()
+    forest, spells = None, Spells.of_rows(rows.first, rows.end)
     if share != 0:
         forest, spells = _calibrated_forest(design, n_jobs, progress, stacking)
-    if additive is not None:
-        spells = spells.with_additive(additive.parts(cohort.values, cohort.subject), additive.phase)
+    if pending is not None:
+        additive, held_out = pending()
+    if additive is not None and held_out is not None:
+        spells = spells.with_additive(held_out, additive.phase)
     is_case = cohort.event[spells.row] & (spells.end == rows.end[spells.row])
     likelihood = PartialLikelihood(
         Exposure(spells.first, spells.end, is_case, rows.effective_weight()[spells.row])
@@ -51,6 +68,14 @@ def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stac
     blend = Blend(design, additive, forest, Mixture(slopes, baseline, gains), n_jobs)
     blend.smoothing = fitted_smoothing(blend)
     return blend
+
+
+def _beside(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Starts the work on a thread, and returns what waits for its result. Ctrl-C need not wait."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future.result
 
 
 def _calibrated_forest(
@@ -77,8 +102,9 @@ def _best_slopes(likelihood: PartialLikelihood, spells: Spells, scale: float) ->
 
 def _gains(likelihood: PartialLikelihood, spells: Spells, slopes: Floats, unit: Integers) -> Floats:
     """See `Mixture.gains`."""
-    rows = []
+    rows, null = [], likelihood.shares(np.zeros(len(unit)))
     for weights in (*np.eye(2), slopes):
-        by_unit = np.bincount(unit, likelihood.gains(spells.log_risk(weights).clip(-_WIDEST, _WIDEST)))
+        shares = likelihood.shares(spells.log_risk(weights).clip(-_WIDEST, _WIDEST))
+        by_unit = np.bincount(unit, shares - null)
         rows.append([by_unit.sum(), by_unit.std() * len(by_unit) ** 0.5])
     return np.array(rows) / likelihood.mass.sum()

@@ -11,12 +11,14 @@ from rocsurv.core.design import Design
 from rocsurv.core.halves import Half, Refit, renumbered
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.curves.landmark import Model
-from rocsurv.engine.ranges import cut_ranges, expand_ranges
+from rocsurv.curves.proportional import Proportional, Risks
+from rocsurv.engine.ranges import cut_ranges
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.learners.additive.contributions import additive_contributions
-from rocsurv.learners.additive.fitting import Sample, Stacking, fit_whole_only
+from rocsurv.learners.additive.fitting import fit_whole_only
 from rocsurv.learners.additive.model import Additive
+from rocsurv.learners.additive.problem import Sample, Stacking
 from rocsurv.learners.blend.description import Mixture, describe_blend
 from rocsurv.learners.blend.swapped import swapped_parts
 from rocsurv.learners.trees.calibration import OutOfBag
@@ -25,6 +27,7 @@ from rocsurv.learners.trees.swapped import at_each_time
 
 # A plain Cox model extrapolates without limit. Past this, every curve has long since fallen to 0.
 _MOST_LOG_RISK = 200.0
+_CELLS_OF_SPELLS = 20  # roughly, of working memory for a subject
 
 
 class Spells(NamedTuple):
@@ -132,21 +135,26 @@ class Blend(Model):
         return self.hazard_reader(times, self.smoothing, leave_out)._replace(read=read)
 
     def increment_reader(self) -> Reader:
-        return self._reader(self.design.timeline.event_times, self.mixture.baseline, outside=0.0)
+        return self._risks(self.design.timeline.event_times).reader(self.mixture.baseline, outside=0.0)
+
+    def cumulative_reader(self, ends: Integers) -> Reader:
+        risks = self._risks(self.design.timeline.event_times[: ends[-1]])
+        return risks.cumulative_reader(self.mixture.baseline, ends)
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
         """Only the baseline is smoothed, and only it holds an increment to leave out."""
         timeline = self.design.timeline
         windows = Windows.around(times, timeline, smoothing.bandwidth or 0.0, smoothing.boundary, leave_out)
-        return self._reader(times, smooth_rows(self.mixture.baseline[None], windows)[0], outside=np.nan)
+        return self._risks(times).reader(smooth_rows(self.mixture.baseline[None], windows)[0], outside=np.nan)
 
-    def _reader(self, times: Floats, baseline: Floats, outside: float) -> Reader:
+    def _risks(self, times: Floats) -> Proportional:
         forest, additive, event_times = self.forest, self.additive, self.design.timeline.event_times
         calibrated = None if forest is None else forest.calibrated
         clock = self.design.timeline.clock(times) if calibrated is None else calibrated.scorer.clock(times)
         next_event = np.searchsorted(event_times, times).clip(max=len(event_times) - 1)
+        phases = None if additive is None else additive.phase[next_event]
 
-        def read(subjects: Subjects) -> Floats:
+        def read(subjects: Subjects) -> Risks:
             intervals = subjects.intervals
             if forest is None or calibrated is None:
                 spells = Spells.of_rows(*intervals.positions(times))
@@ -154,22 +162,12 @@ class Blend(Model):
                 pieces, scores = calibrated.scorer.read(intervals, forest.counted(subjects), clock)
                 log_risk = weigh(scores, calibrated.calibration.slopes)
                 spells = Spells.of_forest(pieces.row, pieces.first, pieces.end, log_risk)
-            if additive is not None:
+            if additive is not None and phases is not None:
                 numbers = None if subjects.in_training is None else subjects.in_training[intervals.subject]
-                spells = spells.with_additive(
-                    additive.parts(intervals.values, numbers), additive.phase[next_event]
-                )
-            spell, time = expand_ranges(spells.first, spells.end)
-            table = np.full((subjects.n_subjects, len(times)), outside)
-            table[intervals.subject[spells.row][spell], time] = np.exp(spells.log_risk(self.mixture.slopes))[
-                spell
-            ]
-            table *= baseline
-            return table
+                spells = spells.with_additive(additive.parts(intervals.values, numbers), phases)
+            risk = np.exp(spells.log_risk(self.mixture.slopes))
+            return Risks(intervals.subject[spells.row], spells.first, spells.end, risk)
 
-        cells = (
-            len(self.design.schema.names)
-            if calibrated is None
-            else calibrated.scorer.cells_per_subject(clock)
-        )
-        return Reader(read, len(times) + cells)
+        if calibrated is None:
+            return Proportional(read, len(self.design.schema.names) + _CELLS_OF_SPELLS)
+        return Proportional(read, calibrated.scorer.cells_per_subject(clock) + _CELLS_OF_SPELLS)

@@ -8,7 +8,7 @@ from rocsurv.data.followup.cohort import Cohort, Paths
 from rocsurv.data.followup.ties import settle
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Floats, Integers, slack
-from rocsurv.learners.additive.fitting import Stacking
+from rocsurv.learners.additive.problem import Stacking
 from rocsurv.learners.landmark.history import Summaries
 
 
