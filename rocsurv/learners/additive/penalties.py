@@ -61,9 +61,12 @@ def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:
     else:
         information = regression.information(point.coefficients)
     variance = _penalties(prior, information, point, whole.shared, is_last=True)[1]
-    point, gain = regression.climb(point, posterior_covariance(information, variance), variance)
-    if gain < _FOLD_TOLERANCE * n_cases:
-        return point.coefficients
+    covariance = posterior_covariance(information, variance)
+    point, gain = regression.climb(point, covariance, variance)
+    gradient = point.score - point.coefficients / variance
+    # The next step needs no more passes over the data, and is safe if it is the smaller.
+    if gradient @ covariance @ gradient / 2 <= gain < _FOLD_TOLERANCE * n_cases:
+        return point.coefficients + covariance @ gradient
     return regression.maximize(point, variance, _FOLD_TOLERANCE)[0]
 
 
