@@ -14,6 +14,7 @@ from rocsurv import compare
 
 _HEADINGS = {
     "blend": "`rocBlend`",
+    "landmark": "`rocLandmark`",
     "forest": "`rocForest`",
     "tuned": "`tuneForest`",
     "cox": "Cox",

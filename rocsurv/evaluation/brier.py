@@ -9,7 +9,7 @@ from rocsurv.curves.curves import Curves
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.ties import snap
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Floats, slack
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.followed import Followed, follow
 from rocsurv.evaluation.scored import Scored
@@ -49,6 +49,8 @@ def plan_forecasts(
     if scored.model is not None:
         origin, last = scored.model.design.timeline.origin, scored.model.design.timeline.follow_up[-1]
 
+    furthest = np.inf if scored.reach is None else scored.reach.horizon
+
     def settle(given: Floats) -> Floats:
         return np.unique(snap(given, recorded, origin))
 
@@ -80,8 +82,13 @@ def plan_forecasts(
         elif ahead is not None:
             chosen = settle(start + ahead)
         else:
-            chosen = settle(_default_times(followed, start, last))
+            chosen = settle(_default_times(followed, start, min(last, start + furthest)))
             chosen = chosen[[followed.is_known_at(time) for time in chosen]]
+        if np.any(chosen - slack(chosen, origin) > start + furthest):
+            raise RocsurvError(
+                f"The landmark model forecasts up to {furthest:g} ahead, so from {start:g} it cannot be "
+                f"scored at {chosen[-1]:g}. Shorten the horizon or the times, or refit with a longer horizon."
+            )
         plans.append(Plan(landmark, followed, chosen))
         _check_times(plans[-1], start, "choose other times" if ahead is None else "shorten the horizon")
     return plans

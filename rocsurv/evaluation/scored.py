@@ -1,5 +1,7 @@
 """What a score is measured for, and on whom: a model or a marker, and a cohort."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,10 +9,11 @@ import numpy as np
 
 from rocsurv.core.arguments import choice
 from rocsurv.core.censoring import cox_censoring
-from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA
+from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA, Reach
 from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.curves.landmark import Model
 from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.forms import RATE_REMEDY
 from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.formula.syntax import deparse
 from rocsurv.data.read import read_scoring, read_training
@@ -54,6 +57,11 @@ class Scored:
         return resolve_bandwidth(None, span, cohort)
 
     @property
+    def reach(self) -> Reach | None:
+        """Of a landmark model."""
+        return None if self.model is None else self.model.describe().reach
+
+    @property
     def is_held_out(self) -> bool:
         """Whether these are training subjects, each to be read without its own outcome."""
         return self.is_training and self.measured_on != APPARENT
@@ -72,13 +80,27 @@ class Scored:
         return self.model.can_hold_out(np.arange(self.cohort.n_subjects))
 
 
+@contextmanager
+def on_repeated_events(
+    remedy: str = "since the Brier score and the AUC are of first events",
+) -> Iterator[None]:
+    """A score has no controls, so its refusal of repeated events must not name one."""
+    try:
+        yield
+    except RocsurvError as error:
+        error.args = (str(error).replace(RATE_REMEDY, remedy),)
+        raise
+
+
 def read_scored(
     object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading = _AS_FITTED
 ) -> Scored:
     """For the scores that rank cases. With several causes, the others are censoring."""
     if censoring is not None:
         censoring = choice("censoring", censoring, in_full=("cox", "none"))
-    scored = read_any(object, data, id, reading)
+    remedy = "or rank them all with repeated=True" if isinstance(object, str) else RATE_REMEDY
+    with on_repeated_events(remedy):
+        scored = read_any(object, data, id, reading)
     if censoring is None and scored.model is not None:
         censoring = scored.model.design.control["censoring"]
     if censoring == "cox":
@@ -98,7 +120,11 @@ def read_for_ranking(object: Model | str, data: Any, id: Any, censoring: Any, re
     events = scored.cohort.stop[scored.cohort.event]
     if not len(events):
         raise RocsurvError("data has no events, so there is no case to rank. Check its status column.")
-    if scored.model is None or events.max() <= (last := scored.model.design.timeline.follow_up[-1]):
+    if (
+        scored.model is None
+        or scored.reach
+        or events.max() <= (last := scored.model.design.timeline.follow_up[-1])
+    ):
         return scored
     return scored.noting(
         f"Events after {last:g}, where training follow-up ends, are ranked by the hazard there."

@@ -7,13 +7,14 @@ import signal
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import joblib
 import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster, WorkerPlugin
 
-from rocsurv import rocBlend, rocForest, rocTree, simu
+from rocsurv import compare, importance, rocBlend, rocForest, rocTree, simu
 from rocsurv.core.design import Growth
 from rocsurv.core.workers import progress_bar
 from rocsurv.learners.trees import forest as forest_module
@@ -66,6 +67,16 @@ def test_dask_workers_predict_what_threads_do(client):
             there = fit.predict(new, type).to_numpy()
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > before
         np.testing.assert_array_equal(there, fit.predict(new, type).to_numpy())
+
+
+def test_dask_workers_permute_and_compare_as_threads_do(client):
+    fit, options = grow(n_trees=30), {"horizon": 0.5, "models": ["cox", "tree"], "folds": 2, "repeats": 1}
+    for run in (partial(importance, fit), partial(compare, FORMULA, DATA, "id", **options)):
+        before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        with joblib.parallel_config(backend="dask"):
+            there = run(seed=1).table
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > before
+        assert there.equals(run(seed=1).table)
 
 
 @pytest.mark.parametrize("tasks_before_dying", [1, 4])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from r_reference import bridge
-from rocsurv import auc, brier, icon
+from rocsurv import auc, brier, compare, icon
 from tests.cohorts import messy_cohort
 from tests.evaluation.samples import ANY_EVENT, BY_CAUSE, sample
 
@@ -79,3 +79,16 @@ def test_the_observed_risk_and_the_slope():
     ours = score.calibrationSummary().set_index("measure")["estimate"]
     assert [ours["observed"], ours["slope"]] == pytest.approx(theirs, abs=1e-7)
     assert score.calibration(groups=1)["observed"][0] == pytest.approx(theirs[0], abs=1e-10)
+
+
+def test_compare_never_parts_a_patients_eyes_in_retinopathy():
+    data, trained_on = ask("survival::retinopathy"), []
+
+    def spy(train):
+        trained_on.append(train["id"].value_counts())
+        return lambda rows, times, landmark: np.outer(rows["risk"] / 12, times / 50)
+
+    formula = "Surv(futime, status) ~ trt + risk + cluster(id)"
+    result = compare(formula, data, horizon=48, models={"spy": spy}, repeats=3, seed=1, n_jobs=1)
+    assert (result.folds.groupby(data["id"].to_numpy()).nunique() == 1).all(axis=None)
+    assert len(trained_on) == 15 and all((eyes == 2).all() and len(eyes) < 160 for eyes in trained_on)

@@ -12,9 +12,10 @@ from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_numbers
 
+RATE_REMEDY = "or model their rate with control={'repeated': True}"
 _ONE_EVENT = (
-    "Only a subject's last row may have the event. For recurrent events keep the rows up to the first, or "
-    "model their rate with control={'repeated': True}. If the status is repeated at every visit, "
+    "Only a subject's last row may have the event. For recurrent events keep the rows up to the first, "
+    f"{RATE_REMEDY}. If the status is repeated at every visit, "
     "name the visit times with timeVar=. If the rows are separate units, such as two eyes, "
     "leave id= out and add cluster(id) to the formula."
 )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rocsurv.engine.knots import sum_shapes
+from rocsurv.engine.knots import interpolate, sum_shapes
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.additive.basis import Basis

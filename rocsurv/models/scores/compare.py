@@ -33,7 +33,7 @@ from rocsurv.evaluation.followed import Status
 from rocsurv.evaluation.given import Outcomes, RiskFunction
 from rocsurv.evaluation.influence import Estimate
 from rocsurv.evaluation.measures.auc import check_both_kinds
-from rocsurv.evaluation.scored import Reading
+from rocsurv.evaluation.scored import Reading, on_repeated_events
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Ids, Table, Times, Weights
 from rocsurv.models.scores.procedures import Study, read_models, with_declared_levels
@@ -118,9 +118,10 @@ def compare(
     landmark
         When to predict: one time, or several to average over. By default at entry.
     models
-        Names from "none", "cox", "tree", "forest", "tuned" and "blend"; by default all but "tuned". A dict,
-        alone or in the list, labels your own procedures. Each takes the training rows, and returns a fit or
-        a function `risk(rows, times, landmark)`, as for `brier`.
+        Names from "none", "cox", "tree", "forest", "tuned", "blend" and "landmark". By default all but
+        "tuned", and "landmark" only if covariates change. A dict, alone or in the list, labels your own
+        procedures. Each takes the training rows, and returns a fit or a function
+        `risk(rows, times, landmark)`, as for `brier`.
     folds, repeats
         The number of folds, and how often to deal them afresh. Repeats show how much the models vary with
         their training subjects, which the limits allow for.
@@ -150,7 +151,8 @@ def compare(
     landmarks = None if landmark is None else time_points("landmark", landmark)
     folds, repeats = whole_number("folds", folds, 2), whole_number("repeats", repeats, 1, 1_000)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
-    cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
+    with on_repeated_events():
+        cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
         outcomes = Outcomes(formula, data, id, Reading(timeVar, weights, cause))
     outcomes.frame = with_declared_levels(outcomes.frame, schema)

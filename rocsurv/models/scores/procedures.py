@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import choice, one_or_more
@@ -20,6 +21,7 @@ from rocsurv.evaluation.given import RiskFunction
 from rocsurv.models.blend import rocBlend
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
+from rocsurv.models.landmark import RocLandmark, rocLandmark
 
 _CALLS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "cox": (rocBlend, {"additive": "cox"}),
@@ -27,6 +29,7 @@ _CALLS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "forest": (rocForest, {}),
     "tuned": (tuneForest, {}),
     "blend": (rocBlend, {}),
+    "landmark": (rocLandmark, {}),
 }
 _NAMES = ("none", *_CALLS)
 
@@ -51,10 +54,14 @@ class Study:
             "weights": _taken(self.weights, rows),
             "timeVar": self.time_var,
         }
-        data, control = self.frame[rows], control | {"na": "split"}
-        return model_of(
-            call(self.schema.formula, data, control=control, seed=seed, n_jobs=1, progress=False, **options)
-        )
+        options |= {"control": control | {"na": "split"}, "seed": seed, "n_jobs": 1, "progress": False}
+        fit = partial(call, self.schema.formula, self.frame[rows], **options)
+        if call is not rocLandmark:
+            return model_of(fit())
+        usual = cast(RocLandmark, fit(horizon=self.horizon))
+        if self.landmarks is None or not len(later := self.landmarks[self.landmarks > usual.landmarks[-1]]):
+            return model_of(usual)
+        return model_of(fit(horizon=self.horizon, landmarks=np.append(usual.landmarks, later)))
 
     def fit_own(
         self, procedure: Callable[[pd.DataFrame], Any], rows: Booleans, seed: int
@@ -85,9 +92,14 @@ def with_declared_levels(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     return frame.astype({name: kind for name, kind in declared.items() if name in frame})
 
 
+def _changes(cohort: Cohort) -> bool:
+    first = cohort.values[cohort.first_rows[cohort.subject]]
+    return not np.array_equal(cohort.values, first, equal_nan=True)
+
+
 def read_models(models: Any, study: Study, cohort: Cohort) -> dict[str, Procedure]:
     if models is None:
-        models = [name for name in _NAMES if name != "tuned"]
+        models = [name for name in _NAMES if name != "tuned" and (name != "landmark" or _changes(cohort))]
     pairs = []
     for item in [models] if isinstance(models, Mapping) else one_or_more(models):
         pairs += list(item.items()) if isinstance(item, Mapping) else [(item, item)]

@@ -14,7 +14,7 @@ from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.brier import Plan, Risks, risks_of_model
 from rocsurv.evaluation.given import Outcomes, checked, risks_of_marker
 from rocsurv.evaluation.influence import ANY, Pairable
-from rocsurv.evaluation.scored import Reading, Scored, read_any, read_for_ranking
+from rocsurv.evaluation.scored import Reading, Scored, on_repeated_events, read_any, read_for_ranking
 from rocsurv.models.fit import Fit, model_of
 
 
@@ -79,6 +79,7 @@ def read_ranked(object: Fit | str, data: Any, id: Any, censoring: Any, reading: 
     return read_for_ranking(_model_or_formula(object), data, id, censoring, reading)
 
 
+@on_repeated_events()
 def read_risks(
     object: Fit | str,
     data: Any,

@@ -1,0 +1,148 @@
+import warnings
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from r_reference.accuracy import equal_models
+from rocsurv import RocsurvError, auc, brier, compare, rocBlend
+from tests.cohorts import messy_cohort
+from tests.evaluation.samples import ANY_EVENT, BY_CAUSE, sample
+
+DATA, FORMULA = sample(1, n=120), f"{ANY_EVENT} ~ x + z"
+QUICK = {"horizon": 1, "folds": 3, "repeats": 1, "seed": 1, "n_jobs": 1}
+INTERVALS = "Surv(start, stop, event) ~ marker + arm"
+
+
+def column(name):
+    """A procedure that learns nothing."""
+    return lambda train: lambda rows, times, landmark: np.outer(rows[name], times / times[-1])
+
+
+COLUMNS = {name: column(name) for name in ("good", "coarse")}
+
+
+def row(result, measure, model):
+    return result.table.set_index(["measure", "model"]).loc[measure, model]
+
+
+def test_models_that_learn_nothing_get_the_scores_of_brier():
+    formula = f"{BY_CAUSE} ~ x + cluster(site)"
+    result = compare(formula, DATA, models=COLUMNS, cause=2, weights="w", **QUICK | {"repeats": 2})
+    good, coarse = (
+        brier(formula, DATA, risk=x(None), horizon=1, cause=2, weights="w") for x in COLUMNS.values()
+    )
+    found, gap = row(result, "brier", "coarse"), coarse.minus(good)
+    assert_allclose(found[["estimate", "se"]], [coarse.value, coarse.se])
+    assert_allclose(found[["difference", "differenceSe"]], gap[["difference", "se"]])
+    assert row(result.against("coarse"), "brier", "good")["difference"] == pytest.approx(-gap["difference"])
+
+
+def test_it_equals_a_loop_over_its_folds():
+    data = DATA.assign(status=1)  # without censoring, the scores are plain means
+    result, risk, pairs = compare(FORMULA, data, models=["cox"], **QUICK), np.empty((len(data), 100)), []
+    times = np.linspace(0.01, 1, 100)
+    failed = data["time"].to_numpy()[:, None] <= times
+    for fold in (1, 2, 3):
+        inside = result.folds[1].to_numpy() == fold
+        fit = rocBlend(FORMULA, data[~inside], control={"additive": "cox"})
+        risk[inside] = 1 - fit.predict(data.loc[inside, ["x", "z"]], times=times).to_numpy()
+        pairs += list((risk[inside & failed[:, -1], -1, None] > risk[inside & ~failed[:, -1], -1]).ravel())
+    errors = np.mean((risk - failed) ** 2, axis=0)
+    assert_allclose(result.table["estimate"], [np.mean(errors[1:] + errors[:-1]) / 2, np.mean(pairs)])
+
+
+def test_a_procedure_sees_no_held_out_outcome_and_nothing_after_the_landmark():
+    data, seen = messy_cohort(1, 90), []
+
+    def spy(train):
+        def risk(rows, times, landmark):
+            assert not {"stop", "event"} & set(rows) and not rows["id"].isin(train["id"]).any()
+            assert (rows["start"] <= landmark).all()
+            seen.extend(rows["id"])
+            return np.full((len(rows), len(times)), 0.3)
+
+        return risk
+
+    compare(INTERVALS, data, "id", landmark=1, models={"spy": spy}, **QUICK)
+    assert sorted(seen) == sorted(data.query("start <= 1 < stop")["id"])
+
+
+def test_folds_spread_each_cause_evenly_and_ignore_the_order_of_rows():
+    data = DATA.assign(id=np.arange(len(DATA)))
+    one, other = (compare(f"{BY_CAUSE} ~ x", x, "id", models=COLUMNS, **QUICK) for x in (data, data[::-1]))
+    assert np.ptp(pd.crosstab(data["status"], one.folds[1].to_numpy()).to_numpy(), axis=1).max() <= 1
+    assert one.folds.equals(other.folds[::-1])
+    pd.testing.assert_frame_equal(one.table, other.table)
+
+
+def test_the_landmark_model_joins_when_covariates_change():
+    data = messy_cohort(1, 90).assign(marker=lambda x: x["marker"].where(x["id"] % 5 > 0))
+    options = QUICK | {"folds": 2, "landmark": [1, 4]}
+    changing = compare(INTERVALS, data, "id", **options)
+    assert list(changing.table["model"].unique()) == ["none", "cox", "tree", "forest", "blend", "landmark"]
+    assert changing.table.notna().all(axis=None) and "beyond what it learnt" not in repr(changing)
+    assert len(changing.folds) == 90
+    fixed = compare("Surv(start, stop, event) ~ age", data, "id", **options)
+    assert "landmark" not in set(fixed.table["model"])
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_it_is_the_same_on_any_backend(backend):
+    options = QUICK | {"models": ["none", "cox", {"good": column("good")}]}
+    with joblib.parallel_config(backend=backend):
+        there = compare(FORMULA, DATA, **options | {"n_jobs": 2})
+    pd.testing.assert_frame_equal(there.table, compare(FORMULA, DATA, **options).table)
+
+
+def test_risks_are_called_overstated_when_other_events_are_censored():
+    formula = "Surv(time, status == 1) ~ good"
+    results = [
+        compare(formula, DATA, models=COLUMNS, **QUICK),
+        auc(formula, DATA, horizon=1),
+        brier(rocBlend(formula, DATA, control={"additive": "cox"})),
+    ]
+    assert all("overstated" in repr(result) for result in results)
+    assert "overstated" not in repr(compare(f"{BY_CAUSE} ~ good", DATA, models=COLUMNS, **QUICK))
+
+
+def test_a_failing_procedure_is_named_with_its_fold():
+    with pytest.raises(KeyError) as caught:
+        compare(FORMULA, DATA, models={"mine": column("absent")}, **QUICK)
+    assert caught.value.__notes__ == ["The model 'mine', in fold 1 of repeat 1"]
+
+
+def test_other_packages_warnings_are_passed_on():
+    def noisy(train):
+        warnings.warn("did not converge", FutureWarning, stacklevel=1)
+        return column("good")(train)
+
+    with pytest.warns(FutureWarning, match="did not converge"):
+        compare(FORMULA, DATA, models={"noisy": noisy}, **QUICK)
+
+
+def test_the_study_of_equal_models_runs(capsys):
+    equal_models.main(["--cohorts", "2", "--subjects", "60", "--designs", "only_noise"])
+    assert capsys.readouterr().out.count("`only_noise`") == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"models": []}, "models is empty"),
+        ({"models": ["forrest"]}, "forest"),
+        ({"models": ["cox", "cox"]}, "twice"),
+        ({"models": [column("good")]}, "by label"),
+        ({"models": {"a": lambda train: 3}}, "must return a rocsurv fit"),
+        ({"models": {"a": column("x")}}, "'a', in fold 1.*outside 0 to 1"),
+        ({"folds": 100}, "too many"),
+        ({"horizon": 99}, "shorten the horizon"),
+        ({"horizon": 0.01}, "Lengthen the horizon"),
+        ({"cause": 2}, "competing risks"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(RocsurvError, match=message):
+        compare(FORMULA, DATA, **QUICK | {"models": ["none"]} | options)
