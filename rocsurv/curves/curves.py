@@ -62,6 +62,10 @@ class Curves:
         return self.model.design.timeline
 
     @property
+    def smoothing(self) -> Smoothing:
+        return self._smoothing
+
+    @property
     def is_held_out(self) -> bool:
         return self._in_training is not None and self.model.describe().holds_out
 

@@ -1,4 +1,4 @@
-"""Confidence limits for whatever is read from curves. vignettes/intervals.md gives the formulas."""
+"""Confidence limits for whatever is read from curves. vignettes/method.md gives the formulas."""
 
 import math
 import warnings
@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocsurv.core.halves import N_HALVES
 from rocsurv.curves.curves import Curves
-from rocsurv.curves.refits import refits_of
+from rocsurv.curves.refits import read_refits
 from rocsurv.curves.request import Request
 from rocsurv.curves.spread import Spread
 from rocsurv.engine.timeline import ROUNDING, Floats, slack
@@ -43,22 +44,33 @@ class Confidence(NamedTuple):
         if type == "hazard":
             reach = self._reach(lambda each: each.values(type, times), values, is_share=False)
             return _rate_limits(values, reach).around(values)
-        if type == "cumhaz" and not curves.model.design.schema.repeated:
-            with np.errstate(divide="ignore"):
-                lower, upper = np.log(self.of_values(curves, "survival", times, np.exp(-values)))
-            return Limits(0.0 - upper, 0.0 - lower).around(values)
-        is_share, midway = type != "cumhaz", curves.midway
+        if type != "cumhaz" or curves.model.design.schema.repeated:
+            return self._of_sums(curves, lambda x, at: x.values(type, at), times, values, type != "cumhaz")
+        with np.errstate(divide="ignore"):
+            lower, upper = np.log(
+                self._of_sums(curves, lambda x, at: np.exp(-x.values(type, at)), times, np.exp(-values), True)
+            )
+        return Limits(0.0 - upper, 0.0 - lower).around(values)
+
+    def _of_sums(
+        self,
+        curves: Curves,
+        read: Callable[[Curves, Floats], Floats],
+        times: Floats,
+        values: Floats,
+        is_share: bool,
+    ) -> Limits:
+        """For what builds up from each curve's start: a share of subjects, or else a count of events."""
+        midway = curves.midway
         if times.ndim == 1 and np.ptp(midway) == 0:
             asked = np.append(times, midway[0])
         else:
             asked = np.column_stack([np.broadcast_to(times, values.shape), midway])
         centre = np.column_stack([values, values[:, -1]])
-        reach = self._reach(lambda each: each.values(type, asked), centre, is_share, has_reference=True)
-        starts = curves.starts[:, None]
+        reach = self._reach(lambda each: read(each, asked), centre, is_share, has_reference=True)
+        starts, origin = curves.starts[:, None], curves.model.design.timeline.origin
         # A curve is certain where it starts, unless there are events at that very time.
-        is_certain = (times <= starts + slack(starts, curves.model.design.timeline.origin)) & (
-            values % 1 == 0
-        )
+        is_certain = (times <= starts + slack(starts, origin)) & (values % 1 == 0)
         return (_share_limits if is_share else _rate_limits)(values, reach * ~is_certain).around(values)
 
     def of_restricted_means(self, curves: Curves, horizons: Floats, means: Floats) -> Limits:
@@ -81,14 +93,14 @@ class Confidence(NamedTuple):
 
     def _spread(self, read: Callable[[Curves], Floats], centre: Floats) -> Spread:
         """A held-out subject is read only by the halves that lack it."""
-        (halves, refits), held_out = refits_of(self.request.model), self.request.held_out()
-        spread = Spread(centre, len(refits) * self.is_band)
+        curves_of, held_out = self.request.for_refits(), self.request.held_out()
+        spread = Spread(centre, N_HALVES * self.is_band)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RocsurvWarning)  # the whole fit has given those that matter
-            for half, (twins, noise_share) in zip(halves, refits, strict=True):
-                tables = [read(self.request.put_to(twin)) for twin in twins]
+            for each, tables in read_refits(self.request.model, lambda twin: read(curves_of(twin))):
+                noise_share = each.refit.noise_share
                 if held_out is not None:
-                    tables[0][half.kept[held_out]] = np.nan
+                    tables[0][each.half.kept[held_out]] = np.nan
                     noise_share *= math.e  # one tree in e is out of bag
                 spread.add(tables, noise_share)
         return spread

@@ -1,38 +1,65 @@
 """A model's refits on halves of its data. They are made once, and kept for as long as it lives."""
 
-from typing import NamedTuple
+import copyreg
+import io
+import pickle
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from rocsurv.core.halves import N_HALVES, Half, Refit, draw_halves
 from rocsurv.core.memory import check_memory
-from rocsurv.core.workers import heeding_ctrl_c, on_threads, progress_bar
+from rocsurv.core.workers import heeding_ctrl_c, on_cluster_or_threads, progress_bar
 from rocsurv.curves.landmark import Model
+from rocsurv.engine.timeline import Floats
 
 
-class Refits(NamedTuple):
-    halves: list[Half]
-    refits: list[Refit[Model]]
+@dataclass
+class Refitted:
+    half: Half
+    refit: Refit[Model]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Between a cluster's workers it goes as it is, since a twin lacks parts that a saved model needs."""
+        pickler = pickle.Pickler(file := io.BytesIO())
+        pickler.dispatch_table = {
+            kind: reduce for kind, reduce in copyreg.dispatch_table.items() if Model not in kind.__mro__
+        }
+        pickler.dump((self.half, self.refit))
+        return _arrived, (file.getvalue(),)
+
+
+def _arrived(pickled: bytes) -> Refitted:
+    return Refitted(*pickle.loads(pickled))
 
 
 # Not on the model itself, whose copies and pickles would then carry them.
-_KEPT: WeakKeyDictionary[Model, Refits] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Model, list[Refitted]] = WeakKeyDictionary()
+
+
+def read_refits(model: Model, read: Callable[[Model], Floats]) -> Iterator[tuple[Refitted, list[Floats]]]:
+    """Each refit, with what is read from its twins."""
+    refits = _refits_of(model)
+    tables = on_cluster_or_threads(lambda each: list(map(read, each.refit.twins)), refits, model.n_jobs)
+    return zip(refits, tables, strict=True)
 
 
 @heeding_ctrl_c()
-def refits_of(model: Model) -> Refits:
+def _refits_of(model: Model) -> list[Refitted]:
     if model not in _KEPT:
         _check_room(model)
         halves, refits = draw_halves(model.design), []
         with progress_bar(None, len(halves), "Refitting") as advance:
-            for refit in on_threads(model.refit, halves, model.n_jobs):
-                refits.append(refit)
+            for each in on_cluster_or_threads(lambda x: Refitted(x, model.refit(x)), halves, model.n_jobs):
+                refits.append(each)
                 advance(1)
-        _KEPT[model] = Refits(halves, refits)
+        _KEPT[model] = refits
     return _KEPT[model]
 
 
 def _check_room(model: Model) -> None:
-    """Each refit holds half of the rows, and thresholds for their ranks. All told, they have 3 forests."""
+    """Each refit holds half of the rows, and thresholds for their ranks. Together they have three forests."""
     cohort, control = model.design.cohort, model.design.control
     n_rows, n_covariates = cohort.values.shape
     each = 4.0 * n_rows * (n_covariates + 5) + 3 * 8.0 * 20 * control["nc"] * n_covariates

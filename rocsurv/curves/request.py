@@ -1,8 +1,10 @@
 """The curves that were asked for, in a form that can be put to a model and to each of its refits."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from rocsurv.core.readers import Smoothing
+from rocsurv.curves.averaged import Averaged, Population
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Landmarks, Model
 from rocsurv.data.followup.cohort import Paths
@@ -16,16 +18,23 @@ class Request(NamedTuple):
     landmark: float | Landmarks | None = None
     in_training: Integers | None = None  # by subject of the paths
     cause: int | None = None
+    population: Population | None = None  # if each curve is to be a mean over it
 
     def curves(self) -> Curves:
-        if self.landmark is None:
-            curves = self.model.along(self.paths, self.smoothing, self.in_training)
-        else:
-            curves = self.model.forecast(self.paths, self.landmark, self.in_training, self.smoothing)
+        curves = self._curves_of(self.paths)
+        if self.population is not None:
+            curves = Averaged(curves, self.population, self._curves_of)
         return curves.of_cause(self.cause)
 
-    def put_to(self, refit: Model) -> Curves:
-        return self._replace(model=refit, in_training=None).curves()
+    def _curves_of(self, paths: Paths) -> Curves:
+        if self.landmark is None:
+            return self.model.along(paths, self.smoothing, self.in_training)
+        return self.model.forecast(paths, self.landmark, self.in_training, self.smoothing)
+
+    def for_refits(self) -> Callable[[Model], Curves]:
+        """It does not hold the whole fit, which a cluster's workers then need not be sent."""
+        asked = self._replace(in_training=None)[1:]
+        return lambda refit: Request(refit, *asked).curves()
 
     def held_out(self) -> Integers | None:
         """By curve: the training subject whose outcome it must not draw on."""

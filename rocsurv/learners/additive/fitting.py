@@ -57,11 +57,11 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
     )
 
 
-def fit_whole_only(sample: Sample, form: str, stacking: Stacking) -> Additive:
-    """With no folds and no checks, for a refit on part of the data."""
+def fit_on_half(sample: Sample, form: str, stacking: Stacking) -> Additive:
+    """With no folds and no checks. Once chosen, the penalties are halved, to shrink as the whole's do."""
     problem = Problem(sample.at_risk(), form, stacking)
     whole, merge = problem.regression(), problem.merge
-    fitted = whole.unpenalized() if form == "cox" else fit_penalized(whole, problem.prior)
+    fitted = whole.unpenalized() if form == "cox" else fit_penalized(whole, problem.prior, loosened=2)
     coefficients, none = merge(fitted[0]), np.empty((0, 0))
     held_out = np.empty((0, len(coefficients)))
     return Additive(

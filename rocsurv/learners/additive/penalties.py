@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     information_per_case: Floats
 
 
-def fit_penalized(regression: Regression, prior: Prior) -> Estimate:
+def fit_penalized(regression: Regression, prior: Prior, loosened: float = 1) -> Estimate:
     """Newton's method. Before each of its first steps the penalties are updated, on the quadratic at hand."""
     point, shared, gain = regression.at(np.zeros(len(prior.group))), prior.guess, np.inf
     n_cases = regression.likelihood.mass.sum()
@@ -46,6 +46,8 @@ def fit_penalized(regression: Regression, prior: Prior) -> Estimate:
             information = regression.information(point.coefficients)
         if step <= _ROUNDS:
             shared, variance = _penalties(prior, information, point, shared, is_last=step == _ROUNDS)
+        if step == _ROUNDS:
+            variance = loosened * variance
         covariance = posterior_covariance(information, variance)
         point, gain = regression.climb(point, covariance, variance)
         if step >= _ROUNDS and gain <= _TOLERANCE * len(variance):

@@ -16,7 +16,7 @@ from rocsurv.engine.ranges import cut_ranges
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.learners.additive.contributions import additive_contributions
-from rocsurv.learners.additive.fitting import fit_whole_only
+from rocsurv.learners.additive.fitting import fit_on_half
 from rocsurv.learners.additive.model import Additive
 from rocsurv.learners.additive.problem import Sample, Stacking
 from rocsurv.learners.blend.description import Mixture, describe_blend
@@ -79,20 +79,18 @@ class Blend(Model):
         return super().can_hold_out(subjects) if self.forest is None else self.forest.can_hold_out(subjects)
 
     def refit(self, half: Half, stacking: Stacking | None = None) -> "Refit[Blend]":
-        """The slopes are kept. The likelihood counts double, so that the penalties shrink no harder."""
+        """The slopes of the two parts are kept."""
         stacking, forest, additive = stacking or Stacking(), self.forest, None
         design = half.design(self.design, None if forest is None else forest.little_controls)
         cohort, (first, end) = design.cohort, design.intervals.positions(design.timeline.event_times)
         if self.additive is not None:
             exposure = Exposure(first, end, cohort.event, cohort.weight)
             sample = Sample(cohort.values, design.schema.covariates, exposure, cohort.subject)
-            doubled = stacking._replace(scale=2 * stacking.scale)
-            additive = fit_whole_only(sample, design.control["additive"], doubled)
+            additive = fit_on_half(sample, design.control["additive"], stacking)
         if forest is None:
             return Refit((self._of_parts(design, additive, None, None),))
-        twins = forest.twins_on(
-            design, None if stacking.unit is None else renumbered(stacking.unit[half.kept])
-        )
+        unit = None if stacking.unit is None else renumbered(stacking.unit[half.kept])
+        twins = forest.twins_on(design, forest.calibration, unit)
         return Refit(tuple(self._of_parts(design, additive, *twin) for twin in twins), forest.noise_share)
 
     def _of_parts(

@@ -142,6 +142,13 @@ class OutOfBag(NamedTuple):
         exposure = Exposure(first, end, is_case, None if cohort.weight is None else cohort.weight[row])
         return cls(PartialLikelihood(exposure), row, scores)
 
+    def of_rows(self, kept: Booleans) -> "OutOfBag":
+        """`kept` is by row of the cohort."""
+        whole, pieces = self.likelihood, kept[self.row]
+        is_case = np.bincount(whole.cases, minlength=len(pieces)) > 0
+        exposure = Exposure(whole.first, whole.end, is_case, whole.weight).take(pieces)
+        return OutOfBag(PartialLikelihood(exposure), self.row[pieces], self.scores[pieces])
+
     def best_slopes(self, scale: float = 1.0) -> Floats:
         return self.likelihood.best_slopes(self.scores, _PRIOR_MEAN, _PRIOR_PRECISION / scale)
 

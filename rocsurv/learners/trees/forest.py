@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -86,7 +86,17 @@ class Forest(PooledTrees):
 
     def refit(self, half: Half) -> "Refit[Forest]":
         design = half.design(self.design, self.little_controls)
-        return Refit(tuple(twin for twin, _ in self.twins_on(design)), self.noise_share)
+        calibration = self.calibration
+        if calibration is not None:
+            # From the whole forest's scores, since the noise of a few trees would flatten the slopes.
+            sample = self._out_of_bag_scores
+            slopes = sample.of_rows(half.kept[self.design.cohort.subject]).best_slopes(scale=2)
+            calibration = calibration._replace(slopes=slopes)
+        return Refit(tuple(twin for twin, _ in self.twins_on(design, calibration)), self.noise_share)
+
+    @cached_property
+    def _out_of_bag_scores(self) -> OutOfBag:
+        return OutOfBag.read(self.design, cast(Calibrated, self.calibrated).scorer, self.out_of_bag(), 1)
 
     @property
     def little_controls(self) -> Control:
@@ -97,16 +107,16 @@ class Forest(PooledTrees):
         return self.little_controls["numTree"] / self.trees.n_trees
 
     def twins_on(
-        self, design: Design, unit: Integers | None = None
+        self, design: Design, calibration: Calibration | None, unit: Integers | None = None
     ) -> list[tuple["Forest", OutOfBag | None]]:
-        """Two little forests on a half's design, calibrated as this one is."""
+        """Two little forests on a half's design, with that calibration's slopes."""
         other = copy.copy(design)
         other.seed += 1
         twins = [fit_forest(each, 1, False, unit) for each in (design, other)]
-        return [(twin, twin.calibrate_like(self.calibration)) for twin in twins]
+        return [(twin, twin.calibrate_like(calibration)) for twin in twins]
 
     def calibrate_like(self, whole: Calibration | None) -> OutOfBag | None:
-        """Only the baseline is fitted, since the noise of a few trees would flatten the slopes."""
+        """For half of the data, given the slopes."""
         if whole is None:
             return None
         pooling = whole.pooling._replace(shrinkage=whole.pooling.shrinkage / 2)
