@@ -25,7 +25,7 @@ RELEASED = {
     "brier": "object data * id times landmark horizon risk cause weights timeVar",
     "auc": "object data * horizon landmark id risk cause weights timeVar",
     "importance": "fit data * id groups byTime seed repeats censoring maxSubjects progress weights cause",
-    "profile": "fit vary * type times h cause confInt band",
+    "profile": "fit vary * type times h cause confInt band landmark average",
     "compare": "formula data id * horizon landmark models folds repeats seed cause weights timeVar n_jobs "
     "progress",
     "explain": "fit newdata * time landmark id cause",

@@ -15,6 +15,7 @@ from rocsurv.errors import RocsurvError
 _SHARES_OF_FOLLOW_UP = np.geomspace(1 / 64, 1 / 2, 11)
 _INTEGRATION_POINTS = 200
 _MOST_SUBJECTS_SCORED = 2_000
+_READABLE_SHARE = 0.7  # of follow-up, for one event. It falls as their number to the power -1/5
 
 
 def cross_validated_bandwidth(model: HazardModel, boundary: str) -> float:
@@ -86,6 +87,16 @@ def smoothing_of(model: HazardModel, h: Any = None, boundary: str | None = None)
     if not model.describe().is_one_tree:
         raise RocsurvError("h='node' is for a single tree. For a forest give a number, or h='cv'.")
     return Smoothing(None, boundary)
+
+
+def readable_smoothing(model: HazardModel, smoothing: Smoothing, cause: int | None = None) -> Smoothing:
+    """For a plot. R's default bandwidth shows mostly noise, so it is widened; one that was chosen stays."""
+    first, design = model.of_cause(1).design, model.design
+    if smoothing.bandwidth != resolve_bandwidth(None, first.span, first.cohort):
+        return smoothing
+    n_events = (design.cohort if cause is None else design.cohort.of_cause(cause)).event.sum()
+    wider = float(f"{design.span * min(_READABLE_SHARE * n_events**-0.2, 0.5):.2g}")
+    return smoothing._replace(bandwidth=max(wider, smoothing.bandwidth))
 
 
 def fitted_smoothing(model: HazardModel) -> Smoothing:

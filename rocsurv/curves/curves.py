@@ -10,6 +10,7 @@ import numpy as np
 from rocsurv.core.memory import check_memory
 from rocsurv.core.protocols import HazardModel
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
+from rocsurv.curves.bandwidth import readable_smoothing
 from rocsurv.curves.incidence import increments_by_cause, risk_reader
 from rocsurv.curves.reading import read_table
 from rocsurv.data.followup.cohort import Paths
@@ -65,6 +66,10 @@ class Curves:
     def smoothing(self) -> Smoothing:
         return self._smoothing
 
+    @smoothing.setter
+    def smoothing(self, smoothing: Smoothing) -> None:
+        self._smoothing = smoothing
+
     @property
     def is_held_out(self) -> bool:
         return self._in_training is not None and self.model.describe().holds_out
@@ -88,6 +93,13 @@ class Curves:
     def of_cause(self, cause: int | None) -> Self:
         other = copy.copy(self)
         other.cause = cause
+        return other
+
+    def for_drawing(self, bandwidth: float | None) -> Self:
+        """With hazards smoothed by this bandwidth, or else by one that can be read."""
+        other = copy.copy(self)
+        readable = readable_smoothing(self.model, self._smoothing, self.cause)
+        other.smoothing = readable._replace(bandwidth=bandwidth or readable.bandwidth)
         return other
 
     def incidence(self, times: Floats, cause: int) -> Floats:

@@ -21,15 +21,15 @@ class Request(NamedTuple):
     population: Population | None = None  # if each curve is to be a mean over it
 
     def curves(self) -> Curves:
-        curves = self._curves_of(self.paths)
+        curves = self._curves_of(self.paths, self.smoothing)
         if self.population is not None:
             curves = Averaged(curves, self.population, self._curves_of)
         return curves.of_cause(self.cause)
 
-    def _curves_of(self, paths: Paths) -> Curves:
+    def _curves_of(self, paths: Paths, smoothing: Smoothing) -> Curves:
         if self.landmark is None:
-            return self.model.along(paths, self.smoothing, self.in_training)
-        return self.model.forecast(paths, self.landmark, self.in_training, self.smoothing)
+            return self.model.along(paths, smoothing, self.in_training)
+        return self.model.forecast(paths, self.landmark, self.in_training, smoothing)
 
     def for_refits(self) -> Callable[[Model], Curves]:
         """It does not hold the whole fit, which a cluster's workers then need not be sent."""

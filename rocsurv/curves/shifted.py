@@ -24,7 +24,7 @@ class Shifted(Curves):
         horizon: float,
     ) -> None:
         """`elapsed` has the same curves, against the time since each path's entry."""
-        super().__init__(model, paths, model.smoothing, landmark)
+        super().__init__(model, paths, elapsed.smoothing, landmark)
         self.entry = self.entry + elapsed.entry
         self._elapsed, self._horizon = elapsed, horizon
 
@@ -40,6 +40,10 @@ class Shifted(Curves):
     @property
     def midway(self) -> Floats:
         return self.entry + self._elapsed.midway
+
+    def for_drawing(self, bandwidth: float | None) -> "Shifted":
+        elapsed = self._elapsed.of_cause(self.cause).for_drawing(bandwidth)
+        return Shifted(self.model, self.paths, self.landmark, elapsed, self._horizon).of_cause(self.cause)
 
     def _since_entry(self, times: Floats) -> Floats:
         """A row for each curve: NaN before its entry, and infinite past the horizon."""

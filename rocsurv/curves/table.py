@@ -62,6 +62,19 @@ class Predicted(NamedTuple):
         limits = confidence.of_values(self.curves, self.type, self.times, self.values)
         return self._replace(confidence=confidence, limits=limits)
 
+    def for_drawing(self, times: Floats, bandwidth: float | None) -> "Predicted":
+        """Read again at these times. See `Curves.for_drawing` for the bandwidth."""
+        curves, confidence = self.curves, self.confidence
+        if self.type == "hazard":
+            curves = curves.for_drawing(bandwidth)
+        if confidence is not None:
+            confidence = confidence._replace(request=confidence.request._replace(smoothing=curves.smoothing))
+        values = curves.values(self.type, times)
+        return Predicted(curves, self.type, times, values, None, self.updates).with_limits(confidence)
+
+    def without_limits(self) -> "Predicted":
+        return self._replace(confidence=None, limits=None)
+
     def table(self, n_subjects: int | None = None) -> pd.DataFrame:
         """A row for each time of the first so many curves, or of all."""
         values = pd.Series(self.values[:n_subjects].ravel(), copy=True)

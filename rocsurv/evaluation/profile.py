@@ -3,15 +3,14 @@
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.design import Design
-from rocsurv.core.readers import Smoothing
-from rocsurv.curves.curves import Curves
+from rocsurv.curves.averaged import Population, constant_paths
 from rocsurv.curves.landmark import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Covariate, Paths
@@ -19,39 +18,96 @@ from rocsurv.data.formula.vectors import label_value
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 
-_HAZARD_TIMES = 101
-_MOST_CURVES = 100_000
+_HAZARD_TIMES, _VALUES_DRAWN = 101, 40
+_MOST_CURVES, _MOST_AVERAGED = 100_000, 500
 
 
-def profile_curves(
-    model: Model, vary: Any, smoothing: Smoothing
-) -> tuple[Curves, pd.DataFrame, dict[str, Any]]:
-    """The curves, a row of the varied covariates for each, and the values of the others."""
-    design, covariates = model.design, model.design.schema.covariates
-    varied = _read_vary(vary, design)
-    typical = np.array([_typical(design, column) for column in range(len(covariates))])
-    combinations = np.array(list(itertools.product(*varied.values())))
-    values = np.tile(typical, (len(combinations), 1))
-    values[:, list(varied)] = combinations
-    reach = model.describe().reach
-    start = design.timeline.first_entry if reach is None else reach.landmarks[0]
-    subjects, entry = np.arange(len(values)), np.full(len(values), start)
-    paths = Paths(subjects, entry, values, subjects, entry, np.full(len(values), np.nan), "row")
-    shown = pd.DataFrame({covariates[j].name: _decoded(covariates[j], values[:, j]) for j in varied})
-    held = {x.name: _decoded(x, typical[[j]])[0] for j, x in enumerate(covariates) if j not in varied}
-    return model.along(paths, smoothing), shown, held
+class Varied(NamedTuple):
+    """The coded values of each varied column."""
+
+    values: dict[int, Floats]
+    unspecified: list[int]  # those for which the user gave none
+
+    def finer(self, design: Design, column: int) -> "Varied":
+        """With enough of this column's values to draw a line through, unless the user chose them."""
+        if column not in self.unspecified or design.schema.covariates[column].levels:
+            return self
+        seen = design.cohort.values[:, column]
+        seen = seen[np.isfinite(seen)]
+        values = np.unique(seen)
+        if len(values) > _VALUES_DRAWN:
+            values = np.unique(np.quantile(seen, np.linspace(0.01, 0.99, _VALUES_DRAWN)))
+        return self._replace(values=self.values | {column: values}) if len(values) > 1 else self
+
+    def combinations(self, design: Design) -> pd.DataFrame:
+        """A row for each curve, in the user's terms."""
+        rows, covariates = self._rows(), design.schema.covariates
+        columns = zip(self.values, rows.T, strict=True)
+        return pd.DataFrame({covariates[j].name: _decoded(covariates[j], values) for j, values in columns})
+
+    def _rows(self) -> Floats:
+        return np.array(list(itertools.product(*self.values.values())))
+
+    def paths(self, typical: Floats, start: float) -> Paths:
+        values = np.tile(typical, (len(rows := self._rows()), 1))
+        values[:, list(self.values)] = rows
+        return constant_paths(values, start)
 
 
-def profile_times(model: Model, type: str) -> Floats:
+class Reference(NamedTuple):
+    """The training subjects as they entered, or those at risk at a landmark as they were then."""
+
+    values: Floats
+    weight: Floats
+
+    @classmethod
+    def of(cls, design: Design, landmark: float | None) -> "Reference":
+        cohort, rows = design.cohort, design.cohort.first_rows
+        if landmark is not None:
+            time = design.snap(landmark)
+            if not len(rows := np.flatnonzero((cohort.start <= time) & (time < cohort.stop))):
+                raise RocsurvError(f"No training subject is at risk after {landmark:g}. Change landmark=.")
+        return cls(cohort.values[rows], np.ones(len(rows)) if cohort.weight is None else cohort.weight[rows])
+
+    def typical(self, design: Design) -> Floats:
+        """Each covariate's median or commonest level."""
+        return np.array([self._typical(design, column) for column in range(self.values.shape[1])])
+
+    def _typical(self, design: Design, column: int) -> float:
+        known = ~np.isnan(self.values[:, column])
+        values, weight = self.values[known, column], self.weight[known]
+        if not len(values):  # it is first measured later
+            values = _observed(design.cohort.values[:, column])
+            weight = np.ones(len(values))
+        if design.schema.covariates[column].levels:
+            return float(np.bincount(values.astype(np.int64), weight).argmax())
+        if np.ptp(weight) == 0:
+            return float(_quantiles(design, column, values, [0.5])[0])
+        order = np.argsort(values)
+        return float(values[order][np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)])
+
+    def population(self, varied: Varied) -> Population:
+        """Subjects are in order of follow-up time, so evenly spaced ones are a fair sample of many."""
+        some = np.linspace(0, len(self.values) - 1, min(len(self.values), _MOST_AVERAGED)).round().astype(int)
+        return Population(self.values[some], self.weight[some] / self.weight[some].sum(), list(varied.values))
+
+
+def held_at(design: Design, typical: Floats, varied: Varied) -> dict[str, Any]:
+    others = [(j, each) for j, each in enumerate(design.schema.covariates) if j not in varied.values]
+    return {each.name: _decoded(each, typical[[j]])[0] for j, each in others}
+
+
+def profile_times(model: Model, type: str, landmark: float | None) -> Floats:
     design, timeline = model.design, model.design.timeline
+    start, stop = timeline.first_entry if landmark is None else landmark, timeline.follow_up[-1]
     if (reach := model.describe().reach) is not None:
-        return reach.landmarks[0] + np.linspace(0, reach.horizon, _HAZARD_TIMES)
-    start, stop = timeline.first_entry, timeline.follow_up[-1]
+        return start + np.linspace(0, reach.horizon, _HAZARD_TIMES)
     if start < design.control["tau"] < stop:
         stop = design.control["tau"]
     if type == "hazard":
         return np.unique(np.linspace(start, stop, _HAZARD_TIMES))
-    return thinned(np.union1d([start, stop], timeline.event_times[timeline.event_times < stop]))
+    events = timeline.event_times
+    return thinned(np.union1d([start, stop], events[(start < events) & (events < stop)]))
 
 
 def _decoded(covariate: Covariate, values: Floats) -> list[Any]:
@@ -68,34 +124,24 @@ def _observed(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
-def _typical(design: Design, column: int) -> float:
-    values = design.cohort.values[:, column]
-    at_entry = _observed(values[design.cohort.first_rows])
-    if not len(at_entry):  # it is first measured later
-        at_entry = _observed(values)
-    if design.schema.covariates[column].levels:
-        return float(np.bincount(at_entry.astype(np.int64)).argmax())
-    return float(_quantiles(design, column, at_entry, [0.5])[0])
-
-
-def _read_vary(vary: Any, design: Design) -> dict[int, Floats]:
-    """The coded values of each varied column."""
+def read_vary(vary: Any, design: Design) -> Varied:
     names = [] if isinstance(vary, pd.DataFrame) else one_or_more(vary)
     if not names:
         raise RocsurvError(
             f"vary must name a covariate, or give values for some, as in "
             f"{{{design.schema.names[0]!r}: [...]}}. For the rows of a data frame use predict."
         )
-    varied = {}
+    varied, unspecified = {}, []
     for name in names:
         column = column_of("vary", name, design.schema.names)
         given = vary[name] if isinstance(vary, Mapping) else None
         varied[column] = _usual_values(design, column) if given is None else _coded(design, column, given)
+        unspecified += [column] * (given is None)
     if (n_curves := math.prod(map(len, varied.values()))) > _MOST_CURVES:
         raise RocsurvError(
             f"vary has {n_curves:,} combinations, and the limit is {_MOST_CURVES:,}. Give fewer."
         )
-    return varied
+    return Varied(varied, unspecified)
 
 
 def _usual_values(design: Design, column: int) -> Floats:

@@ -141,8 +141,17 @@ class Prediction(Shown):
     def plot(self, **options: Any) -> "Axes":
         """Draw the curves, and return the Axes.
 
+        Up to ten curves are named, and shaded between any confidence limits. More are drawn as their spread.
         With `horizon` and several landmarks a subject, it draws each forecast against its landmark, under
         a panel for each of `markers`: by default, for a few subjects, the six covariates that change most.
+
+        Parameters
+        ----------
+        **options
+            `ax`, where to draw. `bands=False` leaves out the shading. `atRisk` puts the numbers of training
+            subjects at risk under the axis, as is the default in a new figure, and `marks=True` marks their
+            censoring times on the curves. `stacked=True` stacks the incidences of all causes. `ghN` is the
+            bandwidth of a hazard: unless one was chosen, it is drawn with a wider one than `predict` used.
         """
         from rocsurv.display.plots.fits import plot_prediction
 

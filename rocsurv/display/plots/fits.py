@@ -11,6 +11,7 @@ from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.files import Destination, destination
 from rocsurv.display.plots.incidence import draw_stacked
 from rocsurv.display.plots.leaves import draw_cross_validation, draw_leaf_hazards, draw_leaf_survival
+from rocsurv.display.plots.over_time import EXTRAS, Extras
 from rocsurv.display.plots.predictions import draw_prediction
 from rocsurv.display.plots.prognosis import draw_prognosis
 from rocsurv.display.plots.shapes import draw_shapes
@@ -28,7 +29,7 @@ def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any)
     updates = predicted.updates
     if predicted.horizons is None or predicted.type == "node" or not (updates and updates.are_repeated):
         updates = None
-    own: dict[str, Any] = {"markers": None} if updates else {}
+    own: dict[str, Any] = {"markers": None, "bands": True} if updates else dict(EXTRAS)
     if predicted.type == "incidence" and predicted.curves.cause is not None:
         own["stacked"] = False
     options, file = _read_options(given, _FOR_ANY | own)
@@ -36,11 +37,13 @@ def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any)
         raise RocsurvError(
             f"This prediction has type={predicted.type!r}. To plot {type!r}, pass that type to predict."
         )
+    extras = Extras.read(predicted, options["ax"], *(options.get(name, x) for name, x in EXTRAS.items()))
     if flag("stacked", options.get("stacked", False)):
-        return file.save(draw_stacked(predicted, options["ax"]))
+        return file.save(draw_stacked(predicted, options["ax"], extras))
     if updates:
-        return file.save(draw_prognosis(predicted, updates, options["markers"], options["ax"]))
-    return file.save(draw_prediction(predicted, options["ax"]))
+        shown = predicted if extras.bands else predicted.without_limits()
+        return file.save(draw_prognosis(shown, updates, options["markers"], options["ax"]))
+    return file.save(draw_prediction(predicted, options["ax"], extras))
 
 
 def plot_fit(

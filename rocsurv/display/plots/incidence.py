@@ -1,11 +1,13 @@
 """The incidences of competing causes, stacked."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from rocsurv.curves.table import Predicted
+from rocsurv.display.plots.over_time import Extras
 from rocsurv.display.plots.predictions import times_to_draw
 from rocsurv.display.plots.style import COLOURS, get_axes, literal
 from rocsurv.display.text.predictions import prediction_basis
@@ -14,8 +16,10 @@ from rocsurv.errors import RocsurvError
 _HATCHES = ("", "//", "..", "\\\\", "xx")  # so that neighbours differ in grey too
 
 
-def draw_stacked(predicted: Predicted, ax: Axes | None) -> Axes:
+def draw_stacked(predicted: Predicted, ax: Axes | None, extras: Extras) -> Axes:
     """Of one subject, or the mean of several. What is left above is the chance of no event."""
+    if extras.marks:
+        raise RocsurvError("A stacked plot has no curve to mark. Leave out marks= or stacked=.")
     curves, times = predicted.curves, times_to_draw(predicted)
     known = ~np.isnan(curves.entry)
     if not known.any():
@@ -30,9 +34,18 @@ def draw_stacked(predicted: Predicted, ax: Axes | None) -> Axes:
             "hatch": _HATCHES[j % len(_HATCHES)],
             "edgecolor": "white",
         }
-        ax.fill_between(times, bounds[j], bounds[j + 1], step="post", lw=0, label=literal(label), **style)
+        ax.fill_between(
+            times,
+            bounds[j],
+            bounds[j + 1],
+            step="post",
+            lw=0,
+            label="\n".join(map(literal, textwrap.wrap(label, 30))),
+            **style,
+        )
     mean = [f"mean of {known.sum():,}"] * int(known.sum() > 1)
-    ax.set(xlabel="Time", ylabel=", ".join(["Incidence", *mean, *prediction_basis(curves)]), ylim=(0, 1))
+    what = ", ".join(["Incidence", *mean, *prediction_basis(curves)])
+    ax.set(xlabel="Time", ylabel=textwrap.fill(what, 42), ylim=(0, 1))
     ax.margins(x=0)
-    ax.legend(title="Cause", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, reverse=True)
+    extras.annotate(ax, curves.model.design, times, title="Cause", reverse=True, handleheight=1.4)
     return ax

@@ -2,11 +2,12 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted, thinned
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, name_shading, shade
-from rocsurv.display.text.predictions import prediction_basis, quantity
+from rocsurv.display.plots.over_time import Extras, draw_lines, step_style
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, shade
 from rocsurv.engine.timeline import Floats
 from rocsurv.engine.trees import Tree
 from rocsurv.errors import RocsurvError
@@ -16,35 +17,24 @@ _MOST_VALUES = 2_000_000
 _HAIR = 1e-6  # of the time elapsed: too little to see, and too much to be taken for rounding
 
 
-def draw_prediction(prediction: Predicted, ax: Axes | None) -> Axes:
-    times = times_to_draw(prediction)
-    curves, type = prediction.curves, prediction.type
-    values = curves.values(type, times)
+def draw_prediction(prediction: Predicted, ax: Axes | None, extras: Extras) -> Axes:
+    is_few = len(prediction.values) <= _MOST_NAMED
+    shown = prediction if is_few and extras.bands else prediction.without_limits()
+    shown = shown.for_drawing(times_to_draw(prediction), extras.bandwidth)
     if prediction.times.ndim == 2:
-        values = np.where(times <= prediction.times.max(axis=1, keepdims=True), values, np.nan)
-    ax, what = get_axes(ax), quantity(curves, type)
-    ax.set(xlabel="Time", ylabel=", ".join([literal(what[0].upper() + what[1:]), *prediction_basis(curves)]))
-    style = {
-        "drawstyle": {"hazard": "default", "node": "steps-pre"}.get(type, "steps-post"),
-        "marker": "o" if len(times) == 1 else "",
-    }
-    if type == "node":
-        values, names = _node_positions(curves.model.describe().trees[0].tree, values)
-    if len(values) <= _MOST_NAMED:
-        _draw_each(ax, prediction, times, values, style)
-        if type == "node":
-            ax.set_yticks(range(len(names)), names)
-    elif type == "node":
-        _draw_shares(ax, times, values, names)
-    else:
-        _draw_spread(ax, times, values, style, "subjects" if prediction.updates is None else "forecasts")
-        ax.legend(loc="lower left" if type == "survival" else "upper left", fontsize=9, edgecolor="none")
-    if type == "survival":
-        ax.set_ylim(0, 1.02)
-    elif type != "node":
-        # From 0 by way of the data limits, so that a later curve on the same Axes still fits.
-        ax.update_datalim([(times[0], 0)])
-        ax.autoscale_view()
+        is_asked = shown.times <= prediction.times.max(axis=1, keepdims=True)
+        shown = shown._replace(values=np.where(is_asked, shown.values, np.nan))
+    ax, curves = get_axes(ax), prediction.curves
+    if prediction.type == "node":
+        positions, names = _node_positions(curves.model.describe().trees[0].tree, shown.values)
+        shown = shown._replace(values=positions)
+        if not is_few:
+            lines = _draw_shares(ax, shown.times, positions, names)
+            extras.finish(ax, shown, lines, f"Share of the {len(positions):,} paths")
+            return ax
+        ax.set_yticks(range(len(names)), names)
+    lines = draw_lines(ax, shown, _curve_names(curves)) if is_few else _draw_spread(ax, shown, extras.bands)
+    extras.finish(ax, shown, lines)
     return ax
 
 
@@ -94,47 +84,27 @@ def _curve_names(curves: Curves) -> list[str]:
     return [f"{name} from {time:.4g}".lstrip() for name, time in zip(names, curves.landmark, strict=True)]
 
 
-def _draw_each(ax: Axes, prediction: Predicted, times: Floats, values: Floats, style: dict) -> None:
-    names = _curve_names(prediction.curves)
-    lines = [
-        ax.plot(times, curve, label=literal(name) or None, **line_style(rank), **style)[0]
-        for rank, (name, curve) in enumerate(zip(names, values, strict=True), start=len(ax.lines))
-    ]
-    if confidence := prediction.confidence:
-        limits = confidence.of_values(prediction.curves, prediction.type, times, values)
-        for line, lower, upper in zip(lines, *limits, strict=True):
-            shade(line, lower, upper)
-        name_shading(ax, confidence.name)
-    if any(names) or confidence:
-        ax.legend(loc="best", frameon=False, fontsize=9, handlelength=3)
-
-
-def _draw_spread(ax: Axes, times: Floats, values: Floats, style: dict, units: str) -> None:
-    shown = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_FAINT_LINES)).round().astype(int)]
-    lines = ax.plot(times, shown.T, color=GREY, alpha=0.25, lw=0.5, zorder=1, **style)
-    some = "" if len(shown) == len(values) else f"{len(shown)} of "
-    lines[0].set_label(f"{some}{len(values):,} {units}")
+def _draw_spread(ax: Axes, shown: Predicted, has_band: bool) -> list[Line2D]:
+    """Returns the median's line."""
+    times, values, style = shown.times, shown.values, step_style(shown)
+    some, units = thinned(values, _MOST_FAINT_LINES), "subjects" if shown.updates is None else "forecasts"
+    lines = ax.plot(times, some.T, color=GREY, alpha=0.25, lw=0.5, zorder=1, **style)
+    lines[0].set_label(f"{len(some)} of " * (len(some) < len(values)) + f"{len(values):,} {units}")
     known = ~np.isnan(values).all(axis=0)
     quantiles = np.full((3, len(times)), np.nan)
     if known.any():
         quantiles[:, known] = np.nanquantile(values[:, known], [0.1, 0.5, 0.9], axis=0)
-    ax.plot(times, quantiles[1], color=COLOURS[0], lw=2, label="Median of all", **style)
-    ax.fill_between(
-        times,
-        quantiles[0],
-        quantiles[2],
-        step=None if style["drawstyle"] == "default" else "post",
-        color=COLOURS[0],
-        alpha=0.18,
-        lw=0,
-        label=literal(f"Middle 80% of {units}"),
-    )
+    (median,) = ax.plot(times, quantiles[1], color=COLOURS[0], lw=2, label="Median of all", **style)
+    if has_band:
+        shade(median, quantiles[0], quantiles[2])
+        ax.collections[-1].set_label(literal(f"Middle 80% of {units}"))
+    return [median]
 
 
-def _draw_shares(ax: Axes, times: Floats, positions: Floats, names: list[str]) -> None:
+def _draw_shares(ax: Axes, times: Floats, positions: Floats, names: list[str]) -> list[Line2D]:
     known = np.maximum(np.sum(~np.isnan(positions), axis=0), 1)
     for position, name in enumerate(names):
         share = np.sum(positions == position, axis=0) / known
         ax.step(times, share, where="pre", label=f"Node {name}", **line_style(position))
-    ax.set(ylabel=f"Share of the {len(positions):,} paths", ylim=(0, 1.02))
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=-(-len(names) // 18), frameon=False, fontsize=8)
+    ax.set_ylim(0, 1.02)
+    return list(ax.lines)[-len(names) :]

@@ -1,55 +1,135 @@
-"""A profile: predictions as some covariates vary."""
+"""A profile: a curve over time for each combination of values, or one time's against a covariate."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
-from rocsurv.curves.table import Predicted
-from rocsurv.display.plots.style import get_axes, line_style, literal, name_shading, shade
-from rocsurv.display.text.scores import held_values
+from rocsurv.core.arguments import flag
+from rocsurv.core.design import Design
+from rocsurv.curves.table import Predicted, thinned
+from rocsurv.display.plots.over_time import Extras, draw_lines, name_of_values
+from rocsurv.display.plots.style import GREY, get_axes, line_style, literal, name_shading, place_legend, shade
+from rocsurv.display.text.scores import combination_labels
+from rocsurv.engine.timeline import Floats, Integers
 
-_MOST_IN_A_LEGEND = 12
+_MOST_IN_A_RUG, _MOST_DOTS = 400, 10
+_LETTERS_ACROSS = 60  # of the levels' names side by side
 
 
-def draw_profile(
+def draw_over_time(
     predicted: Predicted,
-    labels: Sequence[str],
-    quantity: str,
-    held: dict[str, Any],
+    combinations: pd.DataFrame,
+    title: str,
     *,
     ax: Axes | None = None,
+    bands: bool = True,
+    atRisk: bool | None = None,
+    marks: bool = False,
+    ghN: float | None = None,
 ) -> Axes:
-    ax, type, order = get_axes(ax), predicted.type, np.argsort(predicted.times)
-    for row, (name, curve) in enumerate(zip(labels, predicted.values, strict=True)):
-        (line,) = ax.plot(
-            predicted.times[order],
-            curve[order],
-            drawstyle="default" if type == "hazard" else "steps-post",
-            marker="o" if len(curve) == 1 else "",
-            label=literal(name),
-            **line_style(len(ax.lines)),
-        )
-        if predicted.limits is not None:
-            shade(line, *(each[row, order] for each in predicted.limits))
-    if predicted.confidence is not None:
-        name_shading(ax, predicted.confidence.name)
-    ax.set(xlabel="Time", ylabel=literal(quantity[0].upper() + quantity[1:]))
-    ax.set_ylim(0, 1.02 if type == "survival" else 1.3 * ax.dataLim.y1 or 1)
-    if held:
-        values = held_values(held, 6).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-        lines = textwrap.wrap(f"At {values}", 70)
-        ax.set_title("\n".join(map(literal, lines)), fontsize="small")
-    if len(labels) <= _MOST_IN_A_LEGEND:
-        ax.legend(frameon=False, fontsize="small")
-    else:
-        ax.legend(
-            frameon=False,
-            fontsize="x-small",
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            ncols=len(labels) // 25 + 1,
-        )
+    extras = Extras.read(predicted, ax, bands, atRisk, marks, ghN)
+    ax, shown = get_axes(ax), predicted if extras.bands else predicted.without_limits()
+    shown = shown.for_drawing(np.sort(predicted.times), extras.bandwidth)
+    _set_title(ax, title)
+    extras.finish(ax, shown, draw_lines(ax, shown, combination_labels(combinations)))
     return ax
+
+
+def draw_at_one_time(
+    predicted: Predicted,
+    combinations: pd.DataFrame,
+    along: str,
+    title: str,
+    *,
+    ax: Axes | None = None,
+    bands: bool = True,
+) -> Axes:
+    shown, design = (
+        predicted if flag("bands", bands) else predicted.without_limits(),
+        predicted.curves.model.design,
+    )
+    column, what = design.schema.names.index(along), name_of_values(shown, f"at time {shown.times[0]:g}")
+    if design.schema.covariates[column].levels:
+        ax = _draw_levels(ax, shown, combinations, along, what)
+    else:
+        ax = get_axes(ax)
+        _draw_against_number(ax, shown, combinations, along)
+        ax.set(xlabel=literal(along), ylabel=what)
+        _draw_rug(ax, design.cohort.values[:, column])
+    _set_title(ax, title)
+    if shown.confidence is not None:
+        name_shading(ax, shown.confidence.name)
+    if ax.get_legend_handles_labels()[0]:
+        place_legend(ax)
+    return ax
+
+
+def _groups(combinations: pd.DataFrame, along: str) -> Iterator[tuple[str | None, Integers]]:
+    """The name and rows of each combination of the other varied covariates."""
+    labels = np.array(combination_labels(combinations.drop(columns=along)) or [""] * len(combinations))
+    for label in dict.fromkeys(labels):
+        yield literal(label) or None, np.flatnonzero(labels == label)
+
+
+def _draw_against_number(ax: Axes, shown: Predicted, combinations: pd.DataFrame, along: str) -> None:
+    values = combinations[along].to_numpy()
+    for rank, (name, rows) in enumerate(_groups(combinations, along), start=len(ax.lines)):
+        rows = rows[np.argsort(values[rows])]
+        style = line_style(rank) | {"marker": "o" if len(rows) <= _MOST_DOTS else "", "markersize": 4}
+        (line,) = ax.plot(values[rows], shown.values[rows, 0], label=name, **style)
+        if shown.limits is not None:
+            shade(line, *(each[rows, 0] for each in shown.limits))
+
+
+def _draw_rug(ax: Axes, values: Floats) -> None:
+    """Of the data within the x-axis, under a scale that starts at 0."""
+    ax.update_datalim([(ax.dataLim.x0, 0)])
+    ax.autoscale_view()
+    (left, right), place = ax.get_xlim(), ax.get_xaxis_transform()
+    within = np.sort(values[(left <= values) & (values <= right)])
+    ax.vlines(thinned(within, _MOST_IN_A_RUG), 0, 0.03, transform=place, color=GREY, alpha=0.4, lw=0.7)
+    ax.set_xlim(left, right)
+
+
+def _draw_levels(
+    ax: Axes | None, shown: Predicted, combinations: pd.DataFrame, along: str, what: str
+) -> Axes:
+    """Levels go along the x-axis if their names fit, and else down the side."""
+    position, levels = pd.factorize(combinations[along])
+    groups, design = list(_groups(combinations, along)), shown.curves.model.design
+    names = [literal(f"{level} ({count:,})") for level, count in _subjects_ever_at(design, along, levels)]
+    is_across = len(names) * (2 + max(map(len, names))) <= _LETTERS_ACROSS
+    ax = get_axes(ax, (6.4, 4.2 if is_across else max(4.2, 1.2 + 0.2 * len(names))))
+    for rank, (name, rows) in enumerate(groups):
+        at, style = position[rows] + 0.6 * ((rank + 0.5) / len(groups) - 0.5), line_style(rank)
+        points = (at, shown.values[rows, 0])
+        dots: dict[str, Any] = {"marker": "osD^v"[rank % 5], "ms": 5, "ls": "none", "color": style["color"]}
+        ax.plot(*points[:: 1 if is_across else -1], label=name, **dots)
+        if shown.limits is not None:
+            bars = ax.vlines if is_across else ax.hlines
+            bars(at, *(each[rows, 0] for each in shown.limits), color=style["color"], alpha=0.4, lw=2.5)
+    of_levels, of_values = (ax.xaxis, ax.yaxis) if is_across else (ax.yaxis, ax.xaxis)
+    of_levels.set_ticks(range(len(names)), names)
+    of_levels.set_label_text(literal(textwrap.fill(f"{along} (training subjects)", 50)))
+    of_values.set_label_text(what)
+    ax.update_datalim([(0, 0)])
+    ax.autoscale_view()
+    ax.set(**{"xlim": (-0.5, len(names) - 0.5)} if is_across else {"ylim": (len(names) - 0.5, -0.5)})
+    return ax
+
+
+def _subjects_ever_at(design: Design, name: str, levels: Iterable[str]) -> Iterator[tuple[str, int]]:
+    column, cohort = design.schema.names.index(name), design.cohort
+    for level in levels:
+        rows = cohort.values[:, column] == design.schema.covariates[column].levels.index(level)
+        yield level, len(np.unique(cohort.subject[rows]))
+
+
+def _set_title(ax: Axes, title: str) -> None:
+    words = title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    if words:
+        ax.set_title("\n".join(map(literal, textwrap.wrap(words, 64))), fontsize="small")

@@ -65,14 +65,14 @@ def literal(name: object) -> str:
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
-def shade(line: Line2D, lower: Floats, upper: Floats) -> None:
+def shade(line: Line2D, lower: Floats, upper: Floats, n_shaded: int = 1) -> None:
     """Confidence limits behind a line, in its colour. Those of a lone point are a bar."""
     ax, times, colour = cast(Axes, line.axes), np.asarray(line.get_xdata()), line.get_color()
     if len(times) == 1:
         ax.vlines(times, lower, upper, color=colour, alpha=0.4, lw=3)
     else:
         step: Any = "post" if line.get_drawstyle() == "steps-post" else None
-        ax.fill_between(times, lower, upper, step=step, color=colour, alpha=0.16, lw=0)
+        ax.fill_between(times, lower, upper, step=step, color=colour, alpha=min(0.16, 0.8 / n_shaded), lw=0)
 
 
 def name_shading(ax: Axes, name: str) -> None:

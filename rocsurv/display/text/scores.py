@@ -91,12 +91,12 @@ def importance_blocks(
     return _noted(label, lines)
 
 
-def profile_blocks(curves: pd.DataFrame, quantity: str, held: dict[str, Any]) -> list[Block]:
+def profile_blocks(curves: pd.DataFrame, quantity: str) -> list[Block]:
     """`curves` is combinations x times."""
     shown = curves.iloc[:, thinned(np.arange(curves.shape[1]), _PROFILE_TIMES)]
     title = f"Predicted {quantity} at {shown.shape[1]} of {counted(curves.shape[1], 'time')}"
     rows = _rows(shown.rename(columns="{:.4g}".format).map("{:.4g}".format), ".table", True)
-    return [title, *rows, *([Paragraph(f"Held at: {held_values(held, 12)}.")] if held else [])]
+    return [title, *rows]
 
 
 def brier_blocks(

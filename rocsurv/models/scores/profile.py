@@ -2,23 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, time_points, with_options
+from rocsurv.core.arguments import choice, flag, time_point, time_points, with_options
 from rocsurv.core.control import given_controls
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.request import Request
 from rocsurv.curves.table import Predicted
-from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.blocks import Block, Paragraph
 from rocsurv.display.text.html import Shown
-from rocsurv.display.text.scores import combination_labels, profile_blocks
-from rocsurv.display.text.words import QUANTITIES
+from rocsurv.display.text.predictions import prediction_basis, quantity
+from rocsurv.display.text.scores import combination_labels, held_values, profile_blocks
 from rocsurv.engine.timeline import Floats
-from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.profile import profile_curves, profile_times
+from rocsurv.errors import RocsurvError, counted
+from rocsurv.evaluation.profile import Reference, Varied, held_at, profile_times, read_vary
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Times
 from rocsurv.models.prediction import Prediction, cause_to_read, predicted_of, read_confidence
@@ -27,12 +27,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class _Recipe(NamedTuple):
+    """What is needed to predict at other values of the varied covariates."""
+
+    request: Request
+    varied: Varied
+    typical: Floats
+    n_subjects: int  # whom the typical values or the average stand for
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile(Shown):
     """What `profile` returns.
 
-    `table` has a row for each combination of the varied covariates and each time. `held` has the values
-    of the other covariates.
+    Attributes
+    ----------
+    table
+        A row for each combination of the varied covariates and each time, with any confidence limits.
+    held
+        The values of the other covariates. It is empty for an average.
+    type
+        What was predicted.
     """
 
     table: pd.DataFrame
@@ -40,14 +55,11 @@ class Profile(Shown):
     type: str
     _combinations: pd.DataFrame
     _prediction: Prediction
-    _cause: str | None = None
-
-    @property
-    def _quantity(self) -> str:
-        return QUANTITIES[self.type] + ("" if self._cause is None else f" of cause {self._cause}")
+    _recipe: _Recipe | None = None  # older pickles lack it
 
     @property
     def times(self) -> Floats:
+        """The times of the columns of `to_numpy()`."""
         return self._prediction.times
 
     def to_numpy(self) -> Floats:
@@ -65,32 +77,63 @@ class Profile(Shown):
         return self._prediction.upper
 
     def plot(self, **options: Any) -> "Axes":
-        """Draw a curve for each combination, and return the Axes. Takes `ax`."""
-        from rocsurv.display.plots.profile import draw_profile
+        """Draw a curve over time for each combination, and return the Axes.
 
-        predicted, labels = predicted_of(self._prediction), combination_labels(self._combinations)
-        return with_options(draw_profile, options)(predicted, labels, self._quantity, self.held)
+        At one time, the number with the most values is on the x-axis, over a rug of its training data. If
+        `vary` only named it, it is drawn at up to 40 values. Takes `ax` and `bands`, and over time also
+        `atRisk`, `marks` and `ghN`, as `Prediction.plot` does.
+        """
+        from rocsurv.display.plots.profile import draw_at_one_time, draw_over_time
+
+        predicted, combinations = predicted_of(self._prediction), self._combinations
+        if len(self.times) > 1:
+            return with_options(draw_over_time, options)(predicted, combinations, self._others(6))
+        draw, design = with_options(draw_at_one_time, options), predicted.curves.model.design
+        columns = {name: design.schema.names.index(name) for name in combinations}
+        is_number = {name: not design.schema.covariates[j].levels for name, j in columns.items()}
+        along = max(columns, key=lambda name: (is_number[name], combinations[name].nunique()))
+        if (recipe := self._recipe) and (
+            finer := recipe.varied.finer(design, columns[along])
+        ) is not recipe.varied:
+            request = recipe.request._replace(
+                paths=finer.paths(recipe.typical, recipe.request.paths.entry[0])
+            )
+            confidence = predicted.confidence and predicted.confidence._replace(request=request)
+            curves, combinations = request.curves(), finer.combinations(design)
+            values = curves.values(self.type, self.times)
+            predicted = Predicted(curves, self.type, self.times, values).with_limits(confidence)
+        return draw(predicted, combinations, along, self._others(6))
+
+    def _others(self, most: int) -> str:
+        """What became of the other covariates."""
+        if self._recipe is None or (population := self._recipe.request.population) is None:
+            return f"Held at: {held_values(self.held, most)}" if self.held else ""
+        n_averaged, n_subjects = len(population.shares), self._recipe.n_subjects
+        some = f"{n_averaged:,} of " * (n_averaged < n_subjects)
+        return f"Averaged over {some}the {counted(n_subjects, 'training subject')}"
 
     def _blocks(self) -> list[Block]:
-        blocks = profile_blocks(self._wide, self._quantity, self.held)
-        confidence = predicted_of(self._prediction).confidence
-        return blocks if confidence is None else [*blocks, f"The {confidence.name} are in .table."]
-
-    @property
-    def _wide(self) -> pd.DataFrame:
-        return pd.DataFrame(self.to_numpy(), combination_labels(self._combinations), self.times)
+        predicted = predicted_of(self._prediction)
+        wide = pd.DataFrame(self.to_numpy(), combination_labels(self._combinations), self.times)
+        notes = [self._others(12), *(x.capitalize() for x in prediction_basis(predicted.curves))]
+        if predicted.confidence is not None:
+            notes.append(f"The {predicted.confidence.name} are in .table")
+        table = profile_blocks(wide, quantity(predicted.curves, self.type))
+        return [*table, *(Paragraph(f"{note}.") for note in notes if note)]
 
 
 def profile(
     fit: Fit,
     vary: str | Sequence[str] | Mapping[str, ArrayLike | None],
     *,
-    type: Literal["hazard", "survival", "cumhaz", "incidence"] = "hazard",
+    type: Literal["hazard", "survival", "risk", "cumhaz", "incidence"] = "hazard",
     times: Times | None = None,
     h: float | Literal["cv", "node"] | Callable[[float], float] | None = None,
     cause: Cause | None = None,
     confInt: float | None = None,
     band: bool = False,
+    landmark: float | None = None,
+    average: bool = False,
 ) -> Profile:
     """Predict a curve for each combination of some covariates' values, all held constant over time.
 
@@ -100,33 +143,63 @@ def profile(
     Parameters
     ----------
     fit
-        A fitted tree or forest.
+        Any fitted model.
     vary
         Values by covariate, named as in `fit.vNames`: {"karnofsky": [60, 80]}. A name alone, or a list
         of names, takes a factor's levels or a number's quartiles.
     type
-        "hazard", "survival", "cumhaz" or "incidence".
+        "hazard", "survival", "risk", "cumhaz" or "incidence".
     times
-        By default, from the first entry to the fit's `tau`.
+        By default, from the first entry to the fit's `tau`. At one time, the plot is against the covariate.
     h
         The bandwidth that smooths the hazard, as in `predict`'s control.
     cause
         With competing risks, as in `predict`.
     confInt, band
         Confidence limits for each curve, as in `predict`.
+    landmark
+        A time from which the curves start. The other covariates are then those of the training subjects at
+        risk at that time. A landmark model starts from its first landmark by default.
+    average
+        Give the mean of the training subjects' predictions, each with its own values of the other
+        covariates, in place of a typical subject's. Of a larger cohort, 500 subjects are used.
+
+    Returns
+    -------
+    Profile
+        With a row of `to_numpy()` for each combination.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets, profile, rocForest
+    >>> aids = datasets.simu_aids(200, seed=1)
+    >>> fit = rocForest("Surv(start, stop, event) ~ karnofsky + drug", aids, "patient", seed=1)
+    >>> profile(fit, {"karnofsky": [60, 80, 100]}, type="risk", times=12, average=True).table.shape
+    (3, 3)
     """
-    model = model_of(fit)
-    kind = choice("type", type, by_prefix=("survival", "hazard"), in_full=("cumhaz", "incidence"))
+    model, design = model_of(fit), model_of(fit).design
+    kind = choice("type", type, by_prefix=("survival", "hazard"), in_full=("risk", "cumhaz", "incidence"))
     if h is not None and kind != "hazard":
         raise RocsurvError(f"h smooths the hazard only. Leave it out with type={kind!r}.")
     smoothing = smoothing_of(model, None if h is None else given_controls({"h": h})["h"])
-    times = profile_times(model, kind) if times is None else time_points("times", times)
-    curves, shown, held = profile_curves(model, vary, smoothing)
-    request = Request(model, curves.paths, smoothing, cause=cause_to_read(model.design.schema, kind, cause))
-    confidence, curves = read_confidence(request, confInt, band), request.curves()
-    prediction = Prediction(Predicted.of(curves, kind, times).with_limits(confidence))
-    values = prediction.pred.loc[:, "Time":]
+    if landmark is not None:
+        landmark = time_point("landmark", landmark)
+    elif (reach := model.describe().reach) is not None:
+        landmark = float(reach.landmarks[0])
+    varied, reference = read_vary(vary, design), Reference.of(design, landmark)
+    times = profile_times(model, kind, landmark) if times is None else time_points("times", times)
+    typical, population = reference.typical(design), None
+    if flag("average", average):
+        population = reference.population(varied)
+    paths = varied.paths(typical, design.timeline.first_entry if landmark is None else landmark)
+    number = cause_to_read(design.schema, kind, cause)
+    request = Request(model, paths, smoothing, landmark, None, number, population)
+    confidence = read_confidence(request, confInt, band)
+    prediction = Prediction(Predicted.of(request.curves(), kind, times).with_limits(confidence))
+    values, shown = prediction.pred.loc[:, "Time":], varied.combinations(design)
     keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
     table = keys.rename(columns=lambda name: f"{name}_value" if name in values else name).join(values)
-    label = None if curves.cause is None else model.design.schema.causes[curves.cause - 1]
-    return Profile(table, held, kind, shown, prediction, label)
+    held = held_at(design, typical, varied) if population is None else {}
+    return Profile(
+        table, held, kind, shown, prediction, _Recipe(request, varied, typical, len(reference.values))
+    )

@@ -1,0 +1,115 @@
+"""What plots of predictions over time share: lines with limits, numbers at risk, and censoring marks."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from rocsurv.core.arguments import flag, optional_flag, positive_number
+from rocsurv.core.design import Design
+from rocsurv.curves.table import Predicted
+from rocsurv.display.plots.at_risk import ROW_POINTS, RiskSet, draw_at_risk, make_room_below, mark_censoring
+from rocsurv.display.plots.style import GREY, line_style, literal, name_shading, place_legend, shade
+from rocsurv.display.text.predictions import prediction_basis, quantity
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError
+
+EXTRAS = {"bands": True, "atRisk": None, "marks": False, "ghN": None}
+_UNDER_THE_LABEL = 36.0  # points below the Axes
+
+
+class Extras(NamedTuple):
+    bands: bool
+    at_risk: bool
+    marks: bool
+    bandwidth: float | None
+
+    @classmethod
+    def read(
+        cls, predicted: Predicted, ax: Axes | None, bands: object, atRisk: object, marks: object, ghN: object
+    ) -> "Extras":
+        """By default there are numbers at risk only in a new figure, since they need room."""
+        if ghN is not None and predicted.type != "hazard":
+            raise RocsurvError("ghN is the bandwidth of a hazard plot. Use type='hazard', or leave ghN out.")
+        at_risk, bandwidth = (
+            optional_flag("atRisk", atRisk),
+            None if ghN is None else positive_number("ghN", ghN),
+        )
+        return cls(
+            flag("bands", bands), ax is None if at_risk is None else at_risk, flag("marks", marks), bandwidth
+        )
+
+    def finish(self, ax: Axes, shown: Predicted, lines: Sequence[Line2D], ylabel: str = "") -> None:
+        """The scale, the labels, marks on these lines, and all that `annotate` adds."""
+        design, bandwidth = shown.curves.model.design, shown.curves.smoothing.bandwidth
+        smoothed = [f"bandwidth {bandwidth:.3g}"] if shown.type == "hazard" and bandwidth else []
+        ax.set(xlabel="Time", ylabel=ylabel or name_of_values(shown, "", *smoothed))
+        if shown.type == "survival":
+            ax.set_ylim(0, 1.02)
+        elif shown.type != "node":
+            # From 0 by way of the data limits, so that a later curve on the same Axes still fits.
+            ax.update_datalim([(shown.times[0], 0)])
+            ax.autoscale_view()
+        if self.marks:
+            _mark_lines(ax, design, lines)
+        self.annotate(ax, design, shown.times)
+
+    def annotate(self, ax: Axes, design: Design, times: Floats, **legend: Any) -> None:
+        """Numbers at risk, and a legend if anything is named."""
+        if self.at_risk and times[0] < times[-1]:
+            _draw_training_at_risk(ax, design, times)
+        if ax.get_legend_handles_labels()[0]:
+            place_legend(ax, **legend)
+
+
+def name_of_values(predicted: Predicted, when: str, *remarks: str) -> str:
+    what = f"{quantity(predicted.curves, predicted.type)} {when}".rstrip()
+    words = ", ".join([what[0].upper() + what[1:], *prediction_basis(predicted.curves), *remarks])
+    return "\n".join(map(literal, textwrap.wrap(words, 42)))
+
+
+def step_style(predicted: Predicted) -> dict[str, Any]:
+    return {
+        "drawstyle": {"hazard": "default", "node": "steps-pre"}.get(predicted.type, "steps-post"),
+        "marker": "o" if len(predicted.times) == 1 else "",
+    }
+
+
+def draw_lines(ax: Axes, shown: Predicted, names: Sequence[str]) -> list[Line2D]:
+    lines = [
+        ax.plot(shown.times, curve, label=literal(name) or None, **line_style(rank), **step_style(shown))[0]
+        for rank, (name, curve) in enumerate(zip(names, shown.values, strict=True), start=len(ax.lines))
+    ]
+    if shown.confidence is not None and shown.limits is not None:
+        for line, lower, upper in zip(lines, *shown.limits, strict=True):
+            is_drawn = np.isfinite(line.get_ydata())
+            shade(line, np.where(is_drawn, lower, np.nan), upper, n_shaded=len(lines))
+        name_shading(ax, shown.confidence.name)
+    return lines
+
+
+def _mark_lines(ax: Axes, design: Design, lines: Sequence[Line2D]) -> None:
+    """A predicted curve has no censoring of its own, so the marks are the training subjects'."""
+    cohort, label = design.cohort, "Training subjects censored"
+    censored = cohort.stop[cohort.last_rows][~cohort.event[cohort.last_rows]]
+    for line in lines:
+        times, values = np.asarray(line.get_xydata()).T
+        at = censored[(times[0] <= censored) & (censored <= times[-1])]
+        before = np.searchsorted(times, at, side="right") - 1
+        heights = np.interp(at, times, values) if line.get_drawstyle() == "default" else values[before]
+        mark_censoring(ax, at, heights, line.get_color())
+    if label not in ax.get_legend_handles_labels()[1]:
+        ax.scatter([], [], 22, marker="|", color=GREY, lw=0.8, label=label)
+
+
+def _draw_training_at_risk(ax: Axes, design: Design, times: Floats) -> None:
+    cohort, first = design.cohort, times[0]
+    # Only at the first entry do those who are about to be at risk count.
+    span = (np.nextafter(first, -np.inf) if first > design.timeline.first_entry else first, times[-1])
+    rows = RiskSet(cohort.start, cohort.stop, np.ones(len(cohort.stop), np.int64))
+    title: dict[str, Any] = {"textcoords": "offset points", "va": "top", "size": 8, "color": GREY}
+    ax.annotate("Training subjects at risk", (0, 0), (0, -_UNDER_THE_LABEL), "axes fraction", **title)
+    make_room_below(ax, draw_at_risk(ax, [("", rows, GREY)], span, _UNDER_THE_LABEL + ROW_POINTS))
