@@ -42,7 +42,14 @@ class Extras(NamedTuple):
             flag("bands", bands), ax is None if at_risk is None else at_risk, flag("marks", marks), bandwidth
         )
 
-    def finish(self, ax: Axes, shown: Predicted, lines: Sequence[Line2D], ylabel: str = "") -> None:
+    def finish(
+        self,
+        ax: Axes,
+        shown: Predicted,
+        lines: Sequence[Line2D],
+        ylabel: str = "",
+        legend_title: str | None = None,
+    ) -> None:
         """The scale, the labels, marks on these lines, and all that `annotate` adds."""
         design, bandwidth = shown.curves.model.design, shown.curves.smoothing.bandwidth
         smoothed = [f"bandwidth {bandwidth:.3g}"] if shown.type == "hazard" and bandwidth else []
@@ -55,7 +62,7 @@ class Extras(NamedTuple):
             ax.autoscale_view()
         if self.marks:
             _mark_lines(ax, design, lines)
-        self.annotate(ax, design, shown.times)
+        self.annotate(ax, design, shown.times, title=legend_title)
 
     def annotate(self, ax: Axes, design: Design, times: Floats, **legend: Any) -> None:
         """Numbers at risk, and a legend if anything is named."""

@@ -13,10 +13,11 @@ from rocsurv.core.design import Design
 from rocsurv.curves.table import Predicted, thinned
 from rocsurv.display.plots.over_time import Extras, draw_lines, name_of_values
 from rocsurv.display.plots.style import GREY, get_axes, line_style, literal, name_shading, place_legend, shade
-from rocsurv.display.text.scores import combination_labels
+from rocsurv.display.text.scores import combination_labels, value_text
 from rocsurv.engine.timeline import Floats, Integers
 
 _MOST_IN_A_RUG, _MOST_DOTS = 400, 10
+_LETTERS_IN_A_LABEL = 36
 _LETTERS_ACROSS = 60  # of the levels' names side by side
 
 
@@ -35,7 +36,8 @@ def draw_over_time(
     ax, shown = get_axes(ax), predicted if extras.bands else predicted.without_limits()
     shown = shown.for_drawing(np.sort(predicted.times), extras.bandwidth)
     _set_title(ax, title)
-    extras.finish(ax, shown, draw_lines(ax, shown, combination_labels(combinations)))
+    labels, legend_title = _labels(combinations)
+    extras.finish(ax, shown, draw_lines(ax, shown, labels), legend_title=legend_title)
     return ax
 
 
@@ -64,13 +66,23 @@ def draw_at_one_time(
     if shown.confidence is not None:
         name_shading(ax, shown.confidence.name)
     if ax.get_legend_handles_labels()[0]:
-        place_legend(ax)
+        place_legend(ax, title=_labels(combinations.drop(columns=along))[1])
     return ax
+
+
+def _labels(combinations: pd.DataFrame) -> tuple[list[str], str | None]:
+    """With a title for the legend, which takes the covariates' names if they would make the labels long."""
+    labels = combination_labels(combinations) or [""] * len(combinations)
+    if max(map(len, labels)) <= _LETTERS_IN_A_LABEL:
+        return labels, None
+    lines = textwrap.wrap("; ".join(combinations.columns), _LETTERS_IN_A_LABEL)
+    values = ["; ".join(map(value_text, row.values())) for row in combinations.to_dict("records")]
+    return values, "\n".join(map(literal, lines))
 
 
 def _groups(combinations: pd.DataFrame, along: str) -> Iterator[tuple[str | None, Integers]]:
     """The name and rows of each combination of the other varied covariates."""
-    labels = np.array(combination_labels(combinations.drop(columns=along)) or [""] * len(combinations))
+    labels = np.array(_labels(combinations.drop(columns=along))[0])
     for label in dict.fromkeys(labels):
         yield literal(label) or None, np.flatnonzero(labels == label)
 
@@ -79,8 +91,10 @@ def _draw_against_number(ax: Axes, shown: Predicted, combinations: pd.DataFrame,
     values = combinations[along].to_numpy()
     for rank, (name, rows) in enumerate(_groups(combinations, along), start=len(ax.lines)):
         rows = rows[np.argsort(values[rows])]
-        style = line_style(rank) | {"marker": "o" if len(rows) <= _MOST_DOTS else "", "markersize": 4}
-        (line,) = ax.plot(values[rows], shown.values[rows, 0], label=name, **style)
+        marker = "o" if len(rows) <= _MOST_DOTS else ""
+        (line,) = ax.plot(
+            values[rows], shown.values[rows, 0], label=name, marker=marker, ms=4, **line_style(rank)
+        )
         if shown.limits is not None:
             shade(line, *(each[rows, 0] for each in shown.limits))
 
@@ -103,7 +117,8 @@ def _draw_levels(
     groups, design = list(_groups(combinations, along)), shown.curves.model.design
     names = [literal(f"{level} ({count:,})") for level, count in _subjects_ever_at(design, along, levels)]
     is_across = len(names) * (2 + max(map(len, names))) <= _LETTERS_ACROSS
-    ax = get_axes(ax, (6.4, 4.2 if is_across else max(4.2, 1.2 + 0.2 * len(names))))
+    down_the_side = (5 + 0.08 * max(map(len, names)), max(4.2, 1.2 + 0.2 * len(names)))
+    ax = get_axes(ax) if is_across else get_axes(ax, down_the_side)
     for rank, (name, rows) in enumerate(groups):
         at, style = position[rows] + 0.6 * ((rank + 0.5) / len(groups) - 0.5), line_style(rank)
         points = (at, shown.values[rows, 0])

@@ -77,13 +77,20 @@ def shade(line: Line2D, lower: Floats, upper: Floats, n_shaded: int = 1) -> None
 
 def name_shading(ax: Axes, name: str) -> None:
     """An entry for the legend, once however many predictions share the Axes."""
-    if literal(name) not in ax.get_legend_handles_labels()[1]:
-        ax.fill_between([], [], color=GREY, alpha=0.25, lw=0, label=literal(name))
+    label = literal(name.replace(" confidence", ""))
+    if label not in ax.get_legend_handles_labels()[1]:
+        ax.fill_between([], [], color=GREY, alpha=0.25, lw=0, label=label)
 
 
 def place_legend(ax: Axes, **options: Any) -> Legend:
     """In a corner that nothing is drawn in, or else beside the Axes. Call it last. Takes `ax.legend`'s."""
-    options = {"frameon": False, "fontsize": 9, "handlelength": 2.6} | options
+    options = {
+        "frameon": False,
+        "fontsize": 9,
+        "title_fontsize": 9,
+        "alignment": "left",
+        "handlelength": 2.6,
+    } | options
     figure, legend = cast(Figure, ax.figure.figure), ax.legend(**options)
     ax.autoscale_view()
     legend.set_in_layout(False)
@@ -103,7 +110,8 @@ def place_legend(ax: Axes, **options: Any) -> Legend:
 def _legend_beside(ax: Axes, figure: Figure, options: dict[str, Any]) -> Legend:
     """In as many columns as its height needs. In a user's figure, the type shrinks until they fit."""
     cell = ax.get_subplotspec()
-    left, bottom, whole, height = (cell.get_position(figure) if cell else ax.get_position()).bounds
+    left, bottom, _, height = ax.get_position().bounds
+    whole = (cell.get_position(figure) if cell else ax.get_position()).width
     for size in (options["fontsize"], 8, 7, 6, 5):
         options = options | {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": size, "ncols": 1}
         options["ncols"] = int(np.ceil(ax.legend(**options).get_window_extent().height / ax.bbox.height))
