@@ -17,7 +17,8 @@ def test_the_whole_curve_is_drawn_whatever_the_times(type):
     assert fits.legend_of(ax) == ["patient 1", "patient 2"]
     times = ax.lines[0].get_xdata()
     assert (times[0], times[-1]) == (3 if type == "hazard" else 0, 12) and len(times) > 100
-    expected = predict(fits.aids_forest(), patients(1, 2), type, times=times).to_numpy()
+    control = {"h": float(ax.get_ylabel().split("bandwidth")[1])} if type == "hazard" else None
+    expected = predict(fits.aids_forest(), patients(1, 2), type, control, times=times).to_numpy()
     np.testing.assert_allclose([line.get_ydata() for line in ax.lines], expected)
 
 
