@@ -1,0 +1,1 @@
+"""How well rocLandmark forecasts, on real cohorts with repeated measurements."""
