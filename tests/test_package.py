@@ -17,7 +17,9 @@ RELEASED = {
     "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress weights",
     "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress weights",
     "rocBlend": "formula data id subset control * timeVar seed n_jobs progress weights",
-    "rocLandmark": "formula data id subset control * horizon landmarks timeVar seed n_jobs progress weights",
+    "rocLandmark": (
+        "formula data id subset control * horizon landmarks history timeVar seed n_jobs progress weights"
+    ),
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
     "predict": "object newdata type control * id times landmark horizon cause confInt band",
     "icon": "object data * id times h weight censoring timeVar maxSubjects weights cause repeated",

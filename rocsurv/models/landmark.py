@@ -1,15 +1,18 @@
 """`rocLandmark`, and the landmark model as users hold it."""
 
 import copy
+from collections.abc import Sequence
+from typing import get_args
 
 import pandas as pd
 
-from rocsurv.core.arguments import job_count, optional_flag, positive_number, time_points
+from rocsurv.core.arguments import choice, job_count, one_or_more, optional_flag, positive_number, time_points
 from rocsurv.core.control import Control, given_controls
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.controls import reading_controls
 from rocsurv.learners.landmark.fitting import fit_landmarked
+from rocsurv.learners.landmark.history import Summary
 from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.models.blend import RocBlend
 from rocsurv.models.fit import Fit
@@ -62,6 +65,7 @@ def rocLandmark(
     *,
     horizon: float,
     landmarks: Times | None = None,
+    history: Summary | Sequence[Summary] = ("mean", "change", "elapsed"),
     timeVar: str | None = None,
     seed: int | None = None,
     n_jobs: int = -1,
@@ -81,6 +85,11 @@ def rocLandmark(
     landmarks
         The times to learn from. It can then forecast from any time between the first and the last.
         By default they are spread evenly over the part of follow-up that has enough events.
+    history
+        The summaries to add to the last values. For each covariate that changes, "mean" is an average
+        that favours recent measurements, and "change" is how far the last value is from the recent past.
+        "elapsed" is the time since any covariate last changed: a missed visit is often a warning, but leave
+        it out if the model will be used under another schedule of visits. `[]` is the last values alone.
 
     Returns
     -------
@@ -100,8 +109,10 @@ def rocLandmark(
         raise RocsurvError("rocLandmark draws its own samples of subjects. Remove control 'inbag'.")
     horizon = positive_number("horizon", horizon)
     times = None if landmarks is None else time_points("landmarks", landmarks)
+    chosen = {choice("Each name in history", name, get_args(Summary)) for name in one_or_more(history)}
+    kinds = [kind for kind in get_args(Summary) if kind in chosen]
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
     design = read_design_from(
         formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights
     )
-    return RocLandmark(fit_landmarked(design, given, horizon, times, n_jobs, progress))
+    return RocLandmark(fit_landmarked(design, given, horizon, times, kinds, n_jobs, progress))

@@ -1,9 +1,11 @@
 """What a saved landmark model holds beside its blend."""
 
+from typing import get_args
+
 import numpy as np
 
 from rocsurv.curves.landmark import Model
-from rocsurv.learners.landmark.history import Summaries
+from rocsurv.learners.landmark.history import Marker, Summaries, Summary
 from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.storage.archive import Arrays, Header
 from rocsurv.storage.designs import read_design
@@ -11,18 +13,44 @@ from rocsurv.storage.integrity import require, take
 
 
 def write_landmarks(model: Landmarked) -> tuple[Header, Arrays]:
-    return {"horizon": model.reach.horizon}, {"landmarks": model.reach.landmarks}
+    summaries = model.summaries
+    header = {"horizon": model.reach.horizon, "history": list(summaries.kinds), "memory": summaries.memory}
+    return header, {
+        "landmarks": model.reach.landmarks,
+        "dates": np.array(summaries.dates, dtype=np.int64),
+        "marker_columns": np.array([x.column for x in summaries.markers for _ in x.knots], dtype=np.int64),
+        "marker_knots": np.concatenate([[], *(marker.knots for marker in summaries.markers)]),
+        "marker_scores": np.concatenate([[], *(marker.scores for marker in summaries.markers)]),
+    }
 
 
 def read_landmarks(header: Header, arrays: Arrays, blend: Model) -> Landmarked:
     design, copies = read_design(header, arrays, ensemble=True), blend.design.cohort
     horizon, landmarks = header.get("horizon"), take(arrays, "landmarks", np.float64, None)
     require(type(horizon) is float and 0 < horizon < np.inf and copies.stop.max() <= horizon, "horizon")
-    in_order = np.all(np.diff(np.concatenate([[-np.inf], landmarks, [np.inf]])) > 0)
-    require(len(landmarks) and in_order and landmarks[0] >= 0, "landmarks")
+    require(len(landmarks) and _rises(landmarks) and landmarks[0] >= 0, "landmarks")
     subject = take(arrays, "stack.ids", np.int64, None)
     require(np.all((subject >= 0) & (subject < design.cohort.n_subjects)), "stack")
-    summaries, own, stacked = Summaries(len(design.schema.covariates)), design.schema, blend.design.schema
+    own, stacked = design.schema, blend.design.schema
+    summaries = _read_summaries(header, arrays, len(own.covariates))
     require(stacked.covariates == summaries.covariates(own.covariates), "summaries of history")
     require((stacked.states, stacked.repeated) == (own.states, own.repeated), "stack")
     return Landmarked(design, header["horizon"], landmarks, summaries, blend)
+
+
+def _rises(values: np.ndarray) -> bool:
+    return bool(np.isfinite(values).all() and np.all(values[1:] > values[:-1]))
+
+
+def _read_summaries(header: Header, arrays: Arrays, n_covariates: int) -> Summaries:
+    kinds, memory = header.get("history"), header.get("memory")
+    require(isinstance(kinds, list) and all(x in get_args(Summary) for x in kinds), "summaries of history")
+    require(type(memory) is float and 0 < memory < np.inf, "summaries of history")
+    dates, columns = (take(arrays, name, np.int64, None) for name in ("dates", "marker_columns"))
+    require(np.isin(np.append(dates, columns), np.arange(n_covariates)).all(), "markers")
+    knots, scores = (take(arrays, f"marker_{name}", np.float64, len(columns)) for name in ("knots", "scores"))
+    markers = [Marker(j, knots[columns == j], scores[columns == j]) for j in np.unique(columns).tolist()]
+    require(all(_rises(marker.knots) and _rises(marker.scores) for marker in markers), "markers")
+    return Summaries(
+        n_covariates, tuple(header["history"]), tuple(markers), tuple(dates.tolist()), header["memory"]
+    )

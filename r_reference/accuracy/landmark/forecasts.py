@@ -44,7 +44,9 @@ def forest_with_values_held(train: pd.DataFrame, horizon: float) -> Forecaster:
 def ridge_at_each_landmark(train: pd.DataFrame, horizon: float) -> Forecaster:
     def forecast(rows: pd.DataFrame, landmark: float, ahead: Floats) -> Floats:
         seen = at_landmark(train, landmark)
-        seen = seen.assign(event=seen["event"] & (seen["stop"] <= horizon), stop=seen["stop"].clip(0, horizon))
+        seen = seen.assign(
+            event=seen["event"] & (seen["stop"] <= horizon), stop=seen["stop"].clip(0, horizon)
+        )
         fit = rocBlend(FORMULA, seen, control={"additive": "ridge"}, seed=1, n_jobs=1)
         latest = rows.groupby("id", sort=False).last().drop(columns="start")
         return predict(fit, latest[fit.vNames], "risk", times=ahead).to_numpy()

@@ -1,5 +1,7 @@
 """Choosing the landmarks, and fitting the blend to their stack."""
 
+import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +11,21 @@ from rocsurv.core.design import Design
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.formula.syntax import Name, deparse
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Floats, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.learners.blend.controls import blend_controls
 from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
-from rocsurv.learners.landmark.history import Summaries, learn_summaries
+from rocsurv.learners.landmark.history import Summaries, Summary, learn_summaries
 from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
 
-_N_LANDMARKS = 12
+_USUAL_COUNT, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 13, 5, 100
+_MOST_COPIES = 200_000
+# After the last default landmark come a tenth of the events, or these many if that is fewer.
+_EVENTS_LEFT = 30
+_LEAF_SIZE = 5  # in subjects, each of whom has several copies
 
 
 def fit_landmarked(
@@ -27,17 +33,22 @@ def fit_landmarked(
     given: Control,
     horizon: float,
     landmarks: Floats | None,
+    kinds: Collection[Summary],
     n_jobs: int,
     progress: bool | None,
 ) -> Landmarked:
     """`given` are the user's controls, which are for the blend."""
     cohort = design.cohort
+    if not cohort.stop[cohort.event].any():
+        raise RocsurvError("Every event is at time 0, so none follows a landmark. Check the column of times.")
     landmarks = _usual_landmarks(cohort, horizon) if landmarks is None else _checked(design, landmarks)
-    summaries = learn_summaries(whole_history(design, cohort), design.schema.covariates, horizon)
+    history = whole_history(design, cohort)
+    summaries = learn_summaries(history, design.schema.covariates, kinds, horizon, landmarks[-1])
     copies = stack(design, cohort, landmarks, horizon, summaries)
     _check_events(design, copies, horizon)
-    schema = stack_schema(design.schema, summaries)
-    stacked = Design(copies, schema, blend_controls(given, copies), "dCON", True, design.seed)
+    leaf = round(_LEAF_SIZE / stacking_of(copies, summaries).scale)
+    control = blend_controls({"minSplitTerm": leaf} | given, copies)
+    stacked = Design(copies, stack_schema(design.schema, summaries), control, "dCON", True, design.seed)
 
     def fit(each: Design) -> Blend:
         return fit_blend(each, n_jobs, progress, stacking_of(each.cohort, summaries))
@@ -52,8 +63,19 @@ def stack_schema(schema: Schema, summaries: Summaries) -> Schema:
 
 
 def _usual_landmarks(cohort: Cohort, horizon: float) -> Floats:
-    first, last = cohort.start.min(), np.quantile(cohort.stop[cohort.event], 0.9)
-    return np.unique(np.linspace(first, last, _N_LANDMARKS + 1)[:-1])
+    """Evenly spaced, and close enough for each event to be seen twice, unless the stack would be huge."""
+    events, first = np.sort(cohort.stop[cohort.event]), cohort.start.min()
+    last = events[-1 - min(len(events) // 10, _EVENTS_LEFT)]
+    if last == first:  # events at time 0 follow no landmark
+        last = cohort.stop.max()
+    at_risk = (cohort.stop.clip(max=last) - cohort.start).clip(min=0).sum() / (last - first)
+    count = np.clip(2 * (last - first) / horizon + 1, _USUAL_COUNT, _MOST_LANDMARKS)
+    count = max(min(count, _MOST_COPIES / at_risk), _FEWEST_LANDMARKS)
+    even = np.linspace(first, last, math.ceil(count - 1e-6))
+    # Back onto the data's own times, or times in whole years would be read between them.
+    known = np.union1d(cohort.start[cohort.first_rows], cohort.follow_up_times)
+    landmarks = np.unique(known[np.searchsorted(known, even + slack(even, first), side="right") - 1])
+    return landmarks[np.unique(rows_at(cohort, landmarks)[1])]
 
 
 def _checked(design: Design, landmarks: Floats) -> Floats:
