@@ -14,6 +14,7 @@ from rocsurv.models.forest import ForestTree, RocForest
 from rocsurv.models.landmark import RocLandmark, rocLandmark
 from rocsurv.models.plotting import plot, plotTreeHaz
 from rocsurv.models.prediction import Prediction
+from rocsurv.models.report.report import report
 from rocsurv.models.saving import load
 from rocsurv.models.scores.auc import AucScore, auc
 from rocsurv.models.scores.brier import BrierScore, brier
@@ -64,6 +65,7 @@ __all__ = [
     "profile",
     "read_data",
     "read_r",
+    "report",
     "rocBlend",
     "rocCurve",
     "rocForest",

@@ -31,6 +31,7 @@ RELEASED = {
     "compare": "formula data id * horizon landmark models folds repeats seed cause weights timeVar n_jobs "
     "progress",
     "explain": "fit newdata * time landmark id cause",
+    "report": "fit path data * id horizon landmark cause",
     "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
     "plotTreeHaz": "x ghN * ax",
     "simu": "n cen scenario summary * seed form visits",

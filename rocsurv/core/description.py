@@ -12,7 +12,7 @@ from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import Tree
 
 # On which data a score was measured.
-OUT_OF_BAG, OPTIMISTIC = "out of bag", "out of bag, optimistic"
+OUT_OF_BAG, OPTIMISTIC, CROSS_VALIDATED = "out of bag", "out of bag, optimistic", "cross-validated"
 APPARENT, NEW_DATA, GIVEN_DATA = "apparent", "new data", "the data given"
 
 Section = Sequence[str | pd.DataFrame]  # paragraphs and tables

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rocsurv.core.protocols import Fitted
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted
 from rocsurv.display.text.blocks import Block, Grid, Paragraph
@@ -35,9 +36,10 @@ def quantity(curves: Curves, type: str) -> str:
     return f"{QUANTITIES[type]} of {event}"
 
 
-def _cautions(curves: Curves) -> list[str]:
-    cohort = curves.model.design.cohort
-    if curves.landmark is None or not curves.model.describe().holds_markers:
+def held_still_cautions(model: Fitted) -> list[str]:
+    """For whatever speaks of a forecast."""
+    cohort = model.design.cohort
+    if not model.describe().holds_markers:
         return []
     before, after = cohort.values[:-1], cohort.values[1:]
     changes = ((before != after) & ~np.isnan(after)).any(axis=1) & (np.diff(cohort.subject) == 0)
@@ -62,4 +64,6 @@ def prediction_blocks(predicted: Predicted) -> list[Block]:
     title = ", ".join([what, *prediction_basis(predicted.curves), *limits])
     if predicted.type in ("survival", "risk", "incidence"):
         more += predicted.curves.model.design.schema.risk_cautions
-    return [title, Grid(first_rows, floats=None), *map(Paragraph, more + _cautions(predicted.curves))]
+    if predicted.curves.landmark is not None:
+        more += held_still_cautions(predicted.curves.model)
+    return [title, Grid(first_rows, floats=None), *map(Paragraph, more)]

@@ -1,11 +1,13 @@
 """A single tree: grown in full, then pruned by cross-validation."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rocsurv.core.control import Control
 from rocsurv.core.description import CrossValidation, Description, Details
 from rocsurv.core.design import Design, Growth
 from rocsurv.core.halves import Half, Refit
@@ -94,14 +96,17 @@ class PrunedTree(PooledTrees):
         return pruned
 
     def refit(self, half: Half) -> "Refit[PrunedTree]":
-        """Its size is chosen again by the first rule that gives this one's, or else kept."""
+        return Refit((self.regrown(partial(half.design, self.design)),))
+
+    def regrown(self, design_with: Callable[[Control], Design]) -> "PrunedTree":
+        """On other subjects. Its size is chosen by the first rule that gives this one's, or else kept."""
         pruning, n_folds = self.pruning, min(len(self.pruning.held_out), _FOLDS_OF_A_HALF)
         rules = [errors for errors in (0, 1) if n_folds and pruning.smallest_within(errors) == self.size]
-        tree = fit_tree(half.design(self.design, {"numFold": n_folds * bool(rules), "numTree": 1}), 1, False)
+        tree = fit_tree(design_with({"numFold": n_folds * bool(rules), "numTree": 1}), 1, False)
         if rules:
-            return Refit((tree.with_size(tree.pruning.smallest_within(rules[0])),))
+            return tree.with_size(tree.pruning.smallest_within(rules[0]))
         is_whole = self.size == len(pruning.subtrees.icon)
-        return Refit((tree if is_whole else tree.with_size(min(self.size, tree.size)),))
+        return tree if is_whole else tree.with_size(min(self.size, tree.size))
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
         leaves, tree = self.view.leaf_reader(times), self.view.tree

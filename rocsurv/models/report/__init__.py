@@ -1,0 +1,1 @@
+"""`report`, which puts the other public calls' results on one page."""

@@ -1,0 +1,160 @@
+"""`report`."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rocsurv.core.arguments import positive_number, shown, time_points
+from rocsurv.curves.landmark import Model
+from rocsurv.curves.table import thinned
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.schema import read_cause
+from rocsurv.display.report.data import dropped_blocks, follow_up_blocks
+from rocsurv.display.report.page import Heading, Part, Picture, page_html
+from rocsurv.display.report.privacy import may_identify
+from rocsurv.display.text.blocks import Paragraph, Rules
+from rocsurv.display.text.fits import heading, section_blocks
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError, first_few
+from rocsurv.evaluation.brier import plan_forecasts, steps_over
+from rocsurv.evaluation.comparing.folds import deal
+from rocsurv.evaluation.scored import Reading, read_any
+from rocsurv.learners.trees.crossed import cross_fit
+from rocsurv.learners.trees.tree import PrunedTree
+from rocsurv.models.fit import Fit, model_of
+from rocsurv.models.hints import Cause, Ids, Table, Times
+from rocsurv.models.report.scoring import Scoring
+from rocsurv.storage.replacing import replacing
+
+_FOLDS, _MOST_LANDMARKS = 5, 3
+_FOOTER = "Written by rocsurv. This page holds summaries only: no subject's id, and no subject's row."
+
+
+def report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    data: Table | None = None,
+    *,
+    id: Ids | None = None,
+    horizon: float | None = None,
+    landmark: Times | None = None,
+    cause: Cause | None = None,
+) -> Path:
+    """Write one self-contained HTML page about a fit, with no subject's id or row in it.
+
+    It has the data in summary and what was dropped, the model, its scores with 95% limits, its calibration,
+    and the covariates' importance. A measure that does not apply to the fit is named, with the reason.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    path
+        The file to write, such as "fit.html". One that exists is replaced.
+    data
+        New subjects with outcomes, to score. If None, each training subject is scored by what never saw
+        it: out of bag, or for a single tree by five-fold cross-validation.
+    id
+        A column name or a vector, for `data`. By default, the fit's id column.
+    horizon
+        How far ahead to score. By default a landmark model's own, and otherwise about as far as three
+        quarters of the events.
+    landmark
+        When the forecasts are made: one time, or several. By default at entry, or for a landmark model at
+        up to three of its landmarks.
+    cause
+        With competing risks, the one cause to score. By default, each in turn.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> from rocsurv import report, rocForest, simu
+    >>> cohort = simu(200, 0.25, 1.3, seed=1, form="intervals")
+    >>> fit = rocForest("Surv(start, stop, death) ~ z1 + z2", cohort, "id", control={"numTree": 50}, seed=1)
+    >>> report(fit, "fit.html").name
+    'fit.html'
+    """
+    model = model_of(fit)
+    design, described = model.design, model.describe()
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
+        raise RocsurvError(f'path must name an HTML file, such as "fit.html", not {shown(path)}.')
+    causes = _causes(fit) if cause is None else [fit.causes[read_cause(design.schema, cause) - 1]]
+    scored = read_any(model, data, id, Reading(cause=causes[0]))
+    landmarks, ahead = _window(model, scored.cohort, landmark, horizon)
+    if horizon is not None or landmark is not None:  # a default that is no good is only noted on the page
+        plan_forecasts(scored, landmarks, None, steps_over(ahead))
+    with replacing(path) as file:
+        title, *lines = heading(design, described)
+        parts: list[Part] = [*lines, Heading("Data"), *follow_up_blocks(design)]
+        parts += [Heading("What was dropped or filled in", 3), *dropped_blocks(design)]
+        parts += [Heading("Model"), *_model_parts(fit)]
+        judged = fit if data is not None else _held_out(fit)
+        for each in causes:
+            parts += Scoring(judged, data, id, each, landmarks, ahead, scored.cohort.n_subjects).sections()
+        file.write(page_html(title, parts, _FOOTER).encode(errors="backslashreplace"))
+    return Path(path).expanduser()
+
+
+def _causes(fit: Fit) -> Sequence[str | None]:
+    return [*fit.causes] or [None]
+
+
+def _window(
+    model: Model, cohort: Cohort, landmark: Times | None, horizon: float | None
+) -> tuple[Floats | None, float]:
+    """By default, times at which enough subjects are left to judge by."""
+    reach, ends = model.describe().reach, cohort.stop[cohort.last_rows]
+    landmarks = None if landmark is None else np.unique(time_points("landmark", landmark))
+    if horizon is not None:
+        horizon = positive_number("horizon", horizon)
+    elif reach is not None:
+        horizon = reach.horizon
+    else:
+        start = cohort.start.min() if landmarks is None else landmarks[-1]
+        later = [times[times > start] for times in (ends, cohort.stop[cohort.event])]
+        span = min((np.quantile(times, 0.75) - start for times in later if len(times)), default=1.0)
+        step = 10 ** (np.floor(np.log10(span)) - 1)
+        horizon = float(f"{(np.ceil(span / step - 1e-6) - 1) * step:.2g}")
+    if landmarks is None and reach is not None:
+        n_followed = np.count_nonzero(reach.landmarks + horizon < np.quantile(ends, 0.9))
+        landmarks = thinned(reach.landmarks[: max(n_followed, 1)], _MOST_LANDMARKS)
+    return landmarks, horizon
+
+
+def _held_out(fit: Fit) -> Fit:
+    """A tree with too few events for folds stays as it is, and its scores say that they are apparent."""
+    model = model_of(fit)
+    cohort = model.design.cohort
+    cause, unit = cohort.event if cohort.cause is None else cohort.cause, cohort.unit[cohort.subject]
+    fewest = min(len(np.unique(unit[cause == each])) for each in np.unique(cause[cohort.event]))
+    if not isinstance(model, PrunedTree) or fewest < _FOLDS or cohort.n_subjects < 2 * _FOLDS:
+        return fit
+    (fold,) = deal(cohort, _FOLDS, 1, np.random.default_rng(fit.seed))
+    return Fit(cross_fit(model, fold))
+
+
+def _model_parts(fit: Fit) -> list[Part]:
+    model = model_of(fit)
+    design, described = model.design, model.describe()
+    details = described.details()
+    parts: list[Part] = [Paragraph(" ".join([*details.settings, f"Seed: {design.seed}."]))]
+    if names := [x.name for x in design.schema.covariates if may_identify(x, design.cohort.n_subjects)]:
+        why = f"The model is not shown, since the levels of {first_few(names)} might identify subjects."
+        return [*parts, Paragraph(why)]
+    if described.is_one_tree:
+        parts += [Picture.of("The tree", fit.plot), Rules(described.trees[0])]
+    parts += [block for section in details.sections for block in section_blocks(section)]
+    for each in [] if described.is_one_tree else _causes(fit):
+        part, options = (fit, {}) if each is None else (fit.cause(each), {"cause": each})
+        if model_of(part).describe().shapes is not None:
+            parts.append(
+                Picture.of("Each covariate's additive effect", partial(fit.plot, "shapes", **options))
+            )
+    return parts

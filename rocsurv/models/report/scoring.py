@@ -1,0 +1,154 @@
+"""The sections of a report that judge the fit: scores, calibration and importance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.display.report.page import Heading, Part, Picture
+from rocsurv.display.text.blocks import Grid, Paragraph
+from rocsurv.display.text.predictions import held_still_cautions
+from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError, counted, first_few
+from rocsurv.evaluation.influence import limits
+from rocsurv.models.fit import Fit, model_of
+from rocsurv.models.hints import Ids, Table
+from rocsurv.models.scores.auc import auc
+from rocsurv.models.scores.brier import BrierScore, brier
+from rocsurv.models.scores.concordance import icon
+from rocsurv.models.scores.importance import importance
+from rocsurv.models.scores.score import Score
+
+_MOST_IMPORTANT = 20
+_TIMES = dict.fromkeys(["landmark", "Time"], "{:g}")
+_HEADER = ["Measure", "Estimate", "95% limits", "How to read it"]
+
+
+@dataclass
+class Scoring:
+    """For one cause. A measure that these data cannot give is named, with the reason."""
+
+    fit: Fit
+    data: Table | None
+    id: Ids | None
+    cause: str | None
+    landmarks: Floats | None
+    horizon: float
+    n_subjects: int
+    _noted: list[str] = field(default_factory=list)
+
+    def sections(self) -> list[Part]:
+        parts: list[Part] = []
+        makers = {
+            "Scores": self._score_parts,
+            "Calibration": self._calibration_parts,
+            "Importance": self._importance_parts,
+        }
+        for title, make in makers.items():
+            parts += [
+                Heading(title if self.cause is None else f"{title}: cause {self.cause}"),
+                *self._or_why(make),
+            ]
+        return parts
+
+    def _or_why(self, make: Callable[[], list[Part]]) -> list[Part]:
+        try:
+            return make()
+        except RocsurvError as error:
+            return [Paragraph(f"Not available. {error}")]
+
+    @property
+    def _whom(self) -> dict[str, Any]:
+        return {"data": self.data, "id": self.id, "cause": self.cause}
+
+    @cached_property
+    def brier(self) -> BrierScore:
+        return brier(self.fit, landmark=self.landmarks, horizon=self.horizon, **self._whom)
+
+    def _score_parts(self) -> list[Part]:
+        model = model_of(self.fit)
+        measures = {} if model.design.schema.repeated else {"Brier score": self._brier, "AUC": self._auc}
+        measures |= {"ICON": self._icon} if model.describe().reach is None else {}
+        rows: list[list[str]] = []
+        notes, measured = self._noted, []
+        for name, measure in measures.items():
+            try:
+                score, found = measure()
+            except RocsurvError as error:
+                notes.append(f"There is no {name}. {error}")
+            else:
+                rows, measured = rows + found, [score.measuredOn]
+                notes += score.notes
+        table: list[Part] = (
+            [self._terms(measured[0]), Grid(pd.DataFrame(rows, columns=_HEADER))] if rows else []
+        )
+        return [*table, *map(Paragraph, dict.fromkeys(notes))]
+
+    def _terms(self, measured_on: str) -> Paragraph:
+        words = f"Measured on {counted(self.n_subjects, 'subject')} ({measured_on})."
+        if model_of(self.fit).design.schema.repeated:
+            return Paragraph(words)
+        starts = [] if self.landmarks is None else [f"{time:g}" for time in self.landmarks]
+        made = f"at the landmark{'s' * (len(starts) > 1)} {first_few(starts, 10)}" if starts else "at entry"
+        return Paragraph(
+            f"{words} The Brier score, the AUC and the calibration judge forecasts made {made}, "
+            f"from what was known by then, over a horizon of {self.horizon:g}."
+        )
+
+    def _brier(self) -> tuple[Score, list[list[str]]]:
+        score = self.brier
+        _, lower, upper = limits(score.skill, score.skillSe, (-np.inf, 1)).values()
+        return score, [
+            _row(
+                "Brier score",
+                score.value,
+                score.lower,
+                score.upper,
+                f"Lower is better. Without covariates it is {score.null:.3f}.",
+            ),
+            _row(
+                "Skill", score.skill, lower, upper, "The share of that error which the model removes.", ".1%"
+            ),
+        ]
+
+    def _auc(self) -> tuple[Score, list[list[str]]]:
+        score = auc(self.fit, landmark=self.landmarks, horizon=self.horizon, **self._whom)
+        how = "How often one with the event by the horizon was given a higher risk than one without."
+        return score, [_row("AUC", score.value, score.lower, score.upper, how)]
+
+    def _icon(self) -> tuple[Score, list[list[str]]]:
+        score = icon(self.fit, **self._whom)
+        how = "How often one who has an event had a higher hazard than another at risk, over all follow-up."
+        return score, [_row("ICON", score.value, score.lower, score.upper, how)]
+
+    def _calibration_parts(self) -> list[Part]:
+        score = self.brier
+        return [
+            Paragraph(
+                "The ratio of observed to expected risk should be 1, and so should the slope. A slope "
+                "below 1 means that the predictions are too extreme. The plot has groups of like prediction."
+            ),
+            Grid(score.calibrationSummary().drop(columns="se"), formats=_TIMES, floats="{:.3f}"),
+            *map(Paragraph, held_still_cautions(model_of(self.fit))),
+            Picture.of("Observed against predicted risk", lambda: score.plot("calibration")),
+            Picture.of("The Brier score by time", score.plot),
+        ]
+
+    def _importance_parts(self) -> list[Part]:
+        found = importance(self.fit, seed=self.fit.seed, progress=False, **self._whom)
+        return [
+            Paragraph(
+                f"How much ICON falls from {found.icon:.3f} when a covariate is permuted among those at "
+                "risk. Correlated covariates share their credit."
+            ),
+            *(Paragraph(note) for note in found.notes if note not in self._noted),
+            Grid(found.table.head(_MOST_IMPORTANT).rename_axis(None), index=True),
+            Picture.of("Each covariate's importance", lambda: found.plot(top=_MOST_IMPORTANT)),
+        ]
+
+
+def _row(name: str, value: float, lower: float, upper: float, how: str, form: str = ".3f") -> list[str]:
+    return [name, f"{value:{form}}", "" if np.isnan(lower) else f"{lower:{form}} to {upper:{form}}", how]

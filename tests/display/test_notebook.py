@@ -1,0 +1,38 @@
+"""Every public result shows as HTML, and says there what it prints."""
+
+import inspect
+import pickle
+from xml.etree import ElementTree
+
+import rocsurv
+from tests.display.results import results, tree
+
+INPUTS = {"Events", "Measurements", "Surv"}
+
+
+def words_in(result):
+    page = ElementTree.fromstring(result._repr_html_().replace("<br>", "<br/>"))
+    for element in page.iter():
+        element.tail = (element.tail or "") if element.tag == "span" else f" {element.tail or ''}"
+    return "".join(page.itertext()).split()
+
+
+def test_every_exported_class_of_result_is_among_those_tried():
+    exported = {name: getattr(rocsurv, name) for name in set(rocsurv.__all__) - INPUTS}
+    classes = {x for x in exported.values() if inspect.isclass(x) and not issubclass(x, Exception)}
+    assert classes - {type(result) for result in results()} == set()
+
+
+def test_html_has_every_word_and_number_that_is_printed():
+    """But for trees, whose table has other headings, and predictions, which have other decimals."""
+    for result in results():
+        shown, printed = words_in(result), repr(result).split()
+        if isinstance(result, rocsurv.RocTree | rocsurv.ForestTree | rocsurv.Prediction):
+            printed = repr(result).partition("\n")[0].split()
+        assert shown[: len(printed)] == printed
+
+
+def test_a_summary_is_still_text_and_keeps_its_tables_when_pickled():
+    summary = tree().summary()
+    again = pickle.loads(pickle.dumps(summary))
+    assert isinstance(again, str) and again == summary and "<table>" in again._repr_html_()
