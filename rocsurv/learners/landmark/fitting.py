@@ -25,6 +25,7 @@ _USUAL_COUNT, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 13, 5, 100
 _MOST_COPIES = 200_000
 # After the last default landmark come a tenth of the events, or these many if that is fewer.
 _EVENTS_LEFT = 30
+_MOST_TREES, _GRID_TIMES = 150, 8
 _LEAF_SIZE = 5  # in subjects, each of whom has several copies
 
 
@@ -46,14 +47,20 @@ def fit_landmarked(
     summaries = learn_summaries(history, design.schema.covariates, kinds, horizon, landmarks[-1])
     copies = stack(design, cohort, landmarks, horizon, summaries)
     _check_events(design, copies, horizon)
-    leaf = round(_LEAF_SIZE / stacking_of(copies, summaries).scale)
-    control = blend_controls({"minSplitTerm": leaf} | given, copies)
+    control = _controls(given, copies, summaries)
     stacked = Design(copies, stack_schema(design.schema, summaries), control, "dCON", True, design.seed)
 
     def fit(each: Design) -> Blend:
         return fit_blend(each, n_jobs, progress, stacking_of(each.cohort, summaries))
 
     return Landmarked(design, horizon, landmarks, summaries, for_each_cause(stacked, fit))
+
+
+def _controls(given: Control, copies: Cohort, summaries: Summaries) -> Control:
+    """Follow-up is short and its covariates are constant, so a coarse grid and fewer trees do as well."""
+    leaf = round(_LEAF_SIZE / stacking_of(copies, summaries).scale)
+    control = blend_controls({"minSplitTerm": leaf, "K": _GRID_TIMES} | given, copies)
+    return control | {"numTree": given.get("numTree", min(control["numTree"], _MOST_TREES))}
 
 
 def stack_schema(schema: Schema, summaries: Summaries) -> Schema:

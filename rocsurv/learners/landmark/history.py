@@ -68,9 +68,10 @@ class Summaries:
 
     @property
     def family(self) -> Integers:
-        """By column. A mean is another measure of a level, but changes have penalties of their own."""
-        counts = [self.n_covariates + len(self._averaged), len(self._changing), len(self._of_time)]
-        return np.repeat([0, 1, 0], counts)
+        """By column, whose penalties it shares. A mean is only another measure of a marker's level."""
+        levels, changes = self.n_covariates + len(self._averaged), len(self._changing)
+        family = np.repeat([0, 1, 0, 2], [levels, changes, len(self._of_time) - 1, 1])
+        return np.unique(family, return_inverse=True)[1]
 
     def read(self, history: Paths, rows: Integers, landmark: Floats) -> Floats:
         """For each landmark, from its subject's rows up to the one given."""
@@ -156,7 +157,7 @@ def learn_summaries(
     waits = np.diff(times[is_visit])[np.diff(history.subject[is_visit]) == 0]
     # A mean must span more than one visit, however short the horizon.
     memory = max(horizon / _MEMORIES_IN_HORIZON, float(np.median(waits)) if len(waits) else 0.0)
-    has_visits = _is_common(history, changes.any(axis=1))
+    has_visits = _is_common(history, is_visit & ~_is_first(history))
     return Summaries(len(covariates), tuple(kinds) * has_visits, tuple(markers), tuple(dates), memory)
 
 
