@@ -30,6 +30,7 @@ FLAGS = [
     *("--disable-background-networking", "--disable-component-update"),
     *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
 ]
+NOTEBOOK = "<!DOCTYPE html><style>body { font: 13px sans-serif } td, th { padding: 0.3em 0.5em }</style>"
 # The page is shown whole in a frame, so that a script outside it can report on it.
 FRAME = """<!DOCTYPE html><meta charset="utf-8"><body style="margin:0"><script>
 function look(frame) {
@@ -38,6 +39,7 @@ function look(frame) {
   document.getElementById("seen").textContent = JSON.stringify({
     text: page.body.innerText, title: page.title, width: page.documentElement.scrollWidth,
     injected: all(".injected, script").length, outputs: all("body > .rocsurv").length,
+    scrolling: all("table").filter((x) => x.scrollWidth > x.clientWidth + 1).length,
     headings: all("h2").map((x) => x.innerText), pictures: all("img").map((x) => x.naturalWidth),
     addresses: all("[src], [href]").map((x) => (x.src || x.href).slice(0, 15)),
   });
@@ -75,7 +77,7 @@ def assert_markup_is_text(seen):
 def test_a_notebook_shows_every_result_with_markup_as_text(show):
     outputs = [result._repr_html_() for result in results.results()]
     control = "<p class=injected>This alone is markup, to show that it would be noticed.</p>"
-    seen = show("<!DOCTYPE html><body style='font: 13px sans-serif'>" + "<hr>".join([*outputs, control]))
+    seen = show(NOTEBOOK + "<hr>".join([*outputs, control]))
     assert_markup_is_text(seen)
     assert seen["injected"] == 1
     assert seen["outputs"] == len(outputs) and "<u class=injected>P7001" in seen["text"]
@@ -84,7 +86,7 @@ def test_a_notebook_shows_every_result_with_markup_as_text(show):
 def test_a_report_is_whole_and_shows_markup_as_text(show, tmp_path):
     seen = show(report(results.tree(), tmp_path / "tree.html").read_text(encoding="utf-8"))
     assert_markup_is_text(seen)
-    assert seen["injected"] == 0
+    assert seen["injected"] == seen["scrolling"] == 0
     by_cause = [f"{name}: cause {x}" for x in CAUSES for name in ("Scores", "Calibration", "Importance")]
     assert seen["title"] == "ROC-guided survival tree" and seen["headings"] == ["Data", "Model", *by_cause]
     assert len(seen["pictures"]) == 7 and min(seen["pictures"]) > 400 and seen["width"] <= WIDTH

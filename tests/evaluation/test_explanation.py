@@ -156,6 +156,13 @@ def test_a_marker_is_left_out_with_its_whole_history(time):
     assert found.covariates["marker"].tolist() == own.query("day == 2")["marker"].tolist()
 
 
+def test_the_time_since_the_last_visit_has_a_column_of_its_own():
+    fit = rocLandmark(FORMULA, DATA, "id", control=DEEP, horizon=1, landmarks=[0.5, 1.5], seed=1)
+    found, expected = explain(fit, NEW, time=1.5, landmark=1.1), log_hazard(fit, NEW, 1.5, landmark=1.1)
+    assert list(found.table) == [*COVARIATES, "(time since visit)"] and found.table.iloc[:, -1].std() > 0
+    np.testing.assert_allclose(found.table.sum(axis=1, skipna=False) + found.constant, expected, atol=1e-9)
+
+
 def test_a_landmark_model_is_explained_at_its_landmark_and_within_its_horizon():
     fit, visits = landmark_fit()
     found = explain(fit, visits, time=2)

@@ -27,6 +27,7 @@ h3 { font-size: 1.05rem; margin: 1.6rem 0 0; }
 table { display: block; overflow-x: auto; border-collapse: collapse; margin: 1rem 0; font-size: 0.9rem;
   font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2rem 0.7rem; vertical-align: top; max-width: 28rem; }
+td[style*="left"], th[style*="left"] { overflow-wrap: anywhere; min-width: 6rem; }
 thead { border-bottom: 1px solid #666; }
 tbody tr:nth-child(even) { background: #f4f4f4; }
 img { max-width: 100%; vertical-align: top; margin: 0.5rem 0; }

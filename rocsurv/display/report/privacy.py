@@ -23,4 +23,4 @@ def without_ids(note: str) -> str:
 
 def may_identify(covariate: Covariate, n_subjects: int) -> bool:
     """Whether its levels could be names or record numbers."""
-    return covariate.kind == "factor" and len(covariate.levels) > max(n_subjects / _FEWEST_SHARING, 2)
+    return len(covariate.levels) > max(n_subjects / _FEWEST_SHARING, 2)

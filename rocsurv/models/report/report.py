@@ -121,7 +121,7 @@ def _window(
         later = [times[times > start] for times in (ends, cohort.stop[cohort.event])]
         span = min((np.quantile(times, 0.75) - start for times in later if len(times)), default=1.0)
         step = 10 ** (np.floor(np.log10(span)) - 1)
-        horizon = float(f"{(np.ceil(span / step - 1e-6) - 1) * step:.2g}")
+        horizon = float(f"{np.floor(span / step + 1e-6) * step:.2g}")
     if landmarks is None and reach is not None:
         n_followed = np.count_nonzero(reach.landmarks + horizon < np.quantile(ends, 0.9))
         landmarks = thinned(reach.landmarks[: max(n_followed, 1)], _MOST_LANDMARKS)
