@@ -18,6 +18,7 @@ from rocsurv import (
     rocBlend,
     rocCurve,
     rocForest,
+    rocLandmark,
     rocTree,
     tuneForest,
 )
@@ -31,12 +32,14 @@ MODELS = {
     "tuned": partial(tuneForest, control={"numTree": 40, "mtry": 2}),
     "blend": partial(rocBlend, control={"numTree": 40}),
     "cox": partial(rocBlend, control={"additive": "cox"}),
+    "landmark": partial(rocLandmark, horizon=3, landmarks=np.arange(5), control={"numTree": 40}),
 }
 DATA, NEW, TIMES = messy_cohort(0, n=250), messy_cohort(1, n=150), [2.25, 2.5, 3.0]
 FEW = NEW[NEW["id"] <= 6]
 
 every_model = pytest.mark.parametrize("name", MODELS)
 also_the_toy = pytest.mark.parametrize("name", [*MODELS, "toy"])
+with_a_hazard = pytest.mark.parametrize("name", [*(x for x in MODELS if x != "landmark"), "toy"])
 
 
 @cache
@@ -55,7 +58,7 @@ def assert_same(one, other):
         np.testing.assert_array_equal(predict(other, newdata, landmark=2, times=TIMES).to_numpy(), expected)
 
 
-@also_the_toy
+@with_a_hazard
 def test_it_predicts_along_paths(name):
     survival, cumhaz, hazard = (
         predict(fitted(name), FEW, type, times=TIMES) for type in ("survival", "cumhaz", "hazard")
@@ -102,16 +105,21 @@ def test_it_forecasts_from_each_visit(name):
         np.testing.assert_allclose(risk, 1 - alone.to_numpy()[0])
 
 
-@also_the_toy
+@with_a_hazard
 @pytest.mark.parametrize("data", [None, NEW], ids=["training", "new"])
-def test_it_is_scored(name, data):
+def test_its_hazard_is_scored(name, data):
     fit, lowest = fitted(name), 0.3 if name == "toy" else 0.55  # the toy's arm has no effect
     concordance, roc = icon(fit, data), rocCurve(fit, 2, data)
-    score = brier(fit, data, landmark=[1, 2], horizon=1)
-    assert lowest < concordance.value < 1 and 0 < score.value < 1.25 * score.null
+    assert lowest < concordance.value < 1
     assert roc.auc.iloc[0] == pytest.approx(icon(fit, data, times=2).value)
-    assert concordance.measuredOn == roc.measuredOn == score.measuredOn
-    assert (concordance.measuredOn == "new data") == (data is not None)
+    assert concordance.measuredOn == roc.measuredOn == brier(fit, data, times=2).measuredOn
+
+
+@also_the_toy
+@pytest.mark.parametrize("data", [None, NEW], ids=["training", "new"])
+def test_its_forecasts_are_scored(name, data):
+    score = brier(fitted(name), data, landmark=[1, 2], horizon=1)
+    assert 0 < score.value < 1.25 * score.null and (score.measuredOn == "new data") == (data is not None)
     assert score.calibration()["subjects"].sum() == score.byLandmark["subjects"].sum()
 
 
@@ -137,8 +145,9 @@ def test_it_prints(name):
 @every_model
 def test_it_and_its_results_plot(name):
     fit = fitted(name)
-    shown = [fit, predict(fit, FEW, landmark=2, times=TIMES), icon(fit), brier(fit), profile(fit, "marker")]
-    for each in [*shown, rocCurve(fit, 2), importance(fit, seed=1)]:
+    shown = [fit, predict(fit, FEW, landmark=2, times=TIMES), brier(fit), profile(fit, "marker")]
+    shown += [] if name == "landmark" else [icon(fit), rocCurve(fit, 2)]
+    for each in [*shown, importance(fit, seed=1)]:
         assert each.plot(ax=axes()).has_data()
 
 

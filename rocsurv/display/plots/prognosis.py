@@ -9,7 +9,16 @@ from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.curves.landmark import known_from
 from rocsurv.curves.table import Predicted, Updates
 from rocsurv.data.followup.cohort import Covariate, Paths
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, name_shading, shade
+from rocsurv.display.plots.style import (
+    COLOURS,
+    GREY,
+    get_axes,
+    line_style,
+    literal,
+    name_shading,
+    place_legend,
+    shade,
+)
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -114,4 +123,4 @@ def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
     if predicted.type in ("risk", "survival"):
         ax.set_ylim(0, 1.02)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="best", frameon=False, fontsize=9, handlelength=3)
+        place_legend(ax)
