@@ -14,8 +14,8 @@ import rocsurv.sklearn
 PAGE = Path(__file__).with_name("reference.md")
 _OPENING = """# Reference
 
-Every public call, and what it returns. This page is written from the docstrings, which `help()` also shows, and the tests
-run its examples. The entries of `control` are in [Controls and saved files](interface.md).
+Every public call, and what it returns. This page is written from the docstrings, which `help()` also shows,
+and the tests run its examples. The entries of `control` are in [Controls and saved files](interface.md).
 """
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _WIDTH = 110
