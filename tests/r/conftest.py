@@ -6,7 +6,6 @@ Mark it `without_r` if it needs neither.
 """
 
 import os
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,8 +13,6 @@ import pytest
 from r_reference import bridge
 
 FOLDER = Path(__file__).parent
-left_out = Counter()
-reasons = set()
 
 
 def pytest_configure(config):
@@ -51,8 +48,8 @@ def _note_or_forbid_skip(report, node):
             report.outcome = "failed"
             report.longrepr = f"ROCSURV_REQUIRE_R forbids skipping, but {reason}. Run: {bridge.INSTALL}"
         elif is_skip:
-            left_out[node.getparent(pytest.Module)] += 1
-            reasons.add(reason)
+            module = node.getparent(pytest.Module)
+            report.needs_r = [f"{module.nodeid}: {_first_line(module)}", reason]  # for tests/conftest.py
     return report
 
 
@@ -70,13 +67,3 @@ def _first_line(module):
     """Read from the file, since a module that skipped itself cannot be imported."""
     text = module.path.read_text(encoding="utf-8")
     return text.partition("\n")[0].strip('"') if text.startswith('"""') else ""
-
-
-def pytest_terminal_summary(terminalreporter):
-    if not left_out:
-        return
-    terminalreporter.section("checks against R that were left out", yellow=True)
-    for module, count in left_out.items():
-        terminalreporter.line(f"{count:4} in {module.nodeid}: {_first_line(module)}")
-    terminalreporter.line(f"Why: {'; '.join(sorted(reasons))}.")
-    terminalreporter.line(f"To add them on Debian, run: {bridge.INSTALL}", bold=True)

@@ -149,7 +149,8 @@ def test_a_raw_vector_is_named_as_the_reason(tmp_path):
 
 
 def test_an_environment_gives_its_data_frames(tmp_path):
-    bridge.evaluate("saveRDS(list2env(list(n = 1, a = lung)), path)", path=str(tmp_path / "data.rds"))
+    saved = "list2env(list(n = 1, a = lung), parent = globalenv())"  # or the bridge's functions go with it
+    bridge.evaluate(f"saveRDS({saved}, path)", path=str(tmp_path / "data.rds"))
     assert_same_cells(rocsurv.read_r(tmp_path / "data.rds"), "lung")
 
 

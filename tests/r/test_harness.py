@@ -106,6 +106,7 @@ def run_without_r(tmp_path):
     folder = tmp_path / "tests" / "r"
     folder.mkdir(parents=True)
     shutil.copy(FOLDER / "conftest.py", folder)
+    shutil.copy(FOLDER.parent / "conftest.py", folder.parent)
     (folder / "test_a.py").write_text(
         '"""Curves against survfit."""\nimport pytest\ndef test_bridge(): assert 0\n'
         "@pytest.mark.rscript\ndef test_script(): assert 0\n"
@@ -118,7 +119,7 @@ def run_without_r(tmp_path):
     def run(required):
         settings = {"PATH": "", "PYTHONPATH": str(FOLDER.parents[1]), "ROCSURV_REQUIRE_R": required}
         return subprocess.run(
-            [sys.executable, "-m", "pytest", "--continue-on-collection-errors"],
+            [sys.executable, *"-m pytest -p xdist -n 1 --import-mode=importlib".split()],
             cwd=tmp_path,
             env=os.environ | settings | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
             capture_output=True,
