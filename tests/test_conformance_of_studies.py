@@ -22,9 +22,7 @@ from rocsurv import (
 )
 from tests.cohorts import messy_cohort
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:Missing values in patchy.*filled in with the subject's last one.$"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:Missing values in .*filled in with the subject's last one.$")
 MODELS = {
     "tree": (partial(rocTree, ensemble=False), {"numFold": 0}),
     "forest": (rocForest, {"numTree": 30}),

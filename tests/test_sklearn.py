@@ -70,7 +70,7 @@ def test_it_is_the_forest_that_rocForest_grows():
 
 def test_predicting_in_batches_changes_nothing(model, monkeypatch):
     whole = model.predict(NEW_X)
-    monkeypatch.setattr("rocsurv.sklearn._CELLS_PER_BATCH", 5_000)
+    monkeypatch.setattr("rocsurv.sklearn.base._CELLS_PER_BATCH", 5_000)
     np.testing.assert_array_equal(model.predict(NEW_X), whole)
 
 
