@@ -36,7 +36,7 @@ class Knots(NamedTuple):
             place, fraction = self.locate(values[rows])
             places[rows, :, 0], places[rows, :, 1] = place, np.minimum(place + 1, len(self.values) - 1)
             shares[rows, :, 0], shares[rows, :, 1] = 1 - fraction, fraction
-        starts = np.arange(n_rows + 1, dtype=kind) * kind(n_each)
+        starts = (np.arange(n_rows + 1) * n_each).astype(kind)
         return csr_array((shares.ravel(), places.ravel(), starts), (n_rows, len(self.values)))
 
 

@@ -55,14 +55,17 @@ def rocBlend(
 ) -> RocBlend:
     """Fit a penalized additive Cox model and a calibrated forest, and blend them in the log hazard.
 
-    It needs no tuning. The arguments are those of `rocForest`, and so are the controls, with two more.
+    It needs no tuning, and is the model to choose when the aim is to get risks right.
 
     Parameters
     ----------
+    formula, data, id, subset, timeVar, seed, n_jobs, progress, weights
+        As for `rocForest`.
     control
-        "additive" is "smooth" (the default), "ridge" for straight terms under one penalty, or "cox" for
-        a plain Cox model. "forestShare" is a number from 0, the additive part alone, to 1, the forest
-        alone; or "auto", to choose it by held-out fit. By default it is "auto" for "smooth", and else 0.
+        The controls of `rocForest`, some with other defaults, and two more. "additive" is "smooth" (the
+        default), "ridge" for straight terms under one penalty, or "cox" for a plain Cox model.
+        "forestShare" is a number from 0, the additive part alone, to 1, the forest alone; or "auto", to
+        choose it by held-out fit. By default it is "auto" for "smooth", and else 0.
 
     Returns
     -------

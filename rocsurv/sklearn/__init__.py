@@ -47,6 +47,16 @@ class RocForestEstimator(Estimator):
         For each column of `X`, the out-of-bag `importance`, or 0 where that is negative.
     n_features_in_, feature_names_in_
         As in scikit-learn.
+
+    Examples
+    --------
+    >>> from rocsurv import simu
+    >>> from rocsurv.sklearn import RocForestEstimator
+    >>> cohort = simu(200, 0.25, 1.3, seed=1, form="intervals")
+    >>> X, y = cohort[["z1", "z2"]], cohort[["death", "stop"]]
+    >>> model = RocForestEstimator(numTree=50, random_state=1).fit(X, y)
+    >>> model.predict(X.head(3)).shape
+    (3,)
     """
 
     _own_controls = ("numTree", "mtry", "minSplitNode", "minSplitTerm", "maxNode")
@@ -101,6 +111,16 @@ class RocBlendEstimator(Estimator):
     ----------
     blend_
         The fitted `RocBlend`. The other attributes are those of `RocForestEstimator`.
+
+    Examples
+    --------
+    >>> from rocsurv import simu
+    >>> from rocsurv.sklearn import RocBlendEstimator
+    >>> cohort = simu(200, 0.25, 1.3, seed=1, form="intervals")
+    >>> X, y = cohort[["z1", "z2"]], cohort[["death", "stop"]]
+    >>> model = RocBlendEstimator(numTree=50, random_state=1).fit(X, y)
+    >>> model.predict(X.head(3)).shape
+    (3,)
     """
 
     _own_controls = ("numTree", "additive", "forestShare")

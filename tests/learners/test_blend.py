@@ -138,7 +138,7 @@ def test_its_control_and_seed_repeat_it(fit):
 def test_a_large_cohort_gets_fewer_trees_on_subsamples():
     cohort = read_training("Surv(time, status) ~ .", outcomes(normals(40_000, 1), 0))[0]
     chosen = blend_controls({}, cohort)
-    assert (chosen["numTree"], chosen["sampling"], chosen["fsz"]) == (100, "subsample", 10_000)
+    assert (chosen["numTree"], chosen["sampling"], chosen["fsz"]) == (50, "subsample", 10_000)
     assert blend_controls(given_controls({"sampling": "bootstrap"}), cohort)["fsz"] is None
 
 

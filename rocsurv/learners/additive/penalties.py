@@ -14,10 +14,11 @@ _TOLERANCE, _FOLD_TOLERANCE = 5e-4, 1e-2
 _SMALL_GAIN, _AMPLE_CASES_EACH = 5e-3, 15
 
 # A covariate's variance is its group's times a factor. The factors' logs are normal, with a mean and a
-# standard deviation that are themselves unknown: all are integrated over these grids.
+# standard deviation that are themselves unknown: all are integrated over these grids. Real cohorts tend to
+# have many moderate effects, so a spread near 0 is the likeliest.
 _LOG_FACTORS = np.arange(-8, 5.25, 0.5)
 _SIZES, _SPREADS = (grid.ravel() for grid in np.meshgrid(np.arange(-3, 1.25, 0.5), [0.05, 1, 2, 3]))
-_LOG_CHANCES = np.repeat(np.log([3, 2, 1, 1]), len(_SIZES) // 4) - (_SIZES / 0.5) ** 2 / 2
+_LOG_CHANCES = np.repeat(np.log([24, 2, 1, 1]), len(_SIZES) // 4) - (_SIZES / 0.5) ** 2 / 2
 
 
 class Prior(NamedTuple):

@@ -42,6 +42,10 @@ class Sample(NamedTuple):
     def take(self, rows: np.ndarray) -> "Sample":
         return Sample(self.values[rows], self.covariates, self.exposure.take(rows), self.subject[rows])
 
+    def weighted(self, factor: Floats) -> "Sample":
+        weight = factor if self.exposure.weight is None else factor * self.exposure.weight
+        return self._replace(exposure=self.exposure._replace(weight=weight))
+
     def at_risk(self) -> "Sample":
         """Only the rows that hold an event time."""
         rows = self.exposure.first < self.exposure.end
@@ -97,8 +101,7 @@ class Problem:
             return owners
         places, table = basis.knots.shares(sample.values), basis.combine(np.eye(len(basis.roles)))
         rows, chance = _telling_rows(sample.exposure, places, table, n_sketched)
-        few = sample.take(rows)
-        few = few._replace(exposure=few.exposure._replace(weight=few.exposure.weight / chance))
+        few = sample.take(rows).weighted(1 / chance)
         matrix, self._common, owners = _matrix(basis, few.values, shares[rows] / chance, family, True)
         self._sketch = self._spells(few, matrix)
         self._whole = self._spells(sample, places, np.hstack([table, table @ self._common]))

@@ -5,10 +5,12 @@ import math
 from rocsurv.core.control import BLEND_CONTROLS, Control, read_control
 from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.forms import changing_subjects
 from rocsurv.errors import RocsurvError
 
 _NA = "split"
-_MOST_SUBJECTS_BOOTSTRAPPED = 10_000
+# Past this, a few trees on subsamples do as well, and each split needs fewer cuts and times to choose from.
+_MOST_SUBJECTS_BOOTSTRAPPED = 5_000
 
 
 def reading_controls(given: Control) -> Control:
@@ -47,11 +49,18 @@ def _forest_defaults(given: Control, cohort: Cohort) -> Control:
         "hGrow": max(span / 3, resolve_bandwidth(None, span, cohort)),
         "mtry": math.ceil(max(root, min(n_covariates / 2.5, 2 * root))),
     }
+    is_large = n_subjects > _MOST_SUBJECTS_BOOTSTRAPPED
+    if is_large:
+        defaults["nc"] = 64
+        # Covariates that change do need the finer grid.
+        if not len(changing_subjects(cohort.subject, cohort.values)):
+            defaults |= {"K": 8, "refresh": 5}
     if "inbag" in given:
         return defaults
-    defaults["numTree"] = min(max(10**6 // n_subjects, 100), 300)
+    defaults["numTree"] = min(max(600_000 // n_subjects, 50), 300)
     if "fsz" in given:
         defaults["sampling"] = "subsample"
-    elif "sampling" not in given and n_subjects > _MOST_SUBJECTS_BOOTSTRAPPED:
-        defaults |= {"sampling": "subsample", "fsz": round(50 * math.sqrt(n_subjects))}
+    elif "sampling" not in given and is_large:
+        size = min(round(50 * math.sqrt(n_subjects)), n_subjects // 2)
+        defaults |= {"sampling": "subsample", "fsz": size, "maxNode": max(size // 32, 500)}
     return defaults
