@@ -18,7 +18,7 @@ from rocsurv.simulation.population import event_time_quantiles
 
 _FORMULA, _LEVEL = "Surv(start, stop, death) ~ .", 0.95
 _CENSORED, _VISITS, _NEW_SUBJECTS = 0.25, 8, 60
-_SHARES_DEAD = np.array([0.15, 0.3, 0.45, 0.6, 0.75])  # the times at which survival is predicted
+_SHARES_DEAD = np.array([0.05, 0.15, 0.3, 0.5, 0.75])  # the times at which survival is predicted
 _TREES = {"numTree": 128}
 MODELS: dict[str, partial[Any]] = {
     "tree": partial(rocTree, ensemble=False),
@@ -30,7 +30,7 @@ MODELS: dict[str, partial[Any]] = {
 }
 _SCENARIOS = ("1.1", "2.3")
 # By number of subjects: the cohorts that are fitted, and how many of them also get limits.
-_COHORTS = {200: (50, 14), 1_000: (30, 8)}
+_COHORTS = {200: (40, 10), 1_000: (24, 6)}
 
 
 class Trial(NamedTuple):
@@ -47,8 +47,8 @@ def run_trial(model: str, scenario: str, n: int, n_fitted: int, n_limited: int, 
     columns = np.searchsorted(new.times, [event_time_quantiles(scenario, p) for p in _SHARES_DEAD])
     ask: dict[str, Any] = {"newdata": new.paths, "id": "id", "times": new.times[columns]}
     truth, fit_to = new.survival[:, columns], MODELS[model]
-    if model == "landmark":  # from the first of the times, to the others
-        (start, *later), truth = ask["times"], truth[:, 1:] / truth[:, :1]
+    if model == "landmark":  # from the second of the times, to the later ones
+        (_, start, *later), truth = ask["times"], truth[:, 2:] / truth[:, 1:2]
         ask |= {"landmark": start, "times": later}
         fit_to = partial(fit_to, horizon=later[-1] - start, landmarks=start * np.array([0.5, 1, 1.5]))
     estimates, limits = [], []

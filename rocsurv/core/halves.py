@@ -25,6 +25,7 @@ class Refit(NamedTuple, Generic[Learner]):
 
     twins: tuple[Learner, ...]  # one; or two that differ only in their random trees, which shows that noise
     noise_share: float = 0.0  # the variance of the whole fit's own such noise, as a share of a twin's
+    widening: float = 1.0  # of the variance, for what the refits hold fixed
 
 
 class Half(NamedTuple):

@@ -1,8 +1,10 @@
 """Confidence limits for whatever is read from curves. vignettes/method.md gives the formulas."""
 
+import copy
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from rocsurv.engine.timeline import ROUNDING, Floats, slack
 from rocsurv.errors import RocsurvError, RocsurvWarning
 
 _PRIOR_EVENTS = 0.25
+_SQUARED_KERNEL = 0.6  # its integral
 _TINY = 1e-300
 
 
@@ -43,6 +46,7 @@ class Confidence(NamedTuple):
             raise RocsurvError("A leaf's number has no confidence limits. Leave out confInt, or change type.")
         if type == "hazard":
             reach = self._reach(lambda each: each.values(type, times), values, is_share=False)
+            reach = np.where(reach == 0, self._reach_of_one_event(curves, times), reach)
             return _rate_limits(values, reach).around(values)
         if type != "cumhaz" or curves.model.design.schema.repeated:
             return self._of_sums(curves, lambda x, at: x.values(type, at), times, values, type != "cumhaz")
@@ -61,17 +65,34 @@ class Confidence(NamedTuple):
         is_share: bool,
     ) -> Limits:
         """For what builds up from each curve's start: a share of subjects, or else a count of events."""
-        midway = curves.midway
+        midway, is_constant = curves.midway[:, None], bool(np.diff(curves.paths.subject).all())
         if times.ndim == 1 and np.ptp(midway) == 0:
-            asked = np.append(times, midway[0])
+            midway = midway[0]
+            asked = np.append(times, midway)
         else:
-            asked = np.column_stack([np.broadcast_to(times, values.shape), midway])
-        centre = np.column_stack([values, values[:, -1]])
-        reach = self._reach(lambda each: read(each, asked), centre, is_share, has_reference=True)
+            asked = np.hstack([np.broadcast_to(times, values.shape), midway])
+
+        def with_reference(each: Curves) -> Floats:
+            if is_constant:
+                return read(each, asked)
+            return np.hstack([read(each, times), read(_at_first_values(each), midway)])
+
+        reach = self._reach(with_reference, np.hstack([values, values[:, -1:]]), is_share, has_reference=True)
         starts, origin = curves.starts[:, None], curves.model.design.timeline.origin
         # A curve is certain where it starts, unless there are events at that very time.
         is_certain = (times <= starts + slack(starts, origin)) & (values % 1 == 0)
         return (_share_limits if is_share else _rate_limits)(values, reach * ~is_certain).around(values)
+
+    def _reach_of_one_event(self, curves: Curves, times: Floats) -> Floats:
+        """For a hazard with no event in its window, on which all refits agree: the whole cohort's."""
+        from scipy.special import ndtri
+
+        design = curves.model.design
+        entered, left = (
+            np.searchsorted(np.sort(x), times, "right") for x in (design.cohort.start, design.cohort.stop)
+        )
+        exposure = np.maximum(entered - left, 1) * (curves.smoothing.bandwidth or design.bandwidth)
+        return ndtri((1 - self.level) / 2) ** 2 * _SQUARED_KERNEL / exposure
 
     def of_restricted_means(self, curves: Curves, horizons: Floats, means: Floats) -> Limits:
         """Each is a share of the time from the curve's start."""
@@ -91,8 +112,8 @@ class Confidence(NamedTuple):
         lower, upper = map(first_reached, self.of_values(curves, "survival", steps, curves.survival(steps)))
         return Limits(np.fmin(lower, quantiles), np.maximum(upper, quantiles))
 
-    def _spread(self, read: Callable[[Curves], Floats], centre: Floats) -> Spread:
-        """A held-out subject is read only by the halves that lack it."""
+    def _spread(self, read: Callable[[Curves], Floats], centre: Floats) -> tuple[Spread, float]:
+        """A held-out subject is read only by the halves that lack it. Returns `Refit.widening` too."""
         curves_of, held_out = self.request.for_refits(), self.request.held_out()
         spread = Spread(centre, N_HALVES * self.is_band)
         with warnings.catch_warnings():
@@ -103,7 +124,7 @@ class Confidence(NamedTuple):
                     tables[0][each.half.kept[held_out]] = np.nan
                     noise_share *= math.e  # one tree in e is out of bag
                 spread.add(tables, noise_share)
-        return spread
+        return spread, each.refit.widening
 
     def _reach(
         self, read: Callable[[Curves], Floats], centre: Floats, is_share: bool, has_reference: bool = False
@@ -111,9 +132,9 @@ class Confidence(NamedTuple):
         """The squared critical value times the dispersion, which is about what one event adds to a curve."""
         from scipy.special import stdtrit
 
-        design, spread = self.request.model.design, self._spread(read, centre)
+        design, (spread, widening) = self.request.model.design, self._spread(read, centre)
         n_units, mean = design.cohort.n_units, spread.mean
-        variance = spread.variance(scale=(n_units // 2) / (n_units - n_units // 2))
+        variance = widening * spread.variance(scale=(n_units // 2) / (n_units - n_units // 2))
         unit_variance = np.maximum(mean * (1 - mean) if is_share else mean, _TINY)
         dispersion = np.minimum(variance / unit_variance, 1 if is_share else np.inf)
         if has_reference:
@@ -127,6 +148,20 @@ class Confidence(NamedTuple):
         freedom = 1 / (1 / np.arange(1, max(counts.max(), 2)) + 1 / (n_units - 1))
         critical = np.broadcast_to(stdtrit(freedom, tail), (len(counts), len(freedom)))
         return np.take_along_axis(critical, counts - 2, axis=1) ** 2 * dispersion
+
+
+def _at_first_values(curves: Curves) -> Curves:
+    """So that the limits at a time depend on nothing measured after it."""
+    held, paths = copy.copy(curves), curves.paths
+    first = np.diff(paths.subject, prepend=-1) != 0
+    held.paths = replace(
+        paths,
+        subject=paths.subject[first],
+        start=paths.start[first],
+        values=paths.values[first],
+        measured=None,
+    )
+    return held
 
 
 def _share_limits(share: Floats, reach: Floats) -> Limits:

@@ -30,7 +30,7 @@ class Competing(Model):
     def refit_by(self, half: Half, refit: Callable[[Model], Refit[Model]]) -> "Refit[Competing]":
         design, refits = half.design(self.design), [refit(part) for part in self.parts]
         twins = [Competing(design, parts) for parts in zip(*(each.twins for each in refits), strict=True)]
-        return Refit(tuple(twins), max(each.noise_share for each in refits))
+        return Refit(tuple(twins), max(each.noise_share for each in refits), refits[0].widening)
 
     def counts_events(self) -> bool:
         return all(part.counts_events() for part in self.parts)

@@ -79,6 +79,17 @@ def test_dask_workers_permute_and_compare_as_threads_do(client):
         assert there.equals(run(seed=1).table)
 
 
+def test_dask_makes_and_reads_the_refits(client, monkeypatch):
+    monkeypatch.setattr("rocsurv.core.halves.N_HALVES", 8)  # for speed
+    here, there = (rocBlend(FORMULA, DATA, "id", control={"numTree": 16}, seed=5) for _ in range(2))
+    asked = {"newdata": DATA[DATA.id < 4], "times": [1, 2], "confInt": 0.95}
+    expected = here.predict(**asked).pred
+    # The workers are other processes, so only they can still refit a blend.
+    monkeypatch.setattr("rocsurv.learners.blend.model.fit_on_half", None)
+    with joblib.parallel_config(backend="dask"):
+        assert there.predict(**asked).pred.equals(expected)
+
+
 @pytest.mark.parametrize("tasks_before_dying", [1, 4])
 def test_a_killed_dask_worker_changes_nothing(client, tmp_path, tasks_before_dying):
     death_notice = tmp_path / "died"

@@ -105,8 +105,8 @@ def test_the_noise_of_few_trees_is_taken_out_and_the_fits_own_put_back():
     random, spread = np.random.default_rng(1), Spread(np.zeros((500, 4)))
     for _ in range(48):
         shared = random.normal(size=(500, 4))
-        spread.add([shared + 2 * random.normal(size=(500, 4)) for _ in range(2)], noise_share=0.1)
-    assert spread.variance(scale=1).mean() == pytest.approx(1 + 0.1 * 4, rel=0.1)
+        spread.add([shared + random.normal(size=(500, 4)) for _ in range(2)], noise_share=0.1)
+    assert spread.variance(scale=1).mean() == pytest.approx(1 + 0.1, rel=0.03)
 
 
 def test_limits_nest_and_agree_between_types():
@@ -164,7 +164,7 @@ def awkward_cohort():
     ids=["tree", "forest", "blend", "landmark"],
 )
 def test_every_outcome_at_once_and_from_a_file(fit_to, tmp_path, monkeypatch):
-    monkeypatch.setattr("rocsurv.core.halves.N_HALVES", 10)
+    monkeypatch.setattr("rocsurv.core.halves.N_HALVES", 10)  # for speed
     data, formula = awkward_cohort(), "Surv(start, stop, why) ~ marker + age + site + cluster(pair)"
     fit = fit_to(formula, data, "id", weights="w", seed=1, n_jobs=1)
     fit.save(tmp_path / "fit")
@@ -194,7 +194,10 @@ def test_a_half_holds_whole_clusters():
             lambda: errors(root("Surv(time, status) ~ x + cluster(c)", uncensored().eval("c = x"))),
             "2 clusters",
         ),
-        (lambda: errors(root("Surv(time, time < 0.005) ~ x", uncensored())), "need at least 5"),
+        (
+            lambda: errors(root("Surv(time, status) ~ x", uncensored().assign(status=np.arange(N) < 4))),
+            "need at least 5",
+        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore::rocsurv.RocsurvWarning")

@@ -27,6 +27,8 @@ from rocsurv.learners.trees.swapped import at_each_time
 
 # A plain Cox model extrapolates without limit. Past this, every curve has long since fallen to 0.
 _MOST_LOG_RISK = 200.0
+# Of the variance between refits, which keep the parts' slopes and do not show the bias of shrinkage.
+_WIDENING = 1.2
 _CELLS_OF_SPELLS = 20  # roughly, of working memory for a subject
 
 
@@ -88,10 +90,13 @@ class Blend(Model):
             sample = Sample(cohort.values, design.schema.covariates, exposure, cohort.subject)
             additive = fit_on_half(sample, design.control["additive"], stacking)
         if forest is None:
-            return Refit((self._of_parts(design, additive, None, None),))
+            widening = 1.0 if design.control["additive"] == "cox" else _WIDENING
+            return Refit((self._of_parts(design, additive, None, None),), 0.0, widening)
         unit = None if stacking.unit is None else renumbered(stacking.unit[half.kept])
         twins = forest.twins_on(design, forest.calibration, unit)
-        return Refit(tuple(self._of_parts(design, additive, *twin) for twin in twins), forest.noise_share)
+        return Refit(
+            tuple(self._of_parts(design, additive, *twin) for twin in twins), forest.noise_share, _WIDENING
+        )
 
     def _of_parts(
         self, design: Design, additive: Additive | None, forest: Forest | None, sample: OutOfBag | None

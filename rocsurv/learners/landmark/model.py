@@ -53,11 +53,11 @@ class Landmarked(Model):
         def refit(part: Model) -> Refit[Model]:
             return cast(Blend, part).refit(of_copies, stacking_of(part.design.cohort, self.summaries))
 
-        twins, noise_share = (
+        twins, noise_share, widening = (
             blend.refit_by(of_copies, refit) if isinstance(blend, Competing) else refit(blend)
         )
         models = (Landmarked(self.design, *self.reach, self.summaries, twin) for twin in twins)
-        return Refit(tuple(models), noise_share)
+        return Refit(tuple(models), noise_share, widening)
 
     def columns_used(self) -> Integers:
         return np.setdiff1d(self.summaries.owner[self.blend.columns_used()], -1)
