@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rocsurv import RocForest, icon, importance, rocForest, simu
+from rocsurv import RocForest, auc, brier, icon, importance, rocForest, simu
 
 FORMULA = "Surv(time, status) ~ ."
 INTERVALS = "Surv(start, stop, death) ~ ."
@@ -143,7 +143,6 @@ def cost(seeds: range) -> str:
         .drop(columns=["id", "start"])
         .rename(columns={"stop": "time", "death": "status"}),
         "10,000 x 5": early_cohort(10_000, seeds[0]),
-        "100,000 x 5": early_cohort(100_000, seeds[0]),
     }
     rows = {}
     for name, data in cohorts.items():
@@ -151,12 +150,12 @@ def cost(seeds: range) -> str:
         rows[name] = {
             "fit": seconds,
             "icon(formula)": _timed(icon, "Surv(time, status) ~ z1", data)[1],
-            "summary": _timed(fit.summary)[1],
             "icon(fit)": _timed(icon, fit)[1],
+            "auc": _timed(auc, fit, horizon=0.2)[1],
+            "brier": _timed(brier, fit)[1],
+            "importance": _timed(importance, fit, seed=seeds[0], progress=False)[1],
         }
-        if len(data) <= 10_000:
-            rows[name]["importance"] = _timed(importance, fit, seed=seeds[0], progress=False)[1]
-    return pd.DataFrame(rows).T.iloc[1:].to_string(na_rep="", float_format="{:.2f}".format)
+    return pd.DataFrame(rows).T.iloc[1:].to_string(float_format="{:.2f}".format)
 
 
 STUDIES = {study.__name__: study for study in (noise, censoring, top_five, early, standard_errors, cost)}

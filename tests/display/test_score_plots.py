@@ -1,11 +1,25 @@
 import io
+from functools import partial
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from rocsurv import RocsurvError, datasets, icon, importance, profile, rocCurve, rocForest
+from rocsurv import (
+    RocsurvError,
+    auc,
+    brier,
+    compare,
+    datasets,
+    icon,
+    importance,
+    profile,
+    rocCurve,
+    rocForest,
+)
+from tests.display.test_legends import is_blank_under_the_legend
 
 AWKWARD = r"_$\frac{ cost$"
 DATA = datasets.simu_aids(200, seed=1).rename(columns={"karnofsky": AWKWARD})
@@ -92,3 +106,20 @@ def test_printed_scores_show_their_figures(fit):
     assert "and 15 more rows in .byTime" in repr(icon(fit, times=np.linspace(2, 12, 40), h=3))
     curves = profile(fit, "drug", times=[5])
     assert f"drug = ddI {curves.to_numpy()[1, 0]:.4g}" in " ".join(repr(curves).split())
+
+
+def test_no_legend_covers_a_line_even_with_long_names(fit):
+    label, score = "a name that goes on for rather longer than any should " * 2, brier(fit, landmark=[0, 6])
+    plots = [partial(score.plot, type, label=label) for type in ("time", "calibration", "smooth", "benefit")]
+    plots += [partial(x.plot, label=label) for x in (icon(fit), auc(fit, horizon=[6, 12]))]
+    for plot in [*plots, importance(fit, byTime=True, seed=1).plot]:
+        ax = plot()
+        assert is_blank_under_the_legend(ax) and ax.bbox.width > 3 * ax.figure.dpi
+        pyplot.close(ax.figure)
+
+
+def test_a_comparison_is_drawn_as_differences():
+    formula, models = "Surv(start, stop, event) ~ CD4", {"none": "none", AWKWARD: "cox"}
+    result = compare(formula, DATA, "patient", horizon=9, models=models, folds=2, repeats=1, seed=1, n_jobs=1)
+    ax = drawn(result, measure="auc")
+    assert_allclose(ax.lines[-1].get_xdata(), result.table.query("measure == 'auc'")["difference"])

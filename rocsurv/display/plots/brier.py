@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import choice
-from rocsurv.display.plots.scores import draw_limits
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal
+from rocsurv.display.plots.scores import draw_limits, entitle, folded, place_legend_of_square
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, place_legend
 from rocsurv.display.text.scores import window_text
 from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError, first_few
@@ -54,11 +54,13 @@ def draw_brier(
         if type == "time":
             _draw_by_time(ax, by_time, label)
         else:
-            _draw_by_landmark(ax, by_landmark, literal(about.name if label is None else label))
+            _draw_by_landmark(ax, by_landmark, folded(about.name if label is None else label))
         ax.autoscale(axis="y")
         ax.set_ylim(bottom=0)
-    ax.set_title(f"{_TITLES.get(type, 'Brier score')} of {literal(about.subject())}")
-    ax.legend(frameon=False)
+    title = _TITLES.get(type, "Brier score")
+    full = f"{title} of {about.subject()}" if label is None else f"{title} ({about.measured_on})"
+    entitle(ax, full if ax.get_title() in ("", full) else title)  # it must hold for all that are overlaid
+    (place_legend_of_square if type in ("calibration", "smooth") else place_legend)(ax)
     return ax
 
 
@@ -76,7 +78,7 @@ def _by_landmark(table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
 
 
 def _named(label: str | None, *details: str) -> str:
-    return ", ".join(details if label is None else (literal(label), *details))
+    return ", ".join(details if label is None else (folded(label), *details))
 
 
 def _draw_null(ax: Axes, x: pd.Series, y: pd.Series, marker: str | None) -> None:
@@ -116,7 +118,7 @@ def _draw_calibration(ax: Axes, calibration: pd.DataFrame, label: str | None, is
         draw_limits(ax, table["predicted"], table, style["color"], as_band)
     highest = np.nanmax(calibration[["predicted", "observed", "upper"]].to_numpy())
     top = max(min(1.05 * highest, 1.0), earlier, 0.01)
-    ax.set(xlim=(0, top), ylim=(0, top), aspect="equal")
+    ax.set(xlim=(0, top), ylim=(0, top))
     ax.set(xlabel="Predicted risk", ylabel="Observed risk, with 95% limits")
 
 

@@ -1,5 +1,6 @@
 """Plots of concordance over time, ROC curves, importances and profiles."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import flag, whole_number
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, place_legend
 from rocsurv.display.text.scores import period_labels
 from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError
@@ -18,6 +19,27 @@ _MARKERS = "osD^vPX"
 
 def _next_style(ax: Axes) -> dict[str, Any]:
     return line_style(sum(line.get_gid() == _SCORE for line in ax.lines)) | {"gid": _SCORE}
+
+
+def folded(text: str, width: int = 40) -> str:
+    """For a tick, a legend or a title, where one long line would squeeze the plot."""
+    return "\n".join(map(literal, textwrap.wrap(text, width, max_lines=3, placeholder=" ...")))
+
+
+def width_beside(ticks: list[str]) -> float:
+    """Of a figure, in inches, that keeps room for its Axes."""
+    return max(6.4, 5.2 + 0.075 * max(len(line) for tick in ticks for line in tick.split("\n")))
+
+
+def entitle(ax: Axes, text: str) -> None:
+    ax.set_title(folded(text, 52), fontsize="medium")
+
+
+def place_legend_of_square(ax: Axes) -> None:
+    """The layout cannot both keep Axes square and make room for a legend beside them."""
+    ax.set_aspect("equal")
+    if place_legend(ax).get_in_layout():
+        ax.set_aspect("auto")
 
 
 def draw_limits(ax: Axes, x: pd.Series, table: pd.DataFrame, colour: str, as_band: bool) -> None:
@@ -44,12 +66,12 @@ def draw_concordance(
         table["CON"],
         marker="o" if is_at_given_times or table["Time"].nunique() == 1 else "",
         markersize=4,
-        label=f"{literal(name)}: ICON {value:.3f}",
+        label=f"{folded(name)}: ICON {value:.3f}",
         **_next_style(ax),
     )
     draw_limits(ax, table["Time"], table, str(line.get_color()), as_band=False)
     ax.set(xlabel="Time", ylabel="Concordance, CON", ylim=(max(min(0.4, ax.dataLim.y0 - 0.05), 0), 1.01))
-    ax.legend(frameon=False)
+    place_legend(ax)
     return ax
 
 
@@ -63,13 +85,13 @@ def draw_roc(
     """Each curve comes with its name and its area."""
     ax = get_axes(ax, (4.8, 4.8))
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
-    prefix = "" if label is None else f"{literal(about.subject(label))}, "
+    prefix = "" if label is None else f"{folded(about.subject(label))}, "
     for name, area, curve in curves:
         ax.plot(curve["FPR"], curve["TPR"], label=f"{prefix}{name}: AUC {area:.3f}", **_next_style(ax))
-    ax.set_title(f"ROC of {literal(about.subject())}" if label is None else "", fontsize="medium")
-    ax.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
+    entitle(ax, f"ROC of {about.subject()}" if label is None else "")
+    ax.set(xlabel="False positive rate", ylabel="True positive rate")
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
-    ax.legend(frameon=False, loc="lower right", fontsize="small")
+    place_legend_of_square(ax)
     return ax
 
 
@@ -91,7 +113,9 @@ def draw_importance(
     else:
         rows = by_period.loc[names]
         periods = [(period_labels(x).iloc[0], x) for _, x in rows.groupby("stop")]
-    ax = get_axes(ax, (6.4, 1.4 + len(names) * (0.14 + 0.1 * len(periods))))
+    ticks = [folded(name, 30) for name in names]
+    pitch = max(0.14 + 0.1 * len(periods), 0.18 * max(tick.count("\n") + 1 for tick in ticks))
+    ax = get_axes(ax, (width_beside(ticks), 1.4 + len(names) * pitch))
     ax.axvline(0, color=GREY, linewidth=0.8)
     places = np.arange(len(names))
     for index, (period, table) in enumerate(periods):
@@ -105,10 +129,11 @@ def draw_importance(
             color=COLOURS[index % len(COLOURS)],
             label=period,
         )
-    ax.set_yticks(places, [literal(name) for name in names])
+    ax.set_yticks(places, ticks)
+    ax.locator_params("x", nbins=6)
     ax.set(xlabel="Fall in ICON when permuted, with two standard errors", ylim=(len(names) - 0.5, -0.5))
     shown = f", top {len(names)} of {len(overall)}" if len(names) < len(overall) else ""
-    ax.set_title(f"Importance in {literal(about.subject())}{shown}", fontsize="medium")
+    entitle(ax, f"Importance in {about.subject()}{shown}")
     if by_time:
-        ax.legend(title="Time", frameon=False, loc="lower right")
+        place_legend(ax, title="Time")
     return ax

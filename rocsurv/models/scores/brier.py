@@ -152,7 +152,8 @@ def brier(
         A column name or a vector. By default, the fit's id column.
     times
         When to compare prediction and outcome, on the data's own time axis. By default 100 even steps
-        up to the 0.9 quantile of follow-up. Each of several landmarks takes the times after it.
+        up to the 0.9 quantile of follow-up, or a landmark model's horizon. Each of several landmarks takes
+        the times after it.
     landmark
         A time, or several. Those under observation then are predicted from their latest covariates.
     horizon
@@ -167,6 +168,18 @@ def brier(
         Case weights for the rows of `data`. By default the fit's column of weights, if it had one.
     timeVar
         With `risk`: the column of visit times, for data with a row per visit.
+
+    Returns
+    -------
+    BrierScore
+        The score with its limits, and the calibration and net benefit of the same predictions.
+
+    Examples
+    --------
+    >>> from rocsurv import brier
+    >>> data = {"time": [1, 2, 3, 4], "status": [1, 1, 1, 0]}
+    >>> round(brier("Surv(time, status)", data, risk=[0.9, 0.6, 0.2, 0.1], times=2.5).value, 3)
+    0.055
     """
     if times is not None and horizon is not None:
         raise RocsurvError("times and horizon both say when to score. Give one of them.")

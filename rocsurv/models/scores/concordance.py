@@ -28,9 +28,15 @@ if TYPE_CHECKING:
 class Concordance(OneNumber):
     """What `icon` returns.
 
-    `value` is ICON, with its standard error `se` and the 95% limits `lower` and `upper`. `byTime` has a row
-    for each time, with its `CON`, the number of `events` behind it, its `weight` in ICON and, at given times,
-    its own limits. `measuredOn` says on which data, and `notes` what to be wary of.
+    Attributes
+    ----------
+    value, se, lower, upper
+        ICON, with its standard error and 95% limits.
+    byTime
+        For each `Time`: its `CON`, the number of `events` behind it, its `weight` in ICON and, at given
+        times, its own limits.
+    measuredOn, notes
+        On which data, and what to be wary of.
     """
 
     value: float
@@ -102,6 +108,18 @@ def icon(
         With competing risks, the cause whose hazard is scored. By default the first.
     repeated
         For a formula: whether a subject may have several events.
+
+    Returns
+    -------
+    Concordance
+        ICON with its limits, and the concordance by time.
+
+    Examples
+    --------
+    >>> from rocsurv import icon
+    >>> data = {"time": [1, 2, 3, 4, 5], "status": [1, 1, 1, 0, 1], "score": [9, 4, 5, 2, 1]}
+    >>> round(icon("Surv(time, status) ~ score", data, weight="pairs").value, 3)
+    0.889
     """
     if isinstance(weight, str) or weight is None:
         weight = choice("weight", weight, in_full=("uniform", "pairs"))

@@ -33,9 +33,16 @@ if TYPE_CHECKING:
 class Importance(Score):
     """What `importance` returns.
 
-    `table` has the `importance` and its `se`, indexed by covariate or group, most important first. `byTime`,
-    if asked for, has the same for each period (`start`, `stop`], with its number of `events`. `icon` is the
-    concordance before permuting. `measuredOn` says on which data, and `notes` what to be wary of.
+    Attributes
+    ----------
+    table
+        The `importance` and its `se`, indexed by covariate or group, most important first.
+    byTime
+        If asked for, the same for each period (`start`, `stop`], with its number of `events`.
+    icon
+        The concordance before permuting.
+    seed, measuredOn, notes
+        The seed given or drawn, on which data it was measured, and what to be wary of.
     """
 
     table: pd.DataFrame
@@ -78,7 +85,7 @@ def importance(
     Parameters
     ----------
     fit
-        A fitted tree or forest.
+        Any fit. For a landmark model, whole histories are permuted at each of its landmarks.
     data, id, censoring, maxSubjects, weights, cause
         As for `icon`. Without `data` a forest is scored out of bag.
     groups
@@ -92,6 +99,19 @@ def importance(
         How many permutations to average.
     progress
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
+
+    Returns
+    -------
+    Importance
+        Each covariate's importance, with its standard error.
+
+    Examples
+    --------
+    >>> from rocsurv import importance, rocForest, simu
+    >>> cohort = simu(200, 0.25, 1.3, seed=1, form="intervals")
+    >>> fit = rocForest("Surv(start, stop, death) ~ z1 + z2", cohort, "id", control={"numTree": 50}, seed=1)
+    >>> list(importance(fit, seed=1).table)
+    ['importance', 'se']
     """
     model = model_of(fit)
     columns_of = read_groups(groups, fit.vNames)

@@ -24,9 +24,14 @@ if TYPE_CHECKING:
 class RocCurve(Score):
     """What `rocCurve` returns.
 
-    `curve` has the corners of each time's curve (`Time`, `FPR`, `TPR`), which straight lines join. `auc` has
-    their areas, indexed by time, as are their `se` and the 95% limits `lower` and `upper`. `measuredOn` says
-    on which data, and `notes` what to be wary of.
+    Attributes
+    ----------
+    curve
+        The corners of each time's curve (`Time`, `FPR`, `TPR`), which straight lines join.
+    auc, se, lower, upper
+        The areas, with their standard errors and 95% limits, each indexed by time.
+    measuredOn, notes
+        On which data, and what to be wary of.
     """
 
     curve: pd.DataFrame
@@ -83,7 +88,27 @@ def rocCurve(
 
     Each case is ranked within its own risk set, and the cases within `h` of each of `times` are averaged
     by a kernel. Ties give sloping lines, so that a curve's area is `icon`'s CON at that time.
-    The arguments are those of `icon`.
+
+    Parameters
+    ----------
+    object, data, id, censoring, timeVar, maxSubjects, weights, cause, repeated
+        As for `icon`.
+    times
+        When to draw a curve.
+    h
+        The kernel's bandwidth, by default the fit's control 'h'.
+
+    Returns
+    -------
+    RocCurve
+        The curves, and their areas with limits.
+
+    Examples
+    --------
+    >>> from rocsurv import rocCurve
+    >>> data = {"time": [1, 2, 3, 4, 5], "status": [1, 1, 1, 0, 1], "score": [9, 4, 5, 2, 1]}
+    >>> rocCurve("Surv(time, status) ~ score", 2, data, h=0.5).auc.round(3).tolist()
+    [0.667]
     """
     distinct = pd.unique(time_points("times", times))
     h = None if h is None else positive_number("h", h)

@@ -68,7 +68,7 @@ class OneNumber(Score):
 def _model_or_formula(object: Fit | str) -> Model | str:
     if not isinstance(object, Fit | str):
         raise RocsurvError(
-            "Expected a fit from rocTree or rocForest, or a formula with one marker such as "
+            "Expected a fit, such as rocForest's, or a formula with one marker such as "
             f'"Surv(time, status) ~ score", not {type(object).__name__}.'
         )
     return object if isinstance(object, str) else model_of(object)
@@ -93,7 +93,7 @@ def read_risks(
     """Whom to score, and the predictions of a fit, of a formula's marker or in `risk`."""
     if not isinstance(object, Fit | str) or (isinstance(object, str) and as_chances and risk is None):
         raise RocsurvError(
-            f"Expected a fit from rocTree or rocForest, not {type(object).__name__}. To score another model, "
+            f"Expected a fit, such as rocForest's, not {type(object).__name__}. To score another model, "
             'give the outcome and its predictions, as in ("Surv(time, status)", data, risk=...).'
         )
     if risk is None:
