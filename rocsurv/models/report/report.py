@@ -64,7 +64,7 @@ def report(
         quarters of the events.
     landmark
         When the forecasts are made: one time, or several. By default at entry, or for a landmark model at
-        up to three of its landmarks.
+        up to three times across its landmarks.
     cause
         With competing risks, the one cause to score. By default, each in turn.
 
@@ -124,7 +124,9 @@ def _window(
         horizon = float(f"{np.floor(span / step + 1e-6) * step:.2g}")
     if landmarks is None and reach is not None:
         n_followed = np.count_nonzero(reach.landmarks + horizon < np.quantile(ends, 0.9))
-        landmarks = thinned(reach.landmarks[: max(n_followed, 1)], _MOST_LANDMARKS)
+        spread = thinned(reach.landmarks[: max(n_followed, 1)], _MOST_LANDMARKS)
+        rounded = np.round(spread, 1 - int(np.floor(np.log10(horizon))))
+        landmarks = np.unique(rounded.clip(*reach.landmarks[[0, -1]]))
     return landmarks, horizon
 
 
