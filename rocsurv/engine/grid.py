@@ -27,6 +27,7 @@ class Terms(NamedTuple):
     slot: Integers
     amount: Floats
     bins: Bins
+    first: Integers  # by subject, and one past the last
 
 
 class Slots(NamedTuple):
@@ -102,7 +103,9 @@ def list_terms(
     if case_weight is not None:
         amount *= np.where(slot < 2 * stride, case_weight[row], 1.0)
     bins = ranking.bin_every_column(row, timeline.stretch[timeline.at(time)])
-    return Terms(intervals.subject[row], slot, amount, bins), slots
+    subject = intervals.subject[row]
+    first = np.append(0, np.cumsum(np.bincount(subject, minlength=intervals.subject[-1] + 1)))
+    return Terms(subject, slot, amount, bins, first), slots
 
 
 _Group = tuple[Integers, Integers, Floats, Floats]  # row, slot, time at which it is read, amount

@@ -1,30 +1,37 @@
-"""Growing one tree, breadth first. A single tree and a forest's trees grow alike."""
+"""Growing trees, breadth first. A single tree and a forest's trees grow alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rocsurv.engine.bins import Bins
+from rocsurv.engine.folded import FOLDED_WIDTH, best_folded_cut, can_fold, fold, folded_places
 from rocsurv.engine.grid import Slots, Terms
+from rocsurv.engine.listing import (
+    MOST_TABLES,
+    Cells,
+    Listing,
+    allocate_listings,
+    cells_at,
+    fill_tables,
+    list_sample,
+    partition,
+)
 from rocsurv.engine.native.compiling import kernel, part
-from rocsurv.engine.native.prefetch import prefetch
 from rocsurv.engine.rivals import Rivals, line_up
 from rocsurv.engine.split import (
     Candidate,
-    Gaps,
     Subsets,
     best_cut,
     best_cut_with_missing,
     best_subset,
     has_missing,
 )
-from rocsurv.engine.timeline import ROUNDING, Floats, Integers
+from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers
 from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Tree
 
-# One pass over a node's terms fills this many histograms: more would not fit in the cache.
-_HISTOGRAMS_AT_ONCE = 8
-_TERMS_AHEAD = 64  # how early their bins are asked for
+_DOUBLES_PER_CACHE_LINE = 8
 
 
 class Rules(NamedTuple):
@@ -44,161 +51,199 @@ class Rules(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """The terms in the sample, ordered so that each node's are together, and the growing tree."""
+    """What one tree needs while it grows."""
 
-    term: NDArray[np.uint32]  # [0] is the list, [1] holds a right child while a node is partitioned
-    slot: NDArray[np.uint32]
-    amount: Floats
-    tables: Floats
+    listings: Listing
+    cells: Cells
+    tables: Floats  # one for each covariate of a pass
+    n_tables: int
+    step: int  # from a table's row for one bin to that for the next
+    gap: int  # from one table to the next
     drawn: Integers
-    nodes: NDArray[np.int32]
-    goes_right: NDArray[np.bool_]
     span: Integers  # by node: its first term, the end of its terms, its depth
-    totals: Floats
+    totals: Floats  # by node and slot
+
+
+class _Search(NamedTuple):
+    """What only some searches need. Numba leaves out the code for an argument that is None."""
+
+    is_folded: bool | None
+    is_unfolded: bool | None
+    rivals: Rivals | None
+    subsets: Subsets | None
+    spare_table: Floats | None  # for covariates with missing values
 
 
 class Grower:
     """Grows trees one after another in the same room, so each thread needs its own."""
 
     def __init__(self, terms: Terms, slots: Slots, rules: Rules, most_weight: int) -> None:
-        most_leaves = most_weight * (slots.size_end - slots.size_first) // rules.min_leaf
-        max_nodes = min(rules.max_nodes, 2 * min(most_leaves, len(terms.slot)) + 1)
-        n_levels = int(rules.n_bins[rules.is_unordered].max(initial=0))
-        self._terms, self._slots, self._rules = terms, slots, rules
-        n_rows = rules.n_bins.max() + 1 + rules.has_missing
+        n_sizes, n_rows = slots.size_end - slots.size_first, int(rules.n_bins.max()) + 1 + rules.has_missing
+        max_nodes = min(
+            rules.max_nodes, 2 * min(most_weight * n_sizes // rules.min_leaf, len(terms.slot)) + 1
+        )
+        self._terms, self._rules = terms, rules
+        self._n_levels = n_levels = int(rules.n_bins[rules.is_unordered].max(initial=0))
+        is_folded = can_fold(slots) and not (rules.whole_tree or n_levels or rules.has_missing)
+        n_tables = min(rules.mtry, MOST_TABLES)
+        width = FOLDED_WIDTH if is_folded else slots.total
         self._room = _Room(
-            term=np.zeros((2, len(terms.slot) + _TERMS_AHEAD), dtype=np.uint32),
-            slot=np.empty((2, len(terms.slot) + 1), dtype=np.uint32),
-            amount=np.empty((2, len(terms.slot) + 1)),
-            tables=np.zeros((min(rules.mtry, _HISTOGRAMS_AT_ONCE), n_rows * slots.total)),
+            allocate_listings(len(terms.slot)),
+            cells_at(folded_places(slots) if is_folded else np.arange(slots.total)),
+            _aligned_zeros(n_tables * n_rows * width),
+            n_tables,
+            step=n_tables * width if is_folded else width,
+            gap=width if is_folded else n_rows * width,
             drawn=np.empty(rules.mtry, dtype=np.int64),
-            nodes=np.empty((max_nodes, 3), dtype=np.int32),
-            goes_right=np.empty((max_nodes // 2, n_levels + 1), dtype=bool),
             span=np.empty((max_nodes, 3), dtype=np.int64),
             totals=np.empty((max_nodes, slots.total)),
         )
-        self._candidate = Candidate(
-            np.empty(slots.total),
-            np.empty(slots.total),
-            np.zeros(slots.stride),
-            np.zeros(slots.total),
-            np.empty(n_rows),
-            slots.size_first,
-            slots.size_end,
-            float(rules.min_leaf),
+        self._candidate = Candidate.allocate(slots, n_rows, rules.min_leaf)
+        self._search = _Search(
+            is_folded or None,
+            not is_folded or None,
+            Rivals.allocate(slots.stride, max_nodes) if rules.whole_tree else None,
+            Subsets.allocate(rules.is_unordered, n_levels + 1) if n_levels else None,
+            np.zeros(n_rows * slots.total) if rules.has_missing else None,
         )
-        # Numba leaves out the code for an argument that is None.
-        self._rivals = Rivals.allocate(slots.stride, max_nodes) if rules.whole_tree else None
-        self._subsets = Subsets.allocate(rules.is_unordered, n_levels + 1) if n_levels else None
-        self._was_learnt = np.zeros(max_nodes, dtype=bool)
-        self._gaps = Gaps(np.zeros(n_rows * slots.total), self._was_learnt) if rules.has_missing else None
 
     def grow(self, weights: np.ndarray, seed: int = 0) -> Tree:
         """Grow a tree on subjects counted `weights` times."""
-        room = self._room
-        n_nodes, n_subsets = _grow(
-            self._terms,
-            weights.astype(np.int32),
-            np.uint64(seed),
-            self._rules,
-            room,
-            self._candidate,
-            self._rivals,
-            self._subsets,
-            self._gaps,
-        )
-        tree = Tree(room.nodes[:n_nodes].copy(), room.goes_right[:n_subsets].copy())
-        if self._rules.takes_missing:
-            self._send_missing_to_larger_child(tree.nodes)
-        return tree
+        return self.grow_each([weights], [seed])[0]
 
-    def _send_missing_to_larger_child(self, nodes: NDArray[np.int32]) -> None:
-        """At the cuts that had no missing values to learn from."""
-        cuts = np.flatnonzero((nodes[:, CUT] > 0) & ~self._was_learnt[: len(nodes)])
-        sizes, left = self._slots.size(self._room.totals[: len(nodes)]), nodes[cuts, LEFT]
-        nodes[cuts[sizes[left + 1] > sizes[left]], CUT] += MISSING_GOES_RIGHT
+    def grow_each(self, samples: Sequence[np.ndarray], seeds: Sequence[int]) -> list[Tree]:
+        """Several trees in one call, which spares the small ones a tenth of their time."""
+        max_nodes = len(self._room.span)
+        nodes = np.empty((len(seeds), max_nodes, 3), dtype=np.int32)
+        goes_right = np.empty((len(seeds), max_nodes // 2, self._n_levels + 1), dtype=bool)
+        used = np.empty((len(seeds), 2), dtype=np.int64)
+        weights, keys = np.array(samples, dtype=np.int32), np.array(seeds, dtype=np.uint64)
+        _grow(
+            self._terms,
+            weights,
+            keys,
+            nodes,
+            goes_right,
+            used,
+            self._rules,
+            self._room,
+            self._candidate,
+            *self._search,
+        )
+        return [
+            Tree(nodes[i, :n_nodes].copy(), goes_right[i, :n_subsets].copy())
+            for i, (n_nodes, n_subsets) in enumerate(used.tolist())
+        ]
+
+
+def _aligned_zeros(length: int) -> Floats:
+    """Beginning on a cache line, so that no vector straddles two."""
+    space = np.zeros(length + _DOUBLES_PER_CACHE_LINE)
+    return space[-space.ctypes.data // space.itemsize % _DOUBLES_PER_CACHE_LINE :][:length]
 
 
 @kernel
 def _grow(
     terms: Terms,
     weights: NDArray[np.int32],
-    seed: np.uint64,
+    seeds: NDArray[np.uint64],
+    all_nodes: NDArray[np.int32],
+    all_goes_right: Booleans,
+    used: Integers,
     rules: Rules,
     room: _Room,
     candidate: Candidate,
+    is_folded: bool | None,
+    is_unfolded: bool | None,
     rivals: Rivals | None,
     subsets: Subsets | None,
-    gaps: Gaps | None,
-) -> tuple[int, int]:
-    nodes, span = room.nodes, room.span
-    n_nodes = n_subsets = node = 0
-    _open(room, n_nodes, node, _sample(terms, weights, room), node)
-    n_nodes += 1
-    while node < n_nodes and n_nodes + 2 <= len(nodes):
-        margin = _take_up(candidate, room.totals, node, rules)
-        first, end, depth = span[node, 0], span[node, 1], span[node, 2]
-        best, covariate, cut = 0.0, -1, 0
-        if margin > 0:
-            if rivals is not None:
-                line_up(rivals, nodes, room.totals, n_nodes, node)
-            # The draw is keyed to what the node holds, so it is the same if left and right swap.
-            _draw(room.drawn, len(rules.n_bins), seed, depth << 32 | room.term[0, first])
-            for i in range(rules.mtry):
-                j = i % len(room.tables)
-                if j == 0:
-                    _fill_tables(room, terms.bins, first, end, i)
-                table, n_bins = room.tables[j], rules.n_bins[room.drawn[i]]
-                is_gapped = gaps is not None and has_missing(table, len(candidate.whole))
-                if subsets is not None and subsets.is_unordered[room.drawn[i]]:
-                    best, found = best_subset(table, n_bins, candidate, rivals, best, margin, subsets)
-                elif gaps is not None and is_gapped:
-                    best, found = best_cut_with_missing(
-                        table, n_bins, candidate, rivals, best, margin, gaps.table
-                    )
-                else:
-                    best, found = best_cut(table, n_bins, candidate, rivals, best, margin)
-                if found:
-                    covariate, cut = room.drawn[i], found
-                    if gaps is not None:
-                        gaps.was_learnt[node] = is_gapped
-        if cut:
-            if subsets is not None and cut < 0:
-                for level in range(len(subsets.best)):
-                    room.goes_right[n_subsets, level] = subsets.best[level]
-                n_subsets += 1
-                cut = -n_subsets
-            nodes[node, COVARIATE], nodes[node, CUT], nodes[node, LEFT] = covariate, cut, n_nodes
-            middle = _partition(room, terms.bins, first, end, covariate, cut)
-            _open(room, n_nodes, first, middle, depth + 1)
-            _open(room, n_nodes + 1, middle, end, depth + 1)
-            n_nodes += 2
-        node += 1
-    return n_nodes, n_subsets
+    spare_table: Floats | None,
+) -> None:
+    listings, cells, tables, n_tables, step, gap, drawn, span, totals = room
+    for tree in range(len(seeds)):
+        nodes, goes_right = all_nodes[tree], all_goes_right[tree]
+        n_nodes = n_subsets = node = np.int64(0)
+        _open(nodes, totals, n_nodes)
+        span[0, 0], span[0, 1], span[0, 2] = 0, list_sample(listings[0], terms, weights[tree], totals[0]), 0
+        n_nodes += 1
+        while node < n_nodes and n_nodes + 2 <= len(nodes):
+            margin = _take_up(candidate, totals, node, rules)
+            first, end, depth = span[node, 0], span[node, 1], span[node, 2]
+            best, covariate, cut, was_gapped = 0.0, np.int64(-1), np.int64(0), False
+            listing, other = listings[depth & 1], listings[~depth & 1]
+            if margin > 0:
+                if is_folded is not None:
+                    fold(cells, candidate)
+                if rivals is not None:
+                    line_up(rivals, nodes, totals, n_nodes, node)
+                # The draw is keyed to what the node holds, so it is the same if left and right swap.
+                lowest_term = min(listing[first]["term"], listing[end - 1]["term"])
+                _draw(drawn, len(rules.n_bins), seeds[tree], depth << 32 | lowest_term)
+                for i in range(rules.mtry):
+                    j = i % n_tables
+                    if j == 0:
+                        some = drawn[i : i + n_tables]
+                        fill_tables(
+                            listing, first, end, terms.bins, some, cells, tables, step, gap, is_folded
+                        )
+                    table, n_bins, found = tables[j * gap :], rules.n_bins[drawn[i]], 0
+                    is_gapped = spare_table is not None and has_missing(table, len(candidate.whole))
+                    if is_folded is not None:
+                        best, found = best_folded_cut(table, step, n_bins, candidate, best, margin)
+                    elif subsets is not None and subsets.is_unordered[drawn[i]]:
+                        best, found = best_subset(table, n_bins, candidate, rivals, best, margin, subsets)
+                    elif spare_table is not None and is_gapped:
+                        best, found = best_cut_with_missing(
+                            table, n_bins, candidate, rivals, best, margin, spare_table
+                        )
+                    elif is_unfolded is not None:
+                        best, found = best_cut(table, n_bins, candidate, rivals, best, margin)
+                    if found:
+                        covariate, cut, was_gapped = drawn[i], found, is_gapped
+            if cut:
+                if subsets is not None and cut < 0:
+                    for level in range(len(subsets.best)):
+                        goes_right[n_subsets, level] = subsets.best[level]
+                    n_subsets += 1
+                    cut = -n_subsets
+                _open(nodes, totals, n_nodes)
+                _open(nodes, totals, n_nodes + 1)
+                children = totals[n_nodes : n_nodes + 2]
+                middle = partition(
+                    listing, other, first, end, terms.bins, covariate, cut, goes_right, children
+                )
+                span[n_nodes, 0], span[n_nodes, 1], span[n_nodes, 2] = first, middle, depth + 1
+                span[n_nodes + 1, 0], span[n_nodes + 1, 1], span[n_nodes + 1, 2] = middle, end, depth + 1
+                # With no missing values to learn from, they will go to the larger child.
+                if (
+                    rules.takes_missing
+                    and cut > 0
+                    and not was_gapped
+                    and _is_right_larger(candidate, children)
+                ):
+                    cut += MISSING_GOES_RIGHT
+                nodes[node, COVARIATE], nodes[node, CUT], nodes[node, LEFT] = covariate, cut, n_nodes
+                n_nodes += 2
+            node += 1
+        used[tree, 0], used[tree, 1] = n_nodes, n_subsets
 
 
 @part
-def _sample(terms: Terms, weights: NDArray[np.int32], room: _Room) -> int:
-    """List the terms of the subjects in the sample, and return their number."""
-    count = 0
-    for term in range(len(terms.slot)):
-        weight = weights[np.uint64(terms.subject[term])]
-        room.term[0, count] = term
-        room.slot[0, count] = terms.slot[term]
-        room.amount[0, count] = weight * terms.amount[term]
-        count += weight > 0
-    return count
+def _open(nodes: NDArray[np.int32], totals: Floats, node: int) -> None:
+    """Add an empty leaf."""
+    nodes[node, COVARIATE], nodes[node, CUT], nodes[node, LEFT] = -1, 0, 0
+    for slot in range(totals.shape[1]):
+        totals[node, slot] = 0.0
 
 
 @part
-def _open(room: _Room, node: int, first: int, end: int, depth: int) -> None:
-    """Add a leaf. Its totals are summed afresh: a difference would leave dust where f is 0."""
-    room.nodes[node, COVARIATE], room.nodes[node, CUT], room.nodes[node, LEFT] = -1, 0, 0
-    room.span[node, 0], room.span[node, 1], room.span[node, 2] = first, end, depth
-    for slot in range(room.totals.shape[1]):
-        room.totals[node, slot] = 0.0
-    for i in range(np.uint64(first), np.uint64(end)):
-        room.totals[node, room.slot[0, i]] += room.amount[0, i]
+def _is_right_larger(candidate: Candidate, children: Floats) -> bool:
+    largest, is_right = -1.0, False
+    for child in range(2):
+        for slot in range(candidate.size_first, candidate.size_end):
+            if children[child, slot] > largest:
+                largest, is_right = children[child, slot], child == 1
+    return is_right
 
 
 @part
@@ -243,40 +288,3 @@ def _scramble(state: np.uint64) -> np.uint64:
     state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return state ^ state >> np.uint64(31)
-
-
-@part
-def _fill_tables(room: _Room, bins: Bins, first: int, end: int, first_drawn: int) -> None:
-    tables, drawn = room.tables, room.drawn[first_drawn : first_drawn + len(room.tables)]
-    width, lowest, highest = np.uint64(room.totals.shape[1]), drawn[0], drawn[-1]
-    for i in range(np.uint64(first), np.uint64(end)):
-        term, slot, amount = room.term[0, i], room.slot[0, i], room.amount[0, i]
-        ahead = room.term[0, i + np.uint64(_TERMS_AHEAD)]
-        prefetch(bins, ahead, lowest)
-        prefetch(bins, ahead, highest)
-        for j in range(len(drawn)):
-            tables[j, bins[term, np.uint64(drawn[j])] * width + slot] += amount
-
-
-@part
-def _partition(room: _Room, bins: Bins, first: int, end: int, covariate: int, cut: int) -> int:
-    """Put the left child's terms first, keeping their order, and return where the right's begin."""
-    terms, slots, amounts = room.term, room.slot, room.amount
-    lowered = np.uint64(cut > MISSING_GOES_RIGHT)  # as in `route`
-    highest_left = np.uint64(cut & MISSING_GOES_RIGHT - 1) - lowered
-    middle, n_right = first, 0
-    for i in range(np.uint64(first), np.uint64(end)):
-        term, slot, amount = terms[0, i], slots[0, i], amounts[0, i]
-        prefetch(bins, terms[0, i + np.uint64(_TERMS_AHEAD)], covariate)
-        value = bins[term, np.uint64(covariate)]
-        right = value - lowered > highest_left if cut >= 0 else room.goes_right[-1 - cut, value]
-        # Writing to both sides costs less than a branch that cannot be predicted.
-        here, there = np.uint64(middle), np.uint64(n_right)
-        terms[0, here], slots[0, here], amounts[0, here] = term, slot, amount
-        terms[1, there], slots[1, there], amounts[1, there] = term, slot, amount
-        middle += 1 - right
-        n_right += right
-    for i in range(n_right):
-        here = np.uint64(middle + i)
-        terms[0, here], slots[0, here], amounts[0, here] = terms[1, i], slots[1, i], amounts[1, i]
-    return middle

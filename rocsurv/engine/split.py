@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rocsurv.engine.grid import Slots
 from rocsurv.engine.native.compiling import part, summing_part
 from rocsurv.engine.native.lanes import N_LANES, absolute_sum, add_cross_product, read, zeros
 from rocsurv.engine.rivals import Rivals, add_gains, gain_over_rivals
-from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import MISSING_GOES_RIGHT
 
 MOST_LEVELS_ENUMERATED = 8
@@ -26,6 +27,12 @@ class Candidate(NamedTuple):
     size_end: int
     min_leaf: float
 
+    @classmethod
+    def allocate(cls, slots: Slots, n_cuts: int, min_leaf: float) -> "Candidate":
+        whole, left, scaled = np.zeros((3, slots.total))
+        scale, scores = np.zeros(slots.stride), np.empty(n_cuts)
+        return cls(whole, left, scale, scaled, scores, slots.size_first, slots.size_end, float(min_leaf))
+
 
 class Subsets(NamedTuple):
     """Room for the search among the levels of an unordered factor."""
@@ -40,13 +47,6 @@ class Subsets(NamedTuple):
         return cls(
             is_unordered, np.empty(width, dtype=np.int64), np.empty(width), np.zeros(width, dtype=bool)
         )
-
-
-class Gaps(NamedTuple):
-    """Room for the search on a covariate with missing values."""
-
-    table: Floats
-    was_learnt: Booleans  # by node: whether it had missing values in the covariate that it is split on
 
 
 @part

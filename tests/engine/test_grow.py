@@ -1,7 +1,9 @@
 """Growth and the choice of cuts. `test_against_naive.py` compares whole trees."""
 
 import numpy as np
+import pytest
 
+from rocsurv import rocForest, simu
 from rocsurv.core.control import read_control
 from rocsurv.models.fitting import read_design_from
 
@@ -36,3 +38,27 @@ def test_a_child_must_be_large_enough_counting_repeats():
 
 def test_the_first_of_two_equal_covariates_wins():
     assert grown(DATA | {"twin": DATA["x"]}, maxNode=3) == ON_X
+
+
+@pytest.mark.parametrize(
+    "control",
+    [
+        {"mtry": 1},
+        {"mtry": 2, "K": 3},
+        {"mtry": 4, "sizeAt": "baseline"},
+        {"mtry": 13, "normalize": False, "nc": 7},
+        {"censoring": "cox", "minSplitTerm": 1, "minSplitNode": 4},
+    ],
+    ids=str,
+)
+def test_folding_f_and_s_together_changes_no_tree(control, monkeypatch):
+    data = simu(150, 0.25, "III", seed=1, form="intervals").round(1).query("stop > 0")
+    data = data.assign(twin=data["z1"], mirror=-data["z2"])
+
+    def nodes():
+        options = {"control": control | {"numTree": 30}, "seed": 1, "n_jobs": 1}
+        return rocForest("Surv(start, stop, death) ~ .", data, "id", **options)._model.trees.nodes
+
+    folded = nodes()
+    monkeypatch.setattr("rocsurv.engine.grow.can_fold", lambda slots: False)
+    assert len(folded) > 5 * 30 and np.array_equal(folded, nodes())

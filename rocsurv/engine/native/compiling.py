@@ -20,10 +20,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # An int. Kernels pass a constant as np.int64, or Numba would compile the part anew for that value.
 Index = Any
 
+# With nothing allocated there are no references to count, which would slow both compiling and threads.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is function:
         return cast(Function, _refuse_to_interpret)
     with suppress(RuntimeError, OSError):  # neither the package nor the user's cache folder can be written
@@ -41,12 +44,12 @@ def _refuse_to_interpret(*arguments: Any, **keywords: Any) -> NoReturn:
 
 def part(function: Function) -> Function:
     """Compile a loop that only kernels call. With no Python wrapper it compiles faster."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def summing_part(function: Function) -> Function:
     """A part whose sums may be taken in any order, so that they vectorise."""
-    return cast(Function, register_jitable(error_model="numpy", fastmath={"reassoc", "nsz"})(function))
+    return cast(Function, register_jitable(**_OPTIONS, fastmath={"reassoc", "nsz"})(function))
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:

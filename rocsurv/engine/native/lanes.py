@@ -86,6 +86,18 @@ def absolute_sum(typing: Any, lanes: Any) -> Any:
 
 
 @instruction
+def add(typing: Any, total: Any, more: Any, in_first: Any) -> Any:
+    """total + more, lane by lane, with the number `in_first` added to the first lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, more = ([builder.extract_value(lanes, i) for i in _EACH] for lanes in arguments[:2])
+        more[0] = builder.fadd(more[0], builder.insert_element(_ZERO, arguments[2], ir.IntType(32)(0)))
+        return _join(builder, list(map(builder.fadd, total, more)))
+
+    return _LANES(_LANES, _LANES, types.float64), generate
+
+
+@instruction
 def add_cross_product(typing: Any, total: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """total + (a b - c d), lane by lane."""
 

@@ -240,9 +240,9 @@ class _Batch(NamedTuple):
 
 
 def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, np.ndarray]]:
-    samples = [batch.sample(tree) for tree in batch.trees]
-    grower = growth.grower(max(int(growing.sum()) for growing, _, _ in samples))
-    return [(grower.grow(growing, seed), growing, filling) for growing, filling, seed in samples]
+    growing, filling, seeds = zip(*map(batch.sample, batch.trees), strict=True)
+    trees = growth.grower(max(int(counts.sum()) for counts in growing)).grow_each(growing, seeds)
+    return list(zip(trees, growing, filling, strict=True))
 
 
 @heeding_ctrl_c()
