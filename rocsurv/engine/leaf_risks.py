@@ -14,9 +14,10 @@ from rocsurv.engine.bins import Bins
 from rocsurv.engine.estimator import Counted
 from rocsurv.engine.native.compiling import kernel
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.risk import AT_RISK, EVENTS, TIME, RiskTables
+from rocsurv.engine.risk import AT_RISK, KEY, RiskTables
+from rocsurv.engine.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.timeline import Floats, Integers
-from rocsurv.engine.trees import COVARIATE, LEFT, Routing, Trees, route
+from rocsurv.engine.trees import COVARIATE, LEFT, Trees
 
 Scores = NDArray[np.float32]
 
@@ -65,7 +66,7 @@ def _observed_and_expected(rows: np.ndarray, rows_per_node: Integers, periods: P
     def by_period(cell: Integers, amounts: np.ndarray) -> np.ndarray:
         return np.bincount(cell, amounts, len(rows_per_node) * n_periods).reshape(-1, n_periods)
 
-    time = rows[:, TIME]
+    time, is_event = rows[:, KEY] >> 1, rows[:, KEY] & 1 == 0
     period = periods.of_event_time[np.maximum(time - 1, 0)]
     at_bounds = periods.expected[np.searchsorted(periods.of_event_time, np.arange(n_periods + 1))]
     # Every leaf's table ends with nobody at risk, so the differences may run across leaves.
@@ -74,7 +75,7 @@ def _observed_and_expected(rows: np.ndarray, rows_per_node: Integers, periods: P
     joined = by_period(cell, joining)
     from_start = (np.cumsum(joined, axis=1) - joined) * np.diff(at_bounds)
     from_joining = by_period(cell, joining * (at_bounds[period + 1] - periods.expected[time]))
-    return np.array([by_period(cell, rows[:, EVENTS]), from_start + from_joining])
+    return np.array([by_period(cell, -joining * is_event), from_start + from_joining])
 
 
 def _shrunken(nodes: np.ndarray, roots: Integers, counts: Floats, shrinkage: float) -> Floats:
@@ -99,32 +100,37 @@ def _shrunken(nodes: np.ndarray, roots: Integers, counts: Floats, shrinkage: flo
 def mean_scores(
     trees: Trees, scores: Scores, bins: Bins, period: Integers, subject: Integers, counted: Counted
 ) -> Floats:
-    """For each row of bins, both scores' means over the trees `counted[tree, subject]`, or 0 if none is."""
+    """For each row of bins, both scores' means over the trees `counted[tree, subject]`, or 0 if none is.
+
+    Rows are in order of subject.
+    """
     sums = np.zeros((len(bins), 2))
-    counted = np.ascontiguousarray(counted)
-    _add_scores(trees, scores, bins, period, subject, counted, Routing.allocate(len(bins)), sums)
-    return sums / np.maximum(counted.sum(axis=0), 1)[subject, None]
+    counted, first_row = (
+        np.ascontiguousarray(counted),
+        np.searchsorted(subject, np.arange(counted.shape[1] + 1)),
+    )
+    n_counted = np.count_nonzero(counted, axis=0)
+    blocks = blocks_to_sweep(trees, bins, n_counted.sum() / max(counted.size, 1))
+    _add_scores(trees, scores, Router.of(trees, bins, blocks, first_row), period, subject, counted, sums)
+    return sums / np.maximum(n_counted, 1)[subject, None]
 
 
 @kernel
 def _add_scores(
     trees: Trees,
     scores: Scores,
-    bins: Bins,
+    router: Router,
     period: Integers,
     subject: Integers,
     counted: Counted,
-    room: Routing,
     sums: Floats,
 ) -> None:
     for tree in range(len(counted)):
-        root, count = trees.first_node[tree], np.int64(0)
+        is_counted, own, leaves = counted[tree], scores[trees.first_node[tree] :], router.room.leaf
+        find_leaves(trees, tree, router, is_counted)
         for row in range(len(subject)):
-            room.rows[0, np.uint64(count)] = row
-            count += counted[tree, np.uint64(subject[row])]
-        route(trees.nodes, root, trees.goes_right, bins, room, count)
-        for row in range(len(subject)):
-            if counted[tree, np.uint64(subject[row])]:
-                leaf = np.uint64(root + room.leaf[row])
-                sums[row, 0] += scores[leaf, 0]
-                sums[row, 1] += scores[leaf, np.uint64(1 + period[row])]
+            if is_counted[np.uint64(subject[row])]:
+                leaf = np.uint64(leaves[row])
+                overall, local = own[leaf, 0], own[leaf, np.uint64(1 + period[row])]
+                sums[row, 0] += overall
+                sums[row, 1] += local

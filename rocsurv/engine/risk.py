@@ -1,26 +1,30 @@
 """Sparse risk tables for each leaf, and their sums over trees along covariate paths.
 
-Time is the index of an event time. A leaf's table has a row only where something changes: from TIME
-on, AT_RISK are in the leaf, and EVENTS of them failed at TIME - 1.
+Time is the index of an event time. A leaf's table has a row only where something changes, which says how
+many are AT_RISK from time KEY // 2 on. If the KEY is even, those who left are the events of the time before.
+Other changes follow, at the odd key. So a row is two numbers, and sums over trees are of one.
 
 Case weights are rounded to whole multiples of a tiny weight. Sums then stay exact, so an empty leaf
 has exactly nobody at risk, and the order of adding changes nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.native.compiling import Index, kernel, part
+from rocsurv.engine.native.compiling import kernel, part
+from rocsurv.engine.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.timeline import Booleans, Floats, Integers
-from rocsurv.engine.trees import Routing, Tree, Trees, route
+from rocsurv.engine.trees import Trees
 
-TIME, AT_RISK, EVENTS, _LEAF = range(4)
+KEY, AT_RISK = range(2)
 
 Int32s = NDArray[np.int32]  # counts within one tree; sums over trees need 64 bits
+# A run's rows in its leaf's table, where its path's keys begin in the sums, and its own keys.
+_RUN = np.dtype([("row", "i8"), ("end", "i8"), ("origin", "i8"), ("opens", "i4"), ("closes", "i4")])
 
 
 class Visits(NamedTuple):
@@ -32,22 +36,56 @@ class Visits(NamedTuple):
     first_visit: Integers  # by path, and one past the last
 
 
+class Links(NamedTuple):
+    """By visit: what turns leaves into runs of visits that are in one leaf without a break."""
+
+    path: Int32s
+    opens: Int32s  # the key from which it is at risk
+    closes: Int32s  # the key at which it leaves
+    breaks: Booleans  # whether a run must end with it
+
+    @classmethod
+    def of(cls, visits: Visits, has_event: Booleans | bool) -> "Links":
+        lengths = np.diff(visits.first_visit)
+        path = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
+        opens, closes = 2 * visits.first.astype(np.int32) + 1, 2 * visits.end.astype(np.int32) + 1 - has_event
+        breaks = np.ones(len(path), dtype=bool)
+        breaks[:-1] = (path[1:] != path[:-1]) | (opens[1:] != closes[:-1])
+        return cls(path, opens, closes, breaks)
+
+
 class RiskTables(NamedTuple):
     rows: np.ndarray  # of 32 bits, or 64 with case weights
     first_row: Integers  # by node, and one past the last
 
     @classmethod
-    def join(cls, tables: Sequence["RiskTables"]) -> "RiskTables":
-        lengths = np.concatenate([[0], *(np.diff(table.first_row) for table in tables)])
-        return cls(np.concatenate([table.rows for table in tables]), np.cumsum(lengths))
+    def join(cls, tables: Iterable["RiskTables"], n_nodes: int) -> "RiskTables":
+        """Each is copied as it comes, since they are most of a forest's memory."""
+        rows, first_row, done = None, np.zeros(n_nodes + 1, dtype=np.int64), 0
+        for more in tables:
+            start, done = first_row[done], done + len(more.first_row) - 1
+            first_row[done + 1 - len(more.first_row) : done + 1] = start + more.first_row
+            expected = int(first_row[done] * (1 + 1.05 * (n_nodes - done) / done))
+            if rows is None:
+                rows = np.empty((expected, 2), dtype=more.rows.dtype)
+            elif len(rows) < first_row[done]:
+                rows.resize((expected, 2), refcheck=False)
+            rows[start : first_row[done]] = more.rows
+        assert rows is not None
+        rows.resize((first_row[-1], 2), refcheck=False)
+        return cls(rows, first_row)
 
     def dense(self, node: int, n_times: int) -> tuple[Integers, Integers]:
         """One leaf's events and number at risk at every event time."""
         rows = self.rows[self.first_row[node] : self.first_row[node + 1]]
-        events = np.zeros(n_times + 1, dtype=np.int64)
-        events[rows[:, TIME]] = rows[:, EVENTS]
-        latest = np.searchsorted(rows[:, TIME], np.arange(n_times), side="right")
-        return events[1:], np.append(0, rows[:, AT_RISK])[latest]
+        changes = np.zeros(2 * (n_times + 1), dtype=np.int64)
+        changes[rows[:, KEY]] = np.diff(rows[:, AT_RISK], prepend=0)
+        return _events_and_at_risk(changes)
+
+
+def _events_and_at_risk(changes: Integers) -> tuple[Integers, Integers]:
+    """From the change in the number at risk at each key."""
+    return -changes[2::2], np.cumsum(changes[:-2:2] + changes[1:-2:2])
 
 
 def whole_weights(weight: Floats, most_in_all: float) -> tuple[Integers, float]:
@@ -56,128 +94,15 @@ def whole_weights(weight: Floats, most_in_all: float) -> tuple[Integers, float]:
     return np.maximum(np.rint(weight / grain), 1).astype(np.int64), float(grain)
 
 
-class Tabulator:
-    """Builds risk tables one tree after another in the same room, so each thread needs its own."""
-
-    def __init__(
-        self, training: Visits, has_event: Booleans, n_times: int, case_weight: Integers | None = None
-    ) -> None:
-        """`has_event` and `case_weight` are by visit."""
-        self._training, self._has_event, self._case_weight = training, has_event, case_weight
-        kind = np.int32 if case_weight is None else np.int64
-        self._changes = np.empty((2, 2 * len(training.first), 4), dtype=kind)
-        self._room = Routing.allocate(len(training.first))
-        self._by_time = np.empty(n_times + 2, dtype=np.int64)
-
-    def tabulate(self, tree: Tree, weights: np.ndarray) -> RiskTables:
-        first_row = np.empty(len(tree.nodes) + 1, dtype=np.int64)
-        listed, spare = self._changes
-        _tabulate(
-            tree,
-            self._training,
-            self._has_event,
-            self._case_weight,
-            weights.astype(np.int32),
-            self._room,
-            listed,
-            spare,
-            self._by_time,
-            first_row,
-        )
-        return RiskTables(listed[: first_row[-1], :_LEAF].copy(), first_row)
-
-
-@kernel
-def _tabulate(
-    tree: Tree,
-    visits: Visits,
-    has_event: Booleans,
-    case_weight: Integers | None,
-    weights: Int32s,
-    room: Routing,
-    changes: Int32s,
-    spare: Int32s,
-    by_time: Integers,
-    first_row: Integers,
-) -> None:
-    _route_paths(tree.nodes, np.int64(0), tree.goes_right, visits, weights, room)
-    count = 0
-    for subject in range(len(weights)):
-        weight = weights[subject]
-        if weight == 0:
-            continue
-        last_leaf = -1
-        for visit in range(visits.first_visit[subject], visits.first_visit[subject + 1]):
-            leaf = room.leaf[visit]
-            if case_weight is not None:
-                weight = weights[subject] * case_weight[visit]
-                if last_leaf >= 0 and weight != -changes[count - 1, AT_RISK]:
-                    last_leaf = -1
-            if leaf != last_leaf or visits.first[visit] != changes[count - 1, TIME]:
-                changes[count, TIME], changes[count, AT_RISK] = visits.first[visit], weight
-                changes[count, EVENTS], changes[count, _LEAF] = 0, leaf
-                changes[count + 1, AT_RISK] = -weight
-                changes[count + 1, EVENTS], changes[count + 1, _LEAF] = 0, leaf
-                count += 2
-                last_leaf = leaf
-            changes[count - 1, TIME] = visits.end[visit]
-            if has_event[visit]:
-                changes[count - 1, EVENTS], last_leaf = weight, -1
-    _counting_sort(changes, count, np.int64(TIME), by_time, spare)
-    _counting_sort(spare, count, np.int64(_LEAF), first_row, changes)
-    _merge(changes, first_row)
-
-
 @part
-def _route_paths(
-    nodes: Int32s,
-    root: Index,
-    goes_right: NDArray[np.bool_],
-    visits: Visits,
-    wanted: np.ndarray,
-    room: Routing,
-) -> None:
-    count = np.int64(0)
-    for path in range(len(wanted)):
-        if wanted[path]:
-            for visit in range(visits.first_visit[path], visits.first_visit[path + 1]):
-                room.rows[0, np.uint64(count)] = visit
-                count += 1
-    route(nodes, root, goes_right, visits.bins, room, count)
-
-
-@part
-def _counting_sort(source: Int32s, count: int, column: Index, ends: Integers, target: Int32s) -> None:
-    """A stable sort by one column, which leaves in `ends` where each key's rows end."""
-    for key in range(len(ends)):
-        ends[key] = 0
-    for i in range(count):
-        ends[np.uint64(source[i, column] + 1)] += 1
-    for key in range(1, len(ends)):
-        ends[key] += ends[key - 1]
-    for i in range(count):
-        found = np.uint64(source[i, column])
-        for j in range(4):
-            target[np.uint64(ends[found]), j] = source[i, j]
-        ends[found] += 1
-
-
-@part
-def _merge(rows: Int32s, bounds: Integers) -> None:
-    """Sum each leaf's changes into one row a time, in place. `bounds` goes from ends to starts."""
-    read = written = 0
-    for node in range(len(bounds)):
-        end, bounds[node] = bounds[node], written
-        at_risk, events, last_time = 0, 0, -1
-        for i in range(np.uint64(read), np.uint64(end)):
-            time = rows[i, TIME]
-            at_risk += rows[i, AT_RISK]
-            events = events * (time == last_time) + rows[i, EVENTS]
-            written += time != last_time
-            row = np.uint64(written - 1)
-            rows[row, TIME], rows[row, AT_RISK], rows[row, EVENTS] = time, at_risk, events
-            last_time = time
-        read = end
+def list_runs(leaf: Int32s, breaks: Booleans, ends: Int32s) -> int:
+    """Run i has the visits from ends[i] to ends[i + 1] - 1. Returns the number of runs."""
+    count = ends[0] = 0
+    for visit in range(len(breaks)):
+        is_end = breaks[visit] | (leaf[visit] != leaf[visit + 1])
+        ends[np.uint64(count + 1)] = visit + 1
+        count += is_end
+    return count
 
 
 def sum_over_trees(
@@ -186,63 +111,90 @@ def sum_over_trees(
     visits: Visits,
     origin: Integers,
     length: int,
-    counted: NDArray[np.bool_],
+    counted: Booleans,
 ) -> tuple[Integers, Integers]:
     """Events and numbers at risk in each path's leaves, over the trees `counted[tree, path]`.
 
     The results are flat: a path's value for time u is at origin[path] + u. A path needs one spare
     place after its last time.
     """
-    # Pairs, as in a table's row: the change in the number at risk, and the events just before.
-    sums = np.zeros(2 * (length + 1), dtype=np.int64)
-    _add_trees(trees, tables, visits, origin, counted, Routing.allocate(len(visits.first)), sums)
-    return sums[3::2], np.cumsum(sums[:-2:2])
+    blocks = blocks_to_sweep(trees, visits.bins, np.count_nonzero(counted) / max(counted.size, 1))
+    changes, n_visits = np.zeros(2 * (length + 1), dtype=np.int64), len(visits.first)
+    _add_trees(
+        trees,
+        tables,
+        Router.of(trees, visits.bins, blocks, visits.first_visit),
+        Links.of(visits, has_event=False),
+        2 * origin,
+        counted,
+        np.empty(n_visits + 1, dtype=np.int32),
+        np.empty(n_visits, _RUN),
+        changes,
+    )
+    return _events_and_at_risk(changes)
 
 
 @kernel
 def _add_trees(
     trees: Trees,
     tables: RiskTables,
-    visits: Visits,
+    router: Router,
+    links: Links,
     origin: Integers,
-    counted: NDArray[np.bool_],
-    room: Routing,
-    sums: Integers,
+    counted: Booleans,
+    ends: Int32s,
+    runs: NDArray[np.void],
+    changes: Integers,
 ) -> None:
-    # One function: passing these shared arrays on would make threads contend for their reference counts.
     rows, first_row = tables
+    leaf = router.room.leaf
     for tree in range(len(counted)):
-        root = trees.first_node[tree]
-        _route_paths(trees.nodes, root, trees.goes_right, visits, counted[tree], room)
-        for path in range(len(origin)):
-            visit, path_end = visits.first_visit[path], visits.first_visit[path + 1]
-            start = origin[path]
-            while counted[tree, path] and visit < path_end:
-                leaf, first = room.leaf[np.uint64(visit)], visits.first[np.uint64(visit)]
-                visit += 1
-                while (
-                    visit < path_end
-                    and room.leaf[np.uint64(visit)] == leaf
-                    and visits.first[np.uint64(visit)] == visits.end[np.uint64(visit - 1)]
-                ):
-                    visit += 1
-                end = visits.end[np.uint64(visit - 1)]
-                # Over this run [first, end), add the leaf's events and the changes in its number at risk.
-                row, leaf_end = first_row[np.uint64(root + leaf)], first_row[np.uint64(root + leaf + 1)]
-                at_risk, width = 0, leaf_end - row
-                if width and rows[np.uint64(row), TIME] <= first:
-                    while width > 1:
-                        half = width >> 1
-                        row += half & -np.int64(rows[np.uint64(row + half), TIME] <= first)
-                        width -= half
-                    at_risk = rows[np.uint64(row), AT_RISK]
-                    row += 1
-                sums[np.uint64(2 * (start + first))] += at_risk
-                for i in range(np.uint64(row), np.uint64(leaf_end)):
-                    if rows[i, TIME] > end:
-                        break
-                    place = 2 * (start + rows[i, TIME])
-                    sums[np.uint64(place)] += rows[i, AT_RISK] - at_risk
-                    sums[np.uint64(place + 1)] += rows[i, EVENTS]
-                    at_risk = rows[i, AT_RISK]
-                sums[np.uint64(2 * (start + end))] -= at_risk
+        root, count, longest = trees.first_node[tree], 0, 0
+        find_leaves(trees, tree, router, counted[tree])
+        for i in range(list_runs(leaf, links.breaks, ends)):
+            first, last = np.uint64(ends[i]), np.uint64(ends[i + 1] - 1)
+            path = np.uint64(links.path[first])
+            is_counted = counted[tree, path]
+            node, run = np.uint64(root + leaf[first] * is_counted), runs[np.uint64(count)]
+            row, end, start = first_row[node], first_row[node + np.uint64(1)], origin[path]
+            opens, closes = links.opens[first], links.closes[last]
+            run["row"], run["end"], run["origin"], run["opens"], run["closes"] = (
+                row,
+                end,
+                start,
+                opens,
+                closes,
+            )
+            longest = max(longest, end - row)
+            count += is_counted & (row < end)
+        _seek(runs[:count], rows, longest)
+        _add_runs(runs[:count], rows, changes)
+
+
+@part
+def _seek(runs: NDArray[np.void], rows: Int32s, longest: int) -> None:
+    """Move each run to the first row after it opens. All take a step together, so that none waits."""
+    width = longest + 1
+    while width > 1:
+        half = width >> 1
+        for i in range(len(runs)):
+            row = runs[i]["row"]
+            tried = min(row + half, runs[i]["end"])
+            runs[i]["row"] = row + (tried - row) * (rows[np.uint64(tried - 1), KEY] <= runs[i]["opens"])
+        width -= half
+
+
+@part
+def _add_runs(runs: NDArray[np.void], rows: Int32s, changes: Integers) -> None:
+    for run in runs:
+        row, start, closes = run["row"], run["origin"], run["closes"]
+        # The row before a leaf's first is another's last, with nobody at risk.
+        at_risk = rows[row - 1, AT_RISK]
+        changes[np.uint64(start + run["opens"])] += at_risk
+        for i in range(np.uint64(row), np.uint64(run["end"])):
+            key, now = rows[i, KEY], rows[i, AT_RISK]
+            if key >= closes:
+                break
+            changes[np.uint64(start + key)] += now - at_risk
+            at_risk = now
+        changes[np.uint64(start + closes)] -= at_risk

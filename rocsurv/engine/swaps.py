@@ -16,7 +16,7 @@ from rocsurv.engine.estimator import Counted, Estimator, visits_of
 from rocsurv.engine.leaf_risks import Scores
 from rocsurv.engine.native.compiling import Index, instruction, kernel, part
 from rocsurv.engine.ranges import expand_ranges
-from rocsurv.engine.risk import AT_RISK, EVENTS, TIME, RiskTables, Visits
+from rocsurv.engine.risk import AT_RISK, KEY, RiskTables, Visits
 from rocsurv.engine.smoothing import Windows, smooth
 from rocsurv.engine.timeline import Booleans, Clock, Floats, Integers, Intervals, Pieces
 from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Trees
@@ -223,7 +223,7 @@ def _add_tables(
     running: Integers,
     increments: Floats,
 ) -> None:
-    """dH at each visit's event times [first, end). `running` has pairs by group, as in `sum_over_trees`."""
+    """dH at each visit's event times [first, end). `running` has changes by group and key."""
     rows, first_visit, width = tables.rows, changes.visits.first_visit, len(running) // (_INTACT + 1)
     for path in range(len(first_visit) - 1):
         if first_visit[path] == first_visit[path + 1]:
@@ -235,28 +235,28 @@ def _add_tables(
         for visit in range(first_visit[path], first_visit[path + 1]):
             for group in range(_INTACT + 1):  # what came before this visit's times is carried to the first
                 carried = 0
-                for u in range(start, first[visit]):
-                    carried += running[np.uint64(group * width + 2 * u)]
-                running[group * width + 2 * first[visit]] += carried
+                for key in range(2 * start, 2 * first[visit]):
+                    carried += running[np.uint64(group * width + key)]
+                running[group * width + 2 * first[visit] + 1] += carried
             start = first[visit]
             for change in range(np.uint64(changes.first_row[visit]), np.uint64(changes.first_row[visit + 1])):
                 offset, node = changes.rows[change, _GROUP] * width, changes.rows[change, _NODE]
                 sign, at_risk, at_start = changes.rows[change, _SIGN], 0, 0
                 for i in range(np.uint64(tables.first_row[node]), np.uint64(tables.first_row[node + 1])):
-                    if rows[i, TIME] > last:
+                    key, now = rows[i, KEY], rows[i, AT_RISK]
+                    if key > 2 * last:
                         break
-                    if rows[i, TIME] > start:
-                        place = offset + 2 * rows[i, TIME]
-                        running[np.uint64(place)] += sign * (rows[i, AT_RISK] - at_risk)
-                        running[np.uint64(place + 1)] += sign * rows[i, EVENTS]
+                    if key > 2 * start + 1:
+                        running[np.uint64(offset + key)] += sign * (now - at_risk)
                     else:
-                        at_start = rows[i, AT_RISK]
-                    at_risk = rows[i, AT_RISK]
-                running[np.uint64(offset + 2 * start)] += sign * at_start
+                        at_start = now
+                    at_risk = now
+                running[np.uint64(offset + 2 * start + 1)] += sign * at_start
             for group in range(len(increments)):
                 at_risk = 0
                 for u in range(start, end[visit]):
                     intact, own = _INTACT * width + 2 * u, group * width + 2 * u
                     at_risk += running[np.uint64(intact)] + running[np.uint64(own)]
-                    events = running[np.uint64(intact + 3)] + running[np.uint64(own + 3)]
+                    at_risk += running[np.uint64(intact + 1)] + running[np.uint64(own + 1)]
+                    events = -running[np.uint64(intact + 2)] - running[np.uint64(own + 2)]
                     increments[group, np.uint64(origin[visit] + u)] = events / max(at_risk, 1)

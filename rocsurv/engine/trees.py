@@ -69,6 +69,7 @@ class Tree(NamedTuple):
 
     def find_leaves(self, bins: Bins) -> NDArray[np.int32]:
         room = Routing.allocate(len(bins))
+        room.rows[0] = np.arange(len(bins))
         _find_leaves(self, bins, room)
         return room.leaf
 
@@ -120,20 +121,19 @@ class Routing(NamedTuple):
 
     @classmethod
     def allocate(cls, n_rows: int) -> "Routing":
-        rows = np.tile(np.arange(n_rows, dtype=np.uint32), (2, 1))
-        return cls(rows, np.empty((_ROWS_AT_ONCE + 1, 4), dtype=np.int64), np.empty(n_rows, dtype=np.int32))
+        rows = np.empty((2, n_rows), dtype=np.uint32)
+        return cls(rows, np.empty((_ROWS_AT_ONCE + 1, 4), dtype=np.int64), np.zeros(n_rows, dtype=np.int32))
 
 
 @part
 def route(
     nodes: NDArray[np.int32],
-    root: Index,
     goes_right: NDArray[np.bool_],
     bins: Bins,
     room: Routing,
     count: Index,
 ) -> None:
-    """Find the leaves of the first `count` listed rows, counted from `root`.
+    """Find the leaves of the first `count` listed rows.
 
     Rows are parted node by node. Sent down one at a time, each would wait on every load.
     """
@@ -143,7 +143,7 @@ def route(
         while True:
             # Unsigned indices spare Numba's test for negative ones.
             source, target = np.uint64(side), np.uint64(1 - side)
-            if nodes[root + node, COVARIATE] < 0:
+            if nodes[node, COVARIATE] < 0:
                 for i in range(np.uint64(first), np.uint64(end)):
                     leaf[rows[source, i]] = node
                 if n_waiting == 0:
@@ -152,7 +152,7 @@ def route(
                 node, first = waiting[n_waiting, 0], waiting[n_waiting, 1]
                 end, side = waiting[n_waiting, 2], waiting[n_waiting, 3]
                 continue
-            covariate, cut = np.uint64(nodes[root + node, COVARIATE]), nodes[root + node, CUT]
+            covariate, cut = np.uint64(nodes[node, COVARIATE]), nodes[node, CUT]
             # Lowering every bin by 1 wraps bin 0 round to the top.
             lowered = np.uint64(cut > MISSING_GOES_RIGHT)
             highest_left = np.uint64(cut & MISSING_GOES_RIGHT - 1) - lowered
@@ -165,7 +165,7 @@ def route(
                 rows[target, np.uint64(middle)] = rows[target, np.uint64(last)] = row
                 middle += 1 - right
                 last -= right
-            node, side = nodes[root + node, LEFT] + (middle == first), 1 - side
+            node, side = nodes[node, LEFT] + (middle == first), 1 - side
             if first < middle < end:
                 waiting[n_waiting, 0], waiting[n_waiting, 1] = node + 1, middle
                 waiting[n_waiting, 2], waiting[n_waiting, 3] = end, side
@@ -174,4 +174,4 @@ def route(
 
 @kernel
 def _find_leaves(tree: Tree, bins: Bins, room: Routing) -> None:
-    route(tree.nodes, np.int64(0), tree.goes_right, bins, room, len(bins))
+    route(tree.nodes, tree.goes_right, bins, room, len(bins))

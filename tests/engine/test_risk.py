@@ -1,6 +1,7 @@
 import numpy as np
 
-from rocsurv.engine.risk import RiskTables, Tabulator, Visits, sum_over_trees
+from rocsurv.engine.risk import RiskTables, Visits, sum_over_trees
+from rocsurv.engine.tabulating import Tabulator
 from rocsurv.engine.trees import Tree, Trees
 
 STUMP = Tree(np.array([[0, 1, 1], [-1, 0, 0], [-1, 0, 0]], dtype=np.int32), np.empty((0, 1), dtype=bool))
@@ -12,7 +13,9 @@ VISITS = Visits(
 
 
 def tables(weights):
-    return Tabulator(VISITS, np.array([False, True, True]), 3).tabulate(STUMP, np.array(weights))
+    return Tabulator(
+        Trees.join([STUMP]), np.array([weights]), VISITS, np.array([False, True, True])
+    ).tabulate(range(1))
 
 
 def test_a_leaf_counts_its_subjects_while_they_are_in_it():
@@ -22,7 +25,7 @@ def test_a_leaf_counts_its_subjects_while_they_are_in_it():
 
 def test_a_path_sums_the_leaves_of_the_trees_that_count():
     joined, counted = (
-        RiskTables.join([tables([1, 5]), tables([2, 1])]),
+        RiskTables.join([tables([1, 5]), tables([2, 1])], 6),
         np.array([[True, False], [True, True]]),
     )
     events, at_risk = sum_over_trees(Trees.join([STUMP] * 2), joined, VISITS, np.array([0, 4]), 8, counted)

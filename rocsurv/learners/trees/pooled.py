@@ -1,6 +1,7 @@
 """What a tree and a forest have in common: leaves whose events and risk sets are pooled over trees."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -15,8 +16,9 @@ from rocsurv.curves.landmark import Model
 from rocsurv.engine.bins import Binner
 from rocsurv.engine.estimator import Counted, Estimator, visits_of
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.risk import RiskTables, Tabulator, whole_weights
+from rocsurv.engine.risk import RiskTables, whole_weights
 from rocsurv.engine.smoothing import Windows
+from rocsurv.engine.tabulating import Tabulator
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Trees
 from rocsurv.errors import first_few
@@ -51,18 +53,16 @@ class PooledTrees(Model):
         pieces = clock.cut(design.intervals)
         training = visits_of(pieces, binner, design.intervals, design.cohort.n_subjects)
         has_event, (case_weight, grain) = pieces.ends_in(self.event), self._case_weights(pieces.row)
-        del pieces
-
-        def tabulate(batch: range) -> list[RiskTables]:
-            tabulator = Tabulator(training, has_event, len(clock.times), case_weight)
-            return [tabulator.tabulate(trees.tree(index), self.weights[index]) for index in batch]
-
-        tables: list[RiskTables] = []
+        tabulator = Tabulator(trees, self.weights, training, has_event, case_weight)
         tasks = batches(trees.n_trees, min(_VISITS_PER_TASK // len(training.first), 32))
-        for done in on_threads(tabulate, tasks, self.n_jobs):
-            tables += done
-            advance(len(done))
-        return Estimator(clock, binner, trees, RiskTables.join(tables), grain)
+        del pieces, training
+
+        def tabulated() -> Iterator[RiskTables]:
+            for batch, tables in zip(tasks, on_threads(tabulator.tabulate, tasks, self.n_jobs), strict=True):
+                advance(len(batch))
+                yield tables
+
+        return Estimator(clock, binner, trees, RiskTables.join(tabulated(), len(trees.nodes)), grain)
 
     def _case_weights(self, rows: Integers) -> tuple[Integers | None, float]:
         cohort = self.design.cohort

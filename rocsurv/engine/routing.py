@@ -1,0 +1,133 @@
+"""The leaves of the same rows in one tree after another, by whichever of two ways is faster.
+
+`route` parts the rows node by node. A sweep shows every split to every row, which is more work but is done
+32 rows at a time. Each row has a label of one byte: a left child keeps its parent's, and a right takes a
+new one. So a sweep suits many rows, and trees of up to 256 leaves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rocsurv.engine.bins import Bins
+from rocsurv.engine.native.compiling import Index, part
+from rocsurv.engine.native.relabel import BLOCK, relabel
+from rocsurv.engine.timeline import Booleans, Integers
+from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Routing, Trees, route
+
+_MOST_LEAVES = 256
+_COLUMN, _OLD, _NEW, _LOW, _SPAN = range(5)  # of a step, as `relabel` takes them
+
+
+def blocks_to_sweep(trees: Trees, bins: Bins, share_wanted: float) -> NDArray[np.uint8]:
+    """The bins as blocks x (columns x rows), or no blocks if they are better routed."""
+    n_blocks, most_nodes = -(-len(bins) // BLOCK), np.diff(trees.first_node).max()
+    # Cycles for each tree, roughly. A set of levels takes a step for each run of them.
+    n_splits = len(trees.nodes) / trees.n_trees / 2
+    n_steps = n_splits + trees.goes_right.size / trees.n_trees / 4
+    sweeping = n_blocks * (12 * n_steps + BLOCK) + 20 * n_steps
+    routing = share_wanted * len(bins) * 5 * np.log2(1 + n_splits)
+    if bins.dtype != np.uint8 or most_nodes >= 2 * _MOST_LEAVES or routing <= sweeping:
+        return np.empty((0, 0), dtype=np.uint8)
+    blocks, n_whole = np.zeros((n_blocks, bins.shape[1], BLOCK), dtype=np.uint8), len(bins) // BLOCK
+    blocks[:n_whole] = bins[: n_whole * BLOCK].reshape(n_whole, BLOCK, bins.shape[1]).swapaxes(1, 2)
+    blocks[-1, :, : len(bins) - n_whole * BLOCK] = bins[n_whole * BLOCK :].T
+    return blocks.reshape(n_blocks, bins.shape[1] * BLOCK)
+
+
+class Router(NamedTuple):
+    """Rows of bins, grouped into paths, and room to find their leaves. Each thread needs its own."""
+
+    bins: Bins
+    blocks: NDArray[np.uint8]
+    first_row: Integers  # by path, and one past the last
+    room: Routing
+    steps: NDArray[np.int32]
+    labels: NDArray[np.uint8]  # of a block's rows
+    label_of: NDArray[np.int32]  # by node
+    node_of: NDArray[np.int32]  # by label
+
+    @classmethod
+    def of(cls, trees: Trees, bins: Bins, blocks: NDArray[np.uint8], first_row: Integers) -> "Router":
+        most_steps = _MOST_LEAVES * (trees.goes_right.shape[1] // 2 + 1) if len(blocks) else 0
+        return cls(
+            bins,
+            blocks,
+            first_row,
+            Routing.allocate(len(bins) + BLOCK),
+            np.empty((most_steps, 5), dtype=np.int32),
+            np.empty(BLOCK, dtype=np.uint8),
+            np.empty(2 * _MOST_LEAVES, dtype=np.int32),
+            np.empty(_MOST_LEAVES, dtype=np.int32),
+        )
+
+
+@part
+def find_leaves(trees: Trees, tree: Index, router: Router, is_wanted: Booleans) -> None:
+    """Fill `router.room.leaf` for the rows of the wanted paths at least, counting from the tree's root."""
+    nodes, room = trees.nodes[trees.first_node[tree] : trees.first_node[tree + 1]], router.room
+    if len(router.blocks):
+        n_steps = _list_steps(nodes, trees.goes_right, router.steps, router.label_of, router.node_of)
+        _sweep(router.steps[:n_steps], router.blocks, router.labels, router.node_of, room.leaf)
+        return
+    count = np.int64(0)
+    for path in range(len(is_wanted)):
+        if is_wanted[path]:
+            for row in range(router.first_row[path], router.first_row[path + 1]):
+                room.rows[0, np.uint64(count)] = row
+                count += 1
+    route(nodes, trees.goes_right, router.bins, room, count)
+
+
+@part
+def _list_steps(
+    nodes: NDArray[np.int32],
+    goes_right: Booleans,
+    steps: NDArray[np.int32],
+    label_of: NDArray[np.int32],
+    node_of: NDArray[np.int32],
+) -> int:
+    """A step for each run of bins that a split sends right."""
+    count = label_of[0] = 0
+    for node in range(len(nodes)):
+        old, column, cut, left = label_of[node], nodes[node, COVARIATE], nodes[node, CUT], nodes[node, LEFT]
+        node_of[old] = node
+        if column < 0:
+            continue
+        new = (left + 1) >> 1
+        label_of[left], label_of[left + 1] = old, new
+        for level in range(goes_right.shape[1] if cut < 0 else 1):
+            low, span = level, 0
+            if cut > 0:  # bin 0, that of missing values, comes after 255
+                low = (cut & MISSING_GOES_RIGHT - 1) + 1
+                span = 255 - low + (cut > MISSING_GOES_RIGHT)
+            elif not goes_right[-1 - cut, level]:
+                continue
+            elif level and goes_right[-1 - cut, level - 1]:
+                steps[count - 1, _SPAN] += 1
+                continue
+            steps[count, _COLUMN], steps[count, _OLD], steps[count, _NEW] = column, old, new
+            steps[count, _LOW], steps[count, _SPAN] = low, span
+            count += 1
+    return count
+
+
+@part
+def _sweep(
+    steps: NDArray[np.int32],
+    blocks: NDArray[np.uint8],
+    labels: NDArray[np.uint8],
+    node_of: NDArray[np.int32],
+    leaf: NDArray[np.int32],
+) -> None:
+    for block in range(len(blocks)):
+        for row in range(BLOCK):
+            labels[row] = 0
+        for i in range(len(steps)):
+            first = steps[i, _COLUMN] * BLOCK
+            relabel(
+                labels, blocks[block], first, steps[i, _OLD], steps[i, _NEW], steps[i, _LOW], steps[i, _SPAN]
+            )
+        for row in range(BLOCK):
+            leaf[np.uint64(block * BLOCK + row)] = node_of[labels[row]]
