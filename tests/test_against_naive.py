@@ -100,7 +100,7 @@ def test_a_growing_bandwidth_leaves_the_smoothing_as_it_was():
 
 
 def test_more_covariates_than_one_pass_takes(monkeypatch):
-    monkeypatch.setattr("rocsurv.engine.grow.MOST_TABLES", 2)
+    monkeypatch.setattr("rocsurv.engine.growing.grow.MOST_TABLES", 2)
     check_full_tree(1, "dCON", {})
 
 

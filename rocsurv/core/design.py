@@ -17,7 +17,7 @@ from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.followup.ties import snap
 from rocsurv.engine.bins import Ranking
 from rocsurv.engine.grid import Grid, Slots, Terms, list_terms
-from rocsurv.engine.grow import Grower, Rules
+from rocsurv.engine.growing.grow import Grower, Rules
 from rocsurv.engine.timeline import Booleans, Floats, Integers, Timeline
 from rocsurv.errors import RocsurvError
 

@@ -109,7 +109,7 @@ def _tabulate(
 
 
 @part
-def _counting_sort(source: Int32s, count: int, column: Index, ends: Int32s, target: Int32s) -> None:
+def _counting_sort(source: Int32s, count: Index, column: Index, ends: Int32s, target: Int32s) -> None:
     """A stable sort by one column, which leaves in `ends` where each key's rows end."""
     for key in range(len(ends)):
         ends[key] = 0

@@ -60,5 +60,5 @@ def test_folding_f_and_s_together_changes_no_tree(control, monkeypatch):
         return rocForest("Surv(start, stop, death) ~ .", data, "id", **options)._model.trees.nodes
 
     folded = nodes()
-    monkeypatch.setattr("rocsurv.engine.grow.can_fold", lambda slots: False)
+    monkeypatch.setattr("rocsurv.engine.growing.grow.can_fold", lambda slots: False)
     assert len(folded) > 5 * 30 and np.array_equal(folded, nodes())

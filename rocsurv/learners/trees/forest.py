@@ -259,6 +259,7 @@ def fit_forest(design: Design, n_jobs: int, progress: bool | None, unit: Integer
     with progress_bar(progress, 4 * control["numTree"], "Growing") as advance:
         growth = design.growth()
         work = len(growth.terms.slot) * control["mtry"] * (8 if growth.rules.whole_tree else 1)
+        work = work * (size or n_units) // n_units + cohort.n_subjects
         tasks = [
             _Batch(
                 trees,
@@ -271,14 +272,17 @@ def fit_forest(design: Design, n_jobs: int, progress: bool | None, unit: Integer
             )
             for trees in batches(control["numTree"], min(_WORK_PER_TASK // work, 16))
         ]
-        grown = []
+        weights = np.empty(
+            (control["numTree"], cohort.n_subjects), np.uint8 if inbag is None else inbag.dtype
+        )
+        growing = np.empty_like(weights) if control["sampling"] == "honest" else weights
+        trees: list[Tree] = []
         for done in on_workers(_grow_batch, growth, tasks, n_jobs):
-            grown += done
+            for tree, placing, filling in done:
+                growing[len(trees)], weights[len(trees)] = placing, filling
+                trees.append(tree)
             advance(3 * len(done))
         del growth
-        trees, growing, filling = zip(*grown, strict=True)
-        weights = np.array(filling)
-        honest = control["sampling"] == "honest"
-        forest = Forest(design, Trees.join(trees), np.array(growing) if honest else weights, weights, n_jobs)
+        forest = Forest(design, Trees.join(trees), growing, weights, n_jobs)
         forest.estimator = forest.tabulate(advance)
     return forest

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.grid import Slots
+from rocsurv.engine.growing.rivals import Rivals, add_gains, gain_over_rivals
 from rocsurv.engine.native.compiling import part, summing_part
 from rocsurv.engine.native.lanes import N_LANES, absolute_sum, add_cross_product, read, zeros
-from rocsurv.engine.rivals import Rivals, add_gains, gain_over_rivals
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import MISSING_GOES_RIGHT
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rocsurv.engine.folded import FOLDED_WIDTH, best_folded_cut, can_fold, fold, folded_places
 from rocsurv.engine.grid import Slots, Terms
-from rocsurv.engine.listing import (
+from rocsurv.engine.growing.folded import FOLDED_WIDTH, best_folded_cut, can_fold, fold, folded_places
+from rocsurv.engine.growing.listing import (
     MOST_TABLES,
     Cells,
     Listing,
@@ -18,9 +18,8 @@ from rocsurv.engine.listing import (
     list_sample,
     partition,
 )
-from rocsurv.engine.native.compiling import kernel, part
-from rocsurv.engine.rivals import Rivals, line_up
-from rocsurv.engine.split import (
+from rocsurv.engine.growing.rivals import Rivals, line_up
+from rocsurv.engine.growing.split import (
     Candidate,
     Subsets,
     best_cut,
@@ -28,6 +27,7 @@ from rocsurv.engine.split import (
     best_subset,
     has_missing,
 )
+from rocsurv.engine.native.compiling import Index, kernel, part
 from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers
 from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Tree
 
@@ -160,16 +160,17 @@ def _grow(
     spare_table: Floats | None,
 ) -> None:
     listings, cells, tables, n_tables, step, gap, drawn, span, totals = room
+    zero: Index = np.int64(0)
     for tree in range(len(seeds)):
         nodes, goes_right = all_nodes[tree], all_goes_right[tree]
-        n_nodes = n_subsets = node = np.int64(0)
+        n_nodes = n_subsets = node = zero
         _open(nodes, totals, n_nodes)
         span[0, 0], span[0, 1], span[0, 2] = 0, list_sample(listings[0], terms, weights[tree], totals[0]), 0
         n_nodes += 1
         while node < n_nodes and n_nodes + 2 <= len(nodes):
             margin = _take_up(candidate, totals, node, rules)
             first, end, depth = span[node, 0], span[node, 1], span[node, 2]
-            best, covariate, cut, was_gapped = 0.0, np.int64(-1), np.int64(0), False
+            best, covariate, cut, was_gapped = 0.0, zero, zero, False
             listing, other = listings[depth & 1], listings[~depth & 1]
             if margin > 0:
                 if is_folded is not None:

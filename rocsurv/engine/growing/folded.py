@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.grid import Slots
+from rocsurv.engine.growing.split import Candidate
 from rocsurv.engine.native.compiling import part
 from rocsurv.engine.native.lanes import N_LANES, absolute_sum, add, read, zeros
-from rocsurv.engine.split import Candidate
 from rocsurv.engine.timeline import Floats, Integers
 
 FOLDED_WIDTH = N_LANES + 4  # whole cache lines

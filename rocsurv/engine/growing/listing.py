@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.folded import FOLDED_WIDTH
 from rocsurv.engine.grid import Terms
+from rocsurv.engine.growing.folded import FOLDED_WIDTH
 from rocsurv.engine.native.compiling import Index, part
 from rocsurv.engine.native.prefetch import prefetch
 from rocsurv.engine.timeline import Booleans, Floats, Integers
@@ -115,7 +115,7 @@ def partition(
         entry = source[i]
         prefetch(bins, source[i + np.uint64(_TERMS_AHEAD)]["term"], covariate)
         value, slot, amount = bins[entry["term"], np.uint64(covariate)], entry["slot"], entry["amount"]
-        right = np.int64(value - lowered > highest_left if cut >= 0 else goes_right[-1 - cut, value])
+        right: Index = np.int64(value - lowered > highest_left if cut >= 0 else goes_right[-1 - cut, value])
         # Arithmetic costs less than a branch that cannot be predicted.
         target[np.uint64(middle + (last - middle & -right))] = entry
         totals[np.uint64(right), slot] += amount
