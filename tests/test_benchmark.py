@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from r_reference.benchmark import contenders
+from r_reference.benchmark import jobs
 from r_reference.benchmark.capped import Caps, run_capped
+from r_reference.benchmark.targets import Comparison
 from r_reference.benchmark.workloads import Workload
 
 
@@ -21,12 +22,21 @@ def test_a_process_reports_its_figures_or_the_cap_it_passed(code, caps, expected
     assert run_capped(["-c", code], caps) == expected
 
 
-@pytest.mark.parametrize("package", ["rocsurv", "scikit-survival"])
-def test_a_contenders_curves_line_up_with_the_truth(package, monkeypatch):
-    monkeypatch.setattr(contenders, "N_TREES", 20)
+@pytest.mark.parametrize("job", ["ours", "scikit_survival", "xgboost_cox"])
+def test_a_contenders_curves_line_up_with_the_truth(job, monkeypatch, tmp_path):
+    if job == "xgboost_cox":
+        pytest.importorskip("xgboost")
+    monkeypatch.setattr(jobs, "N_TREES", 20)
+    monkeypatch.setattr(jobs, "_MOST_RUNS", 1)
     problem = Workload("III", 300, noise_columns=2).problem()
     last_rows = problem.training.drop_duplicates("id", keep="last").sort_values("stop")
     cumulative = np.append(0, np.cumsum(last_rows["death"] / np.arange(300, 0, -1)))
     one_curve_for_all = np.exp(-cumulative[np.searchsorted(last_rows["stop"], problem.times)])
-    error = contenders.CONTENDERS[package](problem, 1)["error"]
+    problem.write(tmp_path / "data")
+    error = problem.error(jobs.JOBS[job](jobs.Given.read(tmp_path / "data", 1))[1])
     assert error < problem.error(np.tile(one_curve_for_all, (500, 1)))
+
+
+@pytest.mark.parametrize(("figure", "met"), [(1.0, "yes"), (1.1, "no"), (np.nan, "not measured")])
+def test_a_target_is_met_only_by_a_figure_within_it(figure, met):
+    assert Comparison("a time", figure, "another", 2.0, 0.5).row()["Met"] == met

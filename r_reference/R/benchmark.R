@@ -21,5 +21,5 @@ peak_bytes <- NaN
 if (file.exists("/proc/self/status")) {
   peak_bytes <- 1024 * as.numeric(gsub("\\D", "", grep("^VmHWM", readLines("/proc/self/status"), value = TRUE)))
 }
-write(c(fitting[["elapsed"]], predicting[["elapsed"]], peak_bytes / 1e6, object.size(forest) / 1e6), "figures.txt")
+write(c(fitting[["elapsed"]], predicting[["elapsed"]], peak_bytes / 1e6), "figures.txt")
 write.table(rbind(curves$unique.death.times, curves$survival), "curves.txt", row.names = FALSE, col.names = FALSE)

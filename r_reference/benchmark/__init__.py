@@ -1,1 +1,1 @@
-"""Time, memory and accuracy beside scikit-survival and ranger: `python -m r_reference.benchmark`."""
+"""Time, memory and error beside the targets and other packages: `python -m r_reference.benchmark`."""

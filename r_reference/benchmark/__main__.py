@@ -1,83 +1,99 @@
-"""Measure time, memory and accuracy beside scikit-survival and ranger. Run nothing else meanwhile."""
+"""Measure time, memory and error against the project's targets and its peers. Run nothing else meanwhile."""
 
 import argparse
 import platform
-import shutil
-import sys
+import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
-from typing import Any
+from pathlib import Path
 
 import pandas as pd
 import psutil
 
 from r_reference.benchmark import responsiveness
-from r_reference.benchmark.capped import Caps, run_capped
-from r_reference.benchmark.contenders import CONTENDERS
+from r_reference.benchmark.bench import CONTENDERS, Bench
+from r_reference.benchmark.capped import ROOT, Caps
+from r_reference.benchmark.plot import plot_time_against_error
+from r_reference.benchmark.targets import TARGETS
 from r_reference.benchmark.workloads import WORKLOADS
 
-_PARTS = ["peers", "threads", "start-up", "predictions", "ctrl-c"]
+_USUAL_PARTS = ["forest", "blend", "peers", "around", "compiling", "join", "million"]
+_OTHER_PARTS = ["threads", "predictions", "ctrl-c"]
+_PLOTTED = ["III-1k", "III-10k", "III-100k", "VI-1k", "VI-10k", "VI-100k"]
+# Those that finish in seconds. The targets add scikit-survival at 1,000 subjects.
+_USUAL_CONTESTS = {
+    "III-1k": ["forest", "calibrated", "blend", "XGBoost", "comprisk"],
+    "III-10k": ["forest", "calibrated", "blend", "XGBoost", "comprisk"],
+    "III-100k": ["forest", "blend", "XGBoost"],
+    "VI-1k": ["forest", "calibrated", "blend", "XGBoost", "comprisk"],
+    "VI-10k": ["forest", "calibrated", "blend", "XGBoost"],
+}
 
 
-def _measure(workload: str, package: str, threads: int, caps: Caps) -> dict[str, Any]:
-    figures = {"note": "R is not installed"}
-    if package != "ranger" or shutil.which("Rscript"):
-        figures = run_capped(
-            ["-m", "r_reference.benchmark.contenders", workload, package, str(threads)], caps
-        )
-    print(workload, package, figures, file=sys.stderr)
-    return {"workload": workload, "package": package, "threads": threads} | figures
-
-
-def _with_ratio(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Adds each row's time over that of its workload's first row."""
-    table = pd.DataFrame(rows)
-    if "fit s" in table:
-        total = table["fit s"] + table["curves s"]
-        table["ratio"] = total / total.groupby(table["workload"]).transform(lambda each: each.iloc[0])
-    return table
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return "" if value != value else f"{value:.3g}" if value < 100 else f"{value:,.0f}"
 
 
 def _show(title: str, table: pd.DataFrame) -> None:
-    text = table.to_string(
-        index=False, na_rep="", float_format=lambda x: f"{x:.3g}" if x < 100 else f"{x:.0f}"
-    )
-    print(f"\n{title}\n{text}", flush=True)
+    rule = ["---:" if pd.api.types.is_numeric_dtype(kind) else "---" for kind in table.dtypes]
+    lines = [list(table), rule, *(map(_cell, row) for row in table.itertuples(index=False))]
+    print(f"\n## {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m r_reference.benchmark", description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=_USUAL_PARTS + _OTHER_PARTS, default=_USUAL_PARTS)
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, help="for the part 'peers'")
+    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, help="for the part 'peers'")
+    parser.add_argument("--peers", metavar="PYTHON", help="a Python that has comprisk and pandas")
+    parser.add_argument("--plot", type=Path, default=ROOT / "vignettes" / "figures" / "benchmark.png")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--seconds", type=float, default=400, help="cap on each process (default 400)")
+    parser.add_argument("--gib", type=float, default=12, help="cap on each process's memory (default 12)")
+    parser.add_argument("--scale", type=float, default=1, help="of the cohorts' sizes, for a trial run")
+    return parser
+
+
+def _run(part: str, bench: Bench, options: argparse.Namespace) -> None:
+    if part in TARGETS:
+        _show(f"Targets: {part}", pd.DataFrame(each.row() for each in TARGETS[part](bench)))
+    elif part == "peers":
+        for workload in options.workloads or _USUAL_CONTESTS:
+            bench.contest(workload, *options.contenders or _USUAL_CONTESTS.get(workload, ["forest"]))
+        table = bench.table()
+        _show("Fit and curves, in seconds", table)
+        if "error" in table and (is_plotted := table["workload"].isin(_PLOTTED)).any():
+            plot_time_against_error(table[is_plotted], options.plot)
+    elif part == "threads":
+        counts = sorted({1, bench.threads})
+        _show(
+            "Threads",
+            pd.DataFrame({"threads": n} | replace(bench, threads=n).run("III-10k", "ours") for n in counts),
+        )
+    elif part == "predictions":
+        _show("Many predictions", responsiveness.many_predictions(bench.threads))
+    else:
+        _show("Ctrl-C", responsiveness.interruption())
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m r_reference.benchmark", description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
-    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
-    parser.add_argument("--packages", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
-    parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--seconds", type=float, default=120, help="cap on each process (default 120)")
-    parser.add_argument("--gib", type=float, default=8, help="cap on each process's memory (default 8)")
-    options = parser.parse_args(arguments)
-    caps, threads = Caps(options.seconds, options.gib), options.threads
+    options = _parser().parse_args(arguments)
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "numba", "pandas", "scikit-survival")
     )
     machine = (
         f"{platform.machine()}, {psutil.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB"
     )
-    print(f"{machine}; Python {platform.python_version()}, {packages}")
-    if "peers" in options.parts:
-        rows = [
-            _measure(name, package, threads, caps)
-            for name in options.workloads
-            for package in options.packages
-            if package == "rocsurv" or not WORKLOADS[name].options
-        ]
-        _show("Fit and curves", _with_ratio(rows))
-    if "threads" in options.parts:
-        _show("Threads", _with_ratio([_measure("III-10k", "rocsurv", count, caps) for count in (threads, 1)]))
-    if "start-up" in options.parts:
-        _show("Start-up", responsiveness.start_up())
-    if "predictions" in options.parts:
-        _show("Many predictions", responsiveness.many_predictions(threads))
-    if "ctrl-c" in options.parts:
-        _show("Ctrl-C", responsiveness.interruption())
+    print(f"{machine}; Python {platform.python_version()}, {packages}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(
+            Path(folder), options.threads, Caps(options.seconds, options.gib), options.scale, options.peers
+        )
+        for part in options.parts:
+            _run(part, bench, options)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import time
@@ -18,10 +19,16 @@ class Caps(NamedTuple):
     gib: float
 
 
-def run_capped(arguments: list[str], caps: Caps) -> dict[str, Any]:
-    """What Python prints as JSON when given these arguments, or a note of the cap that it passed."""
+def run_capped(
+    arguments: list[str], caps: Caps, python: str = sys.executable, source: Path = ROOT
+) -> dict[str, Any]:
+    """What Python prints as JSON when given these arguments, or a note of the cap that it passed.
+
+    rocsurv is imported from `source`.
+    """
     started = time.monotonic()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, cwd=ROOT) as process:
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    with subprocess.Popen([python, *arguments], stdout=subprocess.PIPE, cwd=ROOT, env=environment) as process:
         root = psutil.Process(process.pid)
         while True:
             with contextlib.suppress(subprocess.TimeoutExpired):

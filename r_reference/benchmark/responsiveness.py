@@ -3,18 +3,20 @@
 import os
 import re
 import signal
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import rocsurv
 from r_reference.benchmark.capped import ROOT
-from r_reference.benchmark.workloads import FORMULA, WORKLOADS
+from r_reference.benchmark.jobs import FORMULA
+from r_reference.benchmark.workloads import WORKLOADS
 
 _LONG_FIT = """
 import rocsurv, signal
@@ -30,27 +32,21 @@ def readme_example() -> str:
     return re.findall(r"python -c '(.*?)'\n```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
 
 
-def _seconds(code: str, cache: str) -> float:
+def _seconds(code: str, source: Path, cache: str) -> float:
     started = time.perf_counter()
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    subprocess.run([sys.executable, "-c", code], env=environment, cwd=ROOT, check=True, capture_output=True)
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(source)}
+    subprocess.run([sys.executable, "-c", code], env=environment, cwd=source, check=True, capture_output=True)
     return time.perf_counter() - started
 
 
-def start_up(repeats: int = 5) -> pd.DataFrame:
-    """Median seconds in a fresh process, and their ratio to importing pandas and Numba."""
-    programs = {
-        "import pandas, numba": "import pandas, numba",
-        "import rocsurv": "import rocsurv",
-        "README example, cold": readme_example(),
-        "README example, warm": readme_example(),
-    }
-    runs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as cache:
-            runs.append([_seconds(code, cache) for code in programs.values()])
-    seconds = [statistics.median(column) for column in zip(*runs, strict=True)]
-    return pd.DataFrame({"program": list(programs), "s": seconds, "ratio": [s / seconds[0] for s in seconds]})
+def first_runs(sources: list[Path], repeats: int) -> list[list[float]]:
+    """For each source of rocsurv, the median seconds of the README's example: compiling, and then again."""
+    seconds = np.empty((repeats, len(sources), 2))
+    for by_source in seconds:
+        for pair, source in zip(by_source, sources, strict=True):
+            with tempfile.TemporaryDirectory() as cache:
+                pair[:] = [_seconds(readme_example(), source, cache) for _ in pair]
+    return np.median(seconds, axis=0).tolist()
 
 
 def many_predictions(threads: int) -> pd.DataFrame:

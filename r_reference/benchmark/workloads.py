@@ -1,7 +1,10 @@
 """The data that the benchmark fits and predicts, and how its curves are scored."""
 
+import io
+import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +13,24 @@ import pandas as pd
 from rocsurv import datasets, simu
 from rocsurv.simulation.accuracy import draw_holdout
 
-FORMULA = "Surv(start, stop, death) ~ ."
+_FEWEST_SCALED = 200
 
 
 class Problem(NamedTuple):
-    training: pd.DataFrame  # id, start, stop, death and numeric covariates
+    training: pd.DataFrame  # id, start, stop, death and covariates
     paths: pd.DataFrame  # the same without death, for the subjects to predict
     times: np.ndarray
-    error: Callable[[np.ndarray], float]  # of survival at `times`
+    error: Callable[[np.ndarray], float] | None  # of survival at `times`
+
+    def write(self, folder: Path) -> None:
+        """As arrays, which any version of pandas can take up."""
+        folder.mkdir()
+        for name, table in (("training", self.training), ("paths", self.paths)):
+            columns: dict[str, Any] = {
+                x: table[x].to_numpy(str if x.startswith("group") else None) for x in table
+            }
+            np.savez(folder / name, **columns)
+        np.save(folder / "times", self.times)
 
 
 @dataclass(frozen=True)
@@ -25,32 +38,40 @@ class Workload:
     scenario: str
     n: int
     noise_columns: int = 0
+    levels: tuple[int, ...] = ()  # of factors that are noise too
     options: dict[str, Any] = field(default_factory=dict)  # the peers have no counterpart to these
 
-    def problem(self) -> Problem:
-        if self.scenario == "AIDS":
-            return _aids_problem()
-        training = simu(self.n, 0.25, self.scenario, seed=1, form="intervals")
-        holdout = draw_holdout(self.scenario, seed=1)
-        random = np.random.default_rng(1)
-        names = [f"noise{j}" for j in range(self.noise_columns)]
-        training, paths = (
-            rows.join(pd.DataFrame(random.normal(size=(len(rows), len(names))), rows.index, names))
-            for rows in (training, holdout.paths)
-        )
-        return Problem(training, paths, holdout.times, holdout.error)
+    def problem(self, scale: float = 1.0) -> Problem:
+        if self.scenario in _REAL:
+            return _REAL[self.scenario]()
+        n = max(round(self.n * scale), min(self.n, _FEWEST_SCALED))
+        holdout, random = draw_holdout(self.scenario, seed=1), np.random.default_rng(1)
+
+        def with_noise(rows: pd.DataFrame) -> pd.DataFrame:
+            noise = random.normal(size=(len(rows), self.noise_columns))
+            groups = {f"group{j}": "g" + (rows["id"] % k).astype(str) for j, k in enumerate(self.levels)}
+            return rows.join(pd.DataFrame(noise, rows.index).add_prefix("noise")).assign(**groups)
+
+        training = simu(n, 0.25, self.scenario, seed=1, form="intervals")
+        return Problem(with_noise(training), with_noise(holdout.paths), holdout.times, holdout.error)
 
 
 WORKLOADS = {
     "III-1k": Workload("III", 1_000),
     "III-10k": Workload("III", 10_000),
     "III-100k": Workload("III", 100_000),
+    "III-1M": Workload("III", 1_000_000),
     "VI-1k": Workload("VI", 1_000),
     "VI-10k": Workload("VI", 10_000),
+    "VI-100k": Workload("VI", 100_000),
     "200-covariates": Workload("III", 1_000, noise_columns=175),
+    "wide": Workload("III", 150, noise_columns=175),
+    "factors": Workload("III", 1_000, levels=(3, 5, 7)),
+    "levels": Workload("III", 3_000, levels=(1_000,)),
     "CON": Workload("III", 1_000, options={"splitBy": "CON"}),
     "pruned-tree": Workload("III", 1_000, options={"ensemble": False}),
     "AIDS": Workload("AIDS", 467),
+    "PBC": Workload("PBC", 312),
 }
 
 
@@ -70,3 +91,18 @@ def _aids_problem() -> Problem:
     return Problem(
         aids[~is_held_out], paths, times, lambda curves: integrated_brier_score(*outcomes, curves, times)
     )
+
+
+def _pbc_problem() -> Problem:
+    """The Mayo trial's visits, from R's survival package, in years. It is only fitted."""
+    command = ["Rscript", "-e", "write.csv(survival::pbcseq, row.names = FALSE)"]
+    visits = pd.read_csv(io.BytesIO(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
+    stop = visits.groupby("id")["day"].shift(-1).fillna(visits["futime"])
+    death = (visits["status"] == 2) & (stop == visits["futime"])
+    rows = visits.drop(columns=["futime", "status", "day"]).assign(sex=visits["sex"] == "f")
+    rows = rows.fillna(rows.groupby("id").ffill()).fillna(rows.median())
+    rows = rows.assign(start=visits["day"] / 365.25, stop=stop / 365.25, death=death)
+    return Problem(rows, rows.drop(columns="death"), np.array([4.0]), None)
+
+
+_REAL = {"AIDS": _aids_problem, "PBC": _pbc_problem}
