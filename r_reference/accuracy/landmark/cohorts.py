@@ -33,7 +33,7 @@ def load(folder: Path, name: str) -> pd.DataFrame:
 def with_noise(data: pd.DataFrame, seed: int) -> pd.DataFrame:
     """The same outcomes, with covariates and visits that say nothing of them."""
     random, last = np.random.default_rng(seed), data.groupby("id")[["stop", "event"]].last()
-    visits = np.linspace(0, last["stop"].max(), 16)[:-1]
+    visits = np.append(0, np.sort(random.uniform(0, last["stop"].max(), 14)))
     rows = last.join(data.groupby("id")["start"].min().rename("entry")).reset_index()
     rows = rows.merge(pd.DataFrame({"start": visits}), how="cross")
     rows["next"] = rows.groupby("id")["start"].shift(-1).fillna(np.inf)
