@@ -12,14 +12,14 @@ from r_reference.accuracy.landmark.forecasts import FORMULA, held_out_forecasts,
 from rocsurv import rocForest, rocLandmark
 
 _SEEDS = (1, 2, 3)
-_JMBAYES2 = ["age", "sex", "bili", "protime", "ascites"]
-_PENCAL = ["age", "sex", "trt", "bili", "chol", "albumin", "alk_phos", "ast", "platelet", "protime"]
+_FEW = ["age", "sex", "bili", "protime", "ascites"]
+_LABORATORY = ["age", "sex", "trt", "bili", "chol", "albumin", "alk_phos", "ast", "platelet", "protime"]
 
 
 def pbc() -> pd.DataFrame:
     """Intervals in years. `status` is 1 at a transplant and 2 at death."""
-    columns = bridge.evaluate("lapply(survival::pbcseq, as.numeric)")
-    visits = pd.DataFrame(columns).rename(columns={"alk.phos": "alk_phos"})
+    visits = bridge.from_r(bridge.evaluate("data.frame(lapply(survival::pbcseq, as.numeric))"))
+    visits = visits.rename(columns={"alk.phos": "alk_phos"})
     following = visits.groupby("id")["day"].shift(-1)
     return visits.drop(columns=["day", "futime"]).assign(
         start=visits["day"] / 365.25,
@@ -60,12 +60,12 @@ def _seconds(fit: Callable[..., object], data: pd.DataFrame) -> float:
 def main() -> None:
     data = pbc()
     everything = list(data.columns.drop(["id", "start", "stop", "status"]))
-    for name, covariates in (("its covariates", _JMBAYES2), ("all covariates", everything)):
+    for covariates in (_FEW, everything):
         auc, brier = as_jmbayes2(_with(data, covariates, data["status"] > 0))
-        print(f"As JMbayes2, with {name}: AUC {auc:.3f}, integrated Brier score {brier:.3f}")
-    for name, covariates in (("its covariates", _PENCAL), ("all covariates", everything)):
+        print(f"As JMbayes2, with {len(covariates)} covariates: AUC {auc:.3f}, Brier score {brier:.3f}")
+    for covariates in (_LABORATORY, everything):
         areas = as_pencal(_with(data, covariates, data["status"] == 2))
-        print(f"As pencal, with {name}: AUCs {', '.join(f'{area:.3f}' for area in areas)}")
+        print(f"As pencal, with {len(covariates)} covariates: AUCs {', '.join(f'{x:.3f}' for x in areas)}")
     filled = data.fillna(data.groupby("id").ffill()).fillna(data.median())
     complete = _with(filled, everything, data["status"] == 2)
     plain, own = (_seconds(fit, complete) for fit in (rocForest, partial(rocLandmark, horizon=4)))
