@@ -93,7 +93,7 @@ def test_it_predicts_with_limits_and_plots(model, study, monkeypatch):
     found = predict(fit, few, **asked(study), confInt=0.95)
     at_risk = np.isfinite(values(fitted(model, "weights"), "weights")[:12]) | (study == "repeated")
     value, lower, upper = (x[at_risk] for x in (found.to_numpy(), found.lower, found.upper))
-    assert len(value) > 5 and np.all((0 <= lower) & (lower <= value) & (value <= upper) & (lower < upper))
+    assert len(value) > 5 and np.all((lower >= 0) & (lower <= value) & (value <= upper) & (lower < upper))
     assert study == "repeated" or upper.max() <= 1
     assert all(each.plot(ax=Figure().subplots()).has_data() for each in (found, fit))
     assert STUDIES[study][-1] in fit.summary()

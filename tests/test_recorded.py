@@ -45,7 +45,7 @@ def test_curves(name, form, type):
     if form == "long":
         newdata = long_form(newdata, np.union1d(case.data.groupby("id")["stop"].max(), times))
     ours = predict(fitted(name, form), newdata, type, times=times).to_numpy()
-    np.testing.assert_allclose(ours, case.expected[type]["values"], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(ours, case.expected[type]["values"], rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize("form", FORMS)
