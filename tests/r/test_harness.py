@@ -119,7 +119,7 @@ def run_without_r(tmp_path):
     def run(required):
         settings = {"PATH": "", "PYTHONPATH": str(FOLDER.parents[1]), "ROCSURV_REQUIRE_R": required}
         return subprocess.run(
-            [sys.executable, *"-m pytest -p xdist -n 1 --import-mode=importlib".split()],
+            [sys.executable, *["-m", "pytest", "-p", "xdist", "-n", "1", "--import-mode=importlib"]],
             cwd=tmp_path,
             env=os.environ | settings | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
             capture_output=True,
