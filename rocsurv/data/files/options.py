@@ -104,7 +104,7 @@ def _is_encoding(name: Any) -> bool:
         "a".encode(name)
     except (LookupError, TypeError, ValueError):
         return False
-    return True
+    return "escape" not in name.lower()  # Python's own codecs for its string literals
 
 
 def choose_table(names: Collection[str], wanted: str | None, plural: str) -> str:

@@ -149,3 +149,12 @@ def test_row_names_become_the_index(read):
 def test_a_file_of_many_batches_keeps_its_rows_in_order(read):
     frame = read("id,k\n" + "".join(f"{n},{'abc'[n % 3]}\n" for n in range(120_000)))
     assert frame.id.tolist() == list(range(120_000)) and frame.k.tolist() == list("abc") * 40_000
+
+
+def test_two_columns_of_digits_are_not_taken_for_thousands(read):
+    assert read("id site\n1 026\n2 051\n").to_dict("list") == {"id": [1, 2], "site": ["026", "051"]}
+
+
+def test_pythons_escapes_are_no_encoding(read):
+    with refused("encoding"):
+        read("a,b\n1,2\n", encoding="unicode_escape")

@@ -102,6 +102,8 @@ def _score(rows: list[list[str]], sep: str) -> float:
     if width < 2 - (sep == _ONE_COLUMN):
         return 0
     cells = [cell.strip() for row in rows for cell in row[:_SAMPLE_COLUMNS]]
+    if sep == _ONE_COLUMN:  # "1 026" is more likely two cells than a table of one column
+        cells = ["word" if re.fullmatch(r"[-+]?\d+( \d{3})+", cell) else cell for cell in cells]
     unsplit = re.compile(r'[;\t|",]' if sep in " " + _ONE_COLUMN else r'[;\t|"]')
     values = sum(map(is_value, cells))
     words = sum(not is_value(cell) and not unsplit.search(cell) for cell in cells)
