@@ -33,7 +33,7 @@ RELEASED = {
     "explain": "fit newdata * time landmark id cause",
     "report": "fit path data * id horizon landmark cause",
     "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
-    "plotTreeHaz": "x ghN * ax",
+    "plotTreeHaz": "x ghN * ax options",
     "simu": "n cen scenario summary * seed form visits",
     "trueHaz": "dat",
     "trueSurv": "dat",

@@ -8,7 +8,7 @@ import pandas as pd
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing
 from rocsurv.data.followup.cohort import Covariate
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Tree
 
 # On which data a score was measured.
@@ -16,6 +16,27 @@ OUT_OF_BAG, OPTIMISTIC, CROSS_VALIDATED = "out of bag", "out of bag, optimistic"
 APPARENT, NEW_DATA, GIVEN_DATA = "apparent", "new data", "the data given"
 
 Section = Sequence[str | pd.DataFrame]  # paragraphs and tables
+
+
+class Stays(NamedTuple):
+    """The times (start, stop] that a tree's sample spends in its leaves. An event ends a stay."""
+
+    leaf: Integers  # counted among the leaves
+    subject: Integers
+    unit: Integers  # the subject, or its cluster
+    start: Floats
+    stop: Floats
+    cause: Integers  # 0 without an event; 1 if there is one kind
+    is_censored: Booleans
+    weight: Floats
+    copies: Integers  # of the subject in the sample
+
+    def where(self, is_kept: Booleans) -> "Stays":
+        return Stays._make(column[is_kept] for column in self)
+
+    def ends_in(self, cause: int | None) -> Booleans:
+        """None is any event."""
+        return self.cause > 0 if cause is None else self.cause == cause
 
 
 class TreeView(Protocol):
@@ -35,11 +56,15 @@ class TreeView(Protocol):
     def events(self) -> Floats:
         """By node."""
 
+    def stays(self) -> Stays: ...
+
     def leaf_counts(self) -> tuple[Integers, Integers]:
         """Events and numbers at risk, as leaves x event times. With case weights, only ratios count."""
 
     def leaf_variances(self) -> Floats:
         """Of the Nelson-Aalen estimates, as leaves x event times."""
+
+    def leaf_bandwidths(self, smoothing: Smoothing) -> Floats: ...
 
     def leaf_hazards(self, times: Floats, smoothing: Smoothing) -> Floats:
         """At sorted times, as leaves x times."""

@@ -135,7 +135,7 @@ class Fit(Shown):
         return plot_fit(self._model.describe(), self._model.smoothing, type, options)
 
     def to_dot(self, **options: Any) -> str:
-        """The tree as Graphviz text. Takes `plot`'s tree, digits, rankdir, shape and nodeOnly."""
+        """The tree as Graphviz text. Takes `plot`'s tree, digits, rankdir, shape, nodeOnly and cause."""
         return with_options(to_dot, options, "to_dot")(self._model.describe())
 
     def save(self, path: str | os.PathLike[str]) -> None:

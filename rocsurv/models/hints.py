@@ -15,4 +15,4 @@ Times = ArrayLike  # one time, or several
 Landmark = Times | Mapping[Any, Times] | Literal["visits"]  # for everyone, or by id as a dict or a Series
 SplitRule = Literal["dCON", "CON"]
 Censoring = Literal["cox", "none"]
-PlotType = Literal["tree", "survival", "hazard", "cv", "tuning", "shapes"]
+PlotType = Literal["tree", "survival", "incidence", "hazard", "cv", "tuning", "shapes"]

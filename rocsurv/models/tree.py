@@ -3,6 +3,7 @@
 import pandas as pd
 
 from rocsurv.core.arguments import positive_number, whole_number
+from rocsurv.display.trees.diagram import diagram_of, leaf_table
 from rocsurv.display.trees.frame import frame_of
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.trees.tree import PrunedTree
@@ -20,6 +21,27 @@ class RocTree(Fit):
         return frame_of(self._model.design, self._model.view.tree)
 
     @property
+    def leaves(self) -> pd.DataFrame:
+        """A row per leaf, from left to right, with the numbers that `plot` shows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `node`, its `rule` in words, the `subjects` ever in it, its `events` and `timeAtRisk`, and
+            their `rate` per unit of time with `lower` and `upper` 95% limits. With competing risks there
+            is a row for each leaf and `cause`.
+
+        Examples
+        --------
+        >>> from rocsurv import datasets, rocTree
+        >>> data = datasets.simu_aids(seed=1)
+        >>> fit = rocTree("Surv(start, stop, event) ~ .", data, "patient", ensemble=False, seed=1)
+        >>> fit.prune(size=2).leaves["node"].tolist()
+        [2, 3]
+        """
+        return leaf_table(diagram_of(self._model.describe()))
+
+    @property
     def cptable(self) -> pd.DataFrame:
         """A row per subtree that some complexity prefers, smallest first.
 
@@ -31,8 +53,25 @@ class RocTree(Fit):
     def prune(self, size: int | None = None, se: float | None = None) -> "RocTree":
         """A new tree, cut from the full one, so it may also be larger than this one.
 
-        Give either `size`, a number of leaves, or `se`: the smallest tree whose cross-validated
-        concordance is within that many standard errors of the best.
+        Parameters
+        ----------
+        size
+            The number of leaves.
+        se
+            Instead of `size`: keep the smallest tree whose cross-validated concordance is within this
+            many standard errors of the best.
+
+        Returns
+        -------
+        RocTree
+
+        Examples
+        --------
+        >>> from rocsurv import datasets, rocTree
+        >>> data = datasets.simu_aids(seed=1)
+        >>> fit = rocTree("Surv(start, stop, event) ~ .", data, "patient", ensemble=False, seed=1)
+        >>> len(fit.prune(size=5).leaves)
+        5
         """
         if (size is None) == (se is None):
             raise RocsurvError("prune takes either size= (a number of leaves) or se= (such as se=1).")

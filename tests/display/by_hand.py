@@ -13,6 +13,8 @@ def _meets(rule, chart):
     values, test = chart[name], rule[len(name) + 1 :].removesuffix(" or missing")
     if test.startswith("is "):
         meets = values.isna() == (test == "is missing")
+    elif test == "= 0" and values.dtype.kind == "f":
+        meets = values == 0
     elif test.startswith(("= ", "in {")):
         meets = values.isin(re.sub(r"^= |^in \{|\}$", "", test).split(", "))
     else:

@@ -81,3 +81,37 @@ def leaves_at(fit, rows):
             node = frame.loc[node.left if is_left else node.right]
         leaves.append(node.nd)
     return np.array(leaves)
+
+
+LONG_NAMES = [
+    "Serum bilirubin at the latest visit (mg/dL)",
+    "estimated_glomerular_filtration_rate_ckd_epi",
+    "Out-of-pocket cost in $ per $100 of income",
+]
+SITES = [
+    f"{town} {kind}"
+    for town in ["Ash", "Birch", "Cedar", "Elm", "Fir", "Oak"]
+    for kind in ("General", "Royal Infirmary", "Clinic", "University Hospital")
+]
+CAUSES = ["censored", "death from liver failure", "transplantation", "death of another cause"]
+
+
+@cache
+def awkward_cohort():
+    """Long names, many levels, missing values and three causes."""
+    random, n = np.random.default_rng(0), 900
+    x, site = random.normal(size=(n, 3)), random.integers(len(SITES), size=n)
+    rates = np.exp([x[:, 0] + site % 3 / 2, x[:, 1], 0.7 * x[:, 2]]) / 4000
+    times = random.exponential(1 / np.vstack([np.full(n, 1 / 2000), rates]))
+    data = pd.DataFrame(np.exp(x) * [1, 60, 1200], columns=LONG_NAMES).mask(random.random((n, 3)) < 0.1)
+    data["Recruiting centre of the first admission"] = np.array(SITES)[site]
+    state = pd.Categorical.from_codes(times.argmin(axis=0) * (times.min(axis=0) < 3650), CAUSES)
+    return data.assign(time=np.ceil(times.min(axis=0)).clip(max=3650), state=state)
+
+
+@cache
+def awkward_tree(with_causes=False):
+    data = awkward_cohort()
+    data = data if with_causes else data.assign(state=data.state != "censored")
+    control = {"na": "split", "numFold": 2, "minSplitTerm": 10, "refresh": 5}
+    return rocTree("Surv(time, state) ~ .", data, ensemble=False, control=control, seed=1, n_jobs=1)

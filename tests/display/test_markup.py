@@ -9,7 +9,7 @@ import matplotlib
 import pandas as pd
 import pytest
 
-from rocsurv import RocsurvError, plot, predict
+from rocsurv import RocsurvError, plot, predict, rocTree
 from rocsurv.display.plots.style import literal
 from tests.display import fits
 from tests.display.fits import ODD_COLUMN, ODD_LEVELS
@@ -39,7 +39,21 @@ def table_of(page):
 @pytest.mark.parametrize("type", ["tree", "survival", "hazard"])
 def test_odd_names_stay_text_in_plots(type):
     words = words_drawn(plot(fits.odd_tree(), type, ax=fits.new_axes()))
-    assert all(rule in words for rule in ODD_RULES)
+    assert all(each in words for each in ([ODD_COLUMN, *ODD_LEVELS] if type == "tree" else ODD_RULES))
+
+
+def test_odd_names_stay_text_in_a_sideways_tree():
+    words = words_drawn(plot(fits.odd_tree(), rankdir="LR", ax=fits.new_axes()))
+    assert all(f"{ODD_COLUMN}: {level}" in words for level in ODD_LEVELS)
+
+
+@pytest.mark.parametrize("type", ["tree", "incidence", "hazard"])
+def test_odd_causes_stay_text(type):
+    state = pd.Categorical.from_codes([1, 2, 0, 1] * 10, ["censored", *ODD_LEVELS])
+    data = pd.DataFrame({"time": range(1, 41), "state": state, "x": range(40)})
+    fit = rocTree("Surv(time, state) ~ x", data, ensemble=False, control={"numFold": 0}, n_jobs=1)
+    assert ODD_LEVELS[0] in words_drawn(plot(fit, type, ax=fits.new_axes()))
+    assert table_of(page_of(fit))[0][3:5] == ODD_LEVELS
 
 
 def test_odd_ids_stay_text_in_a_predictions_legend():
@@ -58,13 +72,9 @@ def test_literal_survives_a_legend(name, parse_math):
 
 
 def test_odd_names_stay_text_in_dot():
-    quoted = re.findall(
-        r'^  [23] \[label="((?:[^"\\\n]|\\.)*)", style', fits.odd_tree().to_dot(), re.MULTILINE
-    )
-    labels = [
-        html.unescape(re.sub(r"\\(.)", lambda m: " " if m[1] == "n" else m[1], each)) for each in quoted
-    ]
-    assert [label[3:].split(" size")[0] for label in labels] == ODD_RULES
+    pattern = r'^  (?:1|1 -> [23]) \[label="((?:[^"\\\n]|\\.)*)"\];'
+    quoted = re.findall(pattern, fits.odd_tree().to_dot(), re.MULTILINE)
+    assert [html.unescape(re.sub(r"\\(.)", r"\1", each)) for each in quoted] == [ODD_COLUMN, *ODD_LEVELS]
 
 
 def test_dot_has_the_frames_edges_and_takes_plots_options():

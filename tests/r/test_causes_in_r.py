@@ -7,6 +7,7 @@ import pytest
 from r_reference import bridge
 from rocsurv import predict, rocTree
 from rocsurv.display.trees.leaves import leaf_incidences
+from rocsurv.display.trees.limits import Jackknife
 from rocsurv.models.fit import model_of
 
 CAUSES = ["death", "relapse", "transplant"]
@@ -53,11 +54,36 @@ def test_each_leafs_incidences(weighted, size, cause):
     view, covariates = model_of(fit).view, data[["arm", "stage"]]
     leaves = data.groupby(predict(fit, covariates, "node", times=1).to_numpy()[:, 0])
     assert len(leaves) == size
-    for (_, rows), drawn in zip(leaves, leaf_incidences(view).swapaxes(0, 1), strict=True):
+    stays, incidences = view.stays(), leaf_incidences(view)
+    for leaf, (_, rows) in enumerate(leaves):
         theirs, one = survfit(rows), covariates.loc[rows.index[:1]]
         ours = [predict(fit, one, "survival", times=theirs["time"]).to_numpy()[0]]
         ours += [predict(fit, one, "incidence", times=theirs["time"], cause=x).to_numpy()[0] for x in CAUSES]
         np.testing.assert_allclose(np.transpose(ours), theirs["p"], **CLOSE)
         np.testing.assert_allclose(np.sum(ours, axis=0), 1, **CLOSE)
         steps = np.searchsorted(view.design.timeline.event_times, theirs["time"], side="right") - 1
-        np.testing.assert_allclose(drawn[:, steps].T, theirs["p"][:, 1:], **CLOSE)
+        np.testing.assert_allclose(incidences[:, leaf, steps].T, theirs["p"][:, 1:], **CLOSE)
+        jackknife = Jackknife(stays.where(stays.leaf == leaf))
+        errors = [jackknife.incidence_errors(number, theirs["time"]) for number in (1, 2, 3)]
+        np.testing.assert_allclose(np.transpose(errors), theirs["se"][:, 1:], **CLOSE)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_each_leafs_rates(weighted):
+    """Against poisson.test, or else an exponential model's robust limits."""
+    data = cohort(weighted)
+    fit = rocTree(FORMULA, data, "id", ensemble=False, control={"numFold": 0}, weights="w", n_jobs=1).prune(2)
+    leaves = predict(fit, data[["arm", "stage"]], "node", times=1).to_numpy()[:, 0]
+    exact = "with(poisson.test(sum(d$y), sum(d$stop - d$start)), c(estimate, conf.int))"
+    robust = """{
+      m <- glm(y ~ offset(log(stop - start)), quasipoisson, d, weights = w, epsilon = 1e-14)
+      se <- sqrt(sum((d$w * (d$y - fitted(m)))^2)) / sum(d$w * fitted(m))
+      exp(coef(m) + c(0, -1, 1) * qnorm(0.975) * se)
+    }"""
+    assert len(fit.leaves) == 6
+    for leaf in fit.leaves.itertuples():
+        rows = data.assign(y=1.0 * (data.state == leaf.cause))[leaves == leaf.node]
+        theirs = bridge.from_r(bridge.evaluate(robust if weighted else exact, d=rows))
+        np.testing.assert_allclose([leaf.rate, leaf.lower, leaf.upper], theirs, **CLOSE)
+        assert (leaf.subjects, leaf.events) == (len(rows), rows.y.sum())
+        assert leaf.timeAtRisk == pytest.approx((rows.stop - rows.start).sum())

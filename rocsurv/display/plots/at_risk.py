@@ -53,7 +53,7 @@ def draw_at_risk(
     """
     width = ax.bbox.width * 72 / ax.figure.dpi
     letters = len(f"{max(each.copies.sum() for _, each, _ in rows):,}")
-    n_gaps = int(np.clip(width / max(6.0 * letters + 16, 42), 2, 7))
+    n_gaps = int(np.clip(width / max(6.0 * letters + 16, 42), 2 + (letters <= 3), 7))
     ticks = np.asarray(MaxNLocator(n_gaps, steps=[1, 2, 2.5, 5, 10]).tick_values(*span))
     ticks = ticks[(ticks >= span[0]) & (ticks <= span[1])]
     ax.set_xticks(ticks)

@@ -4,25 +4,36 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from rocsurv.core.arguments import choice, flag, positive_number, refuse_unknown
+from rocsurv.core.arguments import choice, flag, optional_flag, positive_number, refuse_unknown
 from rocsurv.core.description import Description
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.files import Destination, destination
 from rocsurv.display.plots.incidence import draw_stacked
-from rocsurv.display.plots.leaves import draw_cross_validation, draw_leaf_hazards, draw_leaf_survival
 from rocsurv.display.plots.over_time import EXTRAS, Extras
 from rocsurv.display.plots.predictions import draw_prediction
 from rocsurv.display.plots.prognosis import draw_prognosis
 from rocsurv.display.plots.shapes import draw_shapes
 from rocsurv.display.plots.style import literal
-from rocsurv.display.plots.tree import draw_tree
+from rocsurv.display.plots.trees.curves import Wanted, draw_leaf_curves
+from rocsurv.display.plots.trees.picture import draw_tree
+from rocsurv.display.plots.trees.pruning import draw_cross_validation
 from rocsurv.display.plots.tuning import draw_tuning
-from rocsurv.display.trees.diagram import chosen_tree, diagram_of
+from rocsurv.display.trees.diagram import diagram_of
+from rocsurv.display.trees.tracks import hazard_tracks, readable, step_tracks
 from rocsurv.errors import RocsurvError
 
 _FOR_ANY = {"savePlot": False, "file_name": None, "file_type": None, "ax": None}
-_FOR_FITS = {"tree": 1, "digits": 4, "rankdir": "TB", "shape": "ellipse", "nodeOnly": False, "ghN": None}
+_FOR_TREES = {"tree": 1, "digits": 4, "rankdir": None, "shape": "ellipse", "nodeOnly": False}
+# Options that only some types of plot have. Each is None by default.
+_TYPES_WITH = {
+    "cause": ("tree", "incidence", "hazard"),
+    "bands": ("tree", "survival", "incidence", "hazard"),
+    "atRisk": ("survival", "incidence", "hazard"),
+    "marks": ("survival", "incidence"),
+    "ghN": ("hazard",),
+}
+_FOR_FITS = _FOR_TREES | dict.fromkeys(_TYPES_WITH)
 
 
 def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any) -> Axes:
@@ -66,25 +77,41 @@ def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[dict
 
 
 def _draw_fit(described: Description, smoothing: Smoothing, type: str, options: dict[str, Any]) -> Axes:
-    type = choice("type", type, by_prefix=("tree", "survival", "hazard"), in_full=("cv", "tuning", "shapes"))
+    type = choice("type", type, by_prefix=_TYPES_WITH["bands"], in_full=("cv", "tuning", "shapes"))
+    for name, types in _TYPES_WITH.items():
+        if options[name] is not None and type not in types:
+            useful = " or ".join(map(repr, types))
+            raise RocsurvError(
+                f"type={type!r} has no use for {name}. Add type={useful}, or leave {name} out."
+            )
     if type == "shapes":
         return draw_shapes(described, options.get("covariates"), options["ax"])
     if options.get("covariates") is not None:
         raise RocsurvError("covariates= picks the panels of type='shapes'. Leave out one or the other.")
     if type == "tuning":
         return draw_tuning(described.tuning, options["ax"])
-    view, ax = chosen_tree(described, options["tree"]), options["ax"]
-    if options["ghN"] is not None:
-        if type != "hazard":
-            raise RocsurvError(
-                "ghN is the bandwidth of the hazard plot. Add type='hazard', or leave ghN out."
-            )
-        smoothing = smoothing._replace(bandwidth=positive_number("ghN", options["ghN"]))
-    diagram = diagram_of(view, *(options[name] for name in ("digits", "rankdir", "shape", "nodeOnly")))
+    wanted = Wanted(*(optional_flag(name, options[name]) for name in ("bands", "atRisk", "marks")))
+    diagram, ax = diagram_of(described, *(options[name] for name in (*_FOR_TREES, "cause"))), options["ax"]
+    if type == "cv":
+        return draw_cross_validation(described.cross_validation, ax)
     if type == "tree":
-        return draw_tree(diagram, ax)
-    if type == "survival":
-        return draw_leaf_survival(view, diagram, ax)
-    if type == "hazard":
-        return draw_leaf_hazards(view, diagram, smoothing, ax)
-    return draw_cross_validation(described.cross_validation, ax)
+        return draw_tree(diagram, wanted.bands is not False, ax)
+    causes = diagram.view.design.schema.causes
+    if type == "incidence" and not causes:
+        raise RocsurvError(
+            "type='incidence' is for a single tree with competing risks. Use type='survival', or draw "
+            "predict(fit, type='incidence')."
+        )
+    shown: list[int | None] = [None]
+    if causes and type != "survival":  # an Axes holds one cause
+        is_one = options["cause"] is not None or ax is not None
+        shown = [diagram.cause or 1] if is_one else [*range(1, len(causes) + 1)]
+    if type != "hazard":
+        return draw_leaf_curves(diagram, [step_tracks(diagram, cause) for cause in shown], wanted, ax)
+    if options["ghN"] is None:
+        smoothing = readable(diagram, smoothing, shown)
+    else:
+        smoothing = smoothing._replace(bandwidth=positive_number("ghN", options["ghN"]))
+    return draw_leaf_curves(
+        diagram, [hazard_tracks(diagram, cause, smoothing) for cause in shown], wanted, ax
+    )

@@ -1,6 +1,5 @@
 """Each covariate's fitted log hazard ratio, with its band."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ from matplotlib.lines import Line2D
 
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.description import Description, Shape
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal, place_legend
+from rocsurv.display.text.words import folded
 from rocsurv.errors import RocsurvError
 
 _MOST_PANELS, _PANELS_ACROSS = 12, 4
@@ -42,7 +42,7 @@ def draw_shapes(described: Description, covariates: object, ax: Axes | None) -> 
     if ax is not None:
         _draw_shape(get_axes(ax), shapes[0], drifts)
         ax.set_ylabel(_Y_LABEL)
-        ax.legend(handles=handles, frameon=False)
+        place_legend(ax, handles=handles)
         return ax
     is_cut = covariates is None and len(shapes) < len(everything)
     title = (
@@ -56,7 +56,9 @@ def _draw_panels(shapes: list[Shape], drifts: bool, handles: list[Line2D], title
 
     down = -(-len(shapes) // _PANELS_ACROSS)
     across = -(-len(shapes) // down)
-    size = (max(2.5 * across + 0.6, 5.6), 2.3 * down + 1)
+    named = [x for shape in shapes if len(shape.labels) <= _MOST_LEVELS_NAMED for x in shape.labels]
+    longest = max((len(_shortened(label)) for label in named), default=0)  # it may stand on end
+    size = (max(2.5 * across + 0.6, 5.6), (2.3 + 0.06 * max(longest - 8, 0)) * down + 1)
     figure, grid = pyplot.subplots(
         down, across, figsize=size, sharey=True, squeeze=False, layout="constrained"
     )
@@ -75,7 +77,7 @@ def _draw_panels(shapes: list[Shape], drifts: bool, handles: list[Line2D], title
 def _draw_shape(ax: Axes, shape: Shape, drifts: bool) -> None:
     ax.axhline(0, color=GREY, linewidth=0.6)
     curves = [shape.effect, shape.early, shape.late][: 3 if drifts else 1]
-    name = textwrap.fill(shape.covariate.name, 28, max_lines=3, placeholder="...")
+    name = folded(shape.covariate.name, 28)
     if shape.covariate.levels or np.isfinite(shape.values).sum() <= 2:
         name += _draw_points(ax, shape, curves)
     else:
@@ -114,9 +116,14 @@ def _draw_points(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> str:
     if is_crowded:
         ax.set_xticks([])
         return f"\n({len(labels):,} levels{', sorted by effect' * is_sorted})"
-    short = [label if len(label) <= 16 else label[:13] + "..." for label in labels]
+    short = [_shortened(label) for label in labels]
     is_wide = max(map(len, short)) * len(short) > 24
     ax.set_xticks(
         x, [literal(label) for label in short], rotation=90 * is_wide, fontsize=8 if is_wide else None
     )
     return ""
+
+
+def _shortened(label: str) -> str:
+    """From the middle, since levels often differ only at their ends."""
+    return label if len(label) <= 28 else f"{label[:12]}...{label[-13:]}"

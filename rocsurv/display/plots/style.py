@@ -151,8 +151,3 @@ def _dots(centres: Floats, radius: float) -> Iterator[tuple[Path, bool]]:
 
 def _outline(box: Bbox) -> Path:
     return Path(box.corners()[[0, 1, 3, 2, 0]])
-
-
-def footnote(ax: Axes, words: str) -> None:
-    """Small print for an Axes that has no x label of its own."""
-    ax.set_xlabel(literal(words), fontsize=8, color=GREY)

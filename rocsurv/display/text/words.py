@@ -1,5 +1,6 @@
 """Phrases that printouts and plots share."""
 
+import re
 import textwrap
 from typing import NamedTuple
 
@@ -32,3 +33,15 @@ class Label(NamedTuple):
 
 def paragraph(words: str) -> list[str]:
     return textwrap.wrap(words, 100)
+
+
+def folded(words: str, letters: int) -> str:
+    """A label in lines. A sign stays with its number, and a long name breaks after an underscore or a dot."""
+    lines = [""]
+    for word in re.findall(r"(?:[<>≤≥=] |or (?=missing))?\S+", " ".join(words.split())):
+        parts = [word] if len(word) <= letters else re.split(r"(?<=[^\W\d][_./-])", word)
+        pieces = [piece for part in parts for piece in textwrap.wrap(part, max(letters, 16))]
+        for i, piece in enumerate(pieces):
+            longer = lines[-1] + " " * (i == 0) + piece if lines[-1] else piece
+            lines[-1:] = [longer] if len(longer) <= letters or not lines[-1] else [lines[-1], piece]
+    return "\n".join(lines)

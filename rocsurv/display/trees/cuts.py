@@ -80,12 +80,14 @@ class Scale:
 
 
 class FixedScale(Scale):
-    """Here a cut is the highest value that goes left."""
+    """Here a cut is the highest value that goes left, and `steps` has only the lowest value seen."""
 
     def show(self, value: float) -> str:
         return repr(float(value)).removesuffix(".0")
 
     def between(self, lower: int | None, upper: int | None) -> Span:
+        if lower is None and upper is not None and self.cuts[upper][0] == self.steps[0] == 0:
+            return Span("= 0")
         bounds = [(words, cut) for words, cut in (("above", lower), ("at most", upper)) if cut is not None]
         return Span(" and ".join(f"{words} {self.show(self.cuts[cut][0])}" for words, cut in bounds))
 
@@ -104,11 +106,11 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
         if design.schema.covariates[column].levels:
             continue
         made = cut_of_split[on_values & (columns == column)].tolist()
+        values = observed_values(design.cohort.values[rows, column])
         if design.control["cuts"] == "fixed":
             fixed = {cut: ranking.discrete_values[column][cut - 1 : cut] for cut in made}
-            scales[column] = FixedScale(times[:1], fixed, np.empty(0), False, digits)
+            scales[column] = FixedScale(times[:1], fixed, values[:1], False, digits)
             continue
-        values = observed_values(design.cohort.values[rows, column])
         is_rank = column not in ranking.discrete_values
         if is_rank:
             thresholds = at_grid.thresholds(np.array([column]))[:, 0]

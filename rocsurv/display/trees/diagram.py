@@ -1,17 +1,20 @@
-"""What a drawn tree says and where its nodes go, whether matplotlib or Graphviz draws it."""
+"""What a drawn tree says, whether matplotlib or Graphviz draws it."""
 
-import math
-import textwrap
+import re
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rocsurv.core.arguments import choice, flag, whole_number
-from rocsurv.core.description import Description, TreeView
+from rocsurv.core.description import Description, Stays, TreeView
+from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.trees.nodes import Node, describe_nodes
-from rocsurv.display.trees.wording import ranked_covariates, size_meaning
-from rocsurv.engine.timeline import Floats
-from rocsurv.errors import RocsurvError, counted, first_few
+from rocsurv.display.trees.rates import leaf_rates, rate_multiplier, risk_colours, shown
+from rocsurv.display.trees.wording import ranked_covariates
+from rocsurv.errors import RocsurvError, first_few
 
 # Graphviz's names, as in R, and the outline that each one means.
 SHAPES = {
@@ -20,77 +23,184 @@ SHAPES = {
     **dict.fromkeys(("rect", "box"), "rectangle"),
     **dict.fromkeys(("plaintext", "plain", "none"), "plaintext"),
 }
-_NARROWEST_LINE = 16
+_SIGNS = {"below": "<", "under": "<", "at most": "≤", "at least": "≥", "above": ">"}
+_OTHER_LEVELS = "any other level"
+_LETTERS_OF_A_SHORT_LIST, _LETTERS_OF_A_LIST = 36, 90
 
 
-class Diagram(NamedTuple):
+class Column(NamedTuple):
+    """One of the facts shown of every leaf."""
+
+    heading: str
+    cells: list[str]
+    is_bold: bool = False
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """What is listed by leaf is in the order of `leaves`, from left to right."""
+
+    view: TreeView
     nodes: list[Node]  # each before its children
-    labels: list[str]
-    caption: list[str]
-    rankdir: str
+    heading: str  # which of an ensemble's trees this is
+    cause: int | None  # whose rate is shown, if not that of any event
+    rankdir: str | None
     shape: str
     node_only: bool
 
+    @cached_property
+    def leaves(self) -> list[Node]:
+        return [node for node in self.nodes if node.is_leaf]
 
-def chosen_tree(described: Description, tree: object) -> TreeView:
+    @cached_property
+    def places(self) -> list[int]:
+        """Where each leaf is in the view's tables."""
+        return np.searchsorted(self.view.tree.leaves, [node.row for node in self.leaves]).tolist()
+
+    @cached_property
+    def stays(self) -> Stays:
+        return self.view.stays()
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        return leaf_rates(self.view, self.stays, self.cause).iloc[self.places]
+
+    @cached_property
+    def by_number(self) -> dict[int, Node]:
+        return {node.number: node for node in self.nodes}
+
+    @property
+    def causes(self) -> list[str]:
+        """A bare code would be taken for a count."""
+        labels = self.view.design.schema.causes
+        return [label if any(map(str.isalpha, label)) else f"cause {label}" for label in labels]
+
+    @property
+    def colours(self) -> list[tuple[str, str]]:
+        return risk_colours(self.rates["rate"].to_numpy())
+
+    def question(self, node: Node) -> str:
+        """The covariate that splits a node."""
+        return self.by_number[2 * node.number].path[-1].covariate
+
+    def answer(self, node: Node) -> str:
+        """The values that lead to a node from its parent."""
+        condition = node.path[-1]
+        if condition.asks_if_missing:
+            return condition.rule.removeprefix(f"{condition.covariate} ")
+        if not condition.levels:
+            words = re.sub("|".join(_SIGNS), lambda found: _SIGNS[found[0]], condition.values)
+            return words.replace(" and", ",") + condition.missing
+        other = self.by_number[node.number ^ 1]
+        own, others = ((len(", ".join(x.path[-1].levels)), x.number) for x in (node, other))
+        is_the_rest = own > others and own[0] > _LETTERS_OF_A_SHORT_LIST and other.path[-1].levels
+        listed = _OTHER_LEVELS if is_the_rest else _listed(condition.levels)
+        return listed + "," * (condition.or_missing and ", " in listed) + condition.missing
+
+    def rule(self, node: Node) -> str:
+        """The question and the answer in one phrase."""
+        if not node.path:
+            return "All subjects"
+        condition = node.path[-1]
+        answer, is_list = self.answer(node), bool(condition.levels) and not condition.asks_if_missing
+        return f"{condition.covariate}{':' * (is_list or ' to ' in answer)} {answer}"
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        rates, per, causes = self.rates, rate_multiplier(self.rates), self.causes
+        events = [Column("Events", [f"{node.events:,}" for node in self.leaves])]
+        events += [
+            Column(label, [f"{node.by_cause[j]:,}" for node in self.leaves]) for j, label in enumerate(causes)
+        ]
+        limits = zip(rates["lower"] * per, rates["upper"] * per, strict=True)
+        return [
+            Column("Subjects", [f"{count:,}" for count in rates["subjects"]]),
+            *events,
+            Column("Time at risk", [shown(time, 3) for time in rates["timeAtRisk"]]),
+            Column("Rate" + f" per {per:,}" * (per > 1), [shown(x * per) for x in rates["rate"]], True),
+            Column("95% limits", [f"{shown(a)}\N{EN DASH}{shown(b)}" if b == b else "" for a, b in limits]),
+        ]
+
+    @property
+    def cut_notes(self) -> list[str]:
+        ranked = ranked_covariates(self.nodes)
+        named = first_few(ranked) if len(", ".join(ranked)) <= _LETTERS_OF_A_LIST else "measurements"
+        return [f"Cuts on {named} move over follow-up; these are their medians."] * bool(ranked)
+
+    @property
+    def cautions(self) -> list[str]:
+        """For whatever shows survival."""
+        schema = self.view.design.schema
+        is_overstated = bool(schema.merged) and not schema.repeated
+        return ["Any competing event counts as censoring, which overstates risk."] * is_overstated
+
+    @property
+    def notes(self) -> list[str]:
+        design, per = self.view.design, rate_multiplier(self.rates)
+        cause = self.causes[self.cause - 1] if self.cause else "any cause"
+        counted = f"of {cause}," if design.schema.causes else "events"
+        unit = f"{per:,} units" if per > 1 else "unit"
+        moves = len(np.unique(self.stays.subject)) < np.unique(self.stays[:2], axis=1).shape[1]
+        is_cut_short = any(
+            _listed(node.path[-1].levels) != ", ".join(node.path[-1].levels)
+            and _OTHER_LEVELS not in self.answer(node)
+            for node in self.nodes[1:]
+        )
+        return [
+            f"Rates are {counted} per {unit} of time at risk; darker is higher.",
+            "Limits ignore how the tree was chosen.",
+            *["A subject counts in every leaf that it passes through."] * moves,
+            *["Rates and curves are weighted; counts and times are not."]
+            * (design.cohort.weight is not None),
+            *self.cut_notes,
+            *["The printed tree lists every level."] * is_cut_short,
+        ]
+
+
+def leaf_table(diagram: Diagram) -> pd.DataFrame:
+    leaves, causes = diagram.leaves, diagram.view.design.schema.causes
+    named = pd.DataFrame({"node": [node.number for node in leaves], "rule": [node.who for node in leaves]})
+    tables = []
+    for number, label in list(enumerate(causes, 1)) or [(1, "")]:
+        rates = leaf_rates(diagram.view, diagram.stays, number).iloc[diagram.places].reset_index(drop=True)
+        tables.append((named.assign(cause=label) if causes else named).join(rates))
+    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _listed(levels: tuple[str, ...]) -> str:
+    ends = np.cumsum([len(level) + 2 for level in levels])
+    n_shown = max(int((ends <= _LETTERS_OF_A_LIST).sum()), 1)
+    if n_shown >= len(levels) - 1:
+        return ", ".join(levels)
+    return f"{', '.join(levels[:n_shown])} and {len(levels) - n_shown} more"
+
+
+def diagram_of(
+    described: Description,
+    tree: object = 1,
+    digits: object = 3,
+    rankdir: object = None,
+    shape: object = "ellipse",
+    node_only: object = False,
+    cause: object = None,
+) -> Diagram:
     if not described.trees:
         raise RocsurvError(f"There is no tree in {described.name} to show. Fit one with rocTree.")
-    number = whole_number("tree", tree, 1, None if described.is_one_tree else len(described.trees))
-    if number > len(described.trees):
+    n_trees = len(described.trees)
+    number = whole_number("tree", tree, 1, None if described.is_one_tree else n_trees)
+    if number > n_trees:
         raise RocsurvError(f"tree={number} picks one of a forest's trees, but this fit is a single tree.")
-    return described.trees[number - 1]
-
-
-def diagram_of(view: TreeView, digits: object, rankdir: object, shape: object, node_only: object) -> Diagram:
-    rankdir = choice("rankdir", rankdir, by_prefix=("TB", "BT", "LR", "RL"))
-    shape, node_only = choice("shape", shape, in_full=list(SHAPES)), flag("nodeOnly", node_only)
-    nodes = describe_nodes(view, whole_number("digits", digits, 1, 17))
-    if node_only:
-        return Diagram(nodes, [str(node.number) for node in nodes], [], rankdir, shape, True)
-    caption = [size_meaning(view.design)]
-    if ranked := ranked_covariates(nodes):
-        caption.append(f"Cuts on {first_few(ranked)} move over follow-up; these are their medians.")
-    labels = [_label(node, wide=rankdir in ("LR", "RL")) for node in nodes]
-    return Diagram(nodes, labels, caption, rankdir, shape, False)
-
-
-def _label(node: Node, wide: bool) -> str:
-    """Labels are short in the direction in which the leaves stand side by side."""
-    name, meaning = (node.path[-1].covariate, node.path[-1].meaning) if node.path else ("everyone", "")
-    split, counts = (
-        [f"{node.number}) {name}", meaning],
-        [
-            f"size {node.size:,}",
-            counted(node.events, "event") + f" ({' + '.join(map(str, node.by_cause))})" * bool(node.by_cause),
-        ],
+    view = described.trees[number - 1]
+    cause = view.design.control["cause"] if cause is None else cause
+    heading = f"Tree {number} of the {n_trees:,} in {described.name}, with the counts of its own sample."
+    if not described.holds_markers:
+        heading += " A subject counts once for each landmark, and time runs from the landmark."
+    return Diagram(
+        view,
+        describe_nodes(view, whole_number("digits", digits, 1, 17)),
+        "" if described.is_one_tree else heading,
+        None if cause is None else read_cause(view.design.schema, cause),
+        None if rankdir is None else choice("rankdir", rankdir, by_prefix=("TB", "BT", "LR", "RL")),
+        choice("shape", shape, in_full=list(SHAPES)),
+        flag("nodeOnly", node_only),
     )
-    lines = [" ".join(split), ", ".join(counts)] if wide else [*split, *counts]
-    wrapped = []
-    for line in lines:
-        width = max(_NARROWEST_LINE, int(2.5 * math.sqrt(len(line)))) * (3 if wide else 1)
-        wrapped += textwrap.wrap(line, width + 4, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(wrapped)
-
-
-def side_by_side(numbers: list[int], breadths: Floats, gap: float) -> Floats:
-    """Each node's place across the tree. `numbers` has each node before its children.
-
-    Sibling subtrees are pushed together until they are `gap` apart at some depth, and their parent is
-    centred on them, so a shallow leaf takes no room from the deeper levels.
-    """
-    edges: dict[int, tuple[Floats, Floats]] = {}  # of a subtree at each depth, measured from its root
-    offsets = {1: 0.0}
-    for number, breadth in zip(reversed(numbers), breadths[::-1], strict=True):
-        near, far = np.array([-breadth / 2]), np.array([breadth / 2])
-        if 2 * number in edges:
-            (left_near, left_far), (right_near, right_far) = edges.pop(2 * number), edges.pop(2 * number + 1)
-            shared = min(len(left_far), len(right_near))
-            half = (np.max(left_far[:shared] - right_near[:shared]) + gap) / 2
-            offsets[2 * number], offsets[2 * number + 1] = -half, half
-            near = np.concatenate([near, left_near - half, right_near[shared:] + half])
-            far = np.concatenate([far, right_far + half, left_far[shared:] - half])
-        edges[number] = near, far
-    places = {0: 0.0}
-    for number in numbers:
-        places[number] = places[number // 2] + offsets[number]
-    return np.array([places[number] for number in numbers])

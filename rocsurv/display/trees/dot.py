@@ -1,7 +1,9 @@
 """A tree as Graphviz text."""
 
+import textwrap
+
 from rocsurv.core.description import Description
-from rocsurv.display.trees.diagram import chosen_tree, diagram_of
+from rocsurv.display.trees.diagram import diagram_of
 
 # Graphviz reads backslash escapes and HTML entities even in a plain quoted label.
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "&": "&amp;"})
@@ -12,20 +14,32 @@ def to_dot(
     *,
     tree: int = 1,
     digits: int = 4,
-    rankdir: str = "TB",
+    rankdir: str | None = None,
     shape: str = "ellipse",
     nodeOnly: bool = False,
+    cause: str | int | None = None,
 ) -> str:
-    diagram = diagram_of(chosen_tree(described, tree), digits, rankdir, shape, nodeOnly)
-    caption = _quoted("\n".join(diagram.caption))
+    diagram = diagram_of(described, tree, digits, rankdir, shape, nodeOnly, cause)
+    caption = _quoted(
+        textwrap.fill(" ".join([diagram.heading, *([] if nodeOnly else diagram.notes)]).strip())
+    )
     lines = [
-        f"graph [rankdir={diagram.rankdir}, ordering=out, fontname=Helvetica, label={caption}]",
+        f"graph [rankdir={diagram.rankdir or 'TB'}, ordering=out, fontname=Helvetica, label={caption}]",
         f"node [shape={diagram.shape}, fontname=Helvetica]",
+        "edge [fontname=Helvetica]",
     ]
-    for node, label in zip(diagram.nodes, diagram.labels, strict=True):
-        fill = ', style=filled, fillcolor="#D9EAF4"' if node.is_leaf else ""
-        lines.append(f"{node.number} [label={_quoted(label)}{fill}]")
-    lines += [f"{node.number // 2} -> {node.number}" for node in diagram.nodes[1:]]
+    for node in diagram.nodes:
+        if not node.is_leaf:
+            lines.append(
+                f"{node.number} [label={_quoted(str(node.number) if nodeOnly else diagram.question(node))}]"
+            )
+    for i, (node, (fill, ink)) in enumerate(zip(diagram.leaves, diagram.colours, strict=True)):
+        facts = [f"Node {node.number}", *(f"{each.heading}: {each.cells[i]}" for each in diagram.columns)]
+        label = _quoted(str(node.number) if nodeOnly else "\n".join(facts))
+        lines.append(f'{node.number} [label={label}, style=filled, fillcolor="{fill}", fontcolor={ink}]')
+    for node in diagram.nodes[1:]:
+        label = "" if nodeOnly else f" [label={_quoted(diagram.answer(node))}]"
+        lines.append(f"{node.number // 2} -> {node.number}{label}")
     return "".join(["digraph tree {\n", *(f"  {line};\n" for line in lines), "}\n"])
 
 

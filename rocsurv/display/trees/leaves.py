@@ -1,15 +1,12 @@
 """Each leaf's survival, for a single tree or one of a forest's."""
 
-from statistics import NormalDist
-
 import numpy as np
 import pandas as pd
 
 from rocsurv.core.description import TreeView
+from rocsurv.display.trees.limits import Z, log_limits
 from rocsurv.engine.estimator import ratio
 from rocsurv.engine.timeline import Floats
-
-_Z = NormalDist().inv_cdf(0.975)
 
 
 def leaf_curves(view: TreeView) -> tuple[Floats, Floats, Floats]:
@@ -19,12 +16,11 @@ def leaf_curves(view: TreeView) -> tuple[Floats, Floats, Floats]:
     Its lower and upper pointwise 95% limits follow, made on the log scale.
     """
     cumulative = np.cumsum(ratio(*view.leaf_counts()), axis=1)
-    margin = _Z * np.sqrt(view.leaf_variances())
+    error = np.sqrt(view.leaf_variances())
     if view.design.schema.repeated:
-        factor = np.exp(np.divide(margin, cumulative, out=np.zeros_like(margin), where=cumulative > 0))
-        return cumulative, cumulative / factor, cumulative * factor
+        return cumulative, *log_limits(cumulative, error)
     survival = 1 - leaf_incidences(view).sum(axis=0) if view.design.schema.causes else np.exp(-cumulative)
-    return survival, survival * np.exp(-margin), np.minimum(survival * np.exp(margin), 1)
+    return survival, survival * np.exp(-Z * error), np.minimum(survival * np.exp(Z * error), 1)
 
 
 def leaf_incidences(view: TreeView) -> Floats:

@@ -4,10 +4,11 @@ from typing import cast
 
 import numpy as np
 
-from rocsurv.core.description import TreeView
+from rocsurv.core.description import Stays, TreeView
 from rocsurv.core.readers import Reader, Smoothing
 from rocsurv.engine.estimator import ratio
 from rocsurv.engine.prune import node_totals
+from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.sandwich import Spells, robust_variance
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.engine.timeline import Floats, Integers
@@ -42,6 +43,41 @@ class OneTree(TreeView):
         bins = estimator.binner.bin(cohort.values, rows, timeline.stretch[timeline.at(cohort.stop[rows])])
         return estimator.trees.tree(self._index).find_leaves(bins)
 
+    def stays(self) -> Stays:
+        cohort, (row, start, stop, leaf) = self.design.cohort, self._pieces()
+        subject, ends_row = cohort.subject[row], np.diff(row, append=-1) != 0
+        cause = (self._model.event * (1 if cohort.cause is None else cohort.cause))[row] * ends_row
+        weight = np.ones(len(row)) if cohort.weight is None else cohort.weight[row]
+        is_exit = np.diff(subject, append=-1) != 0
+        changes = (np.diff(leaf) != 0) | (np.diff(weight) != 0) | (start[1:] != stop[:-1])
+        last = np.flatnonzero(is_exit | (cause > 0) | np.append(changes, True))
+        subject = subject[last]
+        stays = Stays(
+            np.searchsorted(self.tree.leaves, leaf[last]),
+            subject,
+            cohort.unit[subject],
+            start[np.append(0, last[:-1] + 1)],
+            stop[last],
+            cause[last],
+            (is_exit & ~cohort.event[row])[last],
+            weight[last],
+            self._model.weights[self._index][subject].astype(np.int64),
+        )
+        return stays.where(stays.copies > 0)
+
+    def _pieces(self) -> tuple[Integers, Floats, Floats, np.ndarray]:
+        """The cohort's rows, cut wherever ranks are renewed: each piece's row, start, stop and leaf."""
+        estimator, cohort, timeline = self._model.estimator, self.design.cohort, self.design.timeline
+        closing = np.flatnonzero(np.diff(timeline.stretch, append=-1))
+        ends = timeline.follow_up[closing]
+        first, last = self.design.intervals.positions(ends)[0], np.searchsorted(ends, cohort.stop)
+        row, k = expand_ranges(first, last + 1)
+        # What starts at 0 includes 0, so a piece after a stretch that ends at 0 starts just above it.
+        starts = np.append(0, np.maximum(ends, np.nextafter(0, 1)))
+        bins = estimator.binner.bin(cohort.values, row, timeline.stretch[closing[k]])
+        leaf = estimator.trees.tree(self._index).find_leaves(bins)
+        return row, np.maximum(cohort.start[row], starts[k]), np.minimum(cohort.stop[row], ends[k]), leaf
+
     def leaf_counts(self) -> tuple[Integers, Integers]:
         n_times, root = len(self.design.timeline.event_times), self._model.trees.first_node[self._index]
         counts = np.array(
@@ -75,15 +111,17 @@ class OneTree(TreeView):
 
     def leaf_hazards(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Floats:
         increments = ratio(*self.leaf_counts())
-        bandwidths = np.broadcast_to(smoothing.bandwidth or self._leaf_bandwidths(), len(increments))
+        bandwidths = self.leaf_bandwidths(smoothing)
         hazards = np.empty((len(increments), len(times)))
         for bandwidth in np.unique(bandwidths):
             windows = Windows.around(times, self.design.timeline, bandwidth, smoothing.boundary, leave_out)
             hazards[bandwidths == bandwidth] = smooth_rows(increments[bandwidths == bandwidth], windows)
         return hazards
 
-    def _leaf_bandwidths(self) -> Floats:
-        """The paper's Remark 3, from the subjects who end their follow-up in each leaf."""
+    def leaf_bandwidths(self, smoothing: Smoothing) -> Floats:
+        """If none is given, the paper's Remark 3, from the subjects who end their follow-up in each leaf."""
+        if smoothing.bandwidth:
+            return np.full(len(self.tree.leaves), smoothing.bandwidth)
         design, timeline = self.design, self.design.timeline
         counts = np.bincount(self._leaves_at_stop(design.cohort.last_rows), minlength=len(self.tree.nodes))
         scale = (timeline.follow_up[-1] - timeline.origin) / 8 or design.bandwidth

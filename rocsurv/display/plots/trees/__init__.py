@@ -1,0 +1,1 @@
+"""Pictures of one tree: its diagram, its leaves' curves and its pruning."""

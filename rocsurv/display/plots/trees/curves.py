@@ -1,0 +1,190 @@
+"""Survival, incidence or hazard by leaf, with bands, marks for censoring and numbers at risk."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import offset_copy
+
+from rocsurv.display.plots.at_risk import ROW_POINTS, RiskSet, draw_at_risk, make_room_below, mark_censoring
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.plots.trees.sheet import measure, wrapped
+from rocsurv.display.text.words import folded
+from rocsurv.display.trees.diagram import Diagram
+from rocsurv.display.trees.tracks import Track, Tracks
+
+_MOST_TOGETHER = len(COLOURS)
+_MOST_NAMED = 35  # beyond that, styles repeat
+_MOST_LINES = 16  # of a legend that describes the leaves
+_PANELS_ACROSS = 5
+_SIZE = 8.0
+_UNDER_THE_LABEL = 38.0  # points below an Axes, to clear its ticks and x label
+
+
+class Wanted(NamedTuple):
+    """None is on, but on a given Axes there may be no room for numbers at risk, or for many bands."""
+
+    bands: bool | None
+    at_risk: bool | None
+    marks: bool | None
+
+    def settled(self, is_own_figure: bool, is_crowded: bool) -> "Wanted":
+        has_room = is_own_figure or not is_crowded
+        defaults = has_room, is_own_figure, has_room
+        return Wanted(
+            *(default if each is None else each for each, default in zip(self, defaults, strict=True))
+        )
+
+
+def draw_leaf_curves(diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, ax: Axes | None) -> Axes:
+    """Returns the first panel. A given Axes takes one cause."""
+    is_crowded = len(diagram.leaves) > _MOST_TOGETHER
+    wanted = wanted.settled(ax is None, is_crowded)
+    is_marked = wanted.marks and any(track.censored.size for track in by_cause[0].by_leaf)
+    notes = [
+        diagram.heading,
+        *by_cause[0].notes,
+        "Pointwise 95% bands, which ignore how the tree was chosen." * bool(wanted.bands),
+        "Ticks mark censoring." * bool(is_marked),
+    ]
+    if is_crowded and ax is None:
+        return _draw_apart(diagram, by_cause, wanted, notes)
+    return _draw_together(diagram, by_cause, wanted, notes, ax)
+
+
+def _draw_together(
+    diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, notes: list[str], given: Axes | None
+) -> Axes:
+    """A panel for each cause, with a curve for each leaf."""
+    panels = [get_axes(given)] if len(by_cause) == 1 else _new_panels(len(by_cause), 1, 6.4, 4.2, sharex=True)
+    last, names = panels[-1], [f"Node {node.number}" for node in diagram.leaves]
+    width, height = np.array(last.bbox.size) * 72 / last.figure.dpi * 0.98
+    described = [wrapped(f"{node.number}) {node.who}", width - 36) for node in diagram.leaves]
+    # A given Axes keeps about half of its height for the curves.
+    room = (
+        (0.55 * height - 30) / ROW_POINTS - (len(names) + 1) * bool(wanted.at_risk) if given else _MOST_LINES
+    )
+    is_described = not diagram.node_only and len("\n".join(described).split("\n")) <= max(int(room), 4)
+    labels = described if is_described else names
+    for ax, tracks in zip(panels, by_cause, strict=True):
+        for rank, (track, label) in enumerate(zip(tracks.by_leaf, labels, strict=True)):
+            _draw_track(ax, track, literal(label), line_style(rank), wanted, min(0.16, 0.8 / len(labels)))
+        _scale(ax, diagram, tracks.quantity, tracks.by_leaf, wanted)
+        of_cause = (
+            f" of {tracks.cause}" if tracks.cause else " while in the leaf" * (tracks.quantity != "Hazard")
+        )
+        ax.set_ylabel(
+            literal(folded(tracks.quantity + of_cause, 34 if given is None and len(panels) == 1 else 26))
+        )
+    last.set_xlabel("Time")
+    below = _UNDER_THE_LABEL
+    if wanted.at_risk:
+        rows = [(name, _risk_set(diagram, i), line_style(i)["color"]) for i, name in enumerate(names)]
+        below = draw_at_risk(last, rows, _span(diagram), below) + 3
+    above: Any = "axes fraction"
+    drop = below
+    if len(labels) <= _MOST_NAMED:
+        below += _legend_below(last, labels, width, below) + 3
+        above, drop = last.get_legend(), 3
+    words = wrapped(" ".join(filter(None, [*notes, *diagram.cut_notes * is_described])), width, 7.5)
+    style: dict[str, Any] = {"va": "top", "size": 7.5, "color": GREY}
+    last.annotate(literal(words), (0, 0), (0, -drop), above, "offset points", **style)
+    below += measure(words, 7.5)[1]
+    if given is None:
+        last.figure.figure.set_figheight(1.1 + 2.1 * len(panels) + below / 72)
+    else:
+        make_room_below(last, below)
+    return panels[0]
+
+
+def _legend_below(ax: Axes, labels: list[str], width: float, below: float) -> float:
+    """Where it can cover no curve. Returns its height."""
+    widest = max(measure(label)[0] for label in labels) + 42
+    legend = ax.legend(
+        loc="upper left",
+        bbox_to_anchor=(0, 0),
+        bbox_transform=offset_copy(ax.transAxes, ax.figure.figure, 0, -below, "points"),
+        ncols=max(int(width // widest), 1),
+        fontsize=_SIZE,
+        frameon=False,
+        handlelength=3,
+        borderpad=0,
+        borderaxespad=0,
+        columnspacing=1,
+        labelspacing=0.35,
+    )
+    return legend.get_window_extent().height * 72 / ax.figure.dpi
+
+
+def _draw_apart(diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, notes: list[str]) -> Axes:
+    """A panel for each leaf, with a curve for each cause."""
+    n_leaves, quantity = len(diagram.leaves), by_cause[0].quantity
+    down = -(-n_leaves // _PANELS_ACROSS)
+    across = -(-n_leaves // down)
+    is_shared = quantity != "Hazard"  # one small leaf's hazard would flatten all the others
+    panels = _new_panels(down, across, 7.6, 1.55 * down + 1.1, sharey=is_shared)
+    for i, (ax, node) in enumerate(zip(panels, diagram.leaves, strict=False)):
+        for j, tracks in enumerate(by_cause):
+            label = literal(folded(tracks.cause, 45))
+            _draw_track(ax, tracks.by_leaf[i], label, line_style(j), wanted, 0.18)
+        in_scale = [track for x in by_cause for track in (x.by_leaf if is_shared else x.by_leaf[i : i + 1])]
+        _scale(ax, diagram, quantity, in_scale, wanted)
+        ax.set_title(f"Node {node.number}", size=_SIZE + 0.5, pad=3)
+        ax.tick_params(labelsize=7, length=2, pad=2)
+        ax.locator_params(nbins=3)
+        if wanted.at_risk:
+            draw_at_risk(ax, [("", _risk_set(diagram, i), None)], _span(diagram), ROW_POINTS + 4)
+    figure = panels[0].figure
+    for ax in panels[n_leaves:]:
+        ax.remove()
+    if by_cause[0].cause:
+        handles = panels[0].get_legend_handles_labels()[0]
+        place: Any = "outside upper right"
+        figure.legend(handles=handles, loc=place, ncols=2, frameon=False, fontsize=_SIZE, title="Cause")
+    notes = ["Numbers at risk are under the times." * bool(wanted.at_risk), *notes]
+    notes.append("Each panel has its own scale." * (not is_shared))
+    figure.supxlabel(literal("Time\n\n" + wrapped(" ".join(filter(None, notes)), 500)), size=_SIZE)
+    figure.supylabel(f"{quantity} while in the leaf", size=_SIZE + 1)
+    return panels[0]
+
+
+def _new_panels(down: int, across: int, width: float, height: float, **sharing: Any) -> list[Axes]:
+    from matplotlib import pyplot
+
+    size = (width, height)
+    panels = pyplot.subplots(down, across, figsize=size, layout="constrained", squeeze=False, **sharing)[1]
+    for ax in panels.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+    return list(panels.flat)
+
+
+def _draw_track(
+    ax: Axes, track: Track, label: str, style: dict[str, Any], wanted: Wanted, alpha: float
+) -> None:
+    if wanted.bands:
+        ax.fill_between(track.times, track.lower, track.upper, color=style["color"], alpha=alpha, lw=0)
+    ax.plot(track.times, track.estimate, label=label, lw=1.3, **style)
+    if wanted.marks:
+        mark_censoring(ax, track.censored[0], track.censored[1], style["color"])
+
+
+def _scale(ax: Axes, diagram: Diagram, quantity: str, tracks: Sequence[Track], wanted: Wanted) -> None:
+    """The estimates set the height. A band may run off the top, since few at risk make it very wide."""
+    top: float = max(np.nanmax(track.estimate, initial=0) for track in tracks)
+    if wanted.bands:
+        top = min(max(np.nanmax(track.upper, initial=0) for track in tracks), 1.4 * top)
+    top = 1.0 if quantity.lower().endswith("survival") else top or 1.0
+    first, last = _span(diagram)
+    margin = 0.03 * (last - first) or 0.5
+    ax.set(xlim=(first - margin, last + margin), ylim=(0, 1.04 * top))
+
+
+def _span(diagram: Diagram) -> tuple[float, float]:
+    timeline = diagram.view.design.timeline
+    return timeline.first_entry, timeline.follow_up[-1]
+
+
+def _risk_set(diagram: Diagram, leaf: int) -> RiskSet:
+    stays = diagram.stays.where(diagram.stays.leaf == diagram.places[leaf])
+    return RiskSet(stays.start, stays.stop, stays.copies)

@@ -1,0 +1,79 @@
+"""Standard errors of a leaf's incidence and smoothed hazard, by the infinitesimal jackknife.
+
+Both are sums over the leaf's event times, so one formula serves, with case weights and clusters too.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from rocsurv.core.description import Stays
+from rocsurv.engine.smoothing import Windows
+from rocsurv.engine.timeline import Floats, Intervals
+
+Z = NormalDist().inv_cdf(0.975)
+_MOST_TIMES = 100  # between them an incidence's standard error is interpolated
+
+
+def log_limits(estimate: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """95% limits, made on the log scale."""
+    factor = np.exp(Z * np.divide(error, estimate, out=np.zeros_like(error), where=estimate > 0))
+    return estimate / factor, estimate * factor
+
+
+def robust_error(stays: Stays, influences: Floats) -> float:
+    """From the influence of each stay. A unit drawn twice for a tree's sample counts as two."""
+    return float(np.sqrt(np.sum(np.bincount(stays.unit, influences * np.sqrt(stays.copies)) ** 2)))
+
+
+class Jackknife:
+    """Of the stays in one leaf."""
+
+    def __init__(self, stays: Stays) -> None:
+        self._stays, self._times = stays, np.unique(stays.stop[stays.cause > 0])
+        self._first, self._end = Intervals(stays.subject, stays.start, stays.stop, stays.weight).positions(
+            self._times
+        )
+        self._amount, size = stays.weight * stays.copies, len(self._times) + 1
+        entering, leaving = (np.bincount(at, self._amount, size) for at in (self._first, self._end))
+        self._at_risk = np.cumsum(entering - leaving)[:-1]
+
+    def _increments(self, cause: int | None) -> Floats:
+        events = np.bincount(self._end, self._amount * self._stays.ends_in(cause), len(self._times) + 1)
+        return events[1:] / self._at_risk
+
+    def _influences(self, cause: int | None, weights: Floats) -> Floats:
+        """Each stay's, on the sum of the cause's increments times these weights."""
+        share = weights / self._at_risk
+        expected = np.append(0, np.cumsum(share * self._increments(cause)))
+        observed = self._stays.ends_in(cause) * np.append(0, share)[self._end]
+        return self._stays.weight * (observed - expected[self._end] + expected[self._first])
+
+    def incidence_errors(self, cause: int, times: Floats) -> Floats:
+        if not len(self._times):
+            return np.zeros(len(times))
+        staying = 1 - self._increments(None)
+        before = np.append(1, np.cumprod(staying))[:-1]
+        incidence, place = np.cumsum(before * self._increments(cause)), np.arange(len(before))
+        inverse = np.divide(1, staying, out=np.zeros_like(staying), where=staying > 1e-12)
+        # Closer together at first, where the error changes fastest.
+        picked = np.unique(np.geomspace(1, len(place), _MOST_TIMES).round().astype(int) - 1)
+        picked = place if len(place) <= _MOST_TIMES else picked
+        errors = [
+            robust_error(
+                self._stays,
+                self._influences(cause, before * (place <= j))
+                - self._influences(None, (incidence[j] - incidence) * inverse * (place <= j)),
+            )
+            for j in picked
+        ]
+        return np.interp(np.searchsorted(self._times, times, side="right") - 1, picked, errors, left=0)
+
+    def hazard_errors(self, cause: int | None, windows: Windows) -> Floats:
+        errors = []
+        for centre, (a, b, c) in zip(windows.centre, windows.coefficients, strict=True):
+            x = (centre - self._times) / windows.bandwidth
+            errors.append(
+                robust_error(self._stays, self._influences(cause, (a + x * (b + x * c)) * (abs(x) <= 1)))
+            )
+        return np.array(errors)

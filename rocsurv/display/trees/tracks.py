@@ -1,0 +1,131 @@
+"""The leaves' curves as points to join, with their limits. A curve is NaN while its leaf is empty."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rocsurv.core.description import Stays
+from rocsurv.core.readers import Smoothing
+from rocsurv.core.resolve import resolve_bandwidth
+from rocsurv.display.trees.diagram import Diagram
+from rocsurv.display.trees.leaves import leaf_curves, leaf_incidences
+from rocsurv.display.trees.limits import Jackknife, log_limits
+from rocsurv.engine.smoothing import Windows
+from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
+
+_HAZARD_TIMES = 120
+_FEWEST_FOR_A_HAZARD = 5
+
+
+class Track(NamedTuple):
+    times: Floats
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    censored: Floats  # rows: the times, and the curve's height at each
+
+
+class Tracks(NamedTuple):
+    quantity: str
+    cause: str  # its label, if the quantity is of one
+    by_leaf: list[Track]
+    notes: Sequence[str] = ()
+
+
+def _n_at_risk(stays: Stays, times: Floats) -> Integers:
+    first, end = Intervals(stays.subject, stays.start, stays.stop, stays.weight).positions(times)
+    entering, leaving = (np.bincount(at, stays.copies, len(times) + 1) for at in (first, end))
+    return np.cumsum(entering - leaving)[:-1].astype(np.int64)
+
+
+def _each_leaf(diagram: Diagram, track: Callable[[int, Stays], Track]) -> list[Track]:
+    return [track(place, diagram.stays.where(diagram.stays.leaf == place)) for place in diagram.places]
+
+
+def step_tracks(diagram: Diagram, cause: int | None, with_limits: bool = True) -> Tracks:
+    """The incidence of a cause. Without one, survival or else the expected count of repeated events."""
+    view, schema, times = diagram.view, diagram.view.design.schema, diagram.view.design.timeline.event_times
+    if cause is None:
+        curves, start = np.stack(leaf_curves(view), axis=1), float(not schema.repeated)
+        quantity = (
+            "Expected events" if schema.repeated else "Event-free survival" if schema.causes else "Survival"
+        )
+        tracks = _each_leaf(diagram, lambda place, stays: _steps(diagram, stays, curves[place], start))
+        return Tracks(quantity, "", tracks, [*_blanks(tracks), *diagram.cautions])
+    incidences = leaf_incidences(view)[cause - 1]
+
+    def track(place: int, stays: Stays) -> Track:
+        errors = Jackknife(stays).incidence_errors(cause, times) if with_limits else np.zeros(len(times))
+        curves = np.minimum([incidences[place], *log_limits(incidences[place], errors)], 1)
+        return _steps(diagram, stays, curves, 0.0)
+
+    tracks = _each_leaf(diagram, track)
+    return Tracks("Incidence", diagram.causes[cause - 1], tracks, _blanks(tracks))
+
+
+def _blanks(tracks: list[Track]) -> list[str]:
+    resumes = any((np.diff(np.isfinite(track.estimate).astype(int)) > 0).any() for track in tracks)
+    return ["A curve is blank while its leaf is empty."] * resumes
+
+
+def _steps(diagram: Diagram, stays: Stays, curves: Floats, start: float) -> Track:
+    """`curves` are an estimate and its limits at the event times. Each step is across, then up or down."""
+    timeline = diagram.view.design.timeline
+    curves = np.pad(curves, ((0, 0), (1, 0)), constant_values=start)
+
+    def at(times: Floats) -> Floats:
+        return curves[:, np.searchsorted(timeline.event_times, times, side="right")]
+
+    ends, in_use = timeline.follow_up, _n_at_risk(stays, timeline.follow_up) > 0
+    # The leaf's own events, whatever their cause, so that all of a leaf's curves have the same corners.
+    is_corner: Booleans = np.isin(ends, stays.stop[stays.cause > 0]) | np.append(np.diff(in_use), True)
+    ends, in_use = ends[is_corner], in_use[is_corner]
+    after = at(ends)
+    before = np.column_stack([curves[:, 0], after[:, :-1]])
+    times = np.column_stack([np.append(timeline.first_entry, ends[:-1]), ends, ends]).ravel()
+    heights = np.where(in_use[:, None], np.stack([before, before, after], axis=2), np.nan).reshape(3, -1)
+    censored = stays.stop[stays.is_censored]
+    return Track(times, heights[0], heights[1], heights[2], np.array([censored, at(censored)[0]]))
+
+
+def readable(diagram: Diagram, smoothing: Smoothing, causes: Sequence[int | None]) -> Smoothing:
+    """The fit's smoothing if the user chose it. The default suits growing, and is too rough to read."""
+    design = diagram.view.design
+    is_default = design.control["h"] == resolve_bandwidth(None, design.span, design.cohort)
+    if not is_default or not design.cohort.event.any():
+        return smoothing
+    events = np.median(
+        [
+            node.events if cause is None else node.by_cause[cause - 1]
+            for node in diagram.leaves
+            for cause in causes
+        ]
+    )
+    # A kernel's best width falls as the fifth root of the events. The last few events are far apart.
+    span = np.quantile(design.cohort.stop[design.cohort.event], 0.9) - design.timeline.first_entry
+    width = span * min(0.55 * max(events, 1) ** -0.2, 1 / 3)
+    return smoothing._replace(bandwidth=max(float(f"{width:.2g}"), design.bandwidth))
+
+
+def hazard_tracks(diagram: Diagram, cause: int | None, smoothing: Smoothing) -> Tracks:
+    view = diagram.view if cause is None else diagram.view.of_cause(cause)
+    timeline, bandwidths = view.design.timeline, view.leaf_bandwidths(smoothing)
+    times = np.linspace(timeline.first_entry, timeline.follow_up[-1], _HAZARD_TIMES)
+    hazards = view.leaf_hazards(times, smoothing)
+
+    def track(place: int, stays: Stays) -> Track:
+        at_risk = _n_at_risk(stays, timeline.follow_up)[timeline.at(times)]
+        windows = Windows.around(times, timeline, bandwidths[place], smoothing.boundary)
+        hazard = np.where(at_risk >= np.clip(at_risk.max(), 1, _FEWEST_FOR_A_HAZARD), hazards[place], np.nan)
+        limits = log_limits(hazard, Jackknife(stays).hazard_errors(cause, windows))
+        return Track(times, hazard, *limits, np.empty((2, 0)))
+
+    width = smoothing.bandwidth
+    notes = [
+        "Each leaf has its own bandwidth." if width is None else f"The bandwidth is {width:.4g}.",
+        "Within it of either end, a curve is held level." * (smoothing.boundary == "constant"),
+        f"A curve is blank while its leaf has under {_FEWEST_FOR_A_HAZARD} at risk.",
+    ]
+    label = "" if cause is None else diagram.causes[cause - 1]
+    return Tracks("Hazard", label, _each_leaf(diagram, track), notes)
