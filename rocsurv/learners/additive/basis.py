@@ -1,4 +1,4 @@
-"""The columns that stand for each covariate. vignettes/blend.md gives the formulas."""
+"""The columns that stand for each covariate. vignettes/method.md gives the formulas."""
 
 from collections.abc import Sequence
 from functools import cached_property
