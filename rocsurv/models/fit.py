@@ -178,7 +178,7 @@ def predict(
     Parameters
     ----------
     object
-        A fitted tree or forest.
+        Any fitted model.
     newdata
         With an id, a path for each id. Without one, a single path if the fit had an id and the time
         columns are there, and otherwise a subject per row. If None, the training subjects, out of bag
@@ -191,7 +191,8 @@ def predict(
     id
         A column name or a vector. By default, the fit's id column.
     times
-        By default a single path's own times, and otherwise up to 1,000 of the training event times.
+        By default a single path's own times, as in R (for the hazard, "K" times between their 5% and 95%
+        quantiles), and otherwise up to 1,000 of the training event times.
         With a landmark, it and the event times after it.
     landmark
         Forecast from this time, given survival to it, from what was measured by then. A list is several
@@ -206,12 +207,22 @@ def predict(
         A level such as 0.95, for confidence limits in `.lower`, `.upper`, `.pred` and the plot. They show how
         a prediction would vary between cohorts, and not the model's bias. The first call refits the model.
     band
-        Widen the limits so that each curve's hold at all of its times at once.
+        Widen the limits into a simultaneous band, which holds at all of a curve's times at once.
 
     Returns
     -------
     Prediction
         With a row of `to_numpy()` for each subject, or for each subject and landmark.
+
+    Examples
+    --------
+    >>> from rocsurv import datasets, predict, rocForest
+    >>> aids = datasets.simu_aids(200, seed=1)
+    >>> formula = "Surv(start, stop, event) ~ karnofsky + CD4"
+    >>> fit = rocForest(formula, aids, "patient", control={"numTree": 100}, seed=1)
+    >>> predicted = predict(fit, aids[aids.patient == 1], times=[6, 12], confInt=0.95)
+    >>> list(predicted.pred)
+    ['patient', 'Time', 'Survival', 'lower', 'upper']
     """
     return predict_with(
         model_of(object), newdata, type, control, id, times, landmark, horizon, cause, confInt, band

@@ -58,6 +58,7 @@ class Prediction(Shown):
 
     @property
     def type(self) -> str:
+        """What was predicted, as `predict` was told."""
         return self._type
 
     @property
@@ -92,7 +93,11 @@ class Prediction(Shown):
 
     @cached_property
     def pred(self) -> pd.DataFrame:
-        """R's table: a row for each subject, landmark and time."""
+        """R's table: a row for each subject, landmark and time.
+
+        Its columns are the id, unless there is one path without one; `landmark`, unless it was one number;
+        `horizon`, if given; `Time`; the value, named `Survival` or by its type; and any `lower` and `upper`.
+        """
         return self._predicted.table()
 
     def survFun(self, t: Times) -> Floats | float:
@@ -110,7 +115,7 @@ class Prediction(Shown):
     def quantile(self, p: ArrayLike = 0.5, *, confInt: bool = False) -> Floats | pd.DataFrame:
         """For each subject, when survival first falls to 1 - p; NaN where it never does.
 
-        With `confInt=True`, a table that adds when this prediction's limits fall that far.
+        With `confInt=True` it is a table with limits: the times when this prediction's limits fall that far.
         """
         probabilities, confidence = time_points("p", p), self._confidence_if(confInt)
         if not np.all((probabilities > 0) & (probabilities < 1)):
@@ -128,7 +133,7 @@ class Prediction(Shown):
     def rmst(self, t: Times, *, confInt: bool = False) -> Floats | pd.DataFrame:
         """For each subject, the restricted mean survival time: the area from its start or landmark to `t`.
 
-        With `confInt=True`, a table that adds limits at this prediction's level.
+        With `confInt=True` it is a table with limits, at this prediction's level.
         """
         horizons, confidence = time_points("t", t), self._confidence_if(confInt)
         self._curves.warn_past_follow_up(horizons, STAYS_FLAT)

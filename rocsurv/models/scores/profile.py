@@ -195,6 +195,8 @@ def profile(
     number = cause_to_read(design.schema, kind, cause)
     request = Request(model, paths, smoothing, landmark, None, number, population)
     confidence = read_confidence(request, confInt, band)
+    if band and len(times) == 1:
+        raise RocsurvError("A band holds at all of a curve's times, and here is only one. Leave out band.")
     prediction = Prediction(Predicted.of(request.curves(), kind, times).with_limits(confidence))
     values, shown = prediction.pred.loc[:, "Time":], varied.combinations(design)
     keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
