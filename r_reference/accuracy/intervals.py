@@ -134,13 +134,13 @@ def cost_table(models: list[str]) -> Iterator[str]:
     yield "| Model | Fit, seconds | First limits, in fits | Second call, in fits |\n" + "| --- " * 4 + "|"
     data, new = simu(1_000, _CENSORED, "III", seed=1, form="intervals"), draw_holdout("III", seed=1)
     for model in models:
-        control = {
-            name: x for name, x in MODELS[model].keywords.get("control", {}).items() if name not in _TREES
-        }
-        small = MODELS[model](_FORMULA, data[:60], id="id", seed=1, n_jobs=1)
-        predict(small, new.paths[:1], id="id", times=new.times)  # so that the kernels are loaded
+        given = MODELS[model].keywords
+        control = {name: x for name, x in given.get("control", {}).items() if name not in _TREES}
+        reach = {"horizon": new.times[-1]} if model == "landmark" else {}
+        fit_to = partial(MODELS[model], _FORMULA, id="id", control=control, seed=1, n_jobs=1, **reach)
+        predict(fit_to(data[:60]), new.paths[:1], id="id", times=new.times)  # so that the kernels are loaded
         marks = [time.process_time()]
-        fit = MODELS[model](_FORMULA, data, id="id", control=control, seed=1, n_jobs=1)
+        fit = fit_to(data)
         for _ in range(2):
             marks.append(time.process_time())
             predict(fit, new.paths, id="id", times=new.times, confInt=_LEVEL)
