@@ -113,14 +113,14 @@ def test_the_default_bandwidth_is_one_that_can_be_read():
     assert turns(None) < turns(fit.bandwidth) / 2
 
 
-def test_a_hazards_band_is_a_kernel_sum_of_binomial_variances():
+def test_a_hazards_band_is_a_kernel_sum_of_poisson_variances():
     data = groups()
     fit = rocTree(BASELINE, data, ensemble=False, control={"numFold": 0}, n_jobs=1)
     track = hazard_tracks(diagram_of(fit._model.describe()), None, Smoothing(0.2, "constant")).by_leaf[1]
     deaths = np.sort(data.query("x == 1 and status").time)
     at_risk, x = 60 - np.arange(len(deaths)), (track.times[60] - deaths) / 0.2
     kernel = 0.75 * np.maximum(1 - x**2, 0) / 0.2
-    hazard, error = kernel @ (1 / at_risk), np.sqrt(kernel**2 @ ((at_risk - 1) / at_risk**3))
+    hazard, error = kernel @ (1 / at_risk), np.sqrt(kernel**2 @ (1 / at_risk**2))
     np.testing.assert_allclose(track.upper[60], hazard * np.exp(1.959963984540054 * error / hazard))
 
 

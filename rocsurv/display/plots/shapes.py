@@ -109,9 +109,10 @@ def _draw_points(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> str:
     half = _HALF_WIDTH * shape.se
     ax.vlines(x, shape.effect - half, shape.effect + half, color=COLOURS[0], alpha=0.2 if is_crowded else 0.6)
     for curve, shift, style in zip(
-        curves[: 1 if is_crowded else 3], (0, -0.2, 0.2), _STYLES.values(), strict=False
+        curves[: 1 if is_crowded else 3], (0, -0.28, 0.28), _STYLES.values(), strict=False
     ):
-        ax.plot(x + shift, curve, markersize=2 if is_crowded else 4, **style)[0].set_linestyle("none")
+        size = 2 if is_crowded or (shift and len(labels) > 6) else 4
+        ax.plot(x + shift, curve, markersize=size, **style)[0].set_linestyle("none")
     ax.set_xlim(-0.6, len(labels) - 0.4)
     if is_crowded:
         ax.set_xticks([])

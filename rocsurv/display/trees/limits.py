@@ -70,10 +70,13 @@ class Jackknife:
         return np.interp(np.searchsorted(self._times, times, side="right") - 1, picked, errors, left=0)
 
     def hazard_errors(self, cause: int | None, windows: Windows) -> Floats:
+        """No less than if events were Poisson: the jackknife sees no error when the last one at risk dies."""
+        squares = self._amount * self._stays.weight * self._stays.ends_in(cause)
+        variances = np.bincount(self._end, squares, len(self._times) + 1)[1:] / self._at_risk**2
         errors = []
         for centre, (a, b, c) in zip(windows.centre, windows.coefficients, strict=True):
             x = (centre - self._times) / windows.bandwidth
-            errors.append(
-                robust_error(self._stays, self._influences(cause, (a + x * (b + x * c)) * (abs(x) <= 1)))
-            )
+            kernel = (a + x * (b + x * c)) * (abs(x) <= 1)
+            robust = robust_error(self._stays, self._influences(cause, kernel))
+            errors.append(max(robust, np.sqrt(kernel**2 @ variances)))
         return np.array(errors)

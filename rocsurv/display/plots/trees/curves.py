@@ -128,11 +128,14 @@ def _draw_apart(diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, no
         for j, tracks in enumerate(by_cause):
             label = literal(folded(tracks.cause, 45))
             _draw_track(ax, tracks.by_leaf[i], label, line_style(j), wanted, 0.18)
-        in_scale = [track for x in by_cause for track in (x.by_leaf if is_shared else x.by_leaf[i : i + 1])]
+        own = [tracks.by_leaf[i] for tracks in by_cause]
+        is_apart = not is_shared and any((track.estimate > 0).any() for track in own)
+        in_scale = own if is_apart else [track for tracks in by_cause for track in tracks.by_leaf]
         _scale(ax, diagram, quantity, in_scale, wanted)
         ax.set_title(f"Node {node.number}", size=_SIZE + 0.5, pad=3)
         ax.tick_params(labelsize=7, length=2, pad=2)
         ax.locator_params(nbins=3)
+        ax.ticklabel_format(axis="y", style="plain")
         if wanted.at_risk:
             draw_at_risk(ax, [("", _risk_set(diagram, i), None)], _span(diagram), ROW_POINTS + 4)
     figure = panels[0].figure
