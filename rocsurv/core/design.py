@@ -28,9 +28,10 @@ class Growth(NamedTuple):
     terms: Terms
     slots: Slots
     rules: Rules
+    idle: list[np.ndarray]  # the growers' largest arrays, kept between their tasks
 
     def grower(self, most_weight: int) -> Grower:
-        return Grower(self.terms, self.slots, self.rules, most_weight)
+        return Grower(self.terms, self.slots, self.rules, most_weight, self.idle)
 
 
 class Design:
@@ -145,7 +146,7 @@ class Design:
             takes_missing=self.ranking.takes_missing,
             has_missing=self.ranking.takes_missing and not terms.bins.all(),
         )
-        return Growth(terms, slots, rules)
+        return Growth(terms, slots, rules, idle=[])
 
     def _time_weight(self, terms: Terms, slots: Slots) -> Floats:
         weight = self.control["weight"]

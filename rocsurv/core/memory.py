@@ -47,6 +47,6 @@ def check_fit_memory(intervals: Intervals, timeline: Timeline, control: Control,
     )
     check_memory(
         f"{n_trees:,} trees on {n_subjects:,} subjects",
-        20.0 * n_trees * n_subjects,
+        9.0 * n_trees * n_subjects,
         "Lower control 'numTree'.",
     )

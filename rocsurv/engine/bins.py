@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.native.compiling import kernel
+from rocsurv.engine.native.counting import WINDOW, count_reached
 from rocsurv.engine.timeline import Floats, Integers, Intervals
 
 # uint8 where that is enough, else uint16: growth is bound by how many bins fit in the cache.
@@ -81,7 +82,9 @@ class Binner:
         is_discrete = np.isin(columns, list(ranking.discrete_values))
         self._discrete = {j: ranking.discrete_values[int(columns[j])] for j in np.flatnonzero(is_discrete)}
         self._ranked = np.flatnonzero(~is_discrete)
-        self._thresholds = ranking.thresholds(columns[self._ranked])
+        self._thresholds = _padded(ranking.thresholds(columns[self._ranked]), WINDOW)
+        guides = self._thresholds[:, :, WINDOW - 1 :: WINDOW]
+        self._guides = _padded(guides, guides.shape[2] + -guides.shape[2] % WINDOW)
         self._dtype = np.uint8 if ranking.n_bins.max() < 255 else np.uint16
 
     def bin(self, values: Floats, row: Integers, stretch: Integers) -> Bins:
@@ -96,7 +99,7 @@ class Binner:
         ranked_values = values.take(self.columns[self._ranked], axis=1)
         # In order of stretch, one set of thresholds stays in the cache.
         order = np.argsort(stretch.astype(np.min_scalar_type(len(self._thresholds))), kind="stable")
-        _rank(ranked_values, row, stretch, order, self._thresholds, self._ranked, self._ranked.copy(), bins)
+        _rank(ranked_values, row, stretch, order, self._thresholds, self._guides, self._ranked, bins)
         return bins
 
     def _bin_of_unseen_level(self, column: int, n_levels: int) -> int:
@@ -106,6 +109,13 @@ class Binner:
         return 1 + int(self._training[:, column].mean() > 0.5)
 
 
+def _padded(thresholds: Floats, length: int) -> Floats:
+    """To at least this length, with NaN, which no value reaches."""
+    if thresholds.shape[2] >= length:
+        return np.ascontiguousarray(thresholds)
+    return np.pad(thresholds, [(0, 0), (0, 0), (0, length - thresholds.shape[2])], constant_values=np.nan)
+
+
 @kernel
 def _rank(
     values: Floats,
@@ -113,25 +123,20 @@ def _rank(
     stretch: Integers,
     order: Integers,
     thresholds: Floats,
+    guides: Floats,
     target: Integers,
-    below: Integers,
     bins: Bins,
 ) -> None:
-    n_columns, n_thresholds = thresholds.shape[1:]
+    """`guides` has the last threshold of each window."""
+    last_window = thresholds.shape[2] - WINDOW
     for i in range(len(order)):
         piece = np.uint64(order[i])
         own_row, own_stretch = np.uint64(row[piece]), np.uint64(stretch[piece])
-        # Every column takes a step of its bisection together, so that none waits on its last load.
-        for j in range(n_columns):
-            below[j] = 0
-        width = n_thresholds
-        while width > 1:
-            half = width >> 1
-            for j in range(n_columns):
-                threshold = thresholds[own_stretch, j, np.uint64(below[j] + half - 1)]
-                below[j] += half & -np.int64(threshold <= values[own_row, j])
-            width -= half
-        for j in range(n_columns):
+        for j in range(len(target)):
             value = values[own_row, j]
-            reached = thresholds[own_stretch, j, np.uint64(below[j])] <= value
-            bins[piece, np.uint64(target[j])] = below[j] + reached + (value == value)
+            n_passed = count_reached(guides[own_stretch, j], np.int64(0), value)
+            for more in range(WINDOW, guides.shape[2], WINDOW):
+                n_passed += count_reached(guides[own_stretch, j], more, value)
+            first = min(n_passed * WINDOW, last_window)
+            n_reached = first + count_reached(thresholds[own_stretch, j], first, value)
+            bins[piece, np.uint64(target[j])] = n_reached + (value == value)

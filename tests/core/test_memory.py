@@ -83,7 +83,7 @@ def test_the_override_raises_and_lowers_the_limit(machine, monkeypatch):
     monkeypatch.setenv("ROCSURV_MEMORY_GIB", "inf")
     check_memory("This", 1e30, "")
     monkeypatch.setenv("ROCSURV_MEMORY_GIB", "0.01")
-    with pytest.raises(RocsurvError, match="about 19 MiB.*allows 10 MiB.*numTree"):
+    with pytest.raises(RocsurvError, match="about 9 MiB.*allows 10 MiB.*numTree"):
         rocForest("Surv(time) ~ x", {"time": np.arange(1, 101), "x": 1}, control={"numTree": 10_000})
 
 

@@ -53,7 +53,6 @@ class Rules(NamedTuple):
 class _Room(NamedTuple):
     """What one tree needs while it grows."""
 
-    listings: Listing
     cells: Cells
     tables: Floats  # one for each covariate of a pass
     n_tables: int
@@ -77,18 +76,20 @@ class _Search(NamedTuple):
 class Grower:
     """Grows trees one after another in the same room, so each thread needs its own."""
 
-    def __init__(self, terms: Terms, slots: Slots, rules: Rules, most_weight: int) -> None:
+    def __init__(
+        self, terms: Terms, slots: Slots, rules: Rules, most_weight: int, idle: list[Listing]
+    ) -> None:
+        """Growers share `idle` listings, since fresh memory takes a tenth of a large tree's time."""
         n_sizes, n_rows = slots.size_end - slots.size_first, int(rules.n_bins.max()) + 1 + rules.has_missing
         max_nodes = min(
             rules.max_nodes, 2 * min(most_weight * n_sizes // rules.min_leaf, len(terms.slot)) + 1
         )
-        self._terms, self._rules = terms, rules
+        self._terms, self._rules, self._idle = terms, rules, idle
         self._n_levels = n_levels = int(rules.n_bins[rules.is_unordered].max(initial=0))
         is_folded = can_fold(slots) and not (rules.whole_tree or n_levels or rules.has_missing)
         n_tables = min(rules.mtry, MOST_TABLES)
         width = FOLDED_WIDTH if is_folded else slots.total
         self._room = _Room(
-            allocate_listings(len(terms.slot)),
             cells_at(folded_places(slots) if is_folded else np.arange(slots.total)),
             _aligned_zeros(n_tables * n_rows * width),
             n_tables,
@@ -118,8 +119,13 @@ class Grower:
         goes_right = np.empty((len(seeds), max_nodes // 2, self._n_levels + 1), dtype=bool)
         used = np.empty((len(seeds), 2), dtype=np.int64)
         weights, keys = np.array(samples, dtype=np.int32), np.array(seeds, dtype=np.uint64)
+        try:
+            listings = self._idle.pop()
+        except IndexError:
+            listings = allocate_listings(len(self._terms.slot))
         _grow(
             self._terms,
+            listings,
             weights,
             keys,
             nodes,
@@ -130,6 +136,7 @@ class Grower:
             self._candidate,
             *self._search,
         )
+        self._idle.append(listings)
         return [
             Tree(nodes[i, :n_nodes].copy(), goes_right[i, :n_subsets].copy())
             for i, (n_nodes, n_subsets) in enumerate(used.tolist())
@@ -145,6 +152,7 @@ def _aligned_zeros(length: int) -> Floats:
 @kernel
 def _grow(
     terms: Terms,
+    listings: Listing,
     weights: NDArray[np.int32],
     seeds: NDArray[np.uint64],
     all_nodes: NDArray[np.int32],
@@ -159,7 +167,7 @@ def _grow(
     subsets: Subsets | None,
     spare_table: Floats | None,
 ) -> None:
-    listings, cells, tables, n_tables, step, gap, drawn, span, totals = room
+    cells, tables, n_tables, step, gap, drawn, span, totals = room
     zero: Index = np.int64(0)
     for tree in range(len(seeds)):
         nodes, goes_right = all_nodes[tree], all_goes_right[tree]

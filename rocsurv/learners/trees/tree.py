@@ -178,7 +178,7 @@ def _assign_folds(design: Design) -> Integers:
 
 
 def _grow_and_nest(growth: Growth, in_training: np.ndarray) -> tuple[Tree, prune.Subtrees, Floats, float]:
-    terms, slots, rules = growth
+    terms, slots, rules, _ = growth
     tree = growth.grower(len(in_training)).grow(in_training)
     training, held_out = prune.node_totals(tree, terms, slots, in_training, ~in_training)
     subtrees = prune.nest(tree, training, slots, rules.time_weight)
