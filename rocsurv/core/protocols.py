@@ -39,6 +39,10 @@ class HazardModel(Fitted, Protocol):
         """The model of one cause's hazard, numbered from 1. With one kind of event, that is this one."""
         return self
 
+    def smoothed(self) -> "HazardModel":
+        """The model whose hazard a bandwidth is chosen for."""
+        return self
+
     def counts_events(self) -> bool:
         """Whether an increment is the share of a risk set that had an event."""
         return False

@@ -77,7 +77,7 @@ def _weights_in_force(intervals: Intervals, weight: Floats, times: Floats, n_sub
 
 def smoothing_of(model: HazardModel, h: Any = None, boundary: str | None = None) -> Smoothing:
     """The model's smoothing, but for a checked `h` or `boundary`."""
-    boundary = boundary or model.smoothing.boundary
+    model, boundary = model.smoothed(), boundary or model.smoothing.boundary
     if h is None:
         return Smoothing(model.smoothing.bandwidth, boundary)
     if h == "cv":

@@ -90,6 +90,7 @@ def rocLandmark(
         that favours recent measurements, and "change" is how far the last value is from the recent past.
         "elapsed" is the time since any covariate last changed: a missed visit is often a warning, but leave
         it out if the model will be used under another schedule of visits. `[]` is the last values alone.
+        At most 30 covariates are summarized: the first in the formula that change.
 
     Returns
     -------

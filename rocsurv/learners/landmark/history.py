@@ -11,10 +11,12 @@ from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.data.followup.missing import are_equal
 from rocsurv.data.formula.terms import MEASURED
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
+from rocsurv.errors import first_few
 
 Summary = Literal["mean", "change", "elapsed"]
 LANDMARK, _SINCE_VISIT = "(landmark)", "(time since visit)"
 
+MOST_MARKERS = 30  # since the additive part costs the cube of its columns
 _FEWEST_WHO_CHANGE = 5
 _MEMORIES_IN_HORIZON = 4
 _KNOT_SCORES = np.linspace(-3, 3, 40)
@@ -72,6 +74,14 @@ class Summaries:
         levels, changes = self.n_covariates + len(self._averaged), len(self._changing)
         family = np.repeat([0, 1, 0, 2], [levels, changes, len(self._of_time) - 1, 1])
         return np.unique(family, return_inverse=True)[1]
+
+    def in_words(self, names: Sequence[str]) -> str:
+        summarized = [names[j] for j in np.unique(self.owner[self.n_covariates :]) if j >= 0]
+        kinds = " and ".join(kind for kind in self.kinds if kind != "elapsed")
+        whose = f"the first {MOST_MARKERS} covariates that change"
+        parts = [f"{kinds} of {whose if len(summarized) == MOST_MARKERS else first_few(summarized, 3)}"]
+        parts = parts * bool(summarized) + ["time since the last visit"] * ("elapsed" in self.kinds)
+        return f"History: {'; '.join(parts) or 'last values only'}"
 
     def read(self, history: Paths, rows: Integers, landmark: Floats) -> Floats:
         """For each landmark, from its subject's rows up to the one given."""
@@ -158,7 +168,9 @@ def learn_summaries(
     # A mean must span more than one visit, however short the horizon.
     memory = max(horizon / _MEMORIES_IN_HORIZON, float(np.median(waits)) if len(waits) else 0.0)
     has_visits = _is_common(history, is_visit & ~_is_first(history))
-    return Summaries(len(covariates), tuple(kinds) * has_visits, tuple(markers), tuple(dates), memory)
+    return Summaries(
+        len(covariates), tuple(kinds) * has_visits, tuple(markers[:MOST_MARKERS]), tuple(dates), memory
+    )
 
 
 def _is_common(history: Paths, rows: Booleans) -> bool:

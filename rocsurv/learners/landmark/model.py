@@ -59,6 +59,9 @@ class Landmarked(Model):
         models = (Landmarked(self.design, *self.reach, self.summaries, twin) for twin in twins)
         return Refit(tuple(models), noise_share, widening)
 
+    def smoothed(self) -> Model:
+        return self.blend
+
     def columns_used(self) -> Integers:
         return np.setdiff1d(self.summaries.owner[self.blend.columns_used()], -1)
 
@@ -158,7 +161,11 @@ class Landmarked(Model):
         return of_blend._replace(
             name="the landmark model",
             title=f"Landmark model. {of_blend.title}",
-            lines=[f"Forecasts up to {horizon:g} ahead, learnt from {where}", *of_blend.lines],
+            lines=[
+                f"Forecasts up to {horizon:g} ahead, learnt from {where}",
+                self.summaries.in_words(self.design.schema.names),
+                *of_blend.lines,
+            ],
             details=details,
             holds_markers=False,
             reach=self.reach,

@@ -89,3 +89,19 @@ def test_a_cause_that_no_landmark_sees_is_named():
     data = DATA.assign(cause=DATA["event"] * (1 + (DATA["stop"] > 3)))
     with pytest.raises(RocsurvError, match="No event of the cause '2'"):
         fit_to(data, FORMULA.replace("event", "factor(cause)"), landmarks=[0, 1])
+
+
+def test_only_thirty_markers_are_summarized_and_the_printout_says_so():
+    noise = np.random.default_rng(0).normal(size=(32, len(DATA)))
+    data = DATA.assign(**{f"x{j}": column for j, column in enumerate(noise)})
+    fit = fit_to(data, "Surv(start, stop, event) ~ .", history="mean", control={"additive": "ridge"})
+    assert "mean of the first 30 covariates" in repr(fit) and fit.coef.index.str.endswith("mean").sum() == 30
+
+
+def test_a_bandwidth_is_chosen_on_the_landmark_s_clock():
+    def hazard(fit, **control):
+        return predict(fit, FEW, "hazard", control, landmark=1, horizon=1).to_numpy()
+
+    chosen = fit_to(landmarks=[1, 2, 3], control={"forestShare": 0, "h": "cv"})
+    np.testing.assert_array_equal(hazard(fitted(), h="cv"), hazard(chosen))
+    np.testing.assert_array_equal(hazard(fitted(), h=lambda span: span / 4), hazard(fitted(), h=0.5))
