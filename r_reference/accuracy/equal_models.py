@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m r_reference.accuracy.equal_models", description=__doc__)
     add = parser.add_argument
     add("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
-    add("--cohorts", type=int, default=200, help="for each design (default %(default)s)")
+    add("--cohorts", type=int, default=150, help="for each design (default %(default)s)")
     add("--subjects", type=int, default=200, help="(default %(default)s)")
     add("--repeats", type=int, default=2, help="as in compare (default %(default)s)")
     options = parser.parse_args(arguments)

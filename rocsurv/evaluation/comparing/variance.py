@@ -9,12 +9,14 @@ from rocsurv.evaluation.influence import ANY, Estimate, limits, mean_of
 
 
 def standard_error(repeats: list[Estimate]) -> Floats:
-    """That of one cross-validation, as a root mean square over the repeats.
+    """Of the mean over repeats.
 
-    The mean over repeats has smaller influences, but they miss what a subject does to the others' scores
-    through the models that it helps to train. Its limits would be too narrow where the models are unstable.
+    The influences miss what a subject does to the others' scores, through the models that it helps to train.
+    That matters where the models are unstable, and so the variance between repeats is added for it.
     """
-    return np.sqrt(np.mean([each.variance for each in repeats], axis=0))
+    mean = mean_of(repeats)
+    between = sum((each - mean).variance for each in repeats) / max(len(repeats) - 1, 1)
+    return np.sqrt(mean.variance + between)
 
 
 def comparison_table(found: dict[str, list[Estimate]], reference: str) -> pd.DataFrame:

@@ -123,8 +123,8 @@ def compare(
         procedures. Each takes the training rows, and returns a fit or a function
         `risk(rows, times, landmark)`, as for `brier`.
     folds, repeats
-        The number of folds, and how often to deal them afresh. Repeats steady the estimates, but do not
-        narrow their limits.
+        The number of folds, and how often to deal them afresh. Repeats show how much the models vary with
+        their training subjects, which the limits allow for.
     seed
         Fixes the folds and the named models, whatever `n_jobs` is.
     cause
