@@ -1,6 +1,6 @@
 """Models saved by earlier releases must load whole, and predict what they did then.
 
-Never rewrite a file under `released/`. For a new format, add a folder with
+Never rewrite a file under `released/`. For a new format or kind of model, add what is missing with
 `python -m tests.models.test_released_models`.
 """
 
@@ -12,7 +12,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import RocTree, load, predict, rocForest, rocTree, tuneForest
+from rocsurv import (
+    RocBlend,
+    RocForest,
+    RocLandmark,
+    RocTree,
+    load,
+    predict,
+    rocBlend,
+    rocForest,
+    rocLandmark,
+    rocTree,
+    tuneForest,
+)
 from rocsurv.storage.archive import FORMAT_VERSION
 from tests.cohorts import messy_cohort
 
@@ -20,15 +32,53 @@ RELEASED = Path(__file__).parent / "released"
 TIMES = [0.5, 1.3, 2.0, 3.5]
 
 
+FORMULA = "Surv(start, stop, event == 1) ~ marker + I(age / 10) + count + arm + site"
+STUDY = "Surv(start, stop, factor(cause)) ~ marker + dose + site + cluster(id %/% 2)"
+SMALL, FEW = {"minSplitNode": 10, "minSplitTerm": 5}, {"numTree": 30}
+SPLIT = SMALL | {"na": "split"}
+# By name: the first format that held it, then the call, its formula, and its other arguments.
+KINDS = {
+    "tree": (1, rocTree, FORMULA, {"ensemble": False, "control": SMALL}),
+    "forest": (1, rocForest, FORMULA, {"control": SMALL | FEW}),
+    "tuned": (1, tuneForest, FORMULA, {"control": FEW | {"sampling": "honest"}}),
+    "blend": (2, rocBlend, FORMULA, {"control": FEW}),
+    "cox": (2, rocBlend, FORMULA, {"control": {"additive": "cox"}}),
+    "landmark": (2, rocLandmark, FORMULA, {"control": FEW, "horizon": 2}),
+    "repeated": (2, rocForest, "Surv(start, stop, marker > 0) ~ age", {"control": FEW | {"repeated": True}}),
+    "tree-of-study": (
+        2,
+        rocTree,
+        STUDY,
+        {"ensemble": False, "control": SPLIT | {"cause": 2, "cuts": "fixed"}},
+    ),
+    "forest-of-study": (2, rocForest, STUDY, {"control": SPLIT | FEW, "weights": "share"}),
+    "blend-of-study": (2, rocBlend, STUDY, {"control": FEW, "weights": "share"}),
+    "landmark-of-study": (2, rocLandmark, STUDY, {"control": FEW, "weights": "share", "horizon": 2}),
+}
+
+
+def as_study(data):
+    """With competing causes, a covariate that some subjects lack, and weights."""
+    dose = data["age"].where(data["id"] % 4 > 0)
+    return data.assign(cause=data["event"] * (1 + data["id"] % 2), dose=dose, share=1 + data["id"] % 3)
+
+
 def results_of(fit, newdata):
-    results = {type: predict(fit, newdata, type, times=TIMES).to_numpy() for type in ("survival", "hazard")}
-    results["training"] = predict(fit, times=TIMES).to_numpy()
-    frame = fit.prune(size=5).Frame if isinstance(fit, RocTree) else fit.Frame[-1]
+    when = {"landmark": 1, "horizon": [0.5, 2]} if isinstance(fit, RocLandmark) else {"times": TIMES}
+    first = "cumhaz" if fit.control["repeated"] else "survival"
+    results = {type: predict(fit, newdata, type, **when).to_numpy() for type in (first, "hazard")}
+    results["training"] = predict(fit, type=first, **when).to_numpy()
+    for cause in fit.causes:
+        results[f"cause {cause}"] = predict(fit, newdata, "incidence", cause=cause, **when).to_numpy()
+    part = fit.cause(fit.causes[-1]) if fit.causes and not isinstance(fit, RocTree) else fit
+    if isinstance(part, RocBlend | RocLandmark):
+        return results | {"parts": part.parts.to_numpy()}
+    frame = part.prune(size=5).Frame if isinstance(part, RocTree) else part.Frame[-1]
     results["frame"] = frame[["p", "cutOrd", "cutVal", "nd"]].astype(float).to_numpy()
-    if isinstance(fit, RocTree):
-        results["cptable"] = fit.cptable[["size", "alpha", "ICON", "cvICON", "se"]].to_numpy()
-    elif fit.tuning is not None:
-        results["tuning"] = fit.tuning[["gain", "se"]].to_numpy()
+    if isinstance(part, RocTree):
+        results["cptable"] = part.cptable[["size", "alpha", "ICON", "cvICON", "se"]].to_numpy()
+    elif isinstance(part, RocForest) and part.tuning is not None:
+        results["tuning"] = part.tuning[["gain", "se"]].to_numpy()
     return results
 
 
@@ -38,8 +88,9 @@ def models():
 
 def test_every_format_has_its_models():
     found = {(path.parent.name, path.name) for path in models()}
-    names = ("tree.rocsurv", "forest.rocsurv", "tuned.rocsurv", "tree.pickle")
-    assert found >= {(f"format{version + 1}", name) for version in range(FORMAT_VERSION) for name in names}
+    for version in range(1, FORMAT_VERSION + 1):
+        names = [f"{name}.rocsurv" for name, (since, *_) in KINDS.items() if since <= version]
+        assert found >= {(f"format{version}", name) for name in [*names, "tree.pickle"]}
 
 
 @pytest.mark.parametrize("path", models(), ids=lambda path: f"{path.parent.name}/{path.name}")
@@ -48,25 +99,23 @@ def test_a_released_model(path):
     recorded = json.loads(path.with_suffix(".json").read_text())
     assert fit.control.items() >= recorded.pop("control").items()
     assert fit.vNames == recorded.pop("vNames")
-    results = results_of(fit, pd.read_csv(path.parent / "newdata.csv"))
+    results = results_of(fit, as_study(pd.read_csv(path.parent / "newdata.csv")))
     for name, values in recorded.items():
         np.testing.assert_allclose(results[name], values, rtol=0, atol=1e-12, err_msg=name)
 
 
 def record(folder):
-    folder.mkdir()
-    formula = "Surv(start, stop, event == 1) ~ marker + I(age / 10) + count + arm + site"
-    data, newdata = messy_cohort(0, n=80), messy_cohort(1, n=6)
-    control = {"minSplitNode": 10, "minSplitTerm": 5}
-    fits = {
-        "tree": rocTree(formula, data, "id", ensemble=False, control=control, seed=1),
-        "forest": rocForest(formula, data, "id", control=control | {"numTree": 30}, seed=1),
-        "tuned": tuneForest(formula, data, "id", control={"numTree": 30, "sampling": "honest"}, seed=1),
-    }
-    newdata.to_csv(folder / "newdata.csv", index=False)
-    (folder / "tree.pickle").write_bytes(pickle.dumps(fits["tree"]))
-    for name, fit in fits.items():
+    folder.mkdir(exist_ok=True)
+    if not (folder / "newdata.csv").exists():
+        messy_cohort(1, n=6).to_csv(folder / "newdata.csv", index=False)
+    data, newdata = as_study(messy_cohort(0, n=80)), as_study(pd.read_csv(folder / "newdata.csv"))
+    for name, (_, call, formula, arguments) in KINDS.items():
+        if (folder / f"{name}.rocsurv").exists():
+            continue
+        fit = call(formula, data, "id", seed=1, **arguments)
         fit.save(folder / f"{name}.rocsurv")
+        if name in ("tree", "blend", "landmark-of-study"):
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(fit))
         results = {key: values.tolist() for key, values in results_of(fit, newdata).items()}
         (folder / f"{name}.json").write_text(
             json.dumps(results | {"control": fit.control, "vNames": fit.vNames})
