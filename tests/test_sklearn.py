@@ -141,8 +141,25 @@ def test_a_pipeline_that_encodes_and_routes_metadata():
     expected = pipeline.score(NEW_X[["arm"]], NEW_Y)
     with config_context(enable_metadata_routing=True):
         assert pipeline.score(NEW_X[["arm"]], NEW_Y) == expected > 0.55
-    with pytest.raises(RocsurvError, match="no weights"):
-        pipeline.score(NEW_X[["arm"]], NEW_Y, sample_weight=np.arange(150))
+
+
+def test_a_search_scores_with_the_weights_that_it_fits_with():
+    weights, (train, test) = 1.0 + np.arange(len(X)) % 3, np.array_split(np.arange(len(X)), 2)
+    search = GridSearchCV(estimator(), {"mtry": [1]}, cv=[(train, test)], error_score="raise")
+    search.fit(X, y, sample_weight=weights)
+    risk = estimator(mtry=1).fit(X.iloc[train], y[train], weights[train]).predict(X.iloc[test])
+    time, event, weight = y["time"][test], y["event"][test], weights[test]
+    outlives = (time[:, None] < time) | ((time[:, None] == time) & ~event)
+    pairs = np.outer(weight * event, weight) * outlives
+    expected = np.average((np.sign(risk[:, None] - risk) + 1) / 2, weights=pairs)
+    assert search.best_score_ == pytest.approx(expected)
+
+
+def test_a_model_of_repeated_events_is_scored_on_them_all():
+    outcomes = pd.DataFrame({"event": True, "start": [0, 1, 0, 2], "stop": [1, 3, 2, 4], "id": [1, 1, 2, 2]})
+    covariates = pd.DataFrame({"x": [1, 1, 0, 0]})
+    model = RocBlendEstimator(additive="cox", control={"repeated": True}).fit(covariates, outcomes)
+    assert model.score(covariates, outcomes) == pytest.approx(2 / 3)
 
 
 def test_importances_follow_the_columns_and_are_never_negative():

@@ -172,7 +172,7 @@ def _coded(design: Design, column: int, given: Any) -> Floats:
     if len(outside):
         warn(
             f"In the training data {covariate.name!r} runs from {seen.min():g} to {seen.max():g}, so "
-            f"{first_few(f'{x:g}' for x in outside)} is predicted as the nearer end. Check its unit."
+            f"{first_few(f'{x:g}' for x in outside)} is beyond what the model learnt from. Check its unit."
         )
     return values
 

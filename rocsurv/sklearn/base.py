@@ -125,12 +125,17 @@ class Estimator(BaseEstimator, ABC):
         """A step function for each row or, with `return_array`, a table of rows x `unique_times_`."""
         return self._functions(X, "cumhaz", 0.0, return_array)
 
-    def score(self, X: Any, y: Any, sample_weight: None = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance of `predict`. Each event is compared with the rows at risk at its time."""
-        if sample_weight is not None:  # a Pipeline that routes metadata passes it even when it is None
-            raise RocsurvError("score takes no weights. Leave out sample_weight.")
         data, names = joined(pd.DataFrame({"risk score": self.predict(X)}), y)
-        return icon(f"{response(names)} ~ `risk score`", data, id=names.get("id"), weight="pairs").value
+        return icon(
+            f"{response(names)} ~ `risk score`",
+            data,
+            id=names.get("id"),
+            weight="pairs",
+            weights=None if sample_weight is None else np.asarray(sample_weight),
+            repeated=model_of(self._fitted()).design.schema.repeated,
+        ).value
 
     def _controls(self) -> Control:
         others = given_controls(self.control, self._is_blend)

@@ -48,7 +48,7 @@ def test_h_smooths_as_in_predict():
 
 
 def test_a_value_outside_the_training_range_warns(fit):
-    with pytest.warns(RocsurvWarning, match="so 300 is predicted as the nearer end"):
+    with pytest.warns(RocsurvWarning, match="so 300 is beyond what the model learnt from"):
         profile(fit, {"sqrt(CD4)": [5, 300]})
 
 
