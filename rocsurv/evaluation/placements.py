@@ -19,6 +19,8 @@ from rocsurv.evaluation.scored import Scored
 Result = TypeVar("Result")
 
 _CELLS_PER_CHUNK = 2**18
+# A large cohort's usual chunk is one subject, whose reading costs less than the calls around it.
+LONGER_CHUNKS = 8
 
 
 class Placements(NamedTuple):
@@ -141,9 +143,8 @@ class Comparer:
             self._read_at = reading_times(model, sets.times)
             # Out of bag, a death raises every hazard but its own, so its increment is left out of all.
             reader = model.hazard_reader(self._read_at, model.smoothing, leave_out=scored.is_training)
-            self._reader = reader._replace(
-                cells_per_subject=reader.cells_per_subject + len(sets.cases.row) / 4
-            )
+            cells = reader.cells_per_subject + len(sets.cases.row) / 4
+            self._reader = reader._replace(cells_per_subject=cells / LONGER_CHUNKS)
 
     def place(self) -> tuple[Placements, Booleans]:
         """And which of the cases have controls, and so a place."""

@@ -7,7 +7,7 @@ from rocsurv.engine.placing import add_outranked
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.evaluation.importance.shuffling import Borrowing
-from rocsurv.evaluation.placements import pair_weights, read_spells, reading_times, tie_range
+from rocsurv.evaluation.placements import LONGER_CHUNKS, pair_weights, read_spells, reading_times, tie_range
 from rocsurv.evaluation.scored import Scored
 
 
@@ -24,7 +24,8 @@ def outranked(scored: Scored, borrowing: Borrowing, groups: Booleans, advance: A
     order = np.argsort(cases.row)
     both = with_lent(cases.row[order], borrowing.case_lenders[order])
     own = np.empty((len(order), len(groups)))
-    own[order] = np.concatenate(list(read_spells(scored, reader, times, cases.take(order), both, _as_read)))
+    briefly = reader._replace(cells_per_subject=reader.cells_per_subject / LONGER_CHUNKS)  # at one time each
+    own[order] = np.concatenate(list(read_spells(scored, briefly, times, cases.take(order), both, _as_read)))
     lowest, highest = tie_range(model, own)
     first_case = np.searchsorted(cases.first, np.arange(len(times) + 1))
 
