@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +32,8 @@ def _forecaster(fit: Any) -> Forecaster:
     ).to_numpy()
 
 
-def landmark_model(train: pd.DataFrame, horizon: float, **options: Any) -> Forecaster:
-    return _forecaster(rocLandmark(FORMULA, train, "id", horizon=horizon, seed=1, n_jobs=1, **options))
+def landmark_model(train: pd.DataFrame, horizon: float) -> Forecaster:
+    return _forecaster(rocLandmark(FORMULA, train, "id", horizon=horizon, seed=1, n_jobs=1))
 
 
 def forest_with_values_held(train: pd.DataFrame, horizon: float) -> Forecaster:
@@ -67,7 +66,6 @@ METHODS: dict[str, Method] = {
     "rocForest, values held": forest_with_values_held,
     "Ridge Cox at each landmark": ridge_at_each_landmark,
     "rocLandmark": landmark_model,
-    "additive part alone": partial(landmark_model, control={"forestShare": 0}),
 }
 
 

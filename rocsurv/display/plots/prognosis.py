@@ -119,8 +119,11 @@ def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
     length = f"{horizons[0]:g}" if len(horizons) == 1 else "the horizon"
     what = QUANTITIES[predicted.type].capitalize()
     ax.set_xlabel("Time of the forecast")
-    ax.set_ylabel(f"{what} within {length}" if predicted.type == "risk" else f"{what} after {length}")
-    if predicted.type in ("risk", "survival"):
+    ax.set_ylabel(f"{what} within {length}" if predicted.type in ("risk", "incidence") else f"{what} after {length}")
+    if predicted.type == "survival":
         ax.set_ylim(0, 1.02)
+    else:  # a change in a small risk must show too
+        ax.update_datalim([(0, 0)], updatex=False)
+        ax.autoscale_view()
     if ax.get_legend_handles_labels()[0]:
         place_legend(ax)
