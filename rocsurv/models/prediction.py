@@ -24,7 +24,7 @@ from rocsurv.display.text.predictions import prediction_blocks
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError
 from rocsurv.models.hints import Cause, Ids, Landmark, Table, Times
-from rocsurv.models.landmarks import read_landmark
+from rocsurv.models.landmark_forms import read_landmark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
