@@ -24,8 +24,9 @@ COHORTS = {
         ("progression", "death"),
         240,
     ),
-    "PBC": (
-        "transform(survival::pbc, cause = status, status = NULL, id = NULL)",
+    "PBC": (  # the covariates that were recorded outside the trial too
+        "with(survival::pbc, data.frame(time, cause = status, age, sex, edema, logBili = log(bili),"
+        " albumin, protime, platelet, stage))",
         ("transplant", "death"),
         3_000,
     ),

@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add = parser.add_argument
     add("--scenario", nargs="+", default=["I", "II", "III", "IV", "V", "VI", "VII"])
     add("--n", nargs="+", type=int, default=[200, 1000], help="numbers of subjects (default 200 1000)")
-    add("--replicates", nargs="+", type=int, default=[15, 5], help="data sets for each n (default 15 5)")
+    add("--replicates", nargs="+", type=int, default=[12, 4], help="data sets for each n (default 12 4)")
     add("--censoring", nargs="+", type=float, default=[0.25], help="the paper has 0, 0.25 (default) and 0.5")
     add("--visits", type=int, default=100, help="readings of a changing covariate (default 100)")
     add("--seed", type=int, default=1, help="another gives other data sets (default 1)")
