@@ -76,10 +76,13 @@ def rocLandmark(
 
     At each of several landmarks it takes the subjects under observation, with what was known of them by
     then, and fits `rocBlend` to what happened next. So it allows for markers that go on changing.
-    The other arguments, and the controls, are those of `rocBlend`.
 
     Parameters
     ----------
+    formula, data, id, subset, timeVar, seed, n_jobs, progress, weights
+        As for `rocForest`.
+    control
+        The controls of `rocBlend`, but for "inbag". Sizes count forecasts, and times run from the landmark.
     horizon
         The longest time ahead to forecast, in the data's unit.
     landmarks

@@ -12,7 +12,8 @@ d <- as.data.frame(d)
 stack <- do.call(rbind, lapply(0:3, function(s) {
     known <- d[d$start <= s & s < d$stop, c("id", "marker", "age", "count", "arm", "site")]
     rows <- merge(known, d[d$stop > s & d$start < s + 2, c("id", "start", "stop", "event", "w")])
-    transform(rows, s = s, start = pmax(start - s, 0), event = event & stop <= s + 2, stop = pmin(stop - s, 2))
+    rows$event <- rows$event & rows$stop <= s + 2
+    transform(rows, s = s, start = pmax(start - s, 0), stop = pmin(stop - s, 2))
 }))
 fit <- survival::coxph(
     survival::Surv(start, stop, event) ~ marker + age + count + arm + site + s, stack,

@@ -119,7 +119,9 @@ def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
     length = f"{horizons[0]:g}" if len(horizons) == 1 else "the horizon"
     what = QUANTITIES[predicted.type].capitalize()
     ax.set_xlabel("Time of the forecast")
-    ax.set_ylabel(f"{what} within {length}" if predicted.type in ("risk", "incidence") else f"{what} after {length}")
+    ax.set_ylabel(
+        f"{what} within {length}" if predicted.type in ("risk", "incidence") else f"{what} after {length}"
+    )
     if predicted.type == "survival":
         ax.set_ylim(0, 1.02)
     else:  # a change in a small risk must show too
