@@ -15,7 +15,7 @@ PAGE = Path(__file__).with_name("reference.md")
 _OPENING = """# Reference
 
 Every public call, and what it returns. This page is written from the docstrings, which `help()` also shows,
-and the tests run its examples. The entries of `control` are in [Controls and saved files](interface.md).
+and the tests run its examples. The entries of `control` are in [the interface](interface.md#controls).
 """
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _WIDTH = 110

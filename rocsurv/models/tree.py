@@ -17,7 +17,12 @@ class RocTree(Fit):
 
     @property
     def Frame(self) -> pd.DataFrame:
-        """A row per node, in R's layout and counted from 1."""
+        """A row per node, in R's layout and counted from 1.
+
+        The columns are `p, cutOrd, left, right, is.terminal, cutVal, nd`, with missing values for a leaf. A
+        discrete number's `cutVal` is the value itself. If any covariate is a factor, `leftLevels` holds the
+        levels that go left.
+        """
         return frame_of(self._model.design, self._model.view.tree)
 
     @property
