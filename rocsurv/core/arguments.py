@@ -154,6 +154,19 @@ def refuse_unknown(taker: str, given: Iterable[str], known: Sequence[str]) -> No
             raise RocsurvError(f"{taker} takes {', '.join(known)}, not {name!r}.{did_you_mean(name, known)}")
 
 
+def check_takes(function: Callable[..., Any], name: str, *arguments: str) -> None:
+    """That the user's function can be called with these."""
+    try:
+        inspect.signature(function).bind(*arguments)
+    except ValueError:  # a compiled function may have no signature
+        return
+    except TypeError:
+        listed = ", ".join(arguments)
+        raise RocsurvError(
+            f"{name} is called with ({listed}), which it cannot take. Wrap it, as in lambda {listed}: ..."
+        ) from None
+
+
 def with_options(
     function: Callable[..., Result], options: dict[str, Any], taker: str = "This plot"
 ) -> Callable[..., Result]:

@@ -10,7 +10,7 @@ from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.ties import snap
 from rocsurv.engine.timeline import Floats, slack
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.followed import Followed, follow
 from rocsurv.evaluation.scored import Scored
 
@@ -91,6 +91,11 @@ def plan_forecasts(
             )
         plans.append(Plan(landmark, followed, chosen))
         _check_times(plans[-1], start, "choose other times" if ahead is None else "shorten the horizon")
+        if times is None and 2 * np.count_nonzero(followed.entry < chosen[-1]) < len(followed.entry):
+            warn(
+                f"The horizon counts from the first entry, at {start:g}, and most subjects enter after its "
+                f"end, {chosen[-1]:g}. Give landmark= one or more times at which many are at risk."
+            )
     return plans
 
 
@@ -143,6 +148,11 @@ def forecast_notes(scored: Scored, plans: list[Plan]) -> tuple[str, ...]:
         notes.append(
             f"Subjects {first_few(ids[lacking])} are in every tree's sample, and so are left out. "
             "Grow more trees."
+        )
+    if n_late := np.count_nonzero(plans[0].followed.entry >= plans[0].times[-1]):
+        notes.append(
+            f"Of the {len(plans[0].followed.entry):,} subjects, {n_late:,} had not entered before "
+            f"{plans[0].times[-1]:g}, the last time scored, and so do not count."
         )
     cut_short = np.unique(
         np.concatenate([x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times in plans])

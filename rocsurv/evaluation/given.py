@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rocsurv.core.arguments import check_takes
 from rocsurv.core.description import GIVEN_DATA
 from rocsurv.curves.landmark import known_from, last_rows_by
 from rocsurv.data.followup.subjects import read_subjects
@@ -65,10 +66,16 @@ class Outcomes:
         return np.isin(self.subjects.of_row, self.in_table[chosen])
 
     def ask(self, function: RiskFunction, plan: Plan, name: str) -> Floats:
-        """The function sees one row for each subject, and no outcome."""
-        rows = self.frame.iloc[values_known(self.scored, plan).astype(np.int64), self._shown]
+        """The function sees one row for each subject, and no outcome: the cohort's order would tell it."""
+        check_takes(function, name, "rows", "times", "landmark")
+        order = np.argsort(self.in_table[plan.followed.subject])
+        rows = self.frame.iloc[values_known(self.scored, plan)[order].astype(np.int64), self._shown]
+        labels = rows.index
         answer = function(rows, plan.times.copy(), plan.landmark)
-        return _as_table(answer, len(rows), len(plan.times), f"What {name} returns")
+        if isinstance(answer, pd.Series | pd.DataFrame) and not answer.index.equals(labels):
+            ids = pd.Index(self.scored.cohort.ids[plan.followed.subject[order]])
+            answer = self._by_label(answer, ids, labels)
+        return _as_table(answer, len(labels), len(plan.times), f"What {name} returns")[np.argsort(order)]
 
     def risks(self, risk: Any, asked: Floats | None, n_landmarks: int) -> Risks:
         """`asked` has the time of each column of an array, as the user gave them."""
@@ -79,7 +86,13 @@ class Outcomes:
                 "An array of risks needs the times of its columns, as times= in brier, and at most one "
                 "landmark. Otherwise give a function, risk(rows, times, landmark)."
             )
-        table = _as_table(self._by_label(risk), len(self.subjects.ids), len(asked), "risk")
+        ids, first_rows = (
+            pd.Index(self.subjects.ids),
+            ~pd.Series(self.subjects.of_row).duplicated().to_numpy(),
+        )
+        table = _as_table(
+            self._by_label(risk, ids, self.frame.index[first_rows]), len(ids), len(asked), "risk"
+        )
         columns = np.unique(asked, return_index=True)[1]
 
         def look_up(plan: Plan) -> Floats:
@@ -89,31 +102,33 @@ class Outcomes:
 
         return look_up
 
-    def _by_label(self, risk: Any) -> Any:
-        """A pandas object that is indexed by the ids is matched by them."""
+    def _by_label(self, risk: Any, ids: pd.Index, labels: pd.Index) -> Any:
+        """A pandas object that is indexed by the subjects' ids, or their rows' labels, is matched by them."""
         if not isinstance(risk, pd.Series | pd.DataFrame) or not risk.index.is_unique:
             return risk
-        ids = pd.Index(self.subjects.ids)
-        if (
-            len(risk) != len(ids)
-            or not ids.is_unique
-            or not ids.isin(risk.index).all()
-            or ids.equals(risk.index)
-        ):
+        keys = [x for x in (ids, labels) if len(x) == len(risk) and x.is_unique and x.isin(risk.index).all()]
+        if not keys:
             return risk
-        if isinstance(risk.index, pd.RangeIndex):
+        is_named = risk.index.name is not None and risk.index.name == self.scored.schema.id_name
+        may_be_positions = risk.index.equals(pd.RangeIndex(len(risk))) and not keys[0].equals(risk.index)
+        if not is_named and (may_be_positions or not keys[0].equals(keys[-1])):
             raise RocsurvError(
-                "risk is indexed 0, 1, 2, ..., which are also the subjects' labels in another order. "
-                "Pass risk.to_numpy(), with the subjects in the order in which data first shows them."
+                "The risks' index could be the subjects' ids, or the rows' labels or positions, and these "
+                "are in different orders. Give an array, as from .to_numpy(), with the subjects in the order "
+                "in which the rows first show them."
             )
-        return risk.loc[ids]
+        return risk.loc[keys[0]]
 
 
 def _as_table(given: Any, n_subjects: int, n_times: int, what: str) -> Floats:
     try:
         table = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
-        raise RocsurvError(f"{what} must be an array of numbers, not {type(given).__name__}.") from None
+        kind = "an array of other objects" if isinstance(given, np.ndarray) else type(given).__name__
+        raise RocsurvError(
+            f"{what} must be an array of numbers, not {kind}. Give subjects x times, as from a prediction's "
+            "to_numpy(), or from scikit-survival's curves by [1 - curve(times) for curve in curves]."
+        ) from None
     if table.shape != (n_subjects, n_times) and (table.shape, n_times) != ((n_subjects,), 1):
         hint = " Transpose it." if table.shape == (n_times, n_subjects) else ""
         raise RocsurvError(

@@ -137,6 +137,7 @@ def test_the_study_of_equal_models_runs(capsys):
         ({"models": [column("good")]}, "by label"),
         ({"models": {"a": lambda train: 3}}, "must return a rocsurv fit"),
         ({"models": {"a": column("x")}}, "'a', in fold 1.*outside 0 to 1"),
+        ({"models": {"a": rocBlend}}, r"'a' is called with \(train\)"),
         ({"folds": 100}, "too many"),
         ({"horizon": 99}, "shorten the horizon"),
         ({"horizon": 0.01}, "Lengthen the horizon"),
@@ -146,3 +147,12 @@ def test_the_study_of_equal_models_runs(capsys):
 def test_bad_input(options, message):
     with pytest.raises(RocsurvError, match=message):
         compare(FORMULA, DATA, **QUICK | {"models": ["none"]} | options)
+
+
+def test_a_procedure_that_fits_to_all_the_data_is_pointed_out():
+    def cox(data):
+        return rocBlend(FORMULA, data, control={"additive": "cox"}, seed=1)
+
+    models = {"fair": lambda train: cox(train.reset_index()), "slip": lambda train: cox(DATA)}
+    (note,) = (x for x in compare(FORMULA, DATA, models=models, **QUICK).notes if "held-out" in x)
+    assert "'slip' was fitted to held-out subjects too" in note

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logit
 
-from rocsurv import RocsurvError, auc, brier
+from rocsurv import RocsurvError, RocsurvWarning, auc, brier
 from tests.evaluation.samples import ANY_EVENT, sample
 
 # The subject censored at 2 passes its weight on, so the last three each count 4/3.
@@ -60,6 +60,7 @@ def test_an_array_a_function_and_a_labelled_frame_agree():
         (np.full((80, 2), 2.0), "outside 0 to 1"),
         (np.full((80, 2), np.nan), "is missing for subjects"),
         ("good", "array of numbers"),
+        (lambda rows: rows["good"], r"risk is called with \(rows, times, landmark\)"),
     ],
 )
 def test_bad_risks(risk, message):
@@ -77,3 +78,31 @@ def test_only_scores_of_the_same_subjects_and_times_are_paired():
     ]:
         with pytest.raises(RocsurvError, match=message):
             area(DATA, 1).minus(other)
+
+
+@pytest.mark.parametrize("id", [None, "id"])
+def test_risks_reach_their_own_subjects_in_whatever_order_they_come(id):
+    data = DATA.assign(id=np.arange(80) * 7 + 100).set_axis(np.random.default_rng(0).permutation(80) + 1)
+    forms = [
+        lambda *_: data["good"].to_numpy(),  # worked out beforehand, in the data's order
+        lambda rows, *_: rows["good"].sort_values(),
+        data["good"].sort_values(),
+    ]
+    expected = auc(f"{ANY_EVENT} ~ good", data, horizon=1).value
+    assert_allclose([auc(ANY_EVENT, data, id=id, risk=x, horizon=1).value for x in forms], expected)
+
+
+def test_an_index_that_could_be_ids_or_row_labels_is_refused_unless_it_is_named():
+    data = DATA.sample(frac=1, random_state=0).assign(id=np.arange(80))
+    with pytest.raises(RocsurvError, match="could be the subjects' ids, or the rows' labels"):
+        auc(ANY_EVENT, data, id="id", risk=data["good"], horizon=1)
+    named = auc(ANY_EVENT, data, id="id", risk=data.set_index("id")["good"].sort_values(), horizon=1)
+    assert named.value == pytest.approx(auc(f"{ANY_EVENT} ~ good", data, horizon=1).value)
+
+
+def test_a_horizon_that_ends_before_most_subjects_enter_is_pointed_out():
+    aged = DATA.assign(entry=np.where(np.arange(80) < 30, 50, 60)).eval("exit = entry + time")
+    with pytest.warns(RocsurvWarning, match="first entry, at 50, and most subjects enter after its end, 51"):
+        score = auc("Surv(entry, exit, status > 0) ~ good", aged, horizon=1)
+    assert score.value == pytest.approx(auc(f"{ANY_EVENT} ~ good", DATA[:30], horizon=1).value)
+    assert "Of the 80 subjects, 50 had not entered before 51" in score.notes[-1]

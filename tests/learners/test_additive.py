@@ -1,5 +1,7 @@
 """The additive Cox model: what it recovers, what it holds out, and the data that it must take."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,7 +165,10 @@ def test_constant_and_repeated_columns_do_no_harm(form):
     np.testing.assert_allclose(
         predict(padded, times=1).to_numpy(), predict(alone, times=1).to_numpy(), atol=1e-9
     )
-    twice = additive(data.assign(again=2 * z.z0), additive=form)
+    with (
+        pytest.warns(RocsurvWarning, match="z0, again are not determined") if form == "cox" else nullcontext()
+    ):
+        twice = additive(data.assign(again=2 * z.z0), additive=form)
     np.testing.assert_allclose(
         predict(twice, times=1).to_numpy(), predict(alone, times=1).to_numpy(), atol=0.05
     )
@@ -197,3 +202,10 @@ def test_a_level_without_events_is_pointed_out_in_a_plain_cox_model():
         fit = additive(data, additive="cox")
     assert np.isfinite(predict(fit, times=1).to_numpy()).all()
     assert -5 < additive(data, additive="ridge").coef.loc["armc", "coef"] < -1
+
+
+def test_missing_values_without_events_are_pointed_out_in_a_plain_cox_model():
+    data = outcomes(normals(100, 1), 0)
+    data.loc[:9, ["z0", "status"]] = np.nan, False
+    with pytest.warns(RocsurvWarning, match="z0 may be infinite, as when the subjects who lack a value"):
+        additive(data, additive="cox", na="split")

@@ -155,3 +155,18 @@ def test_bad_arguments_are_refused_and_nothing_is_written(tmp_path, name, option
     with pytest.raises(RocsurvError, match=message):
         report(rs.rocBlend(FORMULA, DATA, "id", control={"additive": "cox"}), tmp_path / name, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_on_the_age_scale_the_default_landmarks_are_where_many_are_at_risk(text_of):
+    random = np.random.default_rng(0)
+    entry = np.append(20, random.uniform(60, 65, 99))
+    data = pd.DataFrame({"entry": entry, "exit": 65 + random.exponential(10, 100), "dead": 1})
+    fit = rs.rocLandmark(
+        "Surv(entry, exit, dead) ~ x",
+        data.assign(x=random.normal(size=100)),
+        control={"additive": "ridge"},
+        horizon=5,
+        landmarks=[20, 40, 65, 70],
+        seed=1,
+    )
+    assert "made at the landmarks 65, 70," in text_of(fit)

@@ -9,10 +9,11 @@ import numpy as np
 
 from rocsurv.core.workers import on_workers, progress_bar
 from rocsurv.curves.landmark import Model
+from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.data.read import read_paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers
-from rocsurv.errors import RocsurvError
+from rocsurv.errors import RocsurvError, warn
 from rocsurv.evaluation.brier import Plan, risks_in
 from rocsurv.evaluation.followed import Status
 from rocsurv.evaluation.forecasts import integrated_brier
@@ -95,6 +96,11 @@ def _train(crossing: Crossing, task: Task) -> Callable[[Plan], Floats]:
     if callable(fitted):
         return lambda plan: outcomes.ask(fitted, plan, "its function")
     schema, scored, rows = fitted.design.schema, outcomes.scored, outcomes.rows_of(~is_training)
+    if _has_seen(fitted.design.cohort, scored.cohort, ~is_training):
+        warn(
+            f"The model {task.name!r} was fitted to held-out subjects too, so its scores are too good. "
+            "A procedure must fit to the rows that it is given."
+        )
     cause = None
     if scored.cause is not None and schema.causes:
         cause = read_cause(schema, scored.schema.causes[scored.cause - 1])
@@ -108,6 +114,16 @@ def _train(crossing: Crossing, task: Task) -> Callable[[Plan], Floats]:
         return table[place[outcomes.in_table[plan.followed.subject]]]
 
     return risks
+
+
+def _has_seen(fitted: Cohort, whole: Cohort, is_held_out: Booleans) -> bool:
+    """Whether most of the held-out events are in the fit's data, with the same id and time."""
+
+    def events(cohort: Cohort, rows: Booleans) -> set[tuple[object, float]]:
+        return set(zip(cohort.ids[cohort.subject[rows]].tolist(), cohort.stop[rows].tolist(), strict=True))
+
+    held_out = events(whole, whole.event & is_held_out[whole.subject])
+    return 2 * len(held_out & events(fitted, fitted.event)) > max(len(held_out), 2)
 
 
 def _without_covariates(plans: list[Plan], is_training: Booleans, asked: Plan) -> Floats:

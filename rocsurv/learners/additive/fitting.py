@@ -6,7 +6,7 @@ import numpy as np
 
 from rocsurv.core.regression import Regression
 from rocsurv.data.followup.cohort import Covariate
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.additive.basis import Basis
 from rocsurv.learners.additive.model import Additive
@@ -27,7 +27,7 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
     if form == "cox":
         _check_plain(whole, sample)
         coefficients, covariance = whole.unpenalized()
-        _warn_if_unbounded(problem.basis, sample.covariates, coefficients, covariance)
+        _warn_if_unsettled(problem.basis, sample.covariates, coefficients, covariance, whole)
         precision = np.zeros(len(coefficients))
     else:
         estimate = fit_penalized(whole, problem.prior)
@@ -85,13 +85,26 @@ def _check_plain(regression: Regression, sample: Sample) -> None:
         )
 
 
-def _warn_if_unbounded(
-    basis: Basis, covariates: Sequence[Covariate], coefficients: Floats, covariance: Floats
+def _warn_if_unsettled(
+    basis: Basis, covariates: Sequence[Covariate], coefficients: Floats, covariance: Floats, whole: Regression
 ) -> None:
     """A coefficient that only the vanishing penalty holds back is large, and its variance is far larger."""
+
+    def named(columns: Booleans) -> str:
+        return first_few(covariates[j].name for j in np.unique(basis.owner[columns]))
+
     is_unbounded = (np.abs(coefficients) > 5) & (covariance.diagonal() > 100 * coefficients**2)
-    if names := [covariates[j].name for j in np.unique(basis.owner[is_unbounded])]:
+    marks_missing = np.concatenate([term.table[0] != 0 for term in basis.terms])
+    if is_unbounded.any():
+        who = "the subjects who lack a value have" if marks_missing[is_unbounded].all() else "a level has"
+        remedy = "Fill those in" if marks_missing[is_unbounded].all() else "Merge levels"
         warn(
-            f"In the plain Cox model a coefficient of {first_few(names)} may be infinite, as when a level "
-            "has no events. Merge levels, or use control={'additive': 'ridge'}."
+            f"In the plain Cox model a coefficient of {named(is_unbounded)} may be infinite, as when {who} "
+            f"no events. {remedy}, or use control={{'additive': 'ridge'}}."
+        )
+    # Covariates are often missing together, which harms none of their own coefficients.
+    elif (is_free := (covariance.diagonal() * whole.likelihood.mass.sum() > 1e9) & ~marks_missing).any():
+        warn(
+            f"In the plain Cox model the coefficients of {named(is_free)} are not determined, as when one "
+            "covariate follows from others. Predictions still hold. Leave one out before reading them."
         )

@@ -22,6 +22,7 @@ from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.brier import plan_forecasts, steps_over
 from rocsurv.evaluation.comparing.folds import deal
 from rocsurv.evaluation.scored import Reading, read_any
+from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.learners.trees.crossed import cross_fit
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.fit import Fit, model_of
@@ -123,8 +124,11 @@ def _window(
         step = 10 ** (np.floor(np.log10(span)) - 1)
         horizon = float(f"{np.floor(span / step + 1e-6) * step:.2g}")
     if landmarks is None and reach is not None:
-        n_followed = np.count_nonzero(reach.landmarks + horizon < np.quantile(ends, 0.9))
-        spread = thinned(reach.landmarks[: max(n_followed, 1)], _MOST_LANDMARKS)
+        # With delayed entry the first landmarks have hardly anyone.
+        at_risk = np.bincount(rows_at(cohort, reach.landmarks)[1], minlength=len(reach.landmarks))
+        usable = reach.landmarks[np.argmax(2 * at_risk >= at_risk.max()) :]
+        n_followed = np.count_nonzero(usable + horizon < np.quantile(ends, 0.9))
+        spread = thinned(usable[: max(n_followed, 1)], _MOST_LANDMARKS)
         rounded = np.round(spread, 1 - int(np.floor(np.log10(horizon))))
         landmarks = np.unique(rounded.clip(*reach.landmarks[[0, -1]]))
     return landmarks, horizon

@@ -161,7 +161,8 @@ def brier(
     risk
         Another model's chances of the event by each time. An array is subjects x `times`, with the subjects
         in the order in which `data` first shows them. A function `risk(rows, times, landmark)` gets each
-        subject's latest row of `data`, without the outcome, and returns rows x times.
+        subject's latest row of `data`, without the outcome, and returns rows x times. A pandas object that
+        is indexed by the ids, or by the rows' labels, is matched by them.
     cause
         With competing risks, the cause whose incidence is scored. By default the first.
     weights

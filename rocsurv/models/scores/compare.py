@@ -116,7 +116,8 @@ def compare(
     horizon
         How far ahead to predict. The Brier score is the mean up to then, and the AUC is taken then.
     landmark
-        When to predict: one time, or several to average over. By default at entry.
+        When to predict: one time, or several to average over. By default at entry, with the horizon
+        counted from the first entry: on a scale such as age, give landmarks.
     models
         Names from "none", "cox", "tree", "forest", "tuned", "blend" and "landmark". By default all but
         "tuned", and "landmark" only if covariates change. A dict, alone or in the list, labels your own

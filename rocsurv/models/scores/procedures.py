@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.arguments import choice, one_or_more
+from rocsurv.core.arguments import check_takes, choice, one_or_more
 from rocsurv.curves.landmark import Model
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
@@ -116,6 +116,7 @@ def read_models(models: Any, study: Study, cohort: Cohort) -> dict[str, Procedur
         if label in procedures:
             raise RocsurvError(f"models has {label!r} twice. Give each a label of its own.")
         if callable(given):
+            check_takes(given, f"The procedure {label!r}", "train")
             procedures[label] = partial(study.fit_own, given)
         else:
             name = choice("Each name in models", given, in_full=_NAMES)
