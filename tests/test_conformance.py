@@ -161,6 +161,13 @@ def test_it_and_its_results_are_pickled(name):
 
 
 @every_model
+def test_its_own_controls_are_accepted_by_predict(name):
+    fit, when = fitted(name), {"landmark": 2, "times": TIMES}
+    given = predict(fit, FEW, control=fit.control, **when)
+    np.testing.assert_array_equal(given.to_numpy(), predict(fit, FEW, **when).to_numpy())
+
+
+@every_model
 def test_it_is_saved_and_loaded(name, tmp_path):
     fitted(name).save(tmp_path / "model")
     assert_same(fitted(name), load(tmp_path / "model"))

@@ -204,7 +204,7 @@ def predict_with(
     )
     if times is not None and horizon is not None:
         raise RocsurvError("Give times= on the data's time axis, or horizon= after each landmark, not both.")
-    design, given = model.design, _prediction_controls(model.design.control, control)
+    design, given = model.design, _prediction_controls(model.smoothed().design.control, control)
     paths, in_training = paths_to_predict(design, newdata, id)
     asked = read_landmark(landmark, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
@@ -254,7 +254,7 @@ def cause_to_read(schema: Schema, type: str, cause: Cause | None) -> int | None:
 
 
 def _prediction_controls(fitted: Control, control: Control | None) -> Control:
-    given = given_controls(control)
+    given = given_controls(control, of_blend="additive" in fitted)
     for name, value in given.items():
         if name not in _SET_AT_PREDICTION and not np.array_equal(value, fitted[name]):
             raise RocsurvError(
