@@ -156,3 +156,12 @@ def test_a_procedure_that_fits_to_all_the_data_is_pointed_out():
     models = {"fair": lambda train: cox(train.reset_index()), "slip": lambda train: cox(DATA)}
     (note,) = (x for x in compare(FORMULA, DATA, models=models, **QUICK).notes if "held-out" in x)
     assert "'slip' was fitted to held-out subjects too" in note
+
+
+def test_ridge_stands_in_where_a_plain_cox_model_cannot_be_fitted():
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(DATA), 90))).add_prefix("n")
+    wide, formula = DATA.join(noise), f"{FORMULA} + {' + '.join(noise)}"
+    ridge = {"ridge": lambda train: rocBlend(formula, train, control={"additive": "ridge"}, seed=1)}
+    result = compare(formula, wide, models=["cox", ridge], **QUICK)
+    assert "'cox' is a ridge Cox model. A plain Cox model cannot estimate" in " ".join(result.notes)
+    assert row(result, "auc", "cox")["estimate"] == pytest.approx(row(result, "auc", "ridge")["estimate"])

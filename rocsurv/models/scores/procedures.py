@@ -15,7 +15,7 @@ from rocsurv.data.followup.schema import Schema
 from rocsurv.data.formula.syntax import Call, Name, names_in
 from rocsurv.data.tables.frames import as_series
 from rocsurv.engine.timeline import Booleans, Floats
-from rocsurv.errors import RocsurvError
+from rocsurv.errors import RocsurvError, warn
 from rocsurv.evaluation.comparing.crossing import Procedure
 from rocsurv.evaluation.given import RiskFunction
 from rocsurv.models.blend import rocBlend
@@ -56,6 +56,8 @@ class Study:
         }
         options |= {"control": control | {"na": "split"}, "seed": seed, "n_jobs": 1, "progress": False}
         fit = partial(call, self.schema.formula, self.frame[rows], **options)
+        if name == "cox":
+            return model_of(_cox_or_ridge(fit))
         if call is not rocLandmark:
             return model_of(fit())
         usual = cast(RocLandmark, fit(horizon=self.horizon))
@@ -73,6 +75,16 @@ class Study:
                 f"not {type(fitted).__name__}."
             )
         return model_of(fitted) if isinstance(fitted, Fit) else fitted
+
+
+def _cox_or_ridge(fit: partial[Fit]) -> Fit:
+    """Data that a plain Cox model refuses should not stop the comparison of the others."""
+    try:
+        return fit()
+    except RocsurvError as error:
+        ridge = fit(control=fit.keywords["control"] | {"additive": "ridge"})
+        warn(f"'cox' is a ridge Cox model. {str(error).partition('. ')[0]}.")
+        return ridge
 
 
 def _taken(given: Any, rows: Booleans) -> Any:
