@@ -106,7 +106,7 @@ def _resolve_disc(disc: Any, covariates: Sequence[Covariate], values: Floats, ro
     names = [covariate.name for covariate in covariates]
     is_factor = np.array([covariate.kind != "number" for covariate in covariates])
     if isinstance(disc, str) and disc == "auto":
-        return is_factor | _looks_discrete(values, rows)
+        return is_factor | looks_discrete(values, rows)
     items = list(disc) if isinstance(disc, set | frozenset) else list(np.array(disc, dtype=object).ravel())
     if all(isinstance(item, str) for item in items):
         for unknown in sorted(set(items) - set(names)):
@@ -127,8 +127,8 @@ def _resolve_disc(disc: Any, covariates: Sequence[Covariate], values: Floats, ro
     return is_factor | chosen
 
 
-def _looks_discrete(values: Floats, rows: np.ndarray) -> np.ndarray:
-    """Numbers with at most three values, and counts."""
+def looks_discrete(values: Floats, rows: np.ndarray, times: Sequence[int] = ()) -> np.ndarray:
+    """Numbers with at most three values, and counts. Columns of `times` are whole only in some units."""
     # A few rows are enough to rule out most columns.
     sample = np.sort(values[rows[:: len(rows) // 200 + 1]], axis=0)
     is_discrete = (sample[1:] > sample[:-1]).sum(axis=0) < _MOST_VALUES_OF_A_COUNT
@@ -137,7 +137,7 @@ def _looks_discrete(values: Floats, rows: np.ndarray) -> np.ndarray:
         is_count = (
             distinct[:1].tolist() == [0] and distinct[-1] < np.inf and np.all(distinct == np.round(distinct))
         )
-        is_discrete[j] = len(distinct) <= (_MOST_VALUES_OF_A_COUNT if is_count else 3)
+        is_discrete[j] = len(distinct) <= (_MOST_VALUES_OF_A_COUNT if is_count and j not in times else 3)
     return is_discrete
 
 

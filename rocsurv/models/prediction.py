@@ -38,7 +38,8 @@ class Prediction(Shown):
     """Predicted curves. The functions and summaries use the whole curve, whatever `times` was.
 
     Survival along a path is a probability only if the covariates are external. For a marker such as
-    CD4 count it reads "if the marker followed this path".
+    CD4 count it reads "if the marker followed this path". With competing risks, `survFun`, `quantile` and
+    `rmst` are of the time to any event, whichever cause was predicted.
     """
 
     # Older pickles lack these.

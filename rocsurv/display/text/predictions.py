@@ -18,9 +18,8 @@ _HELD_STILL = (
 def prediction_basis(curves: Curves) -> list[str]:
     given = []
     if curves.landmark is not None:
-        given = [
-            f"given survival to {'each landmark' if np.ndim(curves.landmark) else f'{curves.landmark:g}'}"
-        ]
+        words = "from" if curves.model.design.schema.repeated else "given survival to"
+        given = [f"{words} {'each landmark' if np.ndim(curves.landmark) else f'{curves.landmark:g}'}"]
     return ["out of bag"] * curves.is_held_out + given
 
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from rocsurv.core.control import Control
 from rocsurv.core.design import Design
+from rocsurv.core.resolve import looks_discrete, rows_read
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.formula.syntax import Name, deparse
@@ -47,8 +49,8 @@ def fit_landmarked(
     summaries = learn_summaries(history, design.schema.covariates, kinds, horizon, landmarks[-1])
     copies = stack(design, cohort, landmarks, horizon, summaries)
     _check_events(design, copies, horizon)
-    control = _controls(given, copies, summaries)
-    stacked = Design(copies, stack_schema(design.schema, summaries), control, "dCON", True, design.seed)
+    schema = stack_schema(design.schema, summaries)
+    stacked = Design(copies, schema, _controls(given, copies, schema, summaries), "dCON", True, design.seed)
 
     def fit(each: Design) -> Blend:
         return fit_blend(each, n_jobs, progress, stacking_of(each.cohort, summaries))
@@ -56,10 +58,15 @@ def fit_landmarked(
     return Landmarked(design, horizon, landmarks, summaries, for_each_cause(stacked, fit))
 
 
-def _controls(given: Control, copies: Cohort, summaries: Summaries) -> Control:
+def _controls(given: Control, copies: Cohort, schema: Schema, summaries: Summaries) -> Control:
     """Follow-up is short and its covariates are constant, so a coarse grid and fewer trees do as well."""
     leaf = round(_LEAF_SIZE / stacking_of(copies, summaries).scale)
     control = blend_controls({"minSplitTerm": leaf, "K": _GRID_TIMES} | given, copies)
+    if isinstance(control["disc"], str) and control["disc"] == "auto":
+        times = [*summaries.dates, *np.flatnonzero(summaries.owner < 0)]
+        control["disc"] = list(
+            compress(schema.names, looks_discrete(copies.values, rows_read(copies), times))
+        )
     return control | {"numTree": given.get("numTree", min(control["numTree"], _MOST_TREES))}
 
 

@@ -75,6 +75,12 @@ def test_the_unit_and_origin_of_time_change_nothing(unit, origin):
     np.testing.assert_allclose(found, risks(usual()), rtol=1e-6)
 
 
+def test_landmarks_that_are_whole_numbers_are_not_taken_for_counts():
+    landmarks, tenths = np.arange(5.0), DATA.assign(start=DATA["start"] / 10, stop=DATA["stop"] / 10)
+    whole, other = fit_to(landmarks=landmarks), fit_to(tenths, horizon=0.2, landmarks=landmarks / 10)
+    np.testing.assert_allclose(risks(other, tenths, 0.21, 0.2), risks(whole, DATA, 2.1, 2), rtol=1e-6)
+
+
 def test_visits_are_read_as_intervals_are():
     visits = DATA.assign(end=DATA.groupby("id")["stop"].transform("max"))
     intervals = DATA.assign(stop=DATA.groupby("id")["start"].shift(-1).fillna(visits["end"]))
