@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
 from rocsurv.engine.native.compiling import kernel, part
+from rocsurv.engine.native.prefetch import prefetch
 from rocsurv.engine.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Trees
@@ -129,6 +130,7 @@ def sum_over_trees(
         counted,
         np.empty(n_visits + 1, dtype=np.int32),
         np.empty(n_visits, _RUN),
+        np.empty(n_visits, dtype=np.uint32),
         changes,
     )
     return _events_and_at_risk(changes)
@@ -144,12 +146,13 @@ def _add_trees(
     counted: Booleans,
     ends: Int32s,
     runs: NDArray[np.void],
+    late: NDArray[np.uint32],
     changes: Integers,
 ) -> None:
     rows, first_row = tables
     leaf = router.room.leaf
     for tree in range(len(counted)):
-        root, count, longest = trees.first_node[tree], 0, 0
+        root, count, n_late, longest = trees.first_node[tree], 0, 0, 0
         find_leaves(trees, tree, router, counted[tree])
         for i in range(list_runs(leaf, links.breaks, ends)):
             first, last = np.uint64(ends[i]), np.uint64(ends[i + 1] - 1)
@@ -165,19 +168,21 @@ def _add_trees(
                 opens,
                 closes,
             )
-            longest = max(longest, end - row)
+            prefetch(rows, row, 0)
+            late[np.uint64(n_late)], longest = count, max(longest, end - row)
             count += is_counted & (row < end)
-        _seek(runs[:count], rows, longest)
+            n_late += is_counted & (row < end) & (opens > 1)
+        _seek(runs, late[:n_late], rows, longest)
         _add_runs(runs[:count], rows, changes)
 
 
 @part
-def _seek(runs: NDArray[np.void], rows: Int32s, longest: int) -> None:
-    """Move each run to the first row after it opens. All take a step together, so that none waits."""
+def _seek(runs: NDArray[np.void], late: NDArray[np.uint32], rows: Int32s, longest: int) -> None:
+    """Move these runs past the rows before they open. All take a step together, so that none waits."""
     width = longest + 1
     while width > 1:
         half = width >> 1
-        for i in range(len(runs)):
+        for i in late:
             row = runs[i]["row"]
             tried = min(row + half, runs[i]["end"])
             runs[i]["row"] = row + (tried - row) * (rows[np.uint64(tried - 1), KEY] <= runs[i]["opens"])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
 from rocsurv.engine.native.compiling import Index, part
-from rocsurv.engine.native.relabel import BLOCK, relabel
+from rocsurv.engine.native.relabel import BLOCK, relabel, write_labels, zero_labels
 from rocsurv.engine.timeline import Booleans, Integers
 from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Routing, Trees, route
 
@@ -122,12 +122,9 @@ def _sweep(
     leaf: NDArray[np.int32],
 ) -> None:
     for block in range(len(blocks)):
-        for row in range(BLOCK):
-            labels[row] = 0
-        for i in range(len(steps)):
-            first = steps[i, _COLUMN] * BLOCK
-            relabel(
-                labels, blocks[block], first, steps[i, _OLD], steps[i, _NEW], steps[i, _LOW], steps[i, _SPAN]
-            )
+        held, bins = zero_labels(), blocks[block]
+        for step in steps:
+            held = relabel(held, bins, step[_COLUMN] * BLOCK, step[_OLD], step[_NEW], step[_LOW], step[_SPAN])
+        write_labels(held, labels)
         for row in range(BLOCK):
             leaf[np.uint64(block * BLOCK + row)] = node_of[labels[row]]
