@@ -109,7 +109,7 @@ def around_a_fit(
         return fitted.predict(given.paths, times=given.times, confInt=0.95).lower
 
     every: dict[str, Callable[[Any], object]] = {
-        "risks": lambda fitted: fitted.predict(new, "risk", times=[middle]).to_numpy(),
+        "risks": lambda fitted: fitted.predict(new, times=[middle]).to_numpy(),
         "importance": lambda fitted: rocsurv.importance(fitted, seed=1),
         "limits": limits,
         "limits again": limits,

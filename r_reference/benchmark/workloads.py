@@ -49,7 +49,9 @@ class Workload:
 
         def with_noise(rows: pd.DataFrame) -> pd.DataFrame:
             noise = random.normal(size=(len(rows), self.noise_columns))
-            groups = {f"group{j}": "g" + (rows["id"] % k).astype(str) for j, k in enumerate(self.levels)}
+            groups = {
+                f"group{j}": "g" + (rows["id"] % min(k, n)).astype(str) for j, k in enumerate(self.levels)
+            }
             return rows.join(pd.DataFrame(noise, rows.index).add_prefix("noise")).assign(**groups)
 
         training = simu(n, 0.25, self.scenario, seed=1, form="intervals")

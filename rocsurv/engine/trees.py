@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.native.compiling import Index, kernel, part
+from rocsurv.engine.native.compiling import kernel
 from rocsurv.engine.timeline import Floats, Integers
 
 # The columns of `nodes`. A leaf has COVARIATE -1. A cut from 1 sends bins up to it left; a cut of
@@ -16,9 +16,6 @@ COVARIATE, CUT, LEFT = range(3)
 LEAF = (-1, 0, 0)
 # A missing value has bin 0, so it goes left unless this is added to a cut from 1.
 MISSING_GOES_RIGHT = 2**16
-
-# Few enough that their bins stay in the cache from the root to the leaves.
-_ROWS_AT_ONCE = 4096
 
 
 class Tree(NamedTuple):
@@ -68,10 +65,9 @@ class Tree(NamedTuple):
         return Tree(nodes, self.goes_right)
 
     def find_leaves(self, bins: Bins) -> NDArray[np.int32]:
-        room = Routing.allocate(len(bins))
-        room.rows[0] = np.arange(len(bins))
-        _find_leaves(self, bins, room)
-        return room.leaf
+        leaves = np.empty(len(bins), dtype=np.int32)
+        _find_leaves(self, bins, leaves)
+        return leaves
 
     def add_up(self, by_leaf: np.ndarray) -> Floats:
         """Given a row per node that is filled for the leaves, fill in the other nodes."""
@@ -112,66 +108,16 @@ class Trees(NamedTuple):
         return self._replace(nodes=nodes), columns.astype(np.int64)
 
 
-class Routing(NamedTuple):
-    """Room to send rows of bins down a tree."""
-
-    rows: NDArray[np.uint32]  # [0] lists the rows to send; each level writes to the other list
-    waiting: Integers  # a stack of: node, first and end in its list, which list
-    leaf: NDArray[np.int32]  # by row of bins: the result
-
-    @classmethod
-    def allocate(cls, n_rows: int) -> "Routing":
-        rows = np.empty((2, n_rows), dtype=np.uint32)
-        return cls(rows, np.empty((_ROWS_AT_ONCE + 1, 4), dtype=np.int64), np.zeros(n_rows, dtype=np.int32))
-
-
-@part
-def route(
-    nodes: NDArray[np.int32],
-    goes_right: NDArray[np.bool_],
-    bins: Bins,
-    room: Routing,
-    count: Index,
-) -> None:
-    """Find the leaves of the first `count` listed rows.
-
-    Rows are parted node by node. Sent down one at a time, each would wait on every load.
-    """
-    rows, waiting, leaf = room
-    for start in range(0, count, _ROWS_AT_ONCE):
-        node, first, end, side, n_waiting = 0, start, min(start + _ROWS_AT_ONCE, count), 0, 0
-        while True:
-            # Unsigned indices spare Numba's test for negative ones.
-            source, target = np.uint64(side), np.uint64(1 - side)
-            if nodes[node, COVARIATE] < 0:
-                for i in range(np.uint64(first), np.uint64(end)):
-                    leaf[rows[source, i]] = node
-                if n_waiting == 0:
-                    break
-                n_waiting -= 1
-                node, first = waiting[n_waiting, 0], waiting[n_waiting, 1]
-                end, side = waiting[n_waiting, 2], waiting[n_waiting, 3]
-                continue
-            covariate, cut = np.uint64(nodes[node, COVARIATE]), nodes[node, CUT]
-            # Lowering every bin by 1 wraps bin 0 round to the top.
-            lowered = np.uint64(cut > MISSING_GOES_RIGHT)
-            highest_left = np.uint64(cut & MISSING_GOES_RIGHT - 1) - lowered
-            middle, last = first, end - 1
-            for i in range(np.uint64(first), np.uint64(end)):
-                row = rows[source, i]
-                value = bins[row, covariate]
-                right = value - lowered > highest_left if cut >= 0 else goes_right[-1 - cut, value]
-                # Writing to both ends costs less than a branch that cannot be predicted.
-                rows[target, np.uint64(middle)] = rows[target, np.uint64(last)] = row
-                middle += 1 - right
-                last -= right
-            node, side = nodes[node, LEFT] + (middle == first), 1 - side
-            if first < middle < end:
-                waiting[n_waiting, 0], waiting[n_waiting, 1] = node + 1, middle
-                waiting[n_waiting, 2], waiting[n_waiting, 3] = end, side
-                n_waiting, end = n_waiting + 1, middle
-
-
 @kernel
-def _find_leaves(tree: Tree, bins: Bins, room: Routing) -> None:
-    route(tree.nodes, tree.goes_right, bins, room, len(bins))
+def _find_leaves(tree: Tree, bins: Bins, leaves: NDArray[np.int32]) -> None:
+    """One row at a time, which is quick to compile. Forests need the faster ways of `routing.py`."""
+    nodes, goes_right = tree
+    for row in range(len(bins)):
+        node = 0
+        while nodes[node, COVARIATE] >= 0:
+            value, cut, node = bins[row, nodes[node, COVARIATE]], nodes[node, CUT], nodes[node, LEFT]
+            if cut < 0:
+                node += goes_right[-1 - cut, value]
+            elif value > cut % MISSING_GOES_RIGHT if value else cut > MISSING_GOES_RIGHT:
+                node += 1
+        leaves[row] = node

@@ -1,4 +1,4 @@
-"""Both ways of finding leaves, against walking each row down each tree."""
+"""Every way of finding leaves, against walking each row down each tree."""
 
 import numpy as np
 import pytest
@@ -53,6 +53,7 @@ def test_every_row_reaches_its_leaf(most_splits, n_rows, is_swept):
         [root + walk(tree, row) for row in bins.tolist()]
         for root, tree in zip(trees.first_node[:-1], each, strict=True)
     ]
+    assert each[0].find_leaves(bins).tolist() == reached[0]
     counted = np.ones((len(each), n_rows), dtype=bool)
     means = leaf_risks.mean_scores(trees, scores, bins, np.zeros(n_rows, int), np.arange(n_rows), counted)
     np.testing.assert_allclose(means, scores[reached].astype(float).mean(axis=0), atol=1e-12)

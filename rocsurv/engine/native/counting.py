@@ -5,7 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from rocsurv.engine.native.compiling import instruction, part
+from rocsurv.engine.native.compiling import Index, instruction, part
 from rocsurv.engine.timeline import Floats
 
 WINDOW = 16
@@ -27,7 +27,7 @@ def _count(typing: Any, array: Any, first: Any, value: Any) -> Any:
 
 
 @part
-def count_reached(array: Floats, first: int, value: float) -> int:
+def count_reached(array: Floats, first: Index, value: float) -> int:
     """How many of the window from `array[first]` on are at most the value. The array must be contiguous."""
     array[first + WINDOW - 1]  # compiles to nothing, unless bounds are being checked
     return _count(array, first, value)
