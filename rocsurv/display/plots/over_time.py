@@ -66,9 +66,12 @@ class Extras(NamedTuple):
 
     def annotate(self, ax: Axes, design: Design, times: Floats, **legend: Any) -> None:
         """Numbers at risk, and a legend if anything is named."""
+        has_legend = bool(ax.get_legend_handles_labels()[0])
         if self.at_risk and times[0] < times[-1]:
+            if has_legend and ax.figure.figure.get_layout_engine() is None:
+                place_legend(ax, **legend)  # it may narrow the Axes, whose width sets the ticks
             _draw_training_at_risk(ax, design, times)
-        if ax.get_legend_handles_labels()[0]:
+        if has_legend:
             place_legend(ax, **legend)
 
 
