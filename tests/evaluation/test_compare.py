@@ -165,3 +165,18 @@ def test_ridge_stands_in_where_a_plain_cox_model_cannot_be_fitted():
     result = compare(formula, wide, models=["cox", ridge], **QUICK)
     assert "'cox' is a ridge Cox model. A plain Cox model cannot estimate" in " ".join(result.notes)
     assert row(result, "auc", "cox")["estimate"] == pytest.approx(row(result, "auc", "ridge")["estimate"])
+
+
+def test_a_model_of_all_causes_is_not_scored_as_if_of_one():
+    models = {"causes": lambda train: rocBlend(f"{BY_CAUSE} ~ x", train, control={"additive": "cox"})}
+    assert row(compare(FORMULA, DATA, models=models, **QUICK), "auc", "causes")["estimate"] > 0.5
+    with pytest.raises(RocsurvError, match="counts events that compare's formula censors"):
+        compare("Surv(time, status == 1) ~ x", DATA, models=models, **QUICK)
+
+
+@pytest.mark.parametrize("term", ["factor(grade)", "ordered(grade)", "stage"])
+def test_a_level_that_one_fold_alone_has_is_still_predicted(term):
+    grade = np.append(9, np.where(DATA["x"][1:] > 0, 10, 2))
+    data = DATA.assign(grade=grade, stage=pd.Categorical(grade, [10, 9, 2], ordered=True))
+    result = compare(f"{ANY_EVENT} ~ {term}", data, models=["cox"], **QUICK)
+    assert row(result, "auc", "cox")["estimate"] > 0.55

@@ -101,9 +101,14 @@ def _train(crossing: Crossing, task: Task) -> Callable[[Plan], Floats]:
             f"The model {task.name!r} was fitted to held-out subjects too, so its scores are too good. "
             "A procedure must fit to the rows that it is given."
         )
-    cause = None
+    cause, n_events = None, scored.cohort.event[is_training[scored.cohort.subject]].sum()
     if scored.cause is not None and schema.causes:
         cause = read_cause(schema, scored.schema.causes[scored.cause - 1])
+    elif schema.causes and fitted.design.cohort.event.sum() > n_events:
+        raise RocsurvError(
+            "It is of competing risks, and counts events that compare's formula censors. Give that formula "
+            "the status as a factor too, and choose one with cause=."
+        )
     subject = outcomes.subjects.of_row[rows]
     history = read_paths(schema, outcomes.frame[rows], id=subject)
     place = np.empty(len(outcomes.subjects.ids), dtype=np.int64)

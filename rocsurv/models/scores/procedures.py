@@ -32,6 +32,7 @@ _CALLS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "landmark": (rocLandmark, {}),
 }
 _NAMES = ("none", *_CALLS)
+_AS_FACTOR = ("factor", "as.factor", "ordered", "as.ordered")
 
 
 @dataclass(frozen=True)
@@ -97,9 +98,9 @@ def with_declared_levels(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     uses = [name for tree in (*schema.expressions, schema.response.status) for name in names_in(tree)]
     declared = {}
     for covariate, tree in zip(schema.covariates, schema.expressions, strict=True):
-        if isinstance(tree, Call) and tree.function in ("factor", "as.factor") and len(tree.arguments) == 1:
+        if isinstance(tree, Call) and tree.function in _AS_FACTOR and len(tree.arguments) == 1:
             tree = tree.arguments[0]
-        if covariate.kind == "factor" and isinstance(tree, Name) and uses.count(tree.name) == 1:
+        if covariate.kind != "number" and isinstance(tree, Name) and uses.count(tree.name) == 1:
             declared[tree.name] = "category"
     return frame.astype({name: kind for name, kind in declared.items() if name in frame})
 
