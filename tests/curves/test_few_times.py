@@ -6,10 +6,10 @@ import pytest
 from rocsurv import predict
 from rocsurv.core.readers import Subjects
 from rocsurv.curves.proportional import Proportional, Risks
-from tests.test_conformance import DATA, MODELS, NEW, fitted
+from tests.test_conformance import DATA, NEW, fitted
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["tree", "forest", "calibrated", "blend", "cox"])
 @pytest.mark.parametrize("newdata", [None, NEW], ids=["held out", "new"])
 def test_a_few_times_agree_with_the_whole_curve(name, newdata):
     fit = fitted(name)
