@@ -26,7 +26,7 @@ def _shortfalls(fit: RocTree) -> np.ndarray:
     """For each size with a choice, the best subtree's ICON less the nested one's."""
     tree = model_of(fit)
     assert isinstance(tree, PrunedTree)
-    terms, slots, _ = tree.design.growth()
+    terms, slots, *_ = tree.design.growth()
     full, nested = tree.pruning.full, tree.pruning.subtrees.icon
     (totals,) = node_totals(full, terms, slots, np.ones(tree.design.cohort.n_subjects))
     at_risk, density = slots.at_risk(totals), slots.density(totals)

@@ -53,6 +53,7 @@ class ForestTree(Shown):
 
     @property
     def Frame(self) -> pd.DataFrame:
+        """As for `RocTree`."""
         return self._forest.Frame[self._index]
 
     def plot(self, type: PlotType = "tree", **options: Any) -> "Axes":
@@ -60,6 +61,7 @@ class ForestTree(Shown):
         return self._forest.plot(type, tree=self._index + 1, **options)
 
     def to_dot(self, **options: Any) -> str:
+        """The tree as Graphviz text."""
         return self._forest.to_dot(tree=self._index + 1, **options)
 
     def _blocks(self) -> list[Block]:

@@ -38,8 +38,8 @@ class Prediction(Shown):
     """Predicted curves. The functions and summaries use the whole curve, whatever `times` was.
 
     Survival along a path is a probability only if the covariates are external. For a marker such as
-    CD4 count it reads "if the marker followed this path". With competing risks, `survFun`, `quantile` and
-    `rmst` are of the time to any event, whichever cause was predicted.
+    CD4 count it reads "if the marker followed this path". With competing risks, `survFun` is of freedom
+    from any event. So are `quantile` and `rmst`, which a prediction of one cause refuses.
     """
 
     # Older pickles lack these.
@@ -118,6 +118,7 @@ class Prediction(Shown):
 
         With `confInt=True` it is a table with limits: the times when this prediction's limits fall that far.
         """
+        self._refuse_one_cause("quantile")
         probabilities, confidence = time_points("p", p), self._confidence_if(confInt)
         if not np.all((probabilities > 0) & (probabilities < 1)):
             raise RocsurvError(f"p must be between 0 and 1, such as 0.5 for the median, not {p!r}.")
@@ -136,6 +137,7 @@ class Prediction(Shown):
 
         With `confInt=True` it is a table with limits, at this prediction's level.
         """
+        self._refuse_one_cause("rmst")
         horizons, confidence = time_points("t", t), self._confidence_if(confInt)
         self._curves.warn_past_follow_up(horizons, STAYS_FLAT)
         means = self._curves.restricted_means(horizons)
@@ -162,6 +164,13 @@ class Prediction(Shown):
         from rocsurv.display.plots.fits import plot_prediction
 
         return plot_prediction(self._predicted, **options)
+
+    def _refuse_one_cause(self, summary: str) -> None:
+        if self._curves.cause is not None:
+            raise RocsurvError(
+                f"{summary} is of the time to an event of any cause, but this prediction is of one cause. "
+                "Predict again with type='survival'."
+            )
 
     def _blocks(self) -> list[Block]:
         return prediction_blocks(self._predicted)

@@ -58,6 +58,7 @@ def _check_order(outcomes: pd.DataFrame) -> None:
     fields = list(outcomes.columns)
     if not outcomes.iloc[:, 0].dropna().astype(object).isin([0, 1, SAS_ZERO]).all():
         problem = f"Its first field, {fields[0]!r}, must be True or 1 for an event and False or 0 otherwise."
+        problem += " For competing risks, use rocBlend or rocForest with a formula."
     elif len(fields) > 2 and (rows := _reversed_rows(outcomes)):
         problem = f"Its start, {fields[1]!r}, is after its stop, {fields[2]!r}, in rows {first_few(rows)}."
     elif len(fields) > 2 and not outcomes.iloc[:, 0].dropna().any():

@@ -66,7 +66,10 @@ def test_the_causes_add_up(name, landmark):
 
 @every_model
 def test_summaries_are_of_freedom_from_any_event(name):
-    prediction = predict(fitted(name), NEW, "incidence", cause=2)
+    prediction, of_one = predict(fitted(name), NEW), predict(fitted(name), NEW, "incidence", cause=2)
+    for summary in (of_one.quantile, of_one.rmst):
+        with pytest.raises(RocsurvError, match="this prediction is of one cause"):
+            summary(0.5)
     np.testing.assert_allclose(np.diag(prediction.survFun(prediction.quantile(0.5))), 0.5, atol=0.01)
     steps = (np.arange(2_000) + 0.5) / 2_000
     np.testing.assert_allclose(prediction.rmst(1), prediction.survFun(steps).mean(axis=1), atol=1e-3)
