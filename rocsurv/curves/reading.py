@@ -12,7 +12,7 @@ from rocsurv.engine.ranges import batches
 Result = TypeVar("Result")
 
 # Small enough that a chunk's sums stay in the cache while every tree adds to them.
-_CELLS_PER_CHUNK = 2**16
+_CELLS_PER_CHUNK = 2**17
 
 
 def read_chunks(
