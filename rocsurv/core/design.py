@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rocsurv.core.censoring import cox_censoring
 from rocsurv.core.control import MOST_BINS, Control
 from rocsurv.core.cuts import fixed_cuts
-from rocsurv.core.memory import check_fit_memory
+from rocsurv.core.machine.memory import check_fit_memory
 from rocsurv.core.readers import Smoothing
 from rocsurv.core.resolve import intervals_of, observed_values, resolve, resolve_bandwidth, rows_read, span_of
 from rocsurv.data.followup.cohort import Cohort

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from rocsurv.core.memory import check_memory
+from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.protocols import HazardModel
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.curves.bandwidth import readable_smoothing

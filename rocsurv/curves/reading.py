@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from rocsurv.core.machine.workers import on_cluster_or_threads
 from rocsurv.core.readers import Reader, Subjects
-from rocsurv.core.workers import on_cluster_or_threads
 from rocsurv.engine.ranges import batches
 
 Result = TypeVar("Result")

@@ -9,8 +9,8 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from rocsurv.core.halves import N_HALVES, Half, Refit, draw_halves
-from rocsurv.core.memory import check_memory
-from rocsurv.core.workers import heeding_ctrl_c, on_cluster_or_threads, progress_bar
+from rocsurv.core.machine.memory import check_memory
+from rocsurv.core.machine.workers import heeding_ctrl_c, on_cluster_or_threads, progress_bar
 from rocsurv.curves.landmark import Model
 from rocsurv.engine.timeline import Floats
 

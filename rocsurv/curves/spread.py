@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rocsurv.core.memory import check_memory
+from rocsurv.core.machine.memory import check_memory
 from rocsurv.engine.timeline import Floats
 
 _FEWEST_REFITS = 8

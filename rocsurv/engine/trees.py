@@ -110,7 +110,7 @@ class Trees(NamedTuple):
 
 @kernel
 def _find_leaves(tree: Tree, bins: Bins, leaves: NDArray[np.int32]) -> None:
-    """One row at a time, which is quick to compile. Forests need the faster ways of `routing.py`."""
+    """One row at a time, which is quick to compile. Forests need the faster ways of `forests/routing.py`."""
     nodes, goes_right = tree
     for row in range(len(bins)):
         node = 0

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from rocsurv.core.memory import check_memory
+from rocsurv.core.machine.memory import check_memory
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.precision import SAS_ZERO
 from rocsurv.data.formula.syntax import Name, deparse

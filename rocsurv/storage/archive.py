@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rocsurv.core.memory import check_memory
+from rocsurv.core.machine.memory import check_memory
 from rocsurv.errors import RocsurvError
 from rocsurv.storage.replacing import replacing
 

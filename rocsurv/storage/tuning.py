@@ -8,7 +8,7 @@ import pandas as pd
 
 from rocsurv.core.control import Control
 from rocsurv.core.cox import MOST_SLOPE
-from rocsurv.engine.leaf_risks import Pooling
+from rocsurv.engine.forests.leaf_risks import Pooling
 from rocsurv.learners.trees.calibration import N_SLOPES, Calibration
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.storage.archive import Arrays, Header

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from rocsurv import RocsurvError, rocForest
-from rocsurv.core import allowance
-from rocsurv.core.memory import check_memory
+from rocsurv.core.machine import allowance
+from rocsurv.core.machine.memory import check_memory
 
 GIB = 2**30
 V1 = "36 32 0:33 {root} {mount} rw,relatime shared:9 - cgroup cgroup rw,memory"

@@ -16,7 +16,7 @@ from dask.distributed import Client, LocalCluster, WorkerPlugin
 
 from rocsurv import compare, importance, rocBlend, rocForest, rocTree, simu
 from rocsurv.core.design import Growth
-from rocsurv.core.workers import progress_bar
+from rocsurv.core.machine.workers import progress_bar
 from rocsurv.learners.trees import forest as forest_module
 
 FORMULA = "Surv(start, stop, death) ~ ."

@@ -1,7 +1,7 @@
 import numpy as np
 
-from rocsurv.engine.risk import RiskTables, Visits, sum_over_trees
-from rocsurv.engine.tabulating import Tabulator
+from rocsurv.engine.forests.risk import RiskTables, Visits, sum_over_trees
+from rocsurv.engine.forests.tabulating import Tabulator
 from rocsurv.engine.trees import Tree, Trees
 
 STUMP = Tree(np.array([[0, 1, 1], [-1, 0, 0], [-1, 0, 0]], dtype=np.int32), np.empty((0, 1), dtype=bool))

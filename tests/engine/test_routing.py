@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rocsurv.engine import leaf_risks
-from rocsurv.engine.routing import blocks_to_sweep
+from rocsurv.engine.forests import leaf_risks
+from rocsurv.engine.forests.routing import blocks_to_sweep
 from rocsurv.engine.trees import MISSING_GOES_RIGHT, Tree, Trees
 
 

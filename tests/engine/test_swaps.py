@@ -5,7 +5,7 @@ import pytest
 
 from rocsurv import rocBlend, rocForest
 from rocsurv.core.readers import Subjects, one_swap_at_a_time
-from rocsurv.engine import swaps
+from rocsurv.engine.forests import swaps
 from tests.cohorts import messy_cohort
 
 FITS = {

@@ -20,7 +20,7 @@ from rocsurv import (
     rocTree,
     tuneForest,
 )
-from rocsurv.engine import shapley
+from rocsurv.engine.forests import shapley
 from rocsurv.evaluation import explanation
 from tests.cohorts import COVARIATES, FORMULA, messy_cohort
 

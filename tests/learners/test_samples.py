@@ -6,7 +6,7 @@ import pytest
 
 from rocsurv import RocsurvError, load, predict, rocForest, rocTree, tuneForest
 from rocsurv.core.design import Design
-from rocsurv.engine.estimator import ratio
+from rocsurv.engine.forests.estimator import ratio
 from rocsurv.learners.trees.tree import _assign_folds, fit_tree
 from rocsurv.models.fit import model_of
 from rocsurv.storage.integrity import check_counts, check_trees

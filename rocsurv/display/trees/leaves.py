@@ -5,7 +5,7 @@ import pandas as pd
 
 from rocsurv.core.description import TreeView
 from rocsurv.display.trees.limits import Z, log_limits
-from rocsurv.engine.estimator import ratio
+from rocsurv.engine.forests.estimator import ratio
 from rocsurv.engine.timeline import Floats
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.core.workers import on_workers, progress_bar
+from rocsurv.core.machine.workers import on_workers, progress_bar
 from rocsurv.curves.landmark import Model
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import column_of, one_or_more
-from rocsurv.core.workers import progress_bar
+from rocsurv.core.machine.workers import progress_bar
 from rocsurv.curves.landmark import Stack
+from rocsurv.engine.forests.swaps import MOST_GROUPS
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.swaps import MOST_GROUPS
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.importance.shuffling import shuffle

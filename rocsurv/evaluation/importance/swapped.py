@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rocsurv.core.workers import Advance
+from rocsurv.core.machine.workers import Advance
 from rocsurv.engine.placing import add_outranked
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rocsurv.core.cox import Exposure, PartialLikelihood
-from rocsurv.core.memory import check_memory
+from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.regression import Columns, Regression
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.ranges import cut_ranges

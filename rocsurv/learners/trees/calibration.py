@@ -10,14 +10,14 @@ import numpy as np
 
 from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
 from rocsurv.core.design import Design
+from rocsurv.core.machine.workers import on_threads
 from rocsurv.core.readers import Reader, Smoothing, Subjects
-from rocsurv.core.workers import on_threads
 from rocsurv.curves.proportional import Proportional, Risks
-from rocsurv.engine.estimator import Counted, Estimator
-from rocsurv.engine.leaf_risks import Periods, Pooling, mean_scores, node_scores
+from rocsurv.engine.forests.estimator import Counted, Estimator
+from rocsurv.engine.forests.leaf_risks import Periods, Pooling, mean_scores, node_scores
+from rocsurv.engine.forests.swaps import swapped_scores
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.smoothing import Windows, smooth_rows
-from rocsurv.engine.swaps import swapped_scores
 from rocsurv.engine.timeline import Booleans, Clock, Floats, Integers, Intervals, Pieces, Timeline
 from rocsurv.errors import RocsurvError, warn
 

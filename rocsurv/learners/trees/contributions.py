@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from rocsurv.core.contrast import Contrast
-from rocsurv.core.workers import on_threads
-from rocsurv.engine.estimator import Estimator
+from rocsurv.core.machine.workers import on_threads
+from rocsurv.engine.forests.estimator import Estimator
+from rocsurv.engine.forests.shapley import Game, Leaves, shapley_values
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.shapley import Game, Leaves, shapley_values
 from rocsurv.engine.timeline import Floats
 from rocsurv.learners.trees.calibration import Calibrated
 

@@ -13,9 +13,9 @@ from rocsurv.core.cox import weigh
 from rocsurv.core.description import OPTIMISTIC, OUT_OF_BAG, Description, Details
 from rocsurv.core.design import Design, Growth
 from rocsurv.core.halves import Half, Refit
+from rocsurv.core.machine.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.core.readers import Reader, Smoothing, Subjects
-from rocsurv.core.workers import heeding_ctrl_c, on_workers, progress_bar
-from rocsurv.engine.estimator import Counted
+from rocsurv.engine.forests.estimator import Counted
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import COVARIATE, Tree, Trees

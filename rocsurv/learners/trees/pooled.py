@@ -10,15 +10,15 @@ import numpy as np
 
 from rocsurv.core.description import Details, Section
 from rocsurv.core.design import Design
+from rocsurv.core.machine.workers import Advance, on_threads
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
-from rocsurv.core.workers import Advance, on_threads
 from rocsurv.curves.landmark import Model
 from rocsurv.engine.bins import Binner
-from rocsurv.engine.estimator import Counted, Estimator, visits_of
+from rocsurv.engine.forests.estimator import Counted, Estimator, visits_of
+from rocsurv.engine.forests.risk import RiskTables, whole_weights
+from rocsurv.engine.forests.tabulating import Tabulator
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.risk import RiskTables, whole_weights
 from rocsurv.engine.smoothing import Windows
-from rocsurv.engine.tabulating import Tabulator
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Trees
 from rocsurv.errors import first_few

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rocsurv.core.control import Control
 from rocsurv.core.design import Design
-from rocsurv.core.workers import Advance, progress_bar
+from rocsurv.core.machine.workers import Advance, progress_bar
 from rocsurv.engine.timeline import Floats
 from rocsurv.learners.trees.calibration import fit_by_unit
 from rocsurv.learners.trees.forest import fit_forest

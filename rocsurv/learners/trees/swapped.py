@@ -4,9 +4,9 @@ import numpy as np
 
 from rocsurv.core.cox import weigh
 from rocsurv.core.readers import Reader, Subjects
+from rocsurv.engine.forests.swaps import swapped_hazards
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.smoothing import Windows, smooth_rows
-from rocsurv.engine.swaps import swapped_hazards
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.learners.trees.calibration import Calibrated
 from rocsurv.learners.trees.pooled import PooledTrees

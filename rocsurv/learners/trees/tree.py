@@ -11,8 +11,8 @@ from rocsurv.core.control import Control
 from rocsurv.core.description import CrossValidation, Description, Details
 from rocsurv.core.design import Design, Growth
 from rocsurv.core.halves import Half, Refit
+from rocsurv.core.machine.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.core.readers import Reader, Smoothing
-from rocsurv.core.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.engine import prune
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers
 from rocsurv.engine.trees import Tree, Trees

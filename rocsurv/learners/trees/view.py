@@ -6,7 +6,7 @@ import numpy as np
 
 from rocsurv.core.description import Stays, TreeView
 from rocsurv.core.readers import Reader, Smoothing
-from rocsurv.engine.estimator import ratio
+from rocsurv.engine.forests.estimator import ratio
 from rocsurv.engine.prune import node_totals
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.sandwich import Spells, robust_variance

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.estimator import Counted
+from rocsurv.engine.forests.estimator import Counted
+from rocsurv.engine.forests.risk import AT_RISK, KEY, RiskTables
+from rocsurv.engine.forests.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.native.compiling import kernel
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.risk import AT_RISK, KEY, RiskTables
-from rocsurv.engine.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import COVARIATE, LEFT, Trees
 

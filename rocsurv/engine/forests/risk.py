@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
+from rocsurv.engine.forests.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.native.compiling import kernel, part
 from rocsurv.engine.native.prefetch import prefetch
-from rocsurv.engine.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Trees
 

@@ -12,11 +12,11 @@ from numba import types
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Bins
-from rocsurv.engine.estimator import Counted, Estimator, visits_of
-from rocsurv.engine.leaf_risks import Scores
+from rocsurv.engine.forests.estimator import Counted, Estimator, visits_of
+from rocsurv.engine.forests.leaf_risks import Scores
+from rocsurv.engine.forests.risk import AT_RISK, KEY, RiskTables, Visits
 from rocsurv.engine.native.compiling import Index, instruction, kernel, part
 from rocsurv.engine.ranges import expand_ranges
-from rocsurv.engine.risk import AT_RISK, KEY, RiskTables, Visits
 from rocsurv.engine.smoothing import Windows, smooth
 from rocsurv.engine.timeline import Booleans, Clock, Floats, Integers, Intervals, Pieces
 from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Trees

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rocsurv.engine.forests.risk import AT_RISK, KEY, Int32s, Links, RiskTables, Visits, list_runs
+from rocsurv.engine.forests.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.native.compiling import Index, kernel, part
-from rocsurv.engine.risk import AT_RISK, KEY, Int32s, Links, RiskTables, Visits, list_runs
-from rocsurv.engine.routing import Router, blocks_to_sweep, find_leaves
 from rocsurv.engine.timeline import Booleans, Integers
 from rocsurv.engine.trees import Trees
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rocsurv.core.allowance import GIB, OVERRIDE, memory_allowance
 from rocsurv.core.control import Control
+from rocsurv.core.machine.allowance import GIB, OVERRIDE, memory_allowance
 from rocsurv.engine.timeline import Intervals, Timeline
 from rocsurv.errors import RocsurvError
 

@@ -85,7 +85,7 @@ def on_workers(
     if (client := _dask_client(n_jobs)) is None:
         yield from _run([joblib.delayed(work)(shared, task) for task in tasks], n_jobs)
         return
-    from rocsurv.core.cluster import held_by_workers, work_with_held
+    from rocsurv.core.machine.cluster import held_by_workers, work_with_held
 
     with held_by_workers(client, shared) as name:
         yield from _run([joblib.delayed(work_with_held)(work, name, task) for task in tasks], n_jobs)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocsurv.engine.bins import Binner
+from rocsurv.engine.forests.risk import RiskTables, Visits, sum_over_trees
 from rocsurv.engine.ranges import expand_ranges
-from rocsurv.engine.risk import RiskTables, Visits, sum_over_trees
 from rocsurv.engine.smoothing import Windows, smooth
 from rocsurv.engine.timeline import Clock, Floats, Integers, Intervals, Pieces
 from rocsurv.engine.trees import Trees

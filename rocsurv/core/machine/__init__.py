@@ -1,0 +1,1 @@
+"""The threads, clusters and memory that work runs on."""

@@ -1,0 +1,1 @@
+"""Filling the leaves of many trees, and summing over them."""
