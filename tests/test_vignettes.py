@@ -40,12 +40,9 @@ def test_the_page_shows_what_its_code_prints(page):
 
 
 def test_one_stale_digit_is_found(tmp_path):
-    source = (ROOT / "vignettes" / "brier.md").read_text(encoding="utf-8")
-    figure = re.search(r"```text\n(.*\.\d+)(\d)\n", source)
-    stale = f"{figure[1]}{(int(figure[2]) + 1) % 10}"
-    page = tmp_path / "brier.md"
-    page.write_text(source.replace(figure[1] + figure[2], stale), encoding="utf-8")
-    assert render.stale_lines(page)[3:] == [f"-{stale}", f"+{figure[1]}{figure[2]}"]
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(round(2 / 3, 4))\n```\n\n```text\n0.6666\n```\n")
+    assert render.stale_lines(page)[3:] == ["-0.6666", "+0.6667"]
 
 
 @each_page

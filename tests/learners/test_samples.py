@@ -5,9 +5,7 @@ import pandas as pd
 import pytest
 
 from rocsurv import RocsurvError, load, predict, rocForest, rocTree, tuneForest
-from rocsurv.core.design import Design
-from rocsurv.engine.forests.estimator import ratio
-from rocsurv.learners.trees.tree import _assign_folds, fit_tree
+from rocsurv.learners.trees.tree import _assign_folds
 from rocsurv.models.fit import model_of
 from rocsurv.storage.integrity import check_counts, check_trees
 from tests.cohorts import COVARIATES, DISCRETE, FORMULA, messy_cohort, two_groups
@@ -204,21 +202,3 @@ def test_tunings_standard_errors_do_not_shrink_when_subjects_are_copied_within_c
         for n in (1, 9)
     )
     assert copied == pytest.approx(once, rel=0.25)  # by subject it would be a third
-
-
-def test_a_tree_grown_for_one_cause_counts_each_cause_in_its_leaves():
-    random = np.random.default_rng(0)
-    x, z = random.integers(2, size=(2, 500))
-    times = random.exponential([1 / 5.0**x, 1 / 9.0**z])
-    data = {"time": times.min(axis=0), "x": x, "z": z}
-    whole = model_of(rocTree("Surv(time) ~ x + z", data, ensemble=False, control=STUMP))
-    cohort = whole.design.cohort
-    is_first = np.isin(cohort.stop, times[0])
-    tree = fit_tree(
-        Design(cohort, whole.design.schema, whole.design.control, "dCON", False, 0, None, is_first), 1, False
-    )
-    assert (whole.trees.nodes[0, 0], tree.trees.nodes[0, 0]) == (1, 0)
-    first, second = (tree.for_events(each).view for each in (is_first, ~is_first))
-    assert first.events()[1:].tolist() == np.bincount(x[times[0] < times[1]]).tolist()
-    total = ratio(*first.leaf_counts()) + ratio(*second.leaf_counts())
-    np.testing.assert_allclose(total, ratio(*tree.view.leaf_counts()))

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
 
 from rocsurv.core.description import Stays, TreeView
 from rocsurv.display.trees.limits import log_limits, robust_error
@@ -20,6 +19,8 @@ def leaf_rates(view: TreeView, stays: Stays, cause: int | None) -> pd.DataFrame:
 
     The 95% limits are exact Poisson ones, or robust if there are weights, clusters or repeated events.
     """
+    from scipy.special import gammaincinv
+
     design, rows = view.design, []
     is_plain = design.cohort.weight is None and design.cohort.cluster is None and not design.schema.repeated
     for leaf in range(len(view.tree.leaves)):
