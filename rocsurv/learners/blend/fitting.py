@@ -8,6 +8,7 @@ import numpy as np
 
 from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
 from rocsurv.core.design import Design
+from rocsurv.core.machine.algebra import one_blas_thread
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.additive.fitting import fit_additive
@@ -29,6 +30,7 @@ _ODDS_OF_NOISE = 0.15
 _WIDEST = 15.0
 
 
+@one_blas_thread()
 def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stacking | None = None) -> Blend:
     """The design's controls come from `blend_controls`."""
     stacking, cohort = stacking or Stacking(), design.cohort

@@ -9,6 +9,7 @@ from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
 from rocsurv.core.halves import Half, Refit, renumbered
+from rocsurv.core.machine.algebra import one_blas_thread
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.curves.landmark import Model
 from rocsurv.curves.proportional import Proportional, Risks
@@ -80,6 +81,7 @@ class Blend(Model):
     def can_hold_out(self, subjects: Integers) -> Booleans:
         return super().can_hold_out(subjects) if self.forest is None else self.forest.can_hold_out(subjects)
 
+    @one_blas_thread()
     def refit(self, half: Half, stacking: Stacking | None = None) -> "Refit[Blend]":
         """The slopes of the two parts are kept."""
         stacking, forest, additive = stacking or Stacking(), self.forest, None
