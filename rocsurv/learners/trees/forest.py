@@ -13,6 +13,7 @@ from rocsurv.core.cox import weigh
 from rocsurv.core.description import OPTIMISTIC, OUT_OF_BAG, Description, Details
 from rocsurv.core.design import Design, Growth
 from rocsurv.core.halves import Half, Refit
+from rocsurv.core.machine.algebra import one_blas_thread
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.engine.forests.estimator import Counted
@@ -76,6 +77,7 @@ class Forest(PooledTrees):
         """How many trees maxNode stopped."""
         return int(np.sum(np.diff(self.trees.first_node) + 2 > self.design.control["maxNode"]))
 
+    @one_blas_thread()
     def calibrate(self, scale: float = 1.0) -> tuple[OutOfBag, Floats]:
         """Returns the out-of-bag scores and their slopes."""
         self.calibrated, sample = calibrate(
