@@ -115,7 +115,7 @@ def test_other_code_pages_are_not_taken_for_the_western_one(read, encoding, site
         ("a,b,c;d,e\n1,x;y,z,w\n", "split as well at ';' as at ','"),
         ("<html><table>", "HTML"),
         (bytes(range(256)), "neither delimited text"),
-        (gzip.compress(CSV.encode())[:-9], "gzip file, but is damaged"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-9], "gzip file, but is damaged"),
     ],
 )
 def test_what_is_no_table_is_refused(read, content, message):
