@@ -1,10 +1,12 @@
-"""The package's one error and one warning, and the phrases their messages share."""
+"""The package's one error, one warning and one way to print, and the phrases that their messages share."""
 
 import difflib
 import inspect
 import os
+import sys
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from types import FrameType
 from typing import SupportsInt
 
@@ -27,6 +29,17 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, RocsurvWarning, stacklevel=level)
+
+
+def say(text: str) -> None:
+    """Print a remark, which is never worth losing a result for.
+
+    A character that the stream cannot encode is written as its escape, and a closed stream is passed over.
+    """
+    for encoding in (getattr(sys.stdout, "encoding", None), "ascii"):
+        with suppress(OSError, ValueError, LookupError):
+            print(text.encode(encoding or "utf-8", "backslashreplace").decode(encoding or "utf-8"))
+            return
 
 
 def first_few(items: Iterable[object], shown: int = 5) -> str:

@@ -21,7 +21,7 @@ from rocsurv.data.files.formats.workbooks import sheet_rows
 from rocsurv.data.files.options import DateOrder, DecimalMark, Options
 from rocsurv.data.files.report import Report
 from rocsurv.data.files.unpacking import ZIP, local_bytes, unpacked
-from rocsurv.errors import RocsurvError, warn
+from rocsurv.errors import RocsurvError, say, warn
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _FOR_CELLS = ("sep", "decimal", "skiprows")
@@ -105,7 +105,7 @@ def read_data(
     if quiet:
         _warn_of_judgements(os.path.basename(name), report)
     else:
-        print(report.text(os.path.basename(name), frame.shape))
+        say(report.text(os.path.basename(name), frame.shape))
     return frame
 
 
