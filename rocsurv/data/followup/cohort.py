@@ -1,6 +1,6 @@
 """What every input form becomes: a Cohort to fit or score, or Paths to predict."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -14,12 +14,20 @@ class Covariate:
     """One term of the formula.
 
     A factor's values are codes from 0 into `levels`. Unordered levels are sorted by label, so that
-    the order of a column's categories changes nothing. A boolean is ordered, FALSE before TRUE.
+    the order of a column's categories changes no fit. A boolean is ordered, FALSE before TRUE.
+    `declared` holds the same levels in the order that the data or the formula declared, for plots and
+    tables. It is empty if that is the order of `levels`.
     """
 
     name: str
     kind: Literal["number", "ordered", "factor"]
     levels: tuple[str, ...] = ()
+    declared: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def display_order(self) -> list[int]:
+        """The codes of the levels in their declared order. The first is R's reference level."""
+        return [self.levels.index(label) for label in self.declared or self.levels]
 
 
 @dataclass(frozen=True)

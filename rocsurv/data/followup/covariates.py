@@ -22,6 +22,7 @@ from rocsurv.data.formula.vectors import (
     as_numbers,
     holds_dates,
     is_mostly_numbers,
+    label_value,
     plain_number,
     sorted_labels,
     spells_truth,
@@ -61,14 +62,18 @@ def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
             f"I({text} - birth), or as.numeric({text}) for calendar time. Or leave it out: ~ . - {text}."
         )
     if vector.kind == "logical" or spells_truth(vector):
-        return Covariate(name, "ordered", _BOOLEAN), as_numbers(vector, name)
+        true_first = vector.kind == "factor" and [label_value(x) for x in vector.levels] == [1, 0]
+        return Covariate(name, "ordered", _BOOLEAN, _BOOLEAN[::-1] if true_first else ()), as_numbers(
+            vector, name
+        )
     if _may_be_numbers(term, vector) and is_mostly_numbers(vector):
         advice = f"If they are categories, write factor({deparse(term)})."
         return Covariate(name, "number"), as_numbers(vector, f"The covariate {name!r}", advice)
     if vector.kind == "ordered":
         return Covariate(name, "ordered", vector.levels), vector.values
+    declared = vector.levels if vector.kind == "factor" else ()
     vector = vector.with_levels(sorted_labels(vector.levels))
-    return Covariate(name, "factor", vector.levels), vector.values
+    return Covariate(name, "factor", vector.levels, declared), vector.values
 
 
 def learn_covariates(
@@ -107,7 +112,10 @@ def keep_present_levels(
                 "If it identifies them, leave it out of the formula or pass it as id=."
             )
         values[:, position] = vector.values
-        finished[position] = replace(covariate, levels=vector.levels)
+        declared = tuple(label for label in covariate.declared if label in vector.levels)
+        finished[position] = replace(
+            covariate, levels=vector.levels, declared=() if declared == vector.levels else declared
+        )
     return tuple(finished)
 
 

@@ -109,7 +109,11 @@ class Schema:
         return named.union(*map(names_in, [self.visit, *trees]))
 
     def to_dict(self) -> dict[str, Any]:
-        covariates = [{"name": x.name, "kind": x.kind, "levels": list(x.levels)} for x in self.covariates]
+        covariates = [
+            {"name": x.name, "kind": x.kind, "levels": list(x.levels)}
+            | ({"declared": list(x.declared)} if x.declared else {})
+            for x in self.covariates
+        ]
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
         return plain | {name: list(plain[name]) for name in _LISTS} | {"covariates": covariates}
 
@@ -163,12 +167,16 @@ def _is_text_list(saved: object) -> bool:
 
 
 def _covariate_from_dict(saved: Any) -> Covariate:
-    _require(isinstance(saved, dict) and saved.keys() == {"name", "kind", "levels"}, "covariate")
+    _require(
+        isinstance(saved, dict) and saved.keys() - {"declared"} == {"name", "kind", "levels"}, "covariate"
+    )
     name, kind, levels = saved["name"], saved["kind"], saved["levels"]
     _require(isinstance(name, str) and kind in ("number", "ordered", "factor"), "covariate")
     _require(_is_text_list(levels) and len(set(levels)) == len(levels) <= MAX_LEVELS, "list of levels")
     _require(bool(levels) == (kind != "number"), "list of levels")
-    return Covariate(name, kind, tuple(levels))
+    declared = saved.get("declared", ())
+    _require(_is_text_list(declared) and sorted(declared) in ([], sorted(levels)), "order of levels")
+    return Covariate(name, kind, tuple(levels), tuple(declared))
 
 
 def read_cause(schema: Schema, cause: object) -> int:
