@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numba
 import pytest
+from numba.core import caching
 from numba.core.caching import IndexDataCacheFile
+from numba.core.cpu import CPUTargetOptions
 
 import rocsurv
 from rocsurv.engine.native import compiling
@@ -128,3 +130,47 @@ def test_without_the_compiler_a_fit_is_refused():
         text=True,
     )
     assert "RocsurvError: rocsurv's loops run only when compiled" in done.stderr
+
+
+def with_another_name_for_the_files(patch):
+    """Numba would then keep the loop in files of its own, which overlook a change in another module."""
+
+    class Later(caching.FunctionCache):
+        def __init__(self, function):
+            super().__init__(function)
+            self.files = self.__dict__.pop("_cache_file")
+
+    patch.setattr(caching, "FunctionCache", Later)
+
+
+LATER_NUMBAS = {
+    "module moved": lambda patch: patch.setitem(sys.modules, "numba.core.caching", None),
+    "class renamed": lambda patch: patch.delattr(caching, "IndexDataCacheFile"),
+    "new arguments": lambda patch: patch.setattr(caching.FunctionCache, "__init__", lambda self, a, b: None),
+    "loading changed": lambda patch: patch.setattr(caching.FunctionCache, "load_overload", lambda self: 0),
+    "saving changed": lambda patch: patch.setattr(IndexDataCacheFile, "save", lambda self: None),
+    "attribute renamed": with_another_name_for_the_files,
+}
+
+
+@pytest.mark.parametrize("change", LATER_NUMBAS.values(), ids=LATER_NUMBAS)
+def test_a_numba_whose_cache_has_changed_runs_without_it(installed, monkeypatch, change):
+    change(monkeypatch)
+    assert installed.run() == (11, "compiled")
+    assert installed.run() == (11, "compiled")
+
+
+@pytest.mark.parametrize("module", ["numba.core.event", "numba.core.cpu"])
+def test_a_numba_without_other_private_modules_runs(installed, monkeypatch, module):
+    numba.njit(lambda: 0)  # Numba's own code must have found the module before it goes
+    with monkeypatch.context() as patch:
+        patch.delattr(module)
+        patch.setitem(sys.modules, module, None)
+        add = installed.start()
+    assert add(10) == 11
+
+
+def test_a_private_option_that_numba_has_dropped_is_left_out(installed, monkeypatch):
+    assert installed.start().targetoptions["no_cfunc_wrapper"]
+    monkeypatch.delattr(CPUTargetOptions.__base__, "no_cfunc_wrapper")
+    assert installed.run() == (11, "compiled")

@@ -1,6 +1,7 @@
 """Compiled loops on disk. One that is stale, damaged or cannot be stored is compiled again.
 
 Numba stamps a loop with its own file alone, though the code and constants of other files are compiled in.
+Only its private classes can change that, so `compiling.py` does without this module if they change.
 """
 
 import hashlib
@@ -67,8 +68,13 @@ class KernelCache(FunctionCache):
         # The engine imports nothing from the layers above it. A kernel up there may use any of them.
         reach = _ENGINE if f"{function.__module__}.".startswith(f"{_ENGINE}.") else _PACKAGE
         stamp = (self._impl.locator.get_source_stamp(), _sources_of(reach))
+        del self._cache_file  # raises if Numba now keeps its files elsewhere, where they would go unchecked
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk, or a folder that has gone
-            super().save_overload(sig, data)
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        with suppress(Exception):  # a later Numba, whose parts no longer fit ours
+            return super().load_overload(*arguments, **keywords)
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with suppress(Exception):  # the same, or a full disk, or a folder that has gone
+            super().save_overload(*arguments, **keywords)

@@ -1,6 +1,7 @@
 """How the loops are compiled: on first use, once per machine, and without the interpreter lock.
 
 Compile time is this design's weak point, so kernels allocate nothing and call no NumPy function.
+What we take from Numba's private parts only saves time or explains a pause, so each may fail to load.
 """
 
 import sys
@@ -9,10 +10,8 @@ from contextlib import suppress
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from rocsurv.engine.native.caching import KernelCache
 from rocsurv.errors import RocsurvError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,8 +19,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # An int. Kernels pass a constant as np.int64, or Numba would compile the part anew for that value.
 Index = Any
 
-# With nothing allocated there are no references to count, which would slow both compiling and threads.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+with suppress(ImportError):
+    from numba.core.cpu import CPUTargetOptions
+
+    # With nothing allocated there are no references to count, which would slow both compiling and threads.
+    _PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+    _OPTIONS |= {name: value for name, value in _PRIVATE_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
 
 
 def kernel(function: Function) -> Function:
@@ -29,7 +33,9 @@ def kernel(function: Function) -> Function:
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is function:
         return cast(Function, _refuse_to_interpret)
-    with suppress(RuntimeError, OSError):  # neither the package nor the user's cache folder can be written
+    with suppress(Exception):  # no folder can be written, or Numba's private classes have changed
+        from rocsurv.engine.native.caching import KernelCache
+
         compiled._cache = KernelCache(function)  # noqa: SLF001 (Numba has no public way to set it)
     return cast(Function, compiled)
 
@@ -57,19 +63,22 @@ def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(function)
 
 
-class _CompileNotice(event.Listener):
-    """Explains the pause before a first result."""
+with suppress(Exception):
+    from numba.core import event
 
-    said = False
+    class _CompileNotice(event.Listener):
+        """Explains the pause before a first result."""
 
-    def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("rocsurv."):
-            self.said = True
-            print("rocsurv is compiling for this machine; later runs reuse the result.", file=sys.stderr)
+        said = False
 
-    def on_end(self, ended: Any) -> None:
-        pass
+        def on_start(self, started: Any) -> None:
+            with suppress(Exception):
+                if not self.said and started.data["dispatcher"].py_func.__module__.startswith("rocsurv."):
+                    self.said = True
+                    notice = "rocsurv is compiling for this machine; later runs reuse the result."
+                    print(notice, file=sys.stderr)
 
+        def on_end(self, ended: Any) -> None:
+            pass
 
-event.register("numba:compile", _CompileNotice())
+    event.register("numba:compile", _CompileNotice())
