@@ -7,6 +7,20 @@ from rocsurv.core.readers import Reader, Subjects
 from rocsurv.engine.timeline import Floats
 
 
+def aalen_johansen(increments: Floats, are_chances: bool = True) -> tuple[Floats, Floats]:
+    """Return the chance of being free of any event just before each time, and each cause's step in incidence.
+
+    `increments` are those of the cumulative hazards, with the causes on the first axis and the times on the
+    last. Events over a number at risk are chances already. A baseline times a relative risk may pass 1, so
+    without `are_chances` the chance of some event is 1 - exp(-total), which the causes share.
+    """
+    total = increments.sum(axis=0)
+    leaving = np.minimum(total, 1.0) if are_chances else -np.expm1(-total)
+    event_free = np.ones(total.shape)
+    np.cumprod(1 - leaving[..., :-1], axis=-1, out=event_free[..., 1:])
+    return event_free, increments * (event_free * leaving / np.where(total > 0, total, 1.0))
+
+
 def increments_by_cause(model: HazardModel) -> Reader:
     """Reads causes x subjects x the event times of all causes."""
     times = model.design.timeline.event_times
@@ -27,12 +41,7 @@ def risk_reader(model: HazardModel, cause: int | None) -> Reader:
     by_cause, counts_events = increments_by_cause(model), model.counts_events()
 
     def read(subjects: Subjects) -> Floats:
-        increments = by_cause.read(subjects)
-        total = increments.sum(axis=0)
-        # A share of a risk set is a chance already. A baseline times a relative risk may pass 1.
-        leaving = np.minimum(total, 1.0) if counts_events else -np.expm1(-total)
-        steps = leaving.copy()
-        steps[:, 1:] *= np.cumprod(1 - leaving[:, :-1], axis=1)
-        return steps if cause is None else steps * increments[cause - 1] / np.where(total > 0, total, 1.0)
+        steps = aalen_johansen(by_cause.read(subjects), counts_events)[1]
+        return steps.sum(axis=0) if cause is None else steps[cause - 1]
 
     return by_cause._replace(read=read)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rocsurv.core.folds import deal_folds
 from rocsurv.core.regression import Regression
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.timeline import Booleans, Floats
@@ -20,7 +21,7 @@ N_FOLDS = 5
 def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Additive:
     """`form` is "smooth", "ridge" or "cox". The covariance is robust if cases are weighted or dependent."""
     unit = np.arange(sample.subject.max() + 1) if stacking.unit is None else stacking.unit
-    fold = (np.random.default_rng(seed).permutation(unit.max() + 1) % N_FOLDS)[unit]
+    fold = deal_folds(np.random.default_rng(seed).permutation(unit.max() + 1).argsort(), N_FOLDS)[unit]
     sample = sample.at_risk()
     problem = Problem(sample, form, stacking)
     whole = problem.regression()

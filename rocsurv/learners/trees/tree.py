@@ -10,6 +10,7 @@ import pandas as pd
 from rocsurv.core.control import Control
 from rocsurv.core.description import CrossValidation, Description, Details
 from rocsurv.core.design import Design, Growth
+from rocsurv.core.folds import deal_folds
 from rocsurv.core.halves import Half, Refit
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.core.readers import Reader, Smoothing
@@ -172,8 +173,7 @@ def _assign_folds(design: Design) -> Integers:
     elif control["numFold"] > 1:
         has_event = np.bincount(cohort.unit[cohort.subject[design.grown_on]], minlength=cohort.n_units) > 0
         shuffled = np.random.default_rng(design.seed).permutation(cohort.n_units)
-        place = np.argsort(shuffled[np.argsort(has_event[shuffled], kind="stable")])
-        folds = place[cohort.unit] % control["numFold"]
+        folds = deal_folds(shuffled, control["numFold"], [has_event])[cohort.unit]
     return folds
 
 
