@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import rocsurv
-from tests.models.released import TIMES, new_cohort, paths, rows
+from tests.models.released import TIMES, new_cohort, new_study, paths, rows, study_paths
 from tests.models.released.plain import drawn, printed
 
 
@@ -132,12 +132,12 @@ def step_functions(functions):
     ]
 
 
-def estimator(model):
+def estimator(model, fitted="forest_"):
     scored = new_cohort()
     return {
         **_read(model, "unique_times_ is_event_time_ n_features_in_ feature_names_in_"),
         "parameters": model.get_params(),
-        "forest_": _survival(model.forest_),
+        fitted: _survival(getattr(model, fitted)),
         "predict": model.predict(X=rows()),
         "score": model.score(X=scored[list(rows())], y=scored[["event", "start", "stop", "id"]]),
         "survival": step_functions(model.predict_survival_function(X=rows())[:1]),
@@ -145,3 +145,96 @@ def estimator(model):
         "survival table": model.predict_survival_function(rows(), return_array=True),
         "cumhaz table": model.predict_cumulative_hazard_function(rows(), return_array=True),
     }
+
+
+def blend_estimator(model):
+    return estimator(model, "blend_")
+
+
+def fit(model):
+    """Any fit to the study: with causes, weights, clusters or repeated events."""
+    when = {"times": TIMES}
+    if isinstance(model, rocsurv.RocLandmark):
+        when = {"landmark": 1, "horizon": [0.5, 2]}
+    kind = "incidence" if model.causes else "cumhaz"
+    names = "vNames formula seed causes horizon landmarks"
+    by_cause = model.causes and not isinstance(model, rocsurv.RocTree)
+    of_one_cause = model.cause(model.causes[0]) if by_cause else model
+    tables = [name for name in ("parts", "shapes", "coef", "leaves") if hasattr(of_one_cause, name)]
+    return {
+        **{name: getattr(model, name, None) for name in names.split()},
+        **_read(of_one_cause, " ".join(["control", *tables])),
+        "repr": printed(repr(model)),
+        "new": [each.predict(study_paths(), kind, **when).to_numpy() for each in (model, _reloaded(model))],
+        "hazard": of_one_cause.predict(study_paths(), "hazard", **when).to_numpy(),
+        "training": model.predict(type=kind, **when).to_numpy(),
+        "icon": _unless_refused(lambda: rocsurv.icon(model, new_study()).value),
+    }
+
+
+def _unless_refused(call, *arguments, **options):
+    try:
+        return {"gave": call(*arguments, **options)}
+    except rocsurv.RocsurvError:
+        return {}  # a later release may give what this one refused
+
+
+def curves(result):
+    limits = {"confInt": result.lower is not None}
+    return {
+        **_read(result, "pred ids times landmarks type lower upper"),
+        **_shown(result),
+        "to_numpy": result.to_numpy(),
+        "survFun": _unless_refused(result.survFun, 2.4),
+        "hazFun": _unless_refused(result.hazFun, 2.4),
+        "quantile": _unless_refused(result.quantile, 0.1, **limits),
+        "rmst": _unless_refused(result.rmst, 2.4, **limits),
+    }
+
+
+def profile_limits(result):
+    return profile(result) | _read(result, "lower upper")
+
+
+def _limits(result):
+    return _read(result, "se lower upper") | {"minus": dict(result.minus(result))}
+
+
+def brier_limits(result):
+    return (
+        _score(result, "value null skill skillSe byTime byLandmark")
+        | _limits(result)
+        | {
+            "calibration": result.calibration(groups=2),
+            "summary": result.calibrationSummary(),
+            "curve": result.calibrationCurve(),
+            "benefit": result.netBenefit(thresholds=[0.1, 0.3]),
+        }
+    )
+
+
+def auc(result):
+    return _score(result, "value byTime curve") | _limits(result)
+
+
+def concordance_limits(result):
+    return concordance(result) | _limits(result)
+
+
+def roc_curve_limits(result):
+    return roc_curve(result) | _read(result, "se lower upper")
+
+
+def comparison(result):
+    against = {"against": result.against("none").table}
+    return _read(result, "table reference folds seed") | _shown(result) | against
+
+
+def explanation(result):
+    return _read(result, "table covariates constant time landmark") | _shown(result)
+
+
+def joined_table(source):
+    subjects = {"id": [1, 2, 3], "time": [5, 6, 7], "status": [1, 0, 1]}
+    joined, _ = rocsurv.join_data("Surv(time, status)", subjects, source, id="id", account="return")
+    return {"joined": joined, "repr": printed(repr(source))}
