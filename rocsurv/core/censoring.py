@@ -43,7 +43,7 @@ def cox_censoring(cohort: Cohort, covariates: Sequence[Covariate]) -> Uncensored
 
 
 def _relative_risks(intervals: Intervals, covariates: Sequence[Covariate], exposure: Exposure) -> Floats:
-    first, end, censored, weight = exposure
+    first, end, censored, *_ = exposure
     held = first < end
     risk = np.zeros(len(held))
     if not held.any():
@@ -53,8 +53,7 @@ def _relative_risks(intervals: Intervals, covariates: Sequence[Covariate], expos
         raise _cannot_fit(
             f"{censored.sum()} censored subjects are too few for {columns.shape[1]} coefficients"
         )
-    exposure = Exposure(first[held], end[held], censored[held], None if weight is None else weight[held])
-    likelihood = PartialLikelihood(exposure, "breslow")
+    likelihood = PartialLikelihood(exposure.take(held), "breslow")
     score = columns @ Regression(Columns.steady(columns), likelihood).unpenalized()[0]
     # Any wider, and running sums lose the small risks.
     risk[held] = np.exp(np.clip(score - np.median(score), -15, 15))

@@ -3,11 +3,13 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 MOST_SLOPE = 10.0
+_WIDE_LOG_RISK, _MOST_LOG_RISK, _SLOPE_BEYOND = 200.0, 345.0, 0.28
+# A running sum loses terms that are far smaller than others in it, so those are summed apart.
+_BITS_IN_A_BAND = 30
 
 
 class Exposure(NamedTuple):
@@ -15,12 +17,20 @@ class Exposure(NamedTuple):
 
     first: Integers
     end: Integers
-    is_case: NDArray[np.bool_]
+    is_case: Booleans
     weight: Floats | None = None  # positive case weights, as in R's coxph
+    competes: Booleans | None = None  # whether it ends in another cause's event, at the last of its times
+    repeats: bool = False  # whether events repeat, so that a case stays at risk
 
     def take(self, spells: np.ndarray | slice) -> "Exposure":
-        weight = None if self.weight is None else self.weight[spells]
-        return Exposure(self.first[spells], self.end[spells], self.is_case[spells], weight)
+        return Exposure._make(each[spells] if isinstance(each, np.ndarray) else each for each in self)
+
+    def cut(self, spell: Integers, first: Integers, end: Integers) -> "Exposure":
+        """Return the given pieces of the spells. Only the last piece of a spell ends in its event."""
+        whole = self.take(spell)
+        is_last = end == whole.end
+        competes = None if whole.competes is None else whole.competes & is_last
+        return whole._replace(first=first, end=end, is_case=whole.is_case & is_last, competes=competes)
 
     def effective_weight(self) -> Floats:
         """Scaled so that the cases weigh as much as the number of equal ones that would be as informative."""
@@ -31,36 +41,50 @@ class Exposure(NamedTuple):
 
 
 class PartialLikelihood:
-    """Of a log relative risk for each spell. What is listed by case is in order of time."""
+    """The partial likelihood of a log relative risk for each spell. Cases are listed in order of time.
+
+    Efron's rule lets tied cases leave the risk set one by one. Nobody leaves if events repeat, so Breslow's
+    rule then applies, whichever is asked for.
+    """
 
     def __init__(self, exposure: Exposure, ties: Literal["efron", "breslow"] = "efron") -> None:
-        self.first, self.end = exposure.first, exposure.end
+        self.exposure, self.first, self.end = exposure, exposure.first, exposure.end
         self.weight = np.ones(len(self.end)) if exposure.weight is None else exposure.weight
         self.n_times = int(self.end.max())
         cases = np.flatnonzero(exposure.is_case)
         self.cases = cases[np.argsort(exposure.end[cases], kind="stable")]
         self.time = exposure.end[self.cases] - 1
-        self._n_tied = np.bincount(self.time)[self.time]
-        self._place = (np.arange(len(cases)) - np.searchsorted(self.time, self.time)) * (ties == "efron")
-        self.gone = self._place / self._n_tied  # the share of those tied with a case that have left
-        self.mass = np.bincount(self.time, self.weight[self.cases])[self.time] / self._n_tied
+        n_tied, cases_leave = np.bincount(self.time)[self.time], ties == "efron" and not exposure.repeats
+        # The share of those tied with a case that have left before it.
+        self.gone = _places_among_ties(self.time) * cases_leave / n_tied
+        self.mass = np.bincount(self.time, self.weight[self.cases])[self.time] / n_tied
 
     def risk(self, log_risk: Floats) -> Floats:
         return self.weight * np.exp(log_risk)
 
-    def totals(self, risk: Floats, extra: float = 0.0) -> Floats:
-        """For each case, the risk set's total, once the tied cases before it, and `extra` more, have left."""
-        size = self.n_times + 1
-        changes = np.bincount(self.end, risk, size) - np.bincount(self.first, risk, size)
-        # Summed from the end, where risk sets are small and rounding would matter most.
-        at_risk = np.cumsum(changes[::-1])[::-1][self.time + 1]
+    def _at_risk(self, risk: Floats) -> Floats:
+        """Return the total risk of the risk set at each event time."""
+
+        def running_total(spells: Booleans | slice, amounts: Floats | None) -> np.ndarray:
+            ends, starts = (np.bincount(x[spells], amounts, self.n_times + 1) for x in (self.end, self.first))
+            # Summed from the end, where risk sets are small and rounding would matter most.
+            return np.cumsum((ends - starts)[::-1])[::-1][1:]
+
+        if len(bands := _bands_of_size(risk)) == 1:
+            return running_total(slice(None), risk)
+        return np.sum([running_total(x, risk[x]) * (running_total(x, None) > 0) for x in bands], axis=0)
+
+    def totals(self, risk: Floats) -> Floats:
+        """Return for each case the total risk of its risk set, once the tied cases before it have left."""
         failing = np.bincount(self.time, risk[self.cases])[self.time]
-        return np.maximum(at_risk, failing) - failing * (self._place + extra) / self._n_tied
+        return np.maximum(self._at_risk(risk)[self.time], failing) - failing * self.gone
 
     def expected(self, risk: Floats, increments: Floats) -> Floats:
-        """Each spell's expected events, given each case's increment of the baseline."""
-        cumulative = np.append(0, np.cumsum(np.bincount(self.time, increments, self.n_times)))
-        expected = risk * (cumulative[self.end] - cumulative[self.first])
+        """Return each spell's expected events, given each case's increment of the baseline."""
+        expected = np.zeros(len(risk))
+        for band in _bands_of_size(increments):
+            cumulative = np.append(0, np.cumsum(np.bincount(self.time[band], increments[band], self.n_times)))
+            expected += risk * (cumulative[self.end] - cumulative[self.first])
         expected[self.cases] -= risk[self.cases] * np.bincount(self.time, self.gone * increments)[self.time]
         return expected
 
@@ -82,20 +106,31 @@ class PartialLikelihood:
         """The shares, above those of a model with no covariates."""
         return self.shares(log_risk) - self.shares(np.zeros(len(log_risk)))
 
-    def baseline(self, log_risk: Floats, own_share: float = 0.5) -> np.ndarray:
-        """The increments of the cumulative hazard at a log risk of 0.
+    def baseline(self, log_risk: Floats, own_share: float = 0.5) -> Floats:
+        """Return the increments of the cumulative hazard at a log risk of 0.
 
-        A case counts half in its own risk set, which brings exp(-sum) close to the product-limit curve.
-        R's survfit counts it whole.
+        Those who fail at one time, of this cause or of another, leave the risk set one by one. Each counts
+        by `own_share` in its own risk set. A half brings exp(-sum) close to the product-limit curve, and
+        R's survfit counts it whole. If events repeat, the increments are expected counts, and nobody leaves.
         """
-        return np.bincount(self.time, self.mass / self.totals(self.risk(log_risk), 1 - own_share))
+        exposure, risk = self.exposure, self.risk(log_risk)
+        events, at_risk = np.bincount(self.time, self.mass, self.n_times), self._at_risk(risk)
+        if exposure.repeats:
+            return events / at_risk
+        fails = exposure.is_case if exposure.competes is None else exposure.is_case | exposure.competes
+        order = np.flatnonzero(fails)[np.argsort(self.end[fails], kind="stable")]
+        time = self.end[order] - 1
+        n_failing, failing = np.bincount(time)[time], np.bincount(time, risk[order])[time]
+        gone = (_places_among_ties(time) + 1 - own_share) / n_failing
+        totals = np.maximum(at_risk[time], failing) - failing * gone
+        return np.bincount(time, events[time] / n_failing / totals).astype(float)
 
     def best_slopes(self, scores: Floats, prior_mean: Floats, prior_precision: Floats) -> Floats:
         """The posterior mode under a normal prior, with no slope below 0."""
         from scipy.optimize import minimize
 
         def loss(slopes: Floats) -> tuple[float, Floats]:
-            of_cases, residuals = self.terms(weigh(scores, slopes))
+            of_cases, residuals = self.terms(bounded(weigh(scores, slopes)))
             pull = prior_precision @ (slopes - prior_mean)
             gradient = pull - np.einsum("i,ij->j", residuals, scores)
             return (pull @ (slopes - prior_mean) / 2 - of_cases.sum()) / n_cases, gradient / n_cases
@@ -103,6 +138,29 @@ class PartialLikelihood:
         n_cases = len(self.cases)
         bounds, options = [(0, MOST_SLOPE)] * len(prior_mean), {"ftol": 1e-14, "gtol": 1e-7}
         return minimize(loss, prior_mean, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+
+
+def _places_among_ties(time: Integers) -> Integers:
+    return np.arange(len(time)) - np.searchsorted(time, time)
+
+
+def _bands_of_size(amounts: Floats) -> list[Booleans | slice]:
+    """Divide positive amounts into groups of like size. Unless a predictor is very strong there is one."""
+    if not amounts.min(initial=np.inf) * 2.0**_BITS_IN_A_BAND < amounts.max(initial=0):
+        return [slice(None)]
+    band = np.frexp(amounts)[1] // _BITS_IN_A_BAND
+    return [band == each for each in np.unique(band)]
+
+
+def bounded(log_risk: Floats) -> Floats:
+    """Draw in the log risks beyond 200, so that no product of a relative risk and a baseline overflows.
+
+    They keep their order up to about 700, which is as far as a fit can take a very strong predictor.
+    """
+    if -_WIDE_LOG_RISK <= log_risk.min(initial=0) and log_risk.max(initial=0) <= _WIDE_LOG_RISK:
+        return log_risk
+    within = log_risk.clip(-_WIDE_LOG_RISK, _WIDE_LOG_RISK)
+    return (within + _SLOPE_BEYOND * (log_risk - within)).clip(-_MOST_LOG_RISK, _MOST_LOG_RISK)
 
 
 def weigh(scores: np.ndarray, slopes: Floats) -> Floats:

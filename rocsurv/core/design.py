@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rocsurv.core.censoring import cox_censoring
 from rocsurv.core.control import MOST_BINS, Control
+from rocsurv.core.cox import Exposure
 from rocsurv.core.cuts import fixed_cuts
 from rocsurv.core.machine.memory import check_fit_memory
 from rocsurv.core.readers import Smoothing
@@ -89,6 +90,14 @@ class Design:
     def snap(self, times: ArrayLike, reference: Floats | None = None) -> Floats:
         """Move times onto the follow-up times, or other sorted ones, that they equal but for rounding."""
         return snap(times, self.timeline.follow_up if reference is None else reference, self.timeline.origin)
+
+    @property
+    def exposure(self) -> Exposure:
+        """The cohort's rows, each with the event times at which it is at risk."""
+        cohort, times = self.cohort, self.timeline.event_times
+        competes = None if cohort.competes is None else cohort.competes & np.isin(cohort.stop, times)
+        first, end = self.intervals.positions(times)
+        return Exposure(first, end, cohort.event, cohort.weight, competes, self.schema.repeated)
 
     @cached_property
     def ranking(self) -> Ranking:

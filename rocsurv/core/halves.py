@@ -36,7 +36,7 @@ class Half(NamedTuple):
         rows, number = self.kept[whole.subject], np.cumsum(self.kept) - 1
         by_row = {
             name: column[rows]
-            for name in ("start", "stop", "event", "values", "cause", "weight")
+            for name in ("start", "stop", "event", "values", "cause", "weight", "competes")
             if (column := getattr(whole, name)) is not None
         }
         return replace(

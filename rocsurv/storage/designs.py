@@ -29,6 +29,7 @@ def write_design(design: Design) -> tuple[Header, Arrays]:
         "cause",
         "weight",
         "cluster",
+        "competes",
         "subject",
         "start",
         "stop",
@@ -77,6 +78,7 @@ def _read_cohort(arrays: Arrays, schema: Schema) -> Cohort:
         cause=take(arrays, "cause", np.int64, len(subject)) if schema.causes else None,
         weight=take(arrays, "weight", np.float64, len(subject)) if "weight" in arrays else None,
         cluster=take(arrays, "cluster", np.int64, len(ids)) if "cluster" in arrays else None,
+        competes=take(arrays, "competes", np.bool_, len(subject)) if "competes" in arrays else None,
     )
     integrity.check_cohort(cohort, schema)
     return cohort

@@ -38,7 +38,9 @@ def _write_causes(model: Competing) -> tuple[Header, Arrays]:
     for number, part in enumerate(model.parts, 1):
         header, own = _take_apart(part)
         headers.append(header)
-        arrays |= {f"cause{number}.{name}": array for name, array in own.items() if name not in shared}
+        arrays |= {
+            f"cause{number}.{name}": array for name, array in own.items() if name not in (*shared, "competes")
+        }
     return {"parts": headers}, arrays
 
 
@@ -53,7 +55,8 @@ def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> Competing:
     for number, part in enumerate(header["parts"], 1):
         own = _under(f"cause{number}.", arrays)
         # From the whole, so that no part can disagree with it about the data.
-        own |= write_design(design)[1] | {"event": design.cohort.of_cause(number).event}
+        cohort = design.cohort.of_cause(number)
+        own |= write_design(design)[1] | {"event": cohort.event, "competes": np.asarray(cohort.competes)}
         same = {
             "version": header["version"],
             "origin": header.get("origin"),

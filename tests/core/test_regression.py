@@ -23,7 +23,7 @@ def random_problem(seed, n_spells=60, n_times=8):
 
 
 def efron(coefficients, exposure, covariates):
-    first, end, is_case, weight = exposure
+    first, end, is_case, weight, *_ = exposure
     log_risk, total = covariates @ coefficients, 0.0
     for time in range(end.max()):
         at_risk, cases = (first <= time) & (time < end), is_case & (end == time + 1)

@@ -71,6 +71,7 @@ class Cohort:
     cause: NDArray[np.int64] | None = None  # by row, with competing risks: from 1, and 0 without an event
     weight: NDArray[np.float64] | None = None  # by row, if they differ; those at entry average 1
     cluster: NDArray[np.int64] | None = None  # by subject, numbered from 0 as the subjects first show them
+    competes: NDArray[np.bool_] | None = None  # by row, in the cohort of one cause: it ends in another cause
 
     @property
     def unit(self) -> NDArray[np.int64]:
@@ -88,7 +89,8 @@ class Cohort:
 
     def of_cause(self, cause: int) -> "Cohort":
         """With the other causes as censoring."""
-        return replace(self, event=np.asarray(self.cause == cause), cause=None)
+        event = np.asarray(self.cause == cause)
+        return replace(self, event=event, cause=None, competes=self.event & ~event)
 
     @property
     def n_subjects(self) -> int:

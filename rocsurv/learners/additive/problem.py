@@ -53,7 +53,7 @@ class Sample(NamedTuple):
 
     def shares(self) -> Floats:
         """Each row's part in describing the covariates. A subject counts once, however it is cut up."""
-        first, end, _, weight = self.exposure
+        first, end, _, weight, *_ = self.exposure
         shares = (end - first) / np.bincount(self.subject, end - first).clip(min=1)[self.subject]
         return shares if weight is None else shares * weight
 
@@ -83,7 +83,9 @@ class Problem:
         self.drifting = np.flatnonzero(drifts & (self.phase[0] < self.phase[-1]))
         family = np.zeros(len(basis.terms), dtype=np.int64) if stacking.family is None else stacking.family
         weight = stacking.scale * sample.exposure.effective_weight()
-        sample = sample._replace(exposure=sample.exposure._replace(weight=weight))
+        # A plain Cox model has R's coefficients, by Efron's rule even if events repeat.
+        repeats = sample.exposure.repeats and form != "cox"
+        sample = sample._replace(exposure=sample.exposure._replace(weight=weight, repeats=repeats))
         common_owner = self._lay_out(sample, shares, family, is_smooth)
         role = np.append(basis.roles, np.repeat([COMMON, DRIFT], [len(common_owner), len(self.drifting)]))
         owner = np.concatenate([basis.owner, common_owner, basis.owner[self.drifting]])
@@ -109,8 +111,7 @@ class Problem:
 
     def _spells(self, sample: Sample, matrix: Any, table: Floats | None = None) -> _Layout:
         row, first, end = cut_ranges(sample.exposure.first, sample.exposure.end, self.phase)
-        rows = sample.exposure.take(row)
-        exposure = Exposure(first, end, rows.is_case & (end == rows.end), rows.weight)
+        exposure = sample.exposure.cut(row, first, end)
         return _Layout(
             Columns(matrix, self.drifting, row, self.phase[first], table), exposure, sample.subject[row]
         )

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
+from rocsurv.core.cox import PartialLikelihood, bounded, weigh
 from rocsurv.core.design import Design
 from rocsurv.core.machine.algebra import one_blas_thread
 from rocsurv.curves.bandwidth import fitted_smoothing
@@ -26,8 +26,6 @@ _SHARE, _SHARE_SD, _SUM, _SUM_SD = 0.3, 0.1, 1.0, 0.05
 _PRIOR_MEAN = _SUM * np.array([1 - _SHARE, _SHARE])
 _CONTRASTS = np.array([[_SHARE / _SHARE_SD, (_SHARE - 1) / _SHARE_SD], [1 / _SUM_SD, 1 / _SUM_SD]])
 _ODDS_OF_NOISE = 0.15
-# A plain Cox model can give a fold log risks so far apart that running sums would lose the small ones.
-_WIDEST = 15.0
 
 
 @one_blas_thread()
@@ -36,7 +34,7 @@ def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stac
     stacking, cohort = stacking or Stacking(), design.cohort
     stacking = stacking._replace(unit=cohort.cluster if stacking.unit is None else stacking.unit)
     form, share = design.control["additive"], design.control["forestShare"]
-    rows = Exposure(*design.intervals.positions(design.timeline.event_times), cohort.event, cohort.weight)
+    rows = design.exposure
 
     def additive_part() -> tuple[Additive, Floats]:
         sample = Sample(cohort.values, design.schema.covariates, rows, cohort.subject)
@@ -54,17 +52,15 @@ def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stac
         additive, held_out = pending()
     if additive is not None and held_out is not None:
         spells = spells.with_additive(held_out, additive.phase)
-    is_case = cohort.event[spells.row] & (spells.end == rows.end[spells.row])
-    likelihood = PartialLikelihood(
-        Exposure(spells.first, spells.end, is_case, rows.effective_weight()[spells.row])
-    )
+    rows = rows._replace(weight=rows.effective_weight())
+    likelihood = PartialLikelihood(rows.cut(spells.row, spells.first, spells.end))
     slopes = (
         _best_slopes(likelihood, spells, stacking.scale) if share == "auto" else np.array([1 - share, share])
     )
     if additive is not None and forest is None and form != "smooth":  # a Cox model's own curves, as in R
-        baseline = likelihood.baseline(additive.parts(cohort.values)[spells.row, 0], own_share=1)
+        baseline = likelihood.baseline(bounded(additive.parts(cohort.values)[spells.row, 0]), own_share=1)
     else:
-        baseline = likelihood.baseline(spells.log_risk(slopes).clip(-_WIDEST, _WIDEST))
+        baseline = likelihood.baseline(spells.log_risk(slopes))
     subject = cohort.subject[spells.row]
     gains = _gains(likelihood, spells, slopes, subject if stacking.unit is None else stacking.unit[subject])
     blend = Blend(design, additive, forest, Mixture(slopes, baseline, gains), n_jobs)
@@ -94,10 +90,8 @@ def _best_slopes(likelihood: PartialLikelihood, spells: Spells, scale: float) ->
     """Both are scaled by the chance that the covariates matter at all, which is 1 unless the fit is poor."""
     from scipy.special import expit
 
-    slopes = likelihood.best_slopes(
-        spells.log_risks.clip(-_WIDEST, _WIDEST), _PRIOR_MEAN, _CONTRASTS.T @ _CONTRASTS / scale
-    )
-    gain = scale * likelihood.gains(spells.log_risk(slopes).clip(-_WIDEST, _WIDEST)).sum()
+    slopes = likelihood.best_slopes(spells.log_risks, _PRIOR_MEAN, _CONTRASTS.T @ _CONTRASTS / scale)
+    gain = scale * likelihood.gains(spells.log_risk(slopes)).sum()
     # Halved, since each pair of subjects meets twice in held-out fit: once with each left out.
     return slopes * expit(gain / 2 - np.log(_ODDS_OF_NOISE))
 
@@ -106,7 +100,7 @@ def _gains(likelihood: PartialLikelihood, spells: Spells, slopes: Floats, unit: 
     """See `Mixture.gains`."""
     rows, null = [], likelihood.shares(np.zeros(len(unit)))
     for weights in (*np.eye(2), slopes):
-        shares = likelihood.shares(spells.log_risk(weights).clip(-_WIDEST, _WIDEST))
+        shares = likelihood.shares(spells.log_risk(weights))
         by_unit = np.bincount(unit, shares - null)
         rows.append([by_unit.sum(), by_unit.std() * len(by_unit) ** 0.5])
     return np.array(rows) / likelihood.mass.sum()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rocsurv.core.contrast import Contrast
-from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
+from rocsurv.core.cox import PartialLikelihood, bounded, weigh
 from rocsurv.core.description import Description
 from rocsurv.core.design import Design
 from rocsurv.core.halves import Half, Refit, renumbered
@@ -26,8 +26,6 @@ from rocsurv.learners.trees.calibration import OutOfBag
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.swapped import at_each_time
 
-# A plain Cox model extrapolates without limit. Past this, every curve has long since fallen to 0.
-_MOST_LOG_RISK = 200.0
 # Of the variance between refits, which keep the parts' slopes and do not show the bias of shrinkage.
 _WIDENING = 1.2
 _CELLS_OF_SPELLS = 20  # roughly, of working memory for a subject
@@ -59,7 +57,7 @@ class Spells(NamedTuple):
         return Spells(row, first, end, log_risks)
 
     def log_risk(self, slopes: Floats) -> Floats:
-        return weigh(self.log_risks, slopes).clip(-_MOST_LOG_RISK, _MOST_LOG_RISK)
+        return bounded(weigh(self.log_risks, slopes))
 
 
 class Blend(Model):
@@ -86,10 +84,9 @@ class Blend(Model):
         """The slopes of the two parts are kept."""
         stacking, forest, additive = stacking or Stacking(), self.forest, None
         design = half.design(self.design, None if forest is None else forest.little_controls)
-        cohort, (first, end) = design.cohort, design.intervals.positions(design.timeline.event_times)
         if self.additive is not None:
-            exposure = Exposure(first, end, cohort.event, cohort.weight)
-            sample = Sample(cohort.values, design.schema.covariates, exposure, cohort.subject)
+            cohort = design.cohort
+            sample = Sample(cohort.values, design.schema.covariates, design.exposure, cohort.subject)
             additive = fit_on_half(sample, design.control["additive"], stacking)
         if forest is None:
             widening = 1.0 if design.control["additive"] == "cox" else _WIDENING
@@ -103,16 +100,14 @@ class Blend(Model):
     def _of_parts(
         self, design: Design, additive: Additive | None, forest: Forest | None, sample: OutOfBag | None
     ) -> "Blend":
-        cohort, (first, end) = design.cohort, design.intervals.positions(design.timeline.event_times)
-        spells = Spells.of_rows(first, end)
+        cohort, rows = design.cohort, design.exposure
+        spells = Spells.of_rows(rows.first, rows.end)
         if sample is not None and forest is not None and forest.calibration is not None:
             log_risk = weigh(sample.scores, forest.calibration.slopes)
             spells = Spells.of_forest(sample.row, sample.likelihood.first, sample.likelihood.end, log_risk)
         if additive is not None:
             spells = spells.with_additive(additive.parts(cohort.values), additive.phase)
-        is_case = cohort.event[spells.row] & (spells.end == end[spells.row])
-        weight = None if cohort.weight is None else cohort.weight[spells.row]
-        likelihood = PartialLikelihood(Exposure(spells.first, spells.end, is_case, weight))
+        likelihood = PartialLikelihood(rows.cut(spells.row, spells.first, spells.end))
         baseline = likelihood.baseline(spells.log_risk(self.mixture.slopes))
         return Blend(design, additive, forest, self.mixture._replace(baseline=baseline), 1)
 
@@ -134,7 +129,7 @@ class Blend(Model):
 
         def read(subjects: Subjects) -> Floats:
             first, end, parts = swapped_parts(self.additive, self.forest, subjects, times, next_event, groups)
-            log_risks = weigh(parts, self.mixture.slopes).clip(-_MOST_LOG_RISK, _MOST_LOG_RISK)
+            log_risks = bounded(weigh(parts, self.mixture.slopes))
             return at_each_time(first, end, log_risks, baseline)
 
         return self.hazard_reader(times, self.smoothing, leave_out)._replace(read=read)

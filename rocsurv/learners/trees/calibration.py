@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.core.cox import Exposure, PartialLikelihood, weigh
+from rocsurv.core.cox import PartialLikelihood, weigh
 from rocsurv.core.design import Design
 from rocsurv.core.machine.workers import on_threads
 from rocsurv.core.readers import Reader, Smoothing, Subjects
@@ -132,21 +132,18 @@ class OutOfBag(NamedTuple):
         def read(chunk: range) -> tuple[np.ndarray, ...]:
             intervals = design.intervals.of_subjects(chunk.start, chunk.stop)
             pieces, scores = scorer.read(intervals, counted[:, chunk.start : chunk.stop], clock)
-            pieces = pieces._replace(row=pieces.row + first_rows[chunk.start])
-            return pieces.row, pieces.first, pieces.end, pieces.ends_in(cohort.event), scores
+            return pieces.row + first_rows[chunk.start], pieces.first, pieces.end, scores
 
         pieces_each = len(clock.stretches) / 2 + len(cohort.stop) / cohort.n_subjects
         chunks = batches(cohort.n_subjects, int(_ROWS_PER_TASK / pieces_each))
         parts = zip(*on_threads(read, chunks, n_jobs), strict=True)
-        row, first, end, is_case, scores = map(np.concatenate, parts)
-        exposure = Exposure(first, end, is_case, None if cohort.weight is None else cohort.weight[row])
-        return cls(PartialLikelihood(exposure), row, scores)
+        row, first, end, scores = map(np.concatenate, parts)
+        return cls(PartialLikelihood(design.exposure.cut(row, first, end)), row, scores)
 
     def of_rows(self, kept: Booleans) -> "OutOfBag":
         """`kept` is by row of the cohort."""
-        whole, pieces = self.likelihood, kept[self.row]
-        is_case = np.bincount(whole.cases, minlength=len(pieces)) > 0
-        exposure = Exposure(whole.first, whole.end, is_case, whole.weight).take(pieces)
+        pieces = kept[self.row]
+        exposure = self.likelihood.exposure.take(pieces)
         return OutOfBag(PartialLikelihood(exposure), self.row[pieces], self.scores[pieces])
 
     def best_slopes(self, scale: float = 1.0) -> Floats:
