@@ -30,7 +30,7 @@ class ByArm(Model):
         return self._reader(self.design.timeline.event_times, self.increments, 0.0)
 
     def hazard_reader(self, times, smoothing, leave_out=False):
-        windows = Windows.around(times, self.design.timeline, *smoothing, leave_out)
+        windows = Windows.around(times, self.design.timeline, *smoothing[:2], leave_out)
         return self._reader(times, smooth_rows(self.increments, windows), np.nan)
 
     def _reader(self, times, by_arm, outside):

@@ -157,7 +157,7 @@ def bounded(log_risk: Floats) -> Floats:
 
     They keep their order up to about 700, which is as far as a fit can take a very strong predictor.
     """
-    if -_WIDE_LOG_RISK <= log_risk.min(initial=0) and log_risk.max(initial=0) <= _WIDE_LOG_RISK:
+    if log_risk.min(initial=0) >= -_WIDE_LOG_RISK and log_risk.max(initial=0) <= _WIDE_LOG_RISK:
         return log_risk
     within = log_risk.clip(-_WIDE_LOG_RISK, _WIDE_LOG_RISK)
     return (within + _SLOPE_BEYOND * (log_risk - within)).clip(-_MOST_LOG_RISK, _MOST_LOG_RISK)

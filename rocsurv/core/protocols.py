@@ -1,5 +1,6 @@
 """All that curves, scores and printing know of a model."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -38,6 +39,10 @@ class HazardModel(Fitted, Protocol):
     def of_cause(self, cause: int) -> "HazardModel":
         """The model of one cause's hazard, numbered from 1. With one kind of event, that is this one."""
         return self
+
+    def cause_models(self) -> Sequence["HazardModel"]:
+        """The models of the competing causes, if each was fitted by itself."""
+        return ()
 
     def smoothed(self) -> "HazardModel":
         """The model whose hazard a bandwidth is chosen for."""

@@ -1,6 +1,6 @@
 """How a model is asked for numbers: a few subjects at a time, as a table of subjects x times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,3 +55,14 @@ class Smoothing(NamedTuple):
 
     bandwidth: float | None
     boundary: str
+    by_cause: tuple[float, ...] = ()  # if each cause has a bandwidth of its own; `bandwidth` is the narrowest
+
+    @classmethod
+    def of_causes(cls, each: Sequence["Smoothing"]) -> "Smoothing":
+        bandwidths = tuple(x.bandwidth or 0.0 for x in each)
+        return each[0] if len(set(bandwidths)) == 1 else cls(min(bandwidths), each[0].boundary, bandwidths)
+
+    def of_cause(self, cause: int | None) -> "Smoothing":
+        return (
+            self if cause is None or not self.by_cause else Smoothing(self.by_cause[cause - 1], self.boundary)
+        )

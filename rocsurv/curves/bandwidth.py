@@ -79,7 +79,9 @@ def smoothing_of(model: HazardModel, h: Any = None, boundary: str | None = None)
     """The model's smoothing, but for a checked `h` or `boundary`."""
     model, boundary = model.smoothed(), boundary or model.smoothing.boundary
     if h is None:
-        return Smoothing(model.smoothing.bandwidth, boundary)
+        return model.smoothing._replace(boundary=boundary)
+    if h == "cv" and model.cause_models():
+        return Smoothing.of_causes([smoothing_of(each, h, boundary) for each in model.cause_models()])
     if h == "cv":
         return Smoothing(cross_validated_bandwidth(model, boundary), boundary)
     if h != "node":
@@ -91,12 +93,15 @@ def smoothing_of(model: HazardModel, h: Any = None, boundary: str | None = None)
 
 def readable_smoothing(model: HazardModel, smoothing: Smoothing, cause: int | None = None) -> Smoothing:
     """For a plot. R's default bandwidth shows mostly noise, so it is widened; one that was chosen stays."""
-    first, design = model.of_cause(1).design, model.design
-    if smoothing.bandwidth != resolve_bandwidth(None, first.span, first.cohort):
+    design, smoothing = model.design, smoothing.of_cause(cause)
+    defaults = [
+        resolve_bandwidth(None, x.design.span, x.design.cohort) for x in (model, *model.cause_models())
+    ]
+    if smoothing.bandwidth not in defaults:
         return smoothing
     n_events = (design.cohort if cause is None else design.cohort.of_cause(cause)).event.sum()
     wider = float(f"{design.span * min(_READABLE_SHARE * n_events**-0.2, 0.5):.2g}")
-    return smoothing._replace(bandwidth=max(wider, smoothing.bandwidth))
+    return Smoothing(max(wider, smoothing.bandwidth or 0.0), smoothing.boundary)
 
 
 def fitted_smoothing(model: HazardModel) -> Smoothing:

@@ -99,7 +99,7 @@ class Curves:
         """With hazards smoothed by this bandwidth, or else by one that can be read."""
         other = copy.copy(self)
         readable = readable_smoothing(self.model, self._smoothing, self.cause)
-        other.smoothing = readable._replace(bandwidth=bandwidth or readable.bandwidth)
+        other.smoothing = Smoothing(bandwidth, readable.boundary) if bandwidth else readable
         return other
 
     def incidence(self, times: Floats, cause: int) -> Floats:
@@ -212,7 +212,8 @@ class Curves:
     def hazard(self, times: Floats) -> Floats:
         times = self._settle(times)
         model = self.model if self.cause is None else self.model.of_cause(self.cause)
-        hazard = self._at_times(lambda distinct: model.hazard_reader(distinct, self._smoothing), times)
+        smoothing = self._smoothing.of_cause(self.cause)
+        hazard = self._at_times(lambda distinct: model.hazard_reader(distinct, smoothing), times)
         np.copyto(hazard, np.nan, where=times > self._timeline.follow_up[-1])
         return hazard
 

@@ -91,7 +91,9 @@ class Confidence(NamedTuple):
         entered, left = (
             np.searchsorted(np.sort(x), times, "right") for x in (design.cohort.start, design.cohort.stop)
         )
-        exposure = np.maximum(entered - left, 1) * (curves.smoothing.bandwidth or design.bandwidth)
+        exposure = np.maximum(entered - left, 1) * (
+            curves.smoothing.of_cause(curves.cause).bandwidth or design.bandwidth
+        )
         return ndtri((1 - self.level) / 2) ** 2 * _SQUARED_KERNEL / exposure
 
     def of_restricted_means(self, curves: Curves, horizons: Floats, means: Floats) -> Limits:

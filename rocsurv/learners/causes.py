@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from rocsurv.core.control import Control
 from rocsurv.core.description import Description, Details, Section
 from rocsurv.core.design import Design
 from rocsurv.core.halves import Half, Refit
@@ -19,10 +20,13 @@ class Competing(Model):
 
     def __init__(self, design: Design, parts: Sequence[Model]) -> None:
         self.design, self.parts = design, parts
-        self.n_jobs, self.smoothing = parts[0].n_jobs, parts[0].smoothing
+        self.n_jobs, self.smoothing = parts[0].n_jobs, Smoothing.of_causes([part.smoothing for part in parts])
 
     def of_cause(self, cause: int) -> Model:
         return self.parts[cause - 1]
+
+    def cause_models(self) -> Sequence[Model]:
+        return self.parts
 
     def refit(self, half: Half) -> "Refit[Competing]":
         return self.refit_by(half, lambda part: part.refit(half))
@@ -46,7 +50,9 @@ class Competing(Model):
         return by_cause._replace(read=lambda subjects: by_cause.read(subjects).sum(axis=0))
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
-        readers = [part.hazard_reader(times, smoothing, leave_out) for part in self.parts]
+        readers = [
+            x.hazard_reader(times, smoothing.of_cause(k), leave_out) for k, x in enumerate(self.parts, 1)
+        ]
 
         def read(subjects: Subjects) -> Floats:
             return reduce(np.add, (reader.read(subjects) for reader in readers))
@@ -67,19 +73,48 @@ class Competing(Model):
             for label, part in found.items():
                 opening, *rest = part.sections or [[]]
                 sections += [[f"Cause {label}:", *opening], *rest]
-            return found[self.design.schema.causes[0]]._replace(sections=sections)
+            opening = next(iter(found.values()))
+            settings = [x for x in opening.settings if all(x in part.settings for part in found.values())]
+            settings += [
+                f"Cause {k}: {x}" for k, part in found.items() for x in part.settings if x not in settings
+            ]
+            return opening._replace(settings=settings, sections=sections)
 
         return first._replace(
             title=f"{first.title}, for each cause",
-            lines=shared + own,
+            lines=shared + own + self._differences(),
             details=details,
             trees=(),
             tuning=None,
             shapes=None,
         )
 
+    def _differences(self) -> list[str]:
+        shared = shared_controls(self.parts)
+        names = [
+            name
+            for name in self.design.control
+            if name not in shared or (name == "h" and self.smoothing.by_cause)
+        ]
+        if not names:
+            return []
+        first = self.design.schema.causes[0]
+        return [
+            f"Controls differ by cause ({', '.join(names)}): see fit.cause({first!r}).control and .bandwidth"
+        ]
+
+
+def shared_controls(models: Sequence[Model]) -> Control:
+    """Return the controls that have the same value in all the models."""
+    first, *others = (model.design.control for model in models)
+    return {name: x for name, x in first.items() if all(np.array_equal(x, each[name]) for each in others)}
+
 
 def for_each_cause(design: Design, fit: Callable[[Design], Model]) -> Model:
     """What `fit` gives, unless there are competing risks."""
     causes = range(1, len(design.schema.causes) + 1)
-    return Competing(design, [fit(design.of_cause(cause)) for cause in causes]) if causes else fit(design)
+    if not causes:
+        return fit(design)
+    parts = [fit(design.of_cause(cause)) for cause in causes]
+    design.control |= shared_controls(parts)  # tuning may have chosen the same value for every cause
+    return Competing(design, parts)

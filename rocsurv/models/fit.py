@@ -75,7 +75,7 @@ class Fit(Shown):
 
     @property
     def bandwidth(self) -> float | None:
-        """The bandwidth that smooths predicted hazards; None if each leaf has its own."""
+        """The bandwidth of predicted hazards: None if each leaf has its own, the least if each cause has."""
         return self._model.smoothing.bandwidth
 
     @property

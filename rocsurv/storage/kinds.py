@@ -137,7 +137,7 @@ def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> Model:
     require(header.get("kind") in list(KINDS), "kind")
     model = KINDS[header["kind"]].read(header, arrays, n_jobs)
     require(not model.design.schema.causes or header["kind"] not in ("forest", "blend"), "list of causes")
-    if model.smoothing.bandwidth is not None:
+    if model.smoothing.bandwidth is not None and not model.smoothing.by_cause:
         bandwidth = header.get("bandwidth")
         require(isinstance(bandwidth, float) and 0 < bandwidth < np.inf, "bandwidth")
         model.smoothing = model.smoothing._replace(bandwidth=bandwidth)

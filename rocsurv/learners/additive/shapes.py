@@ -7,7 +7,8 @@ from rocsurv.core.description import Shape
 from rocsurv.core.design import Design
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.knots import interpolate
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.errors import first_few
 from rocsurv.learners.additive.basis import Term
 from rocsurv.learners.additive.model import Additive
 
@@ -20,17 +21,19 @@ def shapes_of(design: Design, additive: Additive) -> list[Shape]:
     drifts = np.zeros(len(basis.roles))
     drifts[additive.drifting] = additive.coefficients[len(basis.roles) :]
     for j, (covariate, term) in enumerate(zip(design.schema.covariates, basis.terms, strict=True)):
-        values, table = _points(term, is_line=term.extends and not covariate.levels)
+        values, table = _points(term, covariate)
         effect, se = _estimates(additive, j, table)
         early, late = effect + additive.phase[[0, -1], None] * (table @ drifts[basis.columns[j]])
         shapes.append(Shape(covariate, values, effect, se, early, late, float(sizes[j])))
     return shapes
 
 
-def _points(term: Term, is_line: bool) -> tuple[Floats, Floats]:
+def _points(term: Term, covariate: Covariate) -> tuple[Floats, Floats]:
     """Values to show, and their columns. A line has only two knots, but its band curves between them."""
     values, table = term.knots, term.table[1:]
-    if is_line:
+    if covariate.kind == "factor":
+        values, table = values[covariate.display_order], table[covariate.display_order]
+    elif term.extends and not covariate.levels:
         values, table = np.linspace(values[0], values[1], 21), np.linspace(table[0], table[1], 21)
     return (
         (np.append(values, np.nan), np.vstack([table, term.table[0]]))
@@ -56,11 +59,31 @@ def coefficient_table(design: Design, additive: Additive) -> pd.DataFrame:
     return pd.DataFrame(np.hstack(estimates).T, pd.Index(names, name="term"), ["coef", "se"])
 
 
+def coefficient_notes(design: Design, additive: Additive) -> list[str]:
+    """Say where the coefficients are not those of R's coxph: the reference levels, and missing values."""
+    pairs = list(zip(design.schema.covariates, additive.basis.terms, strict=True))
+    references = [
+        f"{x.name} = {x.levels[seen[0]]}" for x, term in pairs if x.levels and len(seen := _seen_levels(term))
+    ]
+    notes = [f"Reference levels: {first_few(references, 20)}"] * bool(references)
+    if incomplete := [x.name for x, term in pairs if term.has_missing]:
+        notes.append(
+            "Subjects with missing values are kept, with an indicator of missingness for "
+            f"{first_few(incomplete)}. "
+            'For complete cases, as in R, use control={"na": "drop"}'
+        )
+    return notes
+
+
+def _seen_levels(term: Term) -> Integers:
+    return np.flatnonzero(term.table[1:, : term.table.shape[1] - term.has_missing].any(axis=1))
+
+
 def _contrasts(covariate: Covariate, term: Term) -> tuple[list[str], Floats]:
     """A missing value is set against the average of the others."""
     table = term.table[1:]
     if covariate.levels:
-        seen = np.flatnonzero(table[:, : table.shape[1] - term.has_missing].any(axis=1))
+        seen = _seen_levels(term)
         endings, contrasts = [covariate.levels[code] for code in seen[1:]], table[seen[1:]] - table[seen[:1]]
     else:
         endings, contrasts = [""] * (len(table) - 1), np.diff(table, axis=0) / np.diff(term.knots)[:, None]

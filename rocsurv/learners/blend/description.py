@@ -10,7 +10,7 @@ from rocsurv.core.design import Design
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import first_few
 from rocsurv.learners.additive.model import Additive
-from rocsurv.learners.additive.shapes import coefficient_table, shapes_of
+from rocsurv.learners.additive.shapes import coefficient_notes, coefficient_table, shapes_of
 from rocsurv.learners.trees.forest import Forest
 
 _NAMES = {"smooth": "additive Cox model", "ridge": "ridge Cox model", "cox": "Cox model"}
@@ -41,6 +41,9 @@ def describe_blend(
     described = Description(
         f"the {kind}",
         kind[0].upper() + kind[1:],
+        lines=[]
+        if additive is None or design.control["additive"] == "smooth"
+        else coefficient_notes(design, additive),
         details=partial(_details, design, additive, forest, mixture),
         measured_on=OUT_OF_BAG,
         honest_score="Leave out data= to score held-out subjects.",
@@ -57,6 +60,7 @@ def describe_blend(
         lines=[
             f"Shares of the log hazard: {1 - share:.0%} Cox model, {share:.0%} forest",
             of_forest.lines[0],
+            *described.lines,
         ],
         measured_on=OPTIMISTIC,
         cautions=[_OPTIMISM],

@@ -122,7 +122,7 @@ class Blend(Model):
         return table
 
     def swapped_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
-        timeline, (bandwidth, boundary) = self.design.timeline, self.smoothing
+        timeline, (bandwidth, boundary, _) = self.design.timeline, self.smoothing
         windows = Windows.around(times, timeline, bandwidth or 0.0, boundary, leave_out)
         baseline = smooth_rows(self.mixture.baseline[None], windows)[0]
         next_event = np.searchsorted(timeline.event_times[:-1], times)

@@ -15,7 +15,7 @@ from rocsurv.learners.trees.pooled import PooledTrees
 def swapped_reader(
     forest: PooledTrees, calibrated: Calibrated | None, times: Floats, leave_out: bool, groups: Booleans
 ) -> Reader:
-    timeline, (bandwidth, boundary) = forest.design.timeline, forest.smoothing
+    timeline, (bandwidth, boundary, _) = forest.design.timeline, forest.smoothing
     windows = Windows.around(times, timeline, bandwidth or 0.0, boundary, leave_out)
     clock = timeline.clock(times) if calibrated is None else calibrated.scorer.clock(times)
 
