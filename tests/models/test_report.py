@@ -44,7 +44,11 @@ def with_limits(score):
 def test_its_figures_are_those_of_the_calls(text_of, data):
     fit, when = rs.rocBlend(FORMULA, DATA, "id", control=SMALL, seed=1), {"landmark": 0.5, "horizon": 1.5}
     text, score = text_of(fit, data, **when), rs.brier(fit, data, **when)
-    assert f"Brier score {with_limits(score)}" in text and f"({score.measuredOn})" in text
+    assert (
+        f"Mean Brier score up to the horizon {with_limits(score)}" in text and f"({score.measuredOn})" in text
+    )
+    at_horizon = rs.brier(fit, data, landmark=0.5, times=2)
+    assert f"Brier score at the horizon {with_limits(at_horizon)}" in text
     assert f"AUC {with_limits(rs.auc(fit, data, **when))}" in text
     assert f"ICON {with_limits(rs.icon(fit, data))}" in text
     assert f"ratio {score.calibrationSummary().set_index('measure').loc['ratio', 'estimate']:.3f}" in text
@@ -60,7 +64,9 @@ def test_a_landmark_model_with_competing_risks_weights_and_clusters(text_of):
     formula = FORMULA.replace("event", "factor(event)") + " + cluster(home)"
     fit = rs.rocLandmark(formula, data, "id", control=SMALL, horizon=1, landmarks=[0, 1], weights="w", seed=1)
     text = text_of(fit, cause=2)
-    assert f"Brier score {with_limits(rs.brier(fit, landmark=[0, 1], horizon=1, cause=2))}" in text
+    mean = rs.brier(fit, landmark=[0, 1], horizon=1, cause=2)
+    assert f"Mean Brier score up to the horizon {with_limits(mean)}" in text
+    assert f"horizon, from 1 {with_limits(rs.brier(fit, landmark=1, times=2, cause=2))}" in text
     assert "Importance: cause 2" in text and "Scores: cause 1" not in text
     assert "available" not in text and "held still" not in text and "Weighted by w" in text
 
@@ -111,8 +117,8 @@ def test_notes_keep_their_counts_and_lose_their_ids(text_of):
         fit = rs.rocForest(FORMULA, data, "id", "marker < 1.5", control={"numTree": 3}, seed=1)
         text = text_of(fit)
     assert fit.summary().count("SECRET") > 3 and "SECRET" not in text
-    assert "Dropped 1 zero-length interval without an event." in text
-    assert re.search(r"losing \d+ events and leaving gaps for \d+ subjects\.", text)
+    assert "Dropped fewer than 5 zero-length intervals without an event." in text
+    assert re.search(r"losing \d+ events and leaving gaps for fewer than 5 subjects\.", text)
     assert "Some subjects are in every tree's sample" in text and "Some subjects count as censored" in text
 
 

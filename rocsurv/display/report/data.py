@@ -1,38 +1,50 @@
-"""The training data in summary: its follow-up, its covariates at entry, and what was dropped."""
+"""The training data in summary: its size, its follow-up, its covariates at entry, and what was dropped."""
 
 import numpy as np
 import pandas as pd
 
+from rocsurv.core.description import Description
 from rocsurv.core.design import Design
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.missing import are_equal
-from rocsurv.display.report.privacy import may_identify
+from rocsurv.display.report.privacy import FEWEST, TOO_FEW, Disclosure, is_small, shown_count, shown_counts
 from rocsurv.display.text.blocks import Block, Grid, Paragraph
 from rocsurv.display.text.explanation import value_label
+from rocsurv.display.text.fits import sampling_lines, size_line
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import counted
 
 _MOST_COVARIATES, _MOST_LEVELS = 100, 6
+_QUARTILES = [0.25, 0.5, 0.75]
+
+
+def size_lines(design: Design, described: Description) -> list[str]:
+    lines = [Disclosure(design.cohort, design.schema).screened(size_line(design, described))]
+    if design.cohort.cause is not None:
+        counts = dict(zip(design.schema.causes, np.bincount(design.cohort.cause)[1:].tolist(), strict=True))
+        lines.append(f"Events by competing cause: {_listed(counts, 'cause', len(counts))}")
+    return lines + sampling_lines(design)
 
 
 def follow_up_blocks(design: Design) -> list[Block]:
-    cohort, covariates = design.cohort, design.schema.covariates
-    low, median, high = np.quantile(
-        np.bincount(cohort.subject, cohort.stop - cohort.start), [0.25, 0.5, 0.75]
-    )
-    words = (
-        f"A subject is at risk for a median time of {median:.4g}, with quartiles {low:.4g} and {high:.4g}."
-    )
+    cohort, covariates, sentences = design.cohort, design.schema.covariates, []
+    if cohort.n_subjects >= 4 * FEWEST:
+        low, median, high = np.quantile(np.bincount(cohort.subject, cohort.stop - cohort.start), _QUARTILES)
+        sentences.append(
+            f"A subject is at risk for a median time of {median:.4g}, "
+            f"with quartiles {low:.4g} and {high:.4g}."
+        )
     if n_late := np.count_nonzero(cohort.start[cohort.first_rows] > design.timeline.first_entry):
-        words += f" Entry is delayed for {counted(n_late, 'subject')}."
+        sentences.append(f"Entry is delayed for {_part_of(n_late, cohort.n_subjects)} subjects.")
     if cohort.weight is not None:
-        words += " This section takes no account of the weights."
+        sentences.append("This section takes no account of the weights.")
     at_entry = cohort.values[cohort.first_rows]
     rows = []
     for j, covariate in enumerate(covariates[:_MOST_COVARIATES]):
         changing = cohort.subject[~are_equal(cohort.values[:, j], at_entry[cohort.subject, j])]
+        counts = np.isnan(at_entry[:, j]).sum(), len(np.unique(changing))
         summary = _summary(covariate, at_entry[:, j])
-        rows.append((covariate.name, summary, np.isnan(at_entry[:, j]).sum(), len(np.unique(changing))))
+        rows.append((covariate.name, summary, *(_part_of(n, cohort.n_subjects) for n in counts)))
     header = [
         "Covariate",
         "At entry: median (quartiles), or counts",
@@ -42,28 +54,49 @@ def follow_up_blocks(design: Design) -> list[Block]:
     table = pd.DataFrame(rows, columns=header)
     n_more = len(covariates) - len(rows)
     return [
-        Paragraph(words),
-        Grid(table[header[:2] + [name for name in header[2:] if table[name].any()]]),
+        Paragraph(" ".join(sentences)),
+        Grid(table[header[:2] + [name for name in header[2:] if (table[name] != "0").any()]]),
         *[f"... and {counted(n_more, 'more covariate')}"] * (n_more > 0),
     ]
 
 
+def _part_of(count: int, total: int) -> str:
+    return f"all but {TOO_FEW}" if is_small(total - count) and count >= FEWEST else shown_count(count)
+
+
 def _summary(covariate: Covariate, values: Floats) -> str:
     seen = values[~np.isnan(values)]
-    if may_identify(covariate, len(values)):
-        return counted(len(covariate.levels), "level")
-    distinct, counts = np.unique(seen, return_counts=True)
-    if not covariate.levels and len(distinct) > 3:
-        with np.errstate(invalid="ignore"):  # between infinite values
-            low, median, high = (value_label(covariate, x) for x in np.quantile(seen, [0.25, 0.5, 0.75]))
-        return f"{median} ({low} to {high})"
-    listed = np.sort(np.argsort(-counts, kind="stable")[:_MOST_LEVELS])
-    cells = [f"{value_label(covariate, distinct[k])}: {counts[k]:,}" for k in listed]
-    if n_more := len(distinct) - len(listed):
-        cells.append(f"{counted(n_more, 'other level')}: {len(seen) - counts[listed].sum():,}")
-    return "; ".join(cells)
+    if covariate.levels:
+        by_code = np.bincount(seen.astype(np.int64), minlength=len(covariate.levels))
+        counts = {covariate.levels[k]: int(by_code[k]) for k in covariate.display_order if by_code[k]}
+        return _listed(counts, "level", _MOST_LEVELS, len(values) - len(seen))
+    distinct, sizes = np.unique(seen, return_counts=True)
+    if len(distinct) <= 3 and sizes.max(initial=0) >= FEWEST:
+        labels = [value_label(covariate, x) for x in distinct]
+        labels = labels if len(set(labels)) == len(labels) else list(map(str, distinct))
+        return _listed(dict(zip(labels, sizes.tolist(), strict=True)), "value", 3, len(values) - len(seen))
+    if len(seen) < 4 * FEWEST:  # or a quartile would have fewer beyond it
+        return "too few values" if len(seen) else ""
+    with np.errstate(invalid="ignore"):  # between infinite values
+        low, median, high = (value_label(covariate, x) for x in np.quantile(seen, _QUARTILES))
+    return f"{median} ({low} to {high})"
 
 
-def dropped_blocks(design: Design) -> list[Block]:
-    notes = design.schema.notes or ["No row was dropped, and no value was filled in."]
-    return [*map(Paragraph, notes), "Rows outside a subset, or with a weight of 0, are not counted here."]
+def _listed(counts: dict[str, int], noun: str, most: int, n_missing: int = 0) -> str:
+    """The commonest labels with their counts, in the order given. The others are pooled."""
+    commonest = sorted(counts, key=lambda label: -counts[label])[:most]
+    listed = [(label, n) for label, n in counts.items() if label in commonest and n >= FEWEST]
+    if not listed:
+        return counted(len(counts), noun)
+    if n_more := len(counts) - len(listed):
+        listed.append((counted(n_more, f"other {noun}"), sum(counts.values()) - sum(n for _, n in listed)))
+    labels, sizes = zip(*listed, strict=True)
+    return "; ".join(map("{}: {}".format, labels, shown_counts(sizes, hidden=[n_missing])))
+
+
+def dropped_blocks(disclosure: Disclosure) -> list[Block]:
+    notes = disclosure.schema.notes or ["No row was dropped, and no value was filled in."]
+    return [
+        *(Paragraph(disclosure.screened(note)) for note in notes),
+        "Rows outside a subset, or with a weight of 0, are not counted here.",
+    ]

@@ -7,8 +7,7 @@ from html import escape
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple, cast
 
-from rocsurv.display.report.privacy import without_ids
-from rocsurv.display.text.blocks import Block, Paragraph
+from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.html import elements
 
 if TYPE_CHECKING:
@@ -70,8 +69,7 @@ def page_html(title: str, parts: Sequence[Part], footer: str) -> str:
     body: list[str] = []
     for are_blocks, run in groupby(parts, lambda part: not isinstance(part, Heading | Picture)):
         if are_blocks:
-            blocks = [Paragraph(without_ids(x.words)) if isinstance(x, Paragraph) else x for x in run]
-            body += elements(cast(list[Block], blocks), has_title=False)
+            body += elements(cast(list[Block], list(run)), has_title=False)
         else:
             body += (_element(cast(Heading | Picture, part)) for part in run)
     return "\n".join(

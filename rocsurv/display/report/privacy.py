@@ -1,26 +1,108 @@
-"""Keeping subjects' names off a page that is meant to be passed around."""
+"""Disclosure control: a report shows no id, and no level, range or count of fewer than five subjects."""
 
 import re
+from collections.abc import Iterable, Sequence
 
-from rocsurv.data.followup.cohort import Covariate
+import numpy as np
 
-# Every note that lists subjects. An id may hold any text, so all that is kept is our own words and counts.
+from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.schema import Schema
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+
+FEWEST = 5
+TOO_FEW = f"fewer than {FEWEST}"
+
+# Every note that lists subjects, labels or one subject's time. An id may hold any text, so all that is
+# kept is our own words and counts.
 _INSTEAD = {
     r"(Dropped \S+ zero-length intervals? without an event) .*": r"\1.",
     r"(subset keeps only .*? events?)(?:.*( and leaving gaps for [\d,]+ subjects?))?.*": r"\1\2.",
     r"(subset leaves out some rows of|The first visit is after time 0 for) .*"
     r"(\. Their times or status|, which is read as delayed entry)": r"\1 some subjects\2",
     r"Subjects .*( are in every tree's sample| count as censored where)": r"Some subjects\1",
+    r"The status counts .*( alike as censored)": r"The status counts several values\1",
+    r"(Of the \S+ subjects, \S+)( had not entered before) \S+ (the last time scored),": r"\1 subjects\2 \3,",
+    r"(The long form's first covariates are dated) \S+( when .* of )\S+": r"\1 at its first time,\2that time",
 }
-_FEWEST_SHARING = 3
+_COUNTED = re.compile(
+    r"(?<![\w.,])(\d[\d,]*) ((?:zero-length |empty )?(subject|event|row|interval|value))s?\b"
+)
+_IN_BRACKETS = re.compile(r"(?<= \()\d[\d,]*(?=\))")  # a column's number of missing values
 
 
-def without_ids(note: str) -> str:
-    for pattern, instead in _INSTEAD.items():
-        note = re.sub(f"^{pattern}", instead, note, flags=re.DOTALL)
-    return note
+def is_small(count: float) -> bool:
+    return 0 < count < FEWEST
 
 
-def may_identify(covariate: Covariate, n_subjects: int) -> bool:
-    """Whether its levels could be names or record numbers."""
-    return len(covariate.levels) > max(n_subjects / _FEWEST_SHARING, 2)
+def shown_count(count: int) -> str:
+    return TOO_FEW if is_small(count) else f"{count:,}"
+
+
+def shown_counts(counts: Sequence[int], hidden: Iterable[int] = ()) -> list[str]:
+    """Counts with a known total. If one is small, the others are rounded, or subtraction would give it."""
+    if not any(map(is_small, [*counts, *hidden])):
+        return [f"{count:,}" for count in counts]
+    return [shown_count(n) if n < FEWEST else f"about {FEWEST * round(n / FEWEST):,}" for n in counts]
+
+
+class Disclosure:
+    """Counts the subjects behind whatever a report might show of one cohort."""
+
+    def __init__(self, cohort: Cohort, schema: Schema, is_stacked: bool = False) -> None:
+        """A landmark model's stack has several copies of a subject, which count as one."""
+        self.cohort, self.schema = cohort, schema
+        self._subject = cohort.ids[cohort.subject] if is_stacked else cohort.subject
+
+    def n_subjects(self, rows: Booleans) -> int:
+        return len(np.unique(self._subject[rows]))
+
+    def subjects_by_level(self, column: int) -> Integers:
+        """How many ever had each level of a factor."""
+        codes = self.cohort.values[:, column]
+        pairs = np.unique(np.array([codes, self._subject])[:, ~np.isnan(codes)].astype(np.int64), axis=1)
+        return np.bincount(pairs[0], minlength=len(self.schema.covariates[column].levels))
+
+    def rare_levels(self, column: int) -> set[str]:
+        levels = self.schema.covariates[column].levels
+        return (
+            {levels[k] for k in np.flatnonzero(self.subjects_by_level(column) < FEWEST)} if levels else set()
+        )
+
+    def rare_causes(self) -> set[str]:
+        cohort, causes = self.cohort, self.schema.causes
+        return {x for j, x in enumerate(causes, 1) if self.n_subjects(np.equal(cohort.cause, j)) < FEWEST}
+
+    def inner_range(self, values: Floats) -> tuple[float, float]:
+        """The widest range that has five subjects at or beyond each end. NaN if there are not five."""
+        seen = np.flatnonzero(np.isfinite(values))
+        rows = seen[np.argsort(values[seen])]
+        ends = []
+        for ordered in (rows, rows[::-1]):
+            firsts = np.sort(np.unique(self._subject[ordered], return_index=True)[1])
+            ends.append(float(values[ordered[firsts[FEWEST - 1]]]) if len(firsts) >= FEWEST else np.nan)
+        return ends[0], ends[1]
+
+    def screened(self, note: str) -> str:
+        """A note without its ids and its small counts."""
+        for pattern, instead in _INSTEAD.items():
+            note = re.sub(f"^{pattern}", instead, note, flags=re.DOTALL)
+        cohort = self.cohort
+        most_rows = int(np.bincount(cohort.subject).max())
+        most = {"subject": 1, "event": int(np.bincount(cohort.subject, cohort.event).max())}
+
+        def vague(digits: str, noun: str) -> str:
+            """Many rows may still be those of few subjects."""
+            count = int(digits.replace(",", ""))
+            if is_small(count):
+                return TOO_FEW
+            if noun == "missing" and is_small(len(cohort.stop) - count):
+                return "nearly all"
+            return "some" if 0 < count <= (FEWEST - 1) * most.get(noun, most_rows) else ""
+
+        note = _COUNTED.sub(lambda x: f"{words} {x[2]}s" if (words := vague(x[1], x[3])) else x[0], note)
+        return _IN_BRACKETS.sub(lambda x: vague(x[0], "missing") or x[0], note)
+
+
+def without_figures(message: str) -> str:
+    """The sentences of an error that hold no number and no quotation, either of which may be a subject's."""
+    return " ".join(x for x in re.split(r"(?<=\.) ", message) if not re.search(r"""\d|(?<!\w)['"]""", x))

@@ -17,30 +17,30 @@ _SAMPLE_SCORED = 1_000
 
 
 def heading(design: Design, described: Description) -> list[str]:
-    data = (
-        f"{counted(design.cohort.n_subjects, 'subject')}, "
-        f"{counted(int(design.cohort.event.sum()), 'event')}, "
-        f"{counted(len(design.schema.names), 'covariate')}"
-    )
-    return [
-        described.title,
-        design.schema.formula,
-        "; ".join([data, *described.remarks]),
-        *_sample_lines(design),
-        *described.lines,
-    ]
-
-
-def _sample_lines(design: Design) -> list[str]:
-    cohort, schema, lines = design.cohort, design.schema, []
-    if cohort.cause is not None:
-        counts = np.bincount(cohort.cause)[1:]
+    schema, lines = design.schema, [size_line(design, described)]
+    if design.cohort.cause is not None:
+        counts = np.bincount(design.cohort.cause)[1:]
         listed = ", ".join(f"{x} ({counted(n, 'event')})" for x, n in zip(schema.causes, counts, strict=True))
         lines.append(f"Competing causes: {listed}; {schema.states[0]} is censoring")
+    return [described.title, schema.formula, *lines, *sampling_lines(design), *described.lines]
+
+
+def size_line(design: Design, described: Description) -> str:
+    cohort = design.cohort
+    counts = {
+        "subject": cohort.n_subjects,
+        "event": cohort.event.sum(),
+        "covariate": len(design.schema.names),
+    }
+    return "; ".join([", ".join(counted(n, noun) for noun, n in counts.items()), *described.remarks])
+
+
+def sampling_lines(design: Design) -> list[str]:
+    cohort, schema = design.cohort, design.schema
     facts = ["Events repeat, so the model is of their rate"] * schema.repeated
     facts += [f"Weighted{f' by {schema.weights}' if schema.weights else ''}"] * (cohort.weight is not None)
     facts += [counted(cohort.n_units, "cluster")] * (cohort.cluster is not None)
-    return lines + ([". ".join(facts)] if facts else [])
+    return [". ".join(facts)] if facts else []
 
 
 def shown_tree(described: Description) -> TreeView | None:

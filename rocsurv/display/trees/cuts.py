@@ -12,7 +12,7 @@ import numpy as np
 
 from rocsurv.core.design import Design
 from rocsurv.core.resolve import observed_values, rows_read
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.engine.trees import COVARIATE, Tree
 
 _MOST_STEPS = 20
@@ -38,6 +38,10 @@ class Scale:
 
     def show(self, value: float) -> str:
         return _rounded(value, self.digits)
+
+    def is_above(self, values: Floats, cut: int) -> Booleans:
+        """Which values go right at the typical place of a cut."""
+        return values >= _typical(self.cuts[cut])
 
     def between(self, lower: int | None, upper: int | None) -> Span:
         """Who goes right at the cut `lower` and left at the cut `upper`."""
@@ -84,6 +88,9 @@ class FixedScale(Scale):
 
     def show(self, value: float) -> str:
         return repr(float(value)).removesuffix(".0")
+
+    def is_above(self, values: Floats, cut: int) -> Booleans:
+        return values > self.cuts[cut][0]
 
     def between(self, lower: int | None, upper: int | None) -> Span:
         if lower is None and upper is not None and self.cuts[upper][0] == self.steps[0] == 0:

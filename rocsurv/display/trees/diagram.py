@@ -28,7 +28,7 @@ _OTHER_LEVELS = "any other level"
 _LETTERS_OF_A_SHORT_LIST, _LETTERS_OF_A_LIST = 36, 90
 
 
-class Column(NamedTuple):
+class LeafColumn(NamedTuple):
     """One of the facts shown of every leaf."""
 
     heading: str
@@ -79,6 +79,15 @@ class Diagram:
     def colours(self) -> list[tuple[str, str]]:
         return risk_colours(self.rates["rate"].to_numpy())
 
+    @property
+    def time_span(self) -> tuple[float, float]:
+        timeline = self.view.design.timeline
+        return timeline.first_entry, timeline.follow_up[-1]
+
+    def fewest_at_risk(self, stays: Stays) -> float:
+        """How many must be at risk in the leaf with these stays for its curve to be drawn."""
+        return 1
+
     def question(self, node: Node) -> str:
         """The covariate that splits a node."""
         return self.by_number[2 * node.number].path[-1].covariate
@@ -106,19 +115,22 @@ class Diagram:
         return f"{condition.covariate}{':' * (is_list or ' to ' in answer)} {answer}"
 
     @cached_property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[LeafColumn]:
         rates, per, causes = self.rates, rate_multiplier(self.rates), self.causes
-        events = [Column("Events", [f"{node.events:,}" for node in self.leaves])]
+        events = [LeafColumn("Events", [f"{node.events:,}" for node in self.leaves])]
         events += [
-            Column(label, [f"{node.by_cause[j]:,}" for node in self.leaves]) for j, label in enumerate(causes)
+            LeafColumn(label, [f"{node.by_cause[j]:,}" for node in self.leaves])
+            for j, label in enumerate(causes)
         ]
         limits = zip(rates["lower"] * per, rates["upper"] * per, strict=True)
         return [
-            Column("Subjects", [f"{count:,}" for count in rates["subjects"]]),
+            LeafColumn("Subjects", [f"{count:,}" for count in rates["subjects"]]),
             *events,
-            Column("Time at risk", [shown(time, 3) for time in rates["timeAtRisk"]]),
-            Column("Rate" + f" per {per:,}" * (per > 1), [shown(x * per) for x in rates["rate"]], True),
-            Column("95% limits", [f"{shown(a)}\N{EN DASH}{shown(b)}" if b == b else "" for a, b in limits]),
+            LeafColumn("Time at risk", [shown(time, 3) for time in rates["timeAtRisk"]]),
+            LeafColumn("Rate" + f" per {per:,}" * (per > 1), [shown(x * per) for x in rates["rate"]], True),
+            LeafColumn(
+                "95% limits", [f"{shown(a)}\N{EN DASH}{shown(b)}" if b == b else "" for a, b in limits]
+            ),
         ]
 
     @property

@@ -96,7 +96,9 @@ def _sides(
     above = next((condition for condition in reversed(path) if condition.covariate == name), None)
     if tree.cuts[row] == design.ranking.n_bins[column]:
         observed = replace(above, or_missing=False) if above else Condition(name, "", _OBSERVED)
-        return replace(observed, rule=f"{name} {_OBSERVED.words}", asks_if_missing=True), _among(name, ())
+        return replace(observed, rule=f"{name} {_OBSERVED.words}", asks_if_missing=True), among_levels(
+            name, ()
+        )
     sides = list(_sides_by_value(design, tree, row, above, scales))
     if design.ranking.takes_missing and (above is None or above.or_missing):
         side = int(tree.sends_missing_right(row))
@@ -112,8 +114,8 @@ def _sides_by_value(
     if levels:
         possible, left = (above and above.levels) or levels, left_levels(design, tree, row)
         return (
-            _among(name, tuple(level for level in possible if level in left)),
-            _among(name, tuple(level for level in possible if level not in left)),
+            among_levels(name, tuple(level for level in possible if level in left)),
+            among_levels(name, tuple(level for level in possible if level not in left)),
         )
     scale = scales[column]
     if scale.is_rank:
@@ -129,7 +131,7 @@ def _sides_by_value(
     )
 
 
-def _among(name: str, levels: tuple[str, ...]) -> Condition:
+def among_levels(name: str, levels: tuple[str, ...]) -> Condition:
     if not levels:
         return Condition(name, f"{name} {_MISSING.words}", _MISSING)
     words = f"= {levels[0]}" if len(levels) == 1 else f"in {{{', '.join(levels)}}}"

@@ -11,6 +11,7 @@ from rocsurv.engine.timeline import Floats
 
 # Cynthia Brewer's YlOrRd, which darkens steadily, so that its order holds in grey and without red or green.
 _SCALE = np.array([[255, 255, 178], [254, 204, 92], [253, 141, 60], [227, 26, 28], [128, 0, 38]])
+_NO_RATE = ("#ffffff", "black")
 _LEAST_RATIO = 4.0  # from the palest to the darkest, so that rates that are alike look alike
 
 
@@ -64,7 +65,8 @@ def risk_colours(rates: Floats) -> list[tuple[str, str]]:
     places[rates > 0] = 0.5 + (np.log(rates[rates > 0]) - middle) / width
     fills = np.transpose([np.interp(places, np.linspace(0, 1, len(_SCALE)), part) for part in _SCALE.T])
     luminances = (fills / 255) ** 2.2 @ [0.2126, 0.7152, 0.0722]
-    return [
+    colours = [
         ("#" + bytes(fill.round().astype(np.uint8)).hex(), "black" if luminance > 0.2 else "white")
         for fill, luminance in zip(fills, luminances, strict=True)
     ]
+    return [_NO_RATE if np.isnan(rate) else colour for rate, colour in zip(rates, colours, strict=True)]

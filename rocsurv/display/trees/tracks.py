@@ -77,7 +77,7 @@ def _steps(diagram: Diagram, stays: Stays, curves: Floats, start: float) -> Trac
     def at(times: Floats) -> Floats:
         return curves[:, np.searchsorted(timeline.event_times, times, side="right")]
 
-    ends, in_use = timeline.follow_up, _n_at_risk(stays, timeline.follow_up) > 0
+    ends, in_use = timeline.follow_up, _n_at_risk(stays, timeline.follow_up) >= diagram.fewest_at_risk(stays)
     # The leaf's own events, whatever their cause, so that all of a leaf's curves have the same corners.
     is_corner: Booleans = np.isin(ends, stays.stop[stays.cause > 0]) | np.append(np.diff(in_use), True)
     ends, in_use = ends[is_corner], in_use[is_corner]

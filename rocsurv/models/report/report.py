@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,26 +11,32 @@ from rocsurv.curves.landmark import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause
-from rocsurv.display.report.data import dropped_blocks, follow_up_blocks
-from rocsurv.display.report.page import Heading, Part, Picture, page_html
-from rocsurv.display.report.privacy import may_identify
-from rocsurv.display.text.blocks import Paragraph, Rules
-from rocsurv.display.text.fits import heading, section_blocks
+from rocsurv.display.report.data import dropped_blocks, follow_up_blocks, size_lines
+from rocsurv.display.report.model import effect_parts, screened_lines
+from rocsurv.display.report.page import Heading, Part, page_html
+from rocsurv.display.report.privacy import FEWEST, Disclosure
+from rocsurv.display.report.tree import tree_parts
+from rocsurv.display.text.blocks import Paragraph
 from rocsurv.engine.timeline import Floats
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.brier import plan_forecasts, steps_over
 from rocsurv.evaluation.comparing.folds import deal
 from rocsurv.evaluation.scored import Reading, read_any
+from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.learners.trees.crossed import cross_fit
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Ids, Table, Times
-from rocsurv.models.report.scoring import Scoring
+from rocsurv.models.report.scoring import ScoreSections
 from rocsurv.storage.replacing import replacing
 
 _FOLDS, _MOST_LANDMARKS = 5, 3
-_FOOTER = "Written by rocsurv. This page holds summaries only: no subject's id, and no subject's row."
+_FOOTER = (
+    "Written by rocsurv. This page holds summaries only: no subject's id, no subject's row, and no level, "
+    f"range or count that rests on fewer than {FEWEST} subjects."
+)
+_RARE_CAUSE = f"A cause that fewer than {FEWEST} subjects had is not named or scored."
 
 
 def report(
@@ -48,6 +53,7 @@ def report(
 
     It has the data in summary and what was dropped, the model, its scores with 95% limits, its calibration,
     and the covariates' importance. A measure that does not apply to the fit is named, with the reason.
+    No level, range or count that rests on fewer than five subjects is shown, in text or in pictures.
 
     Parameters
     ----------
@@ -92,14 +98,18 @@ def report(
     if horizon is not None or landmark is not None:  # a default that is no good is only noted on the page
         plan_forecasts(scored, landmarks, None, steps_over(ahead))
     with replacing(path) as file:
-        title, *lines = heading(design, described)
-        parts: list[Part] = [*lines, Heading("Data"), *follow_up_blocks(design)]
-        parts += [Heading("What was dropped or filled in", 3), *dropped_blocks(design)]
+        disclosure = Disclosure(design.cohort, design.schema)
+        parts: list[Part] = [design.schema.formula, *size_lines(design, described)]
+        parts += [*_model_lines(model), Heading("Data"), *follow_up_blocks(design)]
+        parts += [Heading("What was dropped or filled in", 3), *dropped_blocks(disclosure)]
         parts += [Heading("Model"), *_model_parts(fit)]
-        judged = fit if data is not None else _held_out(fit)
+        judged, rare = fit if data is not None else _held_out(fit), disclosure.rare_causes()
+        parts += [Paragraph(_RARE_CAUSE)] * bool(rare)
+        of_scored = Disclosure(scored.cohort, design.schema)
         for each in causes:
-            parts += Scoring(judged, data, id, each, landmarks, ahead, scored.cohort.n_subjects).sections()
-        file.write(page_html(title, parts, _FOOTER).encode(errors="backslashreplace"))
+            if each not in rare:
+                parts += ScoreSections(judged, data, id, each, landmarks, ahead, of_scored).parts()
+        file.write(page_html(described.title, parts, _FOOTER).encode(errors="backslashreplace"))
     return Path(path).expanduser()
 
 
@@ -146,21 +156,35 @@ def _held_out(fit: Fit) -> Fit:
     return Fit(cross_fit(model, fold))
 
 
+def _disclosure_of_terms(model: Model) -> Disclosure:
+    """A landmark model's terms are the columns of its stack."""
+    design = model.blend.design if isinstance(model, Landmarked) else model.design
+    return Disclosure(design.cohort, design.schema, is_stacked=design is not model.design)
+
+
+def _model_lines(model: Model) -> list[str]:
+    """The first or the last landmark may be the time at which one subject entered or left."""
+    described, cohort = model.describe(), model.design.cohort
+    lines = screened_lines(described.lines, _disclosure_of_terms(model))
+    if (reach := described.reach) is None:
+        return lines
+    at_risk = np.bincount(rows_at(cohort, reach.landmarks)[1], minlength=len(reach.landmarks))
+    return lines if at_risk[[0, -1]].min() >= FEWEST else [x.replace(f" {reach.span}", "") for x in lines]
+
+
 def _model_parts(fit: Fit) -> list[Part]:
     model = model_of(fit)
-    design, described = model.design, model.describe()
-    details = described.details()
-    parts: list[Part] = [Paragraph(" ".join([*details.settings, f"Seed: {design.seed}."]))]
-    if names := [x.name for x in design.schema.covariates if may_identify(x, design.cohort.n_subjects)]:
-        why = f"The model is not shown, since the levels of {first_few(names)} might identify subjects."
-        return [*parts, Paragraph(why)]
+    described, disclosure = model.describe(), _disclosure_of_terms(model)
+    settings = screened_lines(described.details().settings, disclosure)
+    parts: list[Part] = [Paragraph(" ".join([*settings, f"Seed: {fit.seed}."]))]
     if described.is_one_tree:
-        parts += [Picture.of("The tree", fit.plot), Rules(described.trees[0])]
-    parts += [block for section in details.sections for block in section_blocks(section)]
-    for each in [] if described.is_one_tree else _causes(fit):
-        part, options = (fit, {}) if each is None else (fit.cause(each), {"cause": each})
-        if model_of(part).describe().shapes is not None:
-            parts.append(
-                Picture.of("Each covariate's additive effect", partial(fit.plot, "shapes", **options))
-            )
+        parts += tree_parts(described, disclosure)
+    if described.is_one_tree or not fit.causes:
+        return parts + effect_parts(described, disclosure)
+    rare = Disclosure(model.design.cohort, model.design.schema).rare_causes()
+    for cause in (cause for cause in fit.causes if cause not in rare):
+        parts += [
+            Heading(f"Cause {cause}", 3),
+            *effect_parts(model_of(fit.cause(cause)).describe(), disclosure),
+        ]
     return parts

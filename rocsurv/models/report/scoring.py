@@ -1,19 +1,22 @@
 """The sections of a report that judge the fit: scores, calibration and importance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rocsurv.display.report.page import Heading, Part, Picture
+from rocsurv.display.report.privacy import FEWEST, TOO_FEW, Disclosure, is_small, without_figures
 from rocsurv.display.text.blocks import Grid, Paragraph
 from rocsurv.display.text.predictions import held_still_cautions
+from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, counted, first_few
 from rocsurv.evaluation.influence import limits
+from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Ids, Table
 from rocsurv.models.scores.auc import auc
@@ -28,7 +31,7 @@ _HEADER = ["Measure", "Estimate", "95% limits", "How to read it"]
 
 
 @dataclass
-class Scoring:
+class ScoreSections:
     """For one cause. A measure that these data cannot give is named, with the reason."""
 
     fit: Fit
@@ -37,10 +40,10 @@ class Scoring:
     cause: str | None
     landmarks: Floats | None
     horizon: float
-    n_subjects: int
+    disclosure: Disclosure  # of the subjects who are scored
     _noted: list[str] = field(default_factory=list)
 
-    def sections(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         parts: list[Part] = []
         makers = {
             "Scores": self._score_parts,
@@ -55,18 +58,32 @@ class Scoring:
         return parts
 
     def _or_why(self, make: Callable[[], list[Part]]) -> list[Part]:
+        if self.disclosure.cohort.n_subjects < FEWEST:
+            return [Paragraph(f"Not available. There are {TOO_FEW} subjects to score.")]
         try:
             return make()
         except RocsurvError as error:
-            return [Paragraph(f"Not available. {error}")]
+            return [Paragraph(f"Not available. {_reason(error)}")]
+
+    def _notes(self, notes: Iterable[str]) -> list[Part]:
+        return [Paragraph(self.disclosure.screened(note)) for note in dict.fromkeys(notes)]
 
     @property
     def _whom(self) -> dict[str, Any]:
         return {"data": self.data, "id": self.id, "cause": self.cause}
 
+    @property
+    def _when(self) -> dict[str, Any]:
+        if self.landmarks is not None:
+            at_risk = np.bincount(rows_at(self.disclosure.cohort, self.landmarks)[1])
+            if any(map(is_small, at_risk)):
+                raise RocsurvError("Fewer than five subjects are at risk at a landmark. Choose others.")
+        return {"landmark": self.landmarks, "horizon": self.horizon}
+
     @cached_property
     def brier(self) -> BrierScore:
-        return brier(self.fit, landmark=self.landmarks, horizon=self.horizon, **self._whom)
+        """Its value is the mean up to the horizon."""
+        return brier(self.fit, **self._when, **self._whom)
 
     def _score_parts(self) -> list[Part]:
         model = model_of(self.fit)
@@ -78,17 +95,17 @@ class Scoring:
             try:
                 score, found = measure()
             except RocsurvError as error:
-                notes.append(f"There is no {name}. {error}")
+                notes.append(f"There is no {name}. {_reason(error)}")
             else:
                 rows, measured = rows + found, [score.measuredOn]
                 notes += score.notes
         table: list[Part] = (
             [self._terms(measured[0]), Grid(pd.DataFrame(rows, columns=_HEADER))] if rows else []
         )
-        return [*table, *map(Paragraph, dict.fromkeys(notes))]
+        return [*table, *self._notes(notes)]
 
     def _terms(self, measured_on: str) -> Paragraph:
-        words = f"Measured on {counted(self.n_subjects, 'subject')} ({measured_on})."
+        words = f"Measured on {counted(self.disclosure.cohort.n_subjects, 'subject')} ({measured_on})."
         if model_of(self.fit).design.schema.repeated:
             return Paragraph(words)
         starts = [] if self.landmarks is None else [f"{time:g}" for time in self.landmarks]
@@ -99,23 +116,20 @@ class Scoring:
         )
 
     def _brier(self) -> tuple[Score, list[list[str]]]:
-        score = self.brier
+        score, rows = self.brier, []
+        by_time, how = score.byTime, "Lower is better. Without covariates it is {:.3f}."
+        ends = by_time.groupby("landmark").tail(1) if "landmark" in by_time else by_time.tail(1)
+        for end in ends.to_dict("records"):
+            name = "Brier score at the horizon" + (f", from {end['landmark']:g}" if len(ends) > 1 else "")
+            rows.append(_row(name, end["brier"], end["lower"], end["upper"], how.format(end["null"])))
+        name = "Mean Brier score up to the horizon"
+        rows.append(_row(name, score.value, score.lower, score.upper, how.format(score.null)))
         _, lower, upper = limits(score.skill, score.skillSe, (-np.inf, 1)).values()
-        return score, [
-            _row(
-                "Brier score",
-                score.value,
-                score.lower,
-                score.upper,
-                f"Lower is better. Without covariates it is {score.null:.3f}.",
-            ),
-            _row(
-                "Skill", score.skill, lower, upper, "The share of that error which the model removes.", ".1%"
-            ),
-        ]
+        how = "The share of that mean error which the model removes."
+        return score, [*rows, _row("Skill", score.skill, lower, upper, how, ".1%")]
 
     def _auc(self) -> tuple[Score, list[list[str]]]:
-        score = auc(self.fit, landmark=self.landmarks, horizon=self.horizon, **self._whom)
+        score = auc(self.fit, **self._when, **self._whom)
         how = "How often one with the event by the horizon was given a higher risk than one without."
         return score, [_row("AUC", score.value, score.lower, score.upper, how)]
 
@@ -125,16 +139,37 @@ class Scoring:
         return score, [_row("ICON", score.value, score.lower, score.upper, how)]
 
     def _calibration_parts(self) -> list[Part]:
-        score = self.brier
+        from rocsurv.display.plots.brier import draw_brier
+
+        score, model = self.brier, model_of(self.fit)
+        if any(map(is_small, score.byLandmark["events"])):
+            raise RocsurvError("Fewer than five subjects had the event within the horizon.")
+        # Without landmarks the horizon runs from the first entry, which may be one subject's age.
+        origin = round(score.byTime["Time"].iloc[-1] - self.horizon, 9) if self.landmarks is None else 0.0
+
+        def shifted(table: pd.DataFrame) -> pd.DataFrame:
+            return table.assign(Time=table["Time"] - origin)
+
+        groups = shifted(score.calibration()).query(f"subjects >= {FEWEST}")
+        label = Label(model.describe().name, score.measuredOn, ())
+        draw = partial(
+            draw_brier, label, shifted(score.byTime), score.byLandmark, {"calibration": lambda: groups}
+        )
         return [
             Paragraph(
                 "The ratio of observed to expected risk should be 1, and so should the slope. A slope "
                 "below 1 means that the predictions are too extreme. The plot has groups of like prediction."
+                + " Times are counted from the first entry."
+                * bool(origin)
             ),
-            Grid(score.calibrationSummary().drop(columns="se"), formats=_TIMES, floats="{:.3f}"),
-            *map(Paragraph, held_still_cautions(model_of(self.fit))),
-            Picture.of("Observed against predicted risk", lambda: score.plot("calibration")),
-            Picture.of("The Brier score by time", score.plot),
+            Grid(shifted(score.calibrationSummary()).drop(columns="se"), formats=_TIMES, floats="{:.3f}"),
+            *map(Paragraph, held_still_cautions(model)),
+            *(
+                [Picture.of("Observed against predicted risk", partial(draw, "calibration"))]
+                if len(groups)
+                else []
+            ),
+            Picture.of("The Brier score by time", partial(draw, "time")),
         ]
 
     def _importance_parts(self) -> list[Part]:
@@ -144,10 +179,14 @@ class Scoring:
                 f"How much ICON falls from {found.icon:.3f} when a covariate is permuted among those at "
                 "risk. Correlated covariates share their credit."
             ),
-            *(Paragraph(note) for note in found.notes if note not in self._noted),
+            *self._notes(note for note in found.notes if note not in self._noted),
             Grid(found.table.head(_MOST_IMPORTANT).rename_axis(None), index=True),
             Picture.of("Each covariate's importance", lambda: found.plot(top=_MOST_IMPORTANT)),
         ]
+
+
+def _reason(error: RocsurvError) -> str:
+    return without_figures(str(error)) or "The function of that name gives the reason."
 
 
 def _row(name: str, value: float, lower: float, upper: float, how: str, form: str = ".3f") -> list[str]:

@@ -26,7 +26,7 @@ class Miniatures:
         self.quantity = self._tracks[0].quantity
         # They differ in lightness, and share no hue with the leaves.
         self.colours = colormaps["YlGnBu_r"](np.linspace(0.08, 0.62, len(self.causes)))
-        self._span = design.timeline.first_entry, design.timeline.follow_up[-1]
+        self._span = diagram.time_span
         self.top = 1.0
         if design.schema.repeated:
             highest = max(np.nanmax(track.estimate, initial=0) for track in self._tracks[0].by_leaf)
@@ -34,7 +34,7 @@ class Miniatures:
 
     def _across(self, times: Floats, width: float) -> Floats:
         first, last = self._span
-        return ((times - first) / (last - first or 1) - 0.5) * width
+        return ((times.clip(first, last) - first) / (last - first or 1) - 0.5) * width
 
     def draw(self, sheet: Sheet, leaf: int, width: float, height: float) -> None:
         sheet.shape(box(-width / 2, -height / 2, width / 2, height / 2), _PANEL, zorder=0.5, gid="panel")

@@ -1,0 +1,92 @@
+"""What a report shows of a model's own text, coefficients and additive effects."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.core.description import Description, Shape
+from rocsurv.display.report.page import Part, Picture
+from rocsurv.display.report.privacy import FEWEST, Disclosure
+from rocsurv.display.text.blocks import Grid, Paragraph
+
+_LEFT_OUT = f"Levels, values and terms that rest on fewer than {FEWEST} subjects are left out."
+
+
+def screened_lines(lines: Sequence[str], disclosure: Disclosure) -> list[str]:
+    """Without those that name a rare cause, or a factor together with one of its rare levels."""
+    rare = [("ause ", disclosure.rare_causes())]
+    rare += [(name, disclosure.rare_levels(j)) for j, name in enumerate(disclosure.schema.names)]
+
+    def names_any(line: str, labels: set[str]) -> bool:
+        return any(x in line and re.search(rf"(?<![\w.]){re.escape(x)}(?!\w|\.\d)", line) for x in labels)
+
+    kept = (x for x in lines if not any(name in x and names_any(x, labels) for name, labels in rare))
+    return list(map(disclosure.screened, kept))
+
+
+def effect_parts(described: Description, disclosure: Disclosure) -> list[Part]:
+    """The sections of a model's summary, and a picture of any additive effects."""
+    from rocsurv.display.plots.shapes import draw_shapes
+
+    parts: list[Part] = []
+    for part in (part for section in described.details().sections for part in section):
+        if isinstance(part, str):
+            parts += map(Paragraph, screened_lines([part], disclosure))
+        elif len(table := _common_terms(part, disclosure)):
+            parts.append(Grid(table))
+    if described.shapes is None:
+        return parts
+    names = disclosure.schema.names
+    trimmed = (_trimmed(x, disclosure, names.index(x.covariate.name)) for x in described.shapes())
+    if shapes := [shape for shape in trimmed if shape is not None]:
+        shown = described._replace(shapes=lambda: shapes)
+        parts.append(Picture.of("Each covariate's additive effect", lambda: draw_shapes(shown, None, None)))
+    return [*parts, Paragraph(_LEFT_OUT)]
+
+
+def _common_terms(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
+    """Of a table of coefficients, the rows that set five subjects or more against five or more."""
+    if "term" not in table:
+        return table
+    common, rare = set(), set()
+    for j, covariate in enumerate(disclosure.schema.covariates):
+        values, name = disclosure.cohort.values[:, j], covariate.name
+        is_missing = np.isnan(values)
+        if min(disclosure.n_subjects(is_missing), disclosure.n_subjects(~is_missing)) >= FEWEST:
+            common.add(f"{name} missing")
+        if not covariate.levels:
+            low, high = disclosure.inner_range(values)
+            common |= {name} if low < high else set()
+            continue
+        counts = disclosure.subjects_by_level(j)
+        has_reference = counts[np.argmax(counts > 0)] >= FEWEST
+        for level, count in zip(covariate.levels, counts, strict=True):
+            (common if has_reference and count >= FEWEST else rare).add(name + level)
+    return table[table["term"].isin(common - rare)]
+
+
+def _trimmed(shape: Shape, disclosure: Disclosure, column: int) -> Shape | None:
+    """A shape at the common levels, or over a number's inner range. None if nothing is left to compare."""
+    values, is_seen = disclosure.cohort.values[:, column], ~np.isnan(shape.values)
+    seen, estimates = shape.values[is_seen], np.array([shape.effect, shape.se, shape.early, shape.late])
+    if shape.covariate.levels:
+        points = seen[disclosure.subjects_by_level(column)[seen.astype(np.int64)] >= FEWEST]
+    elif len(seen) <= 2:
+        points = seen[[disclosure.n_subjects(values == x) >= FEWEST for x in seen]]
+    else:
+        low, high = disclosure.inner_range(values)
+        points = np.union1d(seen.clip(low, high), np.linspace(low, high, 3)) if low < high else seen[:0]
+    if not len(points):
+        return None
+    order = np.argsort(seen)
+    table = np.array([np.interp(points, seen[order], each[is_seen][order]) for each in estimates])
+    if not is_seen.all() and disclosure.n_subjects(np.isnan(values)) >= FEWEST:
+        points, table = np.append(points, np.nan), np.hstack([table, estimates[:, ~is_seen]])
+    effect, se, early, late = table
+    return (
+        shape._replace(values=points, effect=effect, se=se, early=early, late=late)
+        if len(points) > 1
+        else None
+    )
