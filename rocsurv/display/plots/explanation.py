@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from rocsurv.core.arguments import shown, whole_number
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal
-from rocsurv.display.text.explanation import value_label, what_and_when
+from rocsurv.display.text.explanation import level_places, value_label, what_and_when
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, counted, first_few
 from rocsurv.evaluation.explanation import Explained
@@ -143,13 +143,15 @@ def _ends(covariate: Covariate) -> str:
     """Which levels the colours call low and high."""
     if not covariate.levels or not _has_order(covariate):
         return ""
-    return f"({_cut(covariate.levels[0], 16)} < {_cut(covariate.levels[-1], 16)})"
+    levels = covariate.declared or covariate.levels
+    return f"({_cut(levels[0], 16)} < {_cut(levels[-1], 16)})"
 
 
 def _ranks(covariate: Covariate, values: Floats) -> Floats:
     """From 0 to 1, and NaN where a colour would mean nothing."""
     if covariate.levels:
-        return values / max(len(covariate.levels) - 1, 1) if _has_order(covariate) else values * np.nan
+        places = level_places(covariate, values)
+        return places / max(len(covariate.levels) - 1, 1) if _has_order(covariate) else values * np.nan
     rank = pd.Series(values).rank()
     spread = rank.max() - rank.min()
     return ((rank - rank.min()) / spread if spread else 0 * rank + 0.5).to_numpy()

@@ -19,6 +19,7 @@ from rocsurv.display.plots.style import (
     place_legend,
     shade,
 )
+from rocsurv.display.text.explanation import level_places
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -81,15 +82,18 @@ def _subjects_drawn(history: Paths) -> list[tuple[int, dict[str, Any]]]:
 
 
 def _draw_marker(ax: Axes, history: Paths, column: int, covariate: Covariate) -> None:
-    times = known_from(history)
+    times, values = known_from(history), history.values[:, column]
+    values = level_places(covariate, values) if covariate.levels else values
     for subject, style in _subjects_drawn(history):
         rows = history.subject == subject
         drawstyle = "steps-post" if covariate.levels else "default"
-        ax.plot(times[rows], history.values[rows, column], drawstyle=drawstyle, **{"lw": 1, **style})
+        ax.plot(times[rows], values[rows], drawstyle=drawstyle, **{"lw": 1, **style})
     if covariate.levels:
-        seen = np.unique(history.values[:, column])
-        codes = seen[~np.isnan(seen)].astype(int)
-        ax.set_yticks(codes, [literal(covariate.levels[code]) for code in codes])
+        places, levels = (
+            np.unique(values[~np.isnan(values)]).astype(int),
+            covariate.declared or covariate.levels,
+        )
+        ax.set_yticks(places, [literal(levels[place]) for place in places])
     ax.margins(y=0.15)
     ax.set_title(literal(covariate.name), loc="left", fontsize=9, pad=2)
     ax.tick_params(axis="y", labelsize=8)

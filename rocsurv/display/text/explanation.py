@@ -5,6 +5,7 @@ import pandas as pd
 
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.display.text.blocks import Block, Grid, Paragraph, first_rows
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import counted
 from rocsurv.evaluation.explanation import Explained
 
@@ -24,6 +25,12 @@ def value_label(covariate: Covariate, value: float) -> str:
     if covariate.levels:
         return covariate.levels[int(value)]
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def level_places(covariate: Covariate, codes: Floats) -> Floats:
+    """Each code's place, from 0, in the declared order of the factor's levels. A missing one stays so."""
+    places = np.append(np.argsort(covariate.display_order), np.nan)
+    return places[np.nan_to_num(codes, nan=-1).astype(np.int64)]
 
 
 def explanation_blocks(explained: Explained) -> list[Block]:

@@ -11,13 +11,11 @@ from rocsurv.engine.trees import COVARIATE, Tree, Trees
 
 
 def left_levels(design: Design, tree: Tree, node: int) -> tuple[str, ...]:
-    """The levels that a split on a factor sends left."""
-    covariate, cut = tree.nodes[node, COVARIATE], tree.cuts[node]
-    levels = design.schema.covariates[covariate].levels
-    if cut > 0:
-        return levels[:cut]
+    """The levels that a split on a factor sends left, in their declared order."""
+    covariate, cut = design.schema.covariates[tree.nodes[node, COVARIATE]], tree.cuts[node]
+    codes = covariate.display_order
     return tuple(
-        level for level, right in zip(levels, tree.goes_right[-1 - cut, 1:], strict=False) if not right
+        covariate.levels[k] for k in codes if (k < cut if cut > 0 else not tree.goes_right[-1 - cut, 1 + k])
     )
 
 

@@ -110,7 +110,8 @@ def _sides_by_value(
     design: Design, tree: Tree, row: int, above: Condition | None, scales: dict[int, Scale]
 ) -> tuple[Condition, Condition]:
     column, cut = int(tree.nodes[row, COVARIATE]), int(tree.cuts[row])
-    name, levels = design.schema.covariates[column].name, design.schema.covariates[column].levels
+    covariate = design.schema.covariates[column]
+    name, levels = covariate.name, covariate.declared or covariate.levels
     if levels:
         possible, left = (above and above.levels) or levels, left_levels(design, tree, row)
         return (
