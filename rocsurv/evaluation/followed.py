@@ -2,35 +2,60 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rocsurv.data.followup.cohort import Cohort
+from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.evaluation.dominance import running
 from rocsurv.evaluation.influence import Estimate, by_first_axis, case_weights, sum_by
 
 
+class WeightChanges(NamedTuple):
+    """From just after each time, a subject's case weight is greater by the amount, which may be negative."""
+
+    subject: Integers = np.empty(0, dtype=np.int64)
+    time: Floats = np.empty(0)
+    amount: Floats = np.empty(0)
+
+
 class _ProductLimit:
     """A Kaplan-Meier curve that can start at any time, even after an emptied risk set took it to 0.
 
-    Subjects are at risk over the range [first, end) of its times.
+    Subjects are at risk over the range [first, end) of its times, each with its weight of the moment.
+    The curve of censoring follows all the weight that leaves the risk set without an event, so a change of
+    weight is a step in it too. Weights that already make up for censoring are then not corrected twice.
     """
 
-    def __init__(self, followed: "Followed", is_lost: Booleans) -> None:
-        self.times, self._is_lost, self._weight = np.unique(followed.end[is_lost]), is_lost, followed.weight
-        self.first = self.steps_by(followed.entry)
+    def __init__(self, followed: "Followed", of_censoring: bool) -> None:
+        subject, time, amount = followed.changes
+        kept = np.isin(subject, followed.subject)
+        self._changed, time = np.searchsorted(followed.subject, subject[kept]), time[kept]
+        self._weight, self._amount = followed.weight, amount[kept]
+        self._is_lost = followed.event != of_censoring
+        self.times = np.union1d(followed.end[self._is_lost], time if of_censoring else [])
+        self.first, self._changed_from = self.steps_by(followed.entry), self.steps_by(time)
         # At a shared time events come first, so they are no longer at risk of censoring.
-        leaves_first = followed.event & ~is_lost
+        leaves_first = followed.event & of_censoring
         self.end = np.where(
             leaves_first, np.searchsorted(self.times, followed.end), self.steps_by(followed.end)
         )
-        ones = np.ones(len(is_lost))
-        self.lost, self.at_risk = self._ending(self._weight * is_lost), self._held(self._weight, self.end)
-        self.emptied = self._ending(ones * is_lost) == self._held(ones, self.end)
+        self.lost = self._ending(self.weight_at(self.end) * self._is_lost)
+        if of_censoring:
+            self.lost -= sum_by(self._changed_from - 1, self._amount, len(self.times))
+        self.at_risk = self._held(self._weight, self.first, self.end)
+        self.at_risk += self._held(self._amount, self._changed_from, self.end[self._changed])
+        ones = np.ones(len(self.end))
+        self.emptied = self._ending(ones * self._is_lost) == self._held(ones, self.first, self.end)
         self._logs = running(np.log1p(-np.where(self.emptied, 0.0, self.lost / self.at_risk)))
         self._zeros = running(self.emptied)
+
+    def weight_at(self, step: Integers) -> Floats:
+        """Each subject's case weight once its own number of the curve's times have passed."""
+        has_changed = self._changed_from <= step[self._changed]
+        return self._weight + sum_by(self._changed, self._amount * has_changed, len(step))
 
     def steps_by(self, times: Any) -> Any:
         return np.searchsorted(self.times, times, side="right")
@@ -38,10 +63,10 @@ class _ProductLimit:
     def _ending(self, values: Floats) -> Floats:
         return sum_by(self.end, values, len(self.times) + 1)[1:]
 
-    def _held(self, values: Floats, end: Integers) -> Floats:
+    def _held(self, values: Floats, first: Integers, end: Integers) -> Floats:
         """By time, the sum over the subjects whose [first, end) holds it. Late sums are small, so go back."""
         size = len(self.times) + 1
-        changes = sum_by(end, values, size) - sum_by(self.first, values, size)
+        changes = sum_by(end, values, size) - sum_by(first, values, size)
         return np.cumsum(changes[::-1], axis=0)[::-1][1:]
 
     def lasting(self, first: Integers, end: Integers) -> Floats:
@@ -51,7 +76,8 @@ class _ProductLimit:
 
     def incidence(self, is_case: Booleans, first: Integers, end: int) -> Floats:
         """The Aalen-Johansen chance of being lost as a case over the times [first, end)."""
-        gained = running(np.exp(self._logs[:-1]) * self._ending(self._weight * is_case) / self.at_risk)
+        cases = self._ending(self.weight_at(self.end) * is_case)
+        gained = running(np.exp(self._logs[:-1]) * cases / self.at_risk)
         nobody_left = np.searchsorted(self._zeros, self._zeros[first], side="right")
         until = np.maximum(np.minimum(end, nobody_left), first)
         return np.clip((gained[until] - gained[first]) / np.exp(self._logs[first]), 0, 1)
@@ -59,11 +85,15 @@ class _ProductLimit:
     def influence(self, pull: Floats, end: Integers) -> Floats:
         """Each subject's, on the sum over all of `pull` times -log of their lasting through [first, end)."""
         staying = np.where(self.emptied, np.inf, self.at_risk - self.lost)
-        per_loss = self._held(pull, end) / by_first_axis(staying, pull)
+        per_loss = self._held(pull, self.first, end) / by_first_axis(staying, pull)
         expected = running(per_loss * by_first_axis(self.lost / self.at_risk, pull))
-        influence = expected[self.first] - expected[self.end]
-        influence[self._is_lost] += per_loss[self.end[self._is_lost] - 1]
-        return influence * by_first_axis(self._weight, pull)
+        on_leaving = -expected[self.end]
+        on_leaving[self._is_lost] += per_loss[self.end[self._is_lost] - 1]
+        influence = (expected[self.first] + on_leaving) * by_first_axis(self._weight, pull)
+        # A change acts as a subject who enters then, with the amount for its weight, and is a negative loss.
+        since = self._changed_from
+        of_changes = expected[since] + on_leaving[self._changed] - per_loss[since - 1]
+        return influence + sum_by(self._changed, of_changes * by_first_axis(self._amount, pull), len(pull))
 
 
 @dataclass(frozen=True)
@@ -76,8 +106,9 @@ class Followed:
     event: Booleans  # of any cause
     meets_gap: Booleans  # whether `end` opens a gap, after which the subject was seen again
     is_case: Booleans  # has the event of the cause that is scored
-    weight: Floats
+    weight: Floats  # just after entry
     unit: Integers  # by subject of the whole cohort
+    changes: WeightChanges  # of any subjects of the cohort, within their (entry, end)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         """The first release's pickles have fewer fields, and curves of another layout."""
@@ -86,6 +117,7 @@ class Followed:
             "is_case": saved["event"],
             "weight": np.ones(len(subject)),
             "unit": np.arange(subject.max() + 1),
+            "changes": WeightChanges(),
         }
         vars(self).update({field.name: (plain | saved)[field.name] for field in fields(self)})
 
@@ -93,17 +125,16 @@ class Followed:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def take(self, which: Integers | Booleans) -> "Followed":
-        return replace(
-            self, **{x.name: getattr(self, x.name)[which] for x in fields(self) if x.name != "unit"}
-        )
+        by_subject = [x.name for x in fields(self) if x.name not in ("unit", "changes")]
+        return replace(self, **{name: getattr(self, name)[which] for name in by_subject})
 
     @cached_property
     def event_free(self) -> _ProductLimit:
-        return _ProductLimit(self, self.event)
+        return _ProductLimit(self, of_censoring=False)
 
     @cached_property
     def uncensored(self) -> _ProductLimit:
-        return _ProductLimit(self, ~self.event)
+        return _ProductLimit(self, of_censoring=True)
 
     def is_known_at(self, time: float) -> bool:
         """Whether anyone is under observation at the time, or else the last to leave had the event."""
@@ -130,7 +161,8 @@ class Followed:
         risk = self.plain_risk(time)
         mean = float(np.average(risk, weights=self.weight))
         is_clustered = self.unit.max() + 1 < len(self.unit)
-        if is_clustered or np.ptp(self.weight) > 0 or not np.array_equal(self.is_case, self.event):
+        is_weighted = np.ptp(self.weight) > 0 or len(self.changes.time) > 0
+        if is_clustered or is_weighted or not np.array_equal(self.is_case, self.event):
             status = Status(self, time)
             return mean, float(status.mean(status.outcome).se)
         curve, order = self.event_free, np.argsort(self.entry)
@@ -144,19 +176,24 @@ class Followed:
 class Status:
     """Who is a case by one time, among those whose status is known, weighted to stand for everyone.
 
-    `weight` is the case weight over the chance of having been seen for long enough. It sums to 1.
+    `weight` is the case weight at the time, or at an earlier event, over the chance of having been seen for
+    that long. It sums to 1.
     """
 
     def __init__(self, followed: Followed, time: float) -> None:
-        known, until = (followed.entry < time) & (followed.end > time), time
+        known = (followed.entry < time) & (followed.end > time)
+        # A weight that starts at this very time counts only if it has censoring there to make up for.
+        is_past = known.any() and np.any(~followed.event & (followed.end == time))
+        until = time if is_past else np.nextafter(time, -np.inf)
         if not known.any():
             # Follow-up closes now, as in a study of fixed length. Those it censors did outlive the time.
-            known, until = followed.end == time, np.nextafter(time, -np.inf)
+            known = followed.end == time
         known |= followed.event & (followed.end <= time)
         curve = followed.uncensored
         self._followed, self._seen = followed, np.minimum(curve.end, curve.steps_by(until))
         self.weight = np.zeros(len(known))
-        self.weight[known] = followed.weight[known] / curve.lasting(curve.first[known], self._seen[known])
+        uncensored = curve.lasting(curve.first[known], self._seen[known])
+        self.weight[known] = curve.weight_at(self._seen)[known] / uncensored
         self.weight /= self.weight.sum()
         self.known, self.outcome = known, followed.has_failed(time).astype(float)
 
@@ -191,4 +228,7 @@ def follow(cohort: Cohort, landmark: float | None, cause: int | None = None) -> 
     last = breaks[np.searchsorted(breaks, rows)]
     is_case = (cohort if cause is None else cohort.of_cause(cause)).event[last]
     ending = cohort.stop[last], cohort.event[last], ~is_last[last], is_case
-    return Followed(cohort.subject[rows], entry, *ending, case_weights(cohort)[rows], cohort.unit)
+    weight, later = case_weights(cohort), expand_ranges(rows + 1, last + 1)[1]
+    later = later[weight[later] != weight[later - 1]]
+    changes = WeightChanges(cohort.subject[later], cohort.start[later], weight[later] - weight[later - 1])
+    return Followed(cohort.subject[rows], entry, *ending, weight[rows], cohort.unit, changes)
