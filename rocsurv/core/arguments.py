@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -79,6 +79,11 @@ def confidence_level(value: object) -> float | None:
     return level
 
 
+def score_level(value: object) -> float:
+    """The confidence level of a score. Without one it is NaN, and so are the limits made from it."""
+    return confidence_level(value) or math.nan
+
+
 def choice(name: str, value: object, in_full: Sequence[str] = (), by_prefix: Sequence[str] = ()) -> str:
     """R's own choices match by prefix, as in R. Ours are spelt in full, so that more can be added."""
     allowed = [*by_prefix, *in_full]
@@ -145,6 +150,45 @@ def time_points(name: str, times: object) -> Floats:
 
 def time_point(name: str, time: object) -> float:
     return positive_number(name, time, zero_allowed=True)
+
+
+class AskedTimes(NamedTuple):
+    """The arguments times= and horizon= of any call. At most one of them is given."""
+
+    times: Floats | None = None  # on the data's own axis
+    horizons: Floats | None = None  # lengths of time after a landmark or an entry
+
+    @classmethod
+    def read(cls, times: object, horizon: object) -> "AskedTimes":
+        if times is not None and horizon is not None:
+            raise RocsurvError(
+                "times= is on the data's time axis, and horizon= counts from the landmark or entry. "
+                "Give one of them, not both."
+            )
+        return cls(
+            None if times is None else time_points("times", times),
+            None if horizon is None else time_points("horizon", horizon),
+        )
+
+    def counted_from(self, start: float | Floats) -> Floats | None:
+        """The times on the data's axis, with a row for each of several starts. None if neither was given."""
+        return self.times if self.horizons is None else np.add.outer(start, self.horizons)
+
+
+def is_entry(landmark: object) -> bool:
+    """Whether landmark= asks for each subject's own entry. Any other word is refused."""
+    if isinstance(landmark, str) and landmark != "entry":
+        raise RocsurvError(
+            f"landmark must be a number, in the data's unit of time, or 'entry', not {shown(landmark)}."
+        )
+    return isinstance(landmark, str)
+
+
+def landmark_times(landmark: object) -> Floats | Literal["entry"] | None:
+    """The landmarks of a score: one time or several for everyone, or each subject's own entry."""
+    if is_entry(landmark):
+        return "entry"
+    return None if landmark is None else time_points("landmark", landmark)
 
 
 def refuse_unknown(taker: str, given: Iterable[str], known: Sequence[str]) -> None:

@@ -1,14 +1,16 @@
 """The forecasts to score, from entry or from landmarks: of whom, and for which times."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rocsurv.core.arguments import AskedTimes
 from rocsurv.curves.curves import Curves
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
-from rocsurv.data.followup.ties import snap
+from rocsurv.data.followup.ties import settle, snap
 from rocsurv.engine.timeline import Floats, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.followed import Followed, follow
@@ -25,6 +27,7 @@ class Plan(NamedTuple):
     landmark: float | None
     followed: Followed
     times: Floats  # sorted
+    since_entry: bool = False  # whether these times, and the subjects', count from each one's own entry
 
 
 Risks = Callable[[Plan], Floats]  # a model's answer, as subjects x times
@@ -35,7 +38,7 @@ def steps_over(horizon: float) -> Floats:
 
 
 def plan_forecasts(
-    scored: Scored, landmarks: Floats | None, times: Floats | None, ahead: Floats | None
+    scored: Scored, landmarks: Floats | Literal["entry"] | None, times: Floats | None, ahead: Floats | None
 ) -> list[Plan]:
     """A plan for each landmark, for `times` or else for the lengths of time `ahead` of it."""
     if scored.schema.repeated:
@@ -43,20 +46,25 @@ def plan_forecasts(
             "The Brier score and the AUC ask who has had the event by a time, which needs first events, and "
             "these repeat. Use icon, or keep each subject's rows up to its first event."
         )
-    cohort, eligible = scored.cohort, scored.eligible()
+    cohort, eligible, asked = scored.cohort, scored.eligible(), AskedTimes(times, ahead)
+    entries = cohort.start[cohort.first_rows]
+    # Times on the data's axis are predicted from each subject's entry anyway.
+    if since_entry := isinstance(landmarks, str) and times is None and bool(entries.any()):
+        elapsed = settle(np.array([cohort.start, cohort.stop]) - entries[cohort.subject])
+        cohort = replace(cohort, start=elapsed[0], stop=elapsed[1])
     recorded = np.union1d(cohort.start, cohort.stop)
     origin, last = recorded[0], np.inf
     if scored.model is not None:
-        origin, last = scored.model.design.timeline.origin, scored.model.design.timeline.follow_up[-1]
-
+        timeline = scored.model.design.timeline
+        origin, last = np.array([timeline.origin, timeline.follow_up[-1]]) - since_entry * timeline.origin
     furthest = np.inf if scored.reach is None else scored.reach.horizon
 
-    def settle(given: Floats) -> Floats:
+    def snapped(given: Floats) -> Floats:
         return np.unique(snap(given, recorded, origin))
 
-    starts = [None] if landmarks is None else settle(landmarks).tolist()
+    starts = [None] if landmarks is None or isinstance(landmarks, str) else snapped(landmarks).tolist()
     if times is not None:
-        times = settle(times)
+        times = snapped(times)
         if starts[0] is not None and times[0] <= starts[0]:
             raise RocsurvError(
                 f"times must come after the landmark {starts[0]:g}, but the first is {times[0]:g}. "
@@ -77,26 +85,32 @@ def plan_forecasts(
                 "Every subject to score is in every tree's sample. Grow more trees, or pass data."
             )
         start = max(float(followed.entry.min()), recorded[0])
-        if times is not None:
-            chosen = times if landmark is None else times[times > landmark]
-        elif ahead is not None:
-            chosen = settle(start + ahead)
-        else:
-            chosen = settle(_default_times(followed, start, min(last, start + furthest)))
+        if (chosen := asked.counted_from(start)) is None:
+            chosen = snapped(_default_times(followed, start, min(last, start + furthest)))
             chosen = chosen[[followed.is_known_at(time) for time in chosen]]
+        else:
+            chosen = snapped(chosen)
+            chosen = chosen if times is None or landmark is None else chosen[chosen > landmark]
         if np.any(chosen - slack(chosen, origin) > start + furthest):
             raise RocsurvError(
                 f"The landmark model forecasts up to {furthest:g} ahead, so from {start:g} it cannot be "
                 f"scored at {chosen[-1]:g}. Shorten the horizon or the times, or refit with a longer horizon."
             )
-        plans.append(Plan(landmark, followed, chosen))
+        plans.append(Plan(landmark, followed, chosen, since_entry))
         _check_times(plans[-1], start, "choose other times" if ahead is None else "shorten the horizon")
+        n_late = np.count_nonzero(followed.entry > start)
         if times is None and 2 * np.count_nonzero(followed.entry < chosen[-1]) < len(followed.entry):
-            warn(
-                f"The horizon counts from the first entry, at {start:g}, and most subjects enter after its "
-                f"end, {chosen[-1]:g}. Give landmark= one or more times at which many are at risk."
-            )
+            _warn_of_first_entry(start, f"most subjects enter after its end, {chosen[-1]:g}")
+        elif ahead is not None and n_late:
+            _warn_of_first_entry(start, f"{n_late:,} of the {len(followed.entry):,} subjects enter later")
     return plans
+
+
+def _warn_of_first_entry(start: float, why: str) -> None:
+    warn(
+        f"The horizon counts from the first entry, at {start:g}, and {why}. To count it from each subject's "
+        "own entry, as predict does, give landmark='entry'. Or give landmarks at which many are at risk."
+    )
 
 
 def _default_times(followed: Followed, start: float, last: float) -> Floats:
@@ -110,7 +124,7 @@ def _default_times(followed: Followed, start: float, last: float) -> Floats:
 
 
 def _check_times(plan: Plan, start: float, remedy: str) -> None:
-    landmark, followed, times = plan
+    landmark, followed, times, _ = plan
     if not len(times):
         raise RocsurvError(f"No time comes after the landmark {start:g}. Add one, or use horizon=.")
     unknown = times[[not followed.is_known_at(time) for time in times]]
@@ -131,12 +145,13 @@ def risks_of_model(scored: Scored) -> Risks:
         subjects = plan.followed.subject
         history = scored.cohort.paths(subjects, "id", scored.schema.is_long_form)
         curves = model.forecast(history, plan.landmark, subjects if scored.is_held_out else None)
-        return risks_in(curves, plan.times, scored.cause)
+        return risks_in(curves, plan, scored.cause)
 
     return risks
 
 
-def risks_in(curves: Curves, times: Floats, cause: int | None) -> Floats:
+def risks_in(curves: Curves, plan: Plan, cause: int | None) -> Floats:
+    times = np.add.outer(np.nan_to_num(curves.starts), plan.times) if plan.since_entry else plan.times
     curves.warn_past_follow_up(times, "the predicted curves stay flat")
     return curves.of_cause(cause).risk(times)
 
@@ -149,13 +164,15 @@ def forecast_notes(scored: Scored, plans: list[Plan]) -> tuple[str, ...]:
             f"Subjects {first_few(ids[lacking])} are in every tree's sample, and so are left out. "
             "Grow more trees."
         )
+    if plans[0].since_entry:
+        notes.append("Times count from each subject's own entry.")
     if n_late := np.count_nonzero(plans[0].followed.entry >= plans[0].times[-1]):
         notes.append(
             f"Of the {len(plans[0].followed.entry):,} subjects, {n_late:,} had not entered before "
             f"{plans[0].times[-1]:g}, the last time scored, and so do not count."
         )
     cut_short = np.unique(
-        np.concatenate([x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times in plans])
+        np.concatenate([x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times, _ in plans])
     )
     if len(cut_short):
         notes.append(

@@ -77,7 +77,7 @@ def icon_at_event_times(ranking: Ranking, weight: Any) -> tuple[Estimate, pd.Dat
 
 
 def icon_around(
-    ranking: Ranking, times: Floats, bandwidth: float, weight: Any
+    ranking: Ranking, times: Floats, bandwidth: float, weight: Any, level: float
 ) -> tuple[Estimate, pd.DataFrame]:
     table = _weighted(around_times(ranking.placements, times, bandwidth), weight, np.ones(len(times)))
     shares = np.zeros((len(ranking.placements.time), len(times)))
@@ -85,7 +85,7 @@ def icon_around(
         cases, weights = ranking.placements.near(time, bandwidth)
         shares[cases, column] = weights
     by_time, has_events = ranking.means(shares), table["events"].to_numpy() > 0
-    return by_time[has_events] @ table["weight"].to_numpy()[has_events], table.assign(**by_time.limits())
+    return by_time[has_events] @ table["weight"].to_numpy()[has_events], table.assign(**by_time.limits(level))
 
 
 def _weighted(table: pd.DataFrame, weight: Any, stands_for: np.ndarray) -> pd.DataFrame:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.arguments import time_point
+from rocsurv.core.arguments import is_entry, time_point
 from rocsurv.data.followup.ties import snap
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.followed import Followed, Status
-from rocsurv.evaluation.influence import Estimate, limits, mean_of
+from rocsurv.evaluation.influence import SHARE, Estimate, limits, mean_of
 
 
 class Forecast(NamedTuple):
@@ -48,9 +48,9 @@ def _trapezoids(times: Floats) -> Floats:
     return (np.append(steps, 0) + np.append(0, steps)) / (2 * steps.sum())
 
 
-def brier_tables(forecasts: list[Forecast]) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
+def brier_tables(forecasts: list[Forecast], level: float) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
     """The mean score with and without covariates, and the tables by time and by landmark."""
-    scores, tables = zip(*map(_brier_by_time, forecasts), strict=True)
+    scores, tables = zip(*(_brier_by_time(each, level) for each in forecasts), strict=True)
     rows = []
     for (landmark, followed, times, _), both in zip(forecasts, scores, strict=True):
         row = {"landmark": np.nan if landmark is None else landmark, "until": times[-1]}
@@ -59,18 +59,20 @@ def brier_tables(forecasts: list[Forecast]) -> tuple[Estimate, pd.DataFrame, pd.
             "events": followed.has_failed(times[-1]).sum(),
         }
         row |= {"brier": both.value[0], "null": both.value[1], "skill": skill_of(*both.value)}
-        rows.append(row | both[0].limits())
+        rows.append(row | both[0].limits(level))
     return mean_of(list(scores)), pd.concat(tables, ignore_index=True), pd.DataFrame(rows)
 
 
-def _brier_by_time(forecast: Forecast) -> tuple[Estimate, pd.DataFrame]:
+def _brier_by_time(forecast: Forecast, level: float) -> tuple[Estimate, pd.DataFrame]:
     landmark, followed, times, survival = forecast
     total, values, errors = integrated_brier(
         followed, times, lambda i: np.column_stack([1 - survival[:, i], followed.plain_risk(times[i])])
     )
     at_risk = [np.count_nonzero((followed.entry < time) & (time <= followed.end)) for time in times]
     columns = {"Time": times, "brier": values[:, 0], "null": values[:, 1], "atRisk": at_risk}
-    return total, with_landmark(pd.DataFrame(columns | limits(values[:, 0], errors[:, 0])), landmark)
+    return total, with_landmark(
+        pd.DataFrame(columns | limits(values[:, 0], errors[:, 0], SHARE, level)), landmark
+    )
 
 
 def with_landmark(table: pd.DataFrame, landmark: float | None) -> pd.DataFrame:
@@ -80,27 +82,31 @@ def with_landmark(table: pd.DataFrame, landmark: float | None) -> pd.DataFrame:
 
 
 def tabulate(
-    measure: Callable[[Followed, Floats, float], pd.DataFrame],
+    measure: Callable[[Followed, Floats, float, float], pd.DataFrame],
     forecasts: list[Forecast],
     time: float | None,
-    landmark: float | None,
+    landmark: float | str | None,
+    level: float,
 ) -> pd.DataFrame:
-    """Stack what `measure` makes of the subjects, their risks and the time, for the forecasts asked for."""
+    """Stack what `measure` makes of the subjects, their risks, the time and the level, for each forecast."""
     tables = []
     for forecast, column in _columns(forecasts, time, landmark):
         until = forecast.times[column]
         entered = forecast.followed.entry < until
-        table = measure(forecast.followed.take(entered), 1 - forecast.survival[entered, column], until)
+        table = measure(forecast.followed.take(entered), 1 - forecast.survival[entered, column], until, level)
         table.insert(0, "Time", until)
         tables.append(with_landmark(table, forecast.landmark))
     return pd.concat(tables, ignore_index=True)
 
 
 def _columns(
-    forecasts: list[Forecast], time: float | None, landmark: float | None
+    forecasts: list[Forecast], time: float | None, landmark: float | str | None
 ) -> list[tuple[Forecast, int]]:
     origin = forecasts[0].followed.entry.min()
-    if landmark is not None:
+    if is_entry(landmark):
+        if forecasts[0].landmark is not None:
+            raise RocsurvError("The landmark 'entry' was not scored. Pass it to brier first.")
+    elif landmark is not None:
         landmarks = np.array([forecast.landmark for forecast in forecasts], dtype=float)
         chosen = np.flatnonzero(landmarks == snap(time_point("landmark", landmark), landmarks, origin))
         if not len(chosen):

@@ -19,7 +19,7 @@ from rocsurv.errors import RocsurvError, first_few
 from rocsurv.evaluation.brier import Plan, Risks
 from rocsurv.evaluation.scored import Reading, Scored, described_sample
 
-RiskFunction = Callable[[pd.DataFrame, Floats, float | None], Any]
+RiskFunction = Callable[[pd.DataFrame, Floats, Any], Any]  # the landmark is a time, "entry" or None
 
 _ROW = "rocsurv.row"
 
@@ -71,7 +71,7 @@ class Outcomes:
         order = np.argsort(self.in_table[plan.followed.subject])
         rows = self.frame.iloc[values_known(self.scored, plan)[order].astype(np.int64), self._shown]
         labels = rows.index
-        answer = function(rows, plan.times.copy(), plan.landmark)
+        answer = function(rows, plan.times.copy(), "entry" if plan.since_entry else plan.landmark)
         if isinstance(answer, pd.Series | pd.DataFrame) and not answer.index.equals(labels):
             ids = pd.Index(self.scored.cohort.ids[plan.followed.subject[order]])
             answer = self._by_label(answer, ids, labels)

@@ -4,6 +4,7 @@ A subject's influence is the estimate's derivative by the logarithm of that subj
 """
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError
 
-NORMAL_975 = 1.959963984540054
 SHARE, ANY = (0.0, 1.0), (-np.inf, np.inf)
 
 
@@ -28,9 +28,14 @@ def by_first_axis(factor: np.ndarray, like: np.ndarray) -> np.ndarray:
     return factor.reshape(-1, *[1] * (like.ndim - 1))
 
 
-def limits(value: Any, se: Any, bounds: tuple[float, float] = SHARE) -> dict[str, Any]:
-    """A standard error with its 95% limits, as a table's columns."""
-    lower, upper = (np.clip(value + sign * NORMAL_975 * se, *bounds) for sign in (-1, 1))
+def critical_value(level: float) -> float:
+    """The number of standard errors from an estimate to each of its two confidence limits."""
+    return np.nan if np.isnan(level) else -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def limits(value: Any, se: Any, bounds: tuple[float, float] = SHARE, level: float = 0.95) -> dict[str, Any]:
+    """A standard error with its confidence limits, kept within the bounds, as a table's columns."""
+    lower, upper = (np.clip(value + sign * critical_value(level) * se, *bounds) for sign in (-1, 1))
     return {"se": se, "lower": lower, "upper": upper}
 
 
@@ -51,8 +56,8 @@ class Estimate:
     def se(self) -> Any:
         return np.sqrt(self.variance)
 
-    def limits(self, bounds: tuple[float, float] = SHARE) -> dict[str, Any]:
-        return limits(self.value, self.se, bounds)
+    def limits(self, level: float, bounds: tuple[float, float] = SHARE) -> dict[str, Any]:
+        return limits(self.value, self.se, bounds, level)
 
     def __getitem__(self, index: Any) -> "Estimate":
         """Along the last axis."""

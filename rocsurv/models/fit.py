@@ -196,16 +196,17 @@ def predict(
         With a landmark, it and the event times after it.
     landmark
         Forecast from this time, given survival to it, from what was measured by then. A list is several
-        times for everyone, a dict or pandas Series gives times by id, and "visits" is each time when a
-        subject was measured. A tree, forest or blend holds the covariates at their last values.
+        times for everyone, a dict or pandas Series gives times by id, "entry" is each subject's own entry,
+        and "visits" is each time when a subject was measured. A tree, forest or blend holds the covariates
+        at their last values.
     horizon
         Instead of `times`: one or more lengths of time after each landmark, or else after each path's start.
     cause
         With competing risks, the level of the status whose incidence or hazard is wanted. Without it,
         "incidence" is the first cause's, and the other types are of any event.
     confInt
-        A level such as 0.95, for confidence limits in `.lower`, `.upper`, `.pred` and the plot. They show how
-        a prediction would vary between cohorts, and not the model's bias. The first call refits the model.
+        A level such as 0.95, for confidence limits in `.lower`, `.upper`, `.table` and the plot. They show
+        how a prediction would vary between cohorts, and not the model's bias. The first call makes refits.
     band
         Widen the limits into a simultaneous band, which holds at all of a curve's times at once.
 

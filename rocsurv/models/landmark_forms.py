@@ -7,17 +7,28 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import one_or_more, shown, time_point, time_points
-from rocsurv.curves.landmark import Landmarks, at_visits
+from rocsurv.curves.landmark import Landmarks, Model, at_visits
 from rocsurv.data.followup.cohort import Paths
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 
-_FORMS = "a time, a list of times for everyone, a dict or pandas Series of times by id, or 'visits'"
+_FORMS = "a time, a list of times for everyone, a dict or pandas Series of times by id, 'entry' or 'visits'"
 
 
-def read_landmark(landmark: Any, history: Paths) -> float | Landmarks | None:
+def entry_times(model: Model, history: Paths) -> Floats:
+    """Each subject's entry. Rows without times enter where the model's forecasts begin."""
+    if history.is_dated:
+        return history.entry
+    reach = model.describe().reach
+    return np.maximum(history.entry, model.design.timeline.origin if reach is None else reach.landmarks[0])
+
+
+def read_landmark(landmark: Any, model: Model, history: Paths) -> float | Landmarks | None:
     if landmark is None:
         return None
     if isinstance(landmark, str):
+        if landmark == "entry":
+            return Landmarks(np.arange(len(history.ids)), entry_times(model, history))
         if landmark != "visits":
             raise RocsurvError(f"landmark must be {_FORMS}, not {shown(landmark)}.")
         return at_visits(history)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, confidence_level, flag, time_points
+from rocsurv.core.arguments import AskedTimes, choice, confidence_level, flag, time_points
 from rocsurv.core.control import Control, given_controls
 from rocsurv.core.design import Design
 from rocsurv.curves.bandwidth import smoothing_of
@@ -47,8 +47,10 @@ class Prediction(Shown):
     _updates: Updates | None = None
     _confidence: Confidence | None = None
     _limits: Limits | None = None
+    _request: Request | None = None
 
-    def __init__(self, predicted: Predicted) -> None:
+    def __init__(self, predicted: Predicted, request: Request) -> None:
+        self._request = request
         self._curves, self._type, self._times, self._values, self._horizons, self._updates = predicted[:6]
         self._confidence, self._limits = predicted.confidence, predicted.limits
 
@@ -101,6 +103,11 @@ class Prediction(Shown):
         """
         return self._predicted.table()
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """The same as `pred`, under the name that every result's tidy table has."""
+        return self.pred
+
     def survFun(self, t: Times) -> Floats | float:
         """Survival at time(s) `t`, with a row per subject unless `newdata` was one path without an id."""
         return self._as_function("survival", t)
@@ -110,13 +117,13 @@ class Prediction(Shown):
         return self._as_function("hazard", t)
 
     @overload
-    def quantile(self, p: ArrayLike = ..., *, confInt: Literal[False] = ...) -> Floats: ...
+    def quantile(self, p: ArrayLike = ..., *, confInt: Literal[False] | None = ...) -> Floats: ...
     @overload
-    def quantile(self, p: ArrayLike = ..., *, confInt: Literal[True]) -> pd.DataFrame: ...
-    def quantile(self, p: ArrayLike = 0.5, *, confInt: bool = False) -> Floats | pd.DataFrame:
+    def quantile(self, p: ArrayLike = ..., *, confInt: float) -> pd.DataFrame: ...
+    def quantile(self, p: ArrayLike = 0.5, *, confInt: float | None = False) -> Floats | pd.DataFrame:
         """For each subject, when survival first falls to 1 - p; NaN where it never does.
 
-        With `confInt=True` it is a table with limits: the times when this prediction's limits fall that far.
+        With `confInt`, as in `rmst`, it is a table with limits: the times when survival's limits fall so far.
         """
         self._refuse_one_cause("quantile")
         probabilities, confidence = time_points("p", p), self._confidence_if(confInt)
@@ -129,13 +136,13 @@ class Prediction(Shown):
         return summary_table(self._curves, ("p", "quantile"), probabilities, quantiles, limits)
 
     @overload
-    def rmst(self, t: Times, *, confInt: Literal[False] = ...) -> Floats: ...
+    def rmst(self, t: Times, *, confInt: Literal[False] | None = ...) -> Floats: ...
     @overload
-    def rmst(self, t: Times, *, confInt: Literal[True]) -> pd.DataFrame: ...
-    def rmst(self, t: Times, *, confInt: bool = False) -> Floats | pd.DataFrame:
+    def rmst(self, t: Times, *, confInt: float) -> pd.DataFrame: ...
+    def rmst(self, t: Times, *, confInt: float | None = False) -> Floats | pd.DataFrame:
         """For each subject, the restricted mean survival time: the area from its start or landmark to `t`.
 
-        With `confInt=True` it is a table with limits, at this prediction's level.
+        With `confInt` it is a table with limits. Give a level such as 0.9, or True for this prediction's own.
         """
         self._refuse_one_cause("rmst")
         horizons, confidence = time_points("t", t), self._confidence_if(confInt)
@@ -175,12 +182,21 @@ class Prediction(Shown):
     def _blocks(self) -> list[Block]:
         return prediction_blocks(self._predicted)
 
-    def _confidence_if(self, confInt: object) -> Confidence | None:
-        if not flag("confInt", confInt):
+    def _confidence_if(self, confInt: Any) -> Confidence | None:
+        own = self._confidence
+        if np.ndim(confInt) == 0 and confInt in (0, 1):
+            if confInt and own is None:
+                raise RocsurvError(
+                    "This prediction has no confidence limits. Give a level, as in confInt=0.95."
+                )
+            return own if confInt else None
+        if (level := confidence_level(confInt)) is None:
             return None
-        if self._confidence is None:
-            raise RocsurvError("This prediction has no confidence limits. Make it with confInt=0.95.")
-        return self._confidence
+        if own is not None:
+            return own._replace(level=level)
+        if self._request is None:
+            raise RocsurvError("This prediction was pickled without what its limits need. Predict again.")
+        return Confidence(self._request, level)
 
     def _as_function(self, type: str, t: Times) -> Floats | float:
         values = _shaped_like(t, Predicted.of(self._curves, type, time_points("t", t)).values)
@@ -212,25 +228,23 @@ def predict_with(
     type = choice(
         "type", type, by_prefix=("survival", "hazard"), in_full=("risk", "incidence", "cumhaz", "node")
     )
-    if times is not None and horizon is not None:
-        raise RocsurvError("Give times= on the data's time axis, or horizon= after each landmark, not both.")
+    asked = AskedTimes.read(times, horizon)
     design, given = model.design, _prediction_controls(model.smoothed().design.control, control)
     paths, in_training = paths_to_predict(design, newdata, id)
-    asked = read_landmark(landmark, paths)
+    starts = read_landmark(landmark, model, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
-    request = Request(model, paths, smoothing, asked, in_training, cause_to_read(design.schema, type, cause))
-    confidence, curves, horizons = read_confidence(request, confInt, band), request.curves(), None
+    request = Request(model, paths, smoothing, starts, in_training, cause_to_read(design.schema, type, cause))
+    confidence, curves = read_confidence(request, confInt, band), request.curves()
     if times is None and horizon is None and (reach := model.describe().reach) is not None:
-        horizon = reach.horizon if isinstance(asked, Landmarks) else reach.horizon * _SHARES_OF_HORIZON
-    if horizon is not None:
-        horizons = time_points("horizon", horizon)
-        times = np.add.outer(curves.starts if curves.landmark is None else curves.landmark, horizons)
-    elif times is None:
-        times = default_times(design.timeline, paths, type, curves.landmark, (design.control | given)["K"])
-    else:
-        times = time_points("times", times)
-    updates = Updates(paths, asked.subject) if isinstance(asked, Landmarks) else None
-    return Prediction(Predicted.of(curves, type, times, horizons, updates).with_limits(confidence))
+        asked = AskedTimes.read(
+            None, reach.horizon * (1 if isinstance(starts, Landmarks) else _SHARES_OF_HORIZON)
+        )
+    if (at := asked.counted_from(curves.starts if curves.landmark is None else curves.landmark)) is None:
+        at = default_times(design.timeline, paths, type, curves.landmark, (design.control | given)["K"])
+    updates = Updates(paths, starts.subject) if isinstance(starts, Landmarks) else None
+    return Prediction(
+        Predicted.of(curves, type, at, asked.horizons, updates).with_limits(confidence), request
+    )
 
 
 def read_confidence(request: Request, confInt: object, band: object) -> Confidence | None:

@@ -36,7 +36,7 @@ def scores(rows, time, outcome=OUTCOME, terms="", **options):
 def test_each_subject_has_its_share_of_the_weighted_aalen_johansen_curve(landmark):
     rows, time, survival, parts = changing(), 0.85, 1.0, []
     for when in np.unique(rows.query("status > 0 and @landmark < stop <= @time").stop):
-        at_risk = rows.query("start < @when <= stop")
+        at_risk = rows[(rows.start < when) & (when <= rows.stop)]
         failing = at_risk.query("status > 0 and stop == @when")
         parts.append(failing.assign(share=survival * failing.w / at_risk.w.sum(), case=failing.status == 1))
         survival -= parts[-1].share.sum()

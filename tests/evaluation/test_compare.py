@@ -180,3 +180,82 @@ def test_a_level_that_one_fold_alone_has_is_still_predicted(term):
     data = DATA.assign(grade=grade, stage=pd.Categorical(grade, [10, 9, 2], ordered=True))
     result = compare(f"{ANY_EVENT} ~ {term}", data, models=["cox"], **QUICK)
     assert row(result, "auc", "cox")["estimate"] > 0.55
+
+
+def test_the_brier_score_is_given_at_the_horizon_and_as_a_mean_and_each_is_labelled():
+    result = compare(FORMULA, DATA, models=COLUMNS, **QUICK)
+    mean, last = (
+        brier(FORMULA, DATA, risk=COLUMNS["good"](None), **x) for x in ({"horizon": 1}, {"times": 1})
+    )
+    assert_allclose(result.atHorizon.loc[0, ["estimate", "se"]].astype(float), [last.value, last.se])
+    blocks = repr(result).split("\n\n")
+    assert "mean over time" in blocks[1] and f"{mean.value:.4f}" in blocks[1]
+    assert "at the horizon" in blocks[2] and f"{last.value:.4f}" in blocks[2]
+    assert f"mean over time: {mean.value:.4f}" in repr(mean) and f"score at 1: {last.value:.4f}" in repr(mean)
+    assert "mean over time" not in repr(last)
+
+
+def test_indicators_of_missingness_are_announced():
+    data = DATA.assign(z=DATA["z"].where(DATA.index % 4 > 0))
+    (note,) = (x for x in compare(FORMULA, data, models={"plain": "cox"}, **QUICK).notes if "indicators" in x)
+    assert all(words in note for words in ("'plain'", "for z,", "30 subjects", 'na="drop"'))
+    assert "indicators" not in repr(compare(FORMULA, data, models=["none"], **QUICK))
+    assert "indicators" not in repr(compare(FORMULA, DATA, models=["cox"], **QUICK))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("seed", [1, 2])
+def test_few_events_still_give_a_table(seed):
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame(random.normal(size=(60, 10))).add_prefix("x")
+    data = data.assign(time=random.exponential(size=60), status=np.arange(60) < 14)
+    result = compare("Surv(time, status) ~ .", data, horizon=1, models=["none", "cox"], seed=1, n_jobs=1)
+    assert result.table.notna().all(axis=None)
+
+
+@pytest.mark.parametrize("error", [np.linalg.LinAlgError, RocsurvError, ZeroDivisionError])
+def test_a_model_that_cannot_be_fitted_in_one_fold_is_noted_and_the_others_are_scored(error):
+    def fragile(train):
+        if 0 not in train.index:
+            raise error("Too few.")
+        return column("good")(train)
+
+    options = QUICK | {"repeats": 2}
+    result = compare(FORMULA, DATA, models={"cox": fragile} | COLUMNS, **options)
+    others = result.table.query("model != 'cox'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(others, compare(FORMULA, DATA, models=COLUMNS, **options).table)
+    assert row(result, "brier", "cox").isna().all() and "not scored" in repr(result)
+    assert (
+        "'cox' could not be fitted in 2 of the 6 folds" in result.notes[0] and "Too few." in result.notes[0]
+    )
+    with pytest.raises(RocsurvError, match="could not be fitted.*Too few"):
+        compare(FORMULA, DATA, models={"only": fragile}, **QUICK)
+
+
+@pytest.mark.parametrize(("rare", "common"), [(1, 2), (2, 1), (2, 3)])
+def test_a_cause_that_one_subject_has(rare, common):
+    status = np.where(DATA["status"] > 0, common, 0)
+    status[DATA["time"].argmin()] = rare
+    data, formula = DATA.assign(status=status), f"{BY_CAUSE} ~ x"
+    options = QUICK | {"models": ["none", "cox", "tree"]}
+    result = compare(formula, data, cause=common, **options)
+    merged = compare(FORMULA.removesuffix(" + z"), data, **options)
+    assert_allclose(result.table["estimate"][:2], merged.table["estimate"][:2], atol=0.02)
+    of_rare = compare(formula, data, cause=rare, **options)
+    assert (of_rare.table["estimate"][:3] < 0.02).all() and "predicted risk is 0" in " ".join(of_rare.notes)
+
+
+@pytest.mark.parametrize("term", ["lab", "log(lab)", "factor(lab)"])
+def test_a_covariate_that_one_fold_alone_observes_is_left_out_there(term):
+    data = DATA.assign(lab=np.where(DATA.index == 3, 2.0, np.nan))
+    result = compare(f"{FORMULA} + {term}", data, models=["tree"], **QUICK)
+    assert result.table["estimate"].notna().all() and "left out" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("terms", ["ifelse(x > 90, 'far', ifelse(x > 0, 'up', 'down'))", "g + I(g == 'up')"])
+def test_computed_levels_are_read_from_all_the_data(terms):
+    data = DATA.assign(
+        x=DATA["x"].mask(DATA.index == 0, 99), g=["far", *np.where(DATA["x"][1:] > 0, "up", "down")]
+    )
+    result = compare(f"{ANY_EVENT} ~ {terms}", data, models=["cox"], **QUICK)
+    assert row(result, "auc", "cox")["estimate"] > 0.55

@@ -2,13 +2,19 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rocsurv.display.text.blocks import Block, Grid, Paragraph
+from rocsurv.display.text.scores import with_level
 from rocsurv.errors import counted, first_few
 
 # Each measure's name, which way is better, and its decimals.
-HEADINGS = {"brier": ("Brier score", "lower", 4), "auc": ("AUC", "higher", 3)}
+HEADINGS = {
+    "brier": ("Brier score, mean over time", "lower", 4),
+    "brierAtHorizon": ("Brier score at the horizon", "lower", 4),
+    "auc": ("AUC", "higher", 3),
+}
 
 
 class Terms(NamedTuple):
@@ -20,6 +26,7 @@ class Terms(NamedTuple):
     landmarks: list[float | None]
     horizon: float
     cause: str | None
+    level: float = 0.95  # that of every comparison in older pickles
 
 
 def comparison_blocks(
@@ -31,10 +38,11 @@ def comparison_blocks(
     lines: list[Block] = [
         f"{counted(terms.n_subjects, 'subject')}, cross-validated in {terms.n_folds} folds, "
         f"{counted(terms.repeats, 'time')}",
-        f"{risk} over a horizon of {terms.horizon:g} from {made}, with 95% limits",
+        f"{risk} over a horizon of {terms.horizon:g} from {made}{with_level(terms.level)}",
     ]
-    for measure, rows in table.groupby("measure", sort=False):
-        name, better, digits = HEADINGS[measure]
+    for measure, (name, better, digits) in HEADINGS.items():
+        if (rows := table[table["measure"] == measure]).empty:  # older pickles lack one
+            continue
         scores = _cells(rows[["estimate", "lower", "upper"]], f".{digits}f")
         gaps = _cells(rows[["difference", "differenceLower", "differenceUpper"]], f"+.{digits}f")
         shown = pd.DataFrame(
@@ -46,4 +54,9 @@ def comparison_blocks(
 
 
 def _cells(rows: pd.DataFrame, form: str) -> list[str]:
-    return [f"{value:{form}} ({low:{form}} to {high:{form}})" for value, low, high in rows.to_numpy()]
+    return [
+        "not scored"
+        if np.isnan(value)
+        else f"{value:{form}}" + f" ({low:{form}} to {high:{form}})" * bool(low == low)
+        for value, low, high in rows.to_numpy()
+    ]

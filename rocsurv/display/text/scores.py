@@ -15,11 +15,13 @@ from rocsurv.evaluation.influence import SHARE, limits
 _PROFILE_TIMES = 6
 
 
-def roc_blocks(label: Label, columns: list[Any], bandwidth: float) -> list[Block]:
-    table = pd.concat(columns, axis=1).reset_index()
-    return _noted(
-        label, [f"ROC curves of {label.subject()}, with h = {bandwidth:.4g}", *_rows(table, ".auc")]
-    )
+def roc_blocks(label: Label, table: pd.DataFrame, bandwidth: float) -> list[Block]:
+    title = f"ROC curves of {label.subject()}, with h = {bandwidth:.4g}"
+    return _noted(label, [title, *_rows(table, ".table")])
+
+
+def with_level(level: float) -> str:
+    return "" if np.isnan(level) else f", with {100 * level:.10g}% limits"
 
 
 def window_text(landmark: float | None, time: float) -> str:
@@ -49,22 +51,25 @@ def _noted(label: Label, blocks: list[Block]) -> list[Block]:
     return [*blocks, *map(Paragraph, label.notes)]
 
 
-def _with_limits(value: float, se: float, form: str = ".4f", bounds: tuple[float, float] = SHARE) -> str:
-    _, lower, upper = limits(value, se, bounds).values()
-    return f"{value:{form}}" + ("" if np.isnan(se) else f" (95% limits {lower:{form}} to {upper:{form}})")
+def _with_limits(
+    value: float, se: float, level: float, form: str = ".4f", bounds: tuple[float, float] = SHARE
+) -> str:
+    _, lower, upper = limits(value, se, bounds, level).values()
+    shown = f" ({100 * level:.10g}% limits {lower:{form}} to {upper:{form}})"
+    return f"{value:{form}}{'' if np.isnan(lower) else shown}"
 
 
-def auc_blocks(label: Label, value: float, se: float, by_time: pd.DataFrame) -> list[Block]:
-    title = f"{'AUC' if len(by_time) == 1 else 'Mean AUC'} of {label.subject()}: {_with_limits(value, se)}"
-    return _noted(label, [title, *_rows(by_time, ".byTime")])
+def auc_blocks(label: Label, value: float, se: float, level: float, by_time: pd.DataFrame) -> list[Block]:
+    title = f"{'Mean ' * (len(by_time) > 1)}AUC of {label.subject()}: {_with_limits(value, se, level)}"
+    return _noted(label, [title, *_rows(by_time, ".table")])
 
 
 def concordance_blocks(
-    label: Label, value: float, se: float, by_time: pd.DataFrame, bandwidth: float | None
+    label: Label, value: float, se: float, level: float, by_time: pd.DataFrame, bandwidth: float | None
 ) -> list[Block]:
-    title = f"ICON of {label.subject()}: {_with_limits(value, se)}"
+    title = f"ICON of {label.subject()}: {_with_limits(value, se, level)}"
     if bandwidth is not None:
-        return _noted(label, [f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".byTime")])
+        return _noted(label, [f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".table")])
     events, times = counted(by_time["events"].sum(), "event"), counted(len(by_time), "time")
     return _noted(label, [f"{title}, from {events} at {times}"])
 
@@ -104,28 +109,31 @@ def brier_blocks(
     value: float,
     null: float,
     errors: tuple[float, float],
+    level: float,
     by_time: pd.DataFrame,
     by_landmark: pd.DataFrame,
 ) -> list[Block]:
-    """`errors` are those of the value and the skill."""
-    skill = _with_limits(skill_of(value, null), errors[1], ".1%", (-np.inf, 1))
+    """`errors` are those of the value and the skill. Beside a mean over time is the last time's score."""
+    skill = _with_limits(skill_of(value, null), errors[1], level, ".1%", (-np.inf, 1))
+    is_mean = len(by_time) > len(by_landmark)
+    name = f"Brier score of {label.subject()}{', mean over time' * is_mean}"
     lines = [
-        f"Brier score of {label.subject()}: {_with_limits(value, errors[0])}",
+        f"{name}: {_with_limits(value, errors[0], level)}",
         f"Without covariates: {null:.4f}" + (f"; skill {skill}" if null > 0 else ""),
     ]
     if len(by_landmark) > 1:
-        shown = {
-            "landmark": "{:g}",
-            "until": "{:.4g}",
-            "brier": "{:.4f}",
-            "null": "{:.4f}",
-            "skill": "{:.1%}",
-            "se": "{:.4f}",
-        }
-        table = Grid(by_landmark.drop(columns=["lower", "upper"], errors="ignore"), False, shown, None)
-        return _noted(label, [*lines, f"Mean over {len(by_landmark)} landmarks:", table])
-    (only,) = by_landmark.itertuples()
+        table = by_landmark.drop(columns=["lower", "upper"], errors="ignore")
+        title = f"Mean over {len(by_landmark)} landmarks:"
+        if is_mean:
+            table["at until"] = by_time.groupby("landmark")["brier"].last().to_numpy()
+            title = f"{title[:-1]}, where brier is a mean over time, beside the score at the last time:"
+        formats = {"landmark": "{:g}", "until": "{:.4g}", "skill": "{:.1%}"}
+        return _noted(label, [*lines, title, Grid(table, False, formats)])
+    (only,), last = by_landmark.itertuples(), by_time.iloc[-1]
+    if is_mean:
+        score = _with_limits(last["brier"], last.get("se", np.nan), level)
+        lines.append(f"Brier score at {only.until:.4g}: {score}; without covariates {last['null']:.4f}")
     made = "entry" if np.isnan(only.landmark) else f"the landmark {only.landmark:g}"
-    span = f"times {by_time['Time'].iloc[0]:.4g} to" if len(by_time) > 1 else "time"
+    span = f"times {by_time['Time'].iloc[0]:.4g} to" if is_mean else "time"
     counts = f"subjects: {only.subjects:,}, events: {only.events:,}"
     return _noted(label, [*lines, f"Predicted at {made} for {span} {only.until:.4g} ({counts})"])

@@ -1,11 +1,12 @@
 """Fit each procedure without each fold, and score what it predicts for that fold."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rocsurv.core.machine.workers import on_workers, progress_bar
 from rocsurv.curves.landmark import Model
@@ -21,10 +22,22 @@ from rocsurv.evaluation.given import Outcomes, RiskFunction, checked
 from rocsurv.evaluation.influence import Estimate, mean_of, stacked
 from rocsurv.evaluation.measures.auc import area, rounded
 
-MEASURES = ("brier", "auc")
+MEASURES = ("brier", "auc", "brierAtHorizon")  # older pickles have the first two
+
+
+class NotFitted(Exception):
+    """A procedure cannot be fitted to one fold's training subjects. The others are still scored."""
+
+
+class Trained(NamedTuple):
+    """A fitted model, and the table that it reads: the user's, or a copy coded for the fit."""
+
+    model: Model
+    frame: pd.DataFrame
+
 
 # From the rows to train on and a seed. None stands for the curve without covariates.
-Procedure = Callable[[Booleans, int], Model | RiskFunction] | None
+Procedure = Callable[[Booleans, int], Trained | RiskFunction] | None
 
 
 class Task(NamedTuple):
@@ -50,27 +63,43 @@ class Crossing:
         ]
 
 
-def cross_validate(crossing: Crossing, n_jobs: int, progress: bool | None) -> dict[str, list[Estimate]]:
-    """By procedure and repeat, the estimates of `MEASURES`."""
+def cross_validate(
+    crossing: Crossing, n_jobs: int, progress: bool | None
+) -> tuple[dict[str, list[Estimate]], dict[str, str]]:
+    """By procedure: each repeat's estimates of `MEASURES`, and a note if it could not be fitted in a fold.
+
+    Its estimates are then NaN, since scores of the other folds alone could not be paired with the rest.
+    """
     repeats, n_folds = crossing.seeds.shape
     tasks = [Task(*each) for each in product(crossing.procedures, range(repeats), range(n_folds))]
-    found: dict[str, list[Estimate]] = {name: [] for name in crossing.procedures}
+    found: dict[str, list[Estimate]] = {}
+    failures, unit = {}, crossing.outcomes.scored.cohort.unit
+    unknown = Estimate(np.full(len(MEASURES), np.nan), np.zeros((len(unit), len(MEASURES))), unit)
     with progress_bar(progress, len(tasks), "Comparing") as advance:
-
-        def results() -> Iterator[list[Floats]]:
-            for result in on_workers(_predict_fold, crossing, tasks, n_jobs):
-                advance(1)
-                yield result
-
-        pending = results()
-        for name, repeat, _ in tasks[::n_folds]:
-            found[name].append(_score(crossing.plans, crossing.folds[repeat], list(islice(pending, n_folds))))
+        pending = iter(on_workers(_predict_fold, crossing, tasks, n_jobs))
+        for name in crossing.procedures:
+            found[name], reasons = [], []
+            for folds in crossing.folds:
+                by_fold = []
+                for result in islice(pending, n_folds):
+                    advance(1)
+                    if isinstance(result, str):
+                        reasons.append(result)
+                    else:
+                        by_fold.append(result)
+                found[name].append(unknown if reasons else _score(crossing.plans, folds, by_fold))
+            if reasons:
+                found[name] = [unknown] * repeats
+                failures[name] = (
+                    f"The model {name!r} could not be fitted in {len(reasons)} of the {repeats * n_folds} "
+                    f"folds, and so is not scored. {reasons[0]}"
+                )
         next(pending, None)  # lets the workers go
-    return found
+    return found, failures
 
 
-def _predict_fold(crossing: Crossing, task: Task) -> list[Floats]:
-    """For each plan, the risks of the fold's subjects."""
+def _predict_fold(crossing: Crossing, task: Task) -> list[Floats] | str:
+    """For each plan, the risks of the fold's subjects. Or else, why the model could not be fitted."""
     where = f"The model {task.name!r}, in fold {task.fold + 1} of repeat {task.repeat + 1}"
     try:
         plans, scored = crossing.held_out(task), crossing.outcomes.scored
@@ -81,6 +110,8 @@ def _predict_fold(crossing: Crossing, task: Task) -> list[Floats]:
             else np.empty((0, len(plan.times)))
             for plan in plans
         ]
+    except NotFitted as error:
+        return str(error)
     except RocsurvError as error:
         raise RocsurvError(f"{where}: {error}") from error
     except Exception as error:
@@ -92,10 +123,16 @@ def _train(crossing: Crossing, task: Task) -> Callable[[Plan], Floats]:
     outcomes, is_training = crossing.outcomes, crossing.folds[task.repeat] != task.fold
     if (procedure := crossing.procedures[task.name]) is None:
         return lambda plan: _without_covariates(crossing.plans, is_training, plan)
-    fitted = procedure(outcomes.rows_of(is_training), int(crossing.seeds[task.repeat, task.fold]))
-    if callable(fitted):
-        return lambda plan: outcomes.ask(fitted, plan, "its function")
-    schema, scored, rows = fitted.design.schema, outcomes.scored, outcomes.rows_of(~is_training)
+    trained = procedure(outcomes.rows_of(is_training), int(crossing.seeds[task.repeat, task.fold]))
+    if not isinstance(trained, Trained):
+        return lambda plan: outcomes.ask(trained, plan, "its function")
+    (fitted, frame), scored, rows = trained, outcomes.scored, outcomes.rows_of(~is_training)
+    schema, cohort = fitted.design.schema, scored.cohort
+    is_case = (cohort if scored.cause is None else cohort.of_cause(scored.cause)).event
+    if not is_case[
+        is_training[cohort.subject]
+    ].any():  # a model of the causes that are left is not of this one
+        return lambda plan: no_risk(plan.followed.subject, plan.times, None)
     if _has_seen(fitted.design.cohort, scored.cohort, ~is_training):
         warn(
             f"The model {task.name!r} was fitted to held-out subjects too, so its scores are too good. "
@@ -110,15 +147,21 @@ def _train(crossing: Crossing, task: Task) -> Callable[[Plan], Floats]:
             "the status as a factor too, and choose one with cause=."
         )
     subject = outcomes.subjects.of_row[rows]
-    history = read_paths(schema, outcomes.frame[rows], id=subject)
+    history = read_paths(schema, frame[rows], id=subject)
     place = np.empty(len(outcomes.subjects.ids), dtype=np.int64)
     place[history.ids] = np.arange(len(history.ids))
 
     def risks(plan: Plan) -> Floats:
-        table = risks_in(fitted.forecast(history, plan.landmark), plan.times, cause)
+        table = risks_in(fitted.forecast(history, plan.landmark), plan, cause)
         return table[place[outcomes.in_table[plan.followed.subject]]]
 
     return risks
+
+
+def no_risk(rows: Sized, times: Floats, landmark: object) -> Floats:
+    """The estimate of every model whose training subjects have no event of the cause that is scored."""
+    warn("No training subject has the event that is scored, so its predicted risk is 0.")
+    return np.zeros((len(rows), len(times)))
 
 
 def _has_seen(fitted: Cohort, whole: Cohort, is_held_out: Booleans) -> bool:
@@ -146,5 +189,6 @@ def _score_plan(plan: Plan, fold: Integers, parts: tuple[Floats, ...]) -> Estima
     """Pairs stay within a fold: a case's own model lacks its event, which the other folds' models saw."""
     risks = np.empty((len(fold), len(plan.times)))
     risks[np.argsort(fold, kind="stable")] = np.concatenate(parts)
-    brier = integrated_brier(plan.followed, plan.times, lambda column: risks[:, [column]])[0][0]
-    return stacked([brier, area(Status(plan.followed, plan.times[-1]), rounded(risks[:, -1]), fold)])
+    mean = integrated_brier(plan.followed, plan.times, lambda column: risks[:, [column]])[0][0]
+    status, last = Status(plan.followed, plan.times[-1]), risks[:, -1]
+    return stacked([mean, area(status, rounded(last), fold), status.mean((last - status.outcome) ** 2)])

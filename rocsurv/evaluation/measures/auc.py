@@ -49,7 +49,7 @@ def check_both_kinds(status: Status, landmark: float | None, time: float) -> Non
         raise RocsurvError(f"{who} has the event {span}, so there is no AUC. {remedy} the horizon.")
 
 
-def auc_tables(plans: list[Plan], risks: Risks) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
+def auc_tables(plans: list[Plan], risks: Risks, level: float) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
     """The mean area, the table of areas, and the curves."""
     areas, rows, curves = [], [], []
     for plan in plans:
@@ -58,7 +58,7 @@ def auc_tables(plans: list[Plan], risks: Risks) -> tuple[Estimate, pd.DataFrame,
             check_both_kinds(status, plan.landmark, time)
             areas.append(area(status, marker))
             n_cases = int(status.outcome.sum())
-            row = {"Time": time, "AUC": areas[-1].value, **areas[-1].limits()}
+            row = {"Time": time, "AUC": areas[-1].value, **areas[-1].limits(level)}
             row |= {"cases": n_cases, "controls": status.known.sum() - n_cases}
             rows.append(with_landmark(pd.DataFrame([row]), plan.landmark))
             curves.append(with_landmark(_curve(status, marker, time), plan.landmark))

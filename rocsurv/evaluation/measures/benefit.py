@@ -20,14 +20,16 @@ def read_thresholds(thresholds: object) -> Floats:
     return values
 
 
-def net_benefit(followed: Followed, risk: Floats, time: float, thresholds: Floats) -> pd.DataFrame:
+def net_benefit(
+    followed: Followed, risk: Floats, time: float, level: float, thresholds: Floats
+) -> pd.DataFrame:
     status, rows = Status(followed, time), []
     for threshold in thresholds:
         gain = status.outcome - (1 - status.outcome) * threshold / (1 - threshold)
         # A risk has been through 1 - (1 - risk), which must not take it below a threshold that it equals.
         is_treated = risk >= threshold - np.finfo(float).eps
         benefit = status.mean(gain * is_treated)
-        row = {"threshold": threshold, "benefit": benefit.value, **benefit.limits((-np.inf, 1))}
+        row = {"threshold": threshold, "benefit": benefit.value, **benefit.limits(level, (-np.inf, 1))}
         rows.append(
             row | {"all": status.weight @ gain, "treated": np.average(is_treated, weights=followed.weight)}
         )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rocsurv.engine.timeline import Floats
 from rocsurv.evaluation.followed import Followed, Status
-from rocsurv.evaluation.influence import ANY, NORMAL_975, Estimate, sum_by
+from rocsurv.evaluation.influence import ANY, Estimate, critical_value, sum_by
 
 _SUBJECTS_PER_GROUP = 60
 _CURVE_POINTS = 100
@@ -13,7 +13,9 @@ _CASES_FOR_FOUR_KNOTS = 100
 _MOST_STEPS = 50
 
 
-def in_groups(followed: Followed, risk: Floats, time: float, groups: int | None) -> pd.DataFrame:
+def in_groups(
+    followed: Followed, risk: Floats, time: float, level: float, groups: int | None
+) -> pd.DataFrame:
     groups = min(groups or int(np.clip(len(risk) // _SUBJECTS_PER_GROUP, 2, 10)), len(risk))
     # By the middle of each run of equal risks, so that a tree's few values still make several groups.
     ordered = np.sort(risk)
@@ -23,40 +25,42 @@ def in_groups(followed: Followed, risk: Floats, time: float, groups: int | None)
     for members in (group == number for number in np.unique(group)):
         part = followed.take(members)
         counts = members.sum(), part.has_failed(time).sum()
-        rows.append((*counts, np.average(risk[members], weights=part.weight), *_observed_risk(part, time)))
+        rows.append(
+            (*counts, np.average(risk[members], weights=part.weight), *_observed_risk(part, time, level))
+        )
     return pd.DataFrame(rows, columns=["subjects", "events", "predicted", "observed", "lower", "upper"])
 
 
-def _observed_risk(followed: Followed, time: float) -> tuple[float, float, float]:
+def _observed_risk(followed: Followed, time: float, level: float) -> tuple[float, float, float]:
     if not followed.is_known_at(time):
         return np.nan, np.nan, np.nan
     risk, error = followed.mean_risk(time)
     if not 0 < risk < 1:
         return risk, np.nan, np.nan
     survival = 1 - risk
-    spread = np.exp(NORMAL_975 * error / (survival * -np.log(survival)))
+    spread = np.exp(critical_value(level) * error / (survival * -np.log(survival)))
     return risk, 1 - survival ** (1 / spread), 1 - survival**spread
 
 
-def overall(followed: Followed, risk: Floats, time: float) -> pd.DataFrame:
+def overall(followed: Followed, risk: Floats, time: float, level: float) -> pd.DataFrame:
     status, weight = Status(followed, time), followed.weight / followed.weight.sum()
     observed, mean = status.mean(status.outcome), weight @ risk
     expected = Estimate(
         mean, sum_by(followed.subject, weight * (risk - mean), len(followed.unit)), followed.unit
     )
     ratio, logit = observed / expected, _logit(risk)
-    spread = np.exp(NORMAL_975 * ratio.se / ratio.value) if ratio.value > 0 else np.nan
+    spread = np.exp(critical_value(level) * ratio.se / ratio.value) if ratio.value > 0 else np.nan
     slope = _logistic(status, np.column_stack([np.ones(len(risk)), logit - logit.mean()]))[1]
     rows = [
-        ("observed", observed.value, *observed.limits().values()),
-        ("expected", expected.value, *expected.limits().values()),
+        ("observed", observed.value, *observed.limits(level).values()),
+        ("expected", expected.value, *expected.limits(level).values()),
         ("ratio", ratio.value, ratio.se, ratio.value / spread, ratio.value * spread),
-        ("slope", slope.value, *slope.limits(ANY).values()),
+        ("slope", slope.value, *slope.limits(level, ANY).values()),
     ]
     return pd.DataFrame(rows, columns=["measure", "estimate", "se", "lower", "upper"])
 
 
-def smooth_curve(followed: Followed, risk: Floats, time: float) -> pd.DataFrame:
+def smooth_curve(followed: Followed, risk: Floats, time: float, level: float) -> pd.DataFrame:
     """Logistic regression on a natural spline, with Harrell's knots, over the middle 98% of the risks."""
     from scipy.special import expit
 
@@ -71,7 +75,7 @@ def smooth_curve(followed: Followed, risk: Floats, time: float) -> pd.DataFrame:
     coefficients, basis = _logistic(status, _spline(logit, knots)), _spline(_logit(predicted), knots)
     by_unit = sum_by(followed.unit, coefficients.influence, followed.unit.max() + 1)
     se = np.sqrt(np.sum(basis @ (by_unit.T @ by_unit) * basis, axis=1))
-    fitted = {"observed": 0, "lower": -NORMAL_975, "upper": NORMAL_975}
+    fitted = {"observed": 0, "lower": -critical_value(level), "upper": critical_value(level)}
     columns = {name: expit(basis @ coefficients.value + sign * se) for name, sign in fitted.items()}
     return pd.DataFrame({"predicted": predicted} | columns)
 

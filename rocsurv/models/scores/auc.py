@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import time_points, with_options
+from rocsurv.core.arguments import AskedTimes, landmark_times, score_level, with_options
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import auc_blocks, window_text
 from rocsurv.errors import RocsurvError
@@ -14,7 +14,7 @@ from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.measures.auc import auc_tables, rounded
 from rocsurv.evaluation.scored import Reading, Scored
 from rocsurv.models.fit import Fit
-from rocsurv.models.hints import Cause, Ids, Table, Times, Weights
+from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import OneNumber, read_risks, when_scored
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ class AucScore(OneNumber):
     Attributes
     ----------
     value, se, lower, upper
-        The AUC, or the mean of several, with its standard error and 95% limits.
-    byTime
+        The AUC, or the mean of several, with its standard error and confidence limits.
+    table, byTime
         For each `Time`, and `landmark` if there is any: the `AUC` with its limits, and the numbers of
         `cases` and `controls`.
     curve
@@ -37,13 +37,10 @@ class AucScore(OneNumber):
         On which data, and what to be wary of.
     """
 
-    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks) -> None:
-        self._name, self.measuredOn, self.notes = (
-            scored.name,
-            scored.measured_on,
-            forecast_notes(scored, plans),
-        )
-        mean, self.byTime, self.curve = auc_tables(plans, risks)
+    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks, level: float) -> None:
+        self._name, self._level = scored.name, level
+        self.measuredOn, self.notes = scored.measured_on, forecast_notes(scored, plans)
+        mean, self.byTime, self.curve = auc_tables(plans, risks, level)
         self.value, self._pairable = float(mean.value), Pairable.of(mean, scored.cohort, when_scored(plans))
 
     def plot(self, **options: Any) -> "Axes":
@@ -58,20 +55,22 @@ class AucScore(OneNumber):
         return with_options(draw_roc, options)(self._label, curves)
 
     def _blocks(self) -> list[Block]:
-        return auc_blocks(self._label, self.value, self.se, self.byTime)
+        return auc_blocks(self._label, self.value, self.se, self._level, self.byTime)
 
 
 def auc(
     object: Fit | str,
     data: Table | None = None,
     *,
-    horizon: Times,
-    landmark: Times | None = None,
+    horizon: Times | None = None,
+    landmark: Times | Entry | None = None,
     id: Ids | None = None,
     risk: ArrayLike | RiskFunction | None = None,
     cause: Cause | None = None,
     weights: Weights | None = None,
     timeVar: str | None = None,
+    times: Times | None = None,
+    confInt: float = 0.95,
 ) -> AucScore:
     """The cumulative/dynamic AUC: how often one who has the event within the horizon was given a higher
     risk than one who does not. It is weighted for censoring, and a tie counts one half.
@@ -80,14 +79,16 @@ def auc(
     ----------
     object
         A fit, a formula with one marker such as "Surv(time, status) ~ score", or with `risk` the outcome.
-    data, id, landmark, weights, timeVar
+    data, id, landmark, weights, timeVar, confInt
         As for `brier`.
     horizon
         A length of time after each landmark, or after the first entry. There may be several.
     risk
-        As for `brier`, with a column for each horizon. Any score will do, if higher means riskier.
+        As for `brier`, with a column for each horizon or time. Any score will do, if higher means riskier.
     cause
         With competing risks, the cause of the cases, by default the first. The others' events are controls.
+    times
+        Instead of `horizon`: times on the data's own axis. Each of several landmarks takes those after it.
 
     Returns
     -------
@@ -101,11 +102,16 @@ def auc(
     >>> round(auc("Surv(time, status) ~ score", data, horizon=2.5).value, 3)
     0.833
     """
-    ahead = time_points("horizon", horizon)
-    if not ahead.all():
+    (at, ahead), landmarks = AskedTimes.read(times, horizon), landmark_times(landmark)
+    if at is None and ahead is None:
+        raise RocsurvError("Say by when a case has the event: give horizon= or times=.")
+    if ahead is not None and not ahead.all():
         raise RocsurvError("horizon must be above 0. It is a length of time after the landmark.")
-    landmarks = None if landmark is None else time_points("landmark", landmark)
-    reading = Reading(timeVar, weights, cause)
-    scored, risks = read_risks(object, data, id, reading, risk, ahead, landmarks, as_chances=False)
-    plans = plan_forecasts(scored, landmarks, None, ahead)
-    return AucScore(scored, plans, risks if scored.model is None else lambda plan: rounded(risks(plan)))
+    reading, level, columns = (
+        Reading(timeVar, weights, cause),
+        score_level(confInt),
+        ahead if at is None else at,
+    )
+    scored, risks = read_risks(object, data, id, reading, risk, columns, landmarks, as_chances=False)
+    plans = plan_forecasts(scored, landmarks, at, ahead)
+    return AucScore(scored, plans, risks if scored.model is None else lambda x: rounded(risks(x)), level)

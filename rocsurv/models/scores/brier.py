@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import positive_number, time_points, whole_number
+from rocsurv.core.arguments import AskedTimes, landmark_times, positive_number, score_level, whole_number
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import brier_blocks
-from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.brier import Plan, Risks, forecast_notes, plan_forecasts, steps_over
 from rocsurv.evaluation.forecasts import Forecast, brier_tables, skill_of, tabulate
 from rocsurv.evaluation.given import RiskFunction
@@ -18,8 +17,8 @@ from rocsurv.evaluation.measures.benefit import net_benefit, read_thresholds
 from rocsurv.evaluation.measures.calibration import in_groups, overall, smooth_curve
 from rocsurv.evaluation.scored import Reading, Scored
 from rocsurv.models.fit import Fit
-from rocsurv.models.hints import Cause, Ids, Table, Times, Weights
-from rocsurv.models.scores.score import OneNumber, read_risks, when_scored
+from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
+from rocsurv.models.scores.score import OneNumber, naming_level, read_risks, when_scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,34 +33,40 @@ class BrierScore(OneNumber):
         The score averaged over the span of the times, for the fit and for the Kaplan-Meier curve of the
         same subjects, which uses no covariate. With several landmarks, the mean over them.
     se, lower, upper
-        The standard error and 95% limits of `value`. Both tables have them too.
+        The standard error and confidence limits of `value`. Both tables have them too.
     skill, skillSe
         1 - value / null, the share of the error that the fit removes, and its standard error.
-    byTime
-        `Time`, `brier`, `null` and the number `atRisk`, preceded by the `landmark` if there is any.
+    table, byTime
+        The score at each time: `Time`, `brier`, `null` and the number `atRisk`, after any `landmark`.
     byLandmark
         For each `landmark` (NaN for entry): the last time scored (`until`), the `subjects`, their `events`
-        by then, and `brier`, `null` and `skill`.
+        by then, and `brier`, `null` and `skill` as means over its times.
     measuredOn, notes
         On which data, and what to be wary of.
     """
 
     skillSe = float("nan")  # the first release's pickles have none
 
-    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks) -> None:
-        self._forecasts, self._name = [Forecast(*plan, 1 - risks(plan)) for plan in plans], scored.name
+    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks, level: float) -> None:
+        self._forecasts = [Forecast(x.landmark, x.followed, x.times, 1 - risks(x)) for x in plans]
+        self._name, self._level = scored.name, level
         self.measuredOn, self.notes = scored.measured_on, forecast_notes(scored, plans)
-        both, self.byTime, self.byLandmark = brier_tables(self._forecasts)
+        both, self.byTime, self.byLandmark = brier_tables(self._forecasts, level)
         self.value, self.null = map(float, both.value)
         self.skill, self.skillSe = skill_of(self.value, self.null), float((both[0] / both[1]).se)
         self._pairable = Pairable.of(both[0], scored.cohort, when_scored(plans))
 
     def calibration(
-        self, time: float | None = None, landmark: float | None = None, groups: int | None = None
+        self,
+        time: float | None = None,
+        landmark: float | Entry | None = None,
+        groups: int | None = None,
+        *,
+        confInt: float | None = None,
     ) -> pd.DataFrame:
         """Predicted against observed risk of an event by `time`, in groups of like prediction.
 
-        `observed` is one minus the group's Kaplan-Meier curve, with 95% limits on the log-log scale. It is
+        `observed` is one minus the group's Kaplan-Meier curve, with limits on the log-log scale. It is
         NaN if the group's follow-up ends too soon. Equal predictions are never split between groups.
 
         Parameters
@@ -72,35 +77,56 @@ class BrierScore(OneNumber):
             One of the landmarks. By default, all that were scored at `time`.
         groups
             By default one for every 60 subjects, but at least 2 and at most 10.
+        confInt
+            The level of the limits. By default, this score's own.
         """
         groups = None if groups is None else whole_number("groups", groups, 1)
-        return tabulate(partial(in_groups, groups=groups), self._forecasts, time, landmark)
+        return tabulate(
+            partial(in_groups, groups=groups), self._forecasts, time, landmark, self._level_of(confInt)
+        )
 
-    def calibrationSummary(self, time: float | None = None, landmark: float | None = None) -> pd.DataFrame:
-        """The `observed` and `expected` risk, their `ratio`, and the calibration `slope`, with 95% limits.
+    def calibrationSummary(
+        self,
+        time: float | None = None,
+        landmark: float | Entry | None = None,
+        *,
+        confInt: float | None = None,
+    ) -> pd.DataFrame:
+        """The `observed` and `expected` risk, their `ratio`, and the calibration `slope`, with limits.
 
         The ratio and the slope should be 1. A slope below 1 means that the risks are too extreme.
-        `time` and `landmark` are as in `calibration`.
+        `time`, `landmark` and `confInt` are as in `calibration`.
         """
-        return tabulate(overall, self._forecasts, time, landmark)
+        return tabulate(overall, self._forecasts, time, landmark, self._level_of(confInt))
 
-    def calibrationCurve(self, time: float | None = None, landmark: float | None = None) -> pd.DataFrame:
-        """The `observed` risk as a smooth function of the `predicted`, with pointwise 95% limits.
+    def calibrationCurve(
+        self,
+        time: float | None = None,
+        landmark: float | Entry | None = None,
+        *,
+        confInt: float | None = None,
+    ) -> pd.DataFrame:
+        """The `observed` risk as a smooth function of the `predicted`, with pointwise limits.
 
-        `time` and `landmark` are as in `calibration`.
+        `time`, `landmark` and `confInt` are as in `calibration`.
         """
-        return tabulate(smooth_curve, self._forecasts, time, landmark)
+        return tabulate(smooth_curve, self._forecasts, time, landmark, self._level_of(confInt))
 
     def netBenefit(
-        self, time: float | None = None, landmark: float | None = None, thresholds: ArrayLike | None = None
+        self,
+        time: float | None = None,
+        landmark: float | Entry | None = None,
+        thresholds: ArrayLike | None = None,
+        *,
+        confInt: float | None = None,
     ) -> pd.DataFrame:
-        """The net `benefit` of treating those whose risk is at least each threshold, with 95% limits.
+        """The net `benefit` of treating those whose risk is at least each threshold, with limits.
 
         `all` is that of treating everyone, and `treated` the share who are. `thresholds` are by default
-        0.01 to 0.99, and `time` and `landmark` are as in `calibration`.
+        0.01 to 0.99, and `time`, `landmark` and `confInt` are as in `calibration`.
         """
         measure = partial(net_benefit, thresholds=read_thresholds(thresholds))
-        return tabulate(measure, self._forecasts, time, landmark)
+        return tabulate(measure, self._forecasts, time, landmark, self._level_of(confInt))
 
     def plot(
         self, type: Literal["time", "landmark", "calibration", "smooth", "benefit"] = "time", **options: Any
@@ -117,11 +143,14 @@ class BrierScore(OneNumber):
             "smooth": self.calibrationCurve,
             "benefit": self.netBenefit,
         }
-        return draw_brier(self._label, self.byTime, self.byLandmark, tables, type, **options)
+        ax = draw_brier(self._label, self.byTime, self.byLandmark, tables, type, **options)
+        return naming_level(ax, self._level_of(options.get("confInt")))
 
     def _blocks(self) -> list[Block]:
         errors = self.se, self.skillSe
-        return brier_blocks(self._label, self.value, self.null, errors, self.byTime, self.byLandmark)
+        return brier_blocks(
+            self._label, self.value, self.null, errors, self._level, self.byTime, self.byLandmark
+        )
 
 
 def brier(
@@ -130,12 +159,13 @@ def brier(
     *,
     id: Ids | None = None,
     times: Times | None = None,
-    landmark: Times | None = None,
+    landmark: Times | Entry | None = None,
     horizon: float | None = None,
     risk: ArrayLike | RiskFunction | None = None,
     cause: Cause | None = None,
     weights: Weights | None = None,
     timeVar: str | None = None,
+    confInt: float = 0.95,
 ) -> BrierScore:
     """The Brier score: the mean squared error of predicted survival, weighted for censoring. Lower is better.
 
@@ -156,19 +186,24 @@ def brier(
         the times after it.
     landmark
         A time, or several. Those under observation then are predicted from their latest covariates.
+        With "entry" the horizon, and the result's times, count from each subject's own entry.
     horizon
-        Instead of `times`: 100 even steps over this length of time after each landmark, or first entry.
+        Instead of `times`: 100 even steps over this length of time after each landmark, or else after the
+        first entry. The value is then the mean up to the horizon, and `table` ends with the score at it.
     risk
         Another model's chances of the event by each time. An array is subjects x `times`, with the subjects
         in the order in which `data` first shows them. A function `risk(rows, times, landmark)` gets each
         subject's latest row of `data`, without the outcome, and returns rows x times. A pandas object that
-        is indexed by the ids, or by the rows' labels, is matched by them.
+        is indexed by the ids, or by the rows' labels, is matched by them. If the times count from each
+        subject's own entry, the function's landmark is "entry".
     cause
         With competing risks, the cause whose incidence is scored. By default the first.
     weights
         Case weights for the rows of `data`. By default the fit's column of weights, if it had one.
     timeVar
         With `risk`: the column of visit times, for data with a row per visit.
+    confInt
+        The level of the confidence limits. With False they are NaN.
 
     Returns
     -------
@@ -182,11 +217,8 @@ def brier(
     >>> round(brier("Surv(time, status)", data, risk=[0.9, 0.6, 0.2, 0.1], times=2.5).value, 3)
     0.055
     """
-    if times is not None and horizon is not None:
-        raise RocsurvError("times and horizon both say when to score. Give one of them.")
-    times = None if times is None else time_points("times", times)
-    ahead = None if horizon is None else steps_over(positive_number("horizon", horizon))
-    landmarks = None if landmark is None else time_points("landmark", landmark)
-    reading = Reading(timeVar, weights, cause)
-    scored, risks = read_risks(object, data, id, reading, risk, times, landmarks, as_chances=True)
-    return BrierScore(scored, plan_forecasts(scored, landmarks, times, ahead), risks)
+    (at, ahead), landmarks = AskedTimes.read(times, horizon), landmark_times(landmark)
+    ahead = None if ahead is None else steps_over(positive_number("horizon", horizon))
+    reading, level = Reading(timeVar, weights, cause), score_level(confInt)
+    scored, risks = read_risks(object, data, id, reading, risk, at, landmarks, as_chances=True)
+    return BrierScore(scored, plan_forecasts(scored, landmarks, at, ahead), risks, level)

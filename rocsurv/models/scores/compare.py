@@ -13,10 +13,11 @@ import pandas as pd
 from rocsurv.core.arguments import (
     choice,
     job_count,
+    landmark_times,
     optional_flag,
     positive_number,
+    score_level,
     seed_from,
-    time_points,
     whole_number,
     with_options,
 )
@@ -24,7 +25,7 @@ from rocsurv.data.read import read_training
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.comparison import Terms, comparison_blocks
 from rocsurv.display.text.html import Shown
-from rocsurv.errors import RocsurvWarning, counted
+from rocsurv.errors import RocsurvError, RocsurvWarning, counted
 from rocsurv.evaluation.brier import forecast_notes, plan_forecasts, steps_over
 from rocsurv.evaluation.comparing.crossing import MEASURES, Crossing, cross_validate
 from rocsurv.evaluation.comparing.folds import deal
@@ -35,8 +36,15 @@ from rocsurv.evaluation.influence import Estimate
 from rocsurv.evaluation.measures.auc import check_both_kinds
 from rocsurv.evaluation.scored import Reading, on_repeated_events
 from rocsurv.models.fit import Fit
-from rocsurv.models.hints import Cause, Ids, Table, Times, Weights
-from rocsurv.models.scores.procedures import Study, read_models, with_declared_levels
+from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
+from rocsurv.models.scores.procedures import (
+    Study,
+    coded_once,
+    missingness_notes,
+    read_models,
+    with_declared_levels,
+)
+from rocsurv.models.scores.score import naming_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,11 +61,14 @@ class Comparison(Shown):
     Attributes
     ----------
     table
-        For each `measure` ("brier" and "auc") and `model`: the `estimate` with its `se` and the 95% limits
+        For each `measure` ("brier" and "auc") and `model`: the `estimate` with its `se` and the limits
         `lower` and `upper`, and its paired `difference` from the reference's, with `differenceSe`,
-        `differenceLower` and `differenceUpper`.
+        `differenceLower` and `differenceUpper`. "brier" is the mean over time, up to the horizon. A model
+        that could not be fitted in some fold has NaN, and a note says why.
+    atHorizon
+        The same columns for the Brier score at the horizon itself, whose `measure` is "brierAtHorizon".
     reference
-        "cox" if that was compared, and otherwise the first model.
+        "cox" if that was scored, and otherwise the first model that was.
     folds
         Each subject's fold, from 1, with a column for each repeat.
     seed, notes
@@ -72,22 +83,33 @@ class Comparison(Shown):
     _terms: Terms
 
     @cached_property
+    def _every_measure(self) -> pd.DataFrame:
+        return comparison_table(self._found, self.reference, self._terms.level)
+
+    @cached_property
     def table(self) -> pd.DataFrame:
-        return comparison_table(self._found, self.reference)
+        return self._every_measure.query("measure != 'brierAtHorizon'").copy()
+
+    @cached_property
+    def atHorizon(self) -> pd.DataFrame:
+        return self._every_measure.query("measure == 'brierAtHorizon'").reset_index(drop=True)
 
     def against(self, model: str) -> "Comparison":
         """The same comparison with another reference. Nothing is fitted again."""
         return replace(self, reference=choice("model", model, in_full=list(self._found)))
 
-    def plot(self, measure: Literal["brier", "auc"] = "brier", **options: Any) -> "Axes":
+    def plot(self, measure: Literal["brier", "auc", "brierAtHorizon"] = "brier", **options: Any) -> "Axes":
         """Draw each model's difference from the reference, and return the Axes. Takes `ax`."""
         from rocsurv.display.plots.comparison import draw_comparison
 
-        rows = self.table[self.table["measure"] == choice("measure", measure, in_full=MEASURES)]
-        return with_options(draw_comparison, options)(rows, measure, self.reference)
+        table = self._every_measure
+        rows = table[table["measure"] == choice("measure", measure, in_full=MEASURES)]
+        return naming_level(
+            with_options(draw_comparison, options)(rows, measure, self.reference), self._terms.level
+        )
 
     def _blocks(self) -> list[Block]:
-        return comparison_blocks(self._terms, self.table, self.reference, self.notes)
+        return comparison_blocks(self._terms, self._every_measure, self.reference, self.notes)
 
 
 def compare(
@@ -96,7 +118,7 @@ def compare(
     id: Ids | None = None,
     *,
     horizon: float,
-    landmark: Times | None = None,
+    landmark: Times | Entry | None = None,
     models: Sequence[str | Labelled] | Labelled | None = None,
     folds: int = 5,
     repeats: int = 2,
@@ -106,6 +128,7 @@ def compare(
     timeVar: str | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
+    confInt: float = 0.95,
 ) -> Comparison:
     """Cross-validate whole fitting procedures on the same folds, by the Brier score and the AUC.
 
@@ -114,10 +137,11 @@ def compare(
     formula, data, id, weights, timeVar
         As for `rocForest`. A subject, or a `cluster()`, is never on both sides of a fold.
     horizon
-        How far ahead to predict. The Brier score is the mean up to then, and the AUC is taken then.
+        How far ahead to predict. The AUC is taken then, and the Brier score then and as a mean up to then.
     landmark
         When to predict: one time, or several to average over. By default at entry, with the horizon
-        counted from the first entry: on a scale such as age, give landmarks.
+        counted from the first entry: on a scale such as age, give landmarks, or "entry" for
+        each subject's own.
     models
         Names from "none", "cox", "tree", "forest", "tuned", "blend" and "landmark". By default all but
         "tuned", and "landmark" only if covariates change. A dict, alone or in the list, labels your own
@@ -134,6 +158,8 @@ def compare(
         How many fits run at once, on threads or on `joblib.parallel_config`'s backend. -1 is every core.
     progress
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
+    confInt
+        The level of the confidence limits. With False they are NaN.
 
     Returns
     -------
@@ -149,26 +175,29 @@ def compare(
     (4, 10)
     """
     horizon, seed = positive_number("horizon", horizon), seed_from(seed)
-    landmarks = None if landmark is None else time_points("landmark", landmark)
+    landmarks, level = landmark_times(landmark), score_level(confInt)
     folds, repeats = whole_number("folds", folds, 2), whole_number("repeats", repeats, 1, 1_000)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
     with on_repeated_events():
         cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
         outcomes = Outcomes(formula, data, id, Reading(timeVar, weights, cause))
+        coded = coded_once(outcomes.frame, schema)
     outcomes.frame = with_declared_levels(outcomes.frame, schema)
     scored = outcomes.scored
     plans = plan_forecasts(scored, landmarks, None, steps_over(horizon))
-    for start, followed, times in plans:
+    for start, followed, times, _ in plans:
         check_both_kinds(Status(followed, times[-1]), start, times[-1])
-    procedures = read_models(
-        models, Study(outcomes.frame, schema, id, weights, timeVar, landmarks, horizon), cohort
-    )
+    options = {"id": id, "weights": weights, "timeVar": timeVar}
+    study = Study(outcomes.frame, *coded, schema, scored.cause or 1, options, landmarks, horizon)
+    procedures = read_models(models, study, cohort)
     random = np.random.default_rng(seed)
     dealt = deal(scored.cohort, folds, repeats, random)
     crossing = Crossing(outcomes, plans, procedures, dealt, random.integers(2**31, size=(repeats, folds)))
     with _warnings_as_notes() as noted:
-        found = cross_validate(crossing, n_jobs, progress)
+        found, failures = cross_validate(crossing, n_jobs, progress)
+    if not (fitted := [name for name in found if name not in failures]):
+        raise RocsurvError(" ".join(failures.values()))
     order, label = (
         scored.cohort.by_appearance,
         None if scored.cause is None else schema.causes[scored.cause - 1],
@@ -176,9 +205,14 @@ def compare(
     table = pd.DataFrame(
         dealt.T[order] + 1, pd.Index(scored.cohort.ids[order], name=schema.label), range(1, repeats + 1)
     )
-    terms = Terms(len(order), folds, repeats, [plan.landmark for plan in plans], horizon, label)
-    reference = "cox" if "cox" in found else next(iter(found))
-    return Comparison(reference, table, seed, (*forecast_notes(scored, plans), *noted), found, terms)
+    terms = Terms(len(order), folds, repeats, [plan.landmark for plan in plans], horizon, label, level)
+    notes = (
+        *forecast_notes(scored, plans),
+        *failures.values(),
+        *missingness_notes(procedures, cohort, schema),
+        *noted,
+    )
+    return Comparison("cox" if "cox" in fitted else fitted[0], table, seed, notes, found, terms)
 
 
 @contextmanager

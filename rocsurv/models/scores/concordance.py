@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, positive_number, time_points, with_options
+from rocsurv.core.arguments import choice, positive_number, score_level, time_points, with_options
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import concordance_blocks
 from rocsurv.evaluation.concordance import icon_around, icon_at_event_times, place_around, running_mean
@@ -31,8 +31,8 @@ class Concordance(OneNumber):
     Attributes
     ----------
     value, se, lower, upper
-        ICON, with its standard error and 95% limits.
-    byTime
+        ICON, with its standard error and confidence limits.
+    table, byTime
         For each `Time`: its `CON`, the number of `events` behind it, its `weight` in ICON and, at given
         times, its own limits.
     measuredOn, notes
@@ -48,6 +48,7 @@ class Concordance(OneNumber):
     _bandwidth: float | None  # if one was given or used
     _is_smoothed: bool
     _pairable: Pairable | None = None
+    _level: float = 0.95
 
     def plot(self, **options: Any) -> "Axes":
         """Draw CON over time, and return the Axes. Takes `ax`, and a `label` to overlay several."""
@@ -57,9 +58,8 @@ class Concordance(OneNumber):
         return with_options(draw_concordance, options)(self._label, self.value, curve, self._is_smoothed)
 
     def _blocks(self) -> list[Block]:
-        return concordance_blocks(
-            self._label, self.value, self.se, self.byTime, self._bandwidth if self._is_smoothed else None
-        )
+        bandwidth = self._bandwidth if self._is_smoothed else None
+        return concordance_blocks(self._label, self.value, self.se, self._level, self.byTime, bandwidth)
 
 
 def icon(
@@ -76,6 +76,7 @@ def icon(
     weights: Weights | None = None,
     cause: Cause | None = None,
     repeated: bool = False,
+    confInt: float = 0.95,
 ) -> Concordance:
     """Integrated concordance: how often one who fails is ranked riskier than another at risk then.
 
@@ -108,6 +109,8 @@ def icon(
         With competing risks, the cause whose hazard is scored. By default the first.
     repeated
         For a formula: whether a subject may have several events.
+    confInt
+        The level of the confidence limits. With False they are NaN.
 
     Returns
     -------
@@ -125,7 +128,7 @@ def icon(
         weight = choice("weight", weight, in_full=("uniform", "pairs"))
     times = None if times is None else time_points("times", times)
     h = None if h is None else positive_number("h", h)
-    reading = Reading(timeVar, weights, cause, repeated)
+    reading, level = Reading(timeVar, weights, cause, repeated), score_level(confInt)
     most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
     if times is None:
         ranking = Ranking(scored, most)
@@ -133,8 +136,8 @@ def icon(
     else:
         h = h or scored.bandwidth
         ranking = place_around(scored, most, times, h)
-        estimate, table = icon_around(ranking, times, h, weight)
+        estimate, table = icon_around(ranking, times, h, weight, level)
     value = float(np.nansum(table["CON"] * table["weight"]))
     about = scored.measured_on, ranking.notes, scored.name
     pairable = Pairable.of(estimate, scored.cohort, np.empty(0) if times is None else times)
-    return Concordance(value, table, *about, ranking.placements, h, times is not None, pairable)
+    return Concordance(value, table, *about, ranking.placements, h, times is not None, pairable, level)

@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.arguments import time_point, with_options
+from rocsurv.core.arguments import is_entry, time_point, with_options
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.explanation import explanation_blocks
 from rocsurv.display.text.html import Shown
+from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.explanation import Explained, explain_paths
 from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Cause, Ids, Table
+from rocsurv.models.hints import Cause, Entry, Ids, Table
+from rocsurv.models.landmark_forms import entry_times
 from rocsurv.models.prediction import paths_to_predict
 
 if TYPE_CHECKING:
@@ -99,7 +101,7 @@ def explain(
     newdata: Table | None = None,
     *,
     time: float | None = None,
-    landmark: float | None = None,
+    landmark: float | Entry | None = None,
     id: Ids | None = None,
     cause: Cause | None = None,
 ) -> Explanation:
@@ -120,6 +122,7 @@ def explain(
     landmark
         Explain the forecast from this time, which uses only what was measured by then. For a landmark
         model it is `time` by default, and a marker's contribution includes that of its history.
+        "entry" is the subjects' entry, which must be one time for all of them.
     id
         A column name or a vector. By default, the fit's id column.
     cause
@@ -143,6 +146,14 @@ def explain(
     schema = model.design.schema
     number = read_cause(schema, cause) if schema.causes or cause is not None else None
     time = None if time is None else time_point("time", time)
-    landmark = None if landmark is None else time_point("landmark", landmark)
     paths, _ = paths_to_predict(model.design, newdata, id)
-    return Explanation(explain_paths(model, paths, time, landmark, number))
+    if is_entry(landmark):
+        entries = pd.Series(entry_times(model, paths)).dropna().unique()
+        if len(entries) != 1:
+            raise RocsurvError(
+                "An explanation compares with those at risk at one landmark, and these subjects enter at "
+                f"{len(entries):,} times. Explain them one at a time, or give landmark= a time."
+            )
+        landmark = entries[0]
+    start = None if landmark is None else time_point("landmark", landmark)
+    return Explanation(explain_paths(model, paths, time, start, number))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import (
+    confidence_level,
     flag,
     one_or_more,
     optional_flag,
@@ -19,6 +20,7 @@ from rocsurv.core.arguments import (
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import importance_blocks
 from rocsurv.evaluation.importance.losses import permutation_losses, read_groups
+from rocsurv.evaluation.influence import ANY, limits
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.scored import Reading, read_for_ranking
 from rocsurv.models.fit import Fit, model_of
@@ -36,7 +38,8 @@ class Importance(Score):
     Attributes
     ----------
     table
-        The `importance` and its `se`, indexed by covariate or group, most important first.
+        The `importance` and its `se`, indexed by covariate or group, most important first. With
+        `confInt` it also has the limits `lower` and `upper`.
     byTime
         If asked for, the same for each period (`start`, `stop`], with its number of `events`.
     icon
@@ -77,6 +80,7 @@ def importance(
     progress: bool | None = None,
     weights: Weights | None = None,
     cause: Cause | None = None,
+    confInt: float | None = None,
 ) -> Importance:
     """How much ICON falls when a covariate is permuted among those at risk at each event time.
 
@@ -99,6 +103,8 @@ def importance(
         How many permutations to average.
     progress
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
+    confInt
+        A level such as 0.95, to add confidence limits to the tables.
 
     Returns
     -------
@@ -118,10 +124,13 @@ def importance(
     is_flag = all(isinstance(item, bool | np.bool_) for item in one_or_more(byTime))
     cuts = False if byTime is None else (flag if is_flag else time_points)("byTime", byTime)
     seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1, 10**6)
-    progress = optional_flag("progress", progress)
+    progress, level = optional_flag("progress", progress), confidence_level(confInt)
     reading = Reading(weights=weights, cause=cause)
     most, scored = read_limit(maxSubjects), read_for_ranking(model, data, id, censoring, reading)
     table, by_time, intact, notes = permutation_losses(
         scored, most, columns_of, cuts, seed, repeats, progress
     )
+    for each in (table, by_time):
+        if each is not None and level is not None:
+            _, each["lower"], each["upper"] = limits(each["importance"], each["se"], ANY, level).values()
     return Importance(table, by_time, intact, seed, scored.measured_on, notes, scored.name)

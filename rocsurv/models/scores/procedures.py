@@ -1,6 +1,7 @@
 """The fitting procedures that `compare` knows by name, and the user's own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
@@ -9,14 +10,18 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import check_takes, choice, one_or_more
-from rocsurv.curves.landmark import Model
+from rocsurv.data.followup.causes import read_causes
 from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.covariates import NewValues
 from rocsurv.data.followup.schema import Schema
-from rocsurv.data.formula.syntax import Call, Name, names_in
+from rocsurv.data.followup.status import read_status
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import evaluate
+from rocsurv.data.formula.syntax import Call, Name, deparse, names_in
 from rocsurv.data.tables.frames import as_series
 from rocsurv.engine.timeline import Booleans, Floats
-from rocsurv.errors import RocsurvError, warn
-from rocsurv.evaluation.comparing.crossing import Procedure
+from rocsurv.errors import RocsurvError, counted, first_few, warn
+from rocsurv.evaluation.comparing.crossing import NotFitted, Procedure, Trained, no_risk
 from rocsurv.evaluation.given import RiskFunction
 from rocsurv.models.blend import rocBlend
 from rocsurv.models.fit import Fit, model_of
@@ -33,59 +38,144 @@ _CALLS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
 }
 _NAMES = ("none", *_CALLS)
 _AS_FACTOR = ("factor", "as.factor", "ordered", "as.ordered")
+_STATUS = "rocsurv.status"
 
 
 @dataclass(frozen=True)
 class Study:
-    """What `compare` was given, to be fitted on some of its rows."""
+    """What `compare` was given, to be fitted on some of its rows.
+
+    The covariates and the status are read once, from all the rows, so that a fold which lacks a level or a
+    cause codes the others as every other fold does.
+    """
 
     frame: pd.DataFrame
+    coded: pd.DataFrame  # with a column for each covariate, under its name
+    status: Floats  # by row: 0 for censoring, or the number of a cause
     schema: Schema
-    id: Any
-    weights: Any
-    time_var: str | None
-    landmarks: Floats | None
+    cause: int
+    options: dict[str, Any]  # id, weights and timeVar
+    landmarks: Floats | str | None
     horizon: float
 
-    def fit(self, name: str, rows: Booleans, seed: int) -> Model:
+    def fit(self, name: str, rows: Booleans, seed: int) -> Trained | RiskFunction:
         """Missing values are kept, so that every model predicts every subject."""
+        if not np.any(self.status[rows] == self.cause):
+            return no_risk
         call, control = _CALLS[name]
-        options = {
-            "id": _taken(self.id, rows),
-            "weights": _taken(self.weights, rows),
-            "timeVar": self.time_var,
-        }
+        options = self.options | {key: _taken(self.options[key], rows) for key in ("id", "weights")}
         options |= {"control": control | {"na": "split"}, "seed": seed, "n_jobs": 1, "progress": False}
-        fit = partial(call, self.schema.formula, self.frame[rows], **options)
-        if name == "cox":
-            return model_of(_cox_or_ridge(fit))
-        if call is not rocLandmark:
-            return model_of(fit())
-        usual = cast(RocLandmark, fit(horizon=self.horizon))
-        if self.landmarks is None or not len(later := self.landmarks[self.landmarks > usual.landmarks[-1]]):
-            return model_of(usual)
-        return model_of(fit(horizon=self.horizon, landmarks=np.append(usual.landmarks, later)))
+        train = self.coded[rows].assign(**{_STATUS: self._status_of(rows)})
+        with _failure_noted():
+            fit = partial(call, self._formula_for(train), train, **options)
+            if call is rocLandmark:
+                fitted = self._landmark_model(partial(fit, horizon=self.horizon))
+            else:
+                fitted = _cox_or_ridge(fit) if name == "cox" else fit()
+        return Trained(model_of(fitted), self.coded)
+
+    def _status_of(self, rows: Booleans) -> Any:
+        """A factor of censoring and the causes that these rows have, or 0 and 1 if they have only one."""
+        status, states = self.status[rows], self.schema.states
+        if len(present := np.unique(status[status > 0])) < 2:
+            return np.sign(status)
+        labels = pd.Categorical.from_codes(np.nan_to_num(status, nan=-1).astype(int), list(states))
+        return labels.set_categories([states[int(cause)] for cause in (0, *present)])
+
+    def _formula_for(self, train: pd.DataFrame) -> str:
+        schema = self.schema
+        terms = [deparse(Name(name)) for name in schema.names if train[name].notna().any()]
+        if unobserved := [repr(name) for name in schema.names if train[name].isna().all()]:
+            if not terms:
+                raise RocsurvError("No covariate is observed in the training subjects.")
+            warn(f"No training subject has a value of {first_few(unobserved)}, so it is left out.")
+        terms += [] if schema.cluster is None else [f"cluster({schema.cluster})"]
+        return f"Surv({', '.join(filter(None, [schema.start, schema.stop, _STATUS]))}) ~ {' + '.join(terms)}"
+
+    def _landmark_model(self, fit: partial[Fit]) -> Fit:
+        """With its usual landmarks, and any later ones that are to be scored."""
+        usual = cast(RocLandmark, fit())
+        asked = self.landmarks if isinstance(self.landmarks, np.ndarray) else np.empty(0)
+        later = asked[asked > usual.landmarks[-1]]
+        return fit(landmarks=np.append(usual.landmarks, later)) if len(later) else usual
 
     def fit_own(
         self, procedure: Callable[[pd.DataFrame], Any], rows: Booleans, seed: int
-    ) -> Model | RiskFunction:
-        fitted = procedure(self.frame[rows])
+    ) -> Trained | RiskFunction:
+        with _failure_noted():
+            fitted = procedure(self.frame[rows])
         if not isinstance(fitted, Fit) and not callable(fitted):
             raise RocsurvError(
                 f"A procedure must return a rocsurv fit or a function risk(rows, times, landmark), "
                 f"not {type(fitted).__name__}."
             )
-        return model_of(fitted) if isinstance(fitted, Fit) else fitted
+        return Trained(model_of(fitted), self.frame) if isinstance(fitted, Fit) else fitted
+
+
+def coded_once(frame: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, Floats]:
+    """The table with a column for each of the formula's terms, and the status of each row."""
+    columns, terms = Columns(frame, "data"), {}
+    values = NewValues(schema, columns, np.arange(len(frame))).values.T
+    for x, tree, column in zip(schema.covariates, schema.expressions, values, strict=True):
+        if x.levels:
+            codes = np.where(column < len(x.levels), column, -1).astype(int)
+            terms[x.name] = pd.Categorical.from_codes(codes, list(x.levels), ordered=x.kind == "ordered")
+        elif tree != Name(x.name):
+            terms[x.name] = column
+    status, text = np.ones(len(frame)), str(schema.status)
+    if schema.response.status is not None:
+        vector = evaluate(schema.response.status, columns)
+        if schema.states:
+            status = read_causes(vector, text, schema.states)
+        else:
+            status = read_status(vector, text, schema.status_coding)[0]
+    return pd.concat(
+        [frame.drop(columns=list(terms), errors="ignore"), pd.DataFrame(terms, frame.index)], axis=1
+    ), status
+
+
+@contextmanager
+def _failure_noted() -> Iterator[None]:
+    """Refusals and numerical failures depend on the fold. Other errors are mistakes in a procedure."""
+    try:
+        yield
+    except (ValueError, ArithmeticError, RuntimeError) as error:
+        raise NotFitted(_reason(error)) from error
+
+
+def _reason(error: Exception) -> str:
+    return (
+        str(error) if isinstance(error, RocsurvError) else f"It failed with {type(error).__name__}: {error}"
+    )
 
 
 def _cox_or_ridge(fit: partial[Fit]) -> Fit:
     """Data that a plain Cox model refuses should not stop the comparison of the others."""
     try:
         return fit()
-    except RocsurvError as error:
+    except (RocsurvError, np.linalg.LinAlgError) as error:
         ridge = fit(control=fit.keywords["control"] | {"additive": "ridge"})
-        warn(f"'cox' is a ridge Cox model. {str(error).partition('. ')[0]}.")
+        warn(f"'cox' is a ridge Cox model. {_reason(error).partition('. ')[0]}.")
         return ridge
+
+
+def missingness_notes(procedures: Mapping[str, Procedure], cohort: Cohort, schema: Schema) -> list[str]:
+    """The name "cox" suggests R's coxph, which would have left these subjects out."""
+    is_missing = np.isnan(cohort.values)
+    labels = [
+        label
+        for label, x in procedures.items()
+        if isinstance(x, partial) and isinstance(x.args[0], str) and x.args[0] == "cox"
+    ]
+    if not labels or not is_missing.any():
+        return []
+    names = first_few(np.array(schema.names)[is_missing.any(axis=0)])
+    subjects = counted(len(np.unique(cohort.subject[is_missing.any(axis=1)])), "subject")
+    return [
+        f"The Cox model {labels[0]!r} adds indicators of missingness for {names}, to keep the {subjects} "
+        'with missing values. R\'s coxph drops such rows, as the control na="drop" does. To compare the '
+        "models on complete cases, leave those rows out of data."
+    ]
 
 
 def _taken(given: Any, rows: Booleans) -> Any:

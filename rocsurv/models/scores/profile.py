@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, flag, time_point, time_points, with_options
+from rocsurv.core.arguments import AskedTimes, choice, flag, is_entry, time_point, with_options
 from rocsurv.core.control import given_controls
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.request import Request
@@ -17,10 +18,10 @@ from rocsurv.display.text.html import Shown
 from rocsurv.display.text.predictions import prediction_basis, quantity
 from rocsurv.display.text.scores import combination_labels, held_values, profile_blocks
 from rocsurv.engine.timeline import Floats
-from rocsurv.errors import RocsurvError, counted
+from rocsurv.errors import RocsurvError, counted, warn
 from rocsurv.evaluation.profile import Reference, Varied, held_at, profile_times, read_vary
 from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Cause, Times
+from rocsurv.models.hints import Cause, Entry, Times
 from rocsurv.models.prediction import Prediction, cause_to_read, predicted_of, read_confidence
 
 if TYPE_CHECKING:
@@ -132,8 +133,9 @@ def profile(
     cause: Cause | None = None,
     confInt: float | None = None,
     band: bool = False,
-    landmark: float | None = None,
+    landmark: float | Entry | None = None,
     average: bool = False,
+    horizon: Times | None = None,
 ) -> Profile:
     """Predict a curve for each combination of some covariates' values, all held constant over time.
 
@@ -159,10 +161,13 @@ def profile(
         Confidence limits for each curve, as in `predict`.
     landmark
         A time from which the curves start. The other covariates are then those of the training subjects at
-        risk at that time. A landmark model starts from its first landmark by default.
+        risk at that time. A landmark model starts from its first landmark by default. "entry" starts the
+        curves at the training subjects' median entry, with the other covariates as they were at entry.
     average
         Give the mean of the training subjects' predictions, each with its own values of the other
         covariates, in place of a typical subject's. Of a larger cohort, 500 subjects are used.
+    horizon
+        Instead of `times`: one or more lengths of time after the landmark, or else after the first entry.
 
     Returns
     -------
@@ -182,22 +187,38 @@ def profile(
     if h is not None and kind != "hazard":
         raise RocsurvError(f"h smooths the hazard only. Leave it out with type={kind!r}.")
     smoothing = smoothing_of(model, None if h is None else given_controls({"h": h})["h"])
-    if landmark is not None:
-        landmark = time_point("landmark", landmark)
-    elif (reach := model.describe().reach) is not None:
-        landmark = float(reach.landmarks[0])
-    varied, reference = read_vary(vary, design), Reference.of(design, landmark)
-    times = profile_times(model, kind, landmark) if times is None else time_points("times", times)
+    asked, entries = AskedTimes.read(times, horizon), design.cohort.start[design.cohort.first_rows]
+    start: float | None
+    if from_entry := is_entry(landmark):
+        if flag("average", average) and np.ptp(entries) > 0:
+            raise RocsurvError(
+                "An average curve has one start, and the training subjects enter at different times. "
+                "Give landmark= a time, or leave out average."
+            )
+        start = float(np.quantile(entries, 0.5, method="lower"))
+    elif landmark is not None:
+        start = time_point("landmark", landmark)
+    else:
+        start = None if (reach := model.describe().reach) is None else float(reach.landmarks[0])
+    origin = design.timeline.first_entry if start is None else start
+    if start is None and horizon is not None and np.ptp(entries) > 0:
+        warn(
+            f"The horizon counts from the first entry, at {origin:g}, while predict counts it from each "
+            "subject's own. Give landmark= a time, or 'entry' for the median entry."
+        )
+    varied, reference = read_vary(vary, design), Reference.of(design, None if from_entry else start)
+    if (times := asked.counted_from(origin)) is None:
+        times = profile_times(model, kind, start)
     typical, population = reference.typical(design), None
     if flag("average", average):
         population = reference.population(varied)
-    paths = varied.paths(typical, design.timeline.first_entry if landmark is None else landmark)
+    paths = varied.paths(typical, origin)
     number = cause_to_read(design.schema, kind, cause)
-    request = Request(model, paths, smoothing, landmark, None, number, population)
+    request = Request(model, paths, smoothing, start, None, number, population)
     confidence = read_confidence(request, confInt, band)
     if band and len(times) == 1:
         raise RocsurvError("A band holds at all of a curve's times, and here is only one. Leave out band.")
-    prediction = Prediction(Predicted.of(request.curves(), kind, times).with_limits(confidence))
+    prediction = Prediction(Predicted.of(request.curves(), kind, times).with_limits(confidence), request)
     values, shown = prediction.pred.loc[:, "Time":], varied.combinations(design)
     keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
     table = keys.rename(columns=lambda name: f"{name}_value" if name in values else name).join(values)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rocsurv.core.arguments import positive_number, time_points, with_options
+from rocsurv.core.arguments import positive_number, score_level, time_points, with_options
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import roc_blocks
 from rocsurv.evaluation.concordance import icon_around, place_around
@@ -29,7 +29,9 @@ class RocCurve(Score):
     curve
         The corners of each time's curve (`Time`, `FPR`, `TPR`), which straight lines join.
     auc, se, lower, upper
-        The areas, with their standard errors and 95% limits, each indexed by time.
+        The areas, with their standard errors and confidence limits, each indexed by time.
+    table
+        The same in one table, with a row for each `Time` and the number of `events` behind it.
     measuredOn, notes
         On which data, and what to be wary of.
     """
@@ -58,6 +60,10 @@ class RocCurve(Score):
     def upper(self) -> pd.Series:
         return self._limit("upper")
 
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.concat([self.auc, self.se, self.lower, self.upper, self._events], axis=1).reset_index()
+
     def plot(self, **options: Any) -> "Axes":
         """Draw the curves, and return the Axes. Takes `ax`, and a `label` to overlay several."""
         from rocsurv.display.plots.scores import draw_roc
@@ -67,7 +73,7 @@ class RocCurve(Score):
         return with_options(draw_roc, options)(self._label, curves)
 
     def _blocks(self) -> list[Block]:
-        return roc_blocks(self._label, [self.auc, self._limits, self._events], self._bandwidth)
+        return roc_blocks(self._label, self.table, self._bandwidth)
 
 
 def rocCurve(
@@ -83,6 +89,7 @@ def rocCurve(
     weights: Weights | None = None,
     cause: Cause | None = None,
     repeated: bool = False,
+    confInt: float = 0.95,
 ) -> RocCurve:
     """ROC curves for telling those who fail at a time from the others at risk then.
 
@@ -91,7 +98,7 @@ def rocCurve(
 
     Parameters
     ----------
-    object, data, id, censoring, timeVar, maxSubjects, weights, cause, repeated
+    object, data, id, censoring, timeVar, maxSubjects, weights, cause, repeated, confInt
         As for `icon`.
     times
         When to draw a curve.
@@ -112,11 +119,11 @@ def rocCurve(
     """
     distinct = pd.unique(time_points("times", times))
     h = None if h is None else positive_number("h", h)
-    reading = Reading(timeVar, weights, cause, repeated)
+    reading, level = Reading(timeVar, weights, cause, repeated), score_level(confInt)
     most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
     h = h or scored.bandwidth
     ranking = place_around(scored, most, distinct, h)
-    table = icon_around(ranking, distinct, h, "uniform")[1].set_index("Time")
+    table = icon_around(ranking, distinct, h, "uniform", level)[1].set_index("Time")
     curves = [roc_at(ranking.placements, time, h) for time in table.index[table["events"] > 0]]
     curve, auc = pd.concat(curves, ignore_index=True), table["CON"].rename("AUC")
     about = scored.measured_on, ranking.notes, scored.name

@@ -1,13 +1,15 @@
 """What the results of all scores share."""
 
-from typing import Any, Self
+import re
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.arguments import flag
+from rocsurv.core.arguments import flag, score_level
 from rocsurv.curves.landmark import Model
 from rocsurv.display.text.html import Shown
+from rocsurv.display.text.scores import with_level
 from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -17,11 +19,15 @@ from rocsurv.evaluation.influence import ANY, Pairable
 from rocsurv.evaluation.scored import Reading, Scored, on_repeated_events, read_any, read_for_ranking
 from rocsurv.models.fit import Fit, model_of
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 class Score(Shown):
     measuredOn: str
     notes: tuple[str, ...]
     _name: str
+    _level: float = 0.95  # that of every score in older pickles
 
     @property
     def _label(self) -> Label:
@@ -29,13 +35,14 @@ class Score(Shown):
 
 
 class OneNumber(Score):
-    """A score with a `value`, its standard error `se`, and the 95% limits `lower` and `upper`."""
+    """A score with a `value`, its standard error `se`, and the confidence limits `lower` and `upper`."""
 
     value: float
+    byTime: pd.DataFrame
     _pairable: Pairable | None = None  # the first release's pickles have none
 
     def _limit(self, name: str) -> float:
-        return np.nan if self._pairable is None else float(self._pairable.estimate.limits()[name])
+        return np.nan if self._pairable is None else float(self._pairable.estimate.limits(self._level)[name])
 
     @property
     def se(self) -> float:
@@ -49,8 +56,19 @@ class OneNumber(Score):
     def upper(self) -> float:
         return self._limit("upper")
 
-    def minus(self, other: Self) -> pd.Series:
-        """The paired `difference` from another score of the same subjects, with `se`, `lower`, `upper`."""
+    @property
+    def table(self) -> pd.DataFrame:
+        """The same as `byTime`, under the name that every result's tidy table has."""
+        return self.byTime
+
+    def _level_of(self, confInt: float | None) -> float:
+        return self._level if confInt is None else score_level(confInt)
+
+    def minus(self, other: Self, *, confInt: float | None = None) -> pd.Series:
+        """The paired `difference` from another score of the same subjects, with `se`, `lower`, `upper`.
+
+        The level of the limits is `confInt`, or by default this score's own.
+        """
         if type(other) is not type(self):
             raise RocsurvError(f"minus needs another {type(self).__name__}, not {type(other).__name__}.")
         mine, theirs = self._pairable, other._pairable
@@ -59,10 +77,19 @@ class OneNumber(Score):
                 "A score that was pickled without its standard error cannot be paired. Redo it."
             )
         difference = mine.minus(theirs)
-        return pd.Series({"difference": difference.value, **difference.limits(ANY)}, dtype=float)
+        return pd.Series(
+            {"difference": difference.value, **difference.limits(self._level_of(confInt), ANY)}, dtype=float
+        )
 
     def __float__(self) -> float:
         return self.value
+
+
+def naming_level(ax: "Axes", level: float) -> "Axes":
+    """Put the level of a result's limits in the labels of its plot's axes."""
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_text(re.sub(r",\swith\s95%\slimits", with_level(level), axis.label.get_text()))
+    return ax
 
 
 def _model_or_formula(object: Fit | str) -> Model | str:
@@ -87,7 +114,7 @@ def read_risks(
     reading: Reading,
     risk: Any,
     asked: Floats | None,
-    landmarks: Floats | None,
+    landmarks: Floats | str | None,
     as_chances: bool,
 ) -> tuple[Scored, Risks]:
     """Whom to score, and the predictions of a fit, of a formula's marker or in `risk`."""
@@ -104,9 +131,11 @@ def read_risks(
             'risk= takes the place of a fit. Give it with the outcome, as "Surv(time, status)".'
         )
     outcomes = Outcomes(object, data, id, reading)
-    risks = outcomes.risks(risk, asked, 1 if landmarks is None else len(landmarks))
+    risks = outcomes.risks(risk, asked, len(landmarks) if isinstance(landmarks, np.ndarray) else 1)
     return outcomes.scored, lambda plan: checked(risks(plan), outcomes.scored, plan, "risk", as_chances)
 
 
 def when_scored(plans: list[Plan]) -> Floats:
-    return np.concatenate([[np.nan if x.landmark is None else x.landmark, *x.times] for x in plans])
+    """The landmarks and times, in a form that tells whether two scores can be paired."""
+    no_landmark = -np.inf if plans[0].since_entry else np.nan
+    return np.concatenate([[no_landmark if x.landmark is None else x.landmark, *x.times] for x in plans])
