@@ -61,7 +61,7 @@ def _with_limits(
 
 def auc_blocks(label: Label, value: float, se: float, level: float, by_time: pd.DataFrame) -> list[Block]:
     title = f"{'Mean ' * (len(by_time) > 1)}AUC of {label.subject()}: {_with_limits(value, se, level)}"
-    return _noted(label, [title, *_rows(by_time, ".table")])
+    return _noted(label, [title, *_rows(by_time, ".byTime")])
 
 
 def concordance_blocks(
@@ -69,7 +69,7 @@ def concordance_blocks(
 ) -> list[Block]:
     title = f"ICON of {label.subject()}: {_with_limits(value, se, level)}"
     if bandwidth is not None:
-        return _noted(label, [f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".table")])
+        return _noted(label, [f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".byTime")])
     events, times = counted(by_time["events"].sum(), "event"), counted(len(by_time), "time")
     return _noted(label, [f"{title}, from {events} at {times}"])
 
