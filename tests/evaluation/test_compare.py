@@ -1,4 +1,5 @@
 import warnings
+from functools import partial
 
 import joblib
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from r_reference.accuracy import equal_models
-from rocsurv import RocsurvError, auc, brier, compare, rocBlend
+from rocsurv import RocsurvError, RocsurvWarning, auc, brier, compare, rocBlend
 from tests.cohorts import messy_cohort
 from tests.evaluation.samples import ANY_EVENT, BY_CAUSE, sample
 
@@ -259,3 +260,18 @@ def test_computed_levels_are_read_from_all_the_data(terms):
     )
     result = compare(f"{ANY_EVENT} ~ {terms}", data, models=["cox"], **QUICK)
     assert row(result, "auc", "cox")["estimate"] > 0.55
+
+
+def test_an_own_procedure_predicts_a_subject_whose_cause_it_has_not_seen():
+    data, formula = DATA.assign(status=DATA["status"].mask(DATA.index == 0, 3)), f"{BY_CAUSE} ~ x"
+    own = {"own": lambda train: rocBlend(formula, train, control={"additive": "ridge"}, seed=1)}
+    assert row(compare(formula, data, models=own, **QUICK), "auc", "own")["estimate"] > 0.6
+
+
+def test_neither_labels_that_are_dates_nor_a_row_of_weight_0_change_the_comparison():
+    data = DATA.assign(status=DATA["status"].clip(upper=1), day=np.where(DATA["z"] > 0, "a", "b"))
+    odd = data.assign(day=data["day"].map({"a": "2020-01-01", "b": "2020-02-01"}))
+    odd.loc[0, ["status", "w"]] = 9, 0
+    run = partial(compare, "Surv(time, status) ~ x + factor(day)", weights="w", models=["cox"], **QUICK)
+    with pytest.warns(RocsurvWarning, match="weight of 0"):
+        pd.testing.assert_frame_equal(run(odd).table, run(data[1:]).table)

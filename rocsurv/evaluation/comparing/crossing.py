@@ -12,6 +12,7 @@ from rocsurv.core.machine.workers import on_workers, progress_bar
 from rocsurv.curves.landmark import Model
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause
+from rocsurv.data.formula.syntax import names_in
 from rocsurv.data.read import read_paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, warn
@@ -147,7 +148,10 @@ def _train(crossing: Crossing, task: Task) -> Callable[[Plan], Floats]:
             "the status as a factor too, and choose one with cause=."
         )
     subject = outcomes.subjects.of_row[rows]
-    history = read_paths(schema, frame[rows], id=subject)
+    # The held-out subjects may have a cause that the fit has not seen, and a prediction needs no status.
+    needed = schema.response.start, schema.response.stop, schema.visit, *schema.expressions
+    status = set(names_in(schema.response.status)).difference(*map(names_in, needed))
+    history = read_paths(schema, frame[rows].drop(columns=list(status), errors="ignore"), id=subject)
     place = np.empty(len(outcomes.subjects.ids), dtype=np.int64)
     place[history.ids] = np.arange(len(history.ids))
 

@@ -182,7 +182,7 @@ def compare(
         cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
         outcomes = Outcomes(formula, data, id, Reading(timeVar, weights, cause))
-        coded = coded_once(outcomes.frame, schema)
+        coded = coded_once(outcomes, schema, weights)
     outcomes.frame = with_declared_levels(outcomes.frame, schema)
     scored = outcomes.scored
     plans = plan_forecasts(scored, landmarks, None, steps_over(horizon))

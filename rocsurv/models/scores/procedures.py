@@ -11,18 +11,20 @@ import pandas as pd
 
 from rocsurv.core.arguments import check_takes, choice, one_or_more
 from rocsurv.data.followup.causes import read_causes
-from rocsurv.data.followup.cohort import Cohort
+from rocsurv.data.followup.cohort import Cohort, Covariate
 from rocsurv.data.followup.covariates import NewValues
+from rocsurv.data.followup.sampling import read_weights
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.status import read_status
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Call, Name, deparse, names_in
+from rocsurv.data.formula.vectors import MANY_LABELS, Vector, holds_dates
 from rocsurv.data.tables.frames import as_series
 from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.evaluation.comparing.crossing import NotFitted, Procedure, Trained, no_risk
-from rocsurv.evaluation.given import RiskFunction
+from rocsurv.evaluation.given import Outcomes, RiskFunction
 from rocsurv.models.blend import rocBlend
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
@@ -84,7 +86,7 @@ class Study:
 
     def _formula_for(self, train: pd.DataFrame) -> str:
         schema = self.schema
-        terms = [deparse(Name(name)) for name in schema.names if train[name].notna().any()]
+        terms = [_term(x) for x in schema.covariates if train[x.name].notna().any()]
         if unobserved := [repr(name) for name in schema.names if train[name].isna().all()]:
             if not terms:
                 raise RocsurvError("No covariate is observed in the training subjects.")
@@ -112,26 +114,35 @@ class Study:
         return Trained(model_of(fitted), self.frame) if isinstance(fitted, Fit) else fitted
 
 
-def coded_once(frame: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, Floats]:
+def coded_once(outcomes: Outcomes, schema: Schema, weights: Any) -> tuple[pd.DataFrame, Floats]:
     """The table with a column for each of the formula's terms, and the status of each row."""
+    frame, used = outcomes.frame, outcomes.subjects.of_row >= 0
     columns, terms = Columns(frame, "data"), {}
-    values = NewValues(schema, columns, np.arange(len(frame))).values.T
-    for x, tree, column in zip(schema.covariates, schema.expressions, values, strict=True):
+    if weights is not None:  # a row of weight 0 is never read, whatever it holds
+        used &= read_weights(weights, columns, outcomes.subjects, used).of_row > 0
+    values, status = np.full((len(frame), len(schema.covariates)), np.nan), np.ones(len(frame))
+    values[used] = NewValues(schema, columns, np.flatnonzero(used)).values
+    for x, tree, column in zip(schema.covariates, schema.expressions, values.T, strict=True):
         if x.levels:
             codes = np.where(column < len(x.levels), column, -1).astype(int)
             terms[x.name] = pd.Categorical.from_codes(codes, list(x.levels), ordered=x.kind == "ordered")
         elif tree != Name(x.name):
             terms[x.name] = column
-    status, text = np.ones(len(frame)), str(schema.status)
     if schema.response.status is not None:
-        vector = evaluate(schema.response.status, columns)
+        vector, text = evaluate(schema.response.status, columns, np.flatnonzero(used)), str(schema.status)
         if schema.states:
-            status = read_causes(vector, text, schema.states)
+            status[used] = read_causes(vector, text, schema.states)
         else:
-            status = read_status(vector, text, schema.status_coding)[0]
-    return pd.concat(
-        [frame.drop(columns=list(terms), errors="ignore"), pd.DataFrame(terms, frame.index)], axis=1
-    ), status
+            status[used] = read_status(vector, text, schema.status_coding)[0]
+    others = frame.drop(columns=list(terms), errors="ignore")
+    return pd.concat([others, pd.DataFrame(terms, frame.index)], axis=1), np.where(used, status, np.nan)
+
+
+def _term(covariate: Covariate) -> str:
+    """The term for a coded column. A bare name would be read afresh if its levels are dates or numbers."""
+    name, levels = deparse(Name(covariate.name)), covariate.levels
+    is_doubtful = len(levels) > MANY_LABELS or holds_dates(Vector("factor", np.arange(len(levels)), levels))
+    return f"{covariate.kind}({name})" if levels and is_doubtful else name
 
 
 @contextmanager
