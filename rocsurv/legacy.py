@@ -15,6 +15,7 @@ from rocsurv.data.formula.syntax import Call, Constant, Name
 from rocsurv.data.formula.terms import Response
 from rocsurv.display.trees.frame import Frames
 from rocsurv.evaluation.forecasts import Forecast
+from rocsurv.evaluation.ipcw import Followed, WeightChanges, _ProductLimit
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.saving import fit_of
 from rocsurv.models.scores.brier import BrierScore
@@ -56,6 +57,7 @@ _MOVED: dict[str, list[type]] = {
     "data.syntax": [Call, Constant, Name],
     "evaluation.brier_result": [BrierScore, Forecast],
     "evaluation.concordance": [Concordance],
+    "evaluation.followed": [Followed, WeightChanges, _ProductLimit],
     "evaluation.importance": [Importance],
     "evaluation.profile": [Profile],
     "evaluation.roc": [RocCurve],

@@ -8,18 +8,16 @@ import pandas as pd
 from rocsurv.core.design import weights_at
 from rocsurv.engine.timeline import Floats, kernel_reach
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.evaluation.influence import Estimate
-from rocsurv.evaluation.placements import Placements, Ranking
-from rocsurv.evaluation.scored import Scored
+from rocsurv.evaluation.influence import Statistic
+from rocsurv.evaluation.placements import CaseRanks, Placements
+from rocsurv.evaluation.validation import ValidationSample
 
 
-def place_around(scored: Scored, most: int | None, times: Floats, bandwidth: float) -> Ranking:
+def place_around(sample: ValidationSample, most: int | None, times: Floats, bandwidth: float) -> CaseRanks:
     """Place the cases within a bandwidth of the times, and warn of times that have none."""
-    cohort, ordered = scored.cohort, np.sort(times)
+    cohort, ordered = sample.cohort, np.sort(times)
     reach = kernel_reach(cohort.stop, bandwidth)
-    wanted = np.searchsorted(ordered, cohort.stop - reach) < np.searchsorted(
-        ordered, cohort.stop + reach, "right"
-    )
+    wanted = ordered.searchsorted(cohort.stop - reach) < ordered.searchsorted(cohort.stop + reach, "right")
     events = cohort.stop[cohort.event]
 
     def none_near(which: Floats) -> str:
@@ -30,11 +28,11 @@ def place_around(scored: Scored, most: int | None, times: Floats, bandwidth: flo
 
     if not np.any(wanted & cohort.event):
         raise RocsurvError(none_near(times))
-    ranking = Ranking(scored, most, wanted)
-    empty = np.array([not len(ranking.placements.near(time, bandwidth)[1]) for time in times])
+    ranks = CaseRanks(sample, most, wanted)
+    empty = np.array([not len(ranks.placements.near(time, bandwidth)[1]) for time in times])
     if empty.any():
         warn(f"{none_near(times[empty])} Their concordance is NaN.")
-    return ranking
+    return ranks
 
 
 def at_event_times(placements: Placements) -> pd.DataFrame:
@@ -68,23 +66,23 @@ def running_mean(placements: Placements, bandwidth: float | None) -> pd.DataFram
     return around_times(placements, np.linspace(first, last, 101), bandwidth or (last - first) / 5 or 1.0)
 
 
-def icon_at_event_times(ranking: Ranking, weight: Any) -> tuple[Estimate, pd.DataFrame]:
-    placements = ranking.placements
+def icon_at_event_times(ranks: CaseRanks, weight: Any) -> tuple[Statistic, pd.DataFrame]:
+    placements = ranks.placements
     which = np.unique(placements.time, return_inverse=True)[1]
     table = _weighted(at_event_times(placements), weight, np.bincount(which, placements.shares))
     shares = placements.weight * (table["weight"].to_numpy() / np.bincount(which, placements.weight))[which]
-    return ranking.means(shares[:, None], of_pairs=isinstance(weight, str) and weight == "pairs")[0], table
+    return ranks.means(shares[:, None], of_pairs=isinstance(weight, str) and weight == "pairs")[0], table
 
 
 def icon_around(
-    ranking: Ranking, times: Floats, bandwidth: float, weight: Any, level: float
-) -> tuple[Estimate, pd.DataFrame]:
-    table = _weighted(around_times(ranking.placements, times, bandwidth), weight, np.ones(len(times)))
-    shares = np.zeros((len(ranking.placements.time), len(times)))
+    ranks: CaseRanks, times: Floats, bandwidth: float, weight: Any, level: float
+) -> tuple[Statistic, pd.DataFrame]:
+    table = _weighted(around_times(ranks.placements, times, bandwidth), weight, np.ones(len(times)))
+    shares = np.zeros((len(ranks.placements.time), len(times)))
     for column, time in enumerate(times):
-        cases, weights = ranking.placements.near(time, bandwidth)
+        cases, weights = ranks.placements.near(time, bandwidth)
         shares[cases, column] = weights
-    by_time, has_events = ranking.means(shares), table["events"].to_numpy() > 0
+    by_time, has_events = ranks.means(shares), table["events"].to_numpy() > 0
     return by_time[has_events] @ table["weight"].to_numpy()[has_events], table.assign(**by_time.limits(level))
 
 

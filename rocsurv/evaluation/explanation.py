@@ -58,14 +58,14 @@ def explain_paths(
 ) -> Explained:
     """`cause` is None unless risks compete."""
     design, schema = model.design, model.design.schema
-    time, landmark = _moment(model, time, landmark)
+    time, landmark = _time_and_landmark(model, time, landmark)
     at_risk, weight = _at_risk(design, time, landmark)
     reference, share = _thinned(at_risk, weight)
     training = design.cohort.paths(reference, schema.label, schema.is_long_form, schema.repeated)
     own = _curves(model, paths, landmark)
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
-        lent = _curves(model, training, landmark).of_cause(cause)
-    usual = lent.hazard(np.array([time]))[:, 0]
+        others = _curves(model, training, landmark).of_cause(cause)
+    usual = others.hazard(np.array([time]))[:, 0]
     if np.isnan(usual).any():
         raise RocsurvError(
             f"There is no hazard to explain at time {time:g}, which is past the follow-up or the horizon "
@@ -73,7 +73,7 @@ def explain_paths(
         )
     inputs, part = own.inputs(time), model if cause is None else model.of_cause(cause)
     covariates, player = part.players()
-    contrast = Contrast(inputs.time, inputs.rows[inputs.is_known], lent.inputs(time).rows, share, player)
+    contrast = Contrast(inputs.time, inputs.rows[inputs.is_known], others.inputs(time).rows, share, player)
     contributions = np.full((len(paths.ids), len(covariates)), np.nan)
     contributions[inputs.is_known] = part.contributions(contrast)
     if not inputs.is_known.any():
@@ -97,7 +97,9 @@ def explain_paths(
     )
 
 
-def _moment(model: Model, time: float | None, landmark: float | None) -> tuple[float, float | None]:
+def _time_and_landmark(
+    model: Model, time: float | None, landmark: float | None
+) -> tuple[float, float | None]:
     """A landmark model always needs a landmark, and by default explains the hazard right after it."""
     reach = model.describe().reach
     if time is None and landmark is not None:

@@ -10,29 +10,29 @@ from rocsurv.core.arguments import is_entry, time_point
 from rocsurv.data.followup.ties import snap
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.evaluation.followed import Followed, Status
-from rocsurv.evaluation.influence import SHARE, Estimate, limits, mean_of
+from rocsurv.evaluation.influence import SHARE, Statistic, limits, mean_of
+from rocsurv.evaluation.ipcw import FollowUpTimes, WeightedStatus
 
 
 class Forecast(NamedTuple):
     """As predicted at one landmark, or at entry, by any model."""
 
     landmark: float | None
-    followed: Followed
+    follow_up: FollowUpTimes
     times: Floats  # sorted
     survival: Floats  # subjects x times: one minus the risk, which may be that of one cause
 
 
 def integrated_brier(
-    followed: Followed, times: Floats, risks_at: Callable[[int], Floats]
-) -> tuple[Estimate, Floats, Floats]:
+    follow_up: FollowUpTimes, times: Floats, risks_at: Callable[[int], Floats]
+) -> tuple[Statistic, Floats, Floats]:
     """The mean score over the times, and each time's with its standard error.
 
     `risks_at` gives subjects x models for a time's number.
     """
     total, values, errors = None, [], []
     for column, (time, share) in enumerate(zip(times, _trapezoids(times), strict=True)):
-        status = Status(followed, time)
+        status = WeightedStatus(follow_up, time)
         score = status.mean((risks_at(column) - status.outcome[:, None]) ** 2)
         total = score * share if total is None else total + score * share
         values.append(score.value)
@@ -48,27 +48,27 @@ def _trapezoids(times: Floats) -> Floats:
     return (np.append(steps, 0) + np.append(0, steps)) / (2 * steps.sum())
 
 
-def brier_tables(forecasts: list[Forecast], level: float) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
+def brier_tables(forecasts: list[Forecast], level: float) -> tuple[Statistic, pd.DataFrame, pd.DataFrame]:
     """The mean score with and without covariates, and the tables by time and by landmark."""
     scores, tables = zip(*(_brier_by_time(each, level) for each in forecasts), strict=True)
     rows = []
-    for (landmark, followed, times, _), both in zip(forecasts, scores, strict=True):
+    for (landmark, follow_up, times, _), both in zip(forecasts, scores, strict=True):
         row = {"landmark": np.nan if landmark is None else landmark, "until": times[-1]}
         row |= {
-            "subjects": np.sum(followed.entry < times[-1]),
-            "events": followed.has_failed(times[-1]).sum(),
+            "subjects": np.sum(follow_up.entry < times[-1]),
+            "events": follow_up.has_failed(times[-1]).sum(),
         }
         row |= {"brier": both.value[0], "null": both.value[1], "skill": skill_of(*both.value)}
         rows.append(row | both[0].limits(level))
     return mean_of(list(scores)), pd.concat(tables, ignore_index=True), pd.DataFrame(rows)
 
 
-def _brier_by_time(forecast: Forecast, level: float) -> tuple[Estimate, pd.DataFrame]:
-    landmark, followed, times, survival = forecast
+def _brier_by_time(forecast: Forecast, level: float) -> tuple[Statistic, pd.DataFrame]:
+    landmark, follow_up, times, survival = forecast
     total, values, errors = integrated_brier(
-        followed, times, lambda i: np.column_stack([1 - survival[:, i], followed.plain_risk(times[i])])
+        follow_up, times, lambda i: np.column_stack([1 - survival[:, i], follow_up.null_risk(times[i])])
     )
-    at_risk = [np.count_nonzero((followed.entry < time) & (time <= followed.end)) for time in times]
+    at_risk = [np.count_nonzero((follow_up.entry < time) & (time <= follow_up.end)) for time in times]
     columns = {"Time": times, "brier": values[:, 0], "null": values[:, 1], "atRisk": at_risk}
     return total, with_landmark(
         pd.DataFrame(columns | limits(values[:, 0], errors[:, 0], SHARE, level)), landmark
@@ -82,7 +82,7 @@ def with_landmark(table: pd.DataFrame, landmark: float | None) -> pd.DataFrame:
 
 
 def tabulate(
-    measure: Callable[[Followed, Floats, float, float], pd.DataFrame],
+    measure: Callable[[FollowUpTimes, Floats, float, float], pd.DataFrame],
     forecasts: list[Forecast],
     time: float | None,
     landmark: float | str | None,
@@ -92,8 +92,10 @@ def tabulate(
     tables = []
     for forecast, column in _columns(forecasts, time, landmark):
         until = forecast.times[column]
-        entered = forecast.followed.entry < until
-        table = measure(forecast.followed.take(entered), 1 - forecast.survival[entered, column], until, level)
+        entered = forecast.follow_up.entry < until
+        table = measure(
+            forecast.follow_up.take(entered), 1 - forecast.survival[entered, column], until, level
+        )
         table.insert(0, "Time", until)
         tables.append(with_landmark(table, forecast.landmark))
     return pd.concat(tables, ignore_index=True)
@@ -102,7 +104,7 @@ def tabulate(
 def _columns(
     forecasts: list[Forecast], time: float | None, landmark: float | str | None
 ) -> list[tuple[Forecast, int]]:
-    origin = forecasts[0].followed.entry.min()
+    origin = forecasts[0].follow_up.entry.min()
     if is_entry(landmark):
         if forecasts[0].landmark is not None:
             raise RocsurvError("The landmark 'entry' was not scored. Pass it to brier first.")

@@ -40,7 +40,7 @@ def limits(value: Any, se: Any, bounds: tuple[float, float] = SHARE, level: floa
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Statistic:
     """One number, or an array of them."""
 
     value: Any
@@ -59,53 +59,58 @@ class Estimate:
     def limits(self, level: float, bounds: tuple[float, float] = SHARE) -> dict[str, Any]:
         return limits(self.value, self.se, bounds, level)
 
-    def __getitem__(self, index: Any) -> "Estimate":
+    def __getitem__(self, index: Any) -> "Statistic":
         """Along the last axis."""
-        return Estimate(self.value[..., index][()], self.influence[..., index], self.unit)
+        return Statistic(self.value[..., index][()], self.influence[..., index], self.unit)
 
-    def __add__(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value + other.value, self.influence + other.influence, self.unit)
+    def __add__(self, other: "Statistic") -> "Statistic":
+        return Statistic(self.value + other.value, self.influence + other.influence, self.unit)
 
-    def __sub__(self, other: "Estimate") -> "Estimate":
+    def __sub__(self, other: "Statistic") -> "Statistic":
         return self + other * -1.0
 
-    def __mul__(self, factor: float) -> "Estimate":
-        return Estimate(self.value * factor, self.influence * factor, self.unit)
+    def __mul__(self, factor: float) -> "Statistic":
+        return Statistic(self.value * factor, self.influence * factor, self.unit)
 
-    def __matmul__(self, weights: Floats) -> "Estimate":
-        return Estimate(self.value @ weights, self.influence @ weights, self.unit)
+    def __matmul__(self, weights: Floats) -> "Statistic":
+        return Statistic(self.value @ weights, self.influence @ weights, self.unit)
 
-    def __truediv__(self, other: "Estimate") -> "Estimate":
+    def __truediv__(self, other: "Statistic") -> "Statistic":
         below = other.value if other.value > 0 else np.nan
         ratio = self.value / below
-        return Estimate(ratio, (self.influence - ratio * other.influence) / below, self.unit)
+        return Statistic(ratio, (self.influence - ratio * other.influence) / below, self.unit)
 
 
-def stacked(estimates: list[Estimate]) -> Estimate:
+Estimate = Statistic  # its name in older pickles
+
+
+def stacked(estimates: list[Statistic]) -> Statistic:
     """Along a new last axis."""
     values, influences = [x.value for x in estimates], [x.influence for x in estimates]
-    return Estimate(np.stack(values, axis=-1), np.stack(influences, axis=-1), estimates[0].unit)
+    return Statistic(np.stack(values, axis=-1), np.stack(influences, axis=-1), estimates[0].unit)
 
 
-def mean_of(estimates: list[Estimate]) -> Estimate:
+def mean_of(estimates: list[Statistic]) -> Statistic:
     return sum(estimates[1:], estimates[0]) * (1 / len(estimates))
 
 
 class Pairable(NamedTuple):
     """An estimate with its subjects in order of id, which is the same however the data was read."""
 
-    estimate: Estimate
+    estimate: Statistic
     outcomes: Floats  # each subject's last time, status and weight
     times: Floats  # all that say when it was scored
 
     @classmethod
-    def of(cls, estimate: Estimate, cohort: Cohort, times: Floats) -> "Pairable":
+    def of(cls, estimate: Statistic, cohort: Cohort, times: Floats) -> "Pairable":
         order, last = cohort.by_id, cohort.last_rows[cohort.by_id]
         weight = case_weights(cohort)[last]
         outcomes = np.column_stack([cohort.stop[last], cohort.event[last], weight / weight.mean()])
-        return cls(Estimate(estimate.value, estimate.influence[order], estimate.unit[order]), outcomes, times)
+        return cls(
+            Statistic(estimate.value, estimate.influence[order], estimate.unit[order]), outcomes, times
+        )
 
-    def minus(self, other: "Pairable") -> Estimate:
+    def minus(self, other: "Pairable") -> Statistic:
         if not _agree(self.outcomes, other.outcomes):
             raise RocsurvError(
                 "A paired difference needs the same subjects, outcomes and weights in both scores (these "

@@ -12,9 +12,9 @@ from rocsurv.engine.ranges import batches, expand_ranges
 from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers, Intervals, kernel_reach
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.dominance import running, weigh_below
-from rocsurv.evaluation.influence import Estimate, case_weights, sum_by
-from rocsurv.evaluation.risksets import RiskSets, Spells, list_risk_sets
-from rocsurv.evaluation.scored import Scored
+from rocsurv.evaluation.influence import Statistic, case_weights, sum_by
+from rocsurv.evaluation.risksets import RiskSets, RiskSpells, list_risk_sets
+from rocsurv.evaluation.validation import ValidationSample
 
 Result = TypeVar("Result")
 
@@ -55,20 +55,24 @@ class Placements(NamedTuple):
         return cases, self.weight[cases] * (1 - ((self.time[cases] - time) / bandwidth) ** 2)
 
 
-class Ranking:
+class CaseRanks:
     """The placements of a cohort's cases, and each subject's influence on any mean of them."""
 
     def __init__(
-        self, scored: Scored, most: int | None, wanted: np.ndarray | None = None, quiet: bool = False
+        self,
+        sample: ValidationSample,
+        most: int | None,
+        wanted: np.ndarray | None = None,
+        quiet: bool = False,
     ) -> None:
-        is_plain = scored.model is None and scored.uncensored is None
-        sets = list_risk_sets(scored, None if is_plain else most, wanted, quiet)
-        self._counter = _Sweeper(scored, sets) if is_plain else Comparer(scored, sets)
+        is_plain = sample.model is None and sample.uncensored is None
+        sets = list_risk_sets(sample, None if is_plain else most, wanted, quiet)
+        self._counter = _SortedCounter(sample, sets) if is_plain else PairCounter(sample, sets)
         counts = self._counter.count()
-        self._kept, self._unit = counts[2] > 0, scored.cohort.unit
-        self.placements, self.notes = _placements(scored, sets, counts), (*scored.notes, *sets.notes)
+        self._kept, self._unit = counts[2] > 0, sample.cohort.unit
+        self.placements, self.notes = _placements(sample, sets, counts), (*sample.notes, *sets.notes)
 
-    def means(self, shares: Floats, of_pairs: bool = False) -> Estimate:
+    def means(self, shares: Floats, of_pairs: bool = False) -> Statistic:
         """The cases' concordance, averaged by each column of `shares`.
 
         With `of_pairs` the shares are in proportion to the controls' weight, and so move with it.
@@ -82,16 +86,18 @@ class Ranking:
         cost[self._kept] = gain[self._kept] * (value if of_pairs else own)
         as_cases = sum_by(placements.subject, shares * (own - value), len(self._unit))
         influence = as_cases + self._counter.credit_controls(gain, cost)
-        return Estimate(np.where(totals > 0, value, np.nan), influence, self._unit)
+        return Statistic(np.where(totals > 0, value, np.nan), influence, self._unit)
 
 
-def place_cases(scored: Scored, most: int | None, quiet: bool = False) -> tuple[Placements, tuple[str, ...]]:
+def place_cases(
+    sample: ValidationSample, most: int | None, quiet: bool = False
+) -> tuple[Placements, tuple[str, ...]]:
     """The placements, and all that a reader of the score should know."""
-    ranking = Ranking(scored, most, quiet=quiet)
-    return ranking.placements, ranking.notes
+    ranks = CaseRanks(sample, most, quiet=quiet)
+    return ranks.placements, ranks.notes
 
 
-def _placements(scored: Scored, sets: RiskSets, counts: np.ndarray) -> Placements:
+def _placements(sample: ValidationSample, sets: RiskSets, counts: np.ndarray) -> Placements:
     kept = counts[2] > 0
     if not kept.any():
         raise RocsurvError(
@@ -100,17 +106,16 @@ def _placements(scored: Scored, sets: RiskSets, counts: np.ndarray) -> Placement
         )
     above, tied, total = counts[:, kept]
     rows, time = sets.cases.row[kept], sets.times[sets.cases.first[kept]]
-    given = case_weights(scored.cohort)[rows]
-    weight = pair_weights(scored, rows, time)
-    return Placements(time, weight, total, above / total, tied / total, given, scored.cohort.subject[rows])
+    weight, own = pair_weights(sample, rows, time), case_weights(sample.cohort)[rows]
+    return Placements(time, weight, total, above / total, tied / total, own, sample.cohort.subject[rows])
 
 
-class _Sweeper:
+class _SortedCounter:
     """Counts as `Comparer` does, in O(n log n), where each row has one marker and one weight."""
 
-    def __init__(self, scored: Scored, sets: RiskSets) -> None:
-        self._cohort, self._sets = scored.cohort, sets
-        self._weight = case_weights(scored.cohort)[sets.controls.row]
+    def __init__(self, sample: ValidationSample, sets: RiskSets) -> None:
+        self._cohort, self._sets = sample.cohort, sets
+        self._weight = case_weights(sample.cohort)[sets.controls.row]
 
     def count(self) -> Floats:
         cases, controls, marker = self._sets.cases, self._sets.controls, self._cohort.values[:, 0]
@@ -133,16 +138,16 @@ class _Sweeper:
         return sum_by(self._cohort.subject[controls.row], by_row, self._cohort.n_subjects)
 
 
-class Comparer:
+class PairCounter:
     """Compares every case with every control, a few controls at a time, where markers or weights move."""
 
-    def __init__(self, scored: Scored, sets: RiskSets) -> None:
-        self._scored, self._sets, self._read_at = scored, sets, sets.times
+    def __init__(self, sample: ValidationSample, sets: RiskSets) -> None:
+        self._scored, self._sets, self._read_at = sample, sets, sets.times
         self._found: list[tuple[slice, np.ndarray]] = []  # of the last count, as bits
-        if (model := scored.model) is not None:
+        if (model := sample.model) is not None:
             self._read_at = reading_times(model, sets.times)
             # Out of bag, a death raises every hazard but its own, so its increment is left out of all.
-            reader = model.hazard_reader(self._read_at, model.smoothing, leave_out=scored.is_training)
+            reader = model.hazard_reader(self._read_at, model.smoothing, leave_out=sample.is_training)
             cells = reader.cells_per_subject + len(sets.cases.row) / 4
             self._reader = reader._replace(cells_per_subject=cells / LONGER_CHUNKS)
 
@@ -189,17 +194,20 @@ class Comparer:
 
     def _weighted(self, chunk: slice, found: np.ndarray) -> np.ndarray:
         """Tables of controls x cases, times each control's weight at the case's time."""
-        sets, scored = self._sets, self._scored
-        if scored.uncensored is None and scored.cohort.weight is None:
+        sets, sample = self._sets, self._scored
+        if sample.uncensored is None and sample.cohort.weight is None:
             return found
 
         def weight(spell: Integers, time: Integers) -> Floats:
-            return pair_weights(scored, sets.controls.row[spell], sets.times[time])
+            return pair_weights(sample, sets.controls.row[spell], sets.times[time])
 
         return found * np.nan_to_num(self._spread(chunk, weight))[:, sets.cases.first]
 
     def _spread(
-        self, chunk: slice, value: Callable[[np.ndarray, np.ndarray], Floats], spells: Spells | None = None
+        self,
+        chunk: slice,
+        value: Callable[[np.ndarray, np.ndarray], Floats],
+        spells: RiskSpells | None = None,
     ) -> Floats:
         """A table of subjects x times for a chunk of the spells, with NaN outside them."""
         row, first, end = (column[chunk] for column in spells or self._sets.controls)
@@ -209,12 +217,12 @@ class Comparer:
         table[subject[spell], time] = value(chunk.start + spell, time)
         return table
 
-    def _read(self, spells: Spells, reduce: Callable[[slice, Floats], Result]) -> Iterator[Result]:
+    def _read(self, spells: RiskSpells, reduce: Callable[[slice, Floats], Result]) -> Iterator[Result]:
         """Pass each chunk of the spells, and its subjects' markers at the times, to `reduce`."""
-        scored, values = self._scored, self._scored.cohort.values[spells.row]
-        if scored.model is not None:
-            return read_spells(scored, self._reader, self._read_at, spells, values, reduce)
-        first = np.flatnonzero(np.diff(scored.cohort.subject[spells.row], prepend=-1, append=-1))
+        sample, values = self._scored, self._scored.cohort.values[spells.row]
+        if sample.model is not None:
+            return read_spells(sample, self._reader, self._read_at, spells, values, reduce)
+        first = np.flatnonzero(np.diff(sample.cohort.subject[spells.row], prepend=-1, append=-1))
         subjects = batches(len(first) - 1, _CELLS_PER_CHUNK // len(self._sets.cases.row))
         chunks = (slice(first[each.start], first[each.stop]) for each in subjects)
         return (reduce(x, self._spread(x, lambda spell, _: values[spell, 0], spells)) for x in chunks)
@@ -232,28 +240,28 @@ def tie_range(model: Model | None, marker: Floats) -> tuple[Floats, Floats]:
     return marker - slack, marker + slack
 
 
-def pair_weights(scored: Scored, rows: Integers, times: Floats) -> Floats:
+def pair_weights(sample: ValidationSample, rows: Integers, times: Floats) -> Floats:
     """Each row's case weight, over its chance of being uncensored at its time if that is modelled."""
-    given = np.ones(len(rows)) if scored.cohort.weight is None else scored.cohort.weight[rows]
-    return given if scored.uncensored is None else given / scored.uncensored(rows, times)
+    weight = np.ones(len(rows)) if sample.cohort.weight is None else sample.cohort.weight[rows]
+    return weight if sample.uncensored is None else weight / sample.uncensored(rows, times)
 
 
 def read_spells(
-    scored: Scored,
+    sample: ValidationSample,
     reader: Reader,
     times: Floats,
-    spells: Spells,
+    spells: RiskSpells,
     values: Floats,
     reduce: Callable[[slice, Floats], Result],
 ) -> Iterator[Result]:
     """Pass each chunk of the spells, and what the model's reader gives for it, to `reduce`."""
-    assert scored.model is not None
-    in_cohort, subject = np.unique(scored.cohort.subject[spells.row], return_inverse=True)
+    assert sample.model is not None
+    in_cohort, subject = np.unique(sample.cohort.subject[spells.row], return_inverse=True)
     bounds = np.searchsorted(subject, np.arange(len(in_cohort) + 1))
     intervals = Intervals(subject, np.nextafter(times[spells.first], -np.inf), times[spells.end - 1], values)
     return read_chunks(
         reader,
-        Subjects(intervals, len(in_cohort), in_cohort if scored.is_held_out else None),
-        scored.model.n_jobs,
+        Subjects(intervals, len(in_cohort), in_cohort if sample.is_held_out else None),
+        sample.model.n_jobs,
         lambda x, table: reduce(slice(bounds[x.start], bounds[x.stop]), table),
     )

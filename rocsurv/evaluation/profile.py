@@ -54,14 +54,14 @@ class Varied(NamedTuple):
         return constant_paths(values, start)
 
 
-class Reference(NamedTuple):
+class ReferenceSubjects(NamedTuple):
     """The training subjects as they entered, or those at risk at a landmark as they were then."""
 
     values: Floats
     weight: Floats
 
     @classmethod
-    def of(cls, design: Design, landmark: float | None) -> "Reference":
+    def of(cls, design: Design, landmark: float | None) -> "ReferenceSubjects":
         cohort, rows = design.cohort, design.cohort.first_rows
         if landmark is not None:
             time = design.snap(landmark)

@@ -8,24 +8,24 @@ from rocsurv.core.arguments import whole_number
 from rocsurv.core.resolve import intervals_of
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.evaluation.scored import Scored
+from rocsurv.evaluation.validation import ValidationSample
 
 
-class Spells(NamedTuple):
+class RiskSpells(NamedTuple):
     """Rows of the cohort, each over a range [first, end) of the scored times, by subject and time."""
 
     row: Integers
     first: Integers
     end: Integers
 
-    def take(self, index: np.ndarray) -> "Spells":
-        return Spells(self.row[index], self.first[index], self.end[index])
+    def take(self, index: np.ndarray) -> "RiskSpells":
+        return RiskSpells(self.row[index], self.first[index], self.end[index])
 
 
 class RiskSets(NamedTuple):
     times: Floats  # the cases' distinct event times
-    cases: Spells  # each at its own event time alone, in order of time
-    controls: Spells  # while at risk, but for their own event time
+    cases: RiskSpells  # each at its own event time alone, in order of time
+    controls: RiskSpells  # while at risk, but for their own event time
     sampled: Integers  # the subjects from whom the controls come
     notes: tuple[str, ...]
 
@@ -35,7 +35,7 @@ def read_limit(max_subjects: object) -> int | None:
 
 
 def list_risk_sets(
-    scored: Scored,
+    sample: ValidationSample,
     most: int | None,
     wanted: np.ndarray | None = None,
     quiet: bool = False,
@@ -45,7 +45,7 @@ def list_risk_sets(
 
     `among` marks the only subjects who can be controls.
     """
-    cohort, eligible, notes = scored.cohort, scored.eligible(), []
+    cohort, eligible, notes = sample.cohort, sample.eligible(), []
     all_cases = np.flatnonzero(cohort.event & eligible[cohort.subject] & (True if wanted is None else wanted))
     all_cases = all_cases[np.argsort(cohort.stop[all_cases], kind="stable")]
     if not eligible.all():
@@ -68,8 +68,8 @@ def list_risk_sets(
     first, end = intervals_of(cohort).positions(times)
     end = np.where(cohort.event, np.searchsorted(times, cohort.stop), end)
     rows = np.flatnonzero(np.isin(cohort.subject, subjects) & (first < end))
-    controls = Spells(rows, first[rows], end[rows])
-    return RiskSets(times, Spells(cases, case_time, case_time + 1), controls, subjects, tuple(notes))
+    controls = RiskSpells(rows, first[rows], end[rows])
+    return RiskSets(times, RiskSpells(cases, case_time, case_time + 1), controls, subjects, tuple(notes))
 
 
 def _evenly(items: Integers, most: int | None) -> Integers:

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 from r_reference.accuracy import scores
 from rocsurv import RocsurvError, icon, importance, rocForest, rocLandmark, rocTree, simu
-from rocsurv.evaluation.importance.shuffling import shuffle
+from rocsurv.evaluation.importance.permutation import shuffle
 from rocsurv.evaluation.risksets import list_risk_sets
-from rocsurv.evaluation.scored import read_scored
+from rocsurv.evaluation.validation import read_scored
 from tests.evaluation.pairs import OUTCOME, at_risk, messy_cohort
 
 DATA = messy_cohort(1, 60).assign(flat=1.0)
@@ -19,43 +19,43 @@ def fit():
     return rocForest(f"{OUTCOME} ~ x + g + flat", DATA, "id", control=control, seed=1, n_jobs=1)
 
 
-def lenders_at(borrowing, time):
+def donors_at(permutation, time):
     """The lender's row by own row."""
-    sets, lenders = borrowing.sets, {}
-    for spells, rows in [(sets.cases, borrowing.case_lenders), (sets.controls, borrowing.control_lenders)]:
+    sets, donors = permutation.sets, {}
+    for spells, rows in [(sets.cases, permutation.case_donors), (sets.controls, permutation.control_donors)]:
         held = (spells.first <= time) & (time < spells.end)
-        lenders |= dict(zip(spells.row[held], rows[held], strict=True))
-    return lenders
+        donors |= dict(zip(spells.row[held], rows[held], strict=True))
+    return donors
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_every_risk_set_is_permuted_within_itself(seed):
     data = messy_cohort(seed)
-    scored = read_scored(f"{OUTCOME} ~ x", data, "id", None)
-    sets, x = list_risk_sets(scored, None), scored.cohort.values[:, 0]
-    borrowing = shuffle(sets, scored.cohort.subject, np.random.default_rng(seed))
+    sample = read_scored(f"{OUTCOME} ~ x", data, "id", None)
+    sets, x = list_risk_sets(sample, None), sample.cohort.values[:, 0]
+    permutation = shuffle(sets, sample.cohort.subject, np.random.default_rng(seed))
     for index, time in enumerate(sets.times):
-        lenders, expected = lenders_at(borrowing, index), sorted(row.x for row in at_risk(data, time))
-        assert sorted(x[list(lenders)]) == sorted(x[list(lenders.values())]) == expected
-        assert len(lenders) == 1 or all(own != lender for own, lender in lenders.items())
+        donors, expected = donors_at(permutation, index), sorted(row.x for row in at_risk(data, time))
+        assert sorted(x[list(donors)]) == sorted(x[list(donors.values())]) == expected
+        assert len(donors) == 1 or all(own != donor for own, donor in donors.items())
 
 
 def test_in_a_sample_only_its_own_subjects_lend():
-    scored = read_scored(f"{OUTCOME} ~ x", DATA, "id", None)
-    sets, subject = list_risk_sets(scored, 20), scored.cohort.subject
-    borrowing = shuffle(sets, subject, np.random.default_rng(0))
+    sample = read_scored(f"{OUTCOME} ~ x", DATA, "id", None)
+    sets, subject = list_risk_sets(sample, 20), sample.cohort.subject
+    permutation = shuffle(sets, subject, np.random.default_rng(0))
     for index in np.unique(sets.controls.first):
-        lenders = list(lenders_at(borrowing, index).values())
-        assert np.isin(subject[lenders], sets.sampled).all()
-        assert (scored.cohort.start[lenders] < sets.times[index]).all()
-        assert (scored.cohort.stop[lenders] >= sets.times[index]).all()
+        donors = list(donors_at(permutation, index).values())
+        assert np.isin(subject[donors], sets.sampled).all()
+        assert (sample.cohort.start[donors] < sets.times[index]).all()
+        assert (sample.cohort.stop[donors] >= sets.times[index]).all()
 
 
 def test_importance_and_its_error_equal_those_from_predicting_the_permuted_risk_sets(fit):
     new = messy_cohort(2, 20, decimals=6).assign(flat=1.0).query("stop < 3")
-    scored = read_scored(fit._model, new, None, None)
-    sets, cohort = list_risk_sets(scored, None), scored.cohort
-    borrowing = shuffle(sets, cohort.subject, np.random.default_rng(7))
+    sample = read_scored(fit._model, new, None, None)
+    sets, cohort = list_risk_sets(sample, None), sample.cohort
+    permutation = shuffle(sets, cohort.subject, np.random.default_rng(7))
 
     def concordance(values, time, is_case):
         hazard = fit.predict(pd.DataFrame(values, columns=fit.vNames), "hazard", times=time).to_numpy()[:, 0]
@@ -63,9 +63,9 @@ def test_importance_and_its_error_equal_those_from_predicting_the_permuted_risk_
 
     losses = []
     for index, time in enumerate(sets.times):
-        own, lender = np.array(list(lenders_at(borrowing, index).items())).T
+        own, donor = np.array(list(donors_at(permutation, index).items())).T
         is_case = cohort.event[own] & (cohort.stop[own] == time)
-        permuted = np.column_stack([cohort.values[lender, 0], cohort.values[own, 1:]])
+        permuted = np.column_stack([cohort.values[donor, 0], cohort.values[own, 1:]])
         if not is_case.all():
             losses.append(
                 concordance(cohort.values[own], time, is_case) - concordance(permuted, time, is_case)

@@ -84,8 +84,7 @@ def test_each_cause_has_its_own_importance_and_risks(grow):
 def test_a_landmark_model_is_scored_within_its_horizon():
     fit = rocLandmark("Surv(time, status > 0) ~ x", DATA, control={"forestShare": 0}, horizon=0.5, seed=1)
     given = brier(fit, landmark=0.2, horizon=0.5).value
-    # One grid of times is laid out from the landmark and the other from 0, so their last bits can differ.
-    assert brier(fit, landmark=0.2).value == pytest.approx(given, rel=1e-14) and given < 0.25
+    assert brier(fit, landmark=0.2).value == given < 0.25
     for score in (brier, auc):
         with pytest.raises(RocsurvError, match="up to 0.5 ahead, so from 0.2 it cannot be scored at 0.8"):
             score(fit, landmark=0.2, horizon=0.6)

@@ -17,7 +17,7 @@ HEADINGS = {
 }
 
 
-class Terms(NamedTuple):
+class ComparisonSetup(NamedTuple):
     """Of a comparison."""
 
     n_subjects: int
@@ -29,8 +29,11 @@ class Terms(NamedTuple):
     level: float = 0.95  # that of every comparison in older pickles
 
 
+Terms = ComparisonSetup  # its name in older pickles
+
+
 def comparison_blocks(
-    terms: Terms, table: pd.DataFrame, reference: str, notes: tuple[str, ...]
+    terms: ComparisonSetup, table: pd.DataFrame, reference: str, notes: tuple[str, ...]
 ) -> list[Block]:
     starts = first_few((f"{x:g}" for x in terms.landmarks if x is not None), 10)
     made = f"the landmark{'s' * (len(terms.landmarks) > 1)} {starts}" if starts else "entry"

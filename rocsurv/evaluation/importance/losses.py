@@ -14,12 +14,11 @@ from rocsurv.engine.forests.swaps import MOST_GROUPS
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.evaluation.importance.shuffling import shuffle
-from rocsurv.evaluation.importance.swapped import outranked
-from rocsurv.evaluation.influence import Estimate
-from rocsurv.evaluation.placements import Comparer
+from rocsurv.evaluation.importance.permutation import outranked, shuffle
+from rocsurv.evaluation.influence import Statistic
+from rocsurv.evaluation.placements import PairCounter
 from rocsurv.evaluation.risksets import RiskSets, list_risk_sets
-from rocsurv.evaluation.scored import Scored
+from rocsurv.evaluation.validation import ValidationSample
 
 _DEFAULT_PERIODS = 4
 _TRACE = 1e-13  # of rounding, where a case has kept its place
@@ -33,7 +32,7 @@ class Losses(NamedTuple):
 
 
 def permutation_losses(
-    scored: Scored,
+    sample: ValidationSample,
     most: int | None,
     columns_of: dict[str, list[int]],
     cuts: bool | Floats,
@@ -42,60 +41,62 @@ def permutation_losses(
     progress: bool | None,
 ) -> Losses:
     """`cuts` are the times that end periods, True for the default ones, or False for none."""
-    assert scored.model is not None
-    groups = np.array([np.isin(np.arange(scored.cohort.values.shape[1]), x) for x in columns_of.values()])
-    used = np.flatnonzero(groups[:, scored.model.columns_used()].any(axis=1))
-    if (stack := scored.model.stack_of(None if scored.is_held_out else scored.cohort)) is None:
-        strata = [list_risk_sets(scored, most)]
+    assert sample.model is not None
+    groups = np.array([np.isin(np.arange(sample.cohort.values.shape[1]), x) for x in columns_of.values()])
+    used = np.flatnonzero(groups[:, sample.model.columns_used()].any(axis=1))
+    if (stack := sample.model.stack_of(None if sample.is_held_out else sample.cohort)) is None:
+        strata = [list_risk_sets(sample, most)]
     else:
-        scored, strata = _at_each_landmark(scored, stack, most)
+        sample, strata = _at_each_landmark(sample, stack, most)
         groups = groups[:, stack.owner] & (stack.owner >= 0)
     random, passes = np.random.default_rng(seed), batches(len(used), MOST_GROUPS)
     placed, losses = [], []
-    n_read = sum(len(np.unique(scored.cohort.subject[sets.controls.row])) for sets in strata)
+    n_read = sum(len(np.unique(sample.cohort.subject[sets.controls.row])) for sets in strata)
     with progress_bar(progress, n_read * repeats * len(passes), "Permuting") as advance:
         for sets in strata:
-            cases, has_controls = Comparer(scored, sets).place()
+            cases, has_controls = PairCounter(sample, sets).place()
             lost = np.zeros((len(cases.time), len(groups)))
             for _ in range(repeats):
-                borrowing = shuffle(sets, scored.cohort.subject, random)
+                permuted = shuffle(sets, sample.cohort.subject, random)
                 for some in (used[each] for each in passes):
-                    below = outranked(scored, borrowing, groups[some], advance)[has_controls]
+                    below = outranked(sample, permuted, groups[some], advance)[has_controls]
                     lost[:, some] += (cases.concordance[:, None] - below / cases.controls[:, None]) / repeats
-            placed.append((cases.time, cases.shares, cases.concordance, scored.cohort.unit[cases.subject]))
+            placed.append((cases.time, cases.shares, cases.concordance, sample.cohort.unit[cases.subject]))
             losses.append(np.where(np.abs(lost) < _TRACE, 0.0, lost))
     time, shares, concordance, unit = map(np.concatenate, zip(*placed, strict=True))
     by_case = pd.DataFrame(np.concatenate(losses), columns=pd.Index(columns_of, name="covariate"))
     table = _mean_losses(by_case, shares, unit).sort_values("importance", ascending=False, kind="stable")
     by_time = None
     if cuts is not False:
-        bounds = _period_bounds(cuts, time, scored.cohort.start.min())
+        bounds = _period_bounds(cuts, time, sample.cohort.start.min())
         by_time = _by_period(by_case, shares, unit, time, bounds).loc[table.index]
-    notes = dict.fromkeys([*scored.notes, *(note for sets in strata for note in sets.notes)])
+    notes = dict.fromkeys([*sample.notes, *(note for sets in strata for note in sets.notes)])
     return Losses(table, by_time, float(np.average(concordance, weights=shares)), tuple(notes))
 
 
-def _at_each_landmark(scored: Scored, stack: Stack, most: int | None) -> tuple[Scored, list[RiskSets]]:
+def _at_each_landmark(
+    sample: ValidationSample, stack: Stack, most: int | None
+) -> tuple[ValidationSample, list[RiskSets]]:
     """A landmark model ranks the forecasts made at one landmark, by their hazard at a time after it."""
-    if scored.uncensored is not None:
+    if sample.uncensored is not None:
         raise RocsurvError(
             "A landmark model's importance has no weights for censoring. Use censoring='none'."
         )
-    copies = replace(stack.copies, ids=scored.cohort.ids[stack.copies.ids])
-    scored = replace(scored, model=stack.model, cohort=copies).noting(
+    copies = replace(stack.copies, ids=sample.cohort.ids[stack.copies.ids])
+    sample = replace(sample, model=stack.model, cohort=copies).noting(
         "A covariate's whole history is permuted among those at risk at each of the model's landmarks. "
         "Times run from the landmark."
     )
-    strata, can_be_case = [], copies.event & scored.eligible()[copies.subject]
+    strata, can_be_case = [], copies.event & sample.eligible()[copies.subject]
     for landmark in np.unique(stack.landmark[copies.subject[can_be_case]]):
         among = stack.landmark == landmark
-        strata.append(list_risk_sets(scored, most, among[copies.subject], quiet=True, among=among))
+        strata.append(list_risk_sets(sample, most, among[copies.subject], quiet=True, among=among))
     if not (strata := [sets for sets in strata if len(sets.controls.row)]):
         raise RocsurvError(
             "No event with a control comes within the horizon of one of the model's landmarks. "
             "Score more subjects."
         )
-    return scored, strata
+    return sample, strata
 
 
 def read_groups(groups: Any, names: Sequence[str]) -> dict[str, list[int]]:
@@ -138,7 +139,7 @@ def _mean_losses(by_case: pd.DataFrame, shares: Floats, unit: Integers) -> pd.Da
     """Given the risk sets, who fails at one time says nothing of the next, so only cases have influence."""
     weights, (units, unit) = shares / shares.sum(), np.unique(unit, return_inverse=True)
     mean = by_case.mul(weights, axis=0).sum()
-    se = Estimate(mean.to_numpy(), weights[:, None] * (by_case - mean).to_numpy(), unit).se
+    se = Statistic(mean.to_numpy(), weights[:, None] * (by_case - mean).to_numpy(), unit).se
     return pd.DataFrame({"importance": mean, "se": se * np.sqrt(len(units) / max(len(units) - 1, 1))})
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.brier import Plan, Risks
-from rocsurv.evaluation.followed import Status
 from rocsurv.evaluation.forecasts import with_landmark
-from rocsurv.evaluation.influence import Estimate, mean_of
+from rocsurv.evaluation.influence import Statistic, mean_of
+from rocsurv.evaluation.ipcw import WeightedStatus
+from rocsurv.evaluation.windows import Risks, Window
 
 _DIGITS = 40  # binary ones: risks that agree this far differ by the order of their sums
 
@@ -18,14 +18,14 @@ def rounded(risks: Floats) -> Floats:
     return np.ldexp(np.round(np.ldexp(fraction, _DIGITS)), exponent - _DIGITS)
 
 
-def _by_value(status: Status, marker: Floats, members: np.ndarray) -> tuple[np.ndarray, ...]:
+def _by_value(status: WeightedStatus, marker: Floats, members: np.ndarray) -> tuple[np.ndarray, ...]:
     """The distinct markers, each member's rank, and the weight of the cases and the controls by rank."""
     distinct, rank = np.unique(marker[members], return_inverse=True)
     weight, outcome = status.weight[members], status.outcome[members]
     return distinct, rank, np.bincount(rank, weight * outcome), np.bincount(rank, weight * (1 - outcome))
 
 
-def area(status: Status, marker: Floats, group: Integers | None = None) -> Estimate:
+def area(status: WeightedStatus, marker: Floats, group: Integers | None = None) -> Statistic:
     """With `group`, only the pairs within a group count."""
     right, pairs = np.zeros((2, len(marker)))
     group = np.zeros(len(marker), dtype=np.int64) if group is None else group
@@ -41,7 +41,7 @@ def area(status: Status, marker: Floats, group: Integers | None = None) -> Estim
     return status.estimate(value, (right - value * pairs) / (pairs.sum() / 2))
 
 
-def check_both_kinds(status: Status, landmark: float | None, time: float) -> None:
+def check_both_kinds(status: WeightedStatus, landmark: float | None, time: float) -> None:
     n_cases = status.outcome.sum()
     if not 0 < n_cases < status.known.sum():
         who, remedy = ("Everyone whose status is known", "Shorten") if n_cases else ("Nobody", "Lengthen")
@@ -49,23 +49,25 @@ def check_both_kinds(status: Status, landmark: float | None, time: float) -> Non
         raise RocsurvError(f"{who} has the event {span}, so there is no AUC. {remedy} the horizon.")
 
 
-def auc_tables(plans: list[Plan], risks: Risks, level: float) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
+def auc_tables(
+    windows: list[Window], risks: Risks, level: float
+) -> tuple[Statistic, pd.DataFrame, pd.DataFrame]:
     """The mean area, the table of areas, and the curves."""
     areas, rows, curves = [], [], []
-    for plan in plans:
-        for time, marker in zip(plan.times, risks(plan).T, strict=True):
-            status = Status(plan.followed, time)
-            check_both_kinds(status, plan.landmark, time)
+    for window in windows:
+        for time, marker in zip(window.times, risks(window).T, strict=True):
+            status = WeightedStatus(window.follow_up, time)
+            check_both_kinds(status, window.landmark, time)
             areas.append(area(status, marker))
             n_cases = int(status.outcome.sum())
             row = {"Time": time, "AUC": areas[-1].value, **areas[-1].limits(level)}
             row |= {"cases": n_cases, "controls": status.known.sum() - n_cases}
-            rows.append(with_landmark(pd.DataFrame([row]), plan.landmark))
-            curves.append(with_landmark(_curve(status, marker, time), plan.landmark))
+            rows.append(with_landmark(pd.DataFrame([row]), window.landmark))
+            curves.append(with_landmark(_curve(status, marker, time), window.landmark))
     return mean_of(areas), pd.concat(rows, ignore_index=True), pd.concat(curves, ignore_index=True)
 
 
-def _curve(status: Status, marker: Floats, time: float) -> pd.DataFrame:
+def _curve(status: WeightedStatus, marker: Floats, time: float) -> pd.DataFrame:
     distinct, _, cases, controls = _by_value(status, marker, status.known)
     fpr, tpr = (np.append(0, np.cumsum(weights[::-1])) for weights in (controls, cases))
     thresholds = np.append(np.inf, distinct[::-1])

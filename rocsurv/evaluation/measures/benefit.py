@@ -5,14 +5,12 @@ import pandas as pd
 
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.followed import Followed, Status
+from rocsurv.evaluation.ipcw import FollowUpTimes, WeightedStatus
 
 
 def read_thresholds(thresholds: object) -> Floats:
     try:
-        values = np.atleast_1d(
-            np.asarray(np.arange(1, 100) / 100 if thresholds is None else thresholds, float)
-        )
+        values = np.array(np.arange(1, 100) / 100 if thresholds is None else thresholds, float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
         values = np.empty(0)
     if values.ndim != 1 or not len(values) or not np.all((values >= 0) & (values < 1)):
@@ -21,9 +19,9 @@ def read_thresholds(thresholds: object) -> Floats:
 
 
 def net_benefit(
-    followed: Followed, risk: Floats, time: float, level: float, thresholds: Floats
+    follow_up: FollowUpTimes, risk: Floats, time: float, level: float, thresholds: Floats
 ) -> pd.DataFrame:
-    status, rows = Status(followed, time), []
+    status, rows = WeightedStatus(follow_up, time), []
     for threshold in thresholds:
         gain = status.outcome - (1 - status.outcome) * threshold / (1 - threshold)
         # A risk has been through 1 - (1 - risk), which must not take it below a threshold that it equals.
@@ -31,6 +29,6 @@ def net_benefit(
         benefit = status.mean(gain * is_treated)
         row = {"threshold": threshold, "benefit": benefit.value, **benefit.limits(level, (-np.inf, 1))}
         rows.append(
-            row | {"all": status.weight @ gain, "treated": np.average(is_treated, weights=followed.weight)}
+            row | {"all": status.weight @ gain, "treated": np.average(is_treated, weights=follow_up.weight)}
         )
     return pd.DataFrame(rows)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.engine.timeline import Floats
-from rocsurv.evaluation.followed import Followed, Status
-from rocsurv.evaluation.influence import ANY, Estimate, critical_value, sum_by
+from rocsurv.evaluation.influence import ANY, Statistic, critical_value, sum_by
+from rocsurv.evaluation.ipcw import FollowUpTimes, WeightedStatus
 
 _SUBJECTS_PER_GROUP = 60
 _CURVE_POINTS = 100
@@ -14,7 +14,7 @@ _MOST_STEPS = 50
 
 
 def in_groups(
-    followed: Followed, risk: Floats, time: float, level: float, groups: int | None
+    follow_up: FollowUpTimes, risk: Floats, time: float, level: float, groups: int | None
 ) -> pd.DataFrame:
     groups = min(groups or int(np.clip(len(risk) // _SUBJECTS_PER_GROUP, 2, 10)), len(risk))
     # By the middle of each run of equal risks, so that a tree's few values still make several groups.
@@ -23,7 +23,7 @@ def in_groups(
     group = twice_rank * groups // (2 * len(risk))
     rows = []
     for members in (group == number for number in np.unique(group)):
-        part = followed.take(members)
+        part = follow_up.take(members)
         counts = members.sum(), part.has_failed(time).sum()
         rows.append(
             (*counts, np.average(risk[members], weights=part.weight), *_observed_risk(part, time, level))
@@ -31,10 +31,10 @@ def in_groups(
     return pd.DataFrame(rows, columns=["subjects", "events", "predicted", "observed", "lower", "upper"])
 
 
-def _observed_risk(followed: Followed, time: float, level: float) -> tuple[float, float, float]:
-    if not followed.is_known_at(time):
+def _observed_risk(follow_up: FollowUpTimes, time: float, level: float) -> tuple[float, float, float]:
+    if not follow_up.is_known_at(time):
         return np.nan, np.nan, np.nan
-    risk, error = followed.mean_risk(time)
+    risk, error = follow_up.mean_risk(time)
     if not 0 < risk < 1:
         return risk, np.nan, np.nan
     survival = 1 - risk
@@ -42,11 +42,11 @@ def _observed_risk(followed: Followed, time: float, level: float) -> tuple[float
     return risk, 1 - survival ** (1 / spread), 1 - survival**spread
 
 
-def overall(followed: Followed, risk: Floats, time: float, level: float) -> pd.DataFrame:
-    status, weight = Status(followed, time), followed.weight / followed.weight.sum()
+def overall(follow_up: FollowUpTimes, risk: Floats, time: float, level: float) -> pd.DataFrame:
+    status, weight = WeightedStatus(follow_up, time), follow_up.weight / follow_up.weight.sum()
     observed, mean = status.mean(status.outcome), weight @ risk
-    expected = Estimate(
-        mean, sum_by(followed.subject, weight * (risk - mean), len(followed.unit)), followed.unit
+    expected = Statistic(
+        mean, sum_by(follow_up.subject, weight * (risk - mean), len(follow_up.unit)), follow_up.unit
     )
     ratio, logit = observed / expected, _logit(risk)
     spread = np.exp(critical_value(level) * ratio.se / ratio.value) if ratio.value > 0 else np.nan
@@ -60,11 +60,11 @@ def overall(followed: Followed, risk: Floats, time: float, level: float) -> pd.D
     return pd.DataFrame(rows, columns=["measure", "estimate", "se", "lower", "upper"])
 
 
-def smooth_curve(followed: Followed, risk: Floats, time: float, level: float) -> pd.DataFrame:
+def smooth_curve(follow_up: FollowUpTimes, risk: Floats, time: float, level: float) -> pd.DataFrame:
     """Logistic regression on a natural spline, with Harrell's knots, over the middle 98% of the risks."""
     from scipy.special import expit
 
-    status, logit = Status(followed, time), _logit(risk)
+    status, logit = WeightedStatus(follow_up, time), _logit(risk)
     is_large = min(status.outcome.sum(), status.known.sum() - status.outcome.sum()) >= _CASES_FOR_FOUR_KNOTS
     knots = np.unique(
         np.quantile(logit, [0.05, 0.35, 0.65, 0.95] if is_large else [0.1, 0.5, 0.9], method="nearest")
@@ -73,7 +73,7 @@ def smooth_curve(followed: Followed, risk: Floats, time: float, level: float) ->
     low, high = np.quantile(expit(logit), [0.01, 0.99])
     predicted = np.unique(np.linspace(low, high, _CURVE_POINTS))
     coefficients, basis = _logistic(status, _spline(logit, knots)), _spline(_logit(predicted), knots)
-    by_unit = sum_by(followed.unit, coefficients.influence, followed.unit.max() + 1)
+    by_unit = sum_by(follow_up.unit, coefficients.influence, follow_up.unit.max() + 1)
     se = np.sqrt(np.sum(basis @ (by_unit.T @ by_unit) * basis, axis=1))
     fitted = {"observed": 0, "lower": -critical_value(level), "upper": critical_value(level)}
     columns = {name: expit(basis @ coefficients.value + sign * se) for name, sign in fitted.items()}
@@ -93,14 +93,11 @@ def _spline(x: Floats, knots: Floats) -> Floats:
 
     if len(knots) == 1:
         return np.ones((len(x), 1))
-    spline, inside = (
-        CubicSpline(knots, np.eye(len(knots)), bc_type="natural"),
-        np.clip(x, knots[0], knots[-1]),
-    )
+    spline, inside = CubicSpline(knots, np.eye(len(knots)), bc_type="natural"), x.clip(*knots[[0, -1]])
     return spline(inside) + (x - inside)[:, None] * spline(inside, 1)
 
 
-def _logistic(status: Status, columns: Floats) -> Estimate:
+def _logistic(status: WeightedStatus, columns: Floats) -> Statistic:
     """Weighted logistic regression, by Newton's method. NaN where it has no single finite maximum."""
     from scipy.special import expit
 

@@ -19,9 +19,9 @@ from rocsurv.display.report.tree import tree_parts
 from rocsurv.display.text.blocks import Paragraph
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.brier import plan_forecasts, steps_over
-from rocsurv.evaluation.comparing.folds import deal
-from rocsurv.evaluation.scored import Reading, read_any
+from rocsurv.evaluation.cross_validation import deal
+from rocsurv.evaluation.validation import Reading, read_any
+from rocsurv.evaluation.windows import plan_forecasts, steps_over
 from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.learners.trees.crossed import cross_fit

@@ -8,20 +8,20 @@ from rocsurv.core.arguments import AskedTimes, landmark_times, score_level, with
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import auc_blocks, window_text
 from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.brier import Plan, Risks, forecast_notes, plan_forecasts
-from rocsurv.evaluation.given import RiskFunction
+from rocsurv.evaluation.external import RiskFunction
 from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.measures.auc import auc_tables, rounded
-from rocsurv.evaluation.scored import Reading, Scored
+from rocsurv.evaluation.validation import Reading, ValidationSample
+from rocsurv.evaluation.windows import Risks, Window, forecast_notes, plan_forecasts
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
-from rocsurv.models.scores.score import OneNumber, read_risks, when_scored
+from rocsurv.models.scores.score import ScalarScore, read_risks, when_scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class AucScore(OneNumber):
+class AucScore(ScalarScore):
     """What `auc` returns. Higher is better, and chance is 0.5.
 
     Attributes
@@ -37,11 +37,11 @@ class AucScore(OneNumber):
         On which data, and what to be wary of.
     """
 
-    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks, level: float) -> None:
-        self._name, self._level = scored.name, level
-        self.measuredOn, self.notes = scored.measured_on, forecast_notes(scored, plans)
-        mean, self.byTime, self.curve = auc_tables(plans, risks, level)
-        self.value, self._pairable = float(mean.value), Pairable.of(mean, scored.cohort, when_scored(plans))
+    def __init__(self, sample: ValidationSample, windows: list[Window], risks: Risks, level: float) -> None:
+        self._name, self._level = sample.name, level
+        self.measuredOn, self.notes = sample.measured_on, forecast_notes(sample, windows)
+        mean, self.byTime, self.curve = auc_tables(windows, risks, level)
+        self.value, self._pairable = float(mean.value), Pairable.of(mean, sample.cohort, when_scored(windows))
 
     def plot(self, **options: Any) -> "Axes":
         """Draw the ROC curves, and return the Axes. Takes `ax`, and a `label` to overlay several."""
@@ -102,16 +102,16 @@ def auc(
     >>> round(auc("Surv(time, status) ~ score", data, horizon=2.5).value, 3)
     0.833
     """
-    (at, ahead), landmarks = AskedTimes.read(times, horizon), landmark_times(landmark)
-    if at is None and ahead is None:
+    (at, horizons), landmarks = AskedTimes.read(times, horizon), landmark_times(landmark)
+    if at is None and horizons is None:
         raise RocsurvError("Say by when a case has the event: give horizon= or times=.")
-    if ahead is not None and not ahead.all():
+    if horizons is not None and not horizons.all():
         raise RocsurvError("horizon must be above 0. It is a length of time after the landmark.")
     reading, level, columns = (
         Reading(timeVar, weights, cause),
         score_level(confInt),
-        ahead if at is None else at,
+        horizons if at is None else at,
     )
-    scored, risks = read_risks(object, data, id, reading, risk, columns, landmarks, as_chances=False)
-    plans = plan_forecasts(scored, landmarks, at, ahead)
-    return AucScore(scored, plans, risks if scored.model is None else lambda x: rounded(risks(x)), level)
+    sample, risks = read_risks(object, data, id, reading, risk, columns, landmarks, as_chances=False)
+    windows = plan_forecasts(sample, landmarks, at, horizons)
+    return AucScore(sample, windows, risks if sample.model is None else lambda x: rounded(risks(x)), level)

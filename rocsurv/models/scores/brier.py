@@ -9,22 +9,22 @@ from numpy.typing import ArrayLike
 from rocsurv.core.arguments import AskedTimes, landmark_times, positive_number, score_level, whole_number
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import brier_blocks
-from rocsurv.evaluation.brier import Plan, Risks, forecast_notes, plan_forecasts, steps_over
+from rocsurv.evaluation.external import RiskFunction
 from rocsurv.evaluation.forecasts import Forecast, brier_tables, skill_of, tabulate
-from rocsurv.evaluation.given import RiskFunction
 from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.measures.benefit import net_benefit, read_thresholds
 from rocsurv.evaluation.measures.calibration import in_groups, overall, smooth_curve
-from rocsurv.evaluation.scored import Reading, Scored
+from rocsurv.evaluation.validation import Reading, ValidationSample
+from rocsurv.evaluation.windows import Risks, Window, forecast_notes, plan_forecasts, steps_over
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
-from rocsurv.models.scores.score import OneNumber, naming_level, read_risks, when_scored
+from rocsurv.models.scores.score import ScalarScore, naming_level, read_risks, when_scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class BrierScore(OneNumber):
+class BrierScore(ScalarScore):
     """What `brier` returns. Lower is better.
 
     Attributes
@@ -47,14 +47,14 @@ class BrierScore(OneNumber):
 
     skillSe = float("nan")  # the first release's pickles have none
 
-    def __init__(self, scored: Scored, plans: list[Plan], risks: Risks, level: float) -> None:
-        self._forecasts = [Forecast(x.landmark, x.followed, x.times, 1 - risks(x)) for x in plans]
-        self._name, self._level = scored.name, level
-        self.measuredOn, self.notes = scored.measured_on, forecast_notes(scored, plans)
+    def __init__(self, sample: ValidationSample, windows: list[Window], risks: Risks, level: float) -> None:
+        self._forecasts = [Forecast(x.landmark, x.follow_up, x.times, 1 - risks(x)) for x in windows]
+        self._name, self._level = sample.name, level
+        self.measuredOn, self.notes = sample.measured_on, forecast_notes(sample, windows)
         both, self.byTime, self.byLandmark = brier_tables(self._forecasts, level)
         self.value, self.null = map(float, both.value)
         self.skill, self.skillSe = skill_of(self.value, self.null), float((both[0] / both[1]).se)
-        self._pairable = Pairable.of(both[0], scored.cohort, when_scored(plans))
+        self._pairable = Pairable.of(both[0], sample.cohort, when_scored(windows))
 
     def calibration(
         self,
@@ -217,8 +217,8 @@ def brier(
     >>> round(brier("Surv(time, status)", data, risk=[0.9, 0.6, 0.2, 0.1], times=2.5).value, 3)
     0.055
     """
-    (at, ahead), landmarks = AskedTimes.read(times, horizon), landmark_times(landmark)
-    ahead = None if ahead is None else steps_over(positive_number("horizon", horizon))
+    (at, horizons), landmarks = AskedTimes.read(times, horizon), landmark_times(landmark)
+    horizons = None if horizons is None else steps_over(positive_number("horizon", horizon))
     reading, level = Reading(timeVar, weights, cause), score_level(confInt)
-    scored, risks = read_risks(object, data, id, reading, risk, at, landmarks, as_chances=True)
-    return BrierScore(scored, plan_forecasts(scored, landmarks, at, ahead), risks, level)
+    sample, risks = read_risks(object, data, id, reading, risk, at, landmarks, as_chances=True)
+    return BrierScore(sample, plan_forecasts(sample, landmarks, at, horizons), risks, level)

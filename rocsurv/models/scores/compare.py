@@ -23,22 +23,26 @@ from rocsurv.core.arguments import (
 )
 from rocsurv.data.read import read_training
 from rocsurv.display.text.blocks import Block
-from rocsurv.display.text.comparison import Terms, comparison_blocks
+from rocsurv.display.text.comparison import ComparisonSetup, comparison_blocks
 from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError, RocsurvWarning, counted
-from rocsurv.evaluation.brier import forecast_notes, plan_forecasts, steps_over
-from rocsurv.evaluation.comparing.crossing import MEASURES, Crossing, cross_validate
-from rocsurv.evaluation.comparing.folds import deal
-from rocsurv.evaluation.comparing.variance import comparison_table
-from rocsurv.evaluation.followed import Status
-from rocsurv.evaluation.given import Outcomes, RiskFunction
-from rocsurv.evaluation.influence import Estimate
+from rocsurv.evaluation.cross_validation import (
+    MEASURES,
+    CrossValidation,
+    comparison_table,
+    cross_validate,
+    deal,
+)
+from rocsurv.evaluation.external import OutcomeTable, RiskFunction
+from rocsurv.evaluation.influence import Statistic
+from rocsurv.evaluation.ipcw import WeightedStatus
 from rocsurv.evaluation.measures.auc import check_both_kinds
-from rocsurv.evaluation.scored import Reading, on_repeated_events
+from rocsurv.evaluation.validation import Reading, on_repeated_events
+from rocsurv.evaluation.windows import forecast_notes, plan_forecasts, steps_over
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
 from rocsurv.models.scores.procedures import (
-    Study,
+    FoldFitter,
     coded_once,
     missingness_notes,
     read_models,
@@ -79,8 +83,8 @@ class Comparison(Shown):
     folds: pd.DataFrame
     seed: int
     notes: tuple[str, ...]
-    _found: dict[str, list[Estimate]]
-    _terms: Terms
+    _found: dict[str, list[Statistic]]
+    _terms: ComparisonSetup
 
     @cached_property
     def _every_measure(self) -> pd.DataFrame:
@@ -181,33 +185,34 @@ def compare(
     with on_repeated_events():
         cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
-        outcomes = Outcomes(formula, data, id, Reading(timeVar, weights, cause))
+        outcomes = OutcomeTable(formula, data, id, Reading(timeVar, weights, cause))
         coded = coded_once(outcomes, schema, weights)
     outcomes.frame = with_declared_levels(outcomes.frame, schema)
-    scored = outcomes.scored
-    plans = plan_forecasts(scored, landmarks, None, steps_over(horizon))
-    for start, followed, times, _ in plans:
-        check_both_kinds(Status(followed, times[-1]), start, times[-1])
+    sample = outcomes.sample
+    windows = plan_forecasts(sample, landmarks, None, steps_over(horizon))
+    for start, follow_up, times, _ in windows:
+        check_both_kinds(WeightedStatus(follow_up, times[-1]), start, times[-1])
     options = {"id": id, "weights": weights, "timeVar": timeVar}
-    study = Study(outcomes.frame, *coded, schema, scored.cause or 1, options, landmarks, horizon)
-    procedures = read_models(models, study, cohort)
+    fitter = FoldFitter(outcomes.frame, *coded, schema, sample.cause or 1, options, landmarks, horizon)
+    procedures = read_models(models, fitter, cohort)
     random = np.random.default_rng(seed)
-    dealt = deal(scored.cohort, folds, repeats, random)
-    crossing = Crossing(outcomes, plans, procedures, dealt, random.integers(2**31, size=(repeats, folds)))
+    dealt = deal(sample.cohort, folds, repeats, random)
+    scheme = CrossValidation(
+        outcomes, windows, procedures, dealt, random.integers(2**31, size=(repeats, folds))
+    )
     with _warnings_as_notes() as noted:
-        found, failures = cross_validate(crossing, n_jobs, progress)
+        found, failures = cross_validate(scheme, n_jobs, progress)
     if not (fitted := [name for name in found if name not in failures]):
         raise RocsurvError(" ".join(failures.values()))
-    order, label = (
-        scored.cohort.by_appearance,
-        None if scored.cause is None else schema.causes[scored.cause - 1],
-    )
+    order, label = sample.cohort.by_appearance, None if sample.cause is None else schema.states[sample.cause]
     table = pd.DataFrame(
-        dealt.T[order] + 1, pd.Index(scored.cohort.ids[order], name=schema.label), range(1, repeats + 1)
+        dealt.T[order] + 1, pd.Index(sample.cohort.ids[order], name=schema.label), range(1, repeats + 1)
     )
-    terms = Terms(len(order), folds, repeats, [plan.landmark for plan in plans], horizon, label, level)
+    terms = ComparisonSetup(
+        len(order), folds, repeats, [window.landmark for window in windows], horizon, label, level
+    )
     notes = (
-        *forecast_notes(scored, plans),
+        *forecast_notes(sample, windows),
         *failures.values(),
         *missingness_notes(procedures, cohort, schema),
         *noted,

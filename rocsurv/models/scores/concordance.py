@@ -13,19 +13,19 @@ from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import concordance_blocks
 from rocsurv.evaluation.concordance import icon_around, icon_at_event_times, place_around, running_mean
 from rocsurv.evaluation.influence import Pairable
-from rocsurv.evaluation.placements import Placements, Ranking
+from rocsurv.evaluation.placements import CaseRanks, Placements
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.scored import Reading
+from rocsurv.evaluation.validation import Reading
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
-from rocsurv.models.scores.score import OneNumber, read_ranked
+from rocsurv.models.scores.score import ScalarScore, read_ranked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Concordance(OneNumber):
+class Concordance(ScalarScore):
     """What `icon` returns.
 
     Attributes
@@ -129,15 +129,15 @@ def icon(
     times = None if times is None else time_points("times", times)
     h = None if h is None else positive_number("h", h)
     reading, level = Reading(timeVar, weights, cause, repeated), score_level(confInt)
-    most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
+    most, sample = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
     if times is None:
-        ranking = Ranking(scored, most)
-        estimate, table = icon_at_event_times(ranking, weight)
+        ranks = CaseRanks(sample, most)
+        estimate, table = icon_at_event_times(ranks, weight)
     else:
-        h = h or scored.bandwidth
-        ranking = place_around(scored, most, times, h)
-        estimate, table = icon_around(ranking, times, h, weight, level)
+        h = h or sample.bandwidth
+        ranks = place_around(sample, most, times, h)
+        estimate, table = icon_around(ranks, times, h, weight, level)
     value = float(np.nansum(table["CON"] * table["weight"]))
-    about = scored.measured_on, ranking.notes, scored.name
-    pairable = Pairable.of(estimate, scored.cohort, np.empty(0) if times is None else times)
-    return Concordance(value, table, *about, ranking.placements, h, times is not None, pairable, level)
+    about = sample.measured_on, ranks.notes, sample.name
+    pairable = Pairable.of(estimate, sample.cohort, np.empty(0) if times is None else times)
+    return Concordance(value, table, *about, ranks.placements, h, times is not None, pairable, level)

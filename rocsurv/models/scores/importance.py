@@ -22,7 +22,7 @@ from rocsurv.display.text.scores import importance_blocks
 from rocsurv.evaluation.importance.losses import permutation_losses, read_groups
 from rocsurv.evaluation.influence import ANY, limits
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.scored import Reading, read_for_ranking
+from rocsurv.evaluation.validation import Reading, read_for_ranking
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import Score
@@ -126,11 +126,11 @@ def importance(
     seed, repeats = seed_from(seed), whole_number("repeats", repeats, 1, 10**6)
     progress, level = optional_flag("progress", progress), confidence_level(confInt)
     reading = Reading(weights=weights, cause=cause)
-    most, scored = read_limit(maxSubjects), read_for_ranking(model, data, id, censoring, reading)
+    most, sample = read_limit(maxSubjects), read_for_ranking(model, data, id, censoring, reading)
     table, by_time, intact, notes = permutation_losses(
-        scored, most, columns_of, cuts, seed, repeats, progress
+        sample, most, columns_of, cuts, seed, repeats, progress
     )
     for each in (table, by_time):
         if each is not None and level is not None:
             _, each["lower"], each["upper"] = limits(each["importance"], each["se"], ANY, level).values()
-    return Importance(table, by_time, intact, seed, scored.measured_on, notes, scored.name)
+    return Importance(table, by_time, intact, seed, sample.measured_on, notes, sample.name)

@@ -23,8 +23,8 @@ from rocsurv.data.formula.vectors import MANY_LABELS, Vector, holds_dates
 from rocsurv.data.tables.frames import as_series
 from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError, counted, first_few, warn
-from rocsurv.evaluation.comparing.crossing import NotFitted, Procedure, Trained, no_risk
-from rocsurv.evaluation.given import Outcomes, RiskFunction
+from rocsurv.evaluation.cross_validation import NotFitted, Procedure, Trained, no_risk
+from rocsurv.evaluation.external import OutcomeTable, RiskFunction
 from rocsurv.models.blend import rocBlend
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
@@ -44,7 +44,7 @@ _STATUS = "rocsurv.status"
 
 
 @dataclass(frozen=True)
-class Study:
+class FoldFitter:
     """What `compare` was given, to be fitted on some of its rows.
 
     The covariates and the status are read once, from all the rows, so that a fold which lacks a level or a
@@ -114,7 +114,7 @@ class Study:
         return Trained(model_of(fitted), self.frame) if isinstance(fitted, Fit) else fitted
 
 
-def coded_once(outcomes: Outcomes, schema: Schema, weights: Any) -> tuple[pd.DataFrame, Floats]:
+def coded_once(outcomes: OutcomeTable, schema: Schema, weights: Any) -> tuple[pd.DataFrame, Floats]:
     """The table with a column for each of the formula's terms, and the status of each row."""
     frame, used = outcomes.frame, outcomes.subjects.of_row >= 0
     columns, terms = Columns(frame, "data"), {}
@@ -211,7 +211,7 @@ def _changes(cohort: Cohort) -> bool:
     return not np.array_equal(cohort.values, first, equal_nan=True)
 
 
-def read_models(models: Any, study: Study, cohort: Cohort) -> dict[str, Procedure]:
+def read_models(models: Any, fitter: FoldFitter, cohort: Cohort) -> dict[str, Procedure]:
     if models is None:
         models = [name for name in _NAMES if name != "tuned" and (name != "landmark" or _changes(cohort))]
     pairs = []
@@ -231,8 +231,8 @@ def read_models(models: Any, study: Study, cohort: Cohort) -> dict[str, Procedur
             raise RocsurvError(f"models has {label!r} twice. Give each a label of its own.")
         if callable(given):
             check_takes(given, f"The procedure {label!r}", "train")
-            procedures[label] = partial(study.fit_own, given)
+            procedures[label] = partial(fitter.fit_own, given)
         else:
             name = choice("Each name in models", given, in_full=_NAMES)
-            procedures[label] = None if name == "none" else partial(study.fit, name)
+            procedures[label] = None if name == "none" else partial(fitter.fit, name)
     return procedures

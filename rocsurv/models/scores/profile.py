@@ -19,7 +19,7 @@ from rocsurv.display.text.predictions import prediction_basis, quantity
 from rocsurv.display.text.scores import combination_labels, held_values, profile_blocks
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, counted, warn
-from rocsurv.evaluation.profile import Reference, Varied, held_at, profile_times, read_vary
+from rocsurv.evaluation.profile import ReferenceSubjects, Varied, held_at, profile_times, read_vary
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Times
 from rocsurv.models.prediction import Prediction, cause_to_read, predicted_of, read_confidence
@@ -206,7 +206,7 @@ def profile(
             f"The horizon counts from the first entry, at {origin:g}, while predict counts it from each "
             "subject's own. Give landmark= a time, or 'entry' for the median entry."
         )
-    varied, reference = read_vary(vary, design), Reference.of(design, None if from_entry else start)
+    varied, reference = read_vary(vary, design), ReferenceSubjects.of(design, None if from_entry else start)
     if (times := asked.counted_from(origin)) is None:
         times = profile_times(model, kind, start)
     typical, population = reference.typical(design), None

@@ -11,7 +11,7 @@ from rocsurv.display.text.scores import roc_blocks
 from rocsurv.evaluation.concordance import icon_around, place_around
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.roc import roc_at
-from rocsurv.evaluation.scored import Reading
+from rocsurv.evaluation.validation import Reading
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import Score, read_ranked
@@ -120,11 +120,11 @@ def rocCurve(
     distinct = pd.unique(time_points("times", times))
     h = None if h is None else positive_number("h", h)
     reading, level = Reading(timeVar, weights, cause, repeated), score_level(confInt)
-    most, scored = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
-    h = h or scored.bandwidth
-    ranking = place_around(scored, most, distinct, h)
-    table = icon_around(ranking, distinct, h, "uniform", level)[1].set_index("Time")
-    curves = [roc_at(ranking.placements, time, h) for time in table.index[table["events"] > 0]]
+    most, sample = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
+    h = h or sample.bandwidth
+    ranks = place_around(sample, most, distinct, h)
+    table = icon_around(ranks, distinct, h, "uniform", level)[1].set_index("Time")
+    curves = [roc_at(ranks.placements, time, h) for time in table.index[table["events"] > 0]]
     curve, auc = pd.concat(curves, ignore_index=True), table["CON"].rename("AUC")
-    about = scored.measured_on, ranking.notes, scored.name
+    about = sample.measured_on, ranks.notes, sample.name
     return RocCurve(curve, auc, *about, table["events"], h, table[["se", "lower", "upper"]])

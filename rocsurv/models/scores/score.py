@@ -13,10 +13,16 @@ from rocsurv.display.text.scores import with_level
 from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.evaluation.brier import Plan, Risks, risks_of_model
-from rocsurv.evaluation.given import Outcomes, checked, risks_of_marker
+from rocsurv.evaluation.external import OutcomeTable, checked, risks_of_marker
 from rocsurv.evaluation.influence import ANY, Pairable
-from rocsurv.evaluation.scored import Reading, Scored, on_repeated_events, read_any, read_for_ranking
+from rocsurv.evaluation.validation import (
+    Reading,
+    ValidationSample,
+    on_repeated_events,
+    read_any,
+    read_for_ranking,
+)
+from rocsurv.evaluation.windows import Risks, Window, risks_of_model
 from rocsurv.models.fit import Fit, model_of
 
 if TYPE_CHECKING:
@@ -34,7 +40,7 @@ class Score(Shown):
         return Label(self._name, self.measuredOn, self.notes)
 
 
-class OneNumber(Score):
+class ScalarScore(Score):
     """A score with a `value`, its standard error `se`, and the confidence limits `lower` and `upper`."""
 
     value: float
@@ -101,7 +107,7 @@ def _model_or_formula(object: Fit | str) -> Model | str:
     return object if isinstance(object, str) else model_of(object)
 
 
-def read_ranked(object: Fit | str, data: Any, id: Any, censoring: Any, reading: Reading) -> Scored:
+def read_ranked(object: Fit | str, data: Any, id: Any, censoring: Any, reading: Reading) -> ValidationSample:
     reading = reading._replace(repeated=flag("repeated", reading.repeated))
     return read_for_ranking(_model_or_formula(object), data, id, censoring, reading)
 
@@ -116,7 +122,7 @@ def read_risks(
     asked: Floats | None,
     landmarks: Floats | str | None,
     as_chances: bool,
-) -> tuple[Scored, Risks]:
+) -> tuple[ValidationSample, Risks]:
     """Whom to score, and the predictions of a fit, of a formula's marker or in `risk`."""
     if not isinstance(object, Fit | str) or (isinstance(object, str) and as_chances and risk is None):
         raise RocsurvError(
@@ -124,18 +130,18 @@ def read_risks(
             'give the outcome and its predictions, as in ("Surv(time, status)", data, risk=...).'
         )
     if risk is None:
-        scored = read_any(_model_or_formula(object), data, id, reading)
-        return scored, (risks_of_marker if scored.model is None else risks_of_model)(scored)
+        sample = read_any(_model_or_formula(object), data, id, reading)
+        return sample, (risks_of_marker if sample.model is None else risks_of_model)(sample)
     if not isinstance(object, str):
         raise RocsurvError(
             'risk= takes the place of a fit. Give it with the outcome, as "Surv(time, status)".'
         )
-    outcomes = Outcomes(object, data, id, reading)
+    outcomes = OutcomeTable(object, data, id, reading)
     risks = outcomes.risks(risk, asked, len(landmarks) if isinstance(landmarks, np.ndarray) else 1)
-    return outcomes.scored, lambda plan: checked(risks(plan), outcomes.scored, plan, "risk", as_chances)
+    return outcomes.sample, lambda window: checked(risks(window), outcomes.sample, window, "risk", as_chances)
 
 
-def when_scored(plans: list[Plan]) -> Floats:
+def when_scored(windows: list[Window]) -> Floats:
     """The landmarks and times, in a form that tells whether two scores can be paired."""
-    no_landmark = -np.inf if plans[0].since_entry else np.nan
-    return np.concatenate([[no_landmark if x.landmark is None else x.landmark, *x.times] for x in plans])
+    no_landmark = -np.inf if windows[0].since_entry else np.nan
+    return np.concatenate([[no_landmark if x.landmark is None else x.landmark, *x.times] for x in windows])

@@ -13,24 +13,24 @@ from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.ties import settle, snap
 from rocsurv.engine.timeline import Floats, slack
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.evaluation.followed import Followed, follow
-from rocsurv.evaluation.scored import Scored
+from rocsurv.evaluation.ipcw import FollowUpTimes, follow_up_from
+from rocsurv.evaluation.validation import ValidationSample
 
 _DEFAULT_TIMES = 100
 # Past this share of follow-up few subjects remain, and their weights grow large.
-_DEFAULT_REACH = 0.9
+_DEFAULT_QUANTILE = 0.9
 
 
-class Plan(NamedTuple):
+class Window(NamedTuple):
     """One forecast to ask of any model."""
 
     landmark: float | None
-    followed: Followed
+    follow_up: FollowUpTimes
     times: Floats  # sorted
     since_entry: bool = False  # whether these times, and the subjects', count from each one's own entry
 
 
-Risks = Callable[[Plan], Floats]  # a model's answer, as subjects x times
+Risks = Callable[[Window], Floats]  # a model's answer, as subjects x times
 
 
 def steps_over(horizon: float) -> Floats:
@@ -38,15 +38,18 @@ def steps_over(horizon: float) -> Floats:
 
 
 def plan_forecasts(
-    scored: Scored, landmarks: Floats | Literal["entry"] | None, times: Floats | None, ahead: Floats | None
-) -> list[Plan]:
+    sample: ValidationSample,
+    landmarks: Floats | Literal["entry"] | None,
+    times: Floats | None,
+    horizons: Floats | None,
+) -> list[Window]:
     """A plan for each landmark, for `times` or else for the lengths of time `ahead` of it."""
-    if scored.schema.repeated:
+    if sample.schema.repeated:
         raise RocsurvError(
             "The Brier score and the AUC ask who has had the event by a time, which needs first events, and "
             "these repeat. Use icon, or keep each subject's rows up to its first event."
         )
-    cohort, eligible, asked = scored.cohort, scored.eligible(), AskedTimes(times, ahead)
+    cohort, eligible, asked = sample.cohort, sample.eligible(), AskedTimes(times, horizons)
     entries = cohort.start[cohort.first_rows]
     # Times on the data's axis are predicted from each subject's entry anyway.
     if since_entry := isinstance(landmarks, str) and times is None and bool(entries.any()):
@@ -54,10 +57,10 @@ def plan_forecasts(
         cohort = replace(cohort, start=elapsed[0], stop=elapsed[1])
     recorded = np.union1d(cohort.start, cohort.stop)
     origin, last = recorded[0], np.inf
-    if scored.model is not None:
-        timeline = scored.model.design.timeline
+    if sample.model is not None:
+        timeline = sample.model.design.timeline
         origin, last = np.array([timeline.origin, timeline.follow_up[-1]]) - since_entry * timeline.origin
-    furthest = np.inf if scored.reach is None else scored.reach.horizon
+    longest = np.inf if sample.reach is None else sample.reach.horizon
 
     def snapped(given: Floats) -> Floats:
         return np.unique(snap(given, recorded, origin))
@@ -71,114 +74,114 @@ def plan_forecasts(
                 "They are on the data's time axis; for a length of time after the landmark use horizon=."
             )
 
-    plans = []
+    windows = []
     for landmark in starts:
-        followed = follow(cohort, landmark, scored.cause)
-        if not len(followed.subject):
+        follow_up = follow_up_from(cohort, landmark, sample.cause)
+        if not len(follow_up.subject):
             raise RocsurvError(
                 f"No subject is under observation just after the landmark {landmark:g}. "
                 f"Follow-up runs from {cohort.start.min():g} to {cohort.stop.max():g}."
             )
-        followed = followed.take(eligible[followed.subject])
-        if not len(followed.subject):
+        follow_up = follow_up.take(eligible[follow_up.subject])
+        if not len(follow_up.subject):
             raise RocsurvError(
                 "Every subject to score is in every tree's sample. Grow more trees, or pass data."
             )
-        start = max(float(followed.entry.min()), recorded[0])
+        start = max(float(follow_up.entry.min()), recorded[0])
         if (chosen := asked.counted_from(start)) is None:
-            chosen = snapped(_default_times(followed, start, min(last, start + furthest)))
-            chosen = chosen[[followed.is_known_at(time) for time in chosen]]
+            chosen = snapped(start + steps_over(_default_horizon(follow_up, start, last, longest)))
+            chosen = chosen[[follow_up.is_known_at(time) for time in chosen]]
         else:
             chosen = snapped(chosen)
             chosen = chosen if times is None or landmark is None else chosen[chosen > landmark]
-        if np.any(chosen - slack(chosen, origin) > start + furthest):
+        if np.any(chosen - slack(chosen, origin) > start + longest):
             raise RocsurvError(
-                f"The landmark model forecasts up to {furthest:g} ahead, so from {start:g} it cannot be "
+                f"The landmark model forecasts up to {longest:g} ahead, so from {start:g} it cannot be "
                 f"scored at {chosen[-1]:g}. Shorten the horizon or the times, or refit with a longer horizon."
             )
-        plans.append(Plan(landmark, followed, chosen, since_entry))
-        _check_times(plans[-1], start, "choose other times" if ahead is None else "shorten the horizon")
-        n_late = np.count_nonzero(followed.entry > start)
-        if times is None and 2 * np.count_nonzero(followed.entry < chosen[-1]) < len(followed.entry):
-            _warn_of_first_entry(start, f"most subjects enter after its end, {chosen[-1]:g}")
-        elif ahead is not None and n_late:
-            _warn_of_first_entry(start, f"{n_late:,} of the {len(followed.entry):,} subjects enter later")
-    return plans
+        windows.append(Window(landmark, follow_up, chosen, since_entry))
+        _check_times(windows[-1], start, "choose other times" if horizons is None else "shorten the horizon")
+        n_late, n_all = np.count_nonzero(follow_up.entry > start), len(follow_up.entry)
+        most_miss_it = times is None and 2 * np.count_nonzero(follow_up.entry < chosen[-1]) < n_all
+        if most_miss_it or (horizons is not None and n_late):
+            who = (
+                "most subjects enter after its end"
+                if most_miss_it
+                else f"{n_late:,} of {n_all:,} enter later"
+            )
+            warn(
+                f"The horizon counts from the first entry, at {start:g}, and {who}. Give landmark='entry' to "
+                "count it from each subject's own, as predict does, or landmarks at which many are at risk."
+            )
+    return windows
 
 
-def _warn_of_first_entry(start: float, why: str) -> None:
-    warn(
-        f"The horizon counts from the first entry, at {start:g}, and {why}. To count it from each subject's "
-        "own entry, as predict does, give landmark='entry'. Or give landmarks at which many are at risk."
-    )
-
-
-def _default_times(followed: Followed, start: float, last: float) -> Floats:
-    end = min(np.quantile(followed.end, _DEFAULT_REACH), last)
+def _default_horizon(follow_up: FollowUpTimes, start: float, last: float, longest: float) -> float:
+    end = min(np.quantile(follow_up.end, _DEFAULT_QUANTILE), last)
     if end <= start:
         raise RocsurvError(
             f"The data and the fit share too little follow-up after {start:g} to choose times from. "
             "Give times=, or an earlier landmark."
         )
-    return np.linspace(start, end, _DEFAULT_TIMES + 1)[1:]
+    return float(min(end - start, longest))
 
 
-def _check_times(plan: Plan, start: float, remedy: str) -> None:
-    landmark, followed, times, _ = plan
+def _check_times(window: Window, start: float, remedy: str) -> None:
+    landmark, follow_up, times, _ = window
     if not len(times):
         raise RocsurvError(f"No time comes after the landmark {start:g}. Add one, or use horizon=.")
-    unknown = times[[not followed.is_known_at(time) for time in times]]
+    unknown = times[[not follow_up.is_known_at(time) for time in times]]
     if len(unknown):
         who = "subjects" if landmark is None else f"those at risk at the landmark {landmark:g}"
         listed = first_few(f"{time:g}" for time in unknown)
         raise RocsurvError(
             f"Nobody is under observation at times {listed}, so no score exists there. Follow-up "
-            f"of {who} runs from {start:g} to {followed.end.max():g}: {remedy}."
+            f"of {who} runs from {start:g} to {follow_up.end.max():g}: {remedy}."
         )
 
 
-def risks_of_model(scored: Scored) -> Risks:
-    model = scored.model
+def risks_of_model(sample: ValidationSample) -> Risks:
+    model = sample.model
     assert model is not None
 
-    def risks(plan: Plan) -> Floats:
-        subjects = plan.followed.subject
-        history = scored.cohort.paths(subjects, "id", scored.schema.is_long_form)
-        curves = model.forecast(history, plan.landmark, subjects if scored.is_held_out else None)
-        return risks_in(curves, plan, scored.cause)
+    def risks(window: Window) -> Floats:
+        subjects = window.follow_up.subject
+        history = sample.cohort.paths(subjects, "id", sample.schema.is_long_form)
+        curves = model.forecast(history, window.landmark, subjects if sample.is_held_out else None)
+        return risks_in(curves, window, sample.cause)
 
     return risks
 
 
-def risks_in(curves: Curves, plan: Plan, cause: int | None) -> Floats:
-    times = np.add.outer(np.nan_to_num(curves.starts), plan.times) if plan.since_entry else plan.times
+def risks_in(curves: Curves, window: Window, cause: int | None) -> Floats:
+    times = np.add.outer(np.nan_to_num(curves.starts), window.times) if window.since_entry else window.times
     curves.warn_past_follow_up(times, "the predicted curves stay flat")
     return curves.of_cause(cause).risk(times)
 
 
-def forecast_notes(scored: Scored, plans: list[Plan]) -> tuple[str, ...]:
+def forecast_notes(sample: ValidationSample, windows: list[Window]) -> tuple[str, ...]:
     """All that a reader of the forecasts' scores should know."""
-    notes, ids = [*scored.notes, *scored.schema.risk_cautions], scored.cohort.ids
-    if (lacking := ~scored.eligible()).any():
+    notes, ids = [*sample.notes, *sample.schema.risk_cautions], sample.cohort.ids
+    if (lacking := ~sample.eligible()).any():
         notes.append(
             f"Subjects {first_few(ids[lacking])} are in every tree's sample, and so are left out. "
             "Grow more trees."
         )
-    if plans[0].since_entry:
+    if windows[0].since_entry:
         notes.append("Times count from each subject's own entry.")
-    if n_late := np.count_nonzero(plans[0].followed.entry >= plans[0].times[-1]):
+    if n_late := np.count_nonzero(windows[0].follow_up.entry >= windows[0].times[-1]):
         notes.append(
-            f"Of the {len(plans[0].followed.entry):,} subjects, {n_late:,} had not entered before "
-            f"{plans[0].times[-1]:g}, the last time scored, and so do not count."
+            f"Of the {len(windows[0].follow_up.entry):,} subjects, {n_late:,} had not entered before "
+            f"{windows[0].times[-1]:g}, the last time scored, and so do not count."
         )
     cut_short = np.unique(
-        np.concatenate([x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times, _ in plans])
+        np.concatenate([x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times, _ in windows])
     )
     if len(cut_short):
         notes.append(
             f"Subjects {first_few(ids[cut_short])} count as censored where a gap in follow-up opens."
         )
-    return (*notes, *_first_rows_note(scored.schema, scored.cohort, plans[0].landmark or 0.0))
+    return (*notes, *_first_rows_note(sample.schema, sample.cohort, windows[0].landmark or 0.0))
 
 
 def _first_rows_note(schema: Schema, cohort: Cohort, start: float) -> list[str]:

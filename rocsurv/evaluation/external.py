@@ -16,27 +16,27 @@ from rocsurv.data.read import read_training
 from rocsurv.data.tables.frames import as_frame
 from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.evaluation.brier import Plan, Risks
-from rocsurv.evaluation.scored import Reading, Scored, described_sample
+from rocsurv.evaluation.validation import Reading, ValidationSample, described_sample
+from rocsurv.evaluation.windows import Risks, Window
 
 RiskFunction = Callable[[pd.DataFrame, Floats, Any], Any]  # the landmark is a time, "entry" or None
 
 _ROW = "rocsurv.row"
 
 
-def values_known(scored: Scored, plan: Plan) -> Floats:
+def values_known(sample: ValidationSample, window: Window) -> Floats:
     """The first covariate of each subject to score, as last measured by the landmark or at entry."""
-    history = scored.cohort.paths(plan.followed.subject, "id", scored.schema.is_long_form)
+    history = sample.cohort.paths(window.follow_up.subject, "id", sample.schema.is_long_form)
     subjects = np.arange(len(history.ids))
-    latest = np.full(len(subjects), -np.inf if plan.landmark is None else plan.landmark)
+    latest = np.full(len(subjects), -np.inf if window.landmark is None else window.landmark)
     return history.values[last_rows_by(history.subject, known_from(history), subjects, latest), 0]
 
 
-def risks_of_marker(scored: Scored) -> Risks:
-    return lambda plan: np.tile(values_known(scored, plan)[:, None], len(plan.times))
+def risks_of_marker(sample: ValidationSample) -> Risks:
+    return lambda window: np.tile(values_known(sample, window)[:, None], len(window.times))
 
 
-class Outcomes:
+class OutcomeTable:
     """A table read for its outcomes and clusters alone. The cohort's one covariate is the row's number."""
 
     def __init__(self, formula: str, data: Any, id: Any, reading: Reading) -> None:
@@ -52,8 +52,8 @@ class Outcomes:
             time_var=reading.time_var,
             weights=reading.weights,
         )
-        self.scored = described_sample(
-            Scored(None, "the risks", cohort, GIVEN_DATA, (), schema), reading.cause
+        self.sample = described_sample(
+            ValidationSample(None, "the risks", cohort, GIVEN_DATA, (), schema), reading.cause
         )
         self.subjects = read_subjects(id, Columns(self.frame, "data"))
         # By subject of the cohort, its number among the table's.
@@ -65,40 +65,38 @@ class Outcomes:
         """The rows of the table that belong to these subjects of the cohort."""
         return np.isin(self.subjects.of_row, self.in_table[chosen])
 
-    def ask(self, function: RiskFunction, plan: Plan, name: str) -> Floats:
+    def ask(self, function: RiskFunction, window: Window, name: str) -> Floats:
         """The function sees one row for each subject, and no outcome: the cohort's order would tell it."""
         check_takes(function, name, "rows", "times", "landmark")
-        order = np.argsort(self.in_table[plan.followed.subject])
-        rows = self.frame.iloc[values_known(self.scored, plan)[order].astype(np.int64), self._shown]
+        order = np.argsort(self.in_table[window.follow_up.subject])
+        rows = self.frame.iloc[values_known(self.sample, window)[order].astype(np.int64), self._shown]
         labels = rows.index
-        answer = function(rows, plan.times.copy(), "entry" if plan.since_entry else plan.landmark)
+        answer = function(rows, window.times.copy(), "entry" if window.since_entry else window.landmark)
         if isinstance(answer, pd.Series | pd.DataFrame) and not answer.index.equals(labels):
-            ids = pd.Index(self.scored.cohort.ids[plan.followed.subject[order]])
+            ids = pd.Index(self.sample.cohort.ids[window.follow_up.subject[order]])
             answer = self._by_label(answer, ids, labels)
-        return _as_table(answer, len(labels), len(plan.times), f"What {name} returns")[np.argsort(order)]
+        return _as_table(answer, len(labels), len(window.times), f"What {name} returns")[np.argsort(order)]
 
     def risks(self, risk: Any, asked: Floats | None, n_landmarks: int) -> Risks:
         """`asked` has the time of each column of an array, as the user gave them."""
         if callable(risk):
-            return lambda plan: self.ask(risk, plan, "risk")
+            return lambda window: self.ask(risk, window, "risk")
         if asked is None or n_landmarks > 1:
             raise RocsurvError(
                 "An array of risks needs the times of its columns, as times= in brier, and at most one "
                 "landmark. Otherwise give a function, risk(rows, times, landmark)."
             )
-        ids, first_rows = (
+        ids, labels = (
             pd.Index(self.subjects.ids),
-            ~pd.Series(self.subjects.of_row).duplicated().to_numpy(),
+            self.frame.index[~pd.Index(self.subjects.of_row).duplicated()],
         )
-        table = _as_table(
-            self._by_label(risk, ids, self.frame.index[first_rows]), len(ids), len(asked), "risk"
-        )
+        table = _as_table(self._by_label(risk, ids, labels), len(ids), len(asked), "risk")
         columns = np.unique(asked, return_index=True)[1]
 
-        def look_up(plan: Plan) -> Floats:
-            if len(plan.times) != len(asked):
+        def look_up(window: Window) -> Floats:
+            if len(window.times) != len(asked):
                 raise RocsurvError("With an array of risks no time may be repeated. Give each once.")
-            return table[self.in_table[plan.followed.subject]][:, columns]
+            return table[self.in_table[window.follow_up.subject]][:, columns]
 
         return look_up
 
@@ -109,7 +107,7 @@ class Outcomes:
         keys = [x for x in (ids, labels) if len(x) == len(risk) and x.is_unique and x.isin(risk.index).all()]
         if not keys:
             return risk
-        is_named = risk.index.name is not None and risk.index.name == self.scored.schema.id_name
+        is_named = risk.index.name is not None and risk.index.name == self.sample.schema.id_name
         may_be_positions = risk.index.equals(pd.RangeIndex(len(risk))) and not keys[0].equals(risk.index)
         if not is_named and (may_be_positions or not keys[0].equals(keys[-1])):
             raise RocsurvError(
@@ -120,11 +118,11 @@ class Outcomes:
         return risk.loc[keys[0]]
 
 
-def _as_table(given: Any, n_subjects: int, n_times: int, what: str) -> Floats:
+def _as_table(risks: Any, n_subjects: int, n_times: int, what: str) -> Floats:
     try:
-        table = np.asarray(given, dtype=float)
+        table = np.asarray(risks, dtype=float)
     except (TypeError, ValueError):
-        kind = "an array of other objects" if isinstance(given, np.ndarray) else type(given).__name__
+        kind = "an array of other objects" if isinstance(risks, np.ndarray) else type(risks).__name__
         raise RocsurvError(
             f"{what} must be an array of numbers, not {kind}. Give subjects x times, as from a prediction's "
             "to_numpy(), or from scikit-survival's curves by [1 - curve(times) for curve in curves]."
@@ -138,12 +136,12 @@ def _as_table(given: Any, n_subjects: int, n_times: int, what: str) -> Floats:
     return table.reshape(n_subjects, n_times)
 
 
-def checked(risks: Floats, scored: Scored, plan: Plan, what: str, as_chances: bool) -> Floats:
+def checked(risks: Floats, sample: ValidationSample, window: Window, what: str, as_chances: bool) -> Floats:
     """Only the risks of those who have entered by each time are needed."""
-    needed = plan.followed.entry[:, None] < plan.times
+    needed = window.follow_up.entry[:, None] < window.times
 
     def refuse(is_wrong: np.ndarray, problem: str, remedy: str) -> None:
-        if len(ids := scored.cohort.ids[plan.followed.subject[(is_wrong & needed).any(axis=1)]]):
+        if len(ids := sample.cohort.ids[window.follow_up.subject[(is_wrong & needed).any(axis=1)]]):
             raise RocsurvError(f"{what} {problem} for subjects {first_few(ids)}. {remedy}")
 
     refuse(np.isnan(risks), "is missing", "Fill in their covariates, or leave them out of data.")

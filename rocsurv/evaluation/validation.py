@@ -33,11 +33,8 @@ class Reading(NamedTuple):
     repeated: bool = False
 
 
-_AS_FITTED = Reading()
-
-
 @dataclass(frozen=True)
-class Scored:
+class ValidationSample:
     model: Model | None  # None if the cohort's one covariate is the marker, or predictions are given
     name: str
     cohort: Cohort
@@ -70,7 +67,7 @@ class Scored:
     def is_training(self) -> bool:
         return self.measured_on not in (NEW_DATA, GIVEN_DATA)
 
-    def noting(self, *notes: str) -> "Scored":
+    def noting(self, *notes: str) -> "ValidationSample":
         return replace(self, notes=(*self.notes, *notes))
 
     def eligible(self) -> Booleans:
@@ -93,69 +90,68 @@ def on_repeated_events(
 
 
 def read_scored(
-    object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading = _AS_FITTED
-) -> Scored:
+    object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading | None = None
+) -> ValidationSample:
     """For the scores that rank cases. With several causes, the others are censoring."""
     if censoring is not None:
         censoring = choice("censoring", censoring, in_full=("cox", "none"))
     remedy = "or rank them all with repeated=True" if isinstance(object, str) else RATE_REMEDY
     with on_repeated_events(remedy):
-        scored = read_any(object, data, id, reading)
-    if censoring is None and scored.model is not None:
-        censoring = scored.model.design.control["censoring"]
+        sample = read_any(object, data, id, reading or Reading())
+    if censoring is None and sample.model is not None:
+        censoring = sample.model.design.control["censoring"]
     if censoring == "cox":
-        uncensored = cox_censoring(scored.cohort, scored.schema.covariates)
-        scored = replace(
-            scored.noting("Subjects are weighted by a Cox model for censoring."), uncensored=uncensored
+        uncensored = cox_censoring(sample.cohort, sample.schema.covariates)
+        sample = replace(
+            sample.noting("Subjects are weighted by a Cox model for censoring."), uncensored=uncensored
         )
-    if scored.cause is None:
-        return scored
-    model = None if scored.model is None else scored.model.of_cause(scored.cause)
-    return replace(scored, model=model, cohort=scored.cohort.of_cause(scored.cause), cause=None)
+    if sample.cause is None:
+        return sample
+    model = None if sample.model is None else sample.model.of_cause(sample.cause)
+    return replace(sample, model=model, cohort=sample.cohort.of_cause(sample.cause), cause=None)
 
 
-def read_for_ranking(object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading) -> Scored:
+def read_for_ranking(
+    object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading
+) -> ValidationSample:
     """As `read_scored`, with a check on the events."""
-    scored = read_scored(object, data, id, censoring, reading)
-    events = scored.cohort.stop[scored.cohort.event]
+    sample = read_scored(object, data, id, censoring, reading)
+    events = sample.cohort.stop[sample.cohort.event]
     if not len(events):
         raise RocsurvError("data has no events, so there is no case to rank. Check its status column.")
-    if (
-        scored.model is None
-        or scored.reach
-        or events.max() <= (last := scored.model.design.timeline.follow_up[-1])
-    ):
-        return scored
-    return scored.noting(
+    last = np.inf if sample.model is None or sample.reach else sample.model.design.timeline.follow_up[-1]
+    if events.max() <= last:
+        return sample
+    return sample.noting(
         f"Events after {last:g}, where training follow-up ends, are ranked by the hazard there."
     )
 
 
-def read_any(object: Model | str, data: Any, id: Any, reading: Reading) -> Scored:
+def read_any(object: Model | str, data: Any, id: Any, reading: Reading) -> ValidationSample:
     """A model or a marker, with every cause in its cohort."""
     if isinstance(object, str):
-        return described_sample(_scored_marker(object, data, id, reading), reading.cause)
+        return described_sample(_marker_sample(object, data, id, reading), reading.cause)
     if reading.time_var is not None or reading.repeated:
         name = "repeated" if reading.repeated else "timeVar"
         raise RocsurvError(f"{name} is for a formula. A fit reads data as it was fitted: leave {name} out.")
-    return described_sample(_scored_model(object, data, id, reading.weights), reading.cause)
+    return described_sample(_model_sample(object, data, id, reading.weights), reading.cause)
 
 
-def described_sample(scored: Scored, cause: Any) -> Scored:
+def described_sample(sample: ValidationSample, cause: Any) -> ValidationSample:
     """With the cause chosen, and notes on it and on the clusters."""
-    schema, cohort = scored.schema, scored.cohort
+    schema, cohort = sample.schema, sample.cohort
     if cohort.cluster is not None and cohort.n_units < _FEW_CLUSTERS:
-        scored = scored.noting(f"With only {cohort.n_units} clusters, standard errors tend to be too small.")
+        sample = sample.noting(f"With only {cohort.n_units} clusters, standard errors tend to be too small.")
     if cause is None and not schema.causes:
-        return scored
+        return sample
     number = read_cause(schema, cause)
     label = schema.causes[number - 1]
     if cause is None:
-        scored = scored.noting(f"This scores the first cause, {label!r}. Choose another with cause=.")
-    return replace(scored, name=f"{scored.name} for cause {label}", cause=number)
+        sample = sample.noting(f"This scores the first cause, {label!r}. Choose another with cause=.")
+    return replace(sample, name=f"{sample.name} for cause {label}", cause=number)
 
 
-def _scored_marker(formula: str, data: Any, id: Any, reading: Reading) -> Scored:
+def _marker_sample(formula: str, data: Any, id: Any, reading: Reading) -> ValidationSample:
     if data is None:
         raise RocsurvError("A formula needs data=, the frame that holds its columns.")
     cohort, schema = read_training(
@@ -173,10 +169,10 @@ def _scored_marker(formula: str, data: Any, id: Any, reading: Reading) -> Scored
             "higher. Give a number, an ordered factor, or "
             f"I({deparse(schema.expressions[0])} == {marker.levels[-1]!r})."
         )
-    return Scored(None, marker.name, cohort, GIVEN_DATA, (), schema)
+    return ValidationSample(None, marker.name, cohort, GIVEN_DATA, (), schema)
 
 
-def _scored_model(model: Model, data: Any, id: Any, weights: Any) -> Scored:
+def _model_sample(model: Model, data: Any, id: Any, weights: Any) -> ValidationSample:
     design, described = model.design, model.describe()
     if data is not None:
         cohort = read_scoring(design.schema, data, id=id, weights=weights)
@@ -194,7 +190,7 @@ def _scored_model(model: Model, data: Any, id: Any, weights: Any) -> Scored:
             "An apparent score is measured on the training data, and so is too good. "
             f"{described.honest_score}"
         )
-    return Scored(model, described.name, cohort, measured_on, tuple(notes), design.schema)
+    return ValidationSample(model, described.name, cohort, measured_on, tuple(notes), design.schema)
 
 
 def _describe_data(training: Cohort, cohort: Cohort) -> tuple[str, list[str]]:

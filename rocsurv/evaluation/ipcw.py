@@ -10,7 +10,7 @@ from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.evaluation.dominance import running
-from rocsurv.evaluation.influence import Estimate, by_first_axis, case_weights, sum_by
+from rocsurv.evaluation.influence import Statistic, by_first_axis, case_weights, sum_by
 
 
 class WeightChanges(NamedTuple):
@@ -29,18 +29,18 @@ class _ProductLimit:
     weight is a step in it too. Weights that already make up for censoring are then not corrected twice.
     """
 
-    def __init__(self, followed: "Followed", of_censoring: bool) -> None:
-        subject, time, amount = followed.changes
-        kept = np.isin(subject, followed.subject)
-        self._changed, time = np.searchsorted(followed.subject, subject[kept]), time[kept]
-        self._weight, self._amount = followed.weight, amount[kept]
-        self._is_lost = followed.event != of_censoring
-        self.times = np.union1d(followed.end[self._is_lost], time if of_censoring else [])
-        self.first, self._changed_from = self.steps_by(followed.entry), self.steps_by(time)
+    def __init__(self, follow_up: "FollowUpTimes", of_censoring: bool) -> None:
+        subject, time, amount = follow_up.changes
+        kept = np.isin(subject, follow_up.subject)
+        self._changed, time = np.searchsorted(follow_up.subject, subject[kept]), time[kept]
+        self._weight, self._amount = follow_up.weight, amount[kept]
+        self._is_lost = follow_up.event != of_censoring
+        self.times = np.union1d(follow_up.end[self._is_lost], time if of_censoring else [])
+        self.first, self._changed_from = self.steps_by(follow_up.entry), self.steps_by(time)
         # At a shared time events come first, so they are no longer at risk of censoring.
-        leaves_first = followed.event & of_censoring
+        leaves_first = follow_up.event & of_censoring
         self.end = np.where(
-            leaves_first, np.searchsorted(self.times, followed.end), self.steps_by(followed.end)
+            leaves_first, np.searchsorted(self.times, follow_up.end), self.steps_by(follow_up.end)
         )
         self.lost = self._ending(self.weight_at(self.end) * self._is_lost)
         if of_censoring:
@@ -69,7 +69,7 @@ class _ProductLimit:
         changes = sum_by(end, values, size) - sum_by(first, values, size)
         return np.cumsum(changes[::-1], axis=0)[::-1][1:]
 
-    def lasting(self, first: Integers, end: Integers) -> Floats:
+    def survival(self, first: Integers, end: Integers) -> Floats:
         """The chance of lasting through the times [first, end)."""
         end = np.maximum(end, first)
         return np.exp(self._logs[end] - self._logs[first]) * (self._zeros[end] == self._zeros[first])
@@ -82,22 +82,22 @@ class _ProductLimit:
         until = np.maximum(np.minimum(end, nobody_left), first)
         return np.clip((gained[until] - gained[first]) / np.exp(self._logs[first]), 0, 1)
 
-    def influence(self, pull: Floats, end: Integers) -> Floats:
+    def influence(self, slope: Floats, end: Integers) -> Floats:
         """Each subject's, on the sum over all of `pull` times -log of their lasting through [first, end)."""
         staying = np.where(self.emptied, np.inf, self.at_risk - self.lost)
-        per_loss = self._held(pull, self.first, end) / by_first_axis(staying, pull)
-        expected = running(per_loss * by_first_axis(self.lost / self.at_risk, pull))
+        per_loss = self._held(slope, self.first, end) / by_first_axis(staying, slope)
+        expected = running(per_loss * by_first_axis(self.lost / self.at_risk, slope))
         on_leaving = -expected[self.end]
         on_leaving[self._is_lost] += per_loss[self.end[self._is_lost] - 1]
-        influence = (expected[self.first] + on_leaving) * by_first_axis(self._weight, pull)
+        influence = (expected[self.first] + on_leaving) * by_first_axis(self._weight, slope)
         # A change acts as a subject who enters then, with the amount for its weight, and is a negative loss.
         since = self._changed_from
         of_changes = expected[since] + on_leaving[self._changed] - per_loss[since - 1]
-        return influence + sum_by(self._changed, of_changes * by_first_axis(self._amount, pull), len(pull))
+        return influence + sum_by(self._changed, of_changes * by_first_axis(self._amount, slope), len(slope))
 
 
 @dataclass(frozen=True)
-class Followed:
+class FollowUpTimes:
     """Subjects under unbroken observation on (entry, end]."""
 
     subject: Integers  # in the cohort
@@ -110,21 +110,10 @@ class Followed:
     unit: Integers  # by subject of the whole cohort
     changes: WeightChanges  # of any subjects of the cohort, within their (entry, end)
 
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        """The first release's pickles have fewer fields, and curves of another layout."""
-        subject = saved["subject"]
-        plain = {
-            "is_case": saved["event"],
-            "weight": np.ones(len(subject)),
-            "unit": np.arange(subject.max() + 1),
-            "changes": WeightChanges(),
-        }
-        vars(self).update({field.name: (plain | saved)[field.name] for field in fields(self)})
-
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def take(self, which: Integers | Booleans) -> "Followed":
+    def take(self, which: Integers | Booleans) -> "FollowUpTimes":
         by_subject = [x.name for x in fields(self) if x.name not in ("unit", "changes")]
         return replace(self, **{name: getattr(self, name)[which] for name in by_subject})
 
@@ -148,22 +137,22 @@ class Followed:
         """Of the cause that is scored."""
         return self.is_case & (self.end <= time)
 
-    def plain_risk(self, time: float, entry: Floats | None = None) -> Floats:
+    def null_risk(self, time: float, entry: Floats | None = None) -> Floats:
         """Without covariates, from each subject's entry or from other times."""
         curve = self.event_free
         first = curve.first if entry is None else curve.steps_by(entry)
         if np.array_equal(self.is_case, self.event):
-            return 1 - curve.lasting(first, curve.steps_by(time))
+            return 1 - curve.survival(first, curve.steps_by(time))
         return curve.incidence(self.is_case, first, curve.steps_by(time))
 
     def mean_risk(self, time: float) -> tuple[float, float]:
         """The mean of `plain_risk`, and its standard error: Greenwood's wherever that applies."""
-        risk = self.plain_risk(time)
+        risk = self.null_risk(time)
         mean = float(np.average(risk, weights=self.weight))
         is_clustered = self.unit.max() + 1 < len(self.unit)
         is_weighted = np.ptp(self.weight) > 0 or len(self.changes.time) > 0
         if is_clustered or is_weighted or not np.array_equal(self.is_case, self.event):
-            status = Status(self, time)
+            status = WeightedStatus(self, time)
             return mean, float(status.mean(status.outcome).se)
         curve, order = self.event_free, np.argsort(self.entry)
         counts = (curve.times <= time) & ~curve.emptied
@@ -173,38 +162,48 @@ class Followed:
         return mean, float(np.sqrt(variance) / len(risk))
 
 
-class Status:
+class Followed(FollowUpTimes):
+    """What the pickles of earlier releases hold. They have fewer fields, and curves of another layout."""
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        subject = saved["subject"]
+        usual = {"is_case": saved["event"], "weight": np.ones(len(subject)), "changes": WeightChanges()}
+        saved = usual | {"unit": np.arange(subject.max() + 1)} | saved
+        vars(self).update({field.name: saved[field.name] for field in fields(self)})
+
+
+class WeightedStatus:
     """Who is a case by one time, among those whose status is known, weighted to stand for everyone.
 
     `weight` is the case weight at the time, or at an earlier event, over the chance of having been seen for
     that long. It sums to 1.
     """
 
-    def __init__(self, followed: Followed, time: float) -> None:
-        known = (followed.entry < time) & (followed.end > time)
+    def __init__(self, follow_up: FollowUpTimes, time: float) -> None:
+        known = (follow_up.entry < time) & (follow_up.end > time)
         # A weight that starts at this very time counts only if it has censoring there to make up for.
-        is_past = known.any() and np.any(~followed.event & (followed.end == time))
+        is_past = known.any() and np.any(~follow_up.event & (follow_up.end == time))
         until = time if is_past else np.nextafter(time, -np.inf)
         if not known.any():
             # Follow-up closes now, as in a study of fixed length. Those it censors did outlive the time.
-            known = followed.end == time
-        known |= followed.event & (followed.end <= time)
-        curve = followed.uncensored
-        self._followed, self._seen = followed, np.minimum(curve.end, curve.steps_by(until))
+            known = follow_up.end == time
+        known |= follow_up.event & (follow_up.end <= time)
+        curve = follow_up.uncensored
+        self._followed, self._seen = follow_up, np.minimum(curve.end, curve.steps_by(until))
         self.weight = np.zeros(len(known))
-        uncensored = curve.lasting(curve.first[known], self._seen[known])
+        uncensored = curve.survival(curve.first[known], self._seen[known])
         self.weight[known] = curve.weight_at(self._seen)[known] / uncensored
         self.weight /= self.weight.sum()
-        self.known, self.outcome = known, followed.has_failed(time).astype(float)
+        self.known, self.outcome = known, follow_up.has_failed(time).astype(float)
 
-    def estimate(self, value: Any, direct: Floats) -> Estimate:
+    def estimate(self, value: Any, direct: Floats) -> Statistic:
         """From a statistic's derivative by each log `weight`. Adds the part that goes through censoring."""
-        followed = self._followed
-        influence = np.zeros((len(followed.unit), *direct.shape[1:]))
-        influence[followed.subject] = direct + followed.uncensored.influence(direct, self._seen)
-        return Estimate(value, influence, followed.unit)
+        follow_up = self._followed
+        influence = np.zeros((len(follow_up.unit), *direct.shape[1:]))
+        influence[follow_up.subject] = direct + follow_up.uncensored.influence(direct, self._seen)
+        return Statistic(value, influence, follow_up.unit)
 
-    def mean(self, values: Floats) -> Estimate:
+    def mean(self, values: Floats) -> Statistic:
         """Of subjects x anything. The values of those whose status is unknown do not matter."""
         weight = by_first_axis(self.weight, values)
         weighted = np.where(weight > 0, weight * values, 0.0)
@@ -212,7 +211,7 @@ class Status:
         return self.estimate(value, weighted - weight * value)
 
 
-def follow(cohort: Cohort, landmark: float | None, cause: int | None = None) -> Followed:
+def follow_up_from(cohort: Cohort, landmark: float | None, cause: int | None = None) -> FollowUpTimes:
     """Everyone from their entry, or those under observation just after the landmark from there."""
     if landmark is None:
         rows = cohort.first_rows
@@ -231,4 +230,4 @@ def follow(cohort: Cohort, landmark: float | None, cause: int | None = None) -> 
     weight, later = case_weights(cohort), expand_ranges(rows + 1, last + 1)[1]
     later = later[weight[later] != weight[later - 1]]
     changes = WeightChanges(cohort.subject[later], cohort.start[later], weight[later] - weight[later - 1])
-    return Followed(cohort.subject[rows], entry, *ending, weight[rows], cohort.unit, changes)
+    return FollowUpTimes(cohort.subject[rows], entry, *ending, weight[rows], cohort.unit, changes)
