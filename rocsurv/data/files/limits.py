@@ -6,6 +6,7 @@ MAX_BYTES = 2**30
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 100_000_000
+MAX_FILES = 10_000  # in an archive or a folder
 # Tables shrink by a factor of 3 to 30. A small file that grows far more is refused without unpacking it all.
 MAX_GROWTH = 200
 ANY_FILE_MAY_GROW_TO = 2**25

@@ -1,14 +1,19 @@
 """The arguments of read_data, checked."""
 
+import datetime
 import numbers
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, Literal, get_args
+
+import numpy as np
 
 from rocsurv.errors import RocsurvError, did_you_mean
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
+MissingCode = str | float | Decimal | datetime.date | datetime.timedelta | np.datetime64
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class Options:
     dates: DateOrder | None = None
     text: Any = None
     labels: bool | None = None
+    is_table_used: bool = False  # to choose a file in an archive, so that it cannot choose a sheet too
 
     def __post_init__(self) -> None:
         is_separator = isinstance(self.sep, str) and len(self.sep) == 1 and self.sep not in '"\r\n\0'
@@ -40,8 +46,8 @@ class Options:
         )
         self._require(
             "na_values",
-            all(isinstance(code, str) or _is_number(code) for code in codes),
-            'a list such as [-99, "unknown"], or a dict of lists by column',
+            all(_is_number(code) or isinstance(code, MissingCode) for code in codes),
+            'a list such as [-99, "unknown", "1900-01-01"], or a dict of lists by column',
         )
         self._require("dates", _is_among(self.dates, get_args(DateOrder)), '"dmy", "mdy" or "ymd"')
         self._require("text", all(isinstance(x, str) for x in _listed(self.text)), "a list of column names")
@@ -72,6 +78,25 @@ class Options:
             for name in given:
                 if name not in names:
                     raise RocsurvError(f"{argument} names no column in {name!r}.{did_you_mean(name, names)}")
+
+    def choose_table(self, names: Collection[str], plural: str) -> str:
+        """Name the sheet, data frame or packed file to read."""
+        listing = ", ".join(map(repr, list(names)[:30]))
+        if not names:
+            raise RocsurvError(f"It holds no {plural}.")
+        if self.table is None and len(names) > 1:
+            remedy = "Unpack the archive, and choose one" if self.is_table_used else "Choose one"
+            raise RocsurvError(
+                f"It holds several {plural}: {listing}. {remedy}, as in "
+                f"read_data(path, table={next(iter(names))!r})."
+            )
+        if self.table is not None and self.table not in names:
+            raise RocsurvError(f"table={self.table!r} is not among its {plural}: {listing}.")
+        return next(iter(names)) if self.table is None else self.table
+
+    def also_skipping(self, rows: Iterable[int]) -> str:
+        """Write the argument that leaves out these rows, as well as those that the caller has left out."""
+        return f"skiprows={sorted({*range(self.header_row or 0), *map(int, self.skipped_rows), *rows})}"
 
     def refuse(self, kind: str, *names: str) -> None:
         """An argument that would have no effect is an error."""
@@ -105,18 +130,3 @@ def _is_encoding(name: Any) -> bool:
     except (LookupError, TypeError, ValueError):
         return False
     return "escape" not in name.lower()  # Python's own codecs for its string literals
-
-
-def choose_table(names: Collection[str], wanted: str | None, plural: str) -> str:
-    """The sheet, data frame or packed file to read."""
-    listing = ", ".join(map(repr, list(names)[:30]))
-    if not names:
-        raise RocsurvError(f"It holds no {plural}.")
-    if wanted is None and len(names) > 1:
-        raise RocsurvError(
-            f"It holds several {plural}: {listing}. Choose one, as in "
-            f"read_data(path, table={next(iter(names))!r})."
-        )
-    if wanted is not None and wanted not in names:
-        raise RocsurvError(f"table={wanted!r} is not among its {plural}: {listing}.")
-    return next(iter(names)) if wanted is None else wanted

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -14,11 +15,11 @@ from rocsurv.data.files.columns.typed import finished
 from rocsurv.data.files.columns.values import typed_cells
 from rocsurv.data.files.formats.decoding import as_utf8
 from rocsurv.data.files.formats.delimited import split_rows
-from rocsurv.data.files.formats.parquet import read_parquet
+from rocsurv.data.files.formats.parquet import is_parquet, read_parquet, read_parquet_folder
 from rocsurv.data.files.formats.rfiles import chosen_r_frame, is_r_file
 from rocsurv.data.files.formats.statistical import program_of, read_statistical
 from rocsurv.data.files.formats.workbooks import sheet_rows
-from rocsurv.data.files.options import DateOrder, DecimalMark, Options
+from rocsurv.data.files.options import DateOrder, DecimalMark, MissingCode, Options
 from rocsurv.data.files.report import Report
 from rocsurv.data.files.unpacking import ZIP, local_bytes, unpacked
 from rocsurv.errors import RocsurvError, say, warn
@@ -26,7 +27,7 @@ from rocsurv.errors import RocsurvError, say, warn
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _FOR_CELLS = ("sep", "decimal", "skiprows")
 _MOST_WARNED = 20
-Codes = str | float | Sequence[str | float]
+Codes = MissingCode | Sequence[MissingCode]
 
 
 def read_data(
@@ -52,7 +53,7 @@ def read_data(
     Parameters
     ----------
     path
-        A file on this machine, never a URL.
+        A file on this machine, never a URL. It may also be a folder of Parquet files that hold one table.
     table
         The sheet of a workbook, the data frame of an .RData file, or the file in a zip archive.
     sep, decimal, encoding
@@ -60,7 +61,8 @@ def read_data(
     skiprows
         The number of rows above the header, or a list of rows to leave out, counted from 0.
     na_values
-        More codes for a missing value, such as [-99, "unknown"], or a dict of them by column.
+        More codes for a missing value, such as [-99, "unknown", "1900-01-01"], or a dict of them by
+        column. A date matches any time on that day, and a number matches a duration of that many days.
     dates
         "dmy", "mdy" or "ymd": the order in dates such as 03/04/2020.
     text
@@ -98,14 +100,14 @@ def read_data(
         Report(),
     )
     try:
-        frame = _frame(local_bytes(name), options, report)
+        frame = _frame(name, options, report)
     except RocsurvError as error:
         raise RocsurvError(f"Cannot read {name[:300]!r}. {error}") from error.__cause__
     point_out_oddities(frame, report)
     if quiet:
-        _warn_of_judgements(os.path.basename(name), report)
+        _warn_of_judgements(Path(name).name, report)
     else:
-        say(report.text(os.path.basename(name), frame.shape))
+        say(report.text(Path(name).name, frame.shape))
     return frame
 
 
@@ -116,7 +118,11 @@ def _warn_of_judgements(name: str, report: Report) -> None:
         warn("\n- ".join([f"In {name}, read_data() decided:", *lines]))
 
 
-def _frame(packed: bytes, options: Options, report: Report) -> pd.DataFrame:
+def _frame(path: str, options: Options, report: Report) -> pd.DataFrame:
+    if os.path.isdir(folder := os.path.expanduser(path)):
+        options.refuse("a folder", "table", "encoding", "labels", *_FOR_CELLS)
+        return finished(read_parquet_folder(Path(folder), options, report), options, report)
+    packed = local_bytes(path)
     limit = limits.unpacked_limit(len(packed))
     content, options = unpacked(packed, limit, options, report)
     if content.startswith((ZIP, _OLD_WORKBOOK)):
@@ -127,11 +133,10 @@ def _frame(packed: bytes, options: Options, report: Report) -> pd.DataFrame:
         return finished(read_statistical(content, program, options, report), options, report)
     if is_r_file(content):
         options.refuse("an R file", "encoding", "labels", *_FOR_CELLS)
-        return finished(chosen_r_frame(content, options.table, report), options, report)
-    if content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
+        return finished(chosen_r_frame(content, options, report), options, report)
+    if is_parquet(content):
         options.refuse("a Parquet file", "table", "encoding", "labels", *_FOR_CELLS)
-        report.source.append("Parquet")
-        return finished(read_parquet(content), options, report)
+        return finished(read_parquet(content, report), options, report)
     options.refuse("delimited text", "table", "labels")
     rows, sep = split_rows(as_utf8(content, options.encoding, report), options, report)
     return _from_rows(rows, sep, options, report)

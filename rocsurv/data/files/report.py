@@ -46,4 +46,4 @@ def counted(count: int, noun: str) -> str:
 
 def quoted(cells: Iterable[object], shown: int = 3) -> str:
     """A few cells for a message, each cut short."""
-    return first_few((repr(x[:40]) if isinstance(x, str) else f"{x:.15g}" for x in cells), shown)
+    return first_few((f"{x:.15g}" if isinstance(x, int | float) else repr(str(x)[:40]) for x in cells), shown)

@@ -14,7 +14,7 @@ from typing import Any
 
 from rocsurv.data.files import limits
 from rocsurv.data.files.libraries import failures_named
-from rocsurv.data.files.options import Options, choose_table
+from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report
 from rocsurv.errors import RocsurvError, did_you_mean
 
@@ -25,7 +25,6 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
 }
 _MAX_LAYERS = 2  # as in a zip archive of .rds files
-_MAX_MEMBERS = 10_000
 
 
 def local_bytes(path: str) -> bytes:
@@ -35,7 +34,7 @@ def local_bytes(path: str) -> bytes:
         path = os.path.expanduser(path)
         size = os.stat(path).st_size
         if not os.path.isfile(path):
-            raise RocsurvError("It is a folder or a device. Give the path of one file.")
+            raise RocsurvError("It is a device, a pipe or a folder. Give the path of one file.")
         limits.check_bytes(size)
         with open(path, "rb") as file:
             return file.read(size)
@@ -71,7 +70,7 @@ def unpacked(content: bytes, limit: int, options: Options, report: Report) -> tu
 
 
 def open_zip(content: bytes) -> zipfile.ZipFile:
-    limits.check_count(content.count(b"PK\x01\x02"), _MAX_MEMBERS, "packed files")
+    limits.check_count(content.count(b"PK\x01\x02"), limits.MAX_FILES, "packed files")
     with failures_named("a zip archive or a workbook"):
         return zipfile.ZipFile(io.BytesIO(content))
 
@@ -97,7 +96,8 @@ def _member(archive: zipfile.ZipFile, limit: int, options: Options, report: Repo
     }
     # With one file in the archive, table= may name a sheet of that file.
     is_for_archive = len(members) > 1 or options.table in members
-    name = choose_table(members, options.table if is_for_archive else None, "files")
+    name = options.choose_table(members, "files") if is_for_archive or not members else next(iter(members))
     limits.check_unpacked(members[name].file_size, limit)
     report.source.append(f"{name!r} in a zip archive")
-    return read_member(archive, members[name]), replace(options, table=None) if is_for_archive else options
+    left = replace(options, table=None, is_table_used=len(members) > 1) if is_for_archive else options
+    return read_member(archive, members[name]), left

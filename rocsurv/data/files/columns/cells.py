@@ -1,5 +1,6 @@
 """The cells of text files and sheets, before any column has a type."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -12,12 +13,23 @@ from numpy.typing import NDArray
 
 from rocsurv.data.files.columns.dates import looks_like_date
 
-Cell = str | float  # a sheet holds numbers as such
+Cell = str | float | datetime.timedelta  # a sheet holds numbers and durations as such
 Row = Sequence[Cell]
 
 _SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#n/d"}
 _MARKS = {".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n"}
-_MARKS |= _SHEET_ERRORS
+# The Cancer Genome Atlas has these in columns of every kind, and its later portal has the last.
+_ATLAS = (
+    "Not Available",
+    "Not Applicable",
+    "Not Evaluated",
+    "Not Reported",
+    "Unknown",
+    "Discrepancy",
+    "Pending",
+)
+MISSING_AMONG_LABELS = {"NA", "#N/A", *(f"[{word}]" for word in _ATLAS), "'--"}
+_MARKS |= _SHEET_ERRORS | {"[completed]"} | {mark.lower() for mark in MISSING_AMONG_LABELS}
 _MARKS |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's and SAS's kinds of missing
 _NUMERIC = re.compile(
     r"[<>≤≥(]?=? ?[-+−]?([.,]\d+|\d[\d'’]*( \d{3})*([.,]\d*){0,5})([eE][-+]?\d+)?([-)]| ?%)?"
@@ -45,6 +57,8 @@ def is_value(cell: Cell) -> bool:
 
 
 def as_text(cell: Cell) -> str:
+    if isinstance(cell, datetime.timedelta):
+        return f"{cell / datetime.timedelta(hours=1):.15g} hours"
     return cell if isinstance(cell, str) else repr(float(cell)).removesuffix(".0")
 
 

@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from rocsurv.data.files.columns.cells import Row, as_text, is_mark, is_value
+from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report, quoted
 from rocsurv.errors import RocsurvError
 
@@ -54,11 +56,13 @@ class _Profile:
         return not self.valued or (self.words(row) > 0 and self.values(row) == 0)
 
 
-def find_header(top: Sequence[Numbered], report: Report) -> int:
+def find_header(top: Sequence[Numbered], options: Options, report: Report) -> int:
     """The header's position among the top rows, which are tidy and not empty."""
     rows = [row for _, row in top]
     if len(rows) == 1:
         return 0
+    if comments := _comments_above_names(rows):
+        return comments + find_header(top[comments:], options, report)
     profile = _Profile.of(rows)
     fills = [profile.fill(row) for row in rows]
     wide = [at for at, row in enumerate(rows) if 2 * fills[at] > max(fills) or profile.is_half_full(row)]
@@ -72,9 +76,24 @@ def find_header(top: Sequence[Numbered], report: Report) -> int:
     if not named:
         return _header_with_values(top, wide[0], profile, report)
     header = max(named, key=fills.__getitem__)
-    if header + 1 < len(rows) and rows[header + 1] != rows[header] and profile.is_names(rows[header + 1]):
-        _refuse_two_headers(top[header], top[header + 1])
+    below = takewhile(lambda x: x[1] != rows[header] and profile.is_names(x[1]), top[header + 1 :])
+    if others := list(below):
+        _refuse_several_headers(top[header], others, options)
     return header
+
+
+def _comments_above_names(rows: Sequence[Row]) -> int:
+    """Count the first rows that start with #, unless the last of them may be the header itself.
+
+    cBioPortal writes four that are as wide as the table, and would otherwise pass for headers or data.
+    """
+    comments = list(takewhile(lambda row: as_text(row[0]).startswith("#"), rows))
+    if len(comments) < 2 or len(rows) - len(comments) < 2:
+        return 0
+    profile = _Profile.of(rows[len(comments) :])
+    if profile.valued:
+        return len(comments) * profile.is_names(rows[len(comments)])
+    return len(comments) * (sum(map(profile.is_half_full, comments)) > 1)
 
 
 def _header_with_values(top: Sequence[Numbered], at: int, profile: _Profile, report: Report) -> int:
@@ -89,11 +108,14 @@ def _header_with_values(top: Sequence[Numbered], at: int, profile: _Profile, rep
     return at
 
 
-def _refuse_two_headers(upper: Numbered, lower: Numbered) -> None:
+def _refuse_several_headers(upper: Numbered, lower: list[Numbered], options: Options) -> None:
+    numbers = [number for number, _ in lower]
     raise RocsurvError(
-        f"Both row {upper[0] + 1} ({shown(upper[1])}) and row {lower[0] + 1} ({shown(lower[1])}) look like a "
-        f"header. If the second holds units or descriptions, use read_data(path, skiprows=[{lower[0]}]). "
-        f"If it holds the names, use skiprows={lower[0]}; if it is data, skiprows={upper[0]}."
+        f"Both row {upper[0] + 1} ({shown(upper[1])}) and row {numbers[0] + 1} ({shown(lower[0][1])}) look "
+        f"like a header{f', as do all down to row {numbers[-1] + 1}' * (len(lower) > 1)}. If the first holds "
+        f"the names, above units or descriptions, use read_data(path, {options.also_skipping(numbers)}). "
+        f"If the last holds the names, use skiprows={numbers[-1]}; if all below the first is data, "
+        f"skiprows={upper[0]}."
     )
 
 

@@ -15,9 +15,10 @@ from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report, counted
 from rocsurv.errors import RocsurvError, first_few
 
-_TOP_ROWS, _FOOTER_ROWS, _CELLS_AT_ONCE = 200, 10, 200_000
+_TOP_ROWS, _FOOTER_ROWS, _CELLS_AT_ONCE, _MOST_RAGGED = 200, 10, 200_000, 50
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale?|totaal|mean|average|median) ?:?", re.I)
 _RULE = re.compile(r"[-=+:\s]*")
+_FIELD_ID = re.compile(r'CDE_ID:\d*|\{"ImportId":.*')
 _CLOCK = re.compile(r"\d\d:\d\d:\d\d")
 
 
@@ -31,7 +32,12 @@ def columns_of(rows: Iterable[Row], options: Options, report: Report) -> tuple[l
         )
     limits.check_shape(1, max(len(row) for _, row in top))
     top = _without_rules(top, report) if options.header_row is None else top
-    at = 0 if options.header_row is not None else find_header([(n, _tidied(x)) for n, x in top], report)
+    top = _without_descriptions(top, report)
+    at = (
+        0
+        if options.header_row is not None
+        else find_header([(n, _tidied(x)) for n, x in top], options, report)
+    )
     if at:
         report.judge(f"Skipped {counted(at, 'row')} above the header, starting with {shown(top[0][1])}.")
     header, below = top[at][1], top[at + 1 :]
@@ -40,7 +46,7 @@ def columns_of(rows: Iterable[Row], options: Options, report: Report) -> tuple[l
         report.note("Spaces and accents in the names were tidied.")
     width = _width(names, [row for _, row in below])
     body = _without_footer(_without_repeats(chain(below, filled), header, report), below, width, report)
-    return _named(_gathered(body, width), names, report)
+    return _named(_gathered(body, width, options), names, report)
 
 
 def _tidied(row: Row) -> Row:
@@ -71,6 +77,18 @@ def _without_rules(top: list[Numbered], report: Report) -> list[Numbered]:
         return top
     report.judge(f"Skipped row {first_few(number + 1 for number in rules)}, with nothing but dashes.")
     return [(number, row) for number, row in top if number not in rules]
+
+
+def _without_descriptions(top: list[Numbered], report: Report) -> list[Numbered]:
+    """Below the names, TCGA and Qualtrics write a row of other names, and then a row of the fields' ids."""
+    for at, (_, row) in enumerate(top[1:_FOOTER_ROWS], 1):
+        if 2 * sum(bool(_FIELD_ID.fullmatch(str(cell))) for cell in row) > len(row):
+            # Two rows up is the header, unless it is a title, which has few cells.
+            has_both = at > 1 and 2 * sum(map(_has_content, top[at - 2][1])) > len(row)
+            numbers = first_few(number + 1 for number, _ in top[at - has_both : at + 1])
+            report.judge(f"Skipped row {numbers}, as descriptions of the columns: {shown(row)}.")
+            return top[: at - has_both] + top[at + 1 :]
+    return top
 
 
 def _width(names: list[str], rows: list[Row]) -> int:
@@ -119,12 +137,12 @@ def _is_footer(last: Numbered, top: list[Numbered], width: int) -> bool:
     return bool(_SUMMARY.fullmatch(str(first))) or (len(filled) == 1 and is_out_of_place)
 
 
-def _gathered(batches: Iterable[list[Numbered]], width: int) -> list[Column]:
+def _gathered(batches: Iterator[list[Numbered]], width: int, options: Options) -> list[Column]:
     parts: list[list[Column]] = [[] for _ in range(width)]
     for batch in filter(None, batches):
-        for number, row in batch:
-            if len(row) != width:
-                raise _ragged(number, row, width)
+        if any(len(row) != width for _, row in batch):
+            ragged = (x for x in chain(batch, chain.from_iterable(batches)) if len(x[1]) != width)
+            raise _ragged(list(islice(ragged, _MOST_RAGGED + 1)), width, options)
         limits.check_shape(batch[-1][0], width)
         grid = np.array([row for _, row in batch], dtype=object)
         for position, part in enumerate(parts):
@@ -132,12 +150,18 @@ def _gathered(batches: Iterable[list[Numbered]], width: int) -> list[Column]:
     return [Column.joined("", part) for part in parts]
 
 
-def _ragged(number: int, row: Row, width: int) -> RocsurvError:
+def _ragged(rows: list[Numbered], width: int, options: Options) -> RocsurvError:
+    (number, row), *others = rows
     cause = "A cell that holds the separator needs quotes" if len(row) > width else "It may be cut short"
+    remedy = "Correct the row, leave it out"
+    if others:
+        remedy = f"With the {counted(len(others), 'other row')} of the wrong length, correct it, leave it out"
+    remedy += f" with read_data(path, {options.also_skipping(number for number, _ in rows)})"
+    if len(rows) > _MOST_RAGGED:
+        remedy = f"Over {_MOST_RAGGED} rows have the wrong length. Correct them"
     return RocsurvError(
         f"Row {number + 1:,} has {counted(len(row), 'cell')} ({shown(row[:100])}), where the table has "
-        f"{width}. {cause}. Correct the row, leave it out with read_data(path, skiprows=[{number}]), or "
-        "name another separator with sep=."
+        f"{width}. {cause}. {remedy}, or name another separator with sep=."
     )
 
 

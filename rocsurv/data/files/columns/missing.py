@@ -1,16 +1,23 @@
 """Codes for missing values: those that the caller names, and numbers that may not be measurements."""
 
+import datetime
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rocsurv.data.files.columns.cells import Cell, Column
+from rocsurv.data.files.columns.dates import ORDERS, readings_of
 from rocsurv.data.files.columns.numerals import number_in
 from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report, quoted
 
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(?=\d*(Z|[-+]\d\d:\d\d)?$)|$)", re.A)
 _USUAL_CODES = {float(digit * n) for digit in "98" for n in range(2, 8)}
 _FEWEST_ROWS = 10  # in which an odd value can stand out
 
@@ -23,37 +30,106 @@ def without(column: Column, cells: Sequence[Cell], report: Report, judged: bool,
     return column.recoded([None if cell in gone else cell for cell in column.cells])
 
 
-def _numbers_among(codes: Sequence[Any]) -> set[float]:
-    return {number for code in codes if (number := number_in(code, ".")) == number}
+@dataclass(frozen=True)
+class MissingCodes:
+    """The caller's codes for one column. Each matches by its text or by its value: -99 is also "-99,00"."""
+
+    options: Options
+    texts: set[str] = field(default_factory=set)
+    numbers: set[float] = field(default_factory=set)  # which for a duration are days
+    durations: set[datetime.timedelta] = field(default_factory=set)
+    moments: set[np.datetime64] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, name: str, options: Options) -> "MissingCodes":
+        codes = cls(options)
+        for code in options.missing_codes(name):
+            if isinstance(code, datetime.timedelta | np.timedelta64):
+                codes.durations.add(pd.Timedelta(code))
+            elif isinstance(code, str | datetime.date | np.datetime64):
+                codes.texts.add(text := str(code).strip())
+                codes.numbers.update({number_in(text, ".")} - {np.nan})
+                codes.moments.update(_moments_in(text, options))
+            else:  # through text, so that a float32's 99.9 stays 99.9
+                codes.numbers.add(code if isinstance(code, int) else number_in(str(code), "."))
+        return codes
+
+    def __bool__(self) -> bool:
+        return bool(self.texts or self.numbers or self.durations)
+
+    def __contains__(self, cell: object) -> bool:
+        if isinstance(cell, datetime.timedelta):
+            return cell in self.durations or cell / datetime.timedelta(1) in self.numbers
+        if isinstance(cell, bytes):
+            cell = cell.decode(errors="replace")
+        if not isinstance(cell, str):
+            return (float(cell) if isinstance(cell, Decimal) else cell) in self.numbers
+        if (
+            self.moments
+            and _ISO_DAY.match(cell)
+            and self.among_dates(np.array(_moments_in(cell), "M8[us]")).any()
+        ):
+            return True
+        point, comma = number_in(cell, "."), number_in(cell, ",")
+        number = comma if self.options.decimal == "," or np.isnan(point) else point
+        return cell in self.texts or (number == number and number in self.numbers)
+
+    def among_dates(self, dates: np.ndarray) -> np.ndarray:
+        """A code with no time of day matches the whole day, as 9999-12-31 often ends at 23:59:59."""
+        codes = np.array(list(self.moments), dtype="datetime64[us]")
+        return np.isin(dates.astype(codes.dtype), codes) | np.isin(
+            dates.astype("M8[D]").astype(codes.dtype), codes
+        )
+
+
+def _moments_in(text: str, options: Options | None = None) -> list[np.datetime64]:
+    """Read a code as a date, unless it can be two. In ISO's form it can have any year."""
+    if iso := _ISO_DAY.match(text):
+        with suppress(ValueError):
+            return [np.datetime64(iso[0], "us")]
+    by_order = readings_of([text]).by_order
+    orders = [options.dates] if options and options.dates else ORDERS
+    found = {by_order[order][0] for order in orders if not np.isnat(by_order[order][0])}
+    return list(found) if len(found) == 1 else []
 
 
 def without_codes(column: Column, options: Options, report: Report) -> Column:
-    """A code matches by its text, or by its value: -99 is also -99.0 and -99,00."""
-    if not (codes := options.missing_codes(column.name)):
-        return column
-    texts, numbers = {code.strip() for code in codes if isinstance(code, str)}, _numbers_among(codes)
-
-    def is_coded(cell: Cell) -> bool:
-        point, comma = number_in(cell, "."), number_in(cell, ",")
-        return cell in texts or (comma if options.decimal == "," or np.isnan(point) else point) in numbers
-
-    return without(column, list(filter(is_coded, column.cells)), report, judged=False)
+    codes = MissingCodes.of(column.name, options)
+    return without(column, [cell for cell in column.cells if cell in codes] if codes else [], report, False)
 
 
 def series_without_codes(name: str, series: pd.Series, options: Options, report: Report) -> pd.Series:
-    """The same, for numbers and factors that their file has typed."""
-    codes = options.missing_codes(name)
+    """Make the caller's codes missing in a column that already has its type."""
+    if not (codes := MissingCodes.of(name, options)):
+        return series
+    found: list[Any]
     if isinstance(series.dtype, pd.CategoricalDtype):
         found = [label for label in series.cat.categories if label in codes]
         series = series.cat.remove_categories(found) if found else series
-    elif series.dtype.kind in "iuf":
-        found = [code for code in _numbers_among(codes) if (series == code).any()]
-        series = series.mask(series.isin(found)) if found else series
     else:
-        return series
+        is_code = _is_code(series, codes)
+        found = series[is_code].unique().tolist()
+        if found and series.dtype.kind in "iu" and series.abs().max() >= 2**53:
+            series = series.convert_dtypes()  # as floats, long ids would merge
+        found = [float(f"{x:.6g}") for x in found] if series.dtype == np.float32 else found
+        series = series.mask(is_code) if found else series
     if found:
         report.note(f"{quoted(sorted(found, key=str), 6)} read as missing.", name)
     return series
+
+
+def _is_code(series: pd.Series, codes: MissingCodes) -> np.ndarray:
+    if series.dtype.kind == "M":
+        return codes.among_dates(pd.DatetimeIndex(series).tz_localize(None).to_numpy())
+    if series.dtype.kind == "f":
+        values = series.to_numpy(getattr(series.dtype, "numpy_dtype", series.dtype), na_value=np.nan)
+        within = [number for number in codes.numbers if abs(number) <= float(np.finfo(values.dtype).max)]
+        infinite = codes.numbers & {np.inf, -np.inf}
+        return np.isin(values, np.array([*within, *infinite], values.dtype))  # at the column's own precision
+    if series.dtype.kind in "iu":
+        return series.isin([x for x in codes.numbers if abs(x) < 2**64]).to_numpy(dtype=bool)
+    kinds = str | bytes | Decimal | datetime.timedelta
+    return np.array([isinstance(cell, kinds) and cell in codes for cell in series], dtype=bool)
 
 
 def point_out_oddities(frame: pd.DataFrame, report: Report) -> None:

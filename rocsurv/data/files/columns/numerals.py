@@ -1,5 +1,6 @@
 """Numbers as people write them, and the decimal mark that a file uses."""
 
+import datetime
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -30,7 +31,7 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". 
 def number_in(cell: Cell, mark: DecimalMark) -> float:
     """NaN if the cell is no number with this decimal mark."""
     if not isinstance(cell, str):
-        return cell
+        return np.nan if isinstance(cell, datetime.timedelta) else cell
     if not cell.isascii():
         cell = cell.translate(_TO_ASCII)
     return float(cell.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else np.nan

@@ -20,12 +20,11 @@ def finished(frame: pd.DataFrame, options: Options, report: Report) -> pd.DataFr
         if kind == "string":
             texts[position] = Column.of(name, series)
         elif name in options.text_columns:
-            texts[position] = Column.of(name, series.astype(object).map(_written, na_action="ignore"))
-        elif kind == "integer" and series.dtype == object:
-            arrays[position] = series_without_codes(name, _integers(series), options, report).array
-        elif kind in ("date", "datetime") and series.dtype == object:
-            arrays[position] = _dates(series).array
+            cells = series if kind == "integer" else series_without_codes(name, series, options, report)
+            texts[position] = Column.of(name, cells.astype(object).map(_written, na_action="ignore"))
         else:
+            if series.dtype == object and kind in ("integer", "date", "datetime"):
+                series = _integers(series) if kind == "integer" else _dates(series)
             arrays[position] = series_without_codes(name, series, options, report).array
     arrays |= zip(texts, typed_texts(list(texts.values()), options, report), strict=True)
     result = pd.DataFrame(dict(sorted(arrays.items())), frame.index).set_axis(names, axis=1)

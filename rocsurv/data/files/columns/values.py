@@ -1,5 +1,6 @@
 """Columns of cells as numbers, dates, booleans or text."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.files import limits
-from rocsurv.data.files.columns.cells import Column, as_text, is_mark, is_value, tidy
+from rocsurv.data.files.columns.cells import MISSING_AMONG_LABELS, Column, as_text, is_mark, is_value, tidy
 from rocsurv.data.files.columns.dates import (
     Readings,
     looks_like_date,
@@ -16,7 +17,7 @@ from rocsurv.data.files.columns.dates import (
     settled_dates,
     shared_order,
 )
-from rocsurv.data.files.columns.missing import without, without_codes
+from rocsurv.data.files.columns.missing import series_without_codes, without, without_codes
 from rocsurv.data.files.columns.numerals import Numerals, decimal_mark, is_code, is_grouped
 from rocsurv.data.files.options import DecimalMark, Options
 from rocsurv.data.files.report import Report, quoted
@@ -32,6 +33,7 @@ class _Candidate:
     column: Column
     known: Column
     found: Numerals | Readings | None = None
+    has_durations: bool = False
 
 
 def typed_cells(columns: Sequence[Column], sep: str | None, options: Options, report: Report) -> list[Any]:
@@ -52,6 +54,8 @@ def _candidate(column: Column, options: Options, report: Report, may_be_numbers:
     if column.name in options.text_columns:
         return _Candidate(column, column)
     known = column.recoded([None if is_mark(cell) else cell for cell in column.cells])
+    if datetime.timedelta in set(map(type, known.cells)):
+        return _Candidate(column, known, has_durations=True)
     tried = known.cells[:: len(known.cells) // _CELLS_TRIED + 1]
     if 2 * sum(isinstance(cell, str) and looks_like_date(cell) for cell in tried) > len(tried):
         readings = readings_of([as_text(cell) for cell in known.cells])
@@ -96,7 +100,10 @@ def _typed(
             arrays.append(_numbers(_without_marks(column, report), found, mark, options, report))
         elif isinstance(found, Readings) and not found.impossible().any():
             dates = settled_dates(column.name, found, options.dates, order, report)
-            arrays.append(_without_marks(column, report).spread(dates, np.datetime64("NaT", "us")))
+            series = pd.Series(_without_marks(column, report).spread(dates, np.datetime64("NaT", "us")))
+            arrays.append(series_without_codes(column.name, series, options, report).to_numpy())
+        elif each.has_durations:
+            arrays.append(_durations(column, each.known, report))
         elif isinstance(found, Readings):
             _left_as_text(each.known, found.impossible(), "dates", report)
             arrays.append(_text(column))
@@ -115,8 +122,8 @@ def _without_marks(column: Column, report: Report) -> Column:
 
 
 def _without_na(column: Column, report: Report) -> Column:
-    """Among labels, only R's and Excel's own marks are missing: "-" and "Na" can be results and tests."""
-    marks = [cell for cell in column.cells if cell in ("NA", "#N/A")]
+    """Among labels, few marks are missing, since "-" and "Na" can be results and tests."""
+    marks = [cell for cell in column.cells if cell in MISSING_AMONG_LABELS]
     return without(column, marks, report, judged=True, remedy=" To keep it, name the column in text=.")
 
 
@@ -165,6 +172,15 @@ def _left_as_text(column: Column, is_other: np.ndarray, kind: str, report: Repor
         "na_values= if they mean missing.",
         column.name,
     )
+
+
+def _durations(column: Column, known: Column, report: Report) -> np.ndarray:
+    is_other = np.array([not isinstance(cell, datetime.timedelta) for cell in known.cells])
+    if is_other.any():
+        _left_as_text(known, is_other, "durations", report)
+        return _text(column)
+    report.note("durations.", column.name)
+    return _without_marks(column, report).spread(np.array(known.cells, "m8[us]"), np.timedelta64("NaT", "us"))
 
 
 def _booleans(column: Column) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rocsurv.data.files import limits
 from rocsurv.data.files.libraries import failures_named, library
-from rocsurv.data.files.options import choose_table
+from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report
 from rocsurv.data.tables.rclasses import Storage
 from rocsurv.data.tables.rfiles import data_frame, frame_nodes
@@ -39,11 +39,11 @@ def is_r_file(content: bytes) -> bool:
     return _START.match(content) is not None
 
 
-def chosen_r_frame(content: bytes, table: str | None, report: Report) -> pd.DataFrame:
+def chosen_r_frame(content: bytes, options: Options, report: Report) -> pd.DataFrame:
     library("rdata", _KIND)
     with failures_named(_KIND, "In R, write the data frame alone, with no raw columns, with saveRDS()."):
         nodes, reader = frame_nodes(content, _BoundedReader)
-        name = choose_table(nodes, table, "data frames")
+        name = options.choose_table(nodes, "data frames")
         limits.check_shape(_rows(nodes[name], reader), len(reader.items(nodes[name])))
         report.source.append(f"R data frame {name!r}" if name else "R data frame")
         return data_frame(nodes[name], reader)

@@ -10,7 +10,7 @@ from typing import Any
 from rocsurv.data.files import limits
 from rocsurv.data.files.columns.cells import Cell, Row
 from rocsurv.data.files.libraries import failures_named, library
-from rocsurv.data.files.options import Options, choose_table
+from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report, quoted
 from rocsurv.data.files.unpacking import ZIP, open_zip, read_member
 from rocsurv.errors import RocsurvError
@@ -31,9 +31,10 @@ def sheet_rows(content: bytes, limit: int, options: Options, report: Report) -> 
         content = _checked(open_zip(content), limit, report)
     with failures_named(_KIND, "Save it again as .xlsx, with no password."):
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheet = _chosen_sheet(workbook, calamine, options.table, report)
+        sheet = _chosen_sheet(workbook, calamine, options, report)
         rows = sheet.to_python(skip_empty_area=False)  # so that rows have their numbers in Excel
         _fill_merged(rows, sheet.merged_cell_ranges or [], report)
+    _mend_durations(rows)
     report.source.append(f"Excel sheet {sheet.name!r}")
     return ([cell if type(cell) in (str, float) else _cell(cell) for cell in row] for row in rows)
 
@@ -42,17 +43,45 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime.timedelta):
-        return f"{value / datetime.timedelta(hours=1):.15g} hours"
+        return value
     return float(value) if isinstance(value, int) else str(value)
 
 
-def _chosen_sheet(workbook: Any, calamine: Any, wanted: str | None, report: Report) -> Any:
-    names = [x.name for x in workbook.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
-    if wanted is not None or len(names) < 2:
-        return workbook.get_sheet_by_name(choose_table(names, wanted, "sheets"))
+def _mend_durations(rows: list[list[Any]]) -> None:
+    """Without brackets in its format, a duration comes as a time of day or, from 24 hours, a date in 1900."""
+    for at, cells in enumerate(zip(*rows, strict=True)):
+        kinds = set(map(type, cells))
+        if datetime.time not in kinds:
+            continue
+        years = {cell.year for cell in cells if isinstance(cell, datetime.date)}
+        if years == {1900} or (not years and datetime.timedelta in kinds):
+            for row in rows:
+                if isinstance(row[at], datetime.time | datetime.date):
+                    row[at] = _as_duration(row[at])
+
+
+def _as_duration(cell: datetime.time | datetime.date) -> datetime.timedelta:
+    moment = datetime.datetime.fromisoformat(
+        f"1899-12-31 {cell}" if type(cell) is datetime.time else str(cell)
+    )
+    # Excel takes 1900 for a leap year.
+    return moment - datetime.datetime(1899, 12, 31 if moment < datetime.datetime(1900, 3, 1) else 30)
+
+
+def _chosen_sheet(workbook: Any, calamine: Any, options: Options, report: Report) -> Any:
+    sheets = [x for x in workbook.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
+    names = [x.name for x in sheets]
+    if options.table is None and len(names) > 1:
+        visible = [x.name for x in sheets if x.visible == calamine.SheetVisibleEnum.Visible]
+        hidden = [name for name in names if name not in visible]
+        if hidden and any(_shorter_side(workbook.get_sheet_by_name(name)) > 1 for name in visible):
+            report.note(f"Passed over what is hidden: {quoted(hidden)}. table= can name such a sheet.")
+            names = visible
+    if options.table is not None or len(names) < 2:
+        return workbook.get_sheet_by_name(options.choose_table(names, "sheets"))
     sides = {name: _shorter_side(workbook.get_sheet_by_name(name)) for name in names}
     tables = [name for name in names if sides[name] > 1] or [name for name in names if sides[name]]
-    name = choose_table(tables or names[:1], None, "sheets")
+    name = options.choose_table(tables or names[:1], "sheets")
     if others := [other for other in names if other != name and sides[other]]:
         report.judge(f"Read the sheet {name!r}, and not {quoted(others)}, with a single row or column.")
     return workbook.get_sheet_by_name(name)
