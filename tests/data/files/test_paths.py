@@ -1,8 +1,12 @@
 """Paths in place of frames, and the arguments of read_data."""
 
+import re
+import tomllib
 from collections import Counter
+from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from r_reference import fuzz_files
 from rocsurv import brier, icon, read_data
@@ -66,3 +70,11 @@ def test_bad_arguments(read, options, message):
 def test_random_files_are_read_exactly_or_refused(tmp_path):
     counts = Counter(fuzz_files.outcome(seed, tmp_path) for seed in range(300))
     assert counts["whole, read exactly"] > 5 * counts["whole, refused"] and len(counts) == 4
+
+
+def test_the_rpy2_that_the_manual_names_for_an_older_r_is_one_that_the_extra_allows():
+    root = Path(fuzz_files.__file__).parent.parent
+    extra = tomllib.loads((root / "pyproject.toml").read_text())["project"]["optional-dependencies"]["r"]
+    advised = re.findall(r'"\.\[r\]" "(rpy2.*?)"', (root / "vignettes/your-data.md").read_text("utf-8"))
+    (allowed,) = (Requirement(x).specifier for x in extra if x.startswith("rpy2"))
+    assert list((allowed & Requirement(*advised).specifier).filter(["3.5.17", "3.6.0"])) == ["3.5.17"]
