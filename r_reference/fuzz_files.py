@@ -5,6 +5,7 @@ exactly, or be refused. Otherwise it is damaged, or read with random arguments.
 
 python -m r_reference.fuzz_files --minutes 10
 python -m r_reference.fuzz_files --case 1234   # one case again, with its traceback
+python -m r_reference.fuzz_files --speed       # the time for long files, beside that of pandas.read_csv
 """
 
 import argparse
@@ -19,13 +20,16 @@ import random
 import sys
 import tempfile
 import time
+import timeit
 import traceback
 import warnings
 import zipfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import openpyxl
 import pandas as pd
 
@@ -226,14 +230,45 @@ def _run(seeds: Any, folder: Path) -> Counter[str]:
     return counts
 
 
+def time_long_files(path: Path) -> None:
+    """Print the least of three times, in CPU-seconds, for tables of 100,000 rows and 20 columns."""
+    rng = np.random.default_rng(0)
+    numbers = pd.DataFrame(rng.normal(size=(100_000, 20))).add_prefix("x")
+    mixed = numbers.round(3).mask(rng.random(numbers.shape) < 0.1)
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(900, size=len(mixed)), "D")
+    mixed = mixed.assign(x0=mixed.index, x1=rng.choice(["Bern, Insel", "Basel"], len(mixed)), x2=days)
+    cases: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
+        "all digits": (numbers, {}),
+        "six decimals": (numbers.round(6), {}),
+        "three decimals": (numbers.round(3), {}),
+        "whole numbers": ((numbers * 30).astype(int), {}),
+        "labels, dates and gaps": (mixed, {}),
+        "decimal commas": (numbers.round(3), {"sep": ";", "decimal": ","}),
+    }
+    for name, (frame, dialect) in cases.items():
+        frame.to_csv(path, index=False, **dialect)
+        ours, theirs = (
+            min(timeit.repeat(read, timer=time.process_time, repeat=3, number=1))
+            for read in (
+                partial(read_data, path, quiet=True, **dialect),
+                partial(pd.read_csv, path, **dialect),
+            )
+        )
+        print(f"{name}: {ours:.2f} s, or {ours / theirs:.1f} times pandas.read_csv")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--minutes", type=float, default=10, help="by the clock")
     parser.add_argument("--first", type=int, default=0, help="the first case's seed")
     parser.add_argument("--case", type=int)
+    parser.add_argument("--speed", action="store_true")
     options = parser.parse_args()
     deadline = time.monotonic() + 60 * options.minutes
     with tempfile.TemporaryDirectory() as folder:
+        if options.speed:
+            time_long_files(Path(folder) / "long.csv")
+            return 0
         if options.case is not None:
             print(outcome(options.case, Path(folder)))
             return 0

@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from rocsurv.data.files import limits
-from rocsurv.data.files.columns.cells import Column, Row, as_text, tidy
+from rocsurv.data.files.columns.bulk import AnyColumn
+from rocsurv.data.files.columns.cells import Row, as_text, tidy
 from rocsurv.data.files.columns.layout import columns_of
 from rocsurv.data.files.columns.missing import point_out_oddities
 from rocsurv.data.files.columns.typed import finished
@@ -138,19 +139,21 @@ def _frame(path: str, options: Options, report: Report) -> pd.DataFrame:
         options.refuse("a Parquet file", "table", "encoding", "labels", *_FOR_CELLS)
         return finished(read_parquet(content, report), options, report)
     options.refuse("delimited text", "table", "labels")
-    rows, sep = split_rows(as_utf8(content, options.encoding, report), options, report)
-    return _from_rows(rows, sep, options, report)
+    rows, text = split_rows(as_utf8(content, options.encoding, report), options, report)
+    return _from_rows(rows, text, options, report)
 
 
-def _from_rows(rows: Iterable[Row], sep: str | None, options: Options, report: Report) -> pd.DataFrame:
-    columns, row_names = columns_of(rows, options, report)
+def _from_rows(
+    rows: Iterable[Row], text: tuple[bytes, str] | None, options: Options, report: Report
+) -> pd.DataFrame:
+    columns, row_names = columns_of(rows, text, options, report)
     names = [column.name for column in columns]
     options.check_columns(names)
-    arrays = dict(enumerate(typed_cells(columns, sep, options, report)))
+    arrays = dict(enumerate(typed_cells(columns, text[1] if text else None, options, report)))
     return pd.DataFrame(arrays, None if row_names is None else _index(row_names)).set_axis(names, axis=1)
 
 
-def _index(row_names: Column) -> pd.Index:
+def _index(row_names: AnyColumn) -> pd.Index:
     """Row names are distinct, so their cells are in the order of the rows."""
     labels = [tidy(as_text(cell)) for cell in row_names.cells]
     are_numbers = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", label) for label in labels)

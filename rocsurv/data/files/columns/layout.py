@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
 from rocsurv.data.files import limits
+from rocsurv.data.files.columns.bulk import AnyColumn, byte_columns
 from rocsurv.data.files.columns.cells import Column, Row, as_text, is_value, tidy
 from rocsurv.data.files.columns.header import Numbered, find_header, shown
 from rocsurv.data.files.options import Options
@@ -22,14 +23,17 @@ _FIELD_ID = re.compile(r'CDE_ID:\d*|\{"ImportId":.*')
 _CLOCK = re.compile(r"\d\d:\d\d:\d\d")
 
 
-def columns_of(rows: Iterable[Row], options: Options, report: Report) -> tuple[list[Column], Column | None]:
-    """The columns of a table, and its row names if it has any."""
+def columns_of(
+    rows: Iterable[Row], text: tuple[bytes, str] | None, options: Options, report: Report
+) -> tuple[list[AnyColumn], AnyColumn | None]:
+    """Find a table's columns and any row names. `text` is a text file's content and separator."""
     filled = _filled(rows, options, report)
     top = list(islice(filled, _TOP_ROWS))
     if not top:
         raise RocsurvError(
             "It is empty." if options.skiprows is None else "skiprows leaves none of its rows."
         )
+    top_numbers = {number for number, _ in top}
     limits.check_shape(1, max(len(row) for _, row in top))
     top = _without_rules(top, report) if options.header_row is None else top
     top = _without_descriptions(top, report)
@@ -45,8 +49,36 @@ def columns_of(rows: Iterable[Row], options: Options, report: Report) -> tuple[l
     if names != [as_text(cell) for cell in header]:
         report.note("Spaces and accents in the names were tidied.")
     width = _width(names, [row for _, row in below])
+    if text and below and len(top_numbers) == _TOP_ROWS:
+        columns, empty = _split_at_once(*text, header, below, width, options)
+        if columns:
+            empty += len({*range(options.header_row or 0, below[0][0])} - top_numbers - options.skipped_rows)
+            _note_empty_rows(empty, report)
+            return _named(columns, names, report)
     body = _without_footer(_without_repeats(chain(below, filled), header, report), below, width, report)
     return _named(_gathered(body, width, options), names, report)
+
+
+def _split_at_once(
+    content: bytes, sep: str, header: Row, below: list[Numbered], width: int, options: Options
+) -> tuple[Sequence[AnyColumn], int]:
+    """Give the columns, if no row among the data has to be skipped, and count the empty rows at the end."""
+    first = below[0][0]
+    if below[-1][0] - first >= len(below) or max(options.skipped_rows, default=0) > first:
+        return [], 0
+    last_lines = content[-1000:]
+    ending = last_lines[len(last_lines.rstrip(b"\r\n")) :]
+    empty = max(ending.count(b"\n") - 1, 0)
+    if empty and ending.count(b"\r") == ending.count(b"\r\n"):
+        content = content[: -len(ending)]
+    if not (columns := byte_columns(content, sep, first, width)):
+        return [], 0
+    count, start = len(columns[0].starts), int(columns[0].starts[0])
+    limits.check_shape(first + count - 1, width)
+    names = sorted((str(name).partition('"')[0].encode() for name in header), key=len, reverse=True)
+    may_repeat_header = all(content.find(part, start) >= 0 for x in names for part in (x[:1], x))
+    last_row = (first + count - 1, [column.texts([-1])[0] for column in columns])
+    return [] if may_repeat_header or _is_footer(last_row, below, width) else columns, empty
 
 
 def _tidied(row: Row) -> Row:
@@ -62,8 +94,12 @@ def _filled(rows: Iterable[Row], options: Options, report: Report) -> Iterator[N
             yield number, row
         else:
             empty += 1
-    if empty:
-        report.note(f"Skipped {counted(empty, 'empty row')}.")
+    _note_empty_rows(empty, report)
+
+
+def _note_empty_rows(count: int, report: Report) -> None:
+    if count:
+        report.note(f"Skipped {counted(count, 'empty row')}.")
 
 
 def _has_content(cell: object) -> bool:
@@ -165,15 +201,17 @@ def _ragged(rows: list[Numbered], width: int, options: Options) -> RocsurvError:
     )
 
 
-def _is_empty(column: Column) -> bool:
+def _is_empty(column: AnyColumn) -> bool:
     return not any(map(_has_content, column.cells))
 
 
-def _is_distinct(column: Column) -> bool:
+def _is_distinct(column: AnyColumn) -> bool:
     return len(column.cells) == len(column.codes) and all(map(_has_content, column.cells))
 
 
-def _named(columns: list[Column], names: list[str], report: Report) -> tuple[list[Column], Column | None]:
+def _named(
+    columns: Sequence[AnyColumn], names: list[str], report: Report
+) -> tuple[list[AnyColumn], AnyColumn | None]:
     if len(columns) > len(names):
         names = _with_one_more(columns, names, report)
     kept = [
@@ -195,7 +233,7 @@ def _named(columns: list[Column], names: list[str], report: Report) -> tuple[lis
     return kept, row_names
 
 
-def _with_one_more(columns: list[Column], names: list[str], report: Report) -> list[str]:
+def _with_one_more(columns: Sequence[AnyColumn], names: list[str], report: Report) -> list[str]:
     """The header is one name short: at the start if R wrote the file, or else at the end."""
     if _is_empty(columns[-1]):
         report.judge("Each row has one cell more than the header. The last, which is empty, was skipped.")

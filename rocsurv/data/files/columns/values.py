@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.files import limits
+from rocsurv.data.files.columns.bulk import AnyColumn, ByteColumn
 from rocsurv.data.files.columns.cells import MISSING_AMONG_LABELS, Column, as_text, is_mark, is_value, tidy
 from rocsurv.data.files.columns.dates import (
     Readings,
@@ -17,7 +18,7 @@ from rocsurv.data.files.columns.dates import (
     settled_dates,
     shared_order,
 )
-from rocsurv.data.files.columns.missing import series_without_codes, without, without_codes
+from rocsurv.data.files.columns.missing import MissingCodes, series_without_codes, without, without_codes
 from rocsurv.data.files.columns.numerals import Numerals, decimal_mark, is_code, is_grouped
 from rocsurv.data.files.options import DecimalMark, Options
 from rocsurv.data.files.report import Report, quoted
@@ -36,11 +37,27 @@ class _Candidate:
     has_durations: bool = False
 
 
-def typed_cells(columns: Sequence[Column], sep: str | None, options: Options, report: Report) -> list[Any]:
+def typed_cells(columns: Sequence[AnyColumn], sep: str | None, options: Options, report: Report) -> list[Any]:
     """The columns of a text file or a sheet, which says nothing of their types."""
-    candidates = [_candidate(column, options, report, may_be_numbers=True) for column in columns]
+    candidates, plain = [], {}
+    for at, column in enumerate(columns):
+        if isinstance(column, ByteColumn):
+            is_text = column.name in options.text_columns
+            if not is_text and (found := column.plain_numbers(MissingCodes.of(column.name, options))):
+                plain[at] = column, found
+            column = plain[at][1].sample if at in plain else column.decoded
+        candidates.append(_candidate(column, options, report, may_be_numbers=True))
     numerals = [x.found for x in candidates if isinstance(x.found, Numerals)]
-    return _typed(candidates, options.decimal or decimal_mark(numerals, sep), options, report, is_typed=False)
+    mark = options.decimal or decimal_mark(numerals, sep)
+    for at, (column, found) in list(plain.items()):
+        if found.marks - {mark}:  # so its 1.250 is no fraction
+            candidates[at] = _candidate(column.decoded, options, Report(), may_be_numbers=True)
+            del plain[at]
+    arrays = _typed(candidates, mark, options, report, is_typed=False)
+    for at, (_, found) in plain.items():
+        found.values[found.sampled_rows] = arrays[at]
+        arrays[at] = _integers_if_whole(found.values)
+    return arrays
 
 
 def typed_texts(columns: Sequence[Column], options: Options, report: Report) -> list[Any]:
@@ -148,7 +165,10 @@ def _numbers(column: Column, found: Numerals, mark: DecimalMark, options: Option
         cells = [x if is_plain or np.isnan(y) else y for x, y in zip(column.cells, numbers, strict=True)]
         return _text(column.recoded(cells))
     _check_merged(column, numbers, mark, report)
-    values = column.spread(numbers, np.nan)
+    return _integers_if_whole(column.spread(numbers, np.nan))
+
+
+def _integers_if_whole(values: np.ndarray) -> np.ndarray:
     is_whole = len(values) and np.all((np.abs(values) < 2**53) & (values == np.trunc(values)))
     return values.astype(np.int64) if is_whole else values
 

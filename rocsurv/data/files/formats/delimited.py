@@ -19,19 +19,25 @@ _NEARLY = 0.85  # of the best separator's score
 _SAMPLE_BYTES, _SAMPLE_ROWS, _SAMPLE_COLUMNS = 2**20, 200, 50
 
 
-def split_rows(content: bytes, options: Options, report: Report) -> tuple[Iterator[Row], str]:
-    """The rows of UTF-8 text, blank ones included, and their separator."""
+def split_rows(content: bytes, options: Options, report: Report) -> tuple[Iterator[Row], tuple[bytes, str]]:
+    """The rows of UTF-8 text, blank ones included, with the text that they come from and its separator."""
     if re.match(rb"\s*(<(\?xml|!doctype|html|table)|\{\s*\"|\[\s*\{)", content[:1000], re.I):
         raise RocsurvError("It is HTML, XML or JSON, not a table of delimited text. Save it as CSV or .xlsx.")
-    limits.check_shape(max(content.count(b"\n"), content.count(b"\r")) - 1, 1)
+    limits.check_shape(max(_count(content, b"\n"), _count(content, b"\r")) - 1, 1)
     sep = options.sep
     if hint := re.match(rb'"?sep=([\t ,;:|])"?[,;\t]*(?=[\r\n])', content):  # as Excel reads
         sep, content = sep or hint[1].decode(), content[hint.end() :]
     sep = sep or _likeliest_separator(content, options)
-    limits.check_count(content.count(sep.encode(errors="replace")), limits.MAX_CELLS, "cells")
+    limits.check_count(_count(content, sep.encode(errors="replace")), limits.MAX_CELLS, "cells")
     if sep != _ONE_COLUMN:
         report.source.append(f"separated by {sep!r}")
-    return _checked_rows(_with_standard_quotes(content, sep), sep), sep
+    content = _with_standard_quotes(content, sep)
+    return _checked_rows(content, sep), (content, sep)
+
+
+def _count(content: bytes, part: bytes) -> int:
+    """Count for a limit, which a short file cannot reach."""
+    return content.count(part) if len(content) > limits.MAX_ROWS and part in content else 0
 
 
 def _reader(content: bytes, sep: str, strict: bool) -> Iterator[list[str]]:
@@ -63,6 +69,8 @@ def _parses(content: bytes, sep: str) -> bool:
 
 def _with_standard_quotes(content: bytes, sep: str) -> bytes:
     """R's write.table puts a backslash before a quote, and aligned files put spaces after one."""
+    if b'"' not in content:
+        return content
     padding = rb'" +(?=' + re.escape(sep.encode(errors="replace")) + rb"|[\r\n]|\Z)"
     is_padded = sep != " " and re.search(padding, content)
     if not (is_padded or b'\\"' in content) or _parses(content, sep):

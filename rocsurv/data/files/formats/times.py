@@ -22,7 +22,7 @@ _SAS_DATETIMES = (
 _SAS_TIMES = "TIME|HHMM|HOUR|MMSS|(B|E|IS)8601(T[MXZ]|LZ)|NLTIM(E|AP)|JTIME[A-Z]*"
 # For each program: a format, the seconds in its unit, and what it is. The first that matches holds.
 # A "clock" shows only the time of day, of either a duration or a date.
-_FORMATS = {
+_FORMATS: dict[str, list[tuple[str, float, str]]] = {
     "SAS": [
         (f"(?i:{_SAS_DATETIMES}){_WIDTH}", 1, "date"),
         (f"(?i:{_SAS_DATES}){_WIDTH}", _DAY, "date"),
