@@ -4,13 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rocsurv.core.cox import PartialLikelihood
+from rocsurv.core.cox import PartialLikelihood, _bands_of_size
 from rocsurv.engine.timeline import Floats, Integers
 
 _ROWS_AT_ONCE = 2**12
 # The information is summed over every case, or over evenly spaced ones if cases x coefficients is more.
 _MOST_CELLS, _FEWEST_CASES = 2**18, 256
 _MOST_STEPS = 40
+# Where a coefficient runs away, the search stops before sums of risks overflow or vanish.
+_MOST_LOG_RISK = 650.0
 
 
 class Columns(NamedTuple):
@@ -104,9 +106,18 @@ class Regression(NamedTuple):
     sketch: "Regression | None" = None  # of a weighted sample of the rows, which gives the information
 
     def at(self, coefficients: Floats) -> Point:
-        with np.errstate(all="ignore"):  # `climb` refuses a step that overflows
-            of_cases, residuals = self.likelihood.terms(self.columns.log_risk(coefficients))
-            return Point(coefficients, float(of_cases.sum()), self.columns.total(residuals))
+        """Where the likelihood cannot be computed its value is minus infinity, which `climb` refuses."""
+        with np.errstate(all="ignore"):
+            log_risk = self.columns.log_risk(coefficients)
+            of_cases, residuals = self.likelihood.terms(log_risk)
+            value = float(of_cases.sum()) if self._is_computable(log_risk) else -np.inf
+            return Point(coefficients, value, self.columns.total(residuals))
+
+    def _is_computable(self, log_risk: Floats) -> bool:
+        if np.abs(log_risk).max() < _MOST_LOG_RISK:
+            return True
+        totals = self.likelihood.totals(self.likelihood.risk(log_risk))
+        return bool(log_risk.max() < _MOST_LOG_RISK and np.log(totals.min()) > -_MOST_LOG_RISK)
 
     def information(self, coefficients: Floats) -> Floats:
         """Minus the second derivative: the sum over cases of the covariates' variance in the risk set."""
@@ -128,10 +139,16 @@ class Regression(NamedTuple):
         columns, likelihood, _ = self
         times, at = np.unique(likelihood.time[chosen], return_inverse=True)
         before = np.searchsorted(times, np.arange(likelihood.n_times + 1))
-        spell, size = np.arange(len(risk)), len(times) + 1
-        bounds = before[np.append(likelihood.end, likelihood.first)]
-        changes = columns.totals(np.append(spell, spell), np.append(risk, -risk), bounds, size)
-        sums = np.cumsum(changes[::-1], axis=0)[::-1][at + 1]
+        size, sums = len(times) + 1, np.zeros((len(chosen), columns.size))
+        for band in _bands_of_size(risk):
+            spell = np.arange(len(risk))[band]
+            bounds = before[np.append(likelihood.end[band], likelihood.first[band])]
+            changes = columns.totals(
+                np.append(spell, spell), np.append(risk[band], -risk[band]), bounds, size
+            )
+            counts = np.bincount(bounds, np.repeat([1, -1], len(spell)), size)
+            total, count = (np.cumsum(x[::-1], axis=0)[::-1][at + 1] for x in (changes, counts))
+            sums += total * (count > 0)[:, None]  # or else rounding would be left, of those yet to enter
         if likelihood.gone.any():
             cases = likelihood.cases[np.isin(likelihood.time, times)]
             failing = columns.totals(cases, risk[cases], before[likelihood.end[cases] - 1], size)
@@ -201,7 +218,9 @@ def posterior_covariance(information: Floats, variance: Floats) -> np.ndarray:
 
     matrix = information + np.diag(1 / variance)
     factor, failed = dpotrf(matrix, lower=True)
-    if failed or not len(matrix):
-        return np.linalg.pinv(matrix, hermitian=True)
+    if failed or not len(matrix):  # rounding has left the information a little below 0 in some direction
+        scale = np.sqrt(np.outer(variance, variance))
+        sizes, axes = np.linalg.eigh(information * scale)
+        return (axes / (1 + sizes.clip(min=0))) @ axes.T * scale
     lower = dpotri(factor, lower=True, overwrite_c=True)[0]
     return lower + np.tril(lower, -1).T

@@ -16,6 +16,7 @@ from rocsurv.learners.additive.problem import Problem, Sample, Stacking
 
 # Not one fold a subject: among those with equal covariates, that would rank each against its own outcome.
 N_FOLDS = 5
+_WILD_LOG_RISK = 20.0
 
 
 def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Additive:
@@ -28,7 +29,13 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
     if form == "cox":
         _check_plain(whole, sample)
         coefficients, covariance = whole.unpenalized()
-        _warn_if_unsettled(problem.basis, sample.covariates, coefficients, covariance, whole)
+        if wild := _wild_values(problem.basis, sample, coefficients):
+            warn(
+                f"In the plain Cox model the value {first_few(wild)} is so far from the others that it may "
+                "spoil the coefficient. Correct it or make it missing, or use the default blend."
+            )
+        else:
+            _warn_if_unsettled(problem.basis, sample.covariates, coefficients, covariance, whole)
         precision = np.zeros(len(coefficients))
     else:
         estimate = fit_penalized(whole, problem.prior)
@@ -84,6 +91,21 @@ def _check_plain(regression: Regression, sample: Sample) -> None:
             f"A plain Cox model cannot estimate {counted(size, 'coefficient')} from "
             f"{counted(n_events, 'event')}. Use fewer covariates, or control={{'additive': 'ridge'}}."
         )
+
+
+def _wild_values(basis: Basis, sample: Sample, coefficients: Floats) -> list[str]:
+    """The values that lie far beyond nearly all others, and that the fit gives an absurdly high risk."""
+    found = []
+    for term, at, covariate, column in zip(
+        basis.terms, basis.columns, sample.covariates, sample.values.T, strict=True
+    ):
+        if covariate.kind == "number" and len(term.knots) == 2:
+            slope = np.diff(term.table[1:] @ coefficients[at])[0] / np.ptp(term.knots)
+            log_risk = slope * (column - np.nanmedian(column))
+            usual = np.nanquantile(np.abs(log_risk), 0.9, method="lower")
+            if usual > 0 and np.nanmax(log_risk) > _WILD_LOG_RISK * max(usual, 1):
+                found.append(f"{column[np.nanargmax(log_risk)]:g} of {covariate.name}")
+    return found
 
 
 def _warn_if_unsettled(
