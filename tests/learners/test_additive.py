@@ -1,12 +1,13 @@
 """The additive Cox model: what it recovers, what it holds out, and the data that it must take."""
 
+import re
 from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import RocsurvError, RocsurvWarning, icon, predict, rocBlend
+from rocsurv import RocsurvError, RocsurvWarning, compare, icon, predict, rocBlend
 from rocsurv.core.cox import Exposure
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.learners.additive import penalties, problem
@@ -209,3 +210,33 @@ def test_missing_values_without_events_are_pointed_out_in_a_plain_cox_model():
     data.loc[:9, ["z0", "status"]] = np.nan, False
     with pytest.warns(RocsurvWarning, match="z0 may be infinite, as when the subjects who lack a value"):
         additive(data, additive="cox", na="split")
+
+
+@pytest.mark.parametrize(("form", "n_covariates"), [("ridge", 300), ("smooth", 100)])
+def test_wide_noise_gives_everyone_nearly_the_same_risk(form, n_covariates):
+    """Any spread in the risks is error. A variance of 0.005 costs 2% of the Brier score at a risk of 1/2."""
+    fits = (additive(outcomes(normals(100, n_covariates, seed), 0, seed), additive=form) for seed in range(3))
+    new = normals(200, n_covariates, seed=9)
+    assert np.mean([predict(fit, new, "risk", times=0.7).to_numpy().var() for fit in fits]) < 0.005
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("value", "entry"), [(9999, 0), (-1e9, 0), (1e200, 0), (9999, 0.5)])
+def test_a_wild_value_is_named_in_a_plain_cox_model(value, entry):
+    """Its subject fails at once, so the likelihood rises until that subject's risk overflows."""
+    z = normals(200, 2)
+    data = outcomes(z, z.z0 + 0.5 * np.sign(value) * z.z1).assign(start=0.0)
+    data.loc[0, ["z1", "start", "time", "status"]] = value, entry, entry + 1e-5, True
+    with pytest.warns(RocsurvWarning, match=re.escape(f"the value {value:g} of z1")):
+        fit = additive(data, "Surv(start, time, status) ~ z0 + z1", additive="cox")
+    assert np.isfinite(fit.coef.to_numpy()).all() and fit.coef.loc["z0", "coef"] == pytest.approx(1, abs=0.3)
+    assert np.isfinite(predict(fit, z, times=1).to_numpy()).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::rocsurv.RocsurvWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plain_cox_model_is_scored_though_the_events_of_a_fold_are_separated(seed):
+    z = normals(60, 10, seed)
+    data = outcomes(z, z.z0, seed).assign(status=np.arange(60) < 14)
+    found = compare("Surv(time, status) ~ .", data, models=["none", "cox"], horizon=0.5, seed=1, n_jobs=1)
+    assert np.isfinite(found.table["brier"]).all()

@@ -19,6 +19,8 @@ _MOST_DRIFTING_LEVELS = 12
 # Standard deviations by role. Past a few covariates, those of the refinements are spread among them.
 _GUESS = {STRAIGHT: 0.2, BEND: 0.035, LEVEL: 0.15, DRIFT: 0.06, COMMON: 0.05}
 _FEW_COVARIATES = 8
+# Past many, so are those of the main effects, as far as events are short. Or else noise would be fitted.
+_MANY_COVARIATES, _EVENTS_EACH = 50, 10
 # With many more rows than this, the information comes from a sample of them. Estimates still use all.
 _FEWEST_ROWS_SKETCHED, _ROWS_SKETCHED_A_COLUMN = 2**13, 50
 
@@ -75,7 +77,8 @@ class Problem:
 
     def __init__(self, sample: Sample, form: str, stacking: Stacking) -> None:
         is_smooth, shares = form == "smooth", sample.shares()
-        n_bends = _n_bends(sample.exposure.is_case.sum() * stacking.scale) if is_smooth else 0
+        n_events = sample.exposure.is_case.sum() * stacking.scale
+        n_bends = _n_bends(n_events) if is_smooth else 0
         self.basis = basis = make_basis(sample.values, shares, sample.covariates, n_bends, form == "cox")
         self.phase = _phases(sample.exposure, _N_PERIODS if is_smooth else 1)
         is_small = np.bincount(basis.owner)[basis.owner] <= _MOST_DRIFTING_LEVELS
@@ -89,7 +92,8 @@ class Problem:
         common_owner = self._lay_out(sample, shares, family, is_smooth)
         role = np.append(basis.roles, np.repeat([COMMON, DRIFT], [len(common_owner), len(self.drifting)]))
         owner = np.concatenate([basis.owner, common_owner, basis.owner[self.drifting]])
-        self.prior = _prior(role if is_smooth else np.full(len(role), STRAIGHT), owner, family, is_smooth)
+        role = role if is_smooth else np.full(len(role), STRAIGHT)
+        self.prior = _prior(role, owner, family, n_events, is_smooth)
         self.subject = self._whole.subject  # by spell
 
     def _lay_out(self, sample: Sample, shares: Floats, family: Integers, is_smooth: bool) -> Integers:
@@ -183,9 +187,11 @@ def _matrix(
     return matrix, directions, owners
 
 
-def _prior(role: Integers, owner: Integers, family: Integers, may_stray: bool) -> Prior:
+def _prior(role: Integers, owner: Integers, family: Integers, n_events: float, may_stray: bool) -> Prior:
     guess = np.square([_GUESS[each] for each in ROLES])
     guess[[BEND, DRIFT, COMMON]] *= min(1, _FEW_COVARIATES / len(family))
+    if len(family) > _MANY_COVARIATES:
+        guess[[STRAIGHT, LEVEL]] *= min(1, max(_FEW_COVARIATES, n_events / _EVENTS_EACH) / len(family))
     strays = (np.array(ROLES) != COMMON) & may_stray
     n_families = family.max() + 1
     return Prior(
