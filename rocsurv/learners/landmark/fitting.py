@@ -9,6 +9,7 @@ import numpy as np
 
 from rocsurv.core.control import Control
 from rocsurv.core.design import Design
+from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.resolve import looks_discrete, rows_read
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
@@ -24,7 +25,8 @@ from rocsurv.learners.landmark.model import Landmarked
 from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
 
 _USUAL_COUNT, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 13, 5, 100
-_MOST_COPIES = 200_000
+_MOST_COPIES, _FAR_TOO_MANY_LANDMARKS = 200_000, 10_000
+_BYTES_A_COPY, _BYTES_A_VALUE = 500.0, 24.0  # at the least, while a blend is fitted
 # After the last default landmark come a tenth of the events, or these many if that is fewer.
 _EVENTS_LEFT = 30
 _MOST_TREES, _GRID_TIMES = 150, 8
@@ -95,6 +97,7 @@ def _usual_landmarks(cohort: Cohort, horizon: float) -> Floats:
 def _checked(design: Design, landmarks: Floats) -> Floats:
     cohort = design.cohort
     landmarks = np.unique(design.snap(landmarks, np.union1d(cohort.start, cohort.stop)))
+    _check_size(cohort, landmarks)
     if len(empty := np.delete(landmarks, rows_at(cohort, landmarks)[1])):
         raise RocsurvError(
             f"No subject is under observation just after the landmarks {first_few(f'{x:g}' for x in empty)}. "
@@ -102,6 +105,16 @@ def _checked(design: Design, landmarks: Floats) -> Floats:
             "landmarks out."
         )
     return landmarks
+
+
+def _check_size(cohort: Cohort, landmarks: Floats) -> None:
+    """The copies are counted, and not yet made."""
+    n_copies = int(np.sum(np.searchsorted(landmarks, cohort.stop) - np.searchsorted(landmarks, cohort.start)))
+    what = f"A stack of {n_copies:,} forecasts from {len(landmarks):,} landmarks"
+    remedy = "A model forecasts from between its landmarks too, so give fewer, or leave landmarks out."
+    if len(landmarks) > _FAR_TOO_MANY_LANDMARKS and n_copies > _MOST_COPIES:
+        raise RocsurvError(f"{what} is too large to fit. {remedy}")
+    check_memory(what, n_copies * (_BYTES_A_COPY + _BYTES_A_VALUE * cohort.values.shape[1]), remedy)
 
 
 def _check_events(design: Design, copies: Cohort, horizon: float) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rocsurv import RocsurvError, RocsurvWarning, brier, icon, predict, rocCurve, rocLandmark
+from rocsurv.core.machine.allowance import OVERRIDE
 from tests.cohorts import FORMULA, messy_cohort, two_groups
 
 DATA = messy_cohort(0, n=100)
@@ -83,6 +84,16 @@ def test_a_horizon_past_follow_up_is_pointed_out():
 def test_refusals_name_the_remedy(call, message):
     with pytest.raises(RocsurvError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("count", "message"), [(100_000, "is too large to fit"), (9_000, "would need about")]
+)
+def test_too_many_landmarks_are_refused_before_the_stack_is_made(monkeypatch, count, message):
+    monkeypatch.setenv(OVERRIDE, "0.1")
+    monkeypatch.setattr("rocsurv.learners.landmark.fitting.rows_at", None)
+    with pytest.raises(RocsurvError, match=f"from {count:,} landmarks {message}.*give fewer"):
+        fit_to(landmarks=np.linspace(0, 3, count))
 
 
 def test_a_cause_that_no_landmark_sees_is_named():
