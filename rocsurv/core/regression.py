@@ -12,7 +12,7 @@ _ROWS_AT_ONCE = 2**12
 _MOST_CELLS, _FEWEST_CASES = 2**18, 256
 _MOST_STEPS = 40
 # Where a coefficient runs away, the search stops before sums of risks overflow or vanish.
-_MOST_LOG_RISK = 650.0
+_MOST_LOG_RISK, _HALVINGS_AT_LIMIT = 650.0, 4
 
 
 class Columns(NamedTuple):
@@ -189,11 +189,13 @@ class Regression(NamedTuple):
         """One of Newton's steps, and the gain that it promised. Full steps diverge on skewed data."""
         gradient = start.score - start.coefficients / variance
         step, before = covariance @ gradient, start.penalized(variance)
+        is_at_limit = False  # whether even a small part of the step overflows, so that the search should end
         for halvings in range(_MOST_STEPS):
             tried = self.at(start.coefficients + step / 2**halvings)
             is_better = before - 1e-12 * abs(before) <= tried.penalized(variance) < np.inf
             if is_better and np.isfinite(tried.score).all():
-                return tried, float(gradient @ step) / 2
+                return tried, 0.0 if is_at_limit else float(gradient @ step) / 2
+            is_at_limit = halvings >= _HALVINGS_AT_LIMIT and tried.value == -np.inf
         return start, 0.0
 
     def maximize(self, start: Point, variance: Floats, tolerance: float = 1e-14) -> tuple[Floats, Floats]:
