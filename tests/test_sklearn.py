@@ -300,3 +300,10 @@ def test_a_search_chooses_among_blends():
     )
     assert search.cv_results_["mean_test_score"].min() > 0.65
     assert search.best_estimator_.blend_.control["additive"] == search.best_params_["additive"]
+
+
+def test_every_column_is_used_whatever_its_name():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"b": rng.normal(size=60), "b.measured": -rng.random(60)})
+    y = pd.DataFrame({"event": True, "time": rng.exponential(size=60)})
+    assert estimator().fit(X, y).forest_.vNames == ["b", "b.measured"]

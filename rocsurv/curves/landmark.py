@@ -11,6 +11,7 @@ from rocsurv.core.protocols import Fitted, HazardModel
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
 from rocsurv.data.followup.cohort import Cohort, Paths
+from rocsurv.data.followup.late_results import warn_of_unused
 from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.errors import RocsurvError
 
@@ -94,6 +95,7 @@ def known_at(design: Design, history: Paths, landmark: float | Landmarks | None)
         latest = time + slack(time, design.timeline.origin)
         at_risk = (design.snap(entry) <= latest) & ~(history.event_time[subject] <= latest)
         entry = np.where(at_risk, time, np.nan)
+        warn_of_unused(history, subject[at_risk], latest[at_risk])
     has_rows = np.flatnonzero(np.isin(subject, history.subject))
     rows = last_rows_by(
         history.subject, design.snap(known_from(history)), subject[has_rows], latest[has_rows]

@@ -7,12 +7,20 @@ import numpy as np
 
 from rocsurv.data.followup.assemble import assemble
 from rocsurv.data.followup.cohort import Cohort, Paths
-from rocsurv.data.followup.covariates import NewValues, keep_present_levels, learn_covariates
+from rocsurv.data.followup.copies import warn_of_copies
+from rocsurv.data.followup.covariates import (
+    NewValues,
+    keep_present_levels,
+    learn_covariates,
+    without_unobserved,
+)
 from rocsurv.data.followup.forms import Spans
 from rocsurv.data.followup.newdata import paths_from
 from rocsurv.data.followup.outcomes import FollowUp
 from rocsurv.data.followup.sampling import Weights, read_clusters, read_weights
+from rocsurv.data.followup.scattered import refuse_scattered_fields
 from rocsurv.data.followup.schema import MissingRule, Schema
+from rocsurv.data.followup.status import warn_of_absent_labels
 from rocsurv.data.followup.subjects import Subjects, empty_rows, id_columns, read_subjects, read_subset
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import fix_level_orders
@@ -66,7 +74,7 @@ def read_training(
     if given is not None:
         chosen = given.without_zeros(chosen, columns)
         not_covariates += [given.name]
-    response, terms, cluster = read_formula(formula, columns, not_covariates)
+    response, terms, cluster = read_formula(formula, columns, not_covariates, visit)
     if time_var is not None:
         _check_time_var(time_var, response, subjects)
     if repeated and response.start is None:
@@ -76,12 +84,25 @@ def read_training(
     follow_up = FollowUp(response, visit, columns, subjects, chosen, repeated)
     whole_table, columns = columns, columns.only(np.flatnonzero(chosen))
     covariates, values = learn_covariates(terms, columns, np.cumsum(chosen)[follow_up.spans.row] - 1)
+    read = list(dict.fromkeys(name for term in terms for name in names_in(term)))
+    if (
+        response.start is None
+        and visit is None
+        and np.isnan(follow_up.spans.stop + follow_up.spans.status).any()
+    ):
+        outcome = list(dict.fromkeys(names_in(response.stop) + names_in(response.status)))
+        refuse_scattered_fields(columns, subjects.name, outcome, read)
+    if na != "fail":
+        terms, covariates, values = without_unobserved(terms, covariates, values, follow_up.notes)
     spans, values = follow_up.complete(covariates, values, na)
+    terms, covariates, values = without_unobserved(terms, covariates, values, follow_up.notes)
     if not np.any(spans.status > 0):
         raise RocsurvError(
             f"There are no events: the status {follow_up.status_text} (read as {follow_up.coding}) "
             "is censored in every row used. Check its coding, the spelling of its labels, and any subset."
         )
+    if response.status is not None:
+        warn_of_absent_labels(response.status, whole_table)
     _check_causes(follow_up.states, spans.status, repeated)
     covariates = keep_present_levels(covariates, values, int(spans.is_first.sum()))
     notes = follow_up.notes
@@ -117,7 +138,8 @@ def read_training(
         raise RocsurvError(
             "cluster() puts every subject in one cluster, so none can be held out. Leave it out."
         )
-    return cohort, schema
+    warn_of_copies(cohort)
+    return replace(cohort, unused=follow_up.unused(columns, set(read))), schema
 
 
 def _check_causes(states: tuple[str, ...], status: Floats, repeated: bool) -> None:

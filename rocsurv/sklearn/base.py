@@ -12,6 +12,8 @@ from rocsurv.core.arguments import time_points
 from rocsurv.core.control import Control, given_controls
 from rocsurv.curves.curves import PredictionType
 from rocsurv.data.followup.ties import snap
+from rocsurv.data.formula.syntax import Name, deparse
+from rocsurv.data.formula.terms import MEASURED
 from rocsurv.data.tables.frames import as_frame
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats
@@ -81,11 +83,13 @@ class Estimator(BaseEstimator, ABC):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Given an id in `y`, samples and folds are of whole subjects. `sample_weight` is by row."""
         data, names = joined(self._covariates(X, reset=True), y)
+        # `~ .` would leave out b.measured if it looks like the time at which b was measured.
+        named = [deparse(Name(name)) for name in self._column_names() if name.endswith(MEASURED)]
         seed = self.random_state
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = check_random_state(seed).randint(2**31 - 1)
         self._fit(
-            f"{response(names)} ~ .",
+            " + ".join([f"{response(names)} ~ .", *named]),
             data,
             id=names.get("id"),
             control=self._controls(),

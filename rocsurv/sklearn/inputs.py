@@ -10,6 +10,7 @@ from rocsurv.core.machine.memory import check_memory
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.precision import SAS_ZERO
 from rocsurv.data.formula.syntax import Name, deparse
+from rocsurv.data.formula.vectors import from_column, truth_values
 from rocsurv.data.tables.frames import as_frame
 from rocsurv.errors import RocsurvError, first_few
 
@@ -70,9 +71,8 @@ def _check_order(outcomes: pd.DataFrame) -> None:
 
 def _reversed_rows(outcomes: pd.DataFrame) -> list[Any]:
     times = outcomes.iloc[:, 1:3]
-    if not all(pd.api.types.is_numeric_dtype(kind) for kind in times.dtypes):
-        return []
-    start, stop = times.to_numpy(dtype=float, na_value=np.nan).T
+    vectors = [from_column(column, str(name)) for name, column in times.items()]
+    start, stop = (truth_values(vector) if vector.has_labels else vector.values for vector in vectors)
     return list(outcomes.index[(start > stop) & ~np.isclose(start, stop)])
 
 
@@ -84,7 +84,9 @@ def joined(covariates: pd.DataFrame, y: Any) -> tuple[pd.DataFrame, dict[str, st
     data, names = covariates.copy(deep=False), {}
     for role, (field, column) in zip(_ROLES[outcomes.shape[1]], outcomes.items(), strict=True):
         name = field if isinstance(field, str) and field else role
-        if name in covariates and np.array_equal(covariates[name], column):
+        if name in covariates and np.array_equal(
+            *(x.to_numpy(object, na_value=None) for x in (covariates[name], column))
+        ):
             raise RocsurvError(f"X holds y's column {name!r}, which gives the outcome away. Drop it from X.")
         while Columns(data, "X").lookalike(name) is not None:
             name = f"y_{name}"

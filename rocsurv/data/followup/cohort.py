@@ -1,7 +1,7 @@
 """What every input form becomes: a Cohort to fit or score, or Paths to predict."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,15 @@ class Covariate:
         return [self.levels.index(label) for label in self.declared or self.levels]
 
 
+class Unused(NamedTuple):
+    """Results that were given but are in no row. A forecast from `time` up to `until` warns of each."""
+
+    ids: np.ndarray
+    time: NDArray[np.float64]
+    until: NDArray[np.float64]
+    what: np.ndarray  # a column's name, or a few words
+
+
 @dataclass(frozen=True)
 class Paths:
     """Covariate paths to predict: each row's values hold until the subject's next row.
@@ -49,6 +58,7 @@ class Paths:
     holds_at_start: bool = False  # the long form's values hold from their time, others from just after
     is_dated: bool = True  # False if the data had no times, so that every entry is a 0 that means nothing
     measured: NDArray[np.float64] | None = None  # by row: when its values became known, if not at its start
+    unused: Unused | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,7 @@ class Cohort:
     cause: NDArray[np.int64] | None = None  # by row, with competing risks: from 1, and 0 without an event
     weight: NDArray[np.float64] | None = None  # by row, if they differ; those at entry average 1
     cluster: NDArray[np.int64] | None = None  # by subject, numbered from 0 as the subjects first show them
+    unused: Unused | None = None  # results from the end of follow-up, which must not shape a fit
     competes: NDArray[np.bool_] | None = None  # by row, in the cohort of one cause: it ends in another cause
 
     @property
@@ -123,4 +134,5 @@ class Cohort:
             event_time=np.where(self.event[last] & (not repeated), self.stop[last], np.nan),
             label=label,
             measured=measured,
+            unused=self.unused,
         )

@@ -53,7 +53,7 @@ def _empty_table(n_covariates: int, n_rows: int) -> Floats:
 
 def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
     name = term.name if isinstance(term, Name) else deparse(term)
-    if vector.kind in ("number", "days"):
+    if vector.kind in ("number", "days") or np.isnan(vector.values).all():
         return Covariate(name, "number"), vector.values
     if (vector.kind in ("date", "text") or isinstance(term, Name)) and holds_dates(vector):
         text = deparse(term)
@@ -90,16 +90,33 @@ def learn_covariates(
     return tuple(covariates), by_covariate.T
 
 
+def without_unobserved(
+    terms: list[Expression], covariates: tuple[Covariate, ...], values: Floats, notes: list[str]
+) -> tuple[list[Expression], tuple[Covariate, ...], Floats]:
+    """Leave out the covariates that have no value at all, with a warning that is also added to `notes`."""
+    empty = [j for j in np.flatnonzero(np.isnan(values[0])).tolist() if np.isnan(values[:, j]).all()]
+    if not empty:
+        return terms, covariates, values
+    names = first_few(repr(covariates[j].name) for j in empty)
+    problem = (
+        f"The covariates {names} are never observed"
+        if empty[1:]
+        else f"The covariate {names} is never observed"
+    )
+    if len(empty) == len(covariates):
+        raise RocsurvError(f"{problem}, and the formula has no other. Check the columns and any subset.")
+    notes.append(f"{problem}, and so left out.")
+    warn(notes[-1])
+    kept = np.setdiff1d(np.arange(len(covariates)), empty)
+    return [terms[j] for j in kept], tuple(covariates[j] for j in kept), values[:, kept]
+
+
 def keep_present_levels(
     covariates: Sequence[Covariate], values: Floats, n_subjects: int
 ) -> tuple[Covariate, ...]:
     """Drop absent levels, recoding `values` in place. A boolean keeps both of its own."""
     finished = list(covariates)
     for position, covariate in enumerate(covariates):
-        if np.isnan(values[0, position]) and np.isnan(values[:, position]).all():
-            raise RocsurvError(
-                f"The covariate {covariate.name!r} is never observed. Leave it out of the formula."
-            )
         if covariate.kind == "number" or (covariate.kind, covariate.levels) == ("ordered", _BOOLEAN):
             continue
         vector = Vector("factor", values[:, position], covariate.levels)

@@ -6,10 +6,17 @@ import numpy as np
 
 from rocsurv.data.followup import forms
 from rocsurv.data.followup.causes import read_causes
-from rocsurv.data.followup.cohort import Paths
+from rocsurv.data.followup.cohort import Paths, Unused
 from rocsurv.data.followup.covariates import NewValues
 from rocsurv.data.followup.forms import Spans
-from rocsurv.data.followup.missing import complete_rows
+from rocsurv.data.followup.late_results import (
+    as_unused,
+    late_results,
+    matching_rows,
+    relevant_results,
+    with_closing_rows,
+)
+from rocsurv.data.followup.missing import carried_forward, complete_rows
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.status import read_status
 from rocsurv.data.followup.subjects import Subjects
@@ -17,7 +24,7 @@ from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse, names_in
 from rocsurv.data.formula.vectors import Floats
-from rocsurv.errors import RocsurvError, counted, warn
+from rocsurv.errors import RocsurvError, counted, first_few, warn
 
 
 def _if_present(tree: Expression | None, columns: Columns) -> Expression | None:
@@ -46,10 +53,14 @@ def _refuse_unless_one_path(spans: Spans, clock: Floats, schema: Schema) -> None
     known = clock[~np.isnan(clock)]
     goes_back = np.any(np.diff(known) <= 0)
     if schema.start is not None:
+        follows_instant = (spans.start == spans.stop)[~np.isnan(clock)][:-1]
+        goes_back = np.any((np.diff(known) < 0) | ((np.diff(known) == 0) & ~follows_instant))
         goes_back |= np.any(spans.start[1:] < spans.stop[:-1])
     event = spans.status[:-1] == 1
     if schema.time_var is not None:  # visits may repeat the subject's final status
         event &= spans.status[-1] != 1
+    elif schema.start is not None:  # values may have been measured at the moment of the event
+        event &= spans.stop[:-1] != spans.stop[-1]
     if goes_back or event.any():
         problem = "its times repeat or go back" if goes_back else "it has an event before its last row"
         raise RocsurvError(
@@ -68,11 +79,53 @@ def _arrange(spans: Spans, schema: Schema, subjects: Subjects) -> Spans:
     # A subject's only row still says what its covariates are, whatever its length.
     alone = np.bincount(spans.subject)[spans.subject] == 1
     unchecked = replace(spans, status=np.where(alone, 0.0, spans.status))
-    empty = forms.empty_intervals(unchecked, subjects) & ~alone
-    if empty.any():
-        where = subjects.describe(spans.subject[empty])
-        warn(f"Dropped {counted(empty.sum(), 'zero-length interval')} from newdata ({where}).")
-    return forms.from_intervals(spans.take(~empty), subjects, schema.repeated)
+    # Nothing is forecast from the moment of an event, so values measured then have no use.
+    event_time = np.full(len(subjects.ids), np.inf)
+    is_event = (spans.status == 1) & (spans.stop != spans.start)
+    event_time[spans.subject[is_event]] = spans.stop[is_event]
+    useful = (spans.stop != spans.start) | (spans.stop != event_time[spans.subject])
+    spans, alone = spans.take(useful), alone[useful]
+    is_instant = forms.empty_intervals(unchecked.take(useful), subjects) & ~alone
+    forms.from_intervals(spans.take(~is_instant), subjects, schema.repeated)
+    order = np.lexsort((~is_instant, spans.start, spans.subject))
+    spans, is_instant = spans.take(order), is_instant[order]
+    covered_until = spans.previous(carried_forward(np.where(is_instant, np.nan, spans.stop), spans.subject))
+    is_void = is_instant & ((spans.start < covered_until) | (spans.start > event_time[spans.subject]))
+    _warn_of_instants(spans.take(is_void), subjects, "inside another interval or after the event")
+    return spans.take(~is_void)
+
+
+def _warn_of_instants(dropped: Spans, subjects: Subjects, why: str) -> None:
+    if len(dropped.row):
+        warn(
+            f"Dropped {counted(len(dropped.row), 'zero-length interval')} from newdata, {why}: the values at "
+            f"{first_few(f'{time:g}' for time in dropped.start)} ({subjects.describe(dropped.subject)})."
+        )
+
+
+def _with_late_results(
+    schema: Schema, columns: Columns, subjects: Subjects
+) -> tuple[Columns, Subjects, Unused | None]:
+    """Give the results that `join_data` set aside their rows (t, t], and return any that get none."""
+    if (found := late_results(columns.frame)) is None:
+        return columns, subjects, None
+    id_name = found.id_name if found.id_name in columns else subjects.name
+    read = {name for term in schema.expressions for name in names_in(term)}
+    results = relevant_results(columns, id_name, read)
+    starts = names_in(schema.visit or schema.response.start)
+    stops = ["tstop"] if "tstop" in columns else names_in(schema.response.stop)
+    rows = np.full(len(results), -1)
+    is_history = subjects.has_id or len(subjects.ids) < len(columns) or len(columns) == 1 and schema.has_id
+    if is_history and len(starts) == len(stops) == 1 and {*starts, *stops} <= set(columns.frame):
+        rows = np.where(results["column"].isin(read), matching_rows(results, columns, id_name, stops[0]), -1)
+    unused = as_unused(results[rows < 0]) if subjects.name is not None else None
+    if not subjects.has_id and id_name is None and is_history:
+        own = results[(rows < 0) & results["row"].isin(columns.frame.index)]
+        unused = as_unused(own.assign(id=subjects.ids[0]))
+    if (rows >= 0).any():
+        frame, source = with_closing_rows(columns.frame, results.assign(row=rows)[rows >= 0], *starts, *stops)
+        columns.frame, subjects = frame, replace(subjects, of_row=subjects.of_row[source])
+    return columns, subjects, unused
 
 
 def _own_times(spans: Spans, schema: Schema) -> Floats:
@@ -94,6 +147,7 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
         if columns.lookalike(name, schema.column_names) is not None:
             raise columns.absent(name)
 
+    columns, subjects, unused = _with_late_results(schema, columns, subjects)
     spans = _read_rows(schema, start, columns, subjects)
     alone = np.bincount(spans.subject)[spans.subject] == 1
     if _if_present(clock, columns) is None and not alone.all():
@@ -117,7 +171,15 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
     new = NewValues(schema, columns, spans.row)
     unknown = {deparse(clock): np.isnan(measured)}
     completion = complete_rows(new.values, schema.covariates, unknown, spans.subject, subjects, schema.na)
-    left, values = spans.take(completion.complete), np.ascontiguousarray(new.values[completion.complete])
+    kept = np.flatnonzero(completion.complete)
+    if schema.start is not None:
+        # A row (t, t] has passed its values on to the gaps in the next row from t, which now takes its place.
+        gives_way = np.flatnonzero((np.diff(spans.subject[kept]) == 0) & (np.diff(spans.start[kept]) == 0))
+        before, after = new.values[kept[gives_way]], new.values[kept[gives_way + 1]]
+        differs = ((before != after) & ~np.isnan(before)).any(axis=1)
+        _warn_of_instants(spans.take(kept[gives_way[differs]]), subjects, "as the next row starts then too")
+        kept = np.delete(kept, gives_way)
+    left, values = spans.take(kept), np.ascontiguousarray(new.values[kept])
     new.refuse_unseen(values)
     entry = np.full(len(subjects.ids), np.nan)
     entry[left.subject[left.is_first]] = left.start[left.is_first]
@@ -128,7 +190,7 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
     label = (subjects.name or schema.id_name or "id") if subjects.has_id else "row"
     return Paths(
         subject=left.subject,
-        start=measured[completion.complete],
+        start=measured[kept],
         values=values,
         ids=subjects.ids,
         entry=entry,
@@ -137,4 +199,5 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
         own_times=_own_times(spans, schema) if one_path else None,
         holds_at_start=holds_at_start,
         is_dated=not is_long and _if_present(clock, columns) is not None,
+        unused=unused,
     )

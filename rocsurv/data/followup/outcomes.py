@@ -7,12 +7,13 @@ import pandas as pd
 
 from rocsurv.data.followup import forms
 from rocsurv.data.followup.causes import learn_states, merged_as_censored, read_causes
-from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.cohort import Covariate, Unused
 from rocsurv.data.followup.forms import Spans
+from rocsurv.data.followup.late_results import as_unused, late_results, relevant_results
 from rocsurv.data.followup.left_out import is_one_two_coded, report_cuts
 from rocsurv.data.followup.missing import are_equal, complete_rows
 from rocsurv.data.followup.schema import MissingRule, Schema
-from rocsurv.data.followup.status import Coding, read_status
+from rocsurv.data.followup.status import Coding, read_status, warn_of_absent_labels
 from rocsurv.data.followup.subjects import Subjects, empty_rows
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
@@ -67,6 +68,7 @@ class FollowUp:
         self.coding: Coding = "0/1" if fitted is None else fitted.status_coding
         self.states = () if fitted is None else fitted.states
         self.merged: tuple[str, ...] = ()
+        self.instants: Spans | None = None  # the rows that are dropped for having no length
         self._cause = np.ones(len(subjects.ids))  # by subject, of its event
 
         if (empty := empty_rows(subjects, columns, chosen)).any():
@@ -115,6 +117,14 @@ class FollowUp:
         only_ones = is_new and self.coding == "0/1" and not np.any(status == 0)
         if only_ones and whole_table is not None and is_one_two_coded(tree, whole_table):
             status, self.coding = status - 1, "1/2"
+        if is_new and self.coding == "1/2" and vector.kind in ("factor", "ordered") and np.any(status == 0):
+            warn(
+                f"The status {self.status_text} is a factor whose level '1' is read as censoring, and '2' as "
+                "the event. If both are events, declare a first level for censoring, as in factor(status, "
+                "levels = c(0, 1, 2)). If not, say which is the event, as in Surv(time, status == 2)."
+            )
+        if not is_new and np.all(status != 0):  # a few new subjects may well lack a label
+            warn_of_absent_labels(tree, own)
         return status
 
     def _tell(self, message: str) -> None:
@@ -128,6 +138,7 @@ class FollowUp:
         if empty.all():
             raise RocsurvError(f"Every interval has zero length ({where}). Check the columns of times.")
         self._tell(f"Dropped {counted(empty.sum(), 'zero-length interval')} without an event ({where}).")
+        self.instants = spans.take(empty)
         return spans.take(~empty)
 
     def _from_visits(self, spans: Spans) -> Spans:
@@ -145,7 +156,23 @@ class FollowUp:
                 "is read as delayed entry. If those values held from the start, set that visit's time to 0."
             )
         spans = self._without_empty(spans, never_at_risk)
-        return spans.take(spans.is_first | (spans.start != spans.stop))
+        at_end = ~spans.is_first & (spans.start == spans.stop)
+        self.instants = spans.take(at_end)
+        return spans.take(~at_end)
+
+    def unused(self, columns: Columns, read: set[str]) -> Unused | None:
+        """The results that are in none of the intervals, for covariates that use the columns `read`."""
+        parts, spans = [], self.spans
+        if late_results(columns.frame) is not None and self.subjects.name is not None:
+            parts.append(as_unused(relevant_results(columns, self.subjects.name, read)))
+        if self.instants is not None:
+            end = np.full(len(self.subjects.ids), np.inf)
+            end[spans.subject] = spans.largest(spans.stop)
+            last = self.instants.take(self.instants.start >= end[self.instants.subject])
+            until, what = np.full(len(last.row), np.inf), np.full(len(last.row), "the values", dtype=object)
+            parts.append(Unused(self.subjects.ids[last.subject], last.start, until, what))
+        parts = [part for part in parts if len(part.ids)]
+        return Unused(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
     def complete(
         self, covariates: tuple[Covariate, ...], values: Floats, na: MissingRule

@@ -5,16 +5,22 @@ from typing import Literal
 
 import numpy as np
 
+from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.evaluate import evaluate
+from rocsurv.data.formula.operators import fold
 from rocsurv.data.formula.precision import with_true_zeros
-from rocsurv.data.formula.syntax import Constant, deparse, number_text
+from rocsurv.data.formula.syntax import Call, Constant, Expression, deparse, names_in, number_text, parts_of
 from rocsurv.data.formula.vectors import (
     MISSING_MARKS,
     Floats,
     Vector,
+    as_labels,
     as_numbers,
     holds_truth,
     is_mostly_numbers,
+    label_value,
     plain_number,
+    sorted_labels,
     truth_values,
 )
 from rocsurv.errors import RocsurvError, first_few, warn
@@ -22,6 +28,7 @@ from rocsurv.errors import RocsurvError, first_few, warn
 Coding = Literal["0/1", "1/2"]
 
 _EVENT_WORDS = ("dead", "death", "died", "deceased", "event", "yes", "y", "failed", "relapse")
+_MOST_CODES = 20
 _NO_WORDS = ("n", "no")
 _ALIVE = re.compile("cens|alive|living", re.I)
 _ONE_COLUMN = re.compile(r"(?:(?:I|factor|as\.\w+)?\()*([\w.]+|`[^`]*`)\)*")
@@ -52,6 +59,39 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
             f"censored. If so, write Surv(..., {text} == {event - 1}); if not, Surv(..., {text} == {event})."
         )
     return status, settled
+
+
+def warn_of_absent_labels(status: Expression, columns: Columns) -> None:
+    """A status such as `vital != "Alive"` makes everyone an event if the data spell that label otherwise."""
+    for call in parts_of(status):
+        if not isinstance(call, Call) or call.function not in ("==", "!=", "%in%"):
+            continue
+        column, listed = sorted(call.arguments, key=lambda side: not names_in(side))
+        if names_in(listed) or not names_in(column):
+            continue
+        is_list = isinstance(listed, Call) and listed.function == "c"
+        parts = listed.arguments if isinstance(listed, Call) and is_list else [listed]
+        wanted = [
+            x for x in parts if isinstance(x, Constant) and isinstance(x.value, str | float) and x.value != ""
+        ]
+        vector = evaluate(column, columns)
+        if not wanted or vector.kind in ("date", "days"):
+            continue
+        present = as_labels(vector).present_levels()
+        # A label that differs only in case has its own warning.
+        known = {form for label in (*present, *vector.declared) for form in (fold(label), label_value(label))}
+        known.discard(np.nan)
+        absent = [
+            deparse(x)
+            for x in wanted
+            if not known & ({fold(x.value), plain_number(x.value)} if isinstance(x.value, str) else {x.value})
+        ]
+        # One value alone may be a cohort without censoring, and many are times rather than codes.
+        if absent and len(present) > 1 and (vector.has_labels or len(present) <= _MOST_CODES):
+            warn(
+                f"The status compares {deparse(column)} with {first_few(absent)}, which no row has. Its "
+                f"labels are {first_few(map(repr, sorted_labels(present)), 10)}. Check the spelling."
+            )
 
 
 def _read(vector: Vector, text: str, coding: Coding | None) -> tuple[Floats, Coding]:

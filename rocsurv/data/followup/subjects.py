@@ -98,7 +98,11 @@ def read_subjects(id: object, columns: Columns, chosen: Booleans | None = None) 
     if ids.dtype == object:
         absent = np.array([is_absent(label) for label in ids], dtype=bool)
     else:
-        absent = ids == R_INTEGER_NA if ids.dtype.kind in "if" else np.zeros(len(ids), dtype=bool)
+        absent = (
+            (ids == R_INTEGER_NA) | np.isnan(ids)
+            if ids.dtype.kind in "if"
+            else np.zeros(len(ids), dtype=bool)
+        )
     if chosen is not None:
         absent |= ~np.isin(np.arange(len(ids)), codes[chosen])
     if ids.dtype == object:

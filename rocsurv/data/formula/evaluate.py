@@ -45,6 +45,8 @@ _ADVICE = {
     "c": "It may follow %in%, or give levels, labels or breaks.",
     ":": "A range may follow %in%. Trees find interactions themselves: write a + b.",
     "~": "Write ! for 'not'.",
+    "max": "For the largest in each row, write pmax(a, b), or pmax(a, b, na.rm = TRUE).",
+    "min": "For the smallest in each row, write pmin(a, b), or pmin(a, b, na.rm = TRUE).",
     "Q": "Write a name with spaces or symbols in backticks.",
     **dict.fromkeys(("poly", "ns", "bs", "pspline", "rcs", "s", "scale"), _NO_SHAPE),
 }
@@ -188,26 +190,35 @@ class _Evaluator:
             raise _unknown_function(call)
         function = FUNCTIONS[call.function]
         if not function.parameters:
-            if any(call.keywords) or not call.arguments:
-                raise RocsurvError(f"In {brief(call)}: {call.function}() takes only unnamed values.")
-            so_far = self.operand(call.arguments[0])
-            for other in map(self.operand, call.arguments[1:] or call.arguments):
+            named = list(zip(call.keywords, call.arguments, strict=True))
+            values = [argument for name, argument in named if not name]
+            if [name for name in call.keywords if name] not in ([], ["na.rm"]) or not values:
+                raise RocsurvError(
+                    f"In {brief(call)}: {call.function}() takes only unnamed values, and na.rm."
+                )
+            na_rm = any(_flag(call, name, argument) for name, argument in named if name)
+            so_far = self.operand(values[0])
+            for other in map(self.operand, values[1:] or values):
                 uses_column = so_far.uses_column or other.uses_column
-                so_far = Operand(function.apply(so_far, other), so_far.text, uses_column=uses_column)
+                so_far = Operand(function.apply(so_far, other, na_rm), so_far.text, uses_column=uses_column)
             return so_far.vector
         given: dict[str, Operand] = {}
         flags: dict[str, bool] = {}
         for name, argument in match_arguments(call, function.parameters, function.required).items():
             if name not in FLAG_PARAMETERS:
                 given[name] = _listed(argument) if name in LIST_PARAMETERS else self.operand(argument)
-            elif isinstance(argument, Constant) and isinstance(argument.value, bool):
-                flags[name.replace(".", "_")] = argument.value
             else:
-                raise RocsurvError(f"In {brief(call)}: {name} must be TRUE or FALSE.")
+                flags[name.replace(".", "_")] = _flag(call, name, argument)
         result = function.apply(**given, **flags)
         if given.keys() & {"test", "levels"}:
             return result
         return _note_undefined(call, result, [given[name] for name in given if name not in LIST_PARAMETERS])
+
+
+def _flag(call: Call, name: str, argument: Expression) -> bool:
+    if not isinstance(argument, Constant) or not isinstance(argument.value, bool):
+        raise RocsurvError(f"In {brief(call)}: {name} must be TRUE or FALSE.")
+    return argument.value
 
 
 def _note_undefined(call: Call, result: Vector, operands: list[Operand]) -> Vector:

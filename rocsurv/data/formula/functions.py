@@ -27,9 +27,13 @@ def _elementwise(function: Callable[[Floats], Floats]) -> Function:
     return Function(lambda x: Vector("number", function(x.numbers()), precision=x.vector.precision))
 
 
-def _extreme(pick: np.ufunc) -> Function:
-    def apply(first: Operand, second: Operand) -> Vector:
-        if first.vector.kind == second.vector.kind == "date":
+def _extreme(keeping_missing: np.ufunc, skipping_missing: np.ufunc) -> Function:
+    def apply(first: Operand, second: Operand, na_rm: bool = False) -> Vector:
+        pick = skipping_missing if na_rm else keeping_missing
+        # A column with no values at all has lost its type, as when nobody has a date of relapse.
+        are_dates = [x.vector.kind == "date" for x in (first, second)]
+        are_empty = [np.isnan(x.vector.values).all() for x in (first, second)]
+        if any(are_dates) and np.logical_or(are_dates, are_empty).all():
             zone = first.vector.zone or second.vector.zone
             return Vector("date", pick(first.vector.values, second.vector.values), zone=zone)
         refuse_text_for_dates([first, second])
@@ -173,8 +177,8 @@ FUNCTIONS: dict[str, Function] = {
     "sign": _elementwise(np.sign),
     "sqrt": _elementwise(np.sqrt),
     "round": Function(_round, ("x", "digits")),
-    "pmin": _extreme(np.minimum),
-    "pmax": _extreme(np.maximum),
+    **dict.fromkeys(("pmin", "pmin.int"), _extreme(np.minimum, np.fmin)),
+    **dict.fromkeys(("pmax", "pmax.int"), _extreme(np.maximum, np.fmax)),
     "ifelse": Function(_ifelse, ("test", "yes", "no"), 3),
     "is.na": Function(lambda x: Vector("logical", np.isnan(x.vector.values).astype(float))),
     "as.numeric": Function(_as_numeric),

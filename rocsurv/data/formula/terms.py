@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.formula.columns import Columns
-from rocsurv.data.formula.evaluate import fix_shorthands, refuse_unknown_functions
+from rocsurv.data.formula.evaluate import evaluate, fix_shorthands, refuse_unknown_functions
 from rocsurv.data.formula.syntax import (
     COMPARISONS,
     Call,
@@ -22,6 +22,7 @@ from rocsurv.data.formula.syntax import (
     parts_of,
     shallow,
 )
+from rocsurv.data.formula.vectors import from_column, truth_values
 from rocsurv.errors import RocsurvError, first_few, warn
 
 MAX_DOTS = 10
@@ -38,7 +39,7 @@ class Response:
 
 
 def read_formula(
-    formula: object, columns: Columns, id_and_visit: Iterable[str]
+    formula: object, columns: Columns, id_and_visit: Iterable[str], visit: Expression | None
 ) -> tuple[Response, list[Expression], Expression | None]:
     """The response, the covariates and the cluster."""
     if not isinstance(formula, str):
@@ -52,7 +53,8 @@ def read_formula(
     response = read_response(left, columns)
     taken = {*id_and_visit, *names_in(response.start), *names_in(response.stop), *names_in(response.status)}
     taken |= {left.name} if isinstance(left, Name) else set()
-    taken |= {name + MEASURED for name in columns.names}
+    if Name(".") in parts_of(tree):
+        taken |= _times_of_measurement(columns, response.start or visit)
     dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
     terms = _expand(tree.arguments[1], columns, dot)
     cluster = _take_cluster(terms, tree)
@@ -72,6 +74,24 @@ def read_formula(
             "Read the file with index_col=0, or write ~ . - `Unnamed: 0`."
         )
     return response, list(terms.values()), cluster
+
+
+def _times_of_measurement(columns: Columns, start: Expression | None) -> set[str]:
+    """The columns X.measured that say when X was measured, as `join_data`'s do: never after a row's start."""
+    named = [name + MEASURED for name in columns.names if name + MEASURED in columns]
+    if not named:
+        return set()
+    starts = [x for x in (start, Name("tstart") if "tstart" in columns else None) if x is not None]
+    times = [evaluate(x, columns).values for x in starts] or [np.zeros(len(columns))]
+    if "tstart" in columns and (times[-1] == 0).any():  # it may have been put in another unit since the join
+        times.append(np.where(times[-1] == 0, 0, np.inf))
+    vectors = {name: columns.vector(name, None) for name in named}
+    return {
+        name
+        for name, vector in vectors.items()
+        if vector.kind == "number"
+        and not all((vector.values > time + 1e-6 * abs(time)).any() for time in times)
+    }
 
 
 def _is_cluster(tree: Expression) -> TypeGuard[Call]:
@@ -94,9 +114,8 @@ def _take_cluster(terms: dict[str, Expression], tree: Expression) -> Expression 
 
 
 def _same_numbers(first: pd.Series, second: pd.Series, shift: int = 0) -> bool:
-    if first.dtype.kind not in "biuf" or second.dtype.kind not in "biuf":
-        return False
-    left, right = (column.to_numpy(float, na_value=np.nan) for column in (first, second))
+    vectors = (from_column(column, str(column.name)) for column in (first, second))
+    left, right = (truth_values(vector) if vector.has_labels else vector.values for vector in vectors)
     return np.array_equal(left, right + shift, equal_nan=True)
 
 

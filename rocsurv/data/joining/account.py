@@ -6,20 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.followup.late_results import as_unused
 from rocsurv.data.formula.syntax import Name, deparse
 from rocsurv.data.joining.fates import LABELS, Fate, Fates
 from rocsurv.data.joining.filling import Filled
 from rocsurv.data.joining.periods import Study
 from rocsurv.data.joining.placing import Table
 from rocsurv.data.joining.sources import Measurements
-from rocsurv.errors import counted
+from rocsurv.errors import counted, first_few
 
 Joined = Sequence[tuple[Table, list[Filled]]]
 
 _WIDTH = 100
 
 
-def account_text(study: Study, joined: Joined, n_intervals: int) -> str:
+def account_text(study: Study, joined: Joined, n_intervals: int, late_results: pd.DataFrame) -> str:
     counts = np.bincount(study.fates)
     fates = ", ".join(f"{count:,} {label}" for count, label in zip(counts, LABELS, strict=False) if count)
     outcome = study.outcome
@@ -31,7 +32,15 @@ def account_text(study: Study, joined: Joined, n_intervals: int) -> str:
         f"subjects, {counted(len(study.fates), 'row')}: {fates}",
     ]
     blocks = ["\n".join(textwrap.fill(line, _WIDTH) for line in heading if line)]
-    return "\n\n".join(blocks + [_table_text(table, filled) for table, filled in joined])
+    blocks += [_table_text(table, filled) for table, filled in joined]
+    if len(late_results) and len((at_end := as_unused(late_results[late_results["row"] >= 0])).ids):
+        listed = first_few(map("{} at {:g} for id {}".format, at_end.what, at_end.time, at_end.ids), 3)
+        remark = (
+            f"No interval holds {listed}, from the end of follow-up. A forecast from this frame uses such "
+            "results. To keep them in a file, a merge or R, pass atEnd=True."
+        )
+        blocks.append(textwrap.fill(remark, _WIDTH))
+    return "\n\n".join(blocks)
 
 
 def _table_text(table: Table, filled: list[Filled]) -> str:

@@ -11,7 +11,7 @@ from rocsurv.data.followup.schema import MAX_LEVELS
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.operators import fold
 from rocsurv.data.formula.precision import with_true_zeros
-from rocsurv.data.formula.vectors import Booleans, Integers, Vector, as_labels, sorted_labels
+from rocsurv.data.formula.vectors import Booleans, Integers, Vector, as_labels, from_column, sorted_labels
 from rocsurv.data.joining.sources import Events, Measurements, Source, check_name
 from rocsurv.data.tables.frames import as_series
 from rocsurv.errors import RocsurvError, first_few, warn
@@ -118,8 +118,8 @@ def refuse_long_as_wide(fields: list[Field], rows: Integers, is_tied: Booleans, 
     if len(fields) < 2 or 10 * is_tied.sum() <= len(rows):
         return
     for field in fields:
-        if field.values is not None and field.values.dtype.kind == "O":
-            codes = pd.factorize(field.values)[0][rows]
+        if field.values is not None and (vector := from_column(field.values, field.names[0])).has_labels:
+            codes = np.nan_to_num(vector.values[rows], nan=-1)
             if 2 * np.sum(is_tied & (codes[1:] != codes[:-1])) > is_tied.sum():
                 name = field.names[0]
                 raise RocsurvError(

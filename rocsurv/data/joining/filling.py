@@ -69,11 +69,11 @@ def _own_values(field: Field, rows: Integers, source: Measurements) -> pd.Series
     """A long table's column is text if any test's results are, but the other tests still give numbers."""
     assert field.values is not None
     values = field.values.iloc[rows]
-    if source.by is None or values.dtype.kind != "O":
+    if source.by is None:
         return values
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.cat.remove_unused_categories()
-    vector = from_column(values, "value")
+    vector = from_column(values, "value").take(np.arange(len(values)))
     numbers = np.array([plain_number(label) for label in vector.levels])
     if vector.has_labels and not np.isnan(numbers).any():
         return pd.Series(vector.look_up(numbers))

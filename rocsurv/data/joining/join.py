@@ -4,19 +4,28 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal, overload
 
+import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.covariates import MAX_CELLS
+from rocsurv.data.followup.late_results import (
+    KEY,
+    LateResults,
+    late_results,
+    matching_rows,
+    with_closing_rows,
+)
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.joining.account import account_table, account_text
 from rocsurv.data.joining.clock import check_unit
+from rocsurv.data.joining.closing import find_late_results
 from rocsurv.data.joining.filling import fill, new_names
 from rocsurv.data.joining.intervals import Intervals, cut
 from rocsurv.data.joining.periods import Study, read_study
 from rocsurv.data.joining.placing import Table, is_same_table, read_table
 from rocsurv.data.joining.sources import Events, Measurements, check_name
 from rocsurv.data.tables.frames import as_frame
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.errors import RocsurvError, first_few, say
 
 
 @overload
@@ -28,6 +37,7 @@ def join_data(
     origin: str | None = None,
     unit: str | float | None = None,
     account: Literal["print"] = "print",
+    atEnd: bool = False,
 ) -> pd.DataFrame: ...
 
 
@@ -40,6 +50,7 @@ def join_data(
     origin: str | None = None,
     unit: str | float | None = None,
     account: Literal["return"],
+    atEnd: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame]: ...
 
 
@@ -51,6 +62,7 @@ def join_data(
     origin: str | None = None,
     unit: str | float | None = None,
     account: Literal["print", "return"] = "print",
+    atEnd: bool = False,
 ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
     """Join a table of subjects with tables of measurements and events, into intervals, as R's tmerge does.
 
@@ -71,6 +83,10 @@ def join_data(
         that divides every time.
     account
         "print" shows what became of the rows. "return" gives a pair: the result, and each row's fate.
+    atEnd
+        A result from the very end of follow-up is in no interval, so that it cannot predict an event at that
+        moment. A forecast from that time finds it in the frame's `attrs`, which files, merges and R lose.
+        True gives it a row of its own, from `tstop` to `tstop`, with no event.
 
     Returns
     -------
@@ -90,6 +106,9 @@ def join_data(
     table 1, 4 rows
          baseline within at end
     bili        2      1      1
+    <BLANKLINE>
+    No interval holds bili at 10 for id 1, from the end of follow-up. A forecast from this frame uses
+    such results. To keep them in a file, a merge or R, pass atEnd=True.
     >>> data
        id  tstart  tstop  status  bili  bili.measured
     0   1     0.0    4.0       0   1.1           -3.0
@@ -98,6 +117,8 @@ def join_data(
     """
     _check_arguments(tables, id, origin, account)
     check_unit(unit)
+    if not isinstance(atEnd, bool | np.bool_):
+        raise RocsurvError(f"atEnd must be True or False, not {atEnd!r:.40}.")
     study = read_study(response, Columns(as_frame(subjects, "subjects"), "subjects"), id, origin, unit)
     read = [read_table(source, number, study, id) for number, source in enumerate(tables, 1)]
     study.clock.check_mixture()
@@ -113,10 +134,26 @@ def join_data(
         columns |= {name: column for each in filled for name, column in each.columns.items()}
         joined.append((table, filled))
     data = pd.DataFrame(columns, copy=False)
+    results = find_late_results(study, read, data, np.flatnonzero(intervals.closes), id, atEnd)
+    if (earlier := late_results(study.columns.frame)) is not None and origin is None and unit is None:
+        results = pd.concat([_carried_over(earlier, study, data, id), results], ignore_index=True)
+    if atEnd and len(results):
+        data, source = with_closing_rows(data, results[results["row"] >= 0], "tstart", "tstop")
+        closes = intervals.closes[source] & (np.diff(source, prepend=-1) != 0)
+        data[study.outcome.name] = study.outcome.column(study.periods.row[intervals.period[source]], closes)
+        data, results = data.reset_index(drop=True), results[results["row"] < 0]
+    if len(results):
+        data.attrs[KEY] = LateResults.of(results, id, names)
     if account == "return":
         return data, account_table(study, joined)
-    print(account_text(study, joined, len(intervals)))
+    say(account_text(study, joined, len(data), results))
     return data
+
+
+def _carried_over(earlier: LateResults, study: Study, data: pd.DataFrame, id: str) -> pd.DataFrame:
+    """The late results of the join that made the subjects' table, with their rows in this one."""
+    results = earlier.table[earlier.table["id"].isin(study.subjects.ids)]
+    return results.assign(row=matching_rows(results, Columns(data, "subjects"), id, "tstop"))
 
 
 def _check_arguments(tables: Sequence[object], id: object, origin: object, account: object) -> None:

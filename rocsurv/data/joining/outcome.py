@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rocsurv.data.followup.status import means_alive, names_censoring, read_status
+from rocsurv.data.followup.status import means_alive, names_censoring, read_status, warn_of_absent_labels
 from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Constant, Expression, Name, deparse
@@ -46,6 +46,7 @@ def read_outcome(tree: Expression | None, columns: Columns) -> Outcome:
             f"The name of the status {text} suggests that it marks the censored. Say which value is the "
             f"event, as in Surv(..., {text} == 0) or Surv(..., {text} == 1)."
         )
+    warn_of_absent_labels(tree, columns)
     if vector.kind in ("factor", "ordered") and vector.levels:
         return _causes(name, vector, text)
     if vector.kind == "logical":

@@ -1,7 +1,7 @@
 """A table's rows, sorted and placed in their subjects' follow-up."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from rocsurv.data.formula.columns import Columns
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse, names_in
 from rocsurv.data.formula.terms import column_or_expression
-from rocsurv.data.formula.vectors import Floats, Integers
+from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.data.joining.contents import Field, read_fields, refuse_long_as_wide, refuse_outcomes
 from rocsurv.data.joining.fates import Fate, Fates, decide, undecided
 from rocsurv.data.joining.ids import match_ids
@@ -29,6 +29,9 @@ class Placed:
     period: Integers  # the first one in which it can hold
     effective: Floats  # from when, in that period
 
+    def take(self, which: Booleans) -> "Placed":
+        return Placed(*(getattr(self, part.name)[which] for part in fields(self)))
+
 
 @dataclass(frozen=True)
 class Table:
@@ -38,6 +41,7 @@ class Table:
     fields: list[Field]
     fates: Fates  # undecided for the rows in `placed`
     placed: Placed
+    late: Placed  # the rows that come as a period ends, or before the next starts, by the period that ended
 
 
 def is_same_table(first: object, second: object) -> bool:
@@ -73,7 +77,25 @@ def read_table(source: Source, number: int, study: Study, id: str) -> Table:
     period, effective, fates[rows] = _place(subject, time, source, study.periods)
     kept = fates[rows] == Fate.USED
     placed = Placed(rows[kept], time[kept], period[kept], effective[kept])
-    return Table(source, title, names_in(tree), fields, fates, placed)
+    late = _late(Placed(rows, time, period, effective), source, study.periods)
+    return Table(source, title, names_in(tree), fields, fates, placed, late)
+
+
+def _late(rows: Placed, source: Source, periods: Periods) -> Placed:
+    lag = float(source.lag)
+    outside = (rows.effective > rows.time + lag) | (
+        rows.effective >= (periods.stop - periods.slack)[rows.period]
+    )
+    rows = rows.take(
+        outside & (rows.time > (periods.start + periods.slack)[periods.first[periods.subject]][rows.period])
+    )
+    due, slack = rows.time + lag, periods.slack[rows.period]
+    waits = due < periods.start[rows.period] - slack  # in a gap, for the next period
+    ended = rows.period - waits
+    stop = periods.stop[ended]
+    return Placed(rows.row, rows.time, ended, np.where(due <= stop + slack, stop, due)).take(
+        due >= stop - slack
+    )
 
 
 def _times(tree: Expression, columns: Columns, subject: Integers, study: Study) -> Floats:

@@ -108,8 +108,8 @@ def test_missing_values_outside_the_formula_or_subset_do_not_count():
 
 
 def test_a_column_with_no_values_is_named():
-    with refused(r"None of the 60 rows is complete.*age \(60\)"):
-        fit(ONE_ROW, baseline().assign(age=None))
+    with refused(r"None of the 60 rows is complete.*status \(60\)"):
+        fit(ONE_ROW, baseline().assign(status=None))
 
 
 @pytest.mark.parametrize("ensemble", [False, True])

@@ -108,9 +108,9 @@ def test_a_path_that_starts_late_is_conditional_on_its_start():
     np.testing.assert_allclose(late, [np.nan, *whole[1:] / whole[1]])
 
 
-def test_zero_length_intervals_are_dropped_from_a_path():
+def test_a_zero_length_interval_inside_another_is_dropped_from_a_path():
     tree = fit(INTERVALS, intervals(), id="id")
-    path = table("id start stop marker drug\n1 0 3 0 ddI\n1 3 3 9 ddI\n1 4 6 -1 ddI")
+    path = table("id start stop marker drug\n1 0 3 0 ddI\n1 2 2 9 ddI\n1 4 6 -1 ddI")
     with warned("1 zero-length interval from newdata"):
         np.testing.assert_array_equal(nodes(tree, path), nodes(tree, path.iloc[[0, 2]]))
 

@@ -2,6 +2,8 @@
 
 import datetime
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,7 +48,9 @@ def test_every_coding_of_the_status_gives_one_fit(coding, expected):
     cells = [coding[status] for status in data.status]
     assert fingerprint(ONE_ROW, data.assign(status=cells)) == expected
     for hold in HOLDERS.values():
-        assert rows_read(ONE_ROW, data.assign(status=hold(cells, coding))) == rows_read(ONE_ROW, data)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*is a factor whose level '1' is read as censoring")
+            assert rows_read(ONE_ROW, data.assign(status=hold(cells, coding))) == rows_read(ONE_ROW, data)
 
 
 @pytest.mark.parametrize("coding", [(0, 1), (1, 2), (False, True), ("F", "T")], ids=str)

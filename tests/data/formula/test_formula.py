@@ -23,7 +23,7 @@ NA = np.nan
         "Surv(time, coded != 1L)",
         "Surv(time, coded %in% 2:3)",
         'Surv(time, outcome == "dead")',
-        "Surv(time, outcome %in% c('dead', 'relapse'))",
+        "Surv(time, outcome %in% c('dead'))",
         "Surv(time, ifelse(outcome == 'alive', 0, 1))",
         "Surv(time, !censored)",
         "Surv(time, 1 - censored)",
