@@ -1,7 +1,6 @@
 """The status and the times."""
 
 import datetime
-
 import warnings
 
 import numpy as np
