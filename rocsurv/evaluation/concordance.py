@@ -61,7 +61,7 @@ def around_times(placements: Placements, times: Floats, bandwidth: float) -> pd.
 
 
 def running_mean(placements: Placements, bandwidth: float | None) -> pd.DataFrame:
-    """To draw: one event's concordance is anywhere from 0 to 1."""
+    """Smooth the concordance for a plot, since that of a single event is anywhere from 0 to 1."""
     first, last = np.quantile(placements.time, [0, 0.98], method="higher")
     return around_times(placements, np.linspace(first, last, 101), bandwidth or (last - first) / 5 or 1.0)
 

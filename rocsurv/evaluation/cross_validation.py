@@ -50,7 +50,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """All that a worker needs."""
+    """The data, the procedures and the folds: all that a worker needs to fit and predict one fold."""
 
     outcomes: OutcomeTable
     windows: list[Window]
@@ -58,20 +58,13 @@ class CrossValidation:
     folds: Integers  # repeats x subjects
     seeds: Integers  # repeats x folds
 
-    def held_out(self, task: Task) -> list[Window]:
-        inside = self.folds[task.repeat] == task.fold
-        return [
-            window._replace(follow_up=window.follow_up.take(inside[window.follow_up.subject]))
-            for window in self.windows
-        ]
-
 
 def cross_validate(
     scheme: CrossValidation, n_jobs: int, progress: bool | None
 ) -> tuple[dict[str, list[Statistic]], dict[str, str]]:
-    """By procedure: each repeat's estimates of `MEASURES`, and a note if it could not be fitted in a fold.
+    """Estimate `MEASURES` for each procedure and repeat, and note the procedures that a fold cannot fit.
 
-    Its estimates are then NaN, since scores of the other folds alone could not be paired with the rest.
+    Their estimates are NaN, since scores of the other folds alone could not be paired with the rest.
     """
     repeats, n_folds = scheme.seeds.shape
     tasks = [Task(*each) for each in product(scheme.procedures, range(repeats), range(n_folds))]
@@ -102,17 +95,15 @@ def cross_validate(
 
 
 def _predict_fold(scheme: CrossValidation, task: Task) -> list[Floats] | str:
-    """For each plan, the risks of the fold's subjects. Or else, why the model could not be fitted."""
+    """Predict the held-out subjects' risks in each window, or else say why the model cannot be fitted."""
     where = f"The model {task.name!r}, in fold {task.fold + 1} of repeat {task.repeat + 1}"
     try:
-        windows, sample = scheme.held_out(task), scheme.outcomes.sample
-        risks = _train(scheme, task)
-        return [
-            checked(risks(window), sample, window, "The risk", as_chances=True)
-            if len(window.follow_up.subject)
-            else np.empty((0, len(window.times)))
-            for window in windows
-        ]
+        risks, is_held_out, tables = _train(scheme, task), scheme.folds[task.repeat] == task.fold, []
+        for whole in scheme.windows:
+            window = whole._replace(follow_up=whole.follow_up.take(is_held_out[whole.follow_up.subject]))
+            table = risks(window) if len(window.follow_up.subject) else np.empty((0, len(window.times)))
+            tables.append(checked(table, scheme.outcomes.sample, window, "The risk", as_chances=True))
+        return tables
     except NotFitted as error:
         return str(error)
     except RocsurvError as error:
@@ -130,18 +121,15 @@ def _train(scheme: CrossValidation, task: Task) -> Callable[[Window], Floats]:
     if not isinstance(trained, Trained):
         return lambda window: outcomes.ask(trained, window, "its function")
     (fitted, frame), sample, rows = trained, outcomes.sample, outcomes.rows_of(~is_training)
-    schema, cohort = fitted.design.schema, sample.cohort
-    is_case = (cohort if sample.cause is None else cohort.of_cause(sample.cause)).event
-    if not is_case[
-        is_training[cohort.subject]
-    ].any():  # a model of the causes that are left is not of this one
+    schema, cohort, in_training = fitted.design.schema, sample.cohort, is_training[sample.cohort.subject]
+    if not (cohort if sample.cause is None else cohort.of_cause(sample.cause)).event[in_training].any():
         return lambda window: no_risk(window.follow_up.subject, window.times, None)
     if _has_seen(fitted.design.cohort, sample.cohort, ~is_training):
         warn(
             f"The model {task.name!r} was fitted to held-out subjects too, so its scores are too good. "
             "A procedure must fit to the rows that it is given."
         )
-    cause, n_events = None, sample.cohort.event[is_training[sample.cohort.subject]].sum()
+    cause, n_events = None, cohort.event[in_training].sum()
     if sample.cause is not None and schema.causes:
         cause = read_cause(schema, sample.schema.causes[sample.cause - 1])
     elif schema.causes and fitted.design.cohort.event.sum() > n_events:
@@ -187,14 +175,12 @@ def _without_covariates(windows: list[Window], is_training: Booleans, asked: Win
 
 
 def _score(windows: list[Window], folds: Integers, by_fold: list[list[Floats]]) -> Statistic:
-    by_plan = zip(windows, zip(*by_fold, strict=True), strict=True)
-    return mean_of(
-        [_score_window(window, folds[window.follow_up.subject], parts) for window, parts in by_plan]
-    )
+    pairs = zip(windows, zip(*by_fold, strict=True), strict=True)
+    return mean_of([_score_window(x, folds[x.follow_up.subject], parts) for x, parts in pairs])
 
 
 def _score_window(window: Window, fold: Integers, parts: tuple[Floats, ...]) -> Statistic:
-    """Pairs stay within a fold: a case's own model lacks its event, which the other folds' models saw."""
+    """The AUC pairs subjects within a fold, since a case's own model lacks an event that the others saw."""
     risks = np.empty((len(fold), len(window.times)))
     risks[np.argsort(fold, kind="stable")] = np.concatenate(parts)
     mean = integrated_brier(window.follow_up, window.times, lambda column: risks[:, [column]])[0][0]
@@ -203,7 +189,7 @@ def _score_window(window: Window, fold: Integers, parts: tuple[Floats, ...]) -> 
 
 
 def deal(cohort: Cohort, n_folds: int, repeats: int, random: np.random.Generator) -> Integers:
-    """Each subject's fold, as repeats x subjects. A unit stays whole, and each cause is spread evenly."""
+    """Give the subjects folds, a row for each repeat. A cluster stays whole, and causes are spread evenly."""
     if n_folds > cohort.n_units // (2 if cohort.cluster is None else 1):
         what = "clusters" if cohort.cluster is not None else "subjects, who are ranked within their fold"
         raise RocsurvError(f"{n_folds:,} folds are too many for {cohort.n_units:,} {what}. Ask for fewer.")
@@ -215,7 +201,7 @@ def deal(cohort: Cohort, n_folds: int, repeats: int, random: np.random.Generator
 
 
 def standard_error(repeats: list[Statistic]) -> Floats:
-    """Of the mean over repeats.
+    """The standard error of a cross-validated score, averaged over the repeats.
 
     The influences miss what a subject does to the others' scores, through the models that it helps to train.
     That matters where the models are unstable, and so the variance between repeats is added for it.

@@ -49,14 +49,14 @@ class Explained(NamedTuple):
         return pd.DataFrame(columns, self.subjects)
 
     def sizes(self) -> Floats:
-        """By covariate: the mean absolute contribution."""
+        """Each covariate's mean absolute contribution, by which plots and printouts order them."""
         return np.abs(self.contributions[self.is_known]).mean(axis=0)
 
 
 def explain_paths(
     model: Model, paths: Paths, time: float | None, landmark: float | None, cause: int | None
 ) -> Explained:
-    """`cause` is None unless risks compete."""
+    """Split each subject's log hazard into Shapley values. `cause` is None unless risks compete."""
     design, schema = model.design, model.design.schema
     time, landmark = _time_and_landmark(model, time, landmark)
     at_risk, weight = _at_risk(design, time, landmark)
@@ -135,7 +135,7 @@ def _at_risk(design: Design, time: float, landmark: float | None) -> tuple[Integ
 
 
 def _thinned(subjects: Integers, weight: Floats) -> tuple[Integers, Floats]:
-    """Subjects are in order of their end of follow-up, so even steps give a stratified sample."""
+    """Sample a large reference by even steps, which stratify it since subjects are in order of exit."""
     if len(subjects) <= MOST_IN_REFERENCE:
         return subjects, weight / weight.sum()
     steps = (np.arange(MOST_IN_REFERENCE) + 0.5) / MOST_IN_REFERENCE

@@ -66,7 +66,7 @@ class OutcomeTable:
         return np.isin(self.subjects.of_row, self.in_table[chosen])
 
     def ask(self, function: RiskFunction, window: Window, name: str) -> Floats:
-        """The function sees one row for each subject, and no outcome: the cohort's order would tell it."""
+        """Call the user's function on each subject's latest row, in an order that hides the outcomes."""
         check_takes(function, name, "rows", "times", "landmark")
         order = np.argsort(self.in_table[window.follow_up.subject])
         rows = self.frame.iloc[values_known(self.sample, window)[order].astype(np.int64), self._shown]
@@ -78,7 +78,7 @@ class OutcomeTable:
         return _as_table(answer, len(labels), len(window.times), f"What {name} returns")[np.argsort(order)]
 
     def risks(self, risk: Any, asked: Floats | None, n_landmarks: int) -> Risks:
-        """`asked` has the time of each column of an array, as the user gave them."""
+        """Read `risk`, which is a function, or an array whose columns are for the times `asked`."""
         if callable(risk):
             return lambda window: self.ask(risk, window, "risk")
         if asked is None or n_landmarks > 1:
@@ -137,7 +137,7 @@ def _as_table(risks: Any, n_subjects: int, n_times: int, what: str) -> Floats:
 
 
 def checked(risks: Floats, sample: ValidationSample, window: Window, what: str, as_chances: bool) -> Floats:
-    """Only the risks of those who have entered by each time are needed."""
+    """Refuse missing or impossible risks, among the subjects who have entered by each time."""
     needed = window.follow_up.entry[:, None] < window.times
 
     def refuse(is_wrong: np.ndarray, problem: str, remedy: str) -> None:

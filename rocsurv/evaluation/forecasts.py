@@ -15,7 +15,7 @@ from rocsurv.evaluation.ipcw import FollowUpTimes, WeightedStatus
 
 
 class Forecast(NamedTuple):
-    """As predicted at one landmark, or at entry, by any model."""
+    """A model's predicted survival from one landmark or from entry, beside what happened to the subjects."""
 
     landmark: float | None
     follow_up: FollowUpTimes
@@ -53,11 +53,9 @@ def brier_tables(forecasts: list[Forecast], level: float) -> tuple[Statistic, pd
     scores, tables = zip(*(_brier_by_time(each, level) for each in forecasts), strict=True)
     rows = []
     for (landmark, follow_up, times, _), both in zip(forecasts, scores, strict=True):
+        subjects, events = np.sum(follow_up.entry < times[-1]), follow_up.has_failed(times[-1]).sum()
         row = {"landmark": np.nan if landmark is None else landmark, "until": times[-1]}
-        row |= {
-            "subjects": np.sum(follow_up.entry < times[-1]),
-            "events": follow_up.has_failed(times[-1]).sum(),
-        }
+        row |= {"subjects": subjects, "events": events}
         row |= {"brier": both.value[0], "null": both.value[1], "skill": skill_of(*both.value)}
         rows.append(row | both[0].limits(level))
     return mean_of(list(scores)), pd.concat(tables, ignore_index=True), pd.DataFrame(rows)
@@ -88,7 +86,7 @@ def tabulate(
     landmark: float | str | None,
     level: float,
 ) -> pd.DataFrame:
-    """Stack what `measure` makes of the subjects, their risks, the time and the level, for each forecast."""
+    """Apply a measure, such as calibration, to the forecasts for a time and landmark, in one table."""
     tables = []
     for forecast, column in _columns(forecasts, time, landmark):
         until = forecast.times[column]

@@ -24,7 +24,7 @@ def sum_by(index: Integers, values: Floats, size: int) -> Floats:
 
 
 def by_first_axis(factor: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """Shaped to multiply the rows of `like`."""
+    """Reshape a number for each row, so that it can multiply the rows of `like`."""
     return factor.reshape(-1, *[1] * (like.ndim - 1))
 
 
@@ -41,7 +41,7 @@ def limits(value: Any, se: Any, bounds: tuple[float, float] = SHARE, level: floa
 
 @dataclass(frozen=True)
 class Statistic:
-    """One number, or an array of them."""
+    """A score or an array of them, with the influences that give its infinitesimal jackknife variance."""
 
     value: Any
     influence: Floats  # subjects x the value's shape
@@ -60,7 +60,7 @@ class Statistic:
         return limits(self.value, self.se, bounds, level)
 
     def __getitem__(self, index: Any) -> "Statistic":
-        """Along the last axis."""
+        """Pick from an array of scores, along its last axis."""
         return Statistic(self.value[..., index][()], self.influence[..., index], self.unit)
 
     def __add__(self, other: "Statistic") -> "Statistic":
@@ -85,7 +85,7 @@ Estimate = Statistic  # its name in older pickles
 
 
 def stacked(estimates: list[Statistic]) -> Statistic:
-    """Along a new last axis."""
+    """Join several scores into one array, along a new last axis."""
     values, influences = [x.value for x in estimates], [x.influence for x in estimates]
     return Statistic(np.stack(values, axis=-1), np.stack(influences, axis=-1), estimates[0].unit)
 
@@ -95,7 +95,7 @@ def mean_of(estimates: list[Statistic]) -> Statistic:
 
 
 class Pairable(NamedTuple):
-    """An estimate with its subjects in order of id, which is the same however the data was read."""
+    """A score with its subjects in order of id, so that another score of them can be paired with it."""
 
     estimate: Statistic
     outcomes: Floats  # each subject's last time, status and weight
@@ -127,5 +127,5 @@ def _agree(one: Floats, other: Floats) -> bool:
 
 
 def case_weights(cohort: Cohort) -> Floats:
-    """By row."""
+    """The case weight of each row of the cohort, which is 1 if it has none."""
     return np.ones(len(cohort.stop)) if cohort.weight is None else cohort.weight

@@ -1,4 +1,4 @@
-"""The subjects who are followed from their entry or from a landmark, and their weights for censoring."""
+"""Inverse probability of censoring weights, for subjects followed from their entry or from a landmark."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -64,13 +64,13 @@ class _ProductLimit:
         return sum_by(self.end, values, len(self.times) + 1)[1:]
 
     def _held(self, values: Floats, first: Integers, end: Integers) -> Floats:
-        """By time, the sum over the subjects whose [first, end) holds it. Late sums are small, so go back."""
+        """Sum the values over each risk set. It runs back from the end, so small late sums stay exact."""
         size = len(self.times) + 1
         changes = sum_by(end, values, size) - sum_by(first, values, size)
         return np.cumsum(changes[::-1], axis=0)[::-1][1:]
 
     def survival(self, first: Integers, end: Integers) -> Floats:
-        """The chance of lasting through the times [first, end)."""
+        """The product-limit chance of not being lost at any of the curve's times [first, end)."""
         end = np.maximum(end, first)
         return np.exp(self._logs[end] - self._logs[first]) * (self._zeros[end] == self._zeros[first])
 
@@ -83,7 +83,7 @@ class _ProductLimit:
         return np.clip((gained[until] - gained[first]) / np.exp(self._logs[first]), 0, 1)
 
     def influence(self, slope: Floats, end: Integers) -> Floats:
-        """Each subject's, on the sum over all of `pull` times -log of their lasting through [first, end)."""
+        """Each subject's influence, through this curve, on the sum of `slope` x -log survival to `end`."""
         staying = np.where(self.emptied, np.inf, self.at_risk - self.lost)
         per_loss = self._held(slope, self.first, end) / by_first_axis(staying, slope)
         expected = running(per_loss * by_first_axis(self.lost / self.at_risk, slope))
@@ -98,7 +98,7 @@ class _ProductLimit:
 
 @dataclass(frozen=True)
 class FollowUpTimes:
-    """Subjects under unbroken observation on (entry, end]."""
+    """One survival time for each subject, who is under unbroken observation on (entry, end]."""
 
     subject: Integers  # in the cohort
     entry: Floats  # just below the first entry, so that follow-up includes that time
@@ -134,11 +134,11 @@ class FollowUpTimes:
         return bool(last >= time or self.event[entered & (self.end == last)].all())
 
     def has_failed(self, time: float) -> Booleans:
-        """Of the cause that is scored."""
+        """Whether each subject has had an event of the cause that is scored, by the time."""
         return self.is_case & (self.end <= time)
 
     def null_risk(self, time: float, entry: Floats | None = None) -> Floats:
-        """Without covariates, from each subject's entry or from other times."""
+        """The Kaplan-Meier or Aalen-Johansen risk by the time, from each subject's entry or from `entry`."""
         curve = self.event_free
         first = curve.first if entry is None else curve.steps_by(entry)
         if np.array_equal(self.is_case, self.event):
@@ -146,7 +146,7 @@ class FollowUpTimes:
         return curve.incidence(self.is_case, first, curve.steps_by(time))
 
     def mean_risk(self, time: float) -> tuple[float, float]:
-        """The mean of `plain_risk`, and its standard error: Greenwood's wherever that applies."""
+        """The mean of `null_risk`, and its standard error: Greenwood's wherever that applies."""
         risk = self.null_risk(time)
         mean = float(np.average(risk, weights=self.weight))
         is_clustered = self.unit.max() + 1 < len(self.unit)
@@ -197,14 +197,14 @@ class WeightedStatus:
         self.known, self.outcome = known, follow_up.has_failed(time).astype(float)
 
     def estimate(self, value: Any, direct: Floats) -> Statistic:
-        """From a statistic's derivative by each log `weight`. Adds the part that goes through censoring."""
+        """Add to a statistic's `direct` influences the part due to estimating the censoring curve."""
         follow_up = self._followed
         influence = np.zeros((len(follow_up.unit), *direct.shape[1:]))
         influence[follow_up.subject] = direct + follow_up.uncensored.influence(direct, self._seen)
         return Statistic(value, influence, follow_up.unit)
 
     def mean(self, values: Floats) -> Statistic:
-        """Of subjects x anything. The values of those whose status is unknown do not matter."""
+        """The weighted mean of values with a row for each subject. Those of unknown status do not count."""
         weight = by_first_axis(self.weight, values)
         weighted = np.where(weight > 0, weight * values, 0.0)
         value = weighted.sum(axis=0)
@@ -212,7 +212,7 @@ class WeightedStatus:
 
 
 def follow_up_from(cohort: Cohort, landmark: float | None, cause: int | None = None) -> FollowUpTimes:
-    """Everyone from their entry, or those under observation just after the landmark from there."""
+    """Follow everyone from entry, or those at risk just after the landmark from then, up to any gap."""
     if landmark is None:
         rows = cohort.first_rows
         first = cohort.start.min()

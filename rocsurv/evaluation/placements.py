@@ -1,4 +1,4 @@
-"""Each case's place among its controls. Concordance, ROC curves and importance are averages of these."""
+"""Placement values: the share of its controls that outrank each case. Concordance is a mean of them."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
@@ -49,9 +49,7 @@ class Placements(NamedTuple):
     def near(self, time: float, bandwidth: float) -> tuple[slice, Floats]:
         """The cases within a bandwidth of a time, and their weights under the Epanechnikov kernel."""
         reach = kernel_reach(time, bandwidth)
-        cases = slice(
-            np.searchsorted(self.time, time - reach), np.searchsorted(self.time, time + reach, "right")
-        )
+        cases = slice(self.time.searchsorted(time - reach), self.time.searchsorted(time + reach, "right"))
         return cases, self.weight[cases] * (1 - ((self.time[cases] - time) / bandwidth) ** 2)
 
 
@@ -92,7 +90,7 @@ class CaseRanks:
 def place_cases(
     sample: ValidationSample, most: int | None, quiet: bool = False
 ) -> tuple[Placements, tuple[str, ...]]:
-    """The placements, and all that a reader of the score should know."""
+    """Place every case among its controls, and give the cautions that go with the result."""
     ranks = CaseRanks(sample, most, quiet=quiet)
     return ranks.placements, ranks.notes
 
@@ -111,7 +109,7 @@ def _placements(sample: ValidationSample, sets: RiskSets, counts: np.ndarray) ->
 
 
 class _SortedCounter:
-    """Counts as `Comparer` does, in O(n log n), where each row has one marker and one weight."""
+    """Counts as `PairCounter` does, but by sorting, which works if each row has one marker and one weight."""
 
     def __init__(self, sample: ValidationSample, sets: RiskSets) -> None:
         self._cohort, self._sets = sample.cohort, sets
@@ -152,7 +150,7 @@ class PairCounter:
             self._reader = reader._replace(cells_per_subject=cells / LONGER_CHUNKS)
 
     def place(self) -> tuple[Placements, Booleans]:
-        """And which of the cases have controls, and so a place."""
+        """Place the cases, and tell which of them have any control, without which there is no placement."""
         counts = self.count()
         return _placements(self._scored, self._sets, counts), counts[2] > 0
 
@@ -173,7 +171,7 @@ class PairCounter:
         return counts
 
     def credit_controls(self, gain: Floats, cost: Floats) -> Floats:
-        """By subject, its weighted sum over the cases it is a control of: `gain` if below, less `cost`."""
+        """Each subject's influence as a control: the `gain` of each case above it, less each one's `cost`."""
         cohort = self._scored.cohort
         credit = np.zeros((cohort.n_subjects, gain.shape[1]))
         for spells, found in self._found:
@@ -234,8 +232,7 @@ def reading_times(model: Model, times: Floats) -> Floats:
 
 
 def tie_range(model: Model | None, marker: Floats) -> tuple[Floats, Floats]:
-    """Equal hazards differ by the order of their sums, and an event at the kernel's very edge can leave a
-    trace where there should be 0."""
+    """The range of markers that tie with each one, since hazards that should be equal differ by rounding."""
     slack = 0 if model is None else ROUNDING * np.maximum(marker, 1 / model.design.span)
     return marker - slack, marker + slack
 

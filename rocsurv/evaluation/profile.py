@@ -23,13 +23,13 @@ _MOST_CURVES, _MOST_AVERAGED = 100_000, 500
 
 
 class Varied(NamedTuple):
-    """The coded values of each varied column."""
+    """The values at which each varied covariate is predicted. A factor's are its levels' codes."""
 
     values: dict[int, Floats]
     unspecified: list[int]  # those for which the user gave none
 
     def finer(self, design: Design, column: int) -> "Varied":
-        """With enough of this column's values to draw a line through, unless the user chose them."""
+        """Give a covariate enough values to draw a line through, unless the user chose them."""
         if column not in self.unspecified or design.schema.covariates[column].levels:
             return self
         seen = design.cohort.values[:, column]
@@ -115,7 +115,7 @@ def _decoded(covariate: Covariate, values: Floats) -> list[Any]:
 
 
 def _quantiles(design: Design, column: int, values: Floats, shares: list[float]) -> Floats:
-    """Between two values of a discrete or infinite covariate there is nothing to take."""
+    """A covariate's quantiles. They are not interpolated if it is discrete or has infinite values."""
     is_discrete = design.schema.covariates[column].name in design.control["disc"]
     return np.quantile(values, shares, method="lower" if is_discrete or np.isinf(values).any() else "linear")
 

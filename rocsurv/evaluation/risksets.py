@@ -12,7 +12,7 @@ from rocsurv.evaluation.validation import ValidationSample
 
 
 class RiskSpells(NamedTuple):
-    """Rows of the cohort, each over a range [first, end) of the scored times, by subject and time."""
+    """Rows of the cohort, each at risk over a range [first, end) of the event times, in order of subject."""
 
     row: Integers
     first: Integers

@@ -1,4 +1,4 @@
-"""What a score is measured for, and on whom: a model or a marker, and a cohort."""
+"""The validation sample: the model or marker to be scored, and the subjects that it is scored on."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,7 +46,7 @@ class ValidationSample:
 
     @property
     def bandwidth(self) -> float:
-        """The default for averaging cases around a time."""
+        """The default bandwidth of the kernel that averages the cases around a time."""
         if self.model is not None:
             return self.model.design.bandwidth
         cohort = self.cohort
@@ -55,7 +55,7 @@ class ValidationSample:
 
     @property
     def reach(self) -> Reach | None:
-        """Of a landmark model."""
+        """A landmark model's horizon and landmarks, or None for any other model."""
         return None if self.model is None else self.model.describe().reach
 
     @property
@@ -71,7 +71,7 @@ class ValidationSample:
         return replace(self, notes=(*self.notes, *notes))
 
     def eligible(self) -> Booleans:
-        """By subject: all but those who should be held out and cannot be."""
+        """Which subjects can be scored. One who is in every tree's sample has no out-of-bag prediction."""
         if self.model is None or not self.is_held_out:
             return np.ones(self.cohort.n_subjects, dtype=bool)
         return self.model.can_hold_out(np.arange(self.cohort.n_subjects))
@@ -81,7 +81,7 @@ class ValidationSample:
 def on_repeated_events(
     remedy: str = "since the Brier score and the AUC are of first events",
 ) -> Iterator[None]:
-    """A score has no controls, so its refusal of repeated events must not name one."""
+    """Reword a refusal of repeated events, whose usual remedy is an argument that only fits take."""
     try:
         yield
     except RocsurvError as error:
@@ -92,7 +92,7 @@ def on_repeated_events(
 def read_scored(
     object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading | None = None
 ) -> ValidationSample:
-    """For the scores that rank cases. With several causes, the others are censoring."""
+    """Read the sample for a score that ranks hazards, for which competing causes count as censoring."""
     if censoring is not None:
         censoring = choice("censoring", censoring, in_full=("cox", "none"))
     remedy = "or rank them all with repeated=True" if isinstance(object, str) else RATE_REMEDY
@@ -114,7 +114,7 @@ def read_scored(
 def read_for_ranking(
     object: Model | str, data: Any, id: Any, censoring: Any, reading: Reading
 ) -> ValidationSample:
-    """As `read_scored`, with a check on the events."""
+    """As `read_scored`, but refuse data without events, and note any after the end of training follow-up."""
     sample = read_scored(object, data, id, censoring, reading)
     events = sample.cohort.stop[sample.cohort.event]
     if not len(events):
@@ -128,7 +128,7 @@ def read_for_ranking(
 
 
 def read_any(object: Model | str, data: Any, id: Any, reading: Reading) -> ValidationSample:
-    """A model or a marker, with every cause in its cohort."""
+    """Read the sample for a model, or for a formula's one marker. Competing causes are all kept."""
     if isinstance(object, str):
         return described_sample(_marker_sample(object, data, id, reading), reading.cause)
     if reading.time_var is not None or reading.repeated:
@@ -138,7 +138,7 @@ def read_any(object: Model | str, data: Any, id: Any, reading: Reading) -> Valid
 
 
 def described_sample(sample: ValidationSample, cause: Any) -> ValidationSample:
-    """With the cause chosen, and notes on it and on the clusters."""
+    """Choose the cause to score, and note if it was chosen by default or if there are few clusters."""
     schema, cohort = sample.schema, sample.cohort
     if cohort.cluster is not None and cohort.n_units < _FEW_CLUSTERS:
         sample = sample.noting(f"With only {cohort.n_units} clusters, standard errors tend to be too small.")

@@ -1,4 +1,4 @@
-"""The forecasts to score, from entry or from landmarks: of whom, and for which times."""
+"""Prediction windows: who is predicted from each landmark or from entry, and at which times it is judged."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,7 +22,7 @@ _DEFAULT_QUANTILE = 0.9
 
 
 class Window(NamedTuple):
-    """One forecast to ask of any model."""
+    """The subjects at risk at a landmark or at entry, and the later times at which their risks are scored."""
 
     landmark: float | None
     follow_up: FollowUpTimes
@@ -43,7 +43,7 @@ def plan_forecasts(
     times: Floats | None,
     horizons: Floats | None,
 ) -> list[Window]:
-    """A plan for each landmark, for `times` or else for the lengths of time `ahead` of it."""
+    """Lay out a window for each landmark, with `times` on the data's axis or else `horizons` after it."""
     if sample.schema.repeated:
         raise RocsurvError(
             "The Brier score and the AUC ask who has had the event by a time, which needs first events, and "
@@ -104,11 +104,8 @@ def plan_forecasts(
         n_late, n_all = np.count_nonzero(follow_up.entry > start), len(follow_up.entry)
         most_miss_it = times is None and 2 * np.count_nonzero(follow_up.entry < chosen[-1]) < n_all
         if most_miss_it or (horizons is not None and n_late):
-            who = (
-                "most subjects enter after its end"
-                if most_miss_it
-                else f"{n_late:,} of {n_all:,} enter later"
-            )
+            who = f"{n_late:,} of {n_all:,} enter later"
+            who = "most subjects enter after its end" if most_miss_it else who
             warn(
                 f"The horizon counts from the first entry, at {start:g}, and {who}. Give landmark='entry' to "
                 "count it from each subject's own, as predict does, or landmarks at which many are at risk."
@@ -160,7 +157,7 @@ def risks_in(curves: Curves, window: Window, cause: int | None) -> Floats:
 
 
 def forecast_notes(sample: ValidationSample, windows: list[Window]) -> tuple[str, ...]:
-    """All that a reader of the forecasts' scores should know."""
+    """List the cautions for a score of risks, such as who was left out or counted as censored."""
     notes, ids = [*sample.notes, *sample.schema.risk_cautions], sample.cohort.ids
     if (lacking := ~sample.eligible()).any():
         notes.append(
@@ -174,10 +171,8 @@ def forecast_notes(sample: ValidationSample, windows: list[Window]) -> tuple[str
             f"Of the {len(windows[0].follow_up.entry):,} subjects, {n_late:,} had not entered before "
             f"{windows[0].times[-1]:g}, the last time scored, and so do not count."
         )
-    cut_short = np.unique(
-        np.concatenate([x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times, _ in windows])
-    )
-    if len(cut_short):
+    at_gaps = [x.subject[x.meets_gap & (x.end < times[-1])] for _, x, times, _ in windows]
+    if len(cut_short := np.unique(np.concatenate(at_gaps))):
         notes.append(
             f"Subjects {first_few(ids[cut_short])} count as censored where a gap in follow-up opens."
         )

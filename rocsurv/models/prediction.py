@@ -204,7 +204,7 @@ class Prediction(Shown):
 
 
 def predicted_of(prediction: Prediction) -> Predicted:
-    """A function, since a method would be public."""
+    """The curves and values inside a prediction. It is a function, since a method would be public."""
     return prediction._predicted  # noqa: SLF001
 
 
@@ -255,7 +255,7 @@ def read_confidence(request: Request, confInt: object, band: object) -> Confiden
 
 
 def paths_to_predict(design: Design, newdata: Table | None, id: Ids | None) -> tuple[Paths, Integers | None]:
-    """Without newdata, the training subjects, and their numbers."""
+    """Read the covariate paths. Without newdata they are the training subjects', whose numbers come too."""
     cohort, schema = design.cohort, design.schema
     if newdata is not None:
         return read_paths(schema, newdata, id=id), None
@@ -266,7 +266,7 @@ def paths_to_predict(design: Design, newdata: Table | None, id: Ids | None) -> t
 
 
 def cause_to_read(schema: Schema, type: str, cause: Cause | None) -> int | None:
-    """None is any event. With one kind of event, its incidence is its risk."""
+    """The number of the cause to predict, or None for any event. With one cause, incidence is risk."""
     if cause is None:
         return 1 if type == "incidence" and schema.causes else None
     number = read_cause(schema, cause)

@@ -18,7 +18,7 @@ HEADINGS = {
 
 
 class ComparisonSetup(NamedTuple):
-    """Of a comparison."""
+    """What was cross-validated and how, for the heading of the printout."""
 
     n_subjects: int
     n_folds: int

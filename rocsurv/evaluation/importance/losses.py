@@ -40,7 +40,7 @@ def permutation_losses(
     repeats: int,
     progress: bool | None,
 ) -> Losses:
-    """`cuts` are the times that end periods, True for the default ones, or False for none."""
+    """Measure the fall in ICON. `cuts` ends periods of time: True is the default ones, and False none."""
     assert sample.model is not None
     groups = np.array([np.isin(np.arange(sample.cohort.values.shape[1]), x) for x in columns_of.values()])
     used = np.flatnonzero(groups[:, sample.model.columns_used()].any(axis=1))

@@ -1,8 +1,7 @@
 """A random permutation of every risk set, which changes as little as it can from one time to the next.
 
-The subjects stand in a random circle, and each borrows from the next one who is at risk. When somebody
-enters or leaves, only one other's lender changes, so a fit reads the shuffled paths almost as fast as the
-real ones.
+The subjects stand in a random circle, and each takes the values of the next one at risk, its donor. When
+somebody enters or leaves, only one other's donor changes, so permuted paths are almost as quick to read.
 """
 
 from typing import NamedTuple
@@ -21,7 +20,7 @@ _CELLS_AT_ONCE = 2**17
 
 
 class Permutation(NamedTuple):
-    """Risk sets, cut wherever a lender changes, and the lender's row for each case and control."""
+    """Risk sets, cut wherever a donor changes, and the donor's row for each case and control."""
 
     sets: RiskSets
     case_donors: Integers
@@ -29,8 +28,8 @@ class Permutation(NamedTuple):
 
 
 def shuffle(sets: RiskSets, subject: Integers, random: np.random.Generator) -> Permutation:
-    """`subject` is by row of the cohort."""
-    # Cases from outside a sample do not lend, or their values would be too common.
+    """Draw a donor for everyone in each risk set. `subject` says whose each row of the cohort is."""
+    # Cases from outside a sample are no donors, or their values would be too common.
     donates = np.isin(np.arange(subject[-1] + 1), sets.sampled)
     spells = RiskSpells(*(np.concatenate(pair) for pair in zip(sets.controls, sets.cases, strict=True)))
     is_case = np.arange(len(spells.row)) >= len(sets.controls.row)
@@ -40,7 +39,7 @@ def shuffle(sets: RiskSets, subject: Integers, random: np.random.Generator) -> P
     circle = list(
         zip(*(column[order].tolist() for column in (*spells, donates[subject[spells.row]])), strict=True)
     )
-    for own, start, stop, is_donor in circle:  # a first lap finds who lend to the start of the circle
+    for own, start, stop, is_donor in circle:  # a first lap finds the donors of the start of the circle
         if is_donor:
             donor[start:stop] = own
     for some in batches(len(circle), _CELLS_AT_ONCE // len(donor)):
@@ -63,14 +62,14 @@ def shuffle(sets: RiskSets, subject: Integers, random: np.random.Generator) -> P
 
 
 def _runs(spell: Integers, time: Integers, donor: Integers) -> Integers:
-    """The spell, first time, end and lender of each run of times with one spell and one lender."""
+    """The spell, first time, end and donor of each run of times with one spell and one donor."""
     changes = np.flatnonzero((spell[1:] != spell[:-1]) | (donor[1:] != donor[:-1]))
     opens, closes = np.append(0, changes + 1), np.append(changes, len(time) - 1)
     return np.array([spell[opens], time[opens], time[closes] + 1, donor[opens]])
 
 
 def outranked(sample: ValidationSample, permuted: Permutation, groups: Booleans, advance: Advance) -> Floats:
-    """Cases x groups: the weight of the case's controls that are below it, with ties as halves."""
+    """With each group of covariates permuted, weigh the controls below each case. A tie counts one half."""
     model, sets, values = sample.model, permuted.sets, sample.cohort.values
     assert model is not None
     times, cases, controls = reading_times(model, sets.times), sets.cases, sets.controls

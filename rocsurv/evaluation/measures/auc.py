@@ -26,7 +26,7 @@ def _by_value(status: WeightedStatus, marker: Floats, members: np.ndarray) -> tu
 
 
 def area(status: WeightedStatus, marker: Floats, group: Integers | None = None) -> Statistic:
-    """With `group`, only the pairs within a group count."""
+    """The weighted share of case-control pairs in the right order, within each `group` if there are any."""
     right, pairs = np.zeros((2, len(marker)))
     group = np.zeros(len(marker), dtype=np.int64) if group is None else group
     for members in (status.known & (group == each) for each in np.unique(group[status.known])):

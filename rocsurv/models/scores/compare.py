@@ -196,33 +196,24 @@ def compare(
     fitter = FoldFitter(outcomes.frame, *coded, schema, sample.cause or 1, options, landmarks, horizon)
     procedures = read_models(models, fitter, cohort)
     random = np.random.default_rng(seed)
-    dealt = deal(sample.cohort, folds, repeats, random)
-    scheme = CrossValidation(
-        outcomes, windows, procedures, dealt, random.integers(2**31, size=(repeats, folds))
-    )
+    dealt, seeds = deal(sample.cohort, folds, repeats, random), random.integers(2**31, size=(repeats, folds))
+    scheme = CrossValidation(outcomes, windows, procedures, dealt, seeds)
     with _warnings_as_notes() as noted:
         found, failures = cross_validate(scheme, n_jobs, progress)
     if not (fitted := [name for name in found if name not in failures]):
         raise RocsurvError(" ".join(failures.values()))
     order, label = sample.cohort.by_appearance, None if sample.cause is None else schema.states[sample.cause]
-    table = pd.DataFrame(
-        dealt.T[order] + 1, pd.Index(sample.cohort.ids[order], name=schema.label), range(1, repeats + 1)
-    )
-    terms = ComparisonSetup(
-        len(order), folds, repeats, [window.landmark for window in windows], horizon, label, level
-    )
-    notes = (
-        *forecast_notes(sample, windows),
-        *failures.values(),
-        *missingness_notes(procedures, cohort, schema),
-        *noted,
-    )
-    return Comparison("cox" if "cox" in fitted else fitted[0], table, seed, notes, found, terms)
+    ids = pd.Index(sample.cohort.ids[order], name=schema.label)
+    table = pd.DataFrame(dealt.T[order] + 1, ids, range(1, repeats + 1))
+    setup = ComparisonSetup(len(order), folds, repeats, [x.landmark for x in windows], horizon, label, level)
+    notes = [*forecast_notes(sample, windows), *failures.values()]
+    notes += missingness_notes(procedures, cohort, schema)
+    return Comparison("cox" if "cox" in fitted else fitted[0], table, seed, (*notes, *noted), found, setup)
 
 
 @contextmanager
 def _warnings_as_notes() -> Iterator[list[str]]:
-    """Every fold would repeat them. Other packages' are passed on."""
+    """Collect our warnings as notes, since every fold would repeat them. Other packages' are passed on."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RocsurvWarning)

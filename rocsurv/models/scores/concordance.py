@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, positive_number, score_level, time_points, with_options
+from rocsurv.core.arguments import choice, flag, positive_number, score_level, time_points, with_options
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import concordance_blocks
 from rocsurv.evaluation.concordance import icon_around, icon_at_event_times, place_around, running_mean
 from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.placements import CaseRanks, Placements
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.validation import Reading
+from rocsurv.evaluation.validation import Reading, read_for_ranking
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
-from rocsurv.models.scores.score import ScalarScore, read_ranked
+from rocsurv.models.scores.score import ScalarScore, model_or_formula
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,8 +128,9 @@ def icon(
         weight = choice("weight", weight, in_full=("uniform", "pairs"))
     times = None if times is None else time_points("times", times)
     h = None if h is None else positive_number("h", h)
-    reading, level = Reading(timeVar, weights, cause, repeated), score_level(confInt)
-    most, sample = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
+    reading, level = Reading(timeVar, weights, cause, flag("repeated", repeated)), score_level(confInt)
+    most = read_limit(maxSubjects)
+    sample = read_for_ranking(model_or_formula(object), data, id, censoring, reading)
     if times is None:
         ranks = CaseRanks(sample, most)
         estimate, table = icon_at_event_times(ranks, weight)

@@ -95,7 +95,7 @@ class FoldFitter:
         return f"Surv({', '.join(filter(None, [schema.start, schema.stop, _STATUS]))}) ~ {' + '.join(terms)}"
 
     def _landmark_model(self, fit: partial[Fit]) -> Fit:
-        """With its usual landmarks, and any later ones that are to be scored."""
+        """Fit a landmark model with its usual landmarks, and any later ones that are to be scored."""
         usual = cast(RocLandmark, fit())
         asked = self.landmarks if isinstance(self.landmarks, np.ndarray) else np.empty(0)
         later = asked[asked > usual.landmarks[-1]]
@@ -141,7 +141,9 @@ def coded_once(outcomes: OutcomeTable, schema: Schema, weights: Any) -> tuple[pd
 def _term(covariate: Covariate) -> str:
     """The term for a coded column. A bare name would be read afresh if its levels are dates or numbers."""
     name, levels = deparse(Name(covariate.name)), covariate.levels
-    is_doubtful = len(levels) > MANY_LABELS or holds_dates(Vector("factor", np.arange(len(levels)), levels))
+    is_doubtful = len(levels) > MANY_LABELS or holds_dates(
+        Vector("factor", np.arange(0.0, len(levels)), levels)
+    )
     return f"{covariate.kind}({name})" if levels and is_doubtful else name
 
 
@@ -195,7 +197,7 @@ def _taken(given: Any, rows: Booleans) -> Any:
 
 
 def with_declared_levels(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """With factors as categoricals, so that a level which one fold alone has can still be predicted."""
+    """Make factors categorical for the user's procedures, so that a level unseen in a fold is predicted."""
     uses = [name for tree in (*schema.expressions, schema.response.status) for name in names_in(tree)]
     declared = {}
     for covariate, tree in zip(schema.covariates, schema.expressions, strict=True):

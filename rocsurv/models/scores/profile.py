@@ -106,7 +106,7 @@ class Profile(Shown):
         return draw(predicted, combinations, along, self._others(6))
 
     def _others(self, most: int) -> str:
-        """What became of the other covariates."""
+        """Say at which values the other covariates were held, or over whom they were averaged."""
         if self._recipe is None or (population := self._recipe.request.population) is None:
             return f"Held at: {held_values(self.held, most)}" if self.held else ""
         n_averaged, n_subjects = len(population.shares), self._recipe.n_subjects

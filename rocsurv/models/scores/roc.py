@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rocsurv.core.arguments import positive_number, score_level, time_points, with_options
+from rocsurv.core.arguments import flag, positive_number, score_level, time_points, with_options
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import roc_blocks
 from rocsurv.evaluation.concordance import icon_around, place_around
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.roc import roc_at
-from rocsurv.evaluation.validation import Reading
+from rocsurv.evaluation.validation import Reading, read_for_ranking
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
-from rocsurv.models.scores.score import Score, read_ranked
+from rocsurv.models.scores.score import Score, model_or_formula
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,8 +119,9 @@ def rocCurve(
     """
     distinct = pd.unique(time_points("times", times))
     h = None if h is None else positive_number("h", h)
-    reading, level = Reading(timeVar, weights, cause, repeated), score_level(confInt)
-    most, sample = read_limit(maxSubjects), read_ranked(object, data, id, censoring, reading)
+    reading, level = Reading(timeVar, weights, cause, flag("repeated", repeated)), score_level(confInt)
+    most = read_limit(maxSubjects)
+    sample = read_for_ranking(model_or_formula(object), data, id, censoring, reading)
     h = h or sample.bandwidth
     ranks = place_around(sample, most, distinct, h)
     table = icon_around(ranks, distinct, h, "uniform", level)[1].set_index("Time")

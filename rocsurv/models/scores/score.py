@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.arguments import flag, score_level
+from rocsurv.core.arguments import score_level
 from rocsurv.curves.landmark import Model
 from rocsurv.display.text.html import Shown
 from rocsurv.display.text.scores import with_level
@@ -20,7 +20,6 @@ from rocsurv.evaluation.validation import (
     ValidationSample,
     on_repeated_events,
     read_any,
-    read_for_ranking,
 )
 from rocsurv.evaluation.windows import Risks, Window, risks_of_model
 from rocsurv.models.fit import Fit, model_of
@@ -82,10 +81,8 @@ class ScalarScore(Score):
             raise RocsurvError(
                 "A score that was pickled without its standard error cannot be paired. Redo it."
             )
-        difference = mine.minus(theirs)
-        return pd.Series(
-            {"difference": difference.value, **difference.limits(self._level_of(confInt), ANY)}, dtype=float
-        )
+        gap, level = mine.minus(theirs), self._level_of(confInt)
+        return pd.Series({"difference": gap.value, **gap.limits(level, ANY)}, dtype=float)
 
     def __float__(self) -> float:
         return self.value
@@ -98,18 +95,13 @@ def naming_level(ax: "Axes", level: float) -> "Axes":
     return ax
 
 
-def _model_or_formula(object: Fit | str) -> Model | str:
+def model_or_formula(object: Fit | str) -> Model | str:
     if not isinstance(object, Fit | str):
         raise RocsurvError(
             "Expected a fit, such as rocForest's, or a formula with one marker such as "
             f'"Surv(time, status) ~ score", not {type(object).__name__}.'
         )
     return object if isinstance(object, str) else model_of(object)
-
-
-def read_ranked(object: Fit | str, data: Any, id: Any, censoring: Any, reading: Reading) -> ValidationSample:
-    reading = reading._replace(repeated=flag("repeated", reading.repeated))
-    return read_for_ranking(_model_or_formula(object), data, id, censoring, reading)
 
 
 @on_repeated_events()
@@ -123,14 +115,14 @@ def read_risks(
     landmarks: Floats | str | None,
     as_chances: bool,
 ) -> tuple[ValidationSample, Risks]:
-    """Whom to score, and the predictions of a fit, of a formula's marker or in `risk`."""
+    """Read the subjects to score, and the source of their risks: a fit, a formula's marker or `risk`."""
     if not isinstance(object, Fit | str) or (isinstance(object, str) and as_chances and risk is None):
         raise RocsurvError(
             f"Expected a fit, such as rocForest's, not {type(object).__name__}. To score another model, "
             'give the outcome and its predictions, as in ("Surv(time, status)", data, risk=...).'
         )
     if risk is None:
-        sample = read_any(_model_or_formula(object), data, id, reading)
+        sample = read_any(model_or_formula(object), data, id, reading)
         return sample, (risks_of_marker if sample.model is None else risks_of_model)(sample)
     if not isinstance(object, str):
         raise RocsurvError(
