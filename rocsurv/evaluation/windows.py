@@ -104,8 +104,8 @@ def plan_forecasts(
         n_late, n_all = np.count_nonzero(follow_up.entry > start), len(follow_up.entry)
         most_miss_it = times is None and 2 * np.count_nonzero(follow_up.entry < chosen[-1]) < n_all
         if most_miss_it or (horizons is not None and n_late):
-            who = f"{n_late:,} of {n_all:,} enter later"
-            who = "most subjects enter after its end" if most_miss_it else who
+            who = f"{n_late:,} of {n_all:,} subjects enter later"
+            who = f"most subjects enter after its end, {chosen[-1]:g}" if most_miss_it else who
             warn(
                 f"The horizon counts from the first entry, at {start:g}, and {who}. Give landmark='entry' to "
                 "count it from each subject's own, as predict does, or landmarks at which many are at risk."
