@@ -118,3 +118,10 @@ def test_far_dates_in_parquet(tmp_path, store_schema):
     options = {"use_deprecated_int96_timestamps": True, "store_schema": store_schema}
     pyarrow.parquet.write_table(table, tmp_path / "a", **options)
     assert cells(read_data(tmp_path / "a")) == {"x": [*FAR, None], "day": [*FAR, None]}
+
+
+def test_a_databases_infinite_date_is_missing_with_a_warning(tmp_path):
+    days = pyarrow.array([2**31 - 1, 1 - 2**31, 18262, None], pyarrow.date32())
+    pyarrow.parquet.write_table(pyarrow.table({"x": days}), tmp_path / "a")
+    with warned("x: 2 dates beyond the years 1 to 9999"):
+        assert cells(read_data(tmp_path / "a", quiet=True)) == {"x": [None, None, DAY, None]}

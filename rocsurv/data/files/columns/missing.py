@@ -111,7 +111,11 @@ def series_without_codes(name: str, series: pd.Series, options: Options, report:
         found = series[is_code].unique().tolist()
         if found and series.dtype.kind in "iu" and series.abs().max() >= 2**53:
             series = series.convert_dtypes()  # as floats, long ids would merge
-        found = [float(f"{x:.6g}") for x in found] if series.dtype == np.float32 else found
+        found = (
+            [float(f"{x:.6g}") for x in found]
+            if series.dtype.kind == "f" and series.dtype.itemsize < 8
+            else found
+        )
         series = series.mask(is_code) if found else series
     if found:
         report.note(f"{quoted(sorted(found, key=str), 6)} read as missing.", name)

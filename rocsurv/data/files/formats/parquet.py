@@ -30,7 +30,7 @@ def is_parquet(content: bytes) -> bool:
 
 def read_parquet(content: bytes, report: Report) -> pd.DataFrame:
     report.source.append("Parquet")
-    return _stacked(*_tables([content]))
+    return _stacked(*_tables([content]), report)
 
 
 def read_parquet_folder(folder: Path, options: Options, report: Report) -> pd.DataFrame:
@@ -43,7 +43,7 @@ def read_parquet_folder(folder: Path, options: Options, report: Report) -> pd.Da
             raise RocsurvError(
                 f"Its files {str(parts[0])!r} and {str(part)!r} have different columns. {_ONE_FILE}"
             )
-    frame = _stacked(tables, texts)
+    frame = _stacked(tables, texts, report)
     names = [name for name in keys[0] if name not in frame]
     values = [Column.of(x, [key[x].replace("__HIVE_DEFAULT_PARTITION__", "") for key in keys]) for x in names]
     for name, by_part in zip(names, typed_cells(values, ",", options, report), strict=True):
@@ -102,12 +102,21 @@ def _tables(contents: Iterable[bytes]) -> tuple[list[Any], set[str]]:
     return tables, texts
 
 
-def _stacked(tables: list[Any], texts: set[str]) -> pd.DataFrame:
+def _stacked(tables: list[Any], texts: set[str], report: Report) -> pd.DataFrame:
     with failures_named(_KIND):
         table = tables[0]
         if len(tables) > 1:
             table = library("pyarrow", _KIND).concat_tables(tables, promote_options="permissive")
-        frame = table.to_pandas(integer_object_nulls=True)  # as floats, long ids would merge
+        # As floats, long ids would merge. Python's own dates end with the year 9999.
+        frame = table.to_pandas(integer_object_nulls=True, date_as_object=False)
+    for at, (name, column) in enumerate(list(frame.items())):
+        if column.dtype == "datetime64[ms]":
+            days = column.to_numpy()
+            if count := (far := (days < np.datetime64("0001")) | (days >= np.datetime64("10000"))).sum():
+                report.judge(
+                    f"{counted(int(count), 'date')} beyond the years 1 to 9999 read as missing.", name
+                )
+            frame.isetitem(at, column.mask(far).astype("datetime64[us]"))
     for name in texts & set(frame.columns):
         if isinstance(frame[name].dtype, pd.CategoricalDtype):
             counts = frame[name].value_counts()
