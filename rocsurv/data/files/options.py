@@ -18,7 +18,7 @@ MissingCode = str | float | Decimal | datetime.date | datetime.timedelta | np.da
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves a choice to the reader."""
+    """The arguments of read_data. One that is None leaves the choice to the reader."""
 
     table: str | None = None
     sep: str | None = None
@@ -35,27 +35,21 @@ class Options:
         is_separator = isinstance(self.sep, str) and len(self.sep) == 1 and self.sep not in '"\r\n\0'
         by_column = self.na_values.values() if isinstance(self.na_values, Mapping) else [self.na_values]
         codes = [code for given in by_column for code in _listed(given)]
-        self._require("table", isinstance(self.table, str), "the name of a sheet, data frame or file")
-        self._require("sep", is_separator, 'one character, such as ";", or " " for any run of spaces')
-        self._require("decimal", _is_among(self.decimal, get_args(DecimalMark)), '"." or ","')
-        self._require("encoding", _is_encoding(self.encoding), 'an encoding, such as "cp1252"')
-        self._require(
-            "skiprows",
-            all(map(_is_count, _listed(self.skiprows))),
-            "the number of rows above the header, or a list of rows counted from 0",
-        )
-        self._require(
-            "na_values",
-            all(_is_number(code) or isinstance(code, MissingCode) for code in codes),
-            'a list such as [-99, "unknown", "1900-01-01"], or a dict of lists by column',
-        )
-        self._require("dates", _is_among(self.dates, get_args(DateOrder)), '"dmy", "mdy" or "ymd"')
-        self._require("text", all(isinstance(x, str) for x in _listed(self.text)), "a list of column names")
-        self._require("labels", isinstance(self.labels, bool), "True or False")
-
-    def _require(self, name: str, is_valid: bool, wanted: str) -> None:
-        if (value := getattr(self, name)) is not None and not is_valid:
-            raise RocsurvError(f"{name} must be {wanted}, not {repr(value)[:60]}.")
+        are_counts = all(map(_is_count, _listed(self.skiprows)))
+        are_codes = all(_is_number(code) or isinstance(code, MissingCode) for code in codes)
+        for name, is_valid, wanted in [
+            ("table", isinstance(self.table, str), "the name of a sheet, data frame or file"),
+            ("sep", is_separator, 'one character, such as ";", or " " for any run of spaces'),
+            ("decimal", str(self.decimal) in get_args(DecimalMark), '"." or ","'),
+            ("encoding", _is_encoding(self.encoding), 'an encoding, such as "cp1252"'),
+            ("skiprows", are_counts, "the number of rows above the header, or a list of rows counted from 0"),
+            ("na_values", are_codes, 'a list such as [-99, "unknown"], or a dict of lists by column'),
+            ("dates", str(self.dates) in get_args(DateOrder), '"dmy", "mdy" or "ymd"'),
+            ("text", all(isinstance(x, str) for x in _listed(self.text)), "a list of column names"),
+            ("labels", isinstance(self.labels, bool), "True or False"),
+        ]:
+            if (value := getattr(self, name)) is not None and not is_valid:
+                raise RocsurvError(f"{name} must be {wanted}, not {repr(value)[:60]}.")
 
     @property
     def header_row(self) -> int | None:
@@ -99,7 +93,7 @@ class Options:
         return f"skiprows={sorted({*range(self.header_row or 0), *map(int, self.skipped_rows), *rows})}"
 
     def refuse(self, kind: str, *names: str) -> None:
-        """An argument that would have no effect is an error."""
+        """Refuse arguments that do nothing for this kind of file, so that none is silently ignored."""
         for name in names:
             if getattr(self, name) is not None:
                 raise RocsurvError(f"{name}= does not apply to {kind}. Leave it out.")
@@ -118,10 +112,6 @@ def _is_number(value: object) -> bool:
 
 def _is_count(value: Any) -> bool:
     return _is_number(value) and isinstance(value, numbers.Integral) and int(value) >= 0
-
-
-def _is_among(value: object, choices: Iterable[str]) -> bool:
-    return isinstance(value, str) and value in choices
 
 
 def _is_encoding(name: Any) -> bool:

@@ -12,7 +12,7 @@ from rocsurv.data.files.columns.bulk import AnyColumn
 from rocsurv.data.files.columns.cells import Row, as_text, tidy
 from rocsurv.data.files.columns.layout import columns_of
 from rocsurv.data.files.columns.missing import point_out_oddities
-from rocsurv.data.files.columns.typed import finished
+from rocsurv.data.files.columns.typed import tidy_frame
 from rocsurv.data.files.columns.values import typed_cells
 from rocsurv.data.files.formats.decoding import as_utf8
 from rocsurv.data.files.formats.delimited import split_rows
@@ -96,24 +96,22 @@ def read_data(
         raise RocsurvError(f"read_data() takes the path of a file, not {type(name).__name__}.")
     if not isinstance(quiet, bool):
         raise RocsurvError(f"quiet must be True or False, not {repr(quiet)[:60]}.")
-    options, report = (
-        Options(table, sep, decimal, encoding, skiprows, na_values, dates, text, labels),
-        Report(),
-    )
+    options = Options(table, sep, decimal, encoding, skiprows, na_values, dates, text, labels)
+    report = Report()
     try:
         frame = _frame(name, options, report)
     except RocsurvError as error:
         raise RocsurvError(f"Cannot read {name[:300]!r}. {error}") from error.__cause__
     point_out_oddities(frame, report)
     if quiet:
-        _warn_of_judgements(Path(name).name, report)
+        _warn_of_guesses(Path(name).name, report)
     else:
         say(report.text(Path(name).name, frame.shape))
     return frame
 
 
-def _warn_of_judgements(name: str, report: Report) -> None:
-    if lines := report.lines(only_judged=True):
+def _warn_of_guesses(name: str, report: Report) -> None:
+    if lines := report.lines(only_guessed=True):
         if len(lines) > _MOST_WARNED:
             lines[_MOST_WARNED:] = [f"And {len(lines) - _MOST_WARNED:,} more, which read_data() prints."]
         warn("\n- ".join([f"In {name}, read_data() decided:", *lines]))
@@ -122,7 +120,7 @@ def _warn_of_judgements(name: str, report: Report) -> None:
 def _frame(path: str, options: Options, report: Report) -> pd.DataFrame:
     if os.path.isdir(folder := os.path.expanduser(path)):
         options.refuse("a folder", "table", "encoding", "labels", *_FOR_CELLS)
-        return finished(read_parquet_folder(Path(folder), options, report), options, report)
+        return tidy_frame(read_parquet_folder(Path(folder), options, report), options, report)
     packed = local_bytes(path)
     limit = limits.unpacked_limit(len(packed))
     content, options = unpacked(packed, limit, options, report)
@@ -131,13 +129,13 @@ def _frame(path: str, options: Options, report: Report) -> pd.DataFrame:
         return _from_rows(sheet_rows(content, limit, options, report), None, options, report)
     if program := program_of(content):
         options.refuse(f"a {program} file", "table", *_FOR_CELLS)
-        return finished(read_statistical(content, program, options, report), options, report)
+        return tidy_frame(read_statistical(content, program, options, report), options, report)
     if is_r_file(content):
         options.refuse("an R file", "encoding", "labels", *_FOR_CELLS)
-        return finished(chosen_r_frame(content, options, report), options, report)
+        return tidy_frame(chosen_r_frame(content, options, report), options, report)
     if is_parquet(content):
         options.refuse("a Parquet file", "table", "encoding", "labels", *_FOR_CELLS)
-        return finished(read_parquet(content, report), options, report)
+        return tidy_frame(read_parquet(content, report), options, report)
     options.refuse("delimited text", "table", "labels")
     rows, text = split_rows(as_utf8(content, options.encoding, report), options, report)
     return _from_rows(rows, text, options, report)

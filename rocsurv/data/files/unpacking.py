@@ -1,29 +1,20 @@
 """The bytes of a local file, with any compression undone."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import re
 import zipfile
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Any
 
 from rocsurv.data.files import limits
 from rocsurv.data.files.libraries import failures_named
 from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report
+from rocsurv.data.tables.rfiles import COMPRESSIONS
 from rocsurv.errors import RocsurvError, did_you_mean
 
 ZIP = b"PK\x03\x04"
-_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
-}
 _MAX_LAYERS = 2  # as in a zip archive of .rds files
 
 
@@ -55,10 +46,10 @@ def _not_found(path: str) -> str:
 
 
 def unpacked(content: bytes, limit: int, options: Options, report: Report) -> tuple[bytes, Options]:
-    """The innermost file, and the options that are left for it. A workbook is not unpacked here."""
+    """Undo any compression, and return the options that are still unused. A workbook stays packed."""
     for _ in range(_MAX_LAYERS + 1):
-        if kind := next((name for name, (start, _) in _STREAMS.items() if re.match(start, content)), None):
-            with failures_named(f"a {kind} file"), _STREAMS[kind][1](io.BytesIO(content)) as stream:
+        if kind := next((x for x, (start, _) in COMPRESSIONS.items() if re.match(start, content)), None):
+            with failures_named(f"a {kind} file"), COMPRESSIONS[kind][1](io.BytesIO(content)) as stream:
                 content = stream.read(limit + 1)
             limits.check_unpacked(len(content), limit)
             report.source.append(kind)
@@ -76,7 +67,7 @@ def open_zip(content: bytes) -> zipfile.ZipFile:
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """No more than the size that the archive declares, which the caller has checked."""
+    """Read a packed file up to the size that the archive declares, which the caller has checked."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         # zipfile puts no bound on what the other methods give.
         raise RocsurvError("It is a zip archive with an unusual kind of compression. Unpack it first.")

@@ -36,7 +36,7 @@ class SurvCell:
 
 
 def surv_cells(matrix: np.ndarray) -> list[SurvCell]:
-    """From rows of time and status, or of start, stop and status."""
+    """Make a cell from each row of time and status, or of start, stop and status."""
     return [SurvCell(row[0] if len(row) == 3 else None, row[-2], row[-1]) for row in matrix.tolist()]
 
 
@@ -51,7 +51,7 @@ def refuse_unreadable(column: pd.Series, name: str) -> None:
 
 
 def surv_parts(column: pd.Series, name: str) -> dict[str, pd.Series]:
-    """The times and status in a column of Surv cells, under R's names. Empty for any other column."""
+    """Split a column of Surv cells into its times and status, named as in R. Any other column gives {}."""
     if not _holds(column, SurvCell):
         return {}
     known = column.notna().to_numpy()

@@ -117,7 +117,7 @@ def _from_mapping(data: Mapping[Any, Any], argument: str) -> pd.DataFrame:
 
 
 def _from_polars(column: Any) -> pd.Series:
-    """Without to_pandas(), which needs pyarrow."""
+    """Convert a polars column without its to_pandas(), which would need pyarrow."""
     kind = column.dtype.base_type().__name__
     if kind in ("Enum", "Categorical"):
         levels = column.dtype.categories.to_list() if kind == "Enum" else None

@@ -87,18 +87,15 @@ def _interpret(vector: RVector, length: int) -> pd.Series | Unreadable:
 
 
 def _declared_missing(vector: RVector) -> np.ndarray:
-    """SPSS's codes for missing values, for which haven's is.na() is true."""
+    """Find the values that SPSS declared missing, for which haven's is.na() is true."""
     if not {"haven_labelled_spss", "labelled_spss"}.intersection(vector.attribute("class")):
         return np.zeros(len(vector.values), dtype=bool)
     codes, bounds = vector.attribute("na_values"), vector.attribute("na_range")
     if vector.storage == "character":
-        return np.array([cell in codes or _is_between(cell, bounds) for cell in vector.values], dtype=bool)
+        between = [x for x in vector.values if bounds and isinstance(x, str) and bounds[0] <= x <= bounds[1]]
+        return pd.Series(vector.values).isin([*codes, *between]).to_numpy()
     low, high = bounds or (np.nan, np.nan)
     return np.isin(vector.numbers, codes) | ((vector.numbers >= low) & (vector.numbers <= high))
-
-
-def _is_between(cell: object, bounds: list[str]) -> bool:
-    return isinstance(cell, str) and bool(bounds) and bounds[0] <= cell <= bounds[1]
 
 
 def _factor(vector: RVector) -> pd.Series | Unreadable:
@@ -116,7 +113,7 @@ def _factor(vector: RVector) -> pd.Series | Unreadable:
 def _times(vector: RVector) -> pd.Series | Unreadable:
     classes = vector.attribute("class")
     if "Date" in classes:
-        return rtimes.moments(vector.numbers, 86400)
+        return rtimes.datetimes(vector.numbers, 86400)
     if "difftime" in classes:
         unit = next(iter(vector.attribute("units")), None)
         if unit not in rtimes.DAYS_IN:
@@ -128,7 +125,7 @@ def _times(vector: RVector) -> pd.Series | Unreadable:
     except LookupError as error:
         remedy = 'set attr(x, "tzone") to one of OlsonNames()'
         return _unreadable(f"date-times in the unknown time zone {error}", remedy)
-    return rtimes.moments(vector.numbers, 1, zone)
+    return rtimes.datetimes(vector.numbers, 1, zone)
 
 
 def _integer64(vector: RVector) -> pd.Series | Unreadable:
@@ -167,18 +164,20 @@ def _printable(labels: RVector) -> list:
     return [repr(cell) if cell is BAD_TEXT else cell for cell in labels.values.tolist()]
 
 
+def row_index(row_names: RVector | None) -> pd.Index:
+    row_names = row_names or RVector("integer", np.empty(0))
+    if row_names.storage == "character":
+        return pd.Index(_printable(row_names))
+    if np.isnan(row_names.values[:1]).any():  # R stores the row names 1 to n as NA and n
+        return pd.RangeIndex(1, abs(int(row_names.values[1])) + 1)
+    return pd.Index(row_names.values.astype(np.int64))
+
+
 def r_frame(vectors: list[RVector], names: RVector | None, row_names: RVector | None) -> pd.DataFrame:
-    """As in R, a frame without row names has no rows."""
+    """Make a data frame of R's columns. As in R, one without row names has no rows."""
     if names is None:
         return pd.DataFrame()
-    row_names = row_names or RVector("integer", np.empty(0))
-    index: pd.Index
-    if row_names.storage == "character":
-        index = pd.Index(_printable(row_names))
-    elif np.isnan(row_names.values[:1]).any():  # R stores the row names 1 to n as NA and n
-        index = pd.RangeIndex(1, abs(int(row_names.values[1])) + 1)
-    else:
-        index = pd.Index(row_names.values.astype(np.int64))
+    index = row_index(row_names)
     columns = [r_column(vector, len(index)) for vector in vectors]
     labels = ["NA" if name is None else name for name in _printable(names)]
     frame = pd.DataFrame({place: column.array for place, column in enumerate(columns)}, index)

@@ -3,8 +3,10 @@
 import bz2
 import gzip
 import importlib
+import io
 import lzma
 import os
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -15,10 +17,10 @@ from rocsurv.data.tables.rclasses import r_frame
 from rocsurv.data.tables.rnodes import NodeReader
 from rocsurv.errors import RocsurvError
 
-_DECOMPRESS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
+COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {  # how a file starts, and what opens it
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
 }
 
 
@@ -31,7 +33,7 @@ def data_frame(node: Any, reader: NodeReader) -> pd.DataFrame:
 
 
 def _objects(top: Any, reader: NodeReader) -> dict[str, Any]:
-    """By name, what a workspace, an environment or a named list holds. Anything else stands alone."""
+    """Name the objects in a workspace, an environment or a named list. Anything else is one object."""
     if top.info.type.name == "ENV":
         chains = [top.value.frame, *reader.items(top.value.hash_table)]
         return {name: node for chain in chains for name, node in reader.pairs(chain)}
@@ -44,7 +46,7 @@ def _objects(top: Any, reader: NodeReader) -> dict[str, Any]:
 
 
 def frame_nodes(content: bytes, kind: type[NodeReader] = NodeReader) -> tuple[dict[str, Any], NodeReader]:
-    """The data frames in an uncompressed file, by name and not yet converted."""
+    """Find the data frames in an uncompressed file, by name, without converting them yet."""
     import rdata
 
     with warnings.catch_warnings():
@@ -56,9 +58,9 @@ def frame_nodes(content: bytes, kind: type[NodeReader] = NodeReader) -> tuple[di
 
 
 def _frames_in(content: bytes) -> dict[str, pd.DataFrame]:
-    for magic, decompress in _DECOMPRESS.items():
-        if content.startswith(magic):
-            content = decompress(content)
+    for start, unpack in COMPRESSIONS.values():
+        if re.match(start, content):
+            content = unpack(io.BytesIO(content)).read()
     nodes, reader = frame_nodes(content)
     return {name: data_frame(node, reader) for name, node in nodes.items()}
 

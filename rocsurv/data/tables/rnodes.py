@@ -80,7 +80,7 @@ class NodeReader:
 
     def classes(self, node: Any) -> list[str]:
         found = self.attributes(node).get("class")
-        return [] if found is None else self._bare(found)[1].tolist()
+        return [] if found is None else self._stored(found)[1].tolist()
 
     def items(self, node: Any) -> list[Any]:
         """The nodes in a list, and none in anything else."""
@@ -90,13 +90,13 @@ class NodeReader:
 
     def vector(self, node: Any) -> RVector:
         attributes = self.attributes(node)
-        used = {name: RVector(*self._bare(attributes[name])) for name in ATTRIBUTES if name in attributes}
-        return RVector(*self._bare(node), used, is_rounded=self.is_ascii)
+        used = {name: RVector(*self._stored(attributes[name])) for name in ATTRIBUTES if name in attributes}
+        return RVector(*self._stored(node), used, is_rounded=self.is_ascii)
 
     def _form(self, node: Any) -> str:
         return str(self.text(_resolved(node.value[0].value[0]).value))
 
-    def _bare(self, node: Any) -> tuple[Storage, np.ndarray]:
+    def _stored(self, node: Any) -> tuple[Storage, np.ndarray]:
         kind = node.info.type.name
         if kind == "ALTREP":
             return self._expanded(self._form(node), node.value[1])
@@ -110,12 +110,10 @@ class NodeReader:
         """The values of a vector that R keeps in a compact or deferred form."""
         if form in ("compact_intseq", "compact_realseq"):
             length, first, step = state.value.tolist()
-            return "integer" if form == "compact_intseq" else "double", first + step * np.arange(
-                float(length)
-            )
+            return "integer" if "int" in form else "double", first + step * np.arange(float(length))
         if form == "deferred_string":
             numbers, scipen = state.value
-            return "character", _deferred_texts(*self._bare(numbers), int(scipen.value[0]))
+            return "character", _deferred_texts(*self._stored(numbers), int(scipen.value[0]))
         if form.startswith("wrap_"):
-            return self._bare(state.value[0])
+            return self._stored(state.value[0])
         return "other", np.empty(0)

@@ -35,7 +35,7 @@ def _numbers(vector: Any) -> np.ndarray:
     return np.where(stored == np.iinfo(np.int32).min, np.nan, stored)
 
 
-def _bare(vector: Any) -> tuple[Storage, np.ndarray]:
+def _stored(vector: Any) -> tuple[Storage, np.ndarray]:
     kind = vector.typeof.name
     if kind == "STRSXP":
         return "character", _texts(vector)
@@ -44,11 +44,11 @@ def _bare(vector: Any) -> tuple[Storage, np.ndarray]:
 
 def _vector(vector: Any) -> RVector:
     present = set(vector.list_attrs()).intersection(ATTRIBUTES)
-    return RVector(*_bare(vector), {name: RVector(*_bare(vector.do_slot(name))) for name in present})
+    return RVector(*_stored(vector), {name: RVector(*_stored(vector.do_slot(name))) for name in present})
 
 
 def from_r_vector(vector: Any) -> pd.Series | None:
-    """None for a matrix or a list."""
+    """Convert an R vector to a column, or give None for a matrix or a list, which is not one column."""
     read = _vector(vector)
     classes = read.attribute("class")
     length = int(next(iter(read.attribute("dim")), len(read.values)))

@@ -22,8 +22,8 @@ _ENDLESS = Unreadable(
 )
 
 
-def _in_microseconds(seconds: np.ndarray, dtype: str) -> pd.Series:
-    """Values that even microseconds cannot hold are left missing, for `_mark_endless`."""
+def in_microseconds(seconds: np.ndarray, dtype: str) -> pd.Series:
+    """Convert seconds to dates or durations. A value too large for microseconds is left missing."""
     fits = np.abs(seconds) < _MICROSECOND_RANGE
     fraction, whole = np.modf(np.where(fits, seconds, 0))
     counts = whole.astype(np.int64) * 10**6 + np.round(fraction * 1e6).astype(np.int64)
@@ -44,12 +44,12 @@ def durations(values: np.ndarray, unit: str) -> pd.Series:
         days = values * DAYS_IN[unit]
         seconds = days * 86400
     if np.any(np.abs(seconds) >= _NANOSECOND_RANGE):
-        return _mark_endless(_in_microseconds(seconds, "timedelta64[us]"), seconds)
+        return _mark_endless(in_microseconds(seconds, "timedelta64[us]"), seconds)
     return pd.Series(pd.to_timedelta(days, unit="D"))
 
 
 def _has_clock_time(seconds: float, zone: datetime.tzinfo) -> bool:
-    """Python's time zones cover only the years 1 to 9999."""
+    """Say whether Python can put this time in the zone, which it can only in the years 1 to 9999."""
     try:
         (datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC) + datetime.timedelta(0, seconds)).astimezone(zone)
     except OverflowError:
@@ -57,14 +57,14 @@ def _has_clock_time(seconds: float, zone: datetime.tzinfo) -> bool:
     return True
 
 
-def moments(values: np.ndarray, seconds_each: int, zone: datetime.tzinfo | None = None) -> pd.Series:
-    """From counts of days or seconds since 1970."""
+def datetimes(values: np.ndarray, seconds_each: int, zone: datetime.tzinfo | None = None) -> pd.Series:
+    """Convert R's counts of days or seconds since 1970 to dates."""
     with np.errstate(over="ignore"):
         seconds = values * seconds_each
     if (far := np.abs(seconds) >= _NANOSECOND_RANGE).any():
         if zone is not None:
             seconds[far] = [x if _has_clock_time(x, zone) else np.inf for x in seconds[far].tolist()]
-        column = _in_microseconds(seconds, "datetime64[us]")
+        column = in_microseconds(seconds, "datetime64[us]")
     else:
         column = pd.Series(pd.to_datetime(seconds, unit="s"))
     if zone is not None:

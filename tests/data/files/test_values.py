@@ -5,7 +5,7 @@ import datetime
 import pandas as pd
 import pytest
 
-from rocsurv.data.files.columns.cells import is_mark
+from rocsurv.data.files.columns.cells import is_na_mark
 from rocsurv.data.formula.vectors import MISSING_MARKS
 from tests.data.common import refused, warned
 from tests.data.files.made import cells
@@ -42,7 +42,7 @@ def test_a_column(read, written, expected):
 
 
 def test_every_mark_that_a_fit_would_point_out_is_known():
-    assert all(map(is_mark, MISSING_MARKS))
+    assert all(map(is_na_mark, MISSING_MARKS))
 
 
 @pytest.mark.parametrize(("cell", "point", "comma"), [("1,250", 1250, 1.25), ("1.250", 1.25, 1250)])

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rocsurv.data.files.columns.cells import Column, is_mark
+from rocsurv.data.files.columns.cells import Column, is_na_mark
 from rocsurv.data.files.columns.missing import MissingCodes
-from rocsurv.data.files.columns.numerals import is_code
+from rocsurv.data.files.columns.numerals import is_id
 
 _LONGEST_NUMBER = 32
 _QUOTE, _RETURN, _NEWLINE = b'"\r\n'
@@ -36,7 +36,7 @@ class PlainNumbers:
 
 @dataclass(frozen=True)
 class ByteColumn:
-    """The places of a column's cells in the file. It serves as a `Column`, which it makes only if asked."""
+    """Where a column's cells are in the file. It serves as a `Column`, which it makes only if asked."""
 
     name: str
     content: bytes
@@ -72,7 +72,7 @@ class ByteColumn:
         return cells * np.tri(width, k=-1, dtype=np.uint8).take(lengths, axis=0)
 
     def plain_numbers(self, missing: MissingCodes) -> PlainNumbers | None:
-        """None unless each cell is a number with no mark between thousands, or says that it is missing."""
+        """Convert the column, or give None if a cell is neither missing nor a number without grouping."""
         if (cells := self._padded()) is None:
             return None
         patterns = np.frombuffer(bytearray(cells).translate(_AS_NINES), np.uint8).reshape(cells.shape)
@@ -82,11 +82,11 @@ class ByteColumn:
         values, marks = np.full(len(cells), np.nan), set()
         for at, row in enumerate(first):
             cell = cells[row].tobytes().rstrip(b"\0").decode()
-            if _PLAIN_NUMBER.fullmatch(cell) and not is_code(cell.strip()):
+            if _PLAIN_NUMBER.fullmatch(cell) and not is_id(cell.strip()):
                 marks |= {".", ","} & set(cell)
                 rows = np.flatnonzero(pattern == at)
                 values[rows] = _floats(cells.take(rows, axis=0), cell)
-            elif (cell and not is_mark(cell)) or re.search(r"\d", cell):
+            elif (cell and not is_na_mark(cell)) or re.search(r"\d", cell):
                 return None
         if len(marks) > 1 or ("," in marks and missing):
             return None

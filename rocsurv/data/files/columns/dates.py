@@ -38,7 +38,7 @@ def looks_like_date(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Readings:
+class ParsedDates:
     """A column's distinct cells as dates, under each order. A cell that is no such date is NaT."""
 
     cells: Sequence[str]
@@ -48,7 +48,7 @@ class Readings:
 
     @property
     def orders(self) -> list[DateOrder]:
-        """Those that make a date of every cell that can be one."""
+        """List the orders of day, month and year that fit every cell that is a date in any order."""
         possible = ~self.impossible()
         return [order for order in ORDERS if not np.isnat(self.by_order[order][possible]).any()]
 
@@ -61,10 +61,10 @@ class Readings:
         return [self.cells[at] for at in np.flatnonzero(differs).tolist()]
 
 
-def readings_of(cells: Sequence[str]) -> Readings:
+def parse_dates(cells: Sequence[str]) -> ParsedDates:
     if all(map(_ISO.fullmatch, cells)):
         try:
-            return Readings(cells, dict.fromkeys(ORDERS, np.array(cells, dtype="datetime64[us]")))
+            return ParsedDates(cells, dict.fromkeys(ORDERS, np.array(cells, dtype="datetime64[us]")))
         except ValueError:
             pass  # such as 30 February, which the slower way finds
     moments: list[list[datetime.datetime | None]] = []
@@ -78,7 +78,7 @@ def readings_of(cells: Sequence[str]) -> Readings:
         else:
             moments.append([None] * len(ORDERS))
     table = np.array(moments, dtype="datetime64[us]").reshape(-1, len(ORDERS))
-    return Readings(cells, dict(zip(ORDERS, table.T.copy(), strict=True)), has_short_years, zoned)
+    return ParsedDates(cells, dict(zip(ORDERS, table.T.copy(), strict=True)), has_short_years, zoned)
 
 
 @lru_cache(2**15)
@@ -118,44 +118,44 @@ def _at_time(day: datetime.datetime | None, *clock: str | None) -> datetime.date
     return datetime.datetime.combine(day, time) - ahead
 
 
-def shared_order(columns: Sequence[Readings]) -> DateOrder | None:
-    """The one order that fits all the columns of a file."""
+def shared_order(columns: Sequence[ParsedDates]) -> DateOrder | None:
+    """Find the order of day, month and year that fits all of a file's columns, if only one does."""
     fitting = [order for order in ORDERS if all(order in column.orders for column in columns)]
     return fitting[0] if len(fitting) == 1 else None
 
 
-def settled_dates(
-    name: str, readings: Readings, given: DateOrder | None, shared: DateOrder | None, report: Report
+def chosen_dates(
+    name: str, parsed: ParsedDates, given: DateOrder | None, shared: DateOrder | None, report: Report
 ) -> np.ndarray:
-    """The date in each distinct cell, all of which can be one."""
-    order = _order(name, readings, given, shared)
-    dates = readings.by_order[order]
-    if depends := readings.differing(ORDERS):
+    """Choose the order of day, month and year, report it, and give the date in each distinct cell."""
+    order = _order(name, parsed, given, shared)
+    dates = parsed.by_order[order]
+    if depends := parsed.differing(ORDERS):
         if given is None:
-            _refuse_half_converted(name, readings, depends)
-        report.add(f"dates, read as {_WORDS[order]}.", name, judged=given is None)
+            _refuse_half_converted(name, parsed, depends)
+        report.add(f"dates, read as {_WORDS[order]}.", name, guessed=given is None)
     else:
         report.note("dates.", name)
-    if readings.has_short_years:
+    if parsed.has_short_years:
         first, last = (str(date)[:4] for date in (dates.min(), dates.max()))
-        report.judge(f"years of two digits were read as {first} to {last}, so that none is to come.", name)
-    if readings.zoned:
-        report.add("times with a zone were converted to UTC.", name, judged=readings.zoned < len(dates))
+        report.guess(f"years of two digits were read as {first} to {last}, so that none is to come.", name)
+    if parsed.zoned:
+        report.add("times with a zone were converted to UTC.", name, guessed=parsed.zoned < len(dates))
     return dates
 
 
-def _order(name: str, readings: Readings, given: DateOrder | None, shared: DateOrder | None) -> DateOrder:
-    orders, as_text = readings.orders, f"or keep the column as it is with read_data(path, text=[{name!r}])"
+def _order(name: str, parsed: ParsedDates, given: DateOrder | None, shared: DateOrder | None) -> DateOrder:
+    orders, as_text = parsed.orders, f"or keep the column as it is with read_data(path, text=[{name!r}])"
     if not orders or (given and given not in orders):
-        best = given or min(ORDERS, key=lambda order: np.isnat(readings.by_order[order]).sum())
-        misfits = [readings.cells[at] for at in np.flatnonzero(np.isnat(readings.by_order[best])).tolist()]
+        best = given or min(ORDERS, key=lambda order: np.isnat(parsed.by_order[order]).sum())
+        misfits = [parsed.cells[at] for at in np.flatnonzero(np.isnat(parsed.by_order[best])).tolist()]
         raise RocsurvError(
             f"The dates in {name!r} are not all in the order {_WORDS[best]}: see {quoted(misfits)}. "
             f"Write them all one way, {as_text}."
         )
     if chosen := given or shared:
         return chosen
-    if differing := readings.differing(orders):
+    if differing := parsed.differing(orders):
         choices = " or ".join(f'dates="{order}" ({_WORDS[order]})' for order in orders)
         raise RocsurvError(
             f"The dates in {name!r}, such as {differing[0]!r}, can be read in more than one way. "
@@ -164,12 +164,12 @@ def _order(name: str, readings: Readings, given: DateOrder | None, shared: DateO
     return orders[0]
 
 
-def _refuse_half_converted(name: str, readings: Readings, depends: list[str]) -> None:
+def _refuse_half_converted(name: str, parsed: ParsedDates, depends: list[str]) -> None:
     """A spreadsheet that expects the other order swaps the dates that it can, and leaves the rest as text."""
-    converted = [cell for cell in readings.cells if _ISO.fullmatch(cell)]
+    converted = [cell for cell in parsed.cells if _ISO.fullmatch(cell)]
     if converted and all(int(cell[8:10]) <= 12 for cell in converted):
         raise RocsurvError(
             f"The column {name!r} has dates such as {depends[0]!r} and others such as {converted[0]!r}, in "
             "which a spreadsheet may have swapped day and month. Check them against their source. If they "
-            f'are right, use read_data(path, dates="{readings.orders[0]}").'
+            f'are right, use read_data(path, dates="{parsed.orders[0]}").'
         )

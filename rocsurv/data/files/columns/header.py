@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from rocsurv.data.files.columns.cells import Row, as_text, is_mark, is_value
+from rocsurv.data.files.columns.cells import Row, as_text, is_na_mark, is_value
 from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report, quoted
 from rocsurv.errors import RocsurvError
@@ -15,31 +15,31 @@ _COLUMNS_SEEN = 200
 
 
 @dataclass(frozen=True)
-class _Profile:
+class _DataRows:
     """What the rows of data look like, judged by the lower half of the top rows."""
 
     width: int
     filled: list[int]  # the columns that mostly have a cell
-    valued: list[int]  # the columns whose cells are mostly numbers or dates
+    numeric: list[int]  # the columns whose cells are mostly numbers or dates
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "_Profile":
+    def of(cls, rows: Sequence[Row]) -> "_DataRows":
         lower = rows[len(rows) // 2 :]
         width = Counter(map(len, lower)).most_common(1)[0][0]
         columns = zip(*(row[:_COLUMNS_SEEN] for row in lower if len(row) == width), strict=True)
-        filled, valued = [], []
+        filled, numeric = [], []
         for position, cells in enumerate(columns):
-            known = [cell for cell in cells if cell != "" and not is_mark(cell)]
+            known = [cell for cell in cells if cell != "" and not is_na_mark(cell)]
             filled += [position] * (2 * sum(cell != "" for cell in cells) > len(cells))
-            valued += [position] * (2 * sum(map(is_value, known)) > len(known))
-        return cls(width, filled, valued)
+            numeric += [position] * (2 * sum(map(is_value, known)) > len(known))
+        return cls(width, filled, numeric)
 
     def _at(self, row: Row, positions: list[int]) -> Row:
         aligned = ["", *row] if 1 < len(row) == self.width - 1 else row  # R's row names have no header
         return [aligned[at] for at in positions if at < len(aligned) and aligned[at] != ""]
 
     def fill(self, row: Row) -> int:
-        """How many of the usual columns it has. Row names, in the first, need no name."""
+        """Count the row's cells in the columns that data fills, but for the first, which may be unnamed."""
         usual = [at for at in self.filled if at]
         return len(self._at(row, usual or list(range(self.width))))
 
@@ -47,23 +47,23 @@ class _Profile:
         return 2 * sum(cell != "" for cell in row) > self.width
 
     def words(self, row: Row) -> int:
-        return sum(not is_value(cell) and not is_mark(cell) for cell in self._at(row, self.valued))
+        return sum(not is_value(cell) and not is_na_mark(cell) for cell in self._at(row, self.numeric))
 
     def values(self, row: Row) -> int:
-        return sum(map(is_value, self._at(row, self.valued)))
+        return sum(map(is_value, self._at(row, self.numeric)))
 
     def is_names(self, row: Row) -> bool:
-        return not self.valued or (self.words(row) > 0 and self.values(row) == 0)
+        return not self.numeric or (self.words(row) > 0 and self.values(row) == 0)
 
 
 def find_header(top: Sequence[Numbered], options: Options, report: Report) -> int:
-    """The header's position among the top rows, which are tidy and not empty."""
+    """Find the header's position among the top rows, which must be tidied and not empty."""
     rows = [row for _, row in top]
     if len(rows) == 1:
         return 0
     if comments := _comments_above_names(rows):
         return comments + find_header(top[comments:], options, report)
-    profile = _Profile.of(rows)
+    profile = _DataRows.of(rows)
     fills = [profile.fill(row) for row in rows]
     wide = [at for at, row in enumerate(rows) if 2 * fills[at] > max(fills) or profile.is_half_full(row)]
     wide = wide or [0]
@@ -71,7 +71,7 @@ def find_header(top: Sequence[Numbered], options: Options, report: Report) -> in
     # Below the first full row, only the rows up to the first with a value can be the header.
     end = next((at for at in range(first_full, len(rows)) if profile.values(rows[at])), len(rows))
     named = [at for at in wide if at < end and profile.is_names(rows[at])]
-    if not profile.valued:
+    if not profile.numeric:
         return next(at for at in wide if fills[at] >= max(fills) - (max(fills) > 2))
     if not named:
         return _header_with_values(top, wide[0], profile, report)
@@ -90,21 +90,21 @@ def _comments_above_names(rows: Sequence[Row]) -> int:
     comments = list(takewhile(lambda row: as_text(row[0]).startswith("#"), rows))
     if len(comments) < 2 or len(rows) - len(comments) < 2:
         return 0
-    profile = _Profile.of(rows[len(comments) :])
-    if profile.valued:
+    profile = _DataRows.of(rows[len(comments) :])
+    if profile.numeric:
         return len(comments) * profile.is_names(rows[len(comments)])
     return len(comments) * (sum(map(profile.is_half_full, comments)) > 1)
 
 
-def _header_with_values(top: Sequence[Numbered], at: int, profile: _Profile, report: Report) -> int:
-    """A wide table may have years or visit times as names."""
+def _header_with_values(top: Sequence[Numbered], at: int, profile: _DataRows, report: Report) -> int:
+    """Accept a header that has some numbers or dates, since a wide table may name columns by visit times."""
     number, row = top[at]
     if not profile.words(row):
         raise RocsurvError(
             f"Row {number + 1} looks like data ({shown(row)}), and no row above it names the columns. Add a "
             f"header, or if these are the names, use read_data(path, skiprows={number})."
         )
-    report.judge(f"Row {number + 1} is the header, though it has numbers or dates: {shown(row)}.")
+    report.guess(f"Row {number + 1} is the header, though it has numbers or dates: {shown(row)}.")
     return at
 
 

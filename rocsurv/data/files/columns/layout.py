@@ -13,8 +13,8 @@ from rocsurv.data.files.columns.bulk import AnyColumn, byte_columns
 from rocsurv.data.files.columns.cells import Column, Row, as_text, is_value, tidy
 from rocsurv.data.files.columns.header import Numbered, find_header, shown
 from rocsurv.data.files.options import Options
-from rocsurv.data.files.report import Report, counted
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.data.files.report import Report
+from rocsurv.errors import RocsurvError, counted, first_few
 
 _TOP_ROWS, _FOOTER_ROWS, _CELLS_AT_ONCE, _MOST_RAGGED = 200, 10, 200_000, 50
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale?|totaal|mean|average|median) ?:?", re.I)
@@ -27,7 +27,7 @@ def columns_of(
     rows: Iterable[Row], text: tuple[bytes, str] | None, options: Options, report: Report
 ) -> tuple[list[AnyColumn], AnyColumn | None]:
     """Find a table's columns and any row names. `text` is a text file's content and separator."""
-    filled = _filled(rows, options, report)
+    filled = _nonempty_rows(rows, options, report)
     top = list(islice(filled, _TOP_ROWS))
     if not top:
         raise RocsurvError(
@@ -43,7 +43,7 @@ def columns_of(
         else find_header([(n, _tidied(x)) for n, x in top], options, report)
     )
     if at:
-        report.judge(f"Skipped {counted(at, 'row')} above the header, starting with {shown(top[0][1])}.")
+        report.guess(f"Skipped {counted(at, 'row')} above the header, starting with {shown(top[0][1])}.")
     header, below = top[at][1], top[at + 1 :]
     names = [as_text(cell) for cell in _tidied(header)]
     if names != [as_text(cell) for cell in header]:
@@ -56,7 +56,7 @@ def columns_of(
             _note_empty_rows(empty, report)
             return _named(columns, names, report)
     body = _without_footer(_without_repeats(chain(below, filled), header, report), below, width, report)
-    return _named(_gathered(body, width, options), names, report)
+    return _named(_as_columns(body, width, options), names, report)
 
 
 def _split_at_once(
@@ -85,7 +85,7 @@ def _tidied(row: Row) -> Row:
     return [tidy(cell) if isinstance(cell, str) else cell for cell in row]
 
 
-def _filled(rows: Iterable[Row], options: Options, report: Report) -> Iterator[Numbered]:
+def _nonempty_rows(rows: Iterable[Row], options: Options, report: Report) -> Iterator[Numbered]:
     first, skipped, empty = options.header_row or 0, options.skipped_rows, 0
     for number, row in enumerate(rows):
         if number < first or number in skipped:
@@ -111,7 +111,7 @@ def _without_rules(top: list[Numbered], report: Report) -> list[Numbered]:
     rules = [number for number, row in top[1:] if all(_RULE.fullmatch(str(cell)) for cell in row)]
     if not rules or len(top[0][1]) == len(top[-1][1]) == 1:
         return top
-    report.judge(f"Skipped row {first_few(number + 1 for number in rules)}, with nothing but dashes.")
+    report.guess(f"Skipped row {first_few(number + 1 for number in rules)}, with nothing but dashes.")
     return [(number, row) for number, row in top if number not in rules]
 
 
@@ -122,13 +122,13 @@ def _without_descriptions(top: list[Numbered], report: Report) -> list[Numbered]
             # Two rows up is the header, unless it is a title, which has few cells.
             has_both = at > 1 and 2 * sum(map(_has_content, top[at - 2][1])) > len(row)
             numbers = first_few(number + 1 for number, _ in top[at - has_both : at + 1])
-            report.judge(f"Skipped row {numbers}, as descriptions of the columns: {shown(row)}.")
+            report.guess(f"Skipped row {numbers}, as descriptions of the columns: {shown(row)}.")
             return top[: at - has_both] + top[at + 1 :]
     return top
 
 
 def _width(names: list[str], rows: list[Row]) -> int:
-    """The cells in a row of data: one more than the names with row names, or fewer if the last are empty."""
+    """Count the cells in a row of data. Row names add one to the header's, and empty names may not count."""
     usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(names)
     return usual if usual <= len(names) + (len(names) > 1) and not any(names[usual:]) else len(names)
 
@@ -141,13 +141,13 @@ def _without_repeats(rows: Iterable[Numbered], header: Row, report: Report) -> I
         else:
             yield numbered
     if repeats:
-        report.judge(f"Skipped the header where it is repeated, in row {first_few(repeats)}.")
+        report.guess(f"Skipped the header where it is repeated, in row {first_few(repeats)}.")
 
 
 def _without_footer(
     rows: Iterator[Numbered], top: list[Numbered], width: int, report: Report
 ) -> Iterator[list[Numbered]]:
-    """The rows in batches. The last few are held back, as they may be totals or remarks."""
+    """Give the rows in batches, but hold back the last few, since they may be totals or remarks."""
     held: list[Numbered] = []
     while batch := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
         held += batch
@@ -157,7 +157,7 @@ def _without_footer(
     while len(held) > 1 and _is_footer(held[-1], top, width):
         footer.append(held.pop())
     for number, row in reversed(footer):
-        report.judge(f"Skipped row {number + 1:,}, as a total or a remark below the table: {shown(row)}.")
+        report.guess(f"Skipped row {number + 1:,}, as a total or a remark below the table: {shown(row)}.")
     yield held
 
 
@@ -173,7 +173,7 @@ def _is_footer(last: Numbered, top: list[Numbered], width: int) -> bool:
     return bool(_SUMMARY.fullmatch(str(first))) or (len(filled) == 1 and is_out_of_place)
 
 
-def _gathered(batches: Iterator[list[Numbered]], width: int, options: Options) -> list[Column]:
+def _as_columns(batches: Iterator[list[Numbered]], width: int, options: Options) -> list[Column]:
     parts: list[list[Column]] = [[] for _ in range(width)]
     for batch in filter(None, batches):
         if any(len(row) != width for _, row in batch):
@@ -226,7 +226,7 @@ def _named(
     for position, column in enumerate(kept):
         if not column.name:
             kept[position] = replace(column, name=f"V{position + 1}")
-            report.judge("named by position, as the header has no name there.", kept[position].name)
+            report.guess("named by position, as the header has no name there.", kept[position].name)
     for name, count in Counter(column.name for column in kept).items():
         if count > 1:
             report.note("several columns have this name, so a formula cannot use it.", name)
@@ -234,9 +234,9 @@ def _named(
 
 
 def _with_one_more(columns: Sequence[AnyColumn], names: list[str], report: Report) -> list[str]:
-    """The header is one name short: at the start if R wrote the file, or else at the end."""
+    """Add the name that the header lacks: the first if R wrote row names, or else an empty last one."""
     if _is_empty(columns[-1]):
-        report.judge("Each row has one cell more than the header. The last, which is empty, was skipped.")
+        report.guess("Each row has one cell more than the header. The last, which is empty, was skipped.")
         return [*names, ""]
     has_clock = any(_CLOCK.fullmatch(str(column.cells[0])) for column in columns)
     if has_clock or not _is_distinct(columns[0]):
@@ -244,5 +244,5 @@ def _with_one_more(columns: Sequence[AnyColumn], names: list[str], report: Repor
             f"Its header has {counted(len(names), 'name')}, but its rows have {len(columns)} cells. Add the "
             "missing name, put quotes round cells that hold the separator, or name another with sep=."
         )
-    report.judge("The header is one name short, so the first cell of each row is its name, as in R.")
+    report.guess("The header is one name short, so the first cell of each row is its name, as in R.")
     return ["", *names]

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.files.columns.cells import Cell, Column
-from rocsurv.data.files.columns.dates import ORDERS, readings_of
+from rocsurv.data.files.columns.dates import ORDERS, parse_dates
 from rocsurv.data.files.columns.numerals import number_in
 from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report, quoted
@@ -22,10 +21,10 @@ _USUAL_CODES = {float(digit * n) for digit in "98" for n in range(2, 8)}
 _FEWEST_ROWS = 10  # in which an odd value can stand out
 
 
-def without(column: Column, cells: Sequence[Cell], report: Report, judged: bool, remedy: str = "") -> Column:
+def set_missing(column: Column, cells: list[Cell], report: Report, guessed: bool, remedy: str = "") -> Column:
     if not cells:
         return column
-    report.add(f"{quoted(sorted(cells, key=str), 6)} read as missing.{remedy}", column.name, judged=judged)
+    report.add(f"{quoted(sorted(cells, key=str), 6)} read as missing.{remedy}", column.name, guessed=guessed)
     gone = set(cells)
     return column.recoded([None if cell in gone else cell for cell in column.cells])
 
@@ -64,15 +63,12 @@ class MissingCodes:
             cell = cell.decode(errors="replace")
         if not isinstance(cell, str):
             return (float(cell) if isinstance(cell, Decimal) else cell) in self.numbers
-        if (
-            self.moments
-            and _ISO_DAY.match(cell)
-            and self.among_dates(np.array(_moments_in(cell), "M8[us]")).any()
-        ):
+        is_date = self.moments and _ISO_DAY.match(cell)
+        if is_date and self.among_dates(np.array(_moments_in(cell), "M8[us]")).any():
             return True
         point, comma = number_in(cell, "."), number_in(cell, ",")
         number = comma if self.options.decimal == "," or np.isnan(point) else point
-        return cell in self.texts or (number == number and number in self.numbers)
+        return cell in self.texts or (not np.isnan(number) and number in self.numbers)
 
     def among_dates(self, dates: np.ndarray) -> np.ndarray:
         """A code with no time of day matches the whole day, as 9999-12-31 often ends at 23:59:59."""
@@ -87,15 +83,10 @@ def _moments_in(text: str, options: Options | None = None) -> list[np.datetime64
     if iso := _ISO_DAY.match(text):
         with suppress(ValueError):
             return [np.datetime64(iso[0], "us")]
-    by_order = readings_of([text]).by_order
+    by_order = parse_dates([text]).by_order
     orders = [options.dates] if options and options.dates else ORDERS
     found = {by_order[order][0] for order in orders if not np.isnat(by_order[order][0])}
     return list(found) if len(found) == 1 else []
-
-
-def without_codes(column: Column, options: Options, report: Report) -> Column:
-    codes = MissingCodes.of(column.name, options)
-    return without(column, [cell for cell in column.cells if cell in codes] if codes else [], report, False)
 
 
 def series_without_codes(name: str, series: pd.Series, options: Options, report: Report) -> pd.Series:
@@ -137,7 +128,7 @@ def _is_code(series: pd.Series, codes: MissingCodes) -> np.ndarray:
 
 
 def point_out_oddities(frame: pd.DataFrame, report: Report) -> None:
-    """Nothing is changed: only the user can know what these numbers mean."""
+    """Point out numbers that may be missing codes or totals. They stay, as only the user can know."""
     totals = []
     for name, series in frame.items():
         if series.dtype.kind not in "iuf" or len(series) < _FEWEST_ROWS:
@@ -145,17 +136,17 @@ def point_out_oddities(frame: pd.DataFrame, report: Report) -> None:
         values = series.to_numpy(dtype=float, na_value=np.nan)
         finite = values[np.isfinite(values)]
         for code in _likely_codes(finite):
-            report.judge(
+            report.guess(
                 f"{code:.0f} was kept as a number. If it means missing, list it in na_values=.", str(name)
             )
         if np.isfinite(values[-1]) and _ends_in_total(finite):
             totals.append(str(name))
     for name in totals if len(totals) > 1 else ():
-        report.judge("the last row is the sum of the others. If it is a total, list it in skiprows=.", name)
+        report.guess("the last row is the sum of the others. If it is a total, list it in skiprows=.", name)
 
 
 def _likely_codes(values: np.ndarray) -> list[float]:
-    """A row of nines or eights at either end, far from all other values."""
+    """Find a lowest or highest value, such as -99 or 888, that lies far from all the others."""
     if not len(values) or (low := values.min()) == (high := values.max()):
         return []
     is_low = (low == -9 or -low in _USUAL_CODES) and values[values > low].min() >= 0

@@ -29,7 +29,7 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". 
 
 
 def number_in(cell: Cell, mark: DecimalMark) -> float:
-    """NaN if the cell is no number with this decimal mark."""
+    """Read a cell as a number with this decimal mark, or give NaN if it is none."""
     if not isinstance(cell, str):
         return np.nan if isinstance(cell, datetime.timedelta) else cell
     if not cell.isascii():
@@ -52,7 +52,7 @@ def _numbers_in(cells: Sequence[Cell], mark: DecimalMark) -> np.ndarray:
     return np.array([number_in(cell, mark) for cell in cells], dtype=float)
 
 
-def is_code(cell: Cell) -> bool:
+def is_id(cell: Cell) -> bool:
     return isinstance(cell, str) and _CODE.fullmatch(cell) is not None
 
 
@@ -61,7 +61,7 @@ def is_grouped(cell: Cell, mark: DecimalMark) -> bool:
 
 
 @dataclass(frozen=True)
-class Numerals:
+class ParsedNumbers:
     """A column's distinct cells as numbers, under each decimal mark."""
 
     name: str
@@ -69,14 +69,14 @@ class Numerals:
     by_mark: Mapping[DecimalMark, np.ndarray]
 
     @classmethod
-    def of(cls, name: str, cells: Sequence[Cell]) -> "Numerals":
+    def of(cls, name: str, cells: Sequence[Cell]) -> "ParsedNumbers":
         return cls(name, cells, {mark: _numbers_in(cells, mark) for mark in MARKS})
 
     def is_number(self) -> np.ndarray:
         return ~np.isnan(self.by_mark["."]) | ~np.isnan(self.by_mark[","])
 
     def only_with(self, mark: DecimalMark) -> str | None:
-        """A cell that is a number with this mark alone, described for a message."""
+        """Quote a cell that is a number only with this decimal mark, as evidence for that mark."""
         return self._first(self.is_number() & np.isnan(self.by_mark["," if mark == "." else "."]))
 
     def ambiguous(self) -> str | None:
@@ -87,8 +87,8 @@ class Numerals:
         return f"{str(self.cells[int(chosen.argmax())])[:40]!r} in {self.name!r}" if chosen.any() else None
 
 
-def decimal_mark(columns: Sequence[Numerals], sep: str | None) -> DecimalMark:
-    """The one mark that the columns of numbers allow."""
+def decimal_mark(columns: Sequence[ParsedNumbers], sep: str | None) -> DecimalMark:
+    """Choose one decimal mark for the whole file, and refuse it if the numbers allow both or neither."""
     point, comma = (next(filter(None, (x.only_with(mark) for x in columns)), None) for mark in MARKS)
     remedy = 'Say which is the decimal mark, with read_data(path, decimal=".") or decimal=",".'
     if point and comma:

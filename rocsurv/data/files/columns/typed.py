@@ -10,8 +10,8 @@ from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report
 
 
-def finished(frame: pd.DataFrame, options: Options, report: Report) -> pd.DataFrame:
-    """Text is tidied, dates become pandas' own, and the caller's codes become missing."""
+def tidy_frame(frame: pd.DataFrame, options: Options, report: Report) -> pd.DataFrame:
+    """Tidy the text, give dates pandas' own type, and make the caller's codes missing."""
     names = [tidy(str(name)) for name in frame.columns]
     options.check_columns(names)
     arrays, texts = {}, {}
@@ -21,7 +21,7 @@ def finished(frame: pd.DataFrame, options: Options, report: Report) -> pd.DataFr
             texts[position] = Column.of(name, series)
         elif name in options.text_columns:
             cells = series if kind == "integer" else series_without_codes(name, series, options, report)
-            texts[position] = Column.of(name, cells.astype(object).map(_written, na_action="ignore"))
+            texts[position] = Column.of(name, cells.astype(object).map(as_text, na_action="ignore"))
         else:
             if series.dtype == object and kind in ("integer", "date", "datetime"):
                 series = _integers(series) if kind == "integer" else _dates(series)
@@ -32,12 +32,8 @@ def finished(frame: pd.DataFrame, options: Options, report: Report) -> pd.DataFr
     return result
 
 
-def _written(cell: object) -> str:
-    return as_text(cell) if isinstance(cell, float) else str(cell)
-
-
 def _integers(series: pd.Series) -> pd.Series:
-    """Not by way of floats, which would merge long ids."""
+    """Convert whole numbers with gaps directly, since a step through floats would merge long ids."""
     known = series.notna().to_numpy()
     whole = np.zeros(len(series), np.uint64 if series[known].max() >= 2**63 else np.int64)
     whole[known] = series[known].to_numpy()

@@ -6,7 +6,7 @@ import re
 from rocsurv.data.files.report import Report, quoted
 from rocsurv.errors import RocsurvError
 
-_MARKS = {  # UTF-32's starts with UTF-16's
+_BYTE_ORDER_MARKS = {  # UTF-32's starts with UTF-16's
     codecs.BOM_UTF32_LE: "UTF-32",
     codecs.BOM_UTF32_BE: "UTF-32",
     codecs.BOM_UTF16_LE: "UTF-16",
@@ -26,7 +26,7 @@ _SAMPLE = 2**16
 
 
 def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
-    declared = encoding or _marked(content)
+    declared = encoding or _own_encoding(content)
     try:
         text = content.decode(declared or "UTF-8")
         report.source.append(f"{declared or 'UTF-8'} text")
@@ -47,13 +47,13 @@ def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
     _refuse_binary(content)
     if b"\0" not in content:
         return content
-    report.judge("NUL characters, as fixed-width exports leave, were left out.")
+    report.guess("NUL characters, as fixed-width exports leave, were left out.")
     return content.replace(b"\0", b"")
 
 
-def _marked(content: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the NUL in every other byte of UTF-16."""
-    if marked := next((name for mark, name in _MARKS.items() if content.startswith(mark)), None):
+def _own_encoding(content: bytes) -> str | None:
+    """Tell the encoding from a byte-order mark, or from the NUL in every other byte of UTF-16."""
+    if marked := next((x for mark, x in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None):
         return marked
     even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
     if max(even, odd) > len(content[:2000]) / 4 and min(even, odd) <= max(even, odd) / 20:
@@ -76,7 +76,8 @@ def _from_code_page(content: bytes, at: int, report: Report) -> str:
     line = max(content.count(b"\n", 0, at), content.count(b"\r", 0, at)) + 1
     sample = content[:_SAMPLE] + b"\n" + content[max(at - 100, 0) : at + _SAMPLE]
     words = [word[:100] for word in dict.fromkeys(_WORD.findall(sample)) if _FOREIGN_BYTE.search(word)]
-    if any(len(x) > 3 and re.search(rb"[A-Za-z][\xc2-\xc5][\x80-\xbf]", x) and _is_utf8(x) for x in words):
+    accented = [x for x in words if len(x) > 3 and re.search(rb"[A-Za-z][\xc2-\xc5][\x80-\xbf]", x)]
+    if any("\ufffd" not in word.decode(errors="replace") for word in accented):
         raise RocsurvError(
             f"It is UTF-8 text, but line {line:,} has a letter in another encoding. Type that letter again, "
             "or name the encoding with read_data(path, encoding=...)."
@@ -85,7 +86,7 @@ def _from_code_page(content: bytes, at: int, report: Report) -> str:
     is_western = all(map(_WESTERN_WORD.fullmatch, western)) and re.search("[A-Za-z]", "".join(western))
     if is_western and "\ufffd" not in (text := content.decode("cp1252", "replace")):
         report.source.append("cp1252 text")
-        report.judge(
+        report.guess(
             f"The text is not UTF-8, and was read as Western European: {quoted(western)}. "
             "If that is misspelt, pass encoding=."
         )
@@ -94,10 +95,6 @@ def _from_code_page(content: bytes, at: int, report: Report) -> str:
         f"It is not UTF-8 (see line {line:,}), and does not say which encoding it has. Name it, as in "
         f"read_data(path, encoding=...). {_suggestions(words)}"
     )
-
-
-def _is_utf8(word: bytes) -> bool:
-    return "\ufffd" not in word.decode(errors="replace")
 
 
 def _suggestions(words: list[bytes]) -> str:

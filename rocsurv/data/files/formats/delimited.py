@@ -20,7 +20,7 @@ _SAMPLE_BYTES, _SAMPLE_ROWS, _SAMPLE_COLUMNS = 2**20, 200, 50
 
 
 def split_rows(content: bytes, options: Options, report: Report) -> tuple[Iterator[Row], tuple[bytes, str]]:
-    """The rows of UTF-8 text, blank ones included, with the text that they come from and its separator."""
+    """Split UTF-8 text into rows, blank ones included, and also return that text with its separator."""
     if re.match(rb"\s*(<(\?xml|!doctype|html|table)|\{\s*\"|\[\s*\{)", content[:1000], re.I):
         raise RocsurvError("It is HTML, XML or JSON, not a table of delimited text. Save it as CSV or .xlsx.")
     limits.check_shape(max(_count(content, b"\n"), _count(content, b"\r")) - 1, 1)
@@ -105,7 +105,7 @@ def _sample(content: bytes, sep: str, options: Options) -> list[list[str]]:
 
 
 def _score(rows: list[list[str]], sep: str) -> float:
-    """The right separator gives rows of one length, whose cells hold numbers and no other separator."""
+    """Score a separator. The right one gives rows of one length, with numbers and no other separator."""
     width, agreeing = Counter(map(len, reversed(rows))).most_common(1)[0] if rows else (0, 0)
     if width < 2 - (sep == _ONE_COLUMN):
         return 0

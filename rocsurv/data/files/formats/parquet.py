@@ -16,9 +16,9 @@ from rocsurv.data.files.columns.cells import Column
 from rocsurv.data.files.columns.values import typed_cells
 from rocsurv.data.files.libraries import failures_named, library
 from rocsurv.data.files.options import Options
-from rocsurv.data.files.report import Report, counted
+from rocsurv.data.files.report import Report
 from rocsurv.data.files.unpacking import local_bytes
-from rocsurv.errors import RocsurvError
+from rocsurv.errors import RocsurvError, counted
 
 _KIND = "a Parquet file"
 _ONE_FILE = "Give the path of one file."
@@ -113,9 +113,7 @@ def _stacked(tables: list[Any], texts: set[str], report: Report) -> pd.DataFrame
         if column.dtype == "datetime64[ms]":
             days = column.to_numpy()
             if count := (far := (days < np.datetime64("0001")) | (days >= np.datetime64("10000"))).sum():
-                report.judge(
-                    f"{counted(int(count), 'date')} beyond the years 1 to 9999 read as missing.", name
-                )
+                report.guess(f"{counted(count, 'date')} beyond the years 1 to 9999 read as missing.", name)
             frame.isetitem(at, column.mask(far).astype("datetime64[us]"))
     for name in texts & set(frame.columns):
         if isinstance(frame[name].dtype, pd.CategoricalDtype):

@@ -11,7 +11,7 @@ from rocsurv.data.files import limits
 from rocsurv.data.files.libraries import failures_named, library
 from rocsurv.data.files.options import Options
 from rocsurv.data.files.report import Report
-from rocsurv.data.tables.rclasses import Storage
+from rocsurv.data.tables.rclasses import Storage, row_index
 from rocsurv.data.tables.rfiles import data_frame, frame_nodes
 from rocsurv.data.tables.rnodes import NodeReader
 
@@ -23,7 +23,7 @@ _START = re.compile(
 
 @dataclass(frozen=True)
 class _BoundedReader(NodeReader):
-    """R stores 1:n in a few bytes, however large n is."""
+    """Checks the limits before it expands a sequence, since R stores 1:n in a few bytes for any n."""
 
     lengths: list[int] = field(default_factory=list)
 
@@ -44,14 +44,8 @@ def chosen_r_frame(content: bytes, options: Options, report: Report) -> pd.DataF
     with failures_named(_KIND, "In R, write the data frame alone, with no raw columns, with saveRDS()."):
         nodes, reader = frame_nodes(content, _BoundedReader)
         name = options.choose_table(nodes, "data frames")
-        limits.check_shape(_rows(nodes[name], reader), len(reader.items(nodes[name])))
+        row_names = reader.attributes(nodes[name]).get("row.names")
+        rows = row_index(row_names and reader.vector(row_names))
+        limits.check_shape(len(rows), len(reader.items(nodes[name])))
         report.source.append(f"R data frame {name!r}" if name else "R data frame")
         return data_frame(nodes[name], reader)
-
-
-def _rows(node: Any, reader: NodeReader) -> int:
-    if (row_names := reader.attributes(node).get("row.names")) is None:
-        return 0
-    labels = reader.vector(row_names).values
-    is_count = labels.dtype != object and len(labels) == 2 and np.isnan(labels[0])  # as R stores 1 to n
-    return abs(int(labels[1])) if is_count else len(labels)

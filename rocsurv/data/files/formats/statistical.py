@@ -82,7 +82,7 @@ def _column(series: pd.Series, program: str, meta: Any, options: Options, report
         return any(_is_like(code, x["lo"]) and x["lo"] <= code <= x["hi"] for x in ranges)
 
     if ranges and (found := list(filter(is_declared_missing, series.dropna().unique().tolist()))):
-        report.judge(f"{quoted(sorted(found))} read as missing, as the file declares.", name)
+        report.guess(f"{quoted(sorted(found))} read as missing, as the file declares.", name)
         series = series.mask(series.isin(found))
     if series.dtype == object and pd.api.types.infer_dtype(series) in ("integer", "mixed-integer-float"):
         series = series.astype(float)
@@ -90,7 +90,7 @@ def _column(series: pd.Series, program: str, meta: Any, options: Options, report
     times = formatted_times(series, program, meta.original_variable_types.get(name) or "", report)
     if times is not None:
         if labelled := [label for code, label in labels.items() if (series == code).any()]:
-            report.judge(f"the values labelled {quoted(labelled)} were read as times, like the rest.", name)
+            report.guess(f"the values labelled {quoted(labelled)} were read as times, like the rest.", name)
         return times
     if meta.readstat_variable_types.get(name) == "float" and series.dtype.kind == "f":
         series = series.astype(np.float32)  # so that its 0.1 still equals a formula's
@@ -115,14 +115,14 @@ def _labelled(name: str, series: pd.Series, labels: dict[Any, str], options: Opt
         return series
     pairs = first_few(f"{quoted([code])} = {quoted([label])}" for code, label in used.items())
     if len(set(used.values()) - {""}) < len(present):
-        report.judge(
+        report.guess(
             f"the codes were kept, as not each has a label of its own ({pairs}). If one means missing, "
             "list it in na_values=.",
             name,
         )
         return series
     report.add(
-        f"read as labels ({pairs}). labels=False keeps the codes.", name, judged=options.labels is None
+        f"read as labels ({pairs}). labels=False keeps the codes.", name, guessed=options.labels is None
     )
     # Labels that no row has are declared too, so that new data may have them. Not so a negative code, which
     # by custom is a kind of missing value, and as the first level of a status would be taken for censoring.
@@ -134,5 +134,5 @@ def _labelled(name: str, series: pd.Series, labels: dict[Any, str], options: Opt
 
 
 def _is_like(code: object, other: object) -> bool:
-    """Stata also labels its kinds of missing value, which are letters among numbers."""
+    """Say if both codes are text or both numbers. Stata also labels its missing values, .a to .z."""
     return isinstance(code, str) == isinstance(other, str)

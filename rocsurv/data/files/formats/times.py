@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.files.report import Report, quoted
+from rocsurv.data.tables.rtimes import in_microseconds
 
 _DAY, _YEAR = 86_400, 365 * 86_400
-_FURTHEST = 9e12  # the seconds that a count of microseconds can hold
 _WIDTH = r"\d*\.?\d*"
 _SAS_DATES = (
     "DATE|DAY|DOWNAME|JULDAY|JULIAN|MINGUO|MONNAME|MONTH|MONYY|NENGO|PDJUL[GI]|QTRR?|WEEKDAY|YEAR|YYMON|YYQZ|"
@@ -56,26 +56,23 @@ def formatted_times(series: pd.Series, program: str, shown_as: str, report: Repo
     numbers = series.to_numpy(dtype=float)
     if period := re.match("%-?t([wmqhy])", shown_as):
         seconds, kind = (_period_starts(numbers, period[1]) - origin) / np.timedelta64(1, "s"), "date"
-        report.judge(f"the periods of the format {shown_as} were read as their first days.", name)
+        report.guess(f"the periods of the format {shown_as} were read as their first days.", name)
     elif found := [x for x in _FORMATS[program.split()[0]] if re.fullmatch(x[0], shown_as)]:
         _, unit, kind = found[0]
         seconds = np.clip(numbers, -1e30, 1e30) * unit
     else:
         if re.match("%-?tb", shown_as):
-            report.judge(
+            report.guess(
                 "kept as numbers, which count the days of a business calendar in another file.", name
             )
         return None
     if re.match("%-?tC", shown_as):
         leaps = np.sort(_AFTER_LEAPS - origin).astype(float) + np.arange(1, len(_AFTER_LEAPS) + 1)
         seconds -= np.searchsorted(leaps, seconds, side="right")
-    fits = np.abs(seconds) < _FURTHEST
-    if len(lost := np.unique(numbers[~fits & ~np.isnan(numbers)])):
-        report.judge(f"{quoted(lost)} read as missing, as no date or duration is so large.", name)
-    fraction, whole = np.modf(np.where(fits, seconds, 0))
-    microseconds = whole.astype(np.int64) * 10**6 + np.round(fraction * 1e6).astype(np.int64)
-    times = np.where(fits, microseconds.view("timedelta64[us]"), np.timedelta64("NaT", "us"))
-    if kind == "duration" or (kind == "clock" and np.all(np.abs(whole) < _YEAR)):
+    times = in_microseconds(seconds, "timedelta64[us]").to_numpy()
+    if len(lost := np.unique(numbers[np.isnat(times) & ~np.isnan(numbers)])):
+        report.guess(f"{quoted(lost)} read as missing, as no date or duration is so large.", name)
+    if kind == "duration" or (kind == "clock" and not np.any(np.abs(seconds[~np.isnat(times)]) >= _YEAR)):
         report.note("durations.", name)
         return pd.Series(times, series.index)
     return pd.Series(origin + times, series.index)

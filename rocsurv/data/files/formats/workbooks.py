@@ -28,7 +28,7 @@ _NO_RESULT = re.compile(
 def sheet_rows(content: bytes, limit: int, options: Options, report: Report) -> Iterator[Row]:
     calamine = library("python_calamine", _KIND)
     if content.startswith(ZIP):
-        content = _checked(open_zip(content), limit, report)
+        content = _checked_workbook(open_zip(content), limit, report)
     with failures_named(_KIND, "Save it again as .xlsx, with no password."):
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _chosen_sheet(workbook, calamine, options, report)
@@ -72,23 +72,19 @@ def _chosen_sheet(workbook: Any, calamine: Any, options: Options, report: Report
     sheets = [x for x in workbook.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
     names = [x.name for x in sheets]
     if options.table is None and len(names) > 1:
-        visible = [x.name for x in sheets if x.visible == calamine.SheetVisibleEnum.Visible]
-        hidden = [name for name in names if name not in visible]
-        if hidden and any(_shorter_side(workbook.get_sheet_by_name(name)) > 1 for name in visible):
+        loaded = map(workbook.get_sheet_by_name, names)
+        sides = {sheet.name: min(sheet.height, sheet.width) for sheet in loaded}  # 1 for a list of notes
+        hidden = [x.name for x in sheets if x.visible != calamine.SheetVisibleEnum.Visible]
+        if hidden and any(side > 1 for name, side in sides.items() if name not in hidden):
             report.note(f"Passed over what is hidden: {quoted(hidden)}. table= can name such a sheet.")
-            names = visible
-    if options.table is not None or len(names) < 2:
-        return workbook.get_sheet_by_name(options.choose_table(names, "sheets"))
-    sides = {name: _shorter_side(workbook.get_sheet_by_name(name)) for name in names}
-    tables = [name for name in names if sides[name] > 1] or [name for name in names if sides[name]]
-    name = options.choose_table(tables or names[:1], "sheets")
-    if others := [other for other in names if other != name and sides[other]]:
-        report.judge(f"Read the sheet {name!r}, and not {quoted(others)}, with a single row or column.")
-    return workbook.get_sheet_by_name(name)
-
-
-def _shorter_side(sheet: Any) -> int:
-    return int(min(sheet.height, sheet.width))
+            names = [name for name in names if name not in hidden]
+        filled = [name for name in names if sides[name]]
+        names = [name for name in names if sides[name] > 1] or filled or names[:1]
+        if notes := [name for name in filled if name not in names]:
+            report.guess(
+                f"Read the sheet {names[0]!r}, and not {quoted(notes)}, with a single row or column."
+            )
+    return workbook.get_sheet_by_name(options.choose_table(names, "sheets"))
 
 
 def _fill_merged(rows: list[list[Any]], ranges: list[Any], report: Report) -> None:
@@ -101,11 +97,11 @@ def _fill_merged(rows: list[list[Any]], ranges: list[Any], report: Report) -> No
         for row in rows[top + 1 : bottom + 1]:
             if left < len(row):
                 row[left] = rows[top][left]
-                report.judge("Cells merged down a column were read as the same value in each row.")
+                report.guess("Cells merged down a column were read as the same value in each row.")
 
 
-def _checked(archive: zipfile.ZipFile, limit: int, report: Report) -> bytes:
-    """The workbook packed again, so that calamine sees only what has been measured."""
+def _checked_workbook(archive: zipfile.ZipFile, limit: int, report: Report) -> bytes:
+    """Check the sizes of a workbook's parts, and pack those again, so that calamine reads no others."""
     if "xl/workbook.xml" not in archive.namelist():
         raise RocsurvError("It is an .xlsb, .ods or other office file. Save it as .xlsx or CSV.")
     members = [member for member in archive.infolist() if member.filename.lower().endswith((".xml", ".rels"))]
@@ -119,7 +115,7 @@ def _checked(archive: zipfile.ZipFile, limit: int, report: Report) -> bytes:
             if b"sheetData" in part:
                 _check_sheet(part, lengths)
                 if b"<f" in part and _NO_RESULT.search(part):
-                    report.judge(
+                    report.guess(
                         "Formulas with no saved result are missing. Open and save the file in Excel."
                     )
                 # calamine would give #DIV/0! as an empty cell.
@@ -129,7 +125,7 @@ def _checked(archive: zipfile.ZipFile, limit: int, report: Report) -> bytes:
 
 
 def _check_sheet(xml: bytes, shared_lengths: list[int]) -> None:
-    """calamine fills the rectangle up to the furthest cell, and ends the process if memory runs out."""
+    """Refuse a huge sheet, since calamine allocates up to the furthest cell, and aborts if it cannot."""
     rows, columns = _extent(xml)
     if rows * columns > limits.MAX_CELLS or columns > limits.MAX_COLUMNS or rows > limits.MAX_ROWS:
         raise RocsurvError(
@@ -142,7 +138,7 @@ def _check_sheet(xml: bytes, shared_lengths: list[int]) -> None:
 
 
 def _extent(xml: bytes) -> tuple[int, int]:
-    """Rows and cells may state their places, or just follow one another."""
+    """Count a sheet's rows and columns, whether its cells state their places or just follow each other."""
     rows = columns = count = 0
     letters = {b""}
     for row in re.split(rb"<(?:\w+:)?row\b", xml):
