@@ -107,7 +107,9 @@ class Comparison(Shown):
         from rocsurv.display.plots.comparison import draw_comparison
 
         table = self._every_measure
-        rows = table[table["measure"] == choice("measure", measure, in_full=MEASURES)]
+        rows = table[table["measure"] == choice("measure", measure, in_full=MEASURES)].dropna(
+            subset="estimate"
+        )
         return naming_level(
             with_options(draw_comparison, options)(rows, measure, self.reference), self._terms.level
         )
