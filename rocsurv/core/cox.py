@@ -125,12 +125,14 @@ class PartialLikelihood:
         totals = np.maximum(at_risk[time], failing) - failing * gone
         return np.bincount(time, events[time] / n_failing / totals).astype(float)
 
-    def best_slopes(self, scores: Floats, prior_mean: Floats, prior_precision: Floats) -> Floats:
+    def best_slopes(
+        self, scores: Floats, prior_mean: Floats, prior_precision: Floats, offset: Floats | float = 0.0
+    ) -> Floats:
         """The posterior mode under a normal prior, with no slope below 0."""
         from scipy.optimize import minimize
 
         def loss(slopes: Floats) -> tuple[float, Floats]:
-            of_cases, residuals = self.terms(bounded(weigh(scores, slopes)))
+            of_cases, residuals = self.terms(bounded(offset + weigh(scores, slopes)))
             pull = prior_precision @ (slopes - prior_mean)
             gradient = pull - np.einsum("i,ij->j", residuals, scores)
             return (pull @ (slopes - prior_mean) / 2 - of_cases.sum()) / n_cases, gradient / n_cases

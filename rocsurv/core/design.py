@@ -35,6 +35,14 @@ class Growth(NamedTuple):
         return Grower(self.terms, self.slots, self.rules, most_weight, self.idle)
 
 
+class Stacking(NamedTuple):
+    """For subjects that are not independent, such as one patient at several landmarks."""
+
+    unit: Integers | None = None  # by subject, from 0: what is sampled and held out whole
+    family: Integers | None = None  # by covariate, from 0: each family has penalties of its own
+    scale: float = 1.0  # of the log likelihood; below 1 where an event appears several times
+
+
 class Design:
     def __init__(
         self,
@@ -48,6 +56,7 @@ class Design:
     ) -> None:
         origin = float(cohort.start.min()) if origin is None else origin
         self.cohort, self.schema, self.split_by, self.seed = cohort, schema, split_by, seed
+        self.stacking = Stacking(cohort.cluster)
         self.control = control = resolve(control, cohort, schema.covariates, ensemble, origin)
         # By row: the events that place the grid and the splits.
         self.grown_on = cohort.event if control["cause"] is None else self._events_of_chosen_cause()

@@ -64,7 +64,9 @@ class Half(NamedTuple):
         if control["refresh"] == "exact":  # reading every refit so finely would cost more than making it
             control["refresh"] = DEFAULT_STRETCHES
         # Resolved controls mean the same for a tree as for a forest.
-        return Design(cohort, whole.schema, control, whole.split_by, True, self.seed, whole.timeline.origin)
+        design = Design(cohort, whole.schema, control, whole.split_by, True, self.seed, whole.timeline.origin)
+        design.stacking = whole.stacking._replace(unit=cohort.cluster)
+        return design
 
 
 def renumbered(labels: Integers) -> Integers:

@@ -1,6 +1,6 @@
 """How a model is asked for numbers: a few subjects at a time, as a table of subjects x times."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,16 @@ class Subjects(NamedTuple):
         numbers = None if self.in_training is None else self.in_training[chunk.start : chunk.stop]
         return Subjects(self.intervals.of_subjects(chunk.start, chunk.stop), len(chunk), numbers)
 
+    @property
+    def training_number_by_row(self) -> Integers | None:
+        return None if self.in_training is None else self.in_training[self.intervals.subject]
+
+    def permuted(self, groups: Booleans) -> Iterator["Subjects"]:
+        """Give each group of columns in turn its permuted values, which follow a row's own in `intervals`."""
+        own, other = np.hsplit(self.intervals.values, 2)
+        for group in groups:
+            yield self._replace(intervals=self.intervals._replace(values=np.where(group, other, own)))
+
 
 class Reader(NamedTuple):
     read: Callable[[Subjects], np.ndarray]
@@ -37,15 +47,13 @@ def summed(steps: Reader, ends: Integers) -> Reader:
     return steps._replace(read=read)
 
 
-def one_swap_at_a_time(hazards: Reader, times: Floats, groups: Booleans) -> Reader:
-    """A `HazardModel.swapped_reader` for any model."""
+def one_group_at_a_time(hazards: Reader, times: Floats, groups: Booleans) -> Reader:
+    """A `HazardModel.permuted_reader` for any model."""
 
     def read(subjects: Subjects) -> np.ndarray:
-        intervals, (own, other) = subjects.intervals, np.hsplit(subjects.intervals.values, 2)
-        row, time = expand_ranges(*intervals.positions(times))
-        swapped = (intervals._replace(values=np.where(group, other, own)) for group in groups)
-        tables = (hazards.read(subjects._replace(intervals=each)) for each in swapped)
-        return np.column_stack([table[intervals.subject[row], time] for table in tables])
+        row, time = expand_ranges(*subjects.intervals.positions(times))
+        cells = subjects.intervals.subject[row], time
+        return np.column_stack([hazards.read(each)[cells] for each in subjects.permuted(groups)])
 
     return hazards._replace(read=read)
 

@@ -65,6 +65,13 @@ class Ranking:
                 thresholds[stretch] = at_risk[:, (steps * at_risk.shape[1] - 1) // (self.nc + 1)]
         return thresholds
 
+    def bin_of_unseen_level(self, column: int) -> int:
+        """Sets of levels send bin 0 to the larger child, if their node lacks it. Two levels are cut."""
+        if len(self.discrete_values[column]) > 2 or self.takes_missing:
+            return 0
+        with np.errstate(invalid="ignore", over="ignore"):  # a number may be infinite, but is never unseen
+            return 1 + int(self.intervals.values[:, column].mean() > 0.5)
+
     def bin_every_column(self, row: Integers, stretch: Integers) -> Bins:
         """Bin training rows a few columns at a time, so that wide data needs little memory."""
         n_columns = self.intervals.values.shape[1]
@@ -77,10 +84,10 @@ class Binner:
     """Bins some of the columns."""
 
     def __init__(self, ranking: Ranking, columns: Integers) -> None:
-        self.columns, self._training = columns, ranking.intervals.values
-        self._takes_missing = ranking.takes_missing
+        self.columns = columns
         is_discrete = np.isin(columns, list(ranking.discrete_values))
         self._discrete = {j: ranking.discrete_values[int(columns[j])] for j in np.flatnonzero(is_discrete)}
+        self._unseen = {j: ranking.bin_of_unseen_level(int(columns[j])) for j in self._discrete}
         self._ranked = np.flatnonzero(~is_discrete)
         self._thresholds = _padded(ranking.thresholds(columns[self._ranked]), WINDOW)
         guides = self._thresholds[:, :, WINDOW - 1 :: WINDOW]
@@ -93,20 +100,13 @@ class Binner:
         for j, known in self._discrete.items():
             column = values[:, self.columns[j]]
             found = np.searchsorted(known[:-1], column) + 1
-            if (unseen := np.isnan(column)).any():
-                found[unseen] = self._bin_of_unseen_level(int(self.columns[j]), len(known))
+            found[np.isnan(column)] = self._unseen[j]
             bins[:, j] = found[row]
         ranked_values = values.take(self.columns[self._ranked], axis=1)
         # In order of stretch, one set of thresholds stays in the cache.
         order = np.argsort(stretch.astype(np.min_scalar_type(len(self._thresholds))), kind="stable")
         _rank(ranked_values, row, stretch, order, self._thresholds, self._guides, self._ranked, bins)
         return bins
-
-    def _bin_of_unseen_level(self, column: int, n_levels: int) -> int:
-        """Sets of levels send bin 0 to the larger child, if their node lacks it. Two levels are cut."""
-        if n_levels > 2 or self._takes_missing:
-            return 0
-        return 1 + int(self._training[:, column].mean() > 0.5)
 
 
 def _padded(thresholds: Floats, length: int) -> Floats:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.contrast import Contrast
 from rocsurv.core.design import Design
+from rocsurv.core.protocols import Contrast
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Model
 from rocsurv.data.followup.cohort import Covariate, Paths

@@ -29,10 +29,7 @@ class Competing(Model):
         return self.parts
 
     def refit(self, half: Half) -> "Refit[Competing]":
-        return self.refit_by(half, lambda part: part.refit(half))
-
-    def refit_by(self, half: Half, refit: Callable[[Model], Refit[Model]]) -> "Refit[Competing]":
-        design, refits = half.design(self.design), [refit(part) for part in self.parts]
+        design, refits = half.design(self.design), [part.refit(half) for part in self.parts]
         twins = [Competing(design, parts) for parts in zip(*(each.twins for each in refits), strict=True)]
         return Refit(tuple(twins), max(each.noise_share for each in refits), refits[0].widening)
 

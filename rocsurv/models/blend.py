@@ -1,14 +1,16 @@
 """`rocBlend`, and the blend as users hold it."""
 
+from typing import cast
+
 import pandas as pd
 
 from rocsurv.core.arguments import job_count, optional_flag
 from rocsurv.core.control import Control, given_controls
 from rocsurv.core.design import Design
 from rocsurv.display.text.shapes import shape_table
-from rocsurv.learners.additive.shapes import coefficient_table, shapes_of
+from rocsurv.learners.additive.part import AdditivePart
+from rocsurv.learners.additive.shapes import coefficient_table
 from rocsurv.learners.blend.controls import blend_controls, reading_controls
-from rocsurv.learners.blend.description import parts_table
 from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
@@ -23,21 +25,21 @@ class RocBlend(Fit):
     @property
     def parts(self) -> pd.DataFrame:
         """Each part's `share` and `slope` in the log hazard, and its held-out `gain` with its `se`."""
-        return parts_table(self._model.design, self._learner(Blend).mixture)
+        return cast(Blend, self._one_cause()).parts_table()
 
     @property
     def shapes(self) -> pd.DataFrame | None:
         """The additive part's log hazard ratio at values of each covariate; None for the forest alone."""
-        additive = self._learner(Blend).additive
-        return None if additive is None else shape_table(shapes_of(self._model.design, additive))
+        shapes = self._one_cause().describe().shapes
+        return None if shapes is None else shape_table(shapes())
 
     @property
     def coef(self) -> pd.DataFrame | None:
         """A ridge or plain Cox model's `coef` and `se`, with terms named as in R; otherwise None."""
-        additive, design = self._learner(Blend).additive, self._model.design
-        if additive is None or design.control["additive"] == "smooth":
+        part = cast(Blend, self._one_cause()).parts[0]
+        if not isinstance(part, AdditivePart) or part.form == "smooth":
             return None
-        return coefficient_table(design, additive)
+        return coefficient_table(part.covariates, part.additive)
 
 
 def rocBlend(

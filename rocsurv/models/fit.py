@@ -2,7 +2,7 @@
 
 import copy
 import os
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
 from rocsurv.core.arguments import with_options
 from rocsurv.core.control import Control
@@ -20,9 +20,6 @@ from rocsurv.storage.kinds import save_model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-Learner = TypeVar("Learner")
 
 
 class Text(str):
@@ -90,9 +87,9 @@ class Fit(Shown):
             raise RocsurvError("A single tree is one model of all causes. Pass cause= to predict or plot.")
         return type(self)(self._model.of_cause(number))
 
-    def _learner(self, kind: type[Learner]) -> Learner:
+    def _one_cause(self) -> Model:
         """For the members that each cause has of its own."""
-        if not isinstance(self._model, kind):
+        if self._model.cause_models():
             raise RocsurvError(
                 f"Each cause has a model of its own. Choose one first, as in fit.cause({self.causes[0]!r})."
             )

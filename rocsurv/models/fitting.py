@@ -2,13 +2,18 @@
 
 from typing import Literal, TypedDict, Unpack, overload
 
+import pandas as pd
+
 from rocsurv.core.arguments import choice, flag, job_count, optional_flag, seed_from
 from rocsurv.core.control import Control, given_controls, read_control
 from rocsurv.core.design import Design
 from rocsurv.curves.bandwidth import fitted_smoothing
+from rocsurv.curves.landmark import Model
 from rocsurv.data.read import read_training
 from rocsurv.learners.causes import for_each_cause
-from rocsurv.learners.trees.forest import Forest, fit_forest
+from rocsurv.learners.trees.calibrated import CalibratedForest
+from rocsurv.learners.trees.forest import fit_forest
+from rocsurv.learners.trees.part import ForestPart
 from rocsurv.learners.trees.search import Search
 from rocsurv.learners.trees.tree import fit_tree
 from rocsurv.models.forest import RocForest
@@ -220,14 +225,12 @@ def tuneForest(
         formula, data, id, subset, timeVar, read_control(fixed, True), splitBy, True, seed, weights
     )
 
-    def tuned(first: Design) -> Forest:
+    def tuned(first: Design) -> Model:
         chosen, table = Search(first, set(fixed), n_jobs).run(progress)
         design = Design(
             first.cohort, first.schema, read_control(fixed | chosen, True), first.split_by, True, first.seed
         )
-        forest = _finished_forest(design, n_jobs, progress)
-        forest.tuning = table
-        return forest
+        return _finished_forest(design, n_jobs, progress, table)
 
     return RocForest(for_each_cause(start, tuned))
 
@@ -259,9 +262,15 @@ def read_design_from(
     return Design(cohort, schema, control, split_by, ensemble, seed)
 
 
-def _finished_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
-    forest = fit_forest(design, n_jobs, progress)
+def _finished_forest(
+    design: Design, n_jobs: int, progress: bool | None, tuning: pd.DataFrame | None = None
+) -> Model:
+    model: Model
     if design.control["calibrate"]:
-        forest.calibrate()
-    forest.smoothing = fitted_smoothing(forest)
-    return forest
+        calibrated = CalibratedForest.of(design, ForestPart.fit(design, n_jobs, progress), n_jobs)
+        model, calibrated.parts[0].forest.tuning = calibrated, tuning
+    else:
+        model = forest = fit_forest(design, n_jobs, progress)
+        forest.tuning = tuning
+    model.smoothing = fitted_smoothing(model)
+    return model

@@ -8,10 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rocsurv.core.arguments import whole_number
+from rocsurv.curves.landmark import Model
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.fits import fit_blocks
 from rocsurv.display.text.html import Shown
 from rocsurv.display.trees.frame import Frames
+from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import PlotType
@@ -20,24 +22,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _trees_of(model: Model) -> Forest:
+    return model.parts[0].forest if isinstance(model, CalibratedForest) else cast(Forest, model)
+
+
 class RocForest(Fit):
     """A fitted ROC-guided survival forest, as returned by `rocForest`."""
 
     @property
     def tuning(self) -> pd.DataFrame | None:
         """The search made by `tuneForest`, with a row for each pilot forest; None for any other forest."""
-        tuning = self._learner(Forest).tuning
+        tuning = _trees_of(self._one_cause()).tuning
         return None if tuning is None else tuning.copy()
 
     @property
     def Frame(self) -> Sequence[pd.DataFrame]:
         """One table for each tree."""
-        return Frames(self._model.design, self._learner(Forest).trees)
+        return Frames(self._model.design, _trees_of(self._one_cause()).trees)
 
     @property
     def inbag(self) -> NDArray[np.int64]:
         """How often each subject is in each tree's sample: trees x subjects, in sorted id order."""
-        forest = cast(Forest, self._model.of_cause(1) if self.causes else self._model)  # causes share samples
+        forest = _trees_of(self._model.of_cause(1))  # causes share samples
         return np.maximum(forest.growing, forest.weights)[:, forest.design.cohort.by_id].astype(np.int64)
 
     def tree(self, number: int) -> "ForestTree":

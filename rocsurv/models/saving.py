@@ -7,6 +7,7 @@ from rocsurv.curves.landmark import Model
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import Competing
 from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.blend import RocBlend
@@ -18,6 +19,7 @@ from rocsurv.storage.kinds import load_model
 _FITS: dict[type, type[RocTree | RocForest | RocBlend | RocLandmark]] = {
     PrunedTree: RocTree,
     Forest: RocForest,
+    CalibratedForest: RocForest,
     Blend: RocBlend,
     Landmarked: RocLandmark,
 }

@@ -8,20 +8,17 @@ import os
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from rocsurv.core.machine.memory import check_memory
+from rocsurv.core.saved import Arrays, Header
 from rocsurv.errors import RocsurvError
 from rocsurv.storage.replacing import replacing
 
 _HEADER = "model.json"
 _FORMAT_NAME = "rocsurv model"
-FORMAT_VERSION = 2
-
-Header = dict[str, Any]
-Arrays = dict[str, np.ndarray]
+FORMAT_VERSION = 3
 
 _PIECE = 2**20
 _MOST_DEFLATION = 1032  # deflate cannot shrink anything further

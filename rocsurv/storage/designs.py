@@ -7,12 +7,10 @@ import numpy as np
 from rocsurv.core.arguments import whole_number
 from rocsurv.core.control import read_control
 from rocsurv.core.design import Design
+from rocsurv.core.saved import Arrays, Header, require, take
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.storage import integrity
-from rocsurv.storage.archive import Arrays, Header
-from rocsurv.storage.integrity import require, take
 
 _ARRAY_CONTROLS = ("inbag", "folds")
 
@@ -80,7 +78,7 @@ def _read_cohort(arrays: Arrays, schema: Schema) -> Cohort:
         cluster=take(arrays, "cluster", np.int64, len(ids)) if "cluster" in arrays else None,
         competes=take(arrays, "competes", np.bool_, len(subject)) if "competes" in arrays else None,
     )
-    integrity.check_cohort(cohort, schema)
+    check_cohort(cohort, schema)
     return cohort
 
 
@@ -106,3 +104,31 @@ def ids_as_json(ids: np.ndarray) -> list[Any]:
 
 def id_from_json(label: Any) -> Any:
     return tuple(map(id_from_json, label)) if isinstance(label, list) else label
+
+
+def check_cohort(cohort: Cohort, schema: Schema) -> None:
+    subject, start, stop = cohort.subject, cohort.start, cohort.stop
+    everyone = np.arange(cohort.n_subjects)
+    require(
+        np.all(np.diff(subject) >= 0) and np.array_equal(np.unique(subject), everyone), "list of subjects"
+    )
+    for order in (cohort.by_id, cohort.by_appearance):
+        require(np.array_equal(np.sort(order), everyone), "order of subjects")
+    continues = subject[1:] == subject[:-1]
+    in_order = (start[1:] >= stop[:-1]) & (start[1:] > 0)
+    has_length = (start >= 0) & (stop < np.inf) & ((start < stop) | ((start == 0) & (stop == 0)))
+    require(has_length.all() and in_order[continues].all(), "intervals")
+    require(cohort.event.any() and (schema.repeated or not cohort.event[:-1][continues].any()), "events")
+    require(schema.na == "split" or not np.isnan(cohort.values).any(), "covariate values")
+    for values, covariate in zip(cohort.values.T, schema.covariates, strict=True):
+        require(
+            not covariate.levels
+            or np.isin(values[~np.isnan(values)], np.arange(len(covariate.levels))).all(),
+            "factor codes",
+        )
+    if (cause := cohort.cause) is not None:
+        numbers = np.unique(cause[cohort.event]).tolist()
+        require(numbers == list(range(1, len(schema.states))) and not cause[~cohort.event].any(), "causes")
+    require(cohort.weight is None or np.all((cohort.weight > 1e-12) & (cohort.weight < 1e12)), "weights")
+    units = np.unique(cohort.unit)
+    require(np.array_equal(units, np.arange(len(units))), "clusters")

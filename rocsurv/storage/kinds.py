@@ -10,25 +10,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rocsurv.core.saved import Arrays, Header, require
 from rocsurv.curves.landmark import Model
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import Competing
 from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
+from rocsurv.learners.trees.part import ForestPart
+from rocsurv.learners.trees.saving import read_forest, read_tree, write_forest, write_tree
 from rocsurv.learners.trees.tree import PrunedTree
-from rocsurv.storage.archive import FORMAT_VERSION, Arrays, Header, check_version, read_archive, write_archive
-from rocsurv.storage.blends import read_blend, read_blend_design, write_blend
+from rocsurv.storage.archive import FORMAT_VERSION, check_version, read_archive, write_archive
+from rocsurv.storage.blends import read_baseline, read_blend, read_blend_design, write_blend
 from rocsurv.storage.designs import id_from_json, ids_as_json, read_design, write_design
-from rocsurv.storage.integrity import require
 from rocsurv.storage.landmarks import read_landmarks, write_landmarks
-from rocsurv.storage.trees import read_forest, read_tree, write_forest, write_tree
 
 
 class Kind(NamedTuple):
-    learner: type[Any]
+    learners: tuple[type[Any], ...]
     write: Callable[[Any], tuple[Header, Arrays]]  # all but the design
     read: Callable[[Header, Arrays, int], Model]
+
+
+def _read_tree(header: Header, arrays: Arrays, n_jobs: int) -> PrunedTree:
+    return read_tree(read_design(header, arrays, ensemble=False), header, arrays, n_jobs)
+
+
+def _write_forest(model: Forest | CalibratedForest) -> tuple[Header, Arrays]:
+    if isinstance(model, Forest):
+        return write_forest(model)
+    header, arrays = model.parts[0].write()
+    return header, arrays | {"baseline": model.baseline.increments}
+
+
+def _read_forest(header: Header, arrays: Arrays, n_jobs: int) -> Model:
+    design = read_design(header, arrays, ensemble=True)
+    if not design.control["calibrate"]:
+        return read_forest(design, header, arrays, n_jobs)
+    part = ForestPart.read(design, header, arrays, n_jobs)
+    return CalibratedForest(design, [part], np.ones(1), read_baseline(design, arrays, "baseline"), n_jobs)
 
 
 def _write_causes(model: Competing) -> tuple[Header, Arrays]:
@@ -85,11 +106,11 @@ def _under(prefix: str, arrays: Arrays) -> Arrays:
 
 
 KINDS = {
-    "tree": Kind(PrunedTree, write_tree, read_tree),
-    "forest": Kind(Forest, write_forest, read_forest),
-    "blend": Kind(Blend, write_blend, read_blend),
-    "causes": Kind(Competing, _write_causes, _read_causes),
-    "landmark": Kind(Landmarked, _write_landmarked, _read_landmarked),
+    "tree": Kind((PrunedTree,), write_tree, _read_tree),
+    "forest": Kind((Forest, CalibratedForest), _write_forest, _read_forest),
+    "blend": Kind((Blend,), write_blend, read_blend),
+    "causes": Kind((Competing,), _write_causes, _read_causes),
+    "landmark": Kind((Landmarked,), _write_landmarked, _read_landmarked),
 }
 
 
@@ -127,7 +148,7 @@ def _checked_path(path: Any) -> str | os.PathLike[str]:
 
 
 def _take_apart(model: Model) -> tuple[Header, Arrays]:
-    name = next(name for name, kind in KINDS.items() if type(model) is kind.learner)
+    name = next(name for name, kind in KINDS.items() if type(model) in kind.learners)
     header, arrays = write_design(model.design)
     own_header, own_arrays = KINDS[name].write(model)
     return header | {"kind": name, "bandwidth": model.smoothing.bandwidth} | own_header, arrays | own_arrays
@@ -146,4 +167,5 @@ def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> Model:
 
 # Whatever holds a model, such as a prediction, thus pickles it in the format that later releases read.
 for _kind in KINDS.values():
-    copyreg.pickle(_kind.learner, _pickled)
+    for _learner in _kind.learners:
+        copyreg.pickle(_learner, _pickled)

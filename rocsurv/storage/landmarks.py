@@ -4,12 +4,12 @@ from typing import get_args
 
 import numpy as np
 
+from rocsurv.core.saved import Arrays, Header, require, take
 from rocsurv.curves.landmark import Model
 from rocsurv.learners.landmark.history import Marker, Summaries, Summary
 from rocsurv.learners.landmark.model import Landmarked
-from rocsurv.storage.archive import Arrays, Header
+from rocsurv.learners.landmark.stack import stacking_of
 from rocsurv.storage.designs import read_design
-from rocsurv.storage.integrity import require, take
 
 
 def write_landmarks(model: Landmarked) -> tuple[Header, Arrays]:
@@ -35,6 +35,8 @@ def read_landmarks(header: Header, arrays: Arrays, blend: Model) -> Landmarked:
     summaries = _read_summaries(header, arrays, len(own.covariates))
     require(stacked.covariates == summaries.covariates(own.covariates), "summaries of history")
     require((stacked.states, stacked.repeated) == (own.states, own.repeated), "stack")
+    for each in blend.cause_models() or [blend]:
+        each.design.stacking = stacking_of(each.design.cohort, summaries)
     return Landmarked(design, header["horizon"], landmarks, summaries, blend)
 
 

@@ -85,7 +85,7 @@ def test_dask_makes_and_reads_the_refits(client, monkeypatch):
     asked = {"newdata": DATA[DATA.id < 4], "times": [1, 2], "confInt": 0.95}
     expected = here.predict(**asked).pred
     # The workers are other processes, so only they can still refit a blend.
-    monkeypatch.setattr("rocsurv.learners.blend.model.fit_on_half", None)
+    monkeypatch.setattr("rocsurv.learners.additive.part.fit_on_half", None)
     with joblib.parallel_config(backend="dask"):
         assert there.predict(**asked).pred.equals(expected)
 

@@ -5,7 +5,7 @@ import pytest
 
 from rocsurv import predict
 from rocsurv.core.readers import Subjects
-from rocsurv.curves.proportional import Proportional, Risks
+from rocsurv.curves.baseline import Baseline, RelativeRisks, RiskReader
 from tests.test_conformance import DATA, NEW, fitted
 
 
@@ -22,6 +22,6 @@ def test_a_few_times_agree_with_the_whole_curve(name, newdata):
 
 def test_a_huge_risk_over_a_tiny_baseline_is_not_rounded_away():
     baseline = np.array([1.0] * 10 + [1e-20] + [1.0] * 9)
-    risks = Risks(np.array([0, 0]), np.array([8, 10]), np.array([10, 11]), np.array([0.5, 3e20]))
-    reader = Proportional(lambda subjects: risks, 1).cumulative_reader(baseline, np.array([0, 9, 20]))
+    risks = RelativeRisks(np.array([0, 0]), np.array([8, 10]), np.array([10, 11]), np.array([0.5, 3e20]))
+    reader = Baseline(None, baseline).cumulative_reader(RiskReader(lambda _: risks, 1), np.array([0, 9, 20]))
     np.testing.assert_allclose(reader.read(Subjects(None, 2)), [[0, 0.5, 4], [0, 0, 0]])

@@ -29,7 +29,7 @@ def test_a_search_of_one_pilot_is_drawn(tuned):
 
 def test_the_heading_gives_the_choice_and_the_slopes(tuned):
     assert f"mtry = {tuned.control['mtry']}," in repr(tuned)
-    assert f"slopes {tuned._model.calibration.slopes[0]:.2f} early" in repr(tuned)
+    assert f"slopes {tuned._model.parts[0].slopes[0]:.2f} early" in repr(tuned)
 
 
 @pytest.mark.parametrize("fit", [rocForest, lambda *given, **more: rocTree(*given, ensemble=False, **more)])

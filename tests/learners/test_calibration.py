@@ -82,8 +82,8 @@ class Slow:
 def test_it_follows_the_formulas_with_ties_entry_and_gaps(seed, control):
     data = messy_cohort(seed, n=90)
     fit = calibrated(data, "Surv(start, stop, event) ~ count + arm + site", **control)
-    slow = Slow(fit, data, fit._model.weights[:, fit._model.design.cohort.by_id])
-    rows, slopes = slow.rows, fit._model.calibration.slopes
+    slow = Slow(fit, data, fit._model.parts[0].forest.weights[:, fit._model.design.cohort.by_id])
+    rows, slopes = slow.rows, fit._model.parts[0].slopes
 
     # statsmodels counts a row as at risk at its entry time, so rows are stratified by time instead.
     cox = PHReg(np.where(rows.case, 1, 2), slow.scores(True), rows.case, strata=rows.time, ties="efron")
@@ -137,7 +137,7 @@ def test_the_trees_are_the_plain_forests_and_only_it_keeps_their_estimator():
     data = messy_cohort(0)
     fit, plain = calibrated(data), calibrated(data, calibrate=False)
     assert all(a.equals(b) for a, b in zip(fit.Frame, plain.Frame, strict=True))
-    assert plain._model.calibration is None and plain.tuning is None and fit.tuning is None
+    assert "Calibrated" not in repr(plain) and plain.tuning is None and fit.tuning is None
     assert not np.allclose(*(predict(x, times=[3.0]).to_numpy() for x in (fit, plain)))
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from rocsurv import RocsurvError, load, predict, rocForest, rocTree, tuneForest
+from rocsurv.learners.trees.saving import check_counts, check_trees
 from rocsurv.learners.trees.tree import _assign_folds
 from rocsurv.models.fit import model_of
-from rocsurv.storage.integrity import check_counts, check_trees
 from tests.cohorts import COVARIATES, DISCRETE, FORMULA, messy_cohort, two_groups
 from tests.naive import Naive
 from tests.test_against_naive import RULES, SMALL, TIMES, assert_same_curves, splits_of_frame, splits_of_tree

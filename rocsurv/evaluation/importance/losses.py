@@ -10,7 +10,7 @@ import pandas as pd
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.machine.workers import progress_bar
 from rocsurv.curves.landmark import Stack
-from rocsurv.engine.forests.swaps import MOST_GROUPS
+from rocsurv.engine.forests.permuting import MOST_GROUPS
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few

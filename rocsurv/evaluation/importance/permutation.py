@@ -73,7 +73,7 @@ def outranked(sample: ValidationSample, permuted: Permutation, groups: Booleans,
     model, sets, values = sample.model, permuted.sets, sample.cohort.values
     assert model is not None
     times, cases, controls = reading_times(model, sets.times), sets.cases, sets.controls
-    reader = model.swapped_reader(times, sample.is_training, groups)
+    reader = model.permuted_reader(times, sample.is_training, groups)
 
     def with_donated(own: Integers, donors: Integers) -> Floats:
         return np.hstack([values[own], values[donors]])

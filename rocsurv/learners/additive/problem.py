@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rocsurv.core.cox import Exposure, PartialLikelihood
+from rocsurv.core.design import Stacking
 from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.regression import Columns, Regression
 from rocsurv.data.followup.cohort import Covariate
@@ -23,14 +24,6 @@ _FEW_COVARIATES = 8
 _MANY_COVARIATES, _EVENTS_EACH = 50, 10
 # With many more rows than this, the information comes from a sample of them. Estimates still use all.
 _FEWEST_ROWS_SKETCHED, _ROWS_SKETCHED_A_COLUMN = 2**13, 50
-
-
-class Stacking(NamedTuple):
-    """For subjects that are not independent, such as one patient at several landmarks."""
-
-    unit: Integers | None = None  # by subject, from 0: what is sampled and held out whole
-    family: Integers | None = None  # by covariate, from 0: each family has penalties of its own
-    scale: float = 1.0  # of the log likelihood; below 1 where an event appears several times
 
 
 class Sample(NamedTuple):

@@ -1,11 +1,12 @@
 """A fitted additive model in its covariates' own units."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from rocsurv.core.description import Shape
-from rocsurv.core.design import Design
-from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.cohort import Cohort, Covariate
 from rocsurv.engine.knots import interpolate
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import first_few
@@ -13,14 +14,17 @@ from rocsurv.learners.additive.basis import Term
 from rocsurv.learners.additive.model import Additive
 
 
-def shapes_of(design: Design, additive: Additive) -> list[Shape]:
-    basis, cohort, shapes = additive.basis, design.cohort, []
-    # A few thousand subjects' last rows are enough to tell large effects from small.
+def effect_sizes(cohort: Cohort, additive: Additive) -> Floats:
+    """Return each effect's standard deviation. A few thousand subjects tell large from small."""
     rows = cohort.values[cohort.last_rows[:: cohort.n_subjects // 5_000 + 1]]
-    sizes = interpolate(additive.shapes[0], *basis.knots.locate(rows))[..., 0].std(axis=0)
+    return interpolate(additive.shapes[0], *additive.basis.knots.locate(rows))[..., 0].std(axis=0)
+
+
+def shapes_of(covariates: Sequence[Covariate], additive: Additive, sizes: Floats) -> list[Shape]:
+    basis, shapes = additive.basis, []
     drifts = np.zeros(len(basis.roles))
     drifts[additive.drifting] = additive.coefficients[len(basis.roles) :]
-    for j, (covariate, term) in enumerate(zip(design.schema.covariates, basis.terms, strict=True)):
+    for j, (covariate, term) in enumerate(zip(covariates, basis.terms, strict=True)):
         values, table = _points(term, covariate)
         effect, se = _estimates(additive, j, table)
         early, late = effect + additive.phase[[0, -1], None] * (table @ drifts[basis.columns[j]])
@@ -49,19 +53,19 @@ def _estimates(additive: Additive, covariate: int, contrasts: Floats) -> tuple[F
     return contrasts @ additive.coefficients[columns], np.sqrt(variances.clip(min=0))
 
 
-def coefficient_table(design: Design, additive: Additive) -> pd.DataFrame:
+def coefficient_table(covariates: Sequence[Covariate], additive: Additive) -> pd.DataFrame:
     """For straight terms: log hazard ratios for one unit, or against a factor's first level."""
     names, estimates = [], []
-    for j, (covariate, term) in enumerate(zip(design.schema.covariates, additive.basis.terms, strict=True)):
+    for j, (covariate, term) in enumerate(zip(covariates, additive.basis.terms, strict=True)):
         endings, contrasts = _contrasts(covariate, term)
         names += [covariate.name + ending for ending in endings]
         estimates.append(_estimates(additive, j, contrasts))
     return pd.DataFrame(np.hstack(estimates).T, pd.Index(names, name="term"), ["coef", "se"])
 
 
-def coefficient_notes(design: Design, additive: Additive) -> list[str]:
+def coefficient_notes(covariates: Sequence[Covariate], additive: Additive) -> list[str]:
     """Say where the coefficients are not those of R's coxph: the reference levels, and missing values."""
-    pairs = list(zip(design.schema.covariates, additive.basis.terms, strict=True))
+    pairs = list(zip(covariates, additive.basis.terms, strict=True))
     references = [
         f"{x.name} = {x.levels[seen[0]]}" for x, term in pairs if x.levels and len(seen := _seen_levels(term))
     ]

@@ -1,106 +1,89 @@
-"""Fitting the two parts, and weighing them by how well they fit subjects whom they never saw."""
+"""Fitting a blend's parts, and weighing them by how well they fit subjects whom they never saw."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 
 from rocsurv.core.cox import PartialLikelihood, bounded, weigh
 from rocsurv.core.design import Design
 from rocsurv.core.machine.algebra import one_blas_thread
+from rocsurv.core.protocols import Part, TrainedPart
 from rocsurv.curves.bandwidth import fitted_smoothing
+from rocsurv.curves.baseline import Baseline
+from rocsurv.curves.proportional import training_log_risks
 from rocsurv.engine.timeline import Floats, Integers
-from rocsurv.learners.additive.fitting import fit_additive
-from rocsurv.learners.additive.model import Additive
-from rocsurv.learners.additive.problem import Sample, Stacking
-from rocsurv.learners.blend.description import Mixture
-from rocsurv.learners.blend.model import Blend, Spells
-from rocsurv.learners.trees.forest import Forest, fit_forest
+from rocsurv.learners.additive.part import AdditivePart
+from rocsurv.learners.blend.model import Blend
+from rocsurv.learners.blend.parts import shares_of
 
-Result = TypeVar("Result")
-
-# Held-out fit is a noisy guide below a few hundred events, so the slopes have a prior: their sum is
-# 1 +- 0.05, and the forest's share of it is about 0.3 +- 0.1.
-_SHARE, _SHARE_SD, _SUM, _SUM_SD = 0.3, 0.1, 1.0, 0.05
-_PRIOR_MEAN = _SUM * np.array([1 - _SHARE, _SHARE])
-_CONTRASTS = np.array([[_SHARE / _SHARE_SD, (_SHARE - 1) / _SHARE_SD], [1 / _SUM_SD, 1 / _SUM_SD]])
+# Held-out fit is a noisy guide below a few hundred events, so the slopes have a prior. Their sum is 1, and
+# each part but the first has its usual share of that, with these standard deviations.
+_SUM_SD, _SHARE_SD = 0.05, 0.1
 _ODDS_OF_NOISE = 0.15
 
 
 @one_blas_thread()
-def fit_blend(design: Design, n_jobs: int, progress: bool | None, stacking: Stacking | None = None) -> Blend:
+def fit_blend(design: Design, n_jobs: int, progress: bool | None) -> Blend:
     """The design's controls come from `blend_controls`."""
-    stacking, cohort = stacking or Stacking(), design.cohort
-    stacking = stacking._replace(unit=cohort.cluster if stacking.unit is None else stacking.unit)
-    form, share = design.control["additive"], design.control["forestShare"]
-    rows = design.exposure
-
-    def additive_part() -> tuple[Additive, Floats]:
-        sample = Sample(cohort.values, design.schema.covariates, rows, cohort.subject)
-        fitted = fit_additive(sample, form, design.seed, stacking)
-        return fitted, fitted.parts(cohort.values, cohort.subject)
-
-    # Both parts have long steps that use one core. A plain Cox model goes first, as it may be refused.
-    is_beside = n_jobs != 1 and share not in (0, 1) and form != "cox"
-    pending = _beside(additive_part) if is_beside else None
-    additive, held_out = (None, None) if share == 1 or is_beside else additive_part()
-    forest, spells = None, Spells.of_rows(rows.first, rows.end)
-    if share != 0:
-        forest, spells = _calibrated_forest(design, n_jobs, progress, stacking)
-    if pending is not None:
-        additive, held_out = pending()
-    if additive is not None and held_out is not None:
-        spells = spells.with_additive(held_out, additive.phase)
-    rows = rows._replace(weight=rows.effective_weight())
-    likelihood = PartialLikelihood(rows.cut(spells.row, spells.first, spells.end))
-    slopes = (
-        _best_slopes(likelihood, spells, stacking.scale) if share == "auto" else np.array([1 - share, share])
-    )
-    if additive is not None and forest is None and form != "smooth":  # a Cox model's own curves, as in R
-        baseline = likelihood.baseline(bounded(additive.parts(cohort.values)[spells.row, 0]), own_share=1)
+    shares = shares_of(design.control)
+    trained = _fit_parts(list(shares), design, n_jobs, progress)
+    parts, (likelihood, row, log_risks) = [each.part for each in trained], training_log_risks(design, trained)
+    slopes = _best_slopes(likelihood, log_risks, shares, design.stacking.scale)
+    if len(parts) == 1 and isinstance(part := parts[0], AdditivePart) and part.form != "smooth":
+        # A Cox model alone has its own curves, as in R.
+        fitted = part.on_training(design, held_out=False).log_risk
+        baseline = Baseline.fit(design.timeline, likelihood, bounded(fitted), own_share=1)
     else:
-        baseline = likelihood.baseline(spells.log_risk(slopes))
-    subject = cohort.subject[spells.row]
-    gains = _gains(likelihood, spells, slopes, subject if stacking.unit is None else stacking.unit[subject])
-    blend = Blend(design, additive, forest, Mixture(slopes, baseline, gains), n_jobs)
+        baseline = Baseline.fit(design.timeline, likelihood, bounded(weigh(log_risks, slopes)))
+    gains = _gains(likelihood, log_risks, slopes, design.cohort.unit[design.cohort.subject[row]])
+    blend = Blend(design, parts, slopes, baseline, gains, n_jobs)
     blend.smoothing = fitted_smoothing(blend)
     return blend
 
 
-def _beside(work: Callable[[], Result]) -> Callable[[], Result]:
-    """Starts the work on a thread, and returns what waits for its result. Ctrl-C need not wait."""
+def _fit_parts(
+    kinds: Sequence[type[Part]], design: Design, n_jobs: int, progress: bool | None
+) -> list[TrainedPart]:
+    """The first has long steps on one core, so it runs beside the others, unless it may yet be refused."""
+    if n_jobs == 1 or len(kinds) == 1 or design.control["additive"] == "cox":
+        return [kind.fit(design, n_jobs, progress) for kind in kinds]
     pool = ThreadPoolExecutor(1)
-    future = pool.submit(work)
-    pool.shutdown(wait=False)
-    return future.result
+    first = pool.submit(kinds[0].fit, design, n_jobs, progress)
+    pool.shutdown(wait=False)  # so that Ctrl-C need not wait
+    others = [kind.fit(design, n_jobs, progress) for kind in kinds[1:]]
+    return [first.result(), *others]
 
 
-def _calibrated_forest(
-    design: Design, n_jobs: int, progress: bool | None, stacking: Stacking
-) -> tuple[Forest, Spells]:
-    """With the training data's out-of-bag log risks."""
-    forest = fit_forest(design, n_jobs, progress, stacking.unit)
-    sample, slopes = forest.calibrate(stacking.scale)
-    first, end = sample.likelihood.first, sample.likelihood.end
-    return forest, Spells.of_forest(sample.row, first, end, weigh(sample.scores, slopes))
+def _best_slopes(
+    likelihood: PartialLikelihood, log_risks: Floats, shares: dict[type[Part], float | None], scale: float
+) -> Floats:
+    """The slopes that are free are scaled by the chance that the covariates matter at all.
 
-
-def _best_slopes(likelihood: PartialLikelihood, spells: Spells, scale: float) -> Floats:
-    """Both are scaled by the chance that the covariates matter at all, which is 1 unless the fit is poor."""
+    That is 1 unless the held-out fit is poor, so it flattens only a fit to noise.
+    """
     from scipy.special import expit
 
-    slopes = likelihood.best_slopes(spells.log_risks, _PRIOR_MEAN, _CONTRASTS.T @ _CONTRASTS / scale)
-    gain = scale * likelihood.gains(spells.log_risk(slopes)).sum()
+    slopes = np.array([np.nan if share is None else share for share in shares.values()])
+    if not (is_free := np.isnan(slopes)).any():
+        return slopes
+    usual = np.array([kind.usual_share for kind in shares])[is_free]
+    usual[0] = 1 - usual[1:].sum()
+    contrasts = np.vstack(
+        [(usual[:, None] - np.eye(len(usual)))[1:] / _SHARE_SD, np.full(len(usual), 1 / _SUM_SD)]
+    )
+    offset, rest = weigh(log_risks, np.nan_to_num(slopes)), 1 - np.nansum(slopes)
+    precision = contrasts.T @ contrasts / scale
+    slopes[is_free] = likelihood.best_slopes(log_risks[:, is_free], rest * usual, precision, offset)
+    gain = scale * likelihood.gains(bounded(weigh(log_risks, slopes))).sum()
     # Halved, since each pair of subjects meets twice in held-out fit: once with each left out.
-    return slopes * expit(gain / 2 - np.log(_ODDS_OF_NOISE))
+    return np.where(is_free, slopes * expit(gain / 2 - np.log(_ODDS_OF_NOISE)), slopes)
 
 
-def _gains(likelihood: PartialLikelihood, spells: Spells, slopes: Floats, unit: Integers) -> Floats:
-    """See `Mixture.gains`."""
+def _gains(likelihood: PartialLikelihood, log_risks: Floats, slopes: Floats, unit: Integers) -> Floats:
+    """Return for each part, and then for the blend, the held-out gain per event and its standard error."""
     rows, null = [], likelihood.shares(np.zeros(len(unit)))
-    for weights in (*np.eye(2), slopes):
-        shares = likelihood.shares(spells.log_risk(weights))
-        by_unit = np.bincount(unit, shares - null)
+    for log_risk in (*log_risks.T, weigh(log_risks, slopes)):
+        by_unit = np.bincount(unit, likelihood.shares(bounded(log_risk)) - null)
         rows.append([by_unit.sum(), by_unit.std() * len(by_unit) ** 0.5])
     return np.array(rows) / likelihood.mass.sum()

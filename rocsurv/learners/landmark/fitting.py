@@ -55,7 +55,8 @@ def fit_landmarked(
     stacked = Design(copies, schema, _controls(given, copies, schema, summaries), "dCON", True, design.seed)
 
     def fit(each: Design) -> Blend:
-        return fit_blend(each, n_jobs, progress, stacking_of(each.cohort, summaries))
+        each.stacking = stacking_of(each.cohort, summaries)
+        return fit_blend(each, n_jobs, progress)
 
     return Landmarked(design, horizon, landmarks, summaries, for_each_cause(stacked, fit))
 

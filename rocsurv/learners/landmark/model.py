@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NoReturn, cast
+from typing import NoReturn
 
 import numpy as np
 
-from rocsurv.core.contrast import Contrast
 from rocsurv.core.description import Description, Details, Reach
 from rocsurv.core.design import Design
 from rocsurv.core.halves import Half, Refit
+from rocsurv.core.protocols import Contrast
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Landmarks, Model, Stack, known_at
@@ -17,10 +17,8 @@ from rocsurv.curves.shifted import Shifted
 from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
 from rocsurv.errors import RocsurvError, counted, first_few, warn
-from rocsurv.learners.blend.model import Blend
-from rocsurv.learners.causes import Competing
 from rocsurv.learners.landmark.history import LANDMARK, Summaries
-from rocsurv.learners.landmark.stack import kinds_of_event, rows_at, stack, stacking_of
+from rocsurv.learners.landmark.stack import kinds_of_event, rows_at, stack
 
 
 class Landmarked(Model):
@@ -42,20 +40,14 @@ class Landmarked(Model):
 
     def refit(self, half: Half) -> "Refit[Landmarked]":
         """The landmarks and the summaries' scales are kept."""
-        copies, blend = self.blend.design.cohort, self.blend
+        copies = self.blend.design.cohort
         of_copies = half._replace(kept=half.kept[copies.ids])
         if kinds_of_event(of_copies.cohort(copies)) < kinds_of_event(copies):
             raise RocsurvError(
                 "Confidence limits come from refits on halves of the subjects, but too few have an event "
                 "within the horizon of a landmark. Lengthen the horizon, add landmarks, or leave out confInt."
             )
-
-        def refit(part: Model) -> Refit[Model]:
-            return cast(Blend, part).refit(of_copies, stacking_of(part.design.cohort, self.summaries))
-
-        twins, noise_share, widening = (
-            blend.refit_by(of_copies, refit) if isinstance(blend, Competing) else refit(blend)
-        )
+        twins, noise_share, widening = self.blend.refit(of_copies)
         models = (Landmarked(self.design, *self.reach, self.summaries, twin) for twin in twins)
         return Refit(tuple(models), noise_share, widening)
 

@@ -1,37 +1,32 @@
 """A forest: unpruned trees on samples of subjects, whose estimating equations are averaged."""
 
 import copy
-from functools import cached_property
-from typing import NamedTuple, Self, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.contrast import Contrast
-from rocsurv.core.control import Control, setting
-from rocsurv.core.cox import weigh
+from rocsurv.core.control import setting
 from rocsurv.core.description import OPTIMISTIC, OUT_OF_BAG, Description, Details
 from rocsurv.core.design import Design, Growth
 from rocsurv.core.halves import Half, Refit
-from rocsurv.core.machine.algebra import one_blas_thread
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_workers, progress_bar
-from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.readers import Reader, Subjects
 from rocsurv.engine.forests.estimator import Counted
+from rocsurv.engine.forests.permuting import permuted_hazards
 from rocsurv.engine.ranges import batches
+from rocsurv.engine.smoothing import Windows
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import COVARIATE, Tree, Trees
 from rocsurv.errors import counted, first_few
-from rocsurv.learners.trees.calibration import Calibrated, Calibration, OutOfBag, Scorer, calibrate
-from rocsurv.learners.trees.contributions import forest_contributions
 from rocsurv.learners.trees.pooled import PooledTrees
-from rocsurv.learners.trees.swapped import swapped_reader
 from rocsurv.learners.trees.view import OneTree
 
 # Histogram entries per level of the trees in one task: a few tenths of a second, so Ctrl-C is soon obeyed.
 _WORK_PER_TASK = 2 * 10**7
 _TREES_PER_TWIN_TREE, _FEWEST_TWIN_TREES = 16, 8
 _SAMPLES = {"bootstrap": "bootstrap samples", "subsample": "subsamples", "honest": "honest subsamples"}
-_OPTIMISM = (
+OPTIMISM = (
     "The forest was tuned or calibrated on these same out-of-bag subjects, so the score is optimistic. "
     "For an honest one, pass new data."
 )
@@ -43,14 +38,7 @@ class Forest(PooledTrees):
     ) -> None:
         super().__init__(design, trees, weights, n_jobs)
         self.growing = growing  # the counts that placed the splits; `weights` itself unless honest
-        self.calibration: Calibration | None = None
         self.tuning: pd.DataFrame | None = None
-
-    def for_events(self, event: Booleans) -> Self:
-        """Uncalibrated, since a calibration is of the events that it was fitted to."""
-        other = super().for_events(event)
-        other.calibration = other.calibrated = None
-        return other
 
     def out_of_bag(self, subjects: Integers | None = None) -> Counted:
         """Which trees these training subjects, or all, are out of, as trees x subjects."""
@@ -65,9 +53,6 @@ class Forest(PooledTrees):
             else self.out_of_bag(subjects.in_training)
         )
 
-    def counts_events(self) -> bool:
-        return self.calibration is None
-
     def can_hold_out(self, subjects: Integers) -> Booleans:
         blocks = np.array_split(subjects, len(subjects) // 2**14 + 1)
         return np.concatenate([self.out_of_bag(block).any(axis=0) for block in blocks])
@@ -77,96 +62,42 @@ class Forest(PooledTrees):
         """How many trees maxNode stopped."""
         return int(np.sum(np.diff(self.trees.first_node) + 2 > self.design.control["maxNode"]))
 
-    @one_blas_thread()
-    def calibrate(self, scale: float = 1.0) -> tuple[OutOfBag, Floats]:
-        """Returns the out-of-bag scores and their slopes."""
-        self.calibrated, sample = calibrate(
-            self.design, self.estimator, self.out_of_bag(), self.n_jobs, scale
-        )
-        self.calibration = self.calibrated.calibration
-        return sample, self.calibration.slopes
-
     def refit(self, half: Half) -> "Refit[Forest]":
-        design = half.design(self.design, self.little_controls)
-        calibration = self.calibration
-        if calibration is not None:
-            # From the whole forest's scores, since the noise of a few trees would flatten the slopes.
-            sample = self._out_of_bag_scores
-            slopes = sample.of_rows(half.kept[self.design.cohort.subject]).best_slopes(scale=2)
-            calibration = calibration._replace(slopes=slopes)
-        return Refit(tuple(twin for twin, _ in self.twins_on(design, calibration)), self.noise_share)
-
-    @cached_property
-    def _out_of_bag_scores(self) -> OutOfBag:
-        return OutOfBag.read(self.design, cast(Calibrated, self.calibrated).scorer, self.out_of_bag(), 1)
+        return Refit(self.twins(half.design(self.design)), self.noise_share)
 
     @property
-    def little_controls(self) -> Control:
-        return {"numTree": max(-(-self.trees.n_trees // _TREES_PER_TWIN_TREE), _FEWEST_TWIN_TREES)}
+    def _n_twin_trees(self) -> int:
+        return max(-(-self.trees.n_trees // _TREES_PER_TWIN_TREE), _FEWEST_TWIN_TREES)
 
     @property
     def noise_share(self) -> float:
-        return self.little_controls["numTree"] / self.trees.n_trees
+        return self._n_twin_trees / self.trees.n_trees
 
-    def twins_on(
-        self, design: Design, calibration: Calibration | None, unit: Integers | None = None
-    ) -> list[tuple["Forest", OutOfBag | None]]:
-        """Two little forests on a half's design, with that calibration's slopes."""
-        other = copy.copy(design)
-        other.seed += 1
-        twins = [fit_forest(each, 1, False, unit) for each in (design, other)]
-        return [(twin, twin.calibrate_like(calibration)) for twin in twins]
+    def twins(self, half: Design) -> tuple["Forest", ...]:
+        """Grow two little forests on half of the cohort. They differ only in their random trees."""
+        designs = copy.copy(half), copy.copy(half)
+        for number, design in enumerate(designs):
+            design.control, design.seed = half.control | {"numTree": self._n_twin_trees}, half.seed + number
+        return tuple(fit_forest(design, 1, False) for design in designs)
 
-    def calibrate_like(self, whole: Calibration | None) -> OutOfBag | None:
-        """For half of the data, given the slopes."""
-        if whole is None:
-            return None
-        pooling = whole.pooling._replace(shrinkage=whole.pooling.shrinkage / 2)
-        scorer = Scorer(self.design, self.estimator, pooling)
-        sample = OutOfBag.read(self.design, scorer, self.out_of_bag(), 1)
-        baseline = sample.likelihood.baseline(weigh(sample.scores, whole.slopes))
-        self.calibration = Calibration(pooling, whole.slopes, baseline)
-        self.calibrated = Calibrated(scorer, self.calibration)
-        return sample
+    def permuted_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
+        timeline, (bandwidth, boundary, _) = self.design.timeline, self.smoothing
+        when = timeline.clock(times), Windows.around(times, timeline, bandwidth or 0.0, boundary, leave_out)
 
-    @cached_property
-    def calibrated(self) -> Calibrated | None:
-        if self.calibration is None:
-            return None
-        return Calibrated(Scorer(self.design, self.estimator, self.calibration.pooling), self.calibration)
+        def read(subjects: Subjects) -> Floats:
+            return permuted_hazards(self.estimator, subjects.intervals, self.counted(subjects), groups, *when)
 
-    def increment_reader(self) -> Reader:
-        if self.calibrated is None:
-            return super().increment_reader()
-        return self.calibrated.increment_reader(self.counted)
-
-    def cumulative_reader(self, ends: Integers) -> Reader:
-        if self.calibrated is None:
-            return super().cumulative_reader(ends)
-        return self.calibrated.cumulative_reader(self.counted, ends)
-
-    def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
-        if self.calibrated is None:
-            return super().hazard_reader(times, smoothing, leave_out)
-        return self.calibrated.hazard_reader(self.counted, times, smoothing, leave_out)
-
-    def contributions(self, contrast: Contrast) -> Floats:
-        if self.calibrated is None:
-            return super().contributions(contrast)
-        return forest_contributions(self.estimator, self.calibrated, contrast, self.n_jobs)
-
-    def swapped_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
-        return swapped_reader(self, self.calibrated, times, leave_out, groups)
+        return self.hazard_reader(times, self.smoothing, leave_out)._replace(read=read)
 
     def describe(self) -> Description:
-        is_optimistic = self.tuning is not None or self.calibration is not None
+        is_optimistic = self.tuning is not None
         return Description(
             "the forest",
             "ROC-guided survival forest",
             lines=self._lines(),
             details=self._details,
             measured_on=OPTIMISTIC if is_optimistic else OUT_OF_BAG,
-            cautions=[_OPTIMISM] * is_optimistic,
+            cautions=[OPTIMISM] * is_optimistic,
             honest_score="Leave out data= to score out of bag.",
             trees=[OneTree(self, index) for index in range(self.trees.n_trees)],
             tuning=self.tuning,
@@ -181,11 +112,6 @@ class Forest(PooledTrees):
         ]
         if searched := [name for name in (() if self.tuning is None else self.tuning) if name in control]:
             lines.append(f"Tuned: {', '.join(setting(name, control[name]) for name in searched)}")
-        if self.calibration is not None:
-            early, late, local = self.calibration.slopes
-            lines.append(
-                f"Calibrated out of bag: slopes {early:.2f} early, {late:.2f} late, {local:.2f} local"
-            )
         return lines
 
     def _details(self) -> Details:
@@ -248,11 +174,10 @@ def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, n
 
 
 @heeding_ctrl_c()
-def fit_forest(design: Design, n_jobs: int, progress: bool | None, unit: Integers | None = None) -> Forest:
-    """Subjects with the same `unit`, counted from 0, are sampled together. By default, clusters are."""
+def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
+    """The subjects of a cluster are sampled together."""
     control, cohort = design.control, design.cohort
-    unit = cohort.cluster if unit is None else unit
-    n_units = cohort.n_subjects if unit is None else int(unit.max()) + 1
+    unit, n_units = cohort.cluster, cohort.n_units
     size = control["fsz"] and -(-control["fsz"] * n_units // cohort.n_subjects)
     if control["sampling"] == "honest":
         size = max(size, min(2, n_units))

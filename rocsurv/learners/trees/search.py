@@ -10,7 +10,7 @@ from rocsurv.core.control import Control
 from rocsurv.core.design import Design
 from rocsurv.core.machine.workers import Advance, progress_bar
 from rocsurv.engine.timeline import Floats
-from rocsurv.learners.trees.calibration import fit_by_unit
+from rocsurv.learners.trees.calibration import gain_by_unit
 from rocsurv.learners.trees.forest import fit_forest
 
 # Fewer trees do on more subjects, since each subject's noise is averaged away.
@@ -123,7 +123,7 @@ class Search:
             control["inbag"] = control["inbag"][: control["numTree"]]
         design = Design(whole.cohort, whole.schema, control, whole.split_by, True, whole.seed)
         forest = fit_forest(design, self._n_jobs, False)
-        gain = fit_by_unit(design, forest.estimator, forest.out_of_bag(), self._n_jobs)
+        gain = gain_by_unit(forest)
         change = gain if rival is None else gain - rival.gain
         se = float(np.std(change)) * math.sqrt(len(change))
         is_kept = rival is None or bool(change.sum() > _HURDLE * se + _ROUNDING_IN_GAIN)

@@ -118,7 +118,9 @@ def test_the_controls_and_seed_repeat_the_fit():
 def test_samples_and_folds_are_of_subjects_or_clusters(term):
     model = model_of(fit_to(DATA.assign(ward=DATA["id"] % 30), FORMULA + term))
     ids = model.design.cohort.ids[model.blend.design.cohort.ids]
-    draws = pd.DataFrame(np.vstack([model.blend.forest.weights, model.blend.additive.fold]).T)
+    draws = pd.DataFrame(
+        np.vstack([model.blend.parts[1].forest.weights, model.blend.parts[0].additive.fold]).T
+    )
     assert draws.groupby(ids % 30 if term else ids).nunique().eq(1).all(axis=None)
     assert draws.nunique().gt(1).all() and len(ids) > 5 * len(set(ids))
 

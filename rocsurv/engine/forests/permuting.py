@@ -1,6 +1,6 @@
-"""Sums over trees when one group of columns at a time takes other values, for all the groups at once.
+"""Sums over trees when one group of columns at a time is permuted, for all the groups at once.
 
-A swap changes a visit's leaf only in the trees where it turns the visit aside at a split, so only those
+Permuting changes a visit's leaf only in the trees where it turns the visit aside at a split, so only those
 are walked again. Each group's sum is then the intact sum, less the leaves left, plus the leaves reached.
 These moves mostly last from one visit to the next, so only their changes are listed and added.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from rocsurv.engine.bins import Bins
+from rocsurv.engine.bins import Binner, Bins
 from rocsurv.engine.forests.estimator import Counted, Estimator, visits_of
 from rocsurv.engine.forests.leaf_risks import Scores
 from rocsurv.engine.forests.risk import AT_RISK, KEY, RiskTables, Visits
@@ -38,10 +38,16 @@ class Changes(NamedTuple):
 
     @classmethod
     def of(
-        cls, estimator: Estimator, intervals: Intervals, pieces: Pieces, counted: Counted, groups: Booleans
+        cls,
+        trees: Trees,
+        binner: Binner,
+        intervals: Intervals,
+        pieces: Pieces,
+        counted: Counted,
+        groups: Booleans,
     ) -> "Changes":
         """The intervals have their own values and then the others. `groups` is groups x columns."""
-        binner, (n_trees, n_subjects) = estimator.binner, counted.shape
+        n_trees, n_subjects = counted.shape
         visits = visits_of(pieces, binner, intervals, n_subjects)
         others = binner.bin(intervals.values[:, groups.shape[1] :], pieces.row, pieces.stretch)
         masks = (1 << np.arange(len(groups))) @ groups[:, binner.columns]
@@ -51,9 +57,7 @@ class Changes(NamedTuple):
         by_path = np.ascontiguousarray(counted.T)
         while True:
             rows = np.empty((max(size, 1), 3), dtype=np.int32)
-            _list_changes(
-                estimator.trees, visits, others, masks, by_path, moves[1:], moves[0], rows, first_row
-            )
+            _list_changes(trees, visits, others, masks, by_path, moves[1:], moves[0], rows, first_row)
             if (size := first_row[-1]) <= len(rows):
                 return cls(visits, rows, first_row)
 
@@ -155,18 +159,21 @@ def _is_above(cut: int, value: int) -> Index:
     return np.int64((value > cut & MISSING_GOES_RIGHT - 1) | (value == 0) & (cut > MISSING_GOES_RIGHT))
 
 
-def swapped_scores(
-    estimator: Estimator,
+def permuted_scores(
+    trees: Trees,
+    binner: Binner,
     scores: Scores,
     intervals: Intervals,
-    pieces: Pieces,
+    row: Integers,
+    stretch: Integers,
     period: Integers,
     counted: Counted,
     groups: Booleans,
 ) -> Floats:
     """As `mean_scores`, but pieces x groups x 2."""
     sums, running = np.empty((len(period), len(groups), 2)), np.empty((_INTACT + 1, scores.shape[1]))
-    _add_scores(Changes.of(estimator, intervals, pieces, counted, groups), scores, period, running, sums)
+    pieces = Pieces(row, stretch, period, period + 1)
+    _add_scores(Changes.of(trees, binner, intervals, pieces, counted, groups), scores, period, running, sums)
     return sums / np.maximum(counted.sum(axis=0), 1)[intervals.subject[pieces.row], None, None]
 
 
@@ -188,7 +195,7 @@ def _add_scores(changes: Changes, scores: Scores, period: Integers, running: Flo
                 sums[visit, group, 1] = running[_INTACT, local] + running[group, local]
 
 
-def swapped_hazards(
+def permuted_hazards(
     estimator: Estimator,
     intervals: Intervals,
     counted: Counted,
@@ -198,7 +205,7 @@ def swapped_hazards(
 ) -> Floats:
     """As `Estimator.hazard`, but with a row for each time that an interval holds, and a column by group."""
     pieces, n_groups = clock.cut(intervals), len(groups)
-    changes = Changes.of(estimator, intervals, pieces, counted, groups)
+    changes = Changes.of(estimator.trees, estimator.binner, intervals, pieces, counted, groups)
     first, end = windows.first[pieces.first], windows.end[pieces.end - 1]
     origin = np.cumsum(end - first) - end
     increments = np.empty((n_groups, np.sum(end - first)))

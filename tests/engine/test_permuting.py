@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rocsurv import rocBlend, rocForest
-from rocsurv.core.readers import Subjects, one_swap_at_a_time
-from rocsurv.engine.forests import swaps
+from rocsurv.core.readers import Subjects, one_group_at_a_time
+from rocsurv.engine.forests import permuting
 from tests.cohorts import messy_cohort
 
 FITS = {
@@ -19,7 +19,7 @@ FITS = {
 @pytest.mark.parametrize("kind", FITS)
 @pytest.mark.parametrize("held_out", [False, True])
 def test_all_swaps_at_once_equal_one_at_a_time(kind, held_out, monkeypatch):
-    monkeypatch.setattr(swaps, "_CHANGES_EXPECTED", 8 * held_out)  # with 0, the list overflows
+    monkeypatch.setattr(permuting, "_CHANGES_EXPECTED", 8 * held_out)  # with 0, the list overflows
     random, data = np.random.default_rng(0), messy_cohort(1, 120)
     data["level"] = random.choice(list("abcd"), len(data))
     data["gappy"] = np.where(data["id"] % 3 == 0, np.nan, data["marker"])
@@ -33,9 +33,9 @@ def test_all_swaps_at_once_equal_one_at_a_time(kind, held_out, monkeypatch):
     subjects = Subjects(
         intervals._replace(values=both), n_subjects, np.arange(n_subjects) if held_out else None
     )
-    times, groups = model.design.timeline.event_times[2:], random.random((swaps.MOST_GROUPS, 4)) < 0.4
-    slowly = one_swap_at_a_time(model.hazard_reader(times, model.smoothing, held_out), times, groups)
+    times, groups = model.design.timeline.event_times[2:], random.random((permuting.MOST_GROUPS, 4)) < 0.4
+    slowly = one_group_at_a_time(model.hazard_reader(times, model.smoothing, held_out), times, groups)
     expected = slowly.read(subjects)
     assert np.ptp(expected, axis=1).mean() > 0.01 * expected.mean()
-    found = model.swapped_reader(times, held_out, groups).read(subjects)
+    found = model.permuted_reader(times, held_out, groups).read(subjects)
     np.testing.assert_allclose(found, expected, rtol=1e-12)

@@ -1,0 +1,123 @@
+"""The additive Cox model as a part of a blend."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from rocsurv.core.description import OUT_OF_BAG, Description, Details, Section, Shape
+from rocsurv.core.design import Design
+from rocsurv.core.protocols import Contrast, Part, TrainedPart
+from rocsurv.core.readers import Subjects
+from rocsurv.core.saved import Arrays, Header
+from rocsurv.curves.proportional import Spells
+from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.errors import first_few
+from rocsurv.learners.additive.fitting import fit_additive, fit_on_half
+from rocsurv.learners.additive.model import Additive
+from rocsurv.learners.additive.problem import Sample
+from rocsurv.learners.additive.saving import read_additive, write_additive
+from rocsurv.learners.additive.shapes import coefficient_notes, coefficient_table, effect_sizes, shapes_of
+
+_NAMES = {"smooth": "additive Cox model", "ridge": "ridge Cox model", "cox": "Cox model"}
+_MOST_COEFFICIENTS_SHOWN = 40
+
+
+class AdditivePart(Part):
+    """Its periods are the steps in which its effects drift with time."""
+
+    name, label = "additive", "Cox model"
+
+    def __init__(self, design: Design, additive: Additive) -> None:
+        self.additive, self.form = additive, design.control["additive"]
+        self.covariates, self._training = design.schema.covariates, design
+        self.phrase = f"{'an' if self.form == 'smooth' else 'a'} {_NAMES[self.form]}"
+        changes = np.flatnonzero(np.diff(additive.phase))
+        self.breaks, self.phases = design.timeline.event_times[changes], np.unique(additive.phase)
+
+    @classmethod
+    def fit(cls, design: Design, n_jobs: int, progress: bool | None) -> TrainedPart:
+        additive = fit_additive(_sample(design), design.control["additive"], design.seed, design.stacking)
+        return cls(design, additive).on_training(design, held_out=True)
+
+    def refit(self, design: Design) -> list[TrainedPart]:
+        additive = fit_on_half(_sample(design), self.form, design.stacking)
+        return [AdditivePart(design, additive).on_training(design, held_out=False)]
+
+    def on_training(self, design: Design, held_out: bool) -> TrainedPart:
+        n_subjects, spells = (
+            design.cohort.n_subjects,
+            Spells.of(design.intervals, design.timeline.event_times, [self]),
+        )
+        subjects = Subjects(design.intervals, n_subjects, np.arange(n_subjects) if held_out else None)
+        return TrainedPart(self, self.log_risk(subjects, spells.row, spells.periods[0][spells.first]))
+
+    def drop_training(self) -> None:
+        self._sizes, self._training = self._sizes, None  # type: ignore[assignment]
+        self.additive = replace(self.additive, fold=np.arange(0), held_out=self.additive.held_out[:0])
+
+    def write(self) -> tuple[Header, Arrays]:
+        return {}, write_additive(self.additive)
+
+    @classmethod
+    def read(cls, design: Design, header: Header, arrays: Arrays, n_jobs: int) -> "AdditivePart":
+        return cls(design, read_additive(design, arrays))
+
+    def columns_used(self) -> Integers:
+        return self.additive.basis.owner
+
+    def cells_per_subject(self, n_periods: int) -> float:
+        return len(self.covariates)
+
+    def log_risk(self, subjects: Subjects, row: Integers, period: Integers) -> Floats:
+        steady, drift = self.additive.parts(subjects.intervals.values, subjects.training_number_by_row).T
+        return steady[row] + self.phases[period] * drift[row]
+
+    def permuted_log_risks(
+        self, subjects: Subjects, row: Integers, period: Integers, groups: Booleans
+    ) -> Floats:
+        numbers = subjects.training_number_by_row
+        own, other = (self.additive.by_column(x, numbers).T for x in np.hsplit(subjects.intervals.values, 2))
+        steady, drift = (own.sum(axis=1, keepdims=True) + groups @ (other - own)).swapaxes(1, 2)
+        return steady[row] + self.phases[period, None] * drift[row]
+
+    def contributions(self, contrast: Contrast) -> Floats:
+        """A covariate's Shapley value in a sum is its own shape, less the reference's mean of that shape."""
+        at_time = np.array([1.0, self.phases[self.period_at(np.array([contrast.time]))[0]]])
+        own, reference = (self.additive.by_column(x) @ at_time for x in (contrast.rows, contrast.reference))
+        table = np.zeros((contrast.n_players, len(own)))
+        np.add.at(table, contrast.player, (own - contrast.share @ reference).T)
+        return table.T
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return effect_sizes(self._training.cohort, self.additive)
+
+    def shapes(self) -> list[Shape]:
+        return shapes_of(self.covariates, self.additive, self._sizes)
+
+    def describe(self) -> Description:
+        kind = _NAMES[self.form]
+        return Description(
+            f"the {kind}",
+            kind[0].upper() + kind[1:],
+            lines=[] if self.form == "smooth" else coefficient_notes(self.covariates, self.additive),
+            details=lambda: Details(sections=[self._effects()]),
+            honest_score="Leave out data= to score held-out subjects.",
+            measured_on=OUT_OF_BAG,
+            shapes=self.shapes,
+        )
+
+    def _effects(self) -> Section:
+        if self.form == "smooth":
+            shapes = sorted(self.shapes(), key=lambda shape: -shape.size)
+            largest = first_few(f"{shape.covariate.name} ({shape.size:.2f})" for shape in shapes)
+            return [f"Largest additive effects, as standard deviations of the log hazard: {largest}."]
+        table = coefficient_table(self.covariates, self.additive)
+        n_more = len(table) - _MOST_COEFFICIENTS_SHOWN
+        more = [f"fit.coef has {n_more:,} more rows."] * (n_more > 0)
+        return [table.head(_MOST_COEFFICIENTS_SHOWN).reset_index(), *more] if len(table) else []
+
+
+def _sample(design: Design) -> Sample:
+    return Sample(design.cohort.values, design.schema.covariates, design.exposure, design.cohort.subject)
