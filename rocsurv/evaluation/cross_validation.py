@@ -49,7 +49,7 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CrossValidation:
+class FoldScheme:
     """The data, the procedures and the folds: all that a worker needs to fit and predict one fold."""
 
     outcomes: OutcomeTable
@@ -60,7 +60,7 @@ class CrossValidation:
 
 
 def cross_validate(
-    scheme: CrossValidation, n_jobs: int, progress: bool | None
+    scheme: FoldScheme, n_jobs: int, progress: bool | None
 ) -> tuple[dict[str, list[Statistic]], dict[str, str]]:
     """Estimate `MEASURES` for each procedure and repeat, and note the procedures that a fold cannot fit.
 
@@ -94,7 +94,7 @@ def cross_validate(
     return found, failures
 
 
-def _predict_fold(scheme: CrossValidation, task: Task) -> list[Floats] | str:
+def _predict_fold(scheme: FoldScheme, task: Task) -> list[Floats] | str:
     """Predict the held-out subjects' risks in each window, or else say why the model cannot be fitted."""
     where = f"The model {task.name!r}, in fold {task.fold + 1} of repeat {task.repeat + 1}"
     try:
@@ -113,7 +113,7 @@ def _predict_fold(scheme: CrossValidation, task: Task) -> list[Floats] | str:
         raise
 
 
-def _train(scheme: CrossValidation, task: Task) -> Callable[[Window], Floats]:
+def _train(scheme: FoldScheme, task: Task) -> Callable[[Window], Floats]:
     outcomes, is_training = scheme.outcomes, scheme.folds[task.repeat] != task.fold
     if (procedure := scheme.procedures[task.name]) is None:
         return lambda window: _without_covariates(scheme.windows, is_training, window)

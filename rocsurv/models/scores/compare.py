@@ -28,7 +28,7 @@ from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError, RocsurvWarning, counted
 from rocsurv.evaluation.cross_validation import (
     MEASURES,
-    CrossValidation,
+    FoldScheme,
     comparison_table,
     cross_validate,
     deal,
@@ -199,7 +199,7 @@ def compare(
     procedures = read_models(models, fitter, cohort)
     random = np.random.default_rng(seed)
     dealt, seeds = deal(sample.cohort, folds, repeats, random), random.integers(2**31, size=(repeats, folds))
-    scheme = CrossValidation(outcomes, windows, procedures, dealt, seeds)
+    scheme = FoldScheme(outcomes, windows, procedures, dealt, seeds)
     with _warnings_as_notes() as noted:
         found, failures = cross_validate(scheme, n_jobs, progress)
     if not (fitted := [name for name in found if name not in failures]):
