@@ -9,7 +9,7 @@ import pandas as pd
 from rocsurv.data.followup import forms
 from rocsurv.data.followup.status import read_status
 from rocsurv.data.followup.subjects import read_subjects
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.syntax import Name, deparse
 from rocsurv.data.tables.cells import SurvCell, surv_cells
 from rocsurv.data.tables.frames import as_frame
@@ -44,14 +44,14 @@ class Surv:
                 'Surv() takes values. To name columns, write it in the formula: "Surv(time, status) ~ age".'
             )
         names = ("start", "stop", "status") if len(given) == 3 else ("time", "status")
-        columns = Columns(as_frame(dict(zip(names, given, strict=False)), "Surv()"), "Surv()")
+        columns = ModelFrame(as_frame(dict(zip(names, given, strict=False)), "Surv()"), "Surv()")
         status = np.ones(len(columns))
         if "status" in columns:
             called = str(getattr(given[-1], "name", None) or "status")  # a name such as CNSR tells the coding
             status, _ = read_status(columns.vector("status", None), deparse(Name(called)))
         rows = read_subjects(None, columns)
         start = Name("start") if "start" in columns else None
-        spans = forms.read_spans(start, Name(names[-2]), status, rows.of_row, columns, rows)
+        spans = forms.read_episodes(start, Name(names[-2]), status, rows.of_row, columns, rows)
         forms.empty_intervals(spans, rows)
         columns.warn_of_r_units()
         read = (spans.start, spans.stop, spans.status)[-len(names) :]

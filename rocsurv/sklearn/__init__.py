@@ -9,14 +9,14 @@ from rocsurv.models.blend import RocBlend, rocBlend
 from rocsurv.models.fitting import rocForest
 from rocsurv.models.forest import RocForest
 from rocsurv.models.hints import SplitRule
-from rocsurv.sklearn.base import Estimator, StepFunction
+from rocsurv.sklearn.base import StepFunction, SurvivalEstimator
 
 __all__ = ["RocBlendEstimator", "RocForestEstimator"]
 
 _StepFunction = StepFunction  # as older pickles name it
 
 
-class RocForestEstimator(Estimator):
+class RocForestEstimator(SurvivalEstimator):
     """An ROC-guided survival forest for pipelines, searches and scikit-survival's metrics.
 
     `X` is an array, sparse or not, or a data frame; factors need no encoding. `y` is a structured array or
@@ -91,7 +91,7 @@ class RocForestEstimator(Estimator):
         return self.forest_
 
 
-class RocBlendEstimator(Estimator):
+class RocBlendEstimator(SurvivalEstimator):
     """`rocBlend` for pipelines, searches and scikit-survival's metrics.
 
     It takes the same `X` and `y` as `RocForestEstimator`, and has the same methods.

@@ -60,7 +60,7 @@ class StepFunction:
         return f"<step function of {len(self.x):,} times from {self.x[0]:g} to {self.x[-1]:g}>"
 
 
-class Estimator(BaseEstimator, ABC):
+class SurvivalEstimator(BaseEstimator, ABC):
     _own_controls: ClassVar[tuple[str, ...]]  # those that are parameters
     _is_blend: ClassVar[bool] = False
 

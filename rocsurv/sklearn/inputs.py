@@ -7,10 +7,9 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from rocsurv.core.machine.memory import check_memory
-from rocsurv.data.formula.columns import Columns
-from rocsurv.data.formula.precision import SAS_ZERO
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.syntax import Name, deparse
-from rocsurv.data.formula.vectors import from_column, truth_values
+from rocsurv.data.formula.vectors import SAS_ZERO, from_column, spelt_values
 from rocsurv.data.tables.frames import as_frame
 from rocsurv.errors import RocsurvError, first_few
 
@@ -70,9 +69,7 @@ def _check_order(outcomes: pd.DataFrame) -> None:
 
 
 def _reversed_rows(outcomes: pd.DataFrame) -> list[Any]:
-    times = outcomes.iloc[:, 1:3]
-    vectors = [from_column(column, str(name)) for name, column in times.items()]
-    start, stop = (truth_values(vector) if vector.has_labels else vector.values for vector in vectors)
+    start, stop = (spelt_values(from_column(x, str(name))) for name, x in outcomes.iloc[:, 1:3].items())
     return list(outcomes.index[(start > stop) & ~np.isclose(start, stop)])
 
 
@@ -88,7 +85,7 @@ def joined(covariates: pd.DataFrame, y: Any) -> tuple[pd.DataFrame, dict[str, st
             *(x.to_numpy(object, na_value=None) for x in (covariates[name], column))
         ):
             raise RocsurvError(f"X holds y's column {name!r}, which gives the outcome away. Drop it from X.")
-        while Columns(data, "X").lookalike(name) is not None:
+        while ModelFrame(data, "X").lookalike(name) is not None:
             name = f"y_{name}"
         data[name], names[role] = column.array, name
     return data, names

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.cohort import Cohort
-from rocsurv.data.followup.forms import Spans
+from rocsurv.data.followup.forms import Episodes
 from rocsurv.data.followup.missing import are_equal
-from rocsurv.data.followup.subjects import Subjects
+from rocsurv.data.followup.sampling import Weights, read_clusters
+from rocsurv.data.followup.subjects import SubjectIds
+from rocsurv.data.formula.columns import ModelFrame
+from rocsurv.data.formula.syntax import Expression
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 
 
@@ -33,7 +36,7 @@ def _row_ranks(table: Floats) -> Integers:
 
 
 def _refined(place: Integers, key: np.ndarray) -> tuple[Integers, Booleans]:
-    """Split by `key` the groups that share a place. Also tell who still shares one."""
+    """Break ties in the ranks `place` by `key`. Return the new ranks, and which are still tied."""
     order = np.lexsort((key, place))
     old, key = place[order], key[order]
     new_group = np.append(True, old[1:] != old[:-1])
@@ -47,7 +50,7 @@ def _refined(place: Integers, key: np.ndarray) -> tuple[Integers, Booleans]:
 
 
 def _places(subject: Integers, start: Floats, stop: Floats, cause: Integers, values: Floats) -> Integers:
-    """Rank subjects by end, event and then path. Those alike at every follow-up time share a place."""
+    """Rank subjects by end, event and then path. Those alike at every follow-up time are tied."""
     last = np.flatnonzero(np.diff(subject, append=-1))
     follow_up, event = np.union1d(stop[last], stop[cause > 0]), cause > 0
     end = np.searchsorted(follow_up, stop[last])
@@ -74,17 +77,21 @@ def _places(subject: Integers, start: Floats, stop: Floats, cause: Integers, val
 
 
 def assemble(
-    spans: Spans,
+    spans: Episodes,
     values: Floats,
-    subjects: Subjects,
-    weight: Floats | None = None,
-    cluster: Integers | None = None,
-    has_causes: bool = False,
+    subjects: SubjectIds,
+    columns: ModelFrame,
+    weights: Weights | None,
+    cluster_term: Expression | None,
+    has_causes: bool,
 ) -> Cohort:
-    """`weight` and `cluster` are by span. With causes, a span's status is its cause's number."""
+    """Merge touching episodes with equal values, and number the subjects. A status is a cause's number."""
+    weight = None if weights is None else weights.of_row[spans.row]
+    cluster = None if cluster_term is None else read_clusters(cluster_term, columns, spans, subjects)
     n_covariates = values.shape[1]
     if weight is not None and np.ptp(weight) > 0:  # like a covariate, it tells rows and subjects apart
         values = np.column_stack([values, weight / weight.max()])
+    has_weights = values.shape[1] > n_covariates
     opens, closes = _runs(spans.subject, spans.start, spans.stop, spans.status > 0, values)
     start, stop, cause = spans.start[opens], spans.stop[closes], spans.status[closes].astype(np.int64)
     if len(opens) < len(values):
@@ -106,8 +113,6 @@ def assemble(
         by_appearance=number,
         by_id=number[np.argsort(id_rank)],
         cause=cause[rows] if has_causes else None,
-        weight=None
-        if values.shape[1] == n_covariates
-        else values[rows, -1] / values[is_first, -1][order].mean(),
+        weight=values[rows, -1] / values[is_first, -1][order].mean() if has_weights else None,
         cluster=None if unit is None or unit.max() + 1 == len(unit) else unit,
     )

@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from rocsurv.data.followup.cohort import Covariate
-from rocsurv.data.followup.levels import match_levels
+from rocsurv.data.followup.covariates import match_levels
 from rocsurv.data.followup.status import names_censoring
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, Name, deparse, names_in
 from rocsurv.data.formula.vectors import Floats, Vector, as_labels, label_value, sorted_labels
@@ -26,7 +26,7 @@ def _declared(vector: Vector) -> tuple[str, ...]:
     return vector.declared if set(vector.levels) <= set(vector.declared) else vector.levels
 
 
-def learn_states(status: Expression, vector: Vector, whole_table: Columns | None) -> tuple[str, ...]:
+def learn_states(status: Expression, vector: Vector, whole_table: ModelFrame | None) -> tuple[str, ...]:
     """The level of censoring and then the causes; nothing if there is one kind of event.
 
     If `vector` is a subset's, the levels are those of the whole table, as in R.
@@ -77,7 +77,7 @@ def read_causes(vector: Vector, text: str, states: tuple[str, ...]) -> Floats:
 
 
 def merged_as_censored(
-    status: Expression | None, is_censored: np.ndarray, columns: Columns
+    status: Expression | None, is_censored: np.ndarray, columns: ModelFrame
 ) -> tuple[str, ...]:
     """The values that a status such as `code == 2` censors, if there are several: some may be events."""
     names = names_in(status)

@@ -86,7 +86,7 @@ class Cohort:
 
     @property
     def unit(self) -> NDArray[np.int64]:
-        """By subject: the unit of samples, folds and standard errors."""
+        """Each subject's independent unit for samples, folds and standard errors: its cluster, or itself."""
         return np.arange(self.n_subjects) if self.cluster is None else self.cluster
 
     @property
@@ -99,7 +99,7 @@ class Cohort:
         return np.union1d(self.stop[self.last_rows], self.stop[self.event])
 
     def of_cause(self, cause: int) -> "Cohort":
-        """With the other causes as censoring."""
+        """Return the cohort for one cause-specific hazard, in which the other causes are censoring."""
         event = np.asarray(self.cause == cause)
         return replace(self, event=event, cause=None, competes=self.event & ~event)
 
@@ -118,7 +118,7 @@ class Cohort:
     def paths(
         self, subjects: NDArray[np.int64], label: str, is_long_form: bool, repeated: bool = False
     ) -> Paths:
-        """The paths of these subjects, in this order."""
+        """Return these subjects' covariate histories, in this order, to predict for them."""
         first, last = self.first_rows[subjects], self.last_rows[subjects]
         position, rows = expand_ranges(first, last + 1)
         measured = None

@@ -1,4 +1,4 @@
-"""Terms become a table of numbers: kinds and levels are learnt from training data, then held to."""
+"""Covariates as a table of numbers. New data keep the kinds and levels that training data had."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from rocsurv.data.followup.cohort import Covariate
-from rocsurv.data.followup.levels import match_levels, settle_unseen
 from rocsurv.data.followup.schema import MAX_LEVELS, Schema
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
-from rocsurv.data.formula.operators import fold
+from rocsurv.data.formula.operators import lookalike_labels
 from rocsurv.data.formula.syntax import Call, Expression, Name, deparse, number_text
 from rocsurv.data.formula.vectors import (
     MANY_LABELS,
@@ -19,15 +18,17 @@ from rocsurv.data.formula.vectors import (
     Floats,
     Integers,
     Vector,
+    as_labels,
     as_numbers,
     holds_dates,
     is_mostly_numbers,
     label_value,
     plain_number,
+    snapped,
     sorted_labels,
     spells_truth,
 )
-from rocsurv.errors import RocsurvError, first_few, warn
+from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 
 MAX_CELLS = 2 * 10**9
 
@@ -35,7 +36,7 @@ _BOOLEAN = ("FALSE", "TRUE")
 
 
 def _may_be_numbers(term: Expression, vector: Vector) -> bool:
-    """Text may, and so may a measurement that was read as a factor. Whole numbers may be centres' codes."""
+    """Whether labels may be misread numbers: text, or a factor of many fractions. Whole ones may be codes."""
     if vector.kind == "text":
         return not (isinstance(term, Call) and term.function == "as.character")
     has_many_levels = isinstance(term, Name) and vector.kind == "factor" and len(vector.levels) > MANY_LABELS
@@ -77,9 +78,9 @@ def _learn(term: Expression, vector: Vector) -> tuple[Covariate, Floats]:
 
 
 def learn_covariates(
-    terms: Sequence[Expression], columns: Columns, rows: Integers
+    terms: Sequence[Expression], columns: ModelFrame, rows: Integers
 ) -> tuple[tuple[Covariate, ...], Floats]:
-    """The covariates and their values at `rows`, before `keep_present_levels`."""
+    """Evaluate the terms at `rows`. A factor still has every level, since rows may yet be dropped."""
     covariates = []
     by_covariate = _empty_table(len(terms), len(rows))
     for position, term in enumerate(terms):
@@ -142,13 +143,10 @@ def _check_levels(name: str, levels: Sequence[str]) -> None:
             f"The covariate {name!r} has {len(levels):,} levels ({first_few(map(repr, levels), 3)}), and the "
             f"limit is {MAX_LEVELS:,}. Group them, or leave it out of the formula if it identifies subjects."
         )
-    alike = defaultdict(list)
-    for label in levels:
-        alike[fold(label)].append(repr(label))
-    if groups := [" and ".join(labels) for labels in alike.values() if len(labels) > 1]:
+    if alike := lookalike_labels(levels):
         warn(
             f"The covariate {name!r} has levels that differ only in case or spaces, or some such detail: "
-            f"{first_few(groups)}. They are kept apart; clean the column if they are the same."
+            f"{alike}. They are kept apart; clean the column if they are the same."
         )
     _warn_of_rounding(name, levels)
     if marks := [label for label in levels if label.strip().lower() in MISSING_MARKS - {"-", "--"}]:
@@ -171,10 +169,67 @@ def _warn_of_rounding(name: str, levels: Sequence[str]) -> None:
         )
 
 
+def match_levels(covariate: Covariate, vector: Vector) -> Vector:
+    """Give labels the fit's codes, by text or else by value, so that 1, 1.0 and "1" are one level."""
+    if vector.kind == "number" and vector.precision is not None:
+        numbers = np.array([plain_number(level) for level in covariate.levels])
+        vector = Vector("number", snapped(vector.values, numbers, vector.precision))
+    vector = as_labels(vector)
+    either_is_boolean = spells_truth(vector) or spells_truth(replace(vector, levels=covariate.levels))
+    read = label_value if either_is_boolean else plain_number
+    repeats = Counter(map(read, covariate.levels))
+    by_value = {read(x): x for x in covariate.levels if not np.isnan(read(x)) and repeats[read(x)] == 1}
+    known = set(covariate.levels)
+    labels, declared = (
+        tuple(label if label in known else by_value.get(read(label), label) for label in listed)
+        for listed in (vector.levels, vector.declared)
+    )
+    matched = replace(vector, levels=labels, declared=declared)
+    return matched.with_levels(list(dict.fromkeys(covariate.levels + labels)))
+
+
+def _settle_unseen(covariate: Covariate, matched: Vector, codes: Floats) -> None:
+    """Recode, in place, the levels that are declared along with the fit's. Refuse other unseen ones."""
+    unseen = {matched.levels[int(x)]: x for x in np.unique(codes[codes >= len(covariate.levels)])}
+    if not unseen:
+        return
+    stand_ins = _stand_ins(covariate, matched.declared)
+    if undeclared := [label for label in unseen if label not in stand_ins]:
+        raise RocsurvError(
+            f"The covariate {covariate.name!r} has {first_few(map(repr, undeclared))}, which the fit has "
+            f"not seen.{did_you_mean(undeclared[0][:200], covariate.levels)} Its levels are "
+            f"{first_few(map(repr, covariate.levels), 10)}. Recode those rows, or leave them out."
+        )
+    recoded = [
+        *range(len(covariate.levels)),
+        *(stand_ins.get(x, 0) for x in matched.levels[len(covariate.levels) :]),
+    ]
+    codes[:] = replace(matched, values=codes).look_up(recoded)
+    if covariate.kind == "ordered":
+        outcome = first_few(f"{x!r} is read as {covariate.levels[int(stand_ins[x])]!r}" for x in unseen)
+    else:
+        outcome = "at each split it goes with the majority"
+    warn(
+        f"The covariate {covariate.name!r} declares {first_few(map(repr, unseen))}, but no training row "
+        f"had that, so {outcome}."
+    )
+
+
+def _stand_ins(covariate: Covariate, declared: tuple[str, ...]) -> dict[str, float]:
+    """Choose a code for each level that was declared but not seen in training. NaN treats it as missing."""
+    known = set(covariate.levels)
+    shared = tuple(label for label in declared if label in known)
+    if covariate.kind == "ordered" and shared == covariate.levels:
+        # The next level up, as for a value between those of a discrete number.
+        below = np.cumsum([label in known for label in declared])
+        return dict(zip(declared, np.minimum(below, len(known) - 1).tolist(), strict=True))
+    return dict.fromkeys(declared, np.nan) if covariate.kind == "factor" and set(shared) == known else {}
+
+
 class NewValues:
     """The values at chosen rows of new data, coded as the fit's were. Unseen levels get further codes."""
 
-    def __init__(self, schema: Schema, columns: Columns, rows: Integers) -> None:
+    def __init__(self, schema: Schema, columns: ModelFrame, rows: Integers) -> None:
         self._covariates = schema.covariates
         self._factors: dict[int, Vector] = {}
         by_covariate = _empty_table(len(schema.terms), len(rows))
@@ -194,4 +249,4 @@ class NewValues:
         Only rows in use count: a level may be unseen just because its rows were incomplete in training.
         """
         for position, matched in self._factors.items():
-            settle_unseen(self._covariates[position], matched, used[:, position])
+            _settle_unseen(self._covariates[position], matched, used[:, position])

@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from rocsurv.data.followup.missing import carried_forward
-from rocsurv.data.followup.subjects import Subjects
+from rocsurv.data.followup.subjects import SubjectIds
 from rocsurv.data.followup.ties import settle, settle_origin
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_numbers
@@ -22,8 +22,8 @@ _ONE_EVENT = (
 
 
 @dataclass(frozen=True)
-class Spans:
-    """The stretch of follow-up that each row of the frame stands for. NaN is unknown."""
+class Episodes:
+    """The interval (start, stop] that each row of a table stands for, and its status. NaN is unknown."""
 
     row: Integers
     subject: Integers
@@ -31,11 +31,11 @@ class Spans:
     stop: Floats
     status: Floats
 
-    def take(self, which: Integers | Booleans) -> "Spans":
-        return Spans(*(getattr(self, field.name)[which] for field in fields(self)))
+    def take(self, which: Integers | Booleans) -> "Episodes":
+        return Episodes(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    def sorted_by(self, time: Floats) -> "Spans":
-        """By subject and time, with unknown times last."""
+    def sorted_by(self, time: Floats) -> "Episodes":
+        """Sort by subject and time, with unknown times last."""
         steps = np.diff(self.subject)
         if np.all((steps > 0) | ((steps == 0) & (time[1:] >= time[:-1]))):
             return self
@@ -61,15 +61,15 @@ class Spans:
         return np.fmax.reduceat(values, np.flatnonzero(first))[np.cumsum(first) - 1]
 
 
-def read_spans(
+def read_episodes(
     start: Expression | None,
     stop: Expression | None,
     status: Floats,
     rows: Integers,
-    columns: Columns,
-    subjects: Subjects,
-) -> Spans:
-    """The rows as they come, with valid times and near-ties settled."""
+    columns: ModelFrame,
+    subjects: SubjectIds,
+) -> Episodes:
+    """Read the rows' times, refuse negative or infinite ones, and tie those that differ by rounding."""
     subject = subjects.of_row[rows]
     times = np.full((2, len(rows)), np.nan)
     for position, tree in ((1, stop), (0, start)):
@@ -82,10 +82,10 @@ def read_spans(
                 subject[time < 0], f"{what} is negative", "Count time from the start of follow-up."
             )
     starts, stops = settle(times)
-    return Spans(rows, subject, starts, stops, status[rows])
+    return Episodes(rows, subject, starts, stops, status[rows])
 
 
-def check_events(spans: Spans, subjects: Subjects) -> None:
+def check_events(spans: Episodes, subjects: SubjectIds) -> None:
     """Nothing may follow an event. `spans` are sorted, and all have their times."""
     events = spans.subject[spans.status == 1]
     subjects.refuse(events[1:][np.diff(events) == 0], "A subject has more than one event", _ONE_EVENT)
@@ -93,7 +93,7 @@ def check_events(spans: Spans, subjects: Subjects) -> None:
     subjects.refuse(spans.subject[early], "A subject has rows after its event", _ONE_EVENT)
 
 
-def empty_intervals(spans: Spans, subjects: Subjects) -> Booleans:
+def empty_intervals(spans: Episodes, subjects: SubjectIds) -> Booleans:
     """Find the zero-length intervals, which may be dropped only if they carry no event."""
     subjects.refuse(
         spans.subject[spans.stop < spans.start],
@@ -109,7 +109,7 @@ def empty_intervals(spans: Spans, subjects: Subjects) -> Booleans:
     return empty
 
 
-def from_intervals(spans: Spans, subjects: Subjects, repeated: bool) -> Spans:
+def from_intervals(spans: Episodes, subjects: SubjectIds, repeated: bool) -> Episodes:
     spans = spans.sorted_by(spans.start)
     placed = spans.take(~np.isnan(spans.start))
     overlaps = (placed.start < placed.previous(placed.stop)) | (placed.start == placed.previous(placed.start))
@@ -132,8 +132,8 @@ def choice_of_calls(time: str, status: str) -> str:
     )
 
 
-def from_long(spans: Spans, subjects: Subjects, advice: str) -> Spans:
-    """A row stands for the time since the subject's row before it."""
+def from_long(spans: Episodes, subjects: SubjectIds, advice: str) -> Episodes:
+    """Make episodes of rocTree's long form, where a row stands for the time since the subject's last."""
     spans = spans.sorted_by(spans.stop)
     spans = replace(spans, start=spans.previous(spans.stop, 0.0))
     subjects.refuse(
@@ -145,7 +145,7 @@ def from_long(spans: Spans, subjects: Subjects, advice: str) -> Spans:
     return spans
 
 
-def lacks_follow_up_times(spans: Spans) -> Booleans:
+def lacks_follow_up_times(spans: Episodes) -> Booleans:
     """By row of the long form: whether the subject has no row at some follow-up time before its own."""
     end = spans.largest(spans.stop)
     ends = np.unique(end[spans.is_first & (end > 0)])
@@ -161,7 +161,7 @@ def changing_subjects(subject: Integers, values: Floats) -> Integers:
     return subject[1:][changes & (np.diff(subject) == 0)]
 
 
-def from_visits(spans: Spans, subjects: Subjects) -> Spans:
+def from_visits(spans: Episodes, subjects: SubjectIds) -> Episodes:
     """`start` holds the visits and `stop` the ends of follow-up. Each visit lasts until the next."""
     spans = spans.sorted_by(spans.start)
     visit, end = spans.start, spans.largest(spans.stop)
@@ -185,7 +185,7 @@ def from_visits(spans: Spans, subjects: Subjects) -> Spans:
     )
 
 
-def _final_status(spans: Spans, end: Floats, subjects: Subjects) -> Floats:
+def _final_status(spans: Episodes, end: Floats, subjects: SubjectIds) -> Floats:
     at_end = (spans.stop == end) | np.isnan(end)
     known = carried_forward(np.where(at_end, spans.status, np.nan), spans.subject)
     final = spans.largest(np.where(spans.is_last, known, np.nan))

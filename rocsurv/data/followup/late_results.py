@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.cohort import Paths, Unused
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.terms import MEASURED
 from rocsurv.data.formula.vectors import Floats, Integers
 from rocsurv.errors import first_few, warn
@@ -37,16 +37,18 @@ class LateResults(str):
         results.table, results.id_name, results.joined_columns = table, id_name, frozenset(joined_columns)
         return results
 
+    def relevant_to(self, columns: ModelFrame, id_name: str | None, read: Collection[str]) -> pd.DataFrame:
+        """The results of the subjects in `columns` that may matter to covariates made from `read`."""
+        results = self.table
+        if self.joined_columns.issuperset(read):  # a column added since may be computed from any marker
+            results = results[results["column"].isin(read)]
+        return results if id_name is None else results[results["id"].isin(columns.series(id_name))]
+
     def __deepcopy__(self, memo: object) -> Self:  # pandas copies `attrs` at every step
         return self
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return str, (str(self),)
-
-
-def late_results(frame: pd.DataFrame) -> LateResults | None:
-    found = frame.attrs.get(KEY)
-    return found if isinstance(found, LateResults) else None
 
 
 def with_closing_rows(
@@ -68,21 +70,12 @@ def with_closing_rows(
     return closed, source
 
 
-def relevant_results(columns: Columns, id_name: str | None, read: Collection[str]) -> pd.DataFrame:
-    """The late results of the subjects in `columns` that may matter to a fit whose covariates use `read`."""
-    found: LateResults = columns.frame.attrs[KEY]
-    results = found.table
-    if found.joined_columns.issuperset(read):  # a column added since may have been computed from any marker
-        results = results[results["column"].isin(read)]
-    return results if id_name is None else results[results["id"].isin(columns.series(id_name))]
-
-
 def as_unused(results: pd.DataFrame) -> Unused:
     named = results[~results["column"].str.endswith(MEASURED)]
     return Unused(*(named[part].to_numpy() for part in ("id", "time", "until", "column")))
 
 
-def matching_rows(results: pd.DataFrame, columns: Columns, id_name: str | None, stop: str) -> Integers:
+def matching_rows(results: pd.DataFrame, columns: ModelFrame, id_name: str | None, stop: str) -> Integers:
     """By result: the row of `columns` at whose end it was measured, or -1 if that is gone or was changed."""
     owner = columns.frame.index if id_name is None else columns.series(id_name)
     ends = pd.MultiIndex.from_arrays([owner, columns.vector(stop, None).values])

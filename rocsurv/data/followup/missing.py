@@ -7,7 +7,7 @@ import numpy as np
 
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.schema import MissingRule
-from rocsurv.data.followup.subjects import Subjects
+from rocsurv.data.followup.subjects import SubjectIds
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.errors import counted, first_few
 
@@ -50,10 +50,10 @@ def complete_rows(
     covariates: Sequence[Covariate],
     unknown: dict[str, Booleans],
     subject: Integers,
-    subjects: Subjects,
+    subjects: SubjectIds,
     na: MissingRule,
 ) -> Completion:
-    """Apply the rule, filling `values` in place. `unknown` marks rows that lack a time or a status."""
+    """Apply `na`, filling `values` in place. Rows marked in `unknown` lack a time or status, so are lost."""
     absent = np.isnan(values)
     gapped = np.flatnonzero(absent.any(axis=0)).tolist()
     absent = absent[:, gapped]

@@ -1,38 +1,39 @@
-"""Data to predict: which rows form a path, and from when each holds."""
+"""New data, read as the fit's was: a Cohort with outcomes to score, or covariate Paths to predict."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from rocsurv.data.followup import forms
+from rocsurv.data.followup.assemble import assemble
 from rocsurv.data.followup.causes import read_causes
-from rocsurv.data.followup.cohort import Paths, Unused
+from rocsurv.data.followup.cohort import Cohort, Paths, Unused
 from rocsurv.data.followup.covariates import NewValues
-from rocsurv.data.followup.forms import Spans
-from rocsurv.data.followup.late_results import (
-    as_unused,
-    late_results,
-    matching_rows,
-    relevant_results,
-    with_closing_rows,
-)
+from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.late_results import KEY, LateResults, as_unused, matching_rows, with_closing_rows
 from rocsurv.data.followup.missing import carried_forward, complete_rows
+from rocsurv.data.followup.outcomes import FollowUp
+from rocsurv.data.followup.sampling import read_weights
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.status import read_status
-from rocsurv.data.followup.subjects import Subjects
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.followup.subjects import SubjectIds, empty_rows, read_subjects
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
-from rocsurv.data.formula.syntax import Expression, deparse, names_in
+from rocsurv.data.formula.syntax import Expression, deparse, names_in, parse
 from rocsurv.data.formula.vectors import Floats
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 
+IN_DAYS = "Timedeltas were converted to days"
 
-def _if_present(tree: Expression | None, columns: Columns) -> Expression | None:
+
+def _if_present(tree: Expression | None, columns: ModelFrame) -> Expression | None:
     return tree if all(name in columns for name in names_in(tree)) else None
 
 
-def _read_rows(schema: Schema, start: Expression | None, columns: Columns, subjects: Subjects) -> Spans:
-    """Times and status as far as newdata has them."""
+def _read_rows(
+    schema: Schema, start: Expression | None, columns: ModelFrame, subjects: SubjectIds
+) -> Episodes:
+    """Read the times and the status. Any that newdata has no column for are NaN."""
     status = np.full(len(columns), np.nan)
     # An event that may repeat ends nothing, so it says nothing of a path.
     if not schema.repeated and (tree := _if_present(schema.response.status, columns)) is not None:
@@ -43,13 +44,11 @@ def _read_rows(schema: Schema, start: Expression | None, columns: Columns, subje
                 status, _ = read_status(evaluate(tree, columns), deparse(tree), schema.status_coding)
         except RocsurvError as error:
             raise RocsurvError(f"{error} To predict, newdata needs no status column.") from None
-    stop = _if_present(schema.response.stop, columns)
-    return forms.read_spans(
-        _if_present(start, columns), stop, status, np.arange(len(columns)), columns, subjects
-    )
+    start, stop = _if_present(start, columns), _if_present(schema.response.stop, columns)
+    return forms.read_episodes(start, stop, status, np.arange(len(columns)), columns, subjects)
 
 
-def _refuse_unless_one_path(spans: Spans, clock: Floats, schema: Schema) -> None:
+def _refuse_unless_one_path(spans: Episodes, clock: Floats, schema: Schema) -> None:
     known = clock[~np.isnan(clock)]
     goes_back = np.any(np.diff(known) <= 0)
     if schema.start is not None:
@@ -69,7 +68,7 @@ def _refuse_unless_one_path(spans: Spans, clock: Floats, schema: Schema) -> None
         )
 
 
-def _arrange(spans: Spans, schema: Schema, subjects: Subjects) -> Spans:
+def _arrange(spans: Episodes, schema: Schema, subjects: SubjectIds) -> Episodes:
     """Check and sort the rows under the rules of the fit's form."""
     if schema.time_var is not None:
         return forms.from_visits(spans, subjects)
@@ -95,7 +94,7 @@ def _arrange(spans: Spans, schema: Schema, subjects: Subjects) -> Spans:
     return spans.take(~is_void)
 
 
-def _warn_of_instants(dropped: Spans, subjects: Subjects, why: str) -> None:
+def _warn_of_instants(dropped: Episodes, subjects: SubjectIds, why: str) -> None:
     if len(dropped.row):
         warn(
             f"Dropped {counted(len(dropped.row), 'zero-length interval')} from newdata, {why}: the values at "
@@ -103,15 +102,13 @@ def _warn_of_instants(dropped: Spans, subjects: Subjects, why: str) -> None:
         )
 
 
-def _with_late_results(
-    schema: Schema, columns: Columns, subjects: Subjects
-) -> tuple[Columns, Subjects, Unused | None]:
-    """Give the results that `join_data` set aside their rows (t, t], and return any that get none."""
-    if (found := late_results(columns.frame)) is None:
-        return columns, subjects, None
+def _add_late_results(
+    found: LateResults, schema: Schema, columns: ModelFrame, subjects: SubjectIds
+) -> tuple[SubjectIds, Unused | None]:
+    """Add to `columns` a row (t, t] for the results that `join_data` set aside. Return any that get none."""
     id_name = found.id_name if found.id_name in columns else subjects.name
     read = {name for term in schema.expressions for name in names_in(term)}
-    results = relevant_results(columns, id_name, read)
+    results = found.relevant_to(columns, id_name, read)
     starts = names_in(schema.visit or schema.response.start)
     stops = ["tstop"] if "tstop" in columns else names_in(schema.response.stop)
     rows = np.full(len(results), -1)
@@ -125,16 +122,72 @@ def _with_late_results(
     if (rows >= 0).any():
         frame, source = with_closing_rows(columns.frame, results.assign(row=rows)[rows >= 0], *starts, *stops)
         columns.frame, subjects = frame, replace(subjects, of_row=subjects.of_row[source])
-    return columns, subjects, unused
+    return subjects, unused
 
 
-def _own_times(spans: Spans, schema: Schema) -> Floats:
+def _own_times(spans: Episodes, schema: Schema) -> Floats:
     times = spans.stop if schema.time_var is None else np.append(spans.start[1:], spans.stop)
     known = np.unique(times[~np.isnan(times)])
     return known if len(known) else np.nan_to_num(spans.start[:1])
 
 
-def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
+def _open(schema: Schema, data: object, argument: str, id: object) -> tuple[ModelFrame, SubjectIds]:
+    """The table and its subjects. Without `id`, they are in the column that the fit had, if it is there."""
+    columns, name = ModelFrame.read(data, argument), schema.id_name
+    if id is None and name is not None:
+        if name not in columns and columns.lookalike(name, schema.column_names) is not None:
+            raise columns.absent(name)
+        id = name if name in columns else None
+    return columns, read_subjects(id, columns)
+
+
+def _check_units(schema: Schema, columns: ModelFrame) -> None:
+    if columns.timedeltas and not any(note.startswith(IN_DAYS) for note in schema.notes):
+        warn(
+            f"{IN_DAYS} in {columns.argument} ({first_few(columns.timedeltas)}), but the fit had plain "
+            "numbers. If those were not days, convert these to the fit's unit."
+        )
+
+
+def read_scoring(schema: Schema, data: object, *, id: object = None, weights: object = None) -> Cohort:
+    """New data with outcomes, under the fit's levels and status coding. It may have no events."""
+    columns, subjects = _open(schema, data, "data", id)
+    if schema.has_id and not subjects.has_id:
+        which = "an id" if schema.id_name is None else f"the id {schema.id_name!r}"
+        raise RocsurvError(
+            f"The fit had {which}, and data has none. Pass id=, or id=range(len(data)) for a subject a row."
+        )
+    chosen = np.ones(len(columns), dtype=bool)
+    if weights is None and schema.weights and schema.weights in columns:
+        weights = schema.weights
+    elif weights is None and schema.weights is not None:
+        remedy = f"Add the column {schema.weights!r}" if schema.weights else "Fit with the name of a column"
+        warn(f"The fit had weights, and data has none, so it is scored without. {remedy} to weight it.")
+    case_weights = None if weights is None else read_weights(weights, columns, subjects, chosen)
+    chosen = chosen if case_weights is None else case_weights.without_zeros(chosen, columns)
+    follow_up = FollowUp(schema.response, schema.visit, columns, subjects, chosen, schema.repeated, schema)
+    new = NewValues(schema, columns, follow_up.spans.row)
+    spans, values = follow_up.complete(schema.covariates, new.values, schema.na)
+    new.refuse_unseen(values)
+    _check_units(schema, columns)
+    cluster = None if schema.cluster is None else parse(schema.cluster)
+    if absent := [name for name in names_in(cluster) if name not in columns]:
+        warn(
+            f"The fit had clusters, and data has no column {absent[0]!r}, "
+            "so its subjects count as independent."
+        )
+    return assemble(
+        spans, values, subjects, columns, case_weights, None if absent else cluster, bool(schema.causes)
+    )
+
+
+def read_paths(schema: Schema, newdata: object, *, id: object = None) -> Paths:
+    """New data to predict. It needs no status, nor in the visits form an end of follow-up."""
+    columns, subjects = _open(schema, newdata, "newdata", id)
+    if (empty := empty_rows(subjects, columns, np.ones(len(columns), dtype=bool))).any():
+        warn(f"Dropped {counted(empty.sum(), 'empty row')} from newdata.")
+        columns = ModelFrame(columns.frame[~empty], "newdata")
+        subjects = replace(subjects, of_row=subjects.of_row[~empty])
     start = schema.visit or schema.response.start
     is_long = start is None
     clock = schema.response.stop if start is None else start
@@ -142,22 +195,25 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
     absent = [name for name in time_columns if name not in columns]
     one_path = not subjects.has_id and schema.has_id and not absent
     if one_path:
-        subjects = Subjects(np.zeros(len(columns), dtype=np.int64), subjects.ids[:1], has_id=False)
+        subjects = SubjectIds(np.zeros(len(columns), dtype=np.int64), subjects.ids[:1], has_id=False)
     for name in absent if schema.has_id else ():
         if columns.lookalike(name, schema.column_names) is not None:
             raise columns.absent(name)
 
-    columns, subjects, unused = _with_late_results(schema, columns, subjects)
+    unused = None
+    if isinstance(late := columns.frame.attrs.get(KEY), LateResults):
+        subjects, unused = _add_late_results(late, schema, columns, subjects)
     spans = _read_rows(schema, start, columns, subjects)
     alone = np.bincount(spans.subject)[spans.subject] == 1
-    if _if_present(clock, columns) is None and not alone.all():
+    has_times = _if_present(clock, columns) is not None
+    if not has_times and not alone.all():
         raise RocsurvError(
             f"{columns.absent(absent[0])} It needs {deparse(clock)} to order the rows of "
             f"{subjects.describe(spans.subject[~alone])}. Add it, or give each row an id of its own."
         )
     if one_path:
         _refuse_unless_one_path(spans, spans.stop if is_long else spans.start, schema)
-    if _if_present(clock, columns) is None:
+    if not has_times:
         spans = replace(spans, start=np.zeros(len(columns)))
     spans = _arrange(spans, schema, subjects)
     event_time = np.full(len(subjects.ids), np.nan)
@@ -187,6 +243,7 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
     losses = [f"so the prediction is NaN for {subjects.describe(lost)}"] if len(lost) else []
     if report := completion.report(*losses):
         warn(report)
+    _check_units(schema, columns)
     label = (subjects.name or schema.id_name or "id") if subjects.has_id else "row"
     return Paths(
         subject=left.subject,
@@ -198,6 +255,6 @@ def paths_from(schema: Schema, columns: Columns, subjects: Subjects) -> Paths:
         label=None if one_path else label,
         own_times=_own_times(spans, schema) if one_path else None,
         holds_at_start=holds_at_start,
-        is_dated=not is_long and _if_present(clock, columns) is not None,
+        is_dated=has_times and not is_long,
         unused=unused,
     )

@@ -8,14 +8,14 @@ import pandas as pd
 from rocsurv.data.followup import forms
 from rocsurv.data.followup.causes import learn_states, merged_as_censored, read_causes
 from rocsurv.data.followup.cohort import Covariate, Unused
-from rocsurv.data.followup.forms import Spans
-from rocsurv.data.followup.late_results import as_unused, late_results, relevant_results
-from rocsurv.data.followup.left_out import is_one_two_coded, report_cuts
+from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.late_results import KEY, LateResults, as_unused
 from rocsurv.data.followup.missing import are_equal, complete_rows
 from rocsurv.data.followup.schema import MissingRule, Schema
 from rocsurv.data.followup.status import Coding, read_status, warn_of_absent_labels
-from rocsurv.data.followup.subjects import Subjects, empty_rows
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.followup.subjects import SubjectIds, empty_rows
+from rocsurv.data.followup.subset_losses import is_one_two_coded, report_losses
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse
 from rocsurv.data.formula.terms import Response
@@ -23,8 +23,8 @@ from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, counted, warn
 
 
-def _settle_rows_at_zero(spans: Spans, values: Floats) -> tuple[Spans, Booleans]:
-    """Find the long form's rows at time 0 that are never read, having passed their values on."""
+def _settle_rows_at_zero(spans: Episodes, values: Floats) -> tuple[Episodes, Booleans]:
+    """Mark the long form's rows at time 0 that are in no risk set, and only supply values to carry on."""
     idle = (spans.stop == 0) & (spans.following(spans.stop) > 0)
     if not np.any((spans.stop == 0) & ~idle):
         return spans, idle
@@ -36,8 +36,8 @@ def _settle_rows_at_zero(spans: Spans, values: Floats) -> tuple[Spans, Booleans]
     return replace(spans, start=start), idle
 
 
-def _renumbered(subjects: Subjects, chosen: Booleans) -> tuple[Subjects, Integers]:
-    """The chosen rows' subjects, in the order that those rows show them, and their numbers until now."""
+def _renumbered(subjects: SubjectIds, chosen: Booleans) -> tuple[SubjectIds, Integers]:
+    """Number the subjects as if the table had only the chosen rows. Also return their former numbers."""
     numbers = pd.unique(subjects.of_row[chosen & (subjects.of_row >= 0)])
     new_number = np.full(len(subjects.ids) + 1, -1)
     new_number[numbers] = np.arange(len(numbers))
@@ -45,14 +45,14 @@ def _renumbered(subjects: Subjects, chosen: Booleans) -> tuple[Subjects, Integer
 
 
 class FollowUp:
-    """The intervals of a table of the chosen rows alone. `spans.row` says where to read their covariates."""
+    """The chosen rows' times and status as checked episodes. `spans.row` is each one's row of the table."""
 
     def __init__(
         self,
         response: Response,
         visit: Expression | None,
-        columns: Columns,
-        subjects: Subjects,
+        columns: ModelFrame,
+        subjects: SubjectIds,
         chosen: Booleans,
         repeated: bool,
         fitted: Schema | None = None,
@@ -68,7 +68,7 @@ class FollowUp:
         self.coding: Coding = "0/1" if fitted is None else fitted.status_coding
         self.states = () if fitted is None else fitted.states
         self.merged: tuple[str, ...] = ()
-        self.instants: Spans | None = None  # the rows that are dropped for having no length
+        self.instants: Episodes | None = None  # the rows that are dropped for having no length
         self._cause = np.ones(len(subjects.ids))  # by subject, of its event
 
         if (empty := empty_rows(subjects, columns, chosen)).any():
@@ -82,13 +82,15 @@ class FollowUp:
             spans = self._from_visits(spans)
         else:
             spans = forms.from_long(spans, subjects, self.advice)
-        if cuts := report_cuts(spans, ~chosen, response, visit, self.coding, self.states, columns, subjects):
+        if cuts := report_losses(
+            spans, ~chosen, response, visit, self.coding, self.states, columns, subjects
+        ):
             self._tell(cuts)
         is_long = self.start is None and not spans.is_first.all()
         self.sparse = forms.lacks_follow_up_times(spans) if is_long else None
         self.spans = spans
 
-    def _read(self, response: Response, is_new: bool, columns: Columns, rows: Integers) -> Spans:
+    def _read(self, response: Response, is_new: bool, columns: ModelFrame, rows: Integers) -> Episodes:
         """The times and status at `rows`, read as if the table had no others."""
         own, subjects = columns.only(rows), replace(self.subjects, of_row=self.subjects.of_row[rows])
         status = np.ones(len(rows))
@@ -103,10 +105,12 @@ class FollowUp:
                 "A subject has events of two causes",
                 "Keep its rows up to the first event.",
             )
-        spans = forms.read_spans(self.start, response.stop, status, np.arange(len(rows)), own, subjects)
+        spans = forms.read_episodes(self.start, response.stop, status, np.arange(len(rows)), own, subjects)
         return replace(spans, row=rows)
 
-    def _status(self, tree: Expression, is_new: bool, own: Columns, whole_table: Columns | None) -> Floats:
+    def _status(
+        self, tree: Expression, is_new: bool, own: ModelFrame, whole_table: ModelFrame | None
+    ) -> Floats:
         vector = evaluate(tree, own)
         if is_new:
             self.states = learn_states(tree, vector, whole_table)
@@ -131,7 +135,7 @@ class FollowUp:
         warn(message)
         self.notes.append(message)
 
-    def _without_empty(self, spans: Spans, empty: Booleans) -> Spans:
+    def _without_empty(self, spans: Episodes, empty: Booleans) -> Episodes:
         if not empty.any():
             return spans
         where = self.subjects.describe(spans.subject[empty])
@@ -141,7 +145,7 @@ class FollowUp:
         self.instants = spans.take(empty)
         return spans.take(~empty)
 
-    def _from_visits(self, spans: Spans) -> Spans:
+    def _from_visits(self, spans: Episodes) -> Episodes:
         spans = forms.from_visits(spans, self.subjects)
         late = spans.is_first & (spans.start > 0)
         never_at_risk = late & (spans.start == spans.stop)
@@ -160,11 +164,11 @@ class FollowUp:
         self.instants = spans.take(at_end)
         return spans.take(~at_end)
 
-    def unused(self, columns: Columns, read: set[str]) -> Unused | None:
+    def unused(self, columns: ModelFrame, read: set[str]) -> Unused | None:
         """The results that are in none of the intervals, for covariates that use the columns `read`."""
         parts, spans = [], self.spans
-        if late_results(columns.frame) is not None and self.subjects.name is not None:
-            parts.append(as_unused(relevant_results(columns, self.subjects.name, read)))
+        if isinstance(late := columns.frame.attrs.get(KEY), LateResults) and self.subjects.name is not None:
+            parts.append(as_unused(late.relevant_to(columns, self.subjects.name, read)))
         if self.instants is not None:
             end = np.full(len(self.subjects.ids), np.inf)
             end[spans.subject] = spans.largest(spans.stop)
@@ -176,7 +180,7 @@ class FollowUp:
 
     def complete(
         self, covariates: tuple[Covariate, ...], values: Floats, na: MissingRule
-    ) -> tuple[Spans, Floats]:
+    ) -> tuple[Episodes, Floats]:
         """Settle missing values, given the covariates at `spans.row`. Subjects regain their numbers,
         and an event's status becomes the number of its cause.
         """

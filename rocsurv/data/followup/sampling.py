@@ -5,13 +5,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rocsurv.data.followup.forms import Spans
-from rocsurv.data.followup.subjects import Subjects, by_row, column_name
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.subjects import SubjectIds, by_row, column_name
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
-from rocsurv.data.formula.precision import with_true_zeros
 from rocsurv.data.formula.syntax import Expression, Name, deparse
-from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_numbers, from_column, is_absent
+from rocsurv.data.formula.vectors import (
+    Booleans,
+    Floats,
+    Integers,
+    as_numbers,
+    from_column,
+    is_absent,
+    with_true_zeros,
+)
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 
 # Sums over risk sets are running ones, in which a weight far below the others would be lost.
@@ -22,8 +29,8 @@ class Weights(NamedTuple):
     of_row: Floats
     name: str  # of the column; empty for a vector
 
-    def without_zeros(self, chosen: Booleans, columns: Columns) -> Booleans:
-        """The chosen rows that count."""
+    def without_zeros(self, chosen: Booleans, columns: ModelFrame) -> Booleans:
+        """Drop the rows of weight 0 from the chosen ones, with a warning."""
         if not (chosen & (self.of_row > 0)).any():
             raise RocsurvError("Every weight is 0. Give positive weights, or leave weights out.")
         if (is_zero := chosen & (self.of_row == 0)).any():
@@ -32,7 +39,7 @@ class Weights(NamedTuple):
         return chosen & ~is_zero
 
 
-def read_weights(weights: object, columns: Columns, subjects: Subjects, chosen: Booleans) -> Weights:
+def read_weights(weights: object, columns: ModelFrame, subjects: SubjectIds, chosen: Booleans) -> Weights:
     if isinstance(weights, str):
         name, series = weights, columns.series(weights)
     else:
@@ -55,8 +62,10 @@ def read_weights(weights: object, columns: Columns, subjects: Subjects, chosen: 
     return Weights(values, name)
 
 
-def read_clusters(cluster: Expression, columns: Columns, spans: Spans, subjects: Subjects) -> Integers:
-    """A code for the cluster of each of the spans."""
+def read_clusters(
+    cluster: Expression, columns: ModelFrame, spans: Episodes, subjects: SubjectIds
+) -> Integers:
+    """Number each episode's cluster, which must be known and the same throughout a subject's follow-up."""
     text = f"cluster({deparse(cluster)})"
     if isinstance(cluster, Name):  # read as ids are, so that large numbers stay apart
         codes, labels = pd.factorize(columns.series(cluster.name).iloc[spans.row])

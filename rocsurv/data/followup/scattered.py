@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.vectors import Booleans
 from rocsurv.errors import RocsurvError
 
@@ -11,7 +11,7 @@ _CANDIDATE_IDS = 5  # an export starts with its id
 
 
 def refuse_scattered_fields(
-    columns: Columns, id_name: str | None, outcome: list[str], covariates: list[str]
+    columns: ModelFrame, id_name: str | None, outcome: list[str], covariates: list[str]
 ) -> None:
     """Refuse, with the call that combines the rows, if some field is never on a row with the outcome."""
     known = pd.DataFrame({x: ~np.isnan(columns.vector(x, None).values) for x in (*outcome, *covariates)})
@@ -43,7 +43,7 @@ def refuse_scattered_fields(
         )
 
 
-def _as_ids(columns: Columns, name: str) -> np.ndarray | None:
+def _as_ids(columns: ModelFrame, name: str) -> np.ndarray | None:
     try:
         return pd.factorize(columns.series(name))[0]
     except (RocsurvError, TypeError, NotImplementedError):

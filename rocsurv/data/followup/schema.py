@@ -57,14 +57,14 @@ class Schema:
         return self.states[1:]
 
     def of_cause(self, cause: int) -> "Schema":
-        """With the other causes as censoring."""
+        """Return the schema for one cause-specific hazard, in which the other causes are censoring."""
         status = Call("==", (parse(str(self.status)), Constant(self.states[cause])))
         others = self.states[:cause] + self.states[cause + 1 :]
         return replace(self, status=deparse(status), states=(), merged=others)
 
     @property
     def risk_cautions(self) -> list[str]:
-        """For whatever speaks of risk."""
+        """The caution that goes with an absolute risk, if a competing event may have been censored."""
         if not self.merged:
             return []
         return [
@@ -83,7 +83,7 @@ class Schema:
 
     @property
     def is_long_form(self) -> bool:
-        """Also true of a row for each subject, which is its simplest case."""
+        """Whether the data had rocTree's long form, of which a row for each subject is the simplest case."""
         return self.start is None and self.time_var is None
 
     @cached_property

@@ -5,10 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.operators import fold
-from rocsurv.data.formula.precision import with_true_zeros
 from rocsurv.data.formula.syntax import Call, Constant, Expression, deparse, names_in, number_text, parts_of
 from rocsurv.data.formula.vectors import (
     MISSING_MARKS,
@@ -21,7 +20,8 @@ from rocsurv.data.formula.vectors import (
     label_value,
     plain_number,
     sorted_labels,
-    truth_values,
+    spelt_values,
+    with_true_zeros,
 )
 from rocsurv.errors import RocsurvError, first_few, warn
 
@@ -41,18 +41,17 @@ def means_alive(label: str) -> bool:
     return bool(_ALIVE.search(label))
 
 
-def names_censoring(text: str) -> bool:
+def names_censoring(text: str, is_boolean: bool = False) -> bool:
     """Whether the status is one column whose name says that it marks the censored, as CDISC's CNSR does."""
-    column = _ONE_COLUMN.fullmatch(text)
+    # scikit-survival's data has a boolean `censor` that is true for an event.
+    column = None if is_boolean and text == "censor" else _ONE_COLUMN.fullmatch(text)
     return bool(column and _CENSORING.search(column[1]) and not _NEGATED.search(column[1]))
 
 
 def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tuple[Floats, Coding]:
     """Return 1 for an event, 0 for none and NaN for unknown. Without a coding, the values settle it."""
     status, settled = _read(with_true_zeros(vector), text, coding)
-    # scikit-survival's data has a boolean `censor` that is true for an event.
-    is_convention = vector.kind == "logical" and text == "censor"
-    if coding is None and names_censoring(text) and not is_convention:
+    if coding is None and names_censoring(text, vector.kind == "logical"):
         event = 1 + (settled == "1/2")
         warn(
             f"The status {text} is read as {event} for an event, but its name suggests that {event} means "
@@ -61,7 +60,7 @@ def read_status(vector: Vector, text: str, coding: Coding | None = None) -> tupl
     return status, settled
 
 
-def warn_of_absent_labels(status: Expression, columns: Columns) -> None:
+def warn_of_absent_labels(status: Expression, columns: ModelFrame) -> None:
     """A status such as `vital != "Alive"` makes everyone an event if the data spell that label otherwise."""
     for call in parts_of(status):
         if not isinstance(call, Call) or call.function not in ("==", "!=", "%in%"):
@@ -102,7 +101,7 @@ def _read(vector: Vector, text: str, coding: Coding | None) -> tuple[Floats, Cod
     if vector.has_labels:
         vector = vector.with_levels(vector.present_levels())
     if vector.kind == "logical" or holds_truth(vector):
-        return truth_values(vector) if vector.has_labels else vector.values, coding or "0/1"
+        return spelt_values(vector), coding or "0/1"
     values = _label_values(vector, text) if vector.has_labels else vector.values
     distinct = np.unique(values[~np.isnan(values)])
     settled = coding or ("1/2" if 2 in distinct else "0/1")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate, fix_shorthands
 from rocsurv.data.formula.syntax import parse
 from rocsurv.data.formula.vectors import (
@@ -15,7 +15,7 @@ from rocsurv.data.formula.vectors import (
     from_column,
     is_absent,
     spells_truth,
-    truth_values,
+    spelt_values,
 )
 from rocsurv.data.tables.cells import refuse_unreadable
 from rocsurv.data.tables.frames import EXACT_IN_FLOATS, as_series
@@ -23,8 +23,8 @@ from rocsurv.errors import RocsurvError, first_few, warn
 
 
 @dataclass(frozen=True)
-class Subjects:
-    """Subjects numbered in order of first appearance."""
+class SubjectIds:
+    """Which subject each row of a table belongs to. Subjects are numbered in order of first appearance."""
 
     of_row: Integers  # -1 where the id is missing
     ids: np.ndarray
@@ -38,7 +38,7 @@ class Subjects:
         return f"{noun} {first_few(self.ids[distinct])}"
 
     def refuse(self, subjects: Integers, problem: str, remedy: str) -> None:
-        """Raise if there is any such subject."""
+        """Raise an error that names these subjects, unless there are none."""
         if len(subjects):
             raise RocsurvError(f"{problem} ({self.describe(subjects)}). {remedy}")
 
@@ -53,7 +53,7 @@ class Subjects:
         return np.argsort(order)
 
 
-def by_row(given: object, argument: str, columns: Columns) -> pd.Series:
+def by_row(given: object, argument: str, columns: ModelFrame) -> pd.Series:
     series = as_series(given)
     if series is None or len(series) != len(columns):
         found = repr(given)[:40] if series is None else f"{len(series):,} values"
@@ -71,17 +71,17 @@ def by_row(given: object, argument: str, columns: Columns) -> pd.Series:
     return series
 
 
-def column_name(series: pd.Series, columns: Columns) -> str | None:
-    """The column that the series is, if it is one."""
+def column_name(series: pd.Series, columns: ModelFrame) -> str | None:
+    """Name the column that was passed as a Series, as in id=data.patient, or return None."""
     name = series.name
     is_column = isinstance(name, str) and name in columns and columns.series(name).array.equals(series.array)
     return str(name) if is_column else None
 
 
-def read_subjects(id: object, columns: Columns, chosen: Booleans | None = None) -> Subjects:
-    """An id that is on no `chosen` row counts as missing."""
+def read_subjects(id: object, columns: ModelFrame, chosen: Booleans | None = None) -> SubjectIds:
+    """Read `id=`. Without it each row is a subject. An id that is on no `chosen` row counts as missing."""
     if id is None:
-        return Subjects(np.arange(len(columns)), columns.row_labels(), has_id=False)
+        return SubjectIds(np.arange(len(columns)), columns.row_labels(), has_id=False)
     if isinstance(id, str):
         name: str | None = id
         series = columns.series(id)
@@ -108,10 +108,10 @@ def read_subjects(id: object, columns: Columns, chosen: Booleans | None = None) 
     if ids.dtype == object:
         _warn_of_split_ids(ids[~absent])
     renumbered = np.append(np.where(absent, -1, np.cumsum(~absent) - 1), -1)
-    return Subjects(renumbered[codes], ids[~absent], True, name)
+    return SubjectIds(renumbered[codes], ids[~absent], True, name)
 
 
-def id_columns(id: object, subjects: Subjects, columns: Columns) -> list[str]:
+def id_columns(id: object, subjects: SubjectIds, columns: ModelFrame) -> list[str]:
     """The columns that `~ .` leaves out as the id. An array may well be a column without its name."""
     if subjects.name is not None or id is None:
         return [] if subjects.name is None else [subjects.name]
@@ -151,7 +151,7 @@ def _warn_of_split_ids(ids: np.ndarray) -> None:
         )
 
 
-def empty_rows(subjects: Subjects, columns: Columns, chosen: Booleans) -> Booleans:
+def empty_rows(subjects: SubjectIds, columns: ModelFrame, chosen: Booleans) -> Booleans:
     """The chosen rows that hold nothing at all, as spreadsheets leave them. Every other needs an id."""
     nameless = chosen & (subjects.of_row < 0)
     if not nameless.any():
@@ -168,7 +168,7 @@ def empty_rows(subjects: Subjects, columns: Columns, chosen: Booleans) -> Boolea
     return nameless
 
 
-def read_subset(subset: object, columns: Columns) -> Booleans:
+def read_subset(subset: object, columns: ModelFrame) -> Booleans:
     """The rows to use. Where the condition is missing the row is left out, as in R."""
     if subset is None:
         return np.ones(len(columns), dtype=bool)
@@ -176,11 +176,8 @@ def read_subset(subset: object, columns: Columns) -> Booleans:
         vector = evaluate(fix_shorthands(parse(subset), columns), columns)
     else:
         vector = from_column(by_row(subset, "subset", columns), "subset")
-    if spells_truth(vector):
-        values = truth_values(vector)
-    elif vector.kind == "logical":
-        values = vector.values
-    else:
+    values = spelt_values(vector)
+    if vector.kind != "logical" and not spells_truth(vector):
         raise RocsurvError(
             'subset must be true or false for each row, as "age > 50" or "treated == 1" is. '
             "To choose rows by position, pass data.iloc[rows] as the data."

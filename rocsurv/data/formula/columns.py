@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from rocsurv.data.formula.syntax import Name, deparse
 from rocsurv.data.formula.vectors import Integers, Vector, from_column
 from rocsurv.data.tables.cells import refuse_unreadable, surv_parts
-from rocsurv.data.tables.frames import EXACT_IN_FLOATS
+from rocsurv.data.tables.frames import EXACT_IN_FLOATS, as_frame
 from rocsurv.data.tables.rclasses import R_UNITS
 from rocsurv.errors import RocsurvError, did_you_mean, first_few, warn
 
@@ -22,8 +23,8 @@ _SEPARATORS |= {",": 'sep=","'}
 _SURV_PART = re.compile(r"(.*)\[(time|start|stop|status)\]", re.DOTALL)
 
 
-class Columns:
-    """Named columns, and named index levels, at all rows or at chosen ones."""
+class ModelFrame:
+    """The table that a formula is evaluated in. Its variables are the columns and the named index levels."""
 
     def __init__(self, frame: pd.DataFrame, argument: str) -> None:
         self.frame = frame
@@ -34,6 +35,13 @@ class Columns:
         self.timedeltas: dict[str, None] = {}  # the names read so far that became days
         self._survs: dict[str, dict[str, pd.Series]] = {}
         self._rounded: set[str] = set()
+
+    @classmethod
+    def read(cls, data: object, argument: str) -> Self:
+        """From any kind of table or file, which must have rows."""
+        if not len(frame := as_frame(data, argument)):
+            raise RocsurvError(f"{argument} has no rows. Check the filter or the file that it came from.")
+        return cls(frame, argument)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -99,7 +107,7 @@ class Columns:
                 "times and constants in days, or keep R's unit by converting with as.numeric() in R."
             )
 
-    def only(self, rows: Integers) -> "Columns":
+    def only(self, rows: Integers) -> "ModelFrame":
         """The table of those rows, given in order. What it notes on reading a column is noted here too."""
         if len(rows) == len(self):
             return self
@@ -186,3 +194,6 @@ def _header_fault(known: str, wanted: str) -> str:
     if known.casefold() == wanted.casefold():
         return " Upper and lower case differ."
     return "" if deparse(Name(known)) == known else " Write a name with spaces or symbols in backticks."
+
+
+Columns = ModelFrame

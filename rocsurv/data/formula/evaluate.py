@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rocsurv.data.formula import operators
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.functions import FLAG_PARAMETERS, FUNCTIONS, LIST_PARAMETERS
 from rocsurv.data.formula.operators import Operand
-from rocsurv.data.formula.precision import with_true_zeros
 from rocsurv.data.formula.syntax import (
     COMPARISONS,
     MAX_LISTED,
@@ -24,7 +23,7 @@ from rocsurv.data.formula.syntax import (
     parts_of,
     too_many_values,
 )
-from rocsurv.data.formula.vectors import Integers, Vector, from_cells
+from rocsurv.data.formula.vectors import Integers, Vector, from_cells, with_true_zeros
 from rocsurv.errors import RocsurvError, did_you_mean, warn
 
 LONG_TERM = 1_000  # names, constants and operations
@@ -52,7 +51,7 @@ _ADVICE = {
 }
 
 
-def fix_shorthands(tree: Expression, columns: Columns) -> Expression:
+def fix_shorthands(tree: Expression, columns: ModelFrame) -> Expression:
     """Take in what a user typed. T, F, pi and the like are constants unless the data has such a column."""
     if (size := _size(tree)) > LONG_TERM and size * len(columns) > MAX_WORK:
         raise RocsurvError(
@@ -67,7 +66,7 @@ def _size(tree: Expression) -> int:
     return 1 + sum(map(_size, tree.arguments)) if isinstance(tree, Call) and tree.function != "c" else 1
 
 
-def _without_shorthands(tree: Expression, columns: Columns) -> Expression:
+def _without_shorthands(tree: Expression, columns: ModelFrame) -> Expression:
     if isinstance(tree, Call):
         parts = tuple(_without_shorthands(part, columns) for part in tree.arguments)
         return Call(tree.function, parts, tree.keywords)
@@ -84,12 +83,12 @@ def refuse_unknown_functions(tree: Expression) -> None:
             raise _unknown_function(part)
 
 
-def fix_level_orders(tree: Expression, columns: Columns) -> Expression:
+def fix_level_orders(tree: Expression, columns: ModelFrame) -> Expression:
     """The expression as a fit stores it."""
     return Call(STORED, (_with_level_orders(tree, columns),), ("",))
 
 
-def _with_level_orders(tree: Expression, columns: Columns) -> Expression:
+def _with_level_orders(tree: Expression, columns: ModelFrame) -> Expression:
     """Write out the order behind `grade > "II"`, since new data may hold text or another order."""
     if not isinstance(tree, Call):
         return tree
@@ -107,7 +106,7 @@ def _is_one_column(tree: Expression) -> bool:
     return isinstance(tree, Name)
 
 
-def evaluate(tree: Expression, columns: Columns, rows: Integers | None = None) -> Vector:
+def evaluate(tree: Expression, columns: ModelFrame, rows: Integers | None = None) -> Vector:
     """One value for each of `rows`, or for each row of the frame."""
     if isinstance(tree, Name):
         return _read(tree, columns, rows)
@@ -117,7 +116,7 @@ def evaluate(tree: Expression, columns: Columns, rows: Integers | None = None) -
     return replace(vector, values=np.broadcast_to(vector.values, count)).take(np.arange(count))
 
 
-def _read(name: Name, columns: Columns, rows: Integers | None) -> Vector:
+def _read(name: Name, columns: ModelFrame, rows: Integers | None) -> Vector:
     vector = columns.vector(name.name, rows)
     return replace(vector, zone=None, precision=None) if name.is_literal else with_true_zeros(vector)
 
@@ -130,7 +129,7 @@ def _constant(value: float | bool | str | None) -> Vector:
 
 
 class _Evaluator:
-    def __init__(self, columns: Columns | None, rows: Integers | None = None) -> None:
+    def __init__(self, columns: ModelFrame | None, rows: Integers | None = None) -> None:
         self.columns = columns  # None where only constants make sense
         self.rows = rows
         self.read: dict[str, Vector] = {}

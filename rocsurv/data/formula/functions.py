@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rocsurv.data.formula.operators import Operand, on_one_scale, refuse_text_for_dates, shared_precision
-from rocsurv.data.formula.precision import snapped
 from rocsurv.data.formula.syntax import number_text
-from rocsurv.data.formula.vectors import Floats, Vector, as_labels, sorted_labels
+from rocsurv.data.formula.vectors import Floats, Vector, as_labels, snapped, sorted_labels
 from rocsurv.errors import RocsurvError, first_few, warn
 
 

@@ -1,13 +1,13 @@
 """R's operators on vectors, with its logic of missing values. A constant is a vector of length one."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rocsurv.data.formula.dates import written_days
-from rocsurv.data.formula.precision import snapped
 from rocsurv.data.formula.vectors import (
     Floats,
     Kind,
@@ -19,7 +19,8 @@ from rocsurv.data.formula.vectors import (
     holds_truth,
     label_value,
     plain_number,
-    truth_values,
+    snapped,
+    spelt_values,
 )
 from rocsurv.errors import RocsurvError, first_few, warn
 
@@ -35,7 +36,7 @@ class Operand(NamedTuple):
         return as_numbers(self.vector, repr(self.text))
 
     def truth(self) -> Floats:
-        values = truth_values(self.vector) if holds_truth(self.vector) else self.numbers()
+        values = spelt_values(self.vector) if holds_truth(self.vector) else self.numbers()
         return np.where(np.isnan(values), np.nan, values != 0)
 
 
@@ -107,6 +108,14 @@ def logic(operator: str, left: Operand, right: Operand) -> Vector:
 def fold(label: str) -> str:
     """A label without its case, spaces, closing full stop and choice of Unicode form."""
     return "".join(unicodedata.normalize("NFKC", label).split()).casefold().removesuffix(".")
+
+
+def lookalike_labels(labels: Sequence[str]) -> str:
+    """List, for a warning, the labels that differ only in case or spaces. It is empty if there are none."""
+    alike = defaultdict(list)
+    for label in labels:
+        alike[fold(label)].append(repr(label))
+    return first_few(" and ".join(group) for group in alike.values() if len(group) > 1)
 
 
 def on_shared_levels(first: Vector, second: Vector) -> tuple[Vector, Vector]:

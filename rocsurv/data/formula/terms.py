@@ -7,7 +7,7 @@ from typing import TypeGuard
 import numpy as np
 import pandas as pd
 
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate, fix_shorthands, refuse_unknown_functions
 from rocsurv.data.formula.syntax import (
     COMPARISONS,
@@ -22,7 +22,7 @@ from rocsurv.data.formula.syntax import (
     parts_of,
     shallow,
 )
-from rocsurv.data.formula.vectors import from_column, truth_values
+from rocsurv.data.formula.vectors import from_column, spelt_values
 from rocsurv.errors import RocsurvError, first_few, warn
 
 MAX_DOTS = 10
@@ -39,7 +39,7 @@ class Response:
 
 
 def read_formula(
-    formula: object, columns: Columns, id_and_visit: Iterable[str], visit: Expression | None
+    formula: object, columns: ModelFrame, id_and_visit: Iterable[str], visit: Expression | None
 ) -> tuple[Response, list[Expression], Expression | None]:
     """The response, the covariates and the cluster."""
     if not isinstance(formula, str):
@@ -76,7 +76,7 @@ def read_formula(
     return response, list(terms.values()), cluster
 
 
-def _times_of_measurement(columns: Columns, start: Expression | None) -> set[str]:
+def _times_of_measurement(columns: ModelFrame, start: Expression | None) -> set[str]:
     """The columns X.measured that say when X was measured, as `join_data`'s do: never after a row's start."""
     named = [name + MEASURED for name in columns.names if name + MEASURED in columns]
     if not named:
@@ -114,12 +114,11 @@ def _take_cluster(terms: dict[str, Expression], tree: Expression) -> Expression 
 
 
 def _same_numbers(first: pd.Series, second: pd.Series, shift: int = 0) -> bool:
-    vectors = (from_column(column, str(column.name)) for column in (first, second))
-    left, right = (truth_values(vector) if vector.has_labels else vector.values for vector in vectors)
+    left, right = (spelt_values(from_column(column, str(column.name))) for column in (first, second))
     return np.array_equal(left, right + shift, equal_nan=True)
 
 
-def _other_outcomes(brought: list[str], response: Response, columns: Columns) -> list[str]:
+def _other_outcomes(brought: list[str], response: Response, columns: ModelFrame) -> list[str]:
     """The Surv columns that `.` brought in. One with the response's own times needs no remark."""
     survs = [name for name in brought if columns.surv(name)]
     others = survs
@@ -134,7 +133,7 @@ def _other_outcomes(brought: list[str], response: Response, columns: Columns) ->
     return survs
 
 
-def _warn_of_copies(brought: list[str], surv: str, columns: Columns) -> None:
+def _warn_of_copies(brought: list[str], surv: str, columns: ModelFrame) -> None:
     """As in R, `y ~ .` keeps the columns that y was made of, and they give the outcome away."""
     *_, stop, status = columns.surv(surv).values()
     parts = ((stop, 0), (status, 0), (status, 1))
@@ -146,7 +145,7 @@ def _warn_of_copies(brought: list[str], surv: str, columns: Columns) -> None:
         )
 
 
-def _with_columns(tree: Expression, columns: Columns) -> Expression:
+def _with_columns(tree: Expression, columns: ModelFrame) -> Expression:
     """Check that the expression uses a column, and that all those it uses are there."""
     if isinstance(tree, Name) and tree.name in columns:
         return tree
@@ -163,7 +162,9 @@ def _with_columns(tree: Expression, columns: Columns) -> Expression:
     return fixed
 
 
-def column_or_expression(text: str, columns: Columns, argument: str, also: Container[str] = ()) -> Expression:
+def column_or_expression(
+    text: str, columns: ModelFrame, argument: str, also: Container[str] = ()
+) -> Expression:
     """An argument such as timeVar. A column's name needs no backticks, and comes before any other reading."""
     if text in columns:
         return Name(text)
@@ -179,7 +180,7 @@ def column_or_expression(text: str, columns: Columns, argument: str, also: Conta
     return tree
 
 
-def read_response(tree: Expression, columns: Columns) -> Response:
+def read_response(tree: Expression, columns: ModelFrame) -> Response:
     if isinstance(tree, Name) and tree.name in columns:
         if names := [Name(part) for part in columns.surv(tree.name)]:
             return Response(names[0] if len(names) == 3 else None, names[-2], names[-1])
@@ -210,7 +211,7 @@ def _is_sum(tree: Expression) -> bool:
     return isinstance(tree, Call) and tree.function in ("+", "-") and len(tree.arguments) == 2
 
 
-def _expand(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> dict[str, Expression]:
+def _expand(tree: Expression, columns: ModelFrame, dot: dict[str, Expression]) -> dict[str, Expression]:
     """The terms by their text. A loop, since a formula may list thousands."""
     signed = []
     while isinstance(tree, Call) and _is_sum(tree):
@@ -229,7 +230,7 @@ def _expand(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> d
     return terms
 
 
-def _group(tree: Expression, columns: Columns, dot: dict[str, Expression]) -> dict[str, Expression]:
+def _group(tree: Expression, columns: ModelFrame, dot: dict[str, Expression]) -> dict[str, Expression]:
     if isinstance(tree, Name) and tree.name == ".":
         return dot
     if isinstance(tree, Constant) and tree.value in (0, 1):  # an intercept means nothing to a tree

@@ -23,6 +23,7 @@ Kind = Literal["number", "logical", "days", "date", "text", "factor", "ordered"]
 Precision = type[np.float32] | type[np.float16] | None
 
 R_INTEGER_NA = -(2**31)
+SAS_ZERO = 16.0**-65  # what pandas.read_sas makes of a transport file's 0
 MANY_LABELS = 50  # more than a designed set of numbered groups would have
 MISSING_MARKS = {".", "..", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"}
 TRUTH = {"true": 1.0, "false": 0.0, "t": 1.0, "f": 0.0}
@@ -208,8 +209,9 @@ def holds_truth(vector: Vector) -> bool:
     return bool(vector.levels) and all(label.strip().lower() in TRUTH for label in vector.levels)
 
 
-def truth_values(vector: Vector) -> Floats:
-    return vector.look_up([label_value(label) for label in vector.levels])
+def spelt_values(vector: Vector) -> Floats:
+    """The vector's numbers, or those that its labels spell. TRUE is 1, and any other word is missing."""
+    return vector.look_up([label_value(x) for x in vector.levels]) if vector.has_labels else vector.values
 
 
 def holds_dates(vector: Vector) -> bool:
@@ -256,3 +258,36 @@ def as_numbers(vector: Vector, what: str, advice: str = "") -> Floats:
     raise RocsurvError(
         f"{what} must hold numbers, but has the text {first_few(map(repr, bad))}. {remedy} {advice}".strip()
     )
+
+
+def _is_sas_zero(values: Floats) -> np.ndarray:
+    # A trip through a CSV file may change the last digits.
+    size = np.abs(values)
+    return np.asarray((size < SAS_ZERO * (1 + 1e-12)) & (size > SAS_ZERO * (1 - 1e-12)))
+
+
+def _zeroed(labels: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple("0" if "e-79" in x and _is_sas_zero(np.array(plain_number(x))) else x for x in labels)
+
+
+def with_true_zeros(vector: Vector) -> Vector:
+    if vector.kind == "number" and (is_zero := _is_sas_zero(vector.values)).any():
+        return replace(vector, values=np.where(is_zero, 0.0, vector.values))
+    vector = replace(vector, declared=_zeroed(vector.declared))
+    if (labels := _zeroed(vector.levels)) == vector.levels:
+        return vector
+    return replace(vector, levels=labels).with_levels(list(dict.fromkeys(labels)))
+
+
+def snapped(values: Floats, constants: Floats, precision: Precision) -> Floats:
+    """Give a constant's exact value to the values that equal it at their own precision."""
+    if precision is None:
+        return values
+    with np.errstate(over="ignore", under="ignore"):
+        rounded, own = constants.astype(precision), values.astype(precision)
+    usable = np.isfinite(rounded) & (rounded != 0)
+    if not usable.any():
+        return values
+    rounded, first = np.unique(rounded[usable], return_index=True)
+    nearest = np.searchsorted(rounded, own).clip(max=len(rounded) - 1)
+    return np.where(rounded[nearest] == own, constants[usable][first][nearest], values)

@@ -10,17 +10,17 @@ from rocsurv.data.followup.late_results import as_unused
 from rocsurv.data.formula.syntax import Name, deparse
 from rocsurv.data.joining.fates import LABELS, Fate, Fates
 from rocsurv.data.joining.filling import Filled
-from rocsurv.data.joining.periods import Study
-from rocsurv.data.joining.placing import Table
+from rocsurv.data.joining.periods import SubjectTable
+from rocsurv.data.joining.placing import DatedTable
 from rocsurv.data.joining.sources import Measurements
 from rocsurv.errors import counted, first_few
 
-Joined = Sequence[tuple[Table, list[Filled]]]
+Joined = Sequence[tuple[DatedTable, list[Filled]]]
 
 _WIDTH = 100
 
 
-def account_text(study: Study, joined: Joined, n_intervals: int, late_results: pd.DataFrame) -> str:
+def account_text(study: SubjectTable, joined: Joined, n_intervals: int, late_results: pd.DataFrame) -> str:
     counts = np.bincount(study.fates)
     fates = ", ".join(f"{count:,} {label}" for count, label in zip(counts, LABELS, strict=False) if count)
     outcome = study.outcome
@@ -43,7 +43,7 @@ def account_text(study: Study, joined: Joined, n_intervals: int, late_results: p
     return "\n\n".join(blocks)
 
 
-def _table_text(table: Table, filled: list[Filled]) -> str:
+def _table_text(table: DatedTable, filled: list[Filled]) -> str:
     lines = [f"{table.title}, {counted(len(table.fates), 'row')}"]
     counts = pd.concat(map(_counts, filled))
     counts = counts.loc[:, counts.any() | counts.columns.isin([LABELS[Fate.BASELINE], LABELS[Fate.WITHIN]])]
@@ -63,7 +63,7 @@ def _counts(filled: Filled) -> pd.DataFrame:
     return counts.iloc[[*range(1, len(names)), *[0] * bool(counts.iloc[0].any())]]
 
 
-def account_table(study: Study, joined: Joined) -> pd.DataFrame:
+def account_table(study: SubjectTable, joined: Joined) -> pd.DataFrame:
     """A row for each row given, or in a wide table for each value."""
     names = [name for _, filled in joined for each in filled for name in each.field.names]
 

@@ -8,17 +8,22 @@ import pandas as pd
 
 from rocsurv.data.formula.terms import MEASURED
 from rocsurv.data.formula.vectors import Integers
-from rocsurv.data.joining.contents import Field
 from rocsurv.data.joining.filling import fill
 from rocsurv.data.joining.intervals import cut
-from rocsurv.data.joining.periods import Study
-from rocsurv.data.joining.placing import Table
+from rocsurv.data.joining.markers import ValueColumn
+from rocsurv.data.joining.periods import SubjectTable
+from rocsurv.data.joining.placing import DatedTable
 from rocsurv.data.joining.sources import Events
 from rocsurv.errors import RocsurvError
 
 
 def find_late_results(
-    study: Study, tables: Sequence[Table], data: pd.DataFrame, last_rows: Integers, id: str, is_strict: bool
+    study: SubjectTable,
+    tables: Sequence[DatedTable],
+    data: pd.DataFrame,
+    last_rows: Integers,
+    id: str,
+    is_strict: bool,
 ) -> pd.DataFrame:
     """The table that `LateResults` describes. `last_rows` has the last row of `data` in each period.
 
@@ -48,7 +53,7 @@ def find_late_results(
 
 
 def _at_end(
-    study: Study, table: Table, field: Field, data: pd.DataFrame, last_rows: Integers
+    study: SubjectTable, table: DatedTable, field: ValueColumn, data: pd.DataFrame, last_rows: Integers
 ) -> Iterator[pd.DataFrame]:
     """Join the results at the periods' ends to intervals of no length, under the table's own rules."""
     placed = table.late.take(table.late.effective == study.periods.stop[table.late.period])

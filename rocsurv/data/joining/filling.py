@@ -7,33 +7,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rocsurv.data.followup.subjects import Subjects
+from rocsurv.data.followup.subjects import SubjectIds
 from rocsurv.data.formula.terms import MEASURED
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_numbers, from_column, plain_number
-from rocsurv.data.joining.contents import Field
 from rocsurv.data.joining.fates import Fate, Fates
-from rocsurv.data.joining.intervals import Intervals
-from rocsurv.data.joining.placing import Table
+from rocsurv.data.joining.intervals import JoinedRows
+from rocsurv.data.joining.markers import ValueColumn
+from rocsurv.data.joining.placing import DatedTable
 from rocsurv.data.joining.sources import Events, Measurements, Repeats
 
 
 @dataclass
 class Filled:
-    """What came of one field."""
+    """The joined columns made from one column of values, and the fate of each of its rows."""
 
-    field: Field
+    field: ValueColumn
     fates: Fates
     columns: dict[str, Any]
     n_differing: int = 0  # times at which repeated values differ
 
 
-def new_names(table: Table) -> list[str]:
+def new_names(table: DatedTable) -> list[str]:
     endings = ("", MEASURED) if isinstance(table.source, Measurements) else ("",)
     return [name + ending for field in table.fields for name in field.names for ending in endings]
 
 
-def fill(table: Table, field: Field, interval: Integers, intervals: Intervals, subjects: Subjects) -> Filled:
-    """`interval` is where each of the table's placed rows takes effect."""
+def fill(
+    table: DatedTable, field: ValueColumn, interval: Integers, intervals: JoinedRows, subjects: SubjectIds
+) -> Filled:
+    """Make the joined columns for one column of values. `interval` is where each dated row takes effect."""
     filled, source = Filled(field, table.fates.copy(), {}), table.source
     # In a wide table a row with other values is placed, or too old or late, even if this one is missing.
     filled.fates[~field.is_known & (table.fates < Fate.NO_VALUE)] = Fate.NO_VALUE
@@ -52,20 +54,20 @@ def fill(table: Table, field: Field, interval: Integers, intervals: Intervals, s
     return filled
 
 
-def _by_name(field: Field, rows: Integers) -> Iterator[tuple[str, Integers]]:
+def _by_name(field: ValueColumn, rows: Integers) -> Iterator[tuple[str, Integers]]:
     """For each name, the positions in `rows` that have a value for it, in order."""
     code = np.where(field.is_known[rows], field.code[rows], len(field.names)).astype(np.int16)
     ends = np.cumsum(np.bincount(code, minlength=len(field.names)))
     return zip(field.names, np.split(np.argsort(code, kind="stable"), ends), strict=False)
 
 
-def _so_far(at: Integers, intervals: Intervals, count: bool) -> Integers:
+def _so_far(at: Integers, intervals: JoinedRows, count: bool) -> Integers:
     subject, last = intervals.subject[at], np.flatnonzero(np.diff(at, append=-1))
     so_far = last + 1 - np.searchsorted(subject, subject[last])
     return intervals.carried(at[last], so_far if count else np.minimum(so_far, 1), before=0)
 
 
-def _own_values(field: Field, rows: Integers, source: Measurements) -> pd.Series:
+def _own_values(field: ValueColumn, rows: Integers, source: Measurements) -> pd.Series:
     """A long table's column is text if any test's results are, but the other tests still give numbers."""
     assert field.values is not None
     values = field.values.iloc[rows]
@@ -84,7 +86,7 @@ class _Marker:
     """One marker's values, by subject and time. A group is a run of them at one time."""
 
     def __init__(
-        self, name: str, values: pd.Series, time: Floats, at: Integers, intervals: Intervals
+        self, name: str, values: pd.Series, time: Floats, at: Integers, intervals: JoinedRows
     ) -> None:
         self.name, self.values, self.time, self.at, self.intervals = name, values, time, at, intervals
         self.opens: Booleans = np.diff(at, prepend=-1) != 0
@@ -92,7 +94,7 @@ class _Marker:
         self.firsts = np.flatnonzero(self.opens)
         self.sizes = np.diff(self.firsts, append=len(at))
 
-    def count_differing(self, rule: Repeats, subjects: Subjects, table: str) -> int:
+    def count_differing(self, rule: Repeats, subjects: SubjectIds, table: str) -> int:
         later = np.flatnonzero(~self.opens)
         cells = self.values.array
         later = later[np.asarray(cells.take(later) != cells.take(later - 1), dtype=bool)]

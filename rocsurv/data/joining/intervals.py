@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
-from rocsurv.data.joining.periods import Periods
-from rocsurv.data.joining.placing import Placed
+from rocsurv.data.joining.periods import AtRisk
+from rocsurv.data.joining.placing import DatedRows
 
 
 @dataclass(frozen=True)
-class Intervals:
-    """The rows of the result."""
+class JoinedRows:
+    """The intervals (start, stop] of the joined table, before their covariates are filled in."""
 
     period: Integers
     start: Floats
@@ -26,7 +26,7 @@ class Intervals:
         return len(self.period)
 
     def carried(self, at: Integers, values: Integers, before: int) -> Integers:
-        """Each value from its interval in `at` until the subject's next, and `before` until the first."""
+        """Carry each value forward from its interval in `at`. A subject has `before` until its first."""
         changes = self.is_first.copy()
         changes[at] = True
         places = np.flatnonzero(changes)
@@ -35,7 +35,7 @@ class Intervals:
         return np.repeat(held, np.diff(places, append=len(self)))
 
 
-def cut(periods: Periods, tables: Sequence[Placed]) -> tuple[Intervals, list[Integers]]:
+def cut(periods: AtRisk, tables: Sequence[DatedRows]) -> tuple[JoinedRows, list[Integers]]:
     """The intervals, and for each table the interval at whose start each row takes effect."""
     parts = [np.arange(len(periods.start)) + 1j * periods.start]
     parts += [placed.period + 1j * placed.effective for placed in tables]
@@ -55,5 +55,5 @@ def cut(periods: Periods, tables: Sequence[Placed]) -> tuple[Intervals, list[Int
     stop = np.where(closes, periods.stop[period], np.roll(start, -1))
     subject = periods.subject[period]
     is_first = np.diff(subject, prepend=-1) != 0
-    intervals = Intervals(period, start, stop, closes, subject, periods.slack[period], is_first)
+    intervals = JoinedRows(period, start, stop, closes, subject, periods.slack[period], is_first)
     return intervals, np.split(interval, bounds[:-1])[1:]

@@ -8,23 +8,16 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.covariates import MAX_CELLS
-from rocsurv.data.followup.late_results import (
-    KEY,
-    LateResults,
-    late_results,
-    matching_rows,
-    with_closing_rows,
-)
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.followup.late_results import KEY, LateResults, matching_rows, with_closing_rows
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.joining.account import account_table, account_text
-from rocsurv.data.joining.clock import check_unit
 from rocsurv.data.joining.closing import find_late_results
 from rocsurv.data.joining.filling import fill, new_names
-from rocsurv.data.joining.intervals import Intervals, cut
-from rocsurv.data.joining.periods import Study, read_study
-from rocsurv.data.joining.placing import Table, is_same_table, read_table
+from rocsurv.data.joining.intervals import JoinedRows, cut
+from rocsurv.data.joining.periods import SubjectTable, read_subject_table
+from rocsurv.data.joining.placing import DatedTable, is_same_table, read_table
 from rocsurv.data.joining.sources import Events, Measurements, check_name
-from rocsurv.data.tables.frames import as_frame
+from rocsurv.data.joining.time_axis import check_unit
 from rocsurv.errors import RocsurvError, first_few, say
 
 
@@ -119,7 +112,7 @@ def join_data(
     check_unit(unit)
     if not isinstance(atEnd, bool | np.bool_):
         raise RocsurvError(f"atEnd must be True or False, not {atEnd!r:.40}.")
-    study = read_study(response, Columns(as_frame(subjects, "subjects"), "subjects"), id, origin, unit)
+    study = read_subject_table(response, ModelFrame.read(subjects, "subjects"), id, origin, unit)
     read = [read_table(source, number, study, id) for number, source in enumerate(tables, 1)]
     study.clock.check_mixture()
     kept = _constant_columns(study, id, [x for x in read if is_same_table(x.source.data, subjects)])
@@ -135,7 +128,11 @@ def join_data(
         joined.append((table, filled))
     data = pd.DataFrame(columns, copy=False)
     results = find_late_results(study, read, data, np.flatnonzero(intervals.closes), id, atEnd)
-    if (earlier := late_results(study.columns.frame)) is not None and origin is None and unit is None:
+    if (
+        isinstance(earlier := study.columns.frame.attrs.get(KEY), LateResults)
+        and origin is None
+        and unit is None
+    ):
         results = pd.concat([_carried_over(earlier, study, data, id), results], ignore_index=True)
     if atEnd and len(results):
         data, source = with_closing_rows(data, results[results["row"] >= 0], "tstart", "tstop")
@@ -150,10 +147,10 @@ def join_data(
     return data
 
 
-def _carried_over(earlier: LateResults, study: Study, data: pd.DataFrame, id: str) -> pd.DataFrame:
+def _carried_over(earlier: LateResults, study: SubjectTable, data: pd.DataFrame, id: str) -> pd.DataFrame:
     """The late results of the join that made the subjects' table, with their rows in this one."""
     results = earlier.table[earlier.table["id"].isin(study.subjects.ids)]
-    return results.assign(row=matching_rows(results, Columns(data, "subjects"), id, "tstop"))
+    return results.assign(row=matching_rows(results, ModelFrame(data, "subjects"), id, "tstop"))
 
 
 def _check_arguments(tables: Sequence[object], id: object, origin: object, account: object) -> None:
@@ -170,8 +167,8 @@ def _check_arguments(tables: Sequence[object], id: object, origin: object, accou
         raise RocsurvError(f'account must be "print" or "return", not {account!r:.40}.')
 
 
-def _constant_columns(study: Study, id: str, own_tables: Sequence[Table]) -> list[str]:
-    """A time or value that the subjects' own table gives for later on is not known at entry."""
+def _constant_columns(study: SubjectTable, id: str, own_tables: Sequence[DatedTable]) -> list[str]:
+    """List the subjects' columns that are known at entry, and so cannot give the future away."""
     spent = {id, *study.spent}
     for table in own_tables:
         spent.update(set(table.time_columns) - study.known_at_entry, [table.source.by or id])
@@ -196,7 +193,9 @@ def _refuse_too_large(n_rows: int, n_columns: int) -> None:
         )
 
 
-def _subject_columns(study: Study, intervals: Intervals, id: str, kept: Sequence[str]) -> dict[str, Any]:
+def _subject_columns(
+    study: SubjectTable, intervals: JoinedRows, id: str, kept: Sequence[str]
+) -> dict[str, Any]:
     rows = study.periods.row[intervals.period]
     given = dict(zip(study.columns.names, (column for _, column in study.columns.frame.items()), strict=True))
     return {

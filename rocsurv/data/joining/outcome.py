@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.status import means_alive, names_censoring, read_status, warn_of_absent_labels
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Constant, Expression, Name, deparse
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, Vector, as_numbers, is_mostly_numbers
@@ -35,13 +35,12 @@ class Outcome:
         return str(self.dtype(self.censored))
 
 
-def read_outcome(tree: Expression | None, columns: Columns) -> Outcome:
+def read_outcome(tree: Expression | None, columns: ModelFrame) -> Outcome:
     if tree is None:
         return Outcome(COMPUTED, np.ones(len(columns)), 0, int)
     name = tree.name if isinstance(tree, Name) and tree.name in columns.names else COMPUTED
     vector, text = evaluate(tree, columns), deparse(tree)
-    # scikit-survival's data has a boolean `censor` that is true for an event.
-    if names_censoring(text) and not (vector.kind == "logical" and text == "censor"):
+    if names_censoring(text, vector.kind == "logical"):
         raise RocsurvError(
             f"The name of the status {text} suggests that it marks the censored. Say which value is the "
             f"event, as in Surv(..., {text} == 0) or Surv(..., {text} == 1)."

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rocsurv.data.followup.subjects import Subjects, empty_rows, read_subjects
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.followup.subjects import SubjectIds, empty_rows, read_subjects
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import (
     Call,
@@ -19,9 +19,9 @@ from rocsurv.data.formula.syntax import (
 )
 from rocsurv.data.formula.terms import Response, column_or_expression, known_beforehand, read_response
 from rocsurv.data.formula.vectors import Floats, Integers
-from rocsurv.data.joining.clock import Clock, time_values
 from rocsurv.data.joining.fates import Fate, Fates, decide, undecided
 from rocsurv.data.joining.outcome import Outcome, read_outcome
+from rocsurv.data.joining.time_axis import TimeAxis, time_values
 from rocsurv.errors import RocsurvError, counted, warn
 
 # No narrower than the rule by which a fit ties times, so that it finds no interval of zero length.
@@ -30,7 +30,7 @@ _OF_OWN = 1e-4
 
 
 @dataclass(frozen=True)
-class Periods:
+class AtRisk:
     """The rows of the subjects' table that have follow-up, by subject and time. Most subjects have one."""
 
     row: Integers
@@ -43,24 +43,22 @@ class Periods:
 
 
 @dataclass(frozen=True)
-class Study:
-    """The subjects' table, as read."""
+class SubjectTable:
+    """The subjects' table once it is read: its ids, axis of time, status and periods at risk."""
 
-    columns: Columns
-    subjects: Subjects
-    clock: Clock
+    columns: ModelFrame
+    subjects: SubjectIds
+    clock: TimeAxis
     outcome: Outcome
-    periods: Periods
+    periods: AtRisk
     fates: Fates
     known_at_entry: set[str]  # numbers such as age, which give times and are covariates too
     spent: set[str]  # the other columns that give times or the status, which would leak into `~ .`
 
 
-def read_study(
-    text: object, columns: Columns, id: str, origin: str | None, unit: str | float | None
-) -> Study:
-    if not len(columns):
-        raise RocsurvError("subjects has no rows. Check the filter or the file that it came from.")
+def read_subject_table(
+    text: object, columns: ModelFrame, id: str, origin: str | None, unit: str | float | None
+) -> SubjectTable:
     left = _left_side(text, columns)
     response = read_response(left, columns)
     subjects = read_subjects(id, columns)
@@ -77,10 +75,10 @@ def read_study(
     known = {name for name in early - {"tstart"} if columns.vector(name, None).kind != "date"}
     spent = {*early, *names_in(left)} - known
     columns.warn_of_r_units()
-    return Study(columns, subjects, clock, outcome, periods, fates, known, spent)
+    return SubjectTable(columns, subjects, clock, outcome, periods, fates, known, spent)
 
 
-def _left_side(text: object, columns: Columns) -> Expression:
+def _left_side(text: object, columns: ModelFrame) -> Expression:
     if isinstance(text, str) and columns.surv(text):
         return Name(text)
     tree = parse_unchecked(text) if isinstance(text, str) and text.strip().endswith(")") else None
@@ -95,16 +93,16 @@ def _left_side(text: object, columns: Columns) -> Expression:
 def _clock(
     zero: Expression | None,
     response: Response,
-    columns: Columns,
-    subjects: Subjects,
+    columns: ModelFrame,
+    subjects: SubjectIds,
     unit: str | float | None,
-) -> Clock:
+) -> TimeAxis:
     tree = zero or response.start
     if tree is None:
-        return Clock(None, "", unit)
+        return TimeAxis(None, "", unit)
     vector, text = evaluate(tree, columns), deparse(tree)
     if zero is None and vector.kind != "date":
-        return Clock(None, "", unit)
+        return TimeAxis(None, "", unit)
     values, owner = time_values(vector, f"The origin {text}"), subjects.of_row
     known = (owner >= 0) & ~np.isnan(values)
     earliest = np.full(len(subjects.ids), np.nan)
@@ -117,7 +115,7 @@ def _clock(
             f"{deparse(response.stop)} already subtracts the origin, which origin= takes from every time. "
             f"Leave - {text} out."
         )
-    return Clock(replace(vector, values=earliest), text, unit)
+    return TimeAxis(replace(vector, values=earliest), text, unit)
 
 
 def _subtracts(tree: Expression, text: str) -> bool:
@@ -125,7 +123,7 @@ def _subtracts(tree: Expression, text: str) -> bool:
     return any(deparse(x.arguments[-1]) == text for x in differences)
 
 
-def _times(tree: Expression | None, clock: Clock, columns: Columns, subjects: Subjects) -> Floats:
+def _times(tree: Expression | None, clock: TimeAxis, columns: ModelFrame, subjects: SubjectIds) -> Floats:
     if tree is None:
         return np.zeros(len(columns))
     what = f"The time {deparse(tree)}"
@@ -137,7 +135,7 @@ def _times(tree: Expression | None, clock: Clock, columns: Columns, subjects: Su
     return times
 
 
-def _refuse_repeated_ids(subjects: Subjects) -> None:
+def _refuse_repeated_ids(subjects: SubjectIds) -> None:
     subjects.refuse(
         np.flatnonzero(np.bincount(subjects.of_row[subjects.of_row >= 0]) > 1),
         "The subjects' table has several rows for one id",
@@ -146,7 +144,7 @@ def _refuse_repeated_ids(subjects: Subjects) -> None:
     )
 
 
-def _fates(start: Floats, stop: Floats, outcome: Outcome, subjects: Subjects) -> Fates:
+def _fates(start: Floats, stop: Floats, outcome: Outcome, subjects: SubjectIds) -> Fates:
     owner = subjects.of_row
     subjects.refuse(
         owner[stop < start], "Follow-up ends before it starts", "The order is Surv(entry, exit, status)."
@@ -171,7 +169,7 @@ def _fates(start: Floats, stop: Floats, outcome: Outcome, subjects: Subjects) ->
     return fates
 
 
-def _periods(rows: Integers, start: Floats, stop: Floats, subjects: Subjects) -> Periods:
+def _periods(rows: Integers, start: Floats, stop: Floats, subjects: SubjectIds) -> AtRisk:
     rows = rows[np.lexsort((start[rows], subjects.of_row[rows]))]
     subject, start, stop = subjects.of_row[rows], start[rows], stop[rows]
     count = np.bincount(subject, minlength=len(subjects.ids))
@@ -183,4 +181,4 @@ def _periods(rows: Integers, start: Floats, stop: Floats, subjects: Subjects) ->
         "Periods of follow-up overlap in the subjects' table",
         "Each must start at or after the stop before it. Remove repeated rows.",
     )
-    return Periods(rows, subject, start, stop, slack, first, count)
+    return AtRisk(rows, subject, start, stop, slack, first, count)

@@ -37,7 +37,7 @@ def _has_zone(vector: Vector) -> bool:
 
 
 @dataclass
-class Clock:
+class TimeAxis:
     """Reads each column of times, and remembers their kinds, so that a doubtful mixture is refused."""
 
     origin: Vector | None  # for each subject
@@ -75,7 +75,7 @@ class Clock:
             )
 
     def check_mixture(self) -> None:
-        """Call once every column is read."""
+        """Refuse a mixture of dates and numbers whose unit is unsaid. Call it once every column is read."""
         if self._numbers and self._days and self.unit is None:
             raise RocsurvError(
                 f"{self._numbers[0]} holds plain numbers, and other times are dates or timedeltas. Say "

@@ -1,6 +1,5 @@
 """What the rows of a table say: which of the result's columns each feeds, and with what value."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import cast
 
@@ -8,17 +7,24 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.schema import MAX_LEVELS
-from rocsurv.data.formula.columns import Columns
-from rocsurv.data.formula.operators import fold
-from rocsurv.data.formula.precision import with_true_zeros
-from rocsurv.data.formula.vectors import Booleans, Integers, Vector, as_labels, from_column, sorted_labels
+from rocsurv.data.formula.columns import ModelFrame
+from rocsurv.data.formula.operators import lookalike_labels
+from rocsurv.data.formula.vectors import (
+    Booleans,
+    Integers,
+    Vector,
+    as_labels,
+    from_column,
+    sorted_labels,
+    with_true_zeros,
+)
 from rocsurv.data.joining.sources import Events, Measurements, Source, check_name
 from rocsurv.data.tables.frames import as_series
 from rocsurv.errors import RocsurvError, first_few, warn
 
 
 @dataclass(frozen=True)
-class Field:
+class ValueColumn:
     """One column of values. A wide table has one for each marker, and a long table one for them all."""
 
     names: list[str]
@@ -28,17 +34,17 @@ class Field:
     column: str | None = None  # that they came from
 
 
-def read_fields(source: Source, columns: Columns, taken: set[str], chosen: Booleans) -> list[Field]:
-    """`taken` are the columns of ids and times."""
+def read_fields(source: Source, columns: ModelFrame, taken: set[str], chosen: Booleans) -> list[ValueColumn]:
+    """Find the table's columns of values, which are never the columns of ids and times in `taken`."""
     alike = np.broadcast_to(np.int64(0), len(columns))
     if isinstance(source, Events):
         if source.by is None:
-            return [Field([str(source.name)], alike, alike == 0)]
+            return [ValueColumn([str(source.name)], alike, alike == 0)]
         names, code = _kinds(source.by, columns, chosen, keep_unused=source.subset is None)
-        return [Field([f"{name}.count" if source.count else name for name in names], code, code >= 0)]
+        return [ValueColumn([f"{name}.count" if source.count else name for name in names], code, code >= 0)]
     listed = _value_columns(source, columns, taken)
     if source.by is None:
-        return [Field([name], alike, *_values(name, columns), name) for name in listed]
+        return [ValueColumn([name], alike, *_values(name, columns), name) for name in listed]
     if len(listed) > 1:
         raise RocsurvError(
             f"With by={source.by!r}, {columns.argument} needs one column of values. Choose among "
@@ -46,10 +52,10 @@ def read_fields(source: Source, columns: Columns, taken: set[str], chosen: Boole
         )
     names, code = _kinds(source.by, columns, chosen, keep_unused=False)
     is_known, values = _values(listed[0], columns)
-    return [Field(names, code, is_known & (code >= 0), values, listed[0])]
+    return [ValueColumn(names, code, is_known & (code >= 0), values, listed[0])]
 
 
-def _value_columns(source: Measurements, columns: Columns, taken: set[str]) -> list[str]:
+def _value_columns(source: Measurements, columns: ModelFrame, taken: set[str]) -> list[str]:
     if source.value is None:
         listed = [name for name in columns.names if name not in taken and name != source.by]
     else:
@@ -62,7 +68,7 @@ def _value_columns(source: Measurements, columns: Columns, taken: set[str]) -> l
     return listed
 
 
-def _values(name: str, columns: Columns) -> tuple[Booleans, pd.Series]:
+def _values(name: str, columns: ModelFrame) -> tuple[Booleans, pd.Series]:
     vector, series = with_true_zeros(columns.vector(name, None)), columns.series(name)
     if vector.kind == "number":
         series = pd.Series(vector.values.astype(vector.precision or float, copy=False), copy=False)
@@ -71,7 +77,7 @@ def _values(name: str, columns: Columns) -> tuple[Booleans, pd.Series]:
     return ~np.isnan(vector.values), series
 
 
-def _kinds(by: str, columns: Columns, chosen: Booleans, keep_unused: bool) -> tuple[list[str], Integers]:
+def _kinds(by: str, columns: ModelFrame, chosen: Booleans, keep_unused: bool) -> tuple[list[str], Integers]:
     vector = columns.vector(by, None)
     if vector.kind in ("date", "days"):
         raise RocsurvError(f"by={by!r} holds times, and must name each row's test or kind of event.")
@@ -86,22 +92,15 @@ def _kinds(by: str, columns: Columns, chosen: Booleans, keep_unused: bool) -> tu
             f"by={by!r} would make {len(names):,} columns from {columns.argument}, and the limit is "
             f"{MAX_LEVELS:,}. Group its labels, or choose some with subset=."
         )
-    _warn_of_lookalikes(names, by, columns.argument)
+    if alike := lookalike_labels(names):
+        warn(
+            f"In {columns.argument}, {by!r} has labels that differ only in case or spaces: {alike}. "
+            "Each makes its own column; clean them if they are the same."
+        )
     return names, np.nan_to_num(vector.with_levels(names).values, nan=-1).astype(np.int64)
 
 
-def _warn_of_lookalikes(names: list[str], by: str, table: str) -> None:
-    alike = defaultdict(list)
-    for name in names:
-        alike[fold(name)].append(repr(name))
-    if groups := [" and ".join(labels) for labels in alike.values() if len(labels) > 1]:
-        warn(
-            f"In {table}, {by!r} has labels that differ only in case or spaces: {first_few(groups)}. "
-            "Each makes its own column; clean them if they are the same."
-        )
-
-
-def refuse_outcomes(fields: list[Field], outcomes: set[str], table: str) -> None:
+def refuse_outcomes(fields: list[ValueColumn], outcomes: set[str], table: str) -> None:
     """A table of visits often repeats the end of follow-up, which would predict itself."""
     if copies := [field.column for field in fields if field.column in outcomes]:
         raise RocsurvError(
@@ -110,7 +109,7 @@ def refuse_outcomes(fields: list[Field], outcomes: set[str], table: str) -> None
         )
 
 
-def refuse_long_as_wide(fields: list[Field], rows: Integers, is_tied: Booleans, table: str) -> None:
+def refuse_long_as_wide(fields: list[ValueColumn], rows: Integers, is_tied: Booleans, table: str) -> None:
     """Many rows share a subject and a time, and a column of labels tells them apart.
 
     `is_tied` is true where one of `rows` has the subject and time of the next.

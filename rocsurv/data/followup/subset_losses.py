@@ -5,30 +5,30 @@ import warnings
 import numpy as np
 
 from rocsurv.data.followup.causes import read_causes
-from rocsurv.data.followup.forms import Spans
+from rocsurv.data.followup.forms import Episodes
 from rocsurv.data.followup.status import Coding
-from rocsurv.data.followup.subjects import Subjects
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.followup.subjects import SubjectIds
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression
 from rocsurv.data.formula.terms import Response
-from rocsurv.data.formula.vectors import Booleans, Floats, Integers, label_value
+from rocsurv.data.formula.vectors import Booleans, Floats, Integers, spelt_values
 from rocsurv.errors import RocsurvError, RocsurvWarning, counted
 
 # How far into an interval to look, so that rounding at its start does not matter.
 _JUST_INSIDE = 1e-4
 
 
-def _leniently(tree: Expression, columns: Columns, rows: Integers) -> Floats:
+def _leniently(tree: Expression, columns: ModelFrame, rows: Integers) -> Floats:
     """Rows that are left out may hold anything. A cell that is no number is missing."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RocsurvWarning)
         vector = evaluate(tree, columns, rows)
-    values = vector.look_up(list(map(label_value, vector.levels))) if vector.has_labels else vector.values
+    values = spelt_values(vector)
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def is_one_two_coded(status: Expression, columns: Columns) -> bool:
+def is_one_two_coded(status: Expression, columns: ModelFrame) -> bool:
     """Whether the whole column holds 1 and 2, and no other number."""
     try:
         values = _leniently(status, columns, np.arange(len(columns)))
@@ -42,7 +42,7 @@ def _read(
     visit: Expression | None,
     coding: Coding,
     states: tuple[str, ...],
-    columns: Columns,
+    columns: ModelFrame,
     rows: Integers,
 ) -> tuple[Floats, ...]:
     """Start, stop and status. Without a status every row is an event."""
@@ -56,13 +56,13 @@ def _read(
     return starts, stops, status - (coding == "1/2")
 
 
-def _largest(kept: Spans, values: Floats, subject: Integers) -> Floats:
+def _largest(kept: Episodes, values: Floats, subject: Integers) -> Floats:
     """For each of `subject`, the largest value among its kept rows, which are sorted."""
     return kept.largest(values)[np.searchsorted(kept.subject, subject)]
 
 
-def _lost_events(kept: Spans, rest: Spans, response: Response, visit: Expression | None) -> Integers:
-    """An event that comes after the kept rows is lost. One beside them is another endpoint's."""
+def _lost_events(kept: Episodes, rest: Episodes, response: Response, visit: Expression | None) -> Integers:
+    """Find the subjects whom the subset censors before their event. A concurrent row is another endpoint."""
     end = _largest(kept, kept.stop, rest.subject)
     if response.start is not None:
         is_later = _just_inside(rest) > end
@@ -74,11 +74,11 @@ def _lost_events(kept: Spans, rest: Spans, response: Response, visit: Expression
     return np.unique(rest.subject[is_later & is_censored & (rest.status == 1)])
 
 
-def _just_inside(spans: Spans) -> Floats:
+def _just_inside(spans: Episodes) -> Floats:
     return spans.start + _JUST_INSIDE * (spans.stop - spans.start)
 
 
-def _with_new_gaps(kept: Spans, rest: Spans) -> Integers:
+def _with_new_gaps(kept: Episodes, rest: Episodes) -> Integers:
     before = kept.previous(kept.stop)
     is_gap = kept.start > before
     opens = -_largest(kept, np.where(is_gap, -before, np.nan), rest.subject)
@@ -87,24 +87,24 @@ def _with_new_gaps(kept: Spans, rest: Spans) -> Integers:
     return np.unique(rest.subject[(opens < inside) & (inside < closes)])
 
 
-def report_cuts(
-    kept: Spans,
+def report_losses(
+    kept: Episodes,
     left_out: Booleans,
     response: Response,
     visit: Expression | None,
     coding: Coding,
     states: tuple[str, ...],
-    columns: Columns,
-    subjects: Subjects,
+    columns: ModelFrame,
+    subjects: SubjectIds,
 ) -> str:
-    """What to tell the user about the rows `left_out`, if anything."""
+    """Describe the events lost and the gaps made by leaving rows out, or return nothing if there are none."""
     rows = np.flatnonzero(left_out)
     rows = rows[np.isin(subjects.of_row[rows], kept.subject)]
     if not len(rows):
         return ""
     subject = subjects.of_row[rows]
     try:
-        rest = Spans(rows, subject, *_read(response, visit, coding, states, columns, rows))
+        rest = Episodes(rows, subject, *_read(response, visit, coding, states, columns, rows))
     except RocsurvError:
         return (
             f"subset leaves out some rows of {subjects.describe(subject)}. Their times or status "
