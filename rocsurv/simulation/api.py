@@ -16,8 +16,6 @@ from rocsurv.simulation.layout import DEFAULT_VISITS, interval_form, long_form, 
 from rocsurv.simulation.population import SCENARIOS, censoring_scale, scenario_name
 from rocsurv.simulation.scenario import Subjects
 
-__all__ = ["simu", "trueHaz", "trueSurv"]
-
 _RECIPE = "rocsurv.simu"  # the key in DataFrame.attrs
 
 

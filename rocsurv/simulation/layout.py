@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rocsurv.engine.ranges import expand_ranges
 from rocsurv.errors import RocsurvError
 from rocsurv.simulation.population import SCENARIOS, visit_times
 from rocsurv.simulation.scenario import Floats, Subjects
@@ -58,8 +59,7 @@ def interval_form(
 
 def _rows(counts: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.bool_]]:
     """For each row: its subject, its position within the subject, and whether it is the last."""
-    subject = np.repeat(np.arange(len(counts)), counts)
-    position = np.arange(len(subject)) - (np.cumsum(counts) - counts)[subject]
+    subject, position = expand_ranges(np.zeros_like(counts), counts)
     return subject, position, position == counts[subject] - 1
 
 

@@ -55,11 +55,8 @@ def _largest(sizes: Floats, top: int) -> tuple[Integers, Integers]:
 
 def _cut(text: str, width: int) -> str:
     """From the middle, since long names often differ only at an end."""
-    return (
-        text
-        if len(text) <= width
-        else f"{text[: width * 2 // 3 - 1]}\N{HORIZONTAL ELLIPSIS}{text[-width // 3 :]}"
-    )
+    head, tail = text[: width * 2 // 3 - 1], text[-width // 3 :]
+    return text if len(text) <= width else f"{head}\N{HORIZONTAL ELLIPSIS}{tail}"
 
 
 def _label(name: str, more: str = "") -> str:

@@ -34,15 +34,8 @@ def draw_stacked(predicted: Predicted, ax: Axes | None, extras: Extras) -> Axes:
             "hatch": _HATCHES[j % len(_HATCHES)],
             "edgecolor": "white",
         }
-        ax.fill_between(
-            times,
-            bounds[j],
-            bounds[j + 1],
-            step="post",
-            lw=0,
-            label="\n".join(map(literal, textwrap.wrap(label, 30))),
-            **style,
-        )
+        name = "\n".join(map(literal, textwrap.wrap(label, 30)))
+        ax.fill_between(times, bounds[j], bounds[j + 1], step="post", lw=0, label=name, **style)
     mean = [f"mean of {known.sum():,}"] * int(known.sum() > 1)
     what = ", ".join(["Incidence", *mean, *prediction_basis(curves)])
     ax.set(xlabel="Time", ylabel=textwrap.fill(what, 42), ylim=(0, 1))

@@ -34,10 +34,8 @@ class Extras(NamedTuple):
         """By default there are numbers at risk only in a new figure, since they need room."""
         if ghN is not None and predicted.type != "hazard":
             raise RocsurvError("ghN is the bandwidth of a hazard plot. Use type='hazard', or leave ghN out.")
-        at_risk, bandwidth = (
-            optional_flag("atRisk", atRisk),
-            None if ghN is None else positive_number("ghN", ghN),
-        )
+        at_risk = optional_flag("atRisk", atRisk)
+        bandwidth = None if ghN is None else positive_number("ghN", ghN)
         return cls(
             flag("bands", bands), ax is None if at_risk is None else at_risk, flag("marks", marks), bandwidth
         )

@@ -47,23 +47,16 @@ def times_to_draw(prediction: Predicted) -> Floats:
     first, last = min(np.nanmin(np.append(curves.starts, np.inf)), asked.min()), asked.max()
     most = int(np.clip(_MOST_VALUES // len(curves.entry), 20, 1000))
     if prediction.type == "hazard":
-        return np.unique(
-            np.linspace(
-                asked.min() if asked.min() < last and prediction.times.ndim == 1 else first,
-                last,
-                min(most, 300),
-            )
-        )
+        start = asked.min() if asked.min() < last and prediction.times.ndim == 1 else first
+        return np.unique(np.linspace(start, last, min(most, 300)))
     steps = np.concatenate([curves.steps, asked, curves.starts[:_MOST_NAMED], [first]])
     if prediction.type == "node":
         # A leaf changes when ranks are renewed or a covariate changes, whether or not anyone fails then.
         renewals = timeline.follow_up[np.diff(timeline.stretch, append=-1) != 0]
         changes = curves.paths.start
         before = changes - _HAIR * (changes - timeline.origin) * curves.paths.holds_at_start
-        steps, most = (
-            np.concatenate([steps, renewals, changes, before]),
-            max(_MOST_VALUES // len(curves.entry), 20),
-        )
+        steps = np.concatenate([steps, renewals, changes, before])
+        most = max(_MOST_VALUES // len(curves.entry), 20)
     return thinned(np.unique(steps[(first <= steps) & (steps <= last)]), most)
 
 

@@ -50,10 +50,8 @@ def draw_at_one_time(
     ax: Axes | None = None,
     bands: bool = True,
 ) -> Axes:
-    shown, design = (
-        predicted if flag("bands", bands) else predicted.without_limits(),
-        predicted.curves.model.design,
-    )
+    shown = predicted if flag("bands", bands) else predicted.without_limits()
+    design = predicted.curves.model.design
     column, what = design.schema.names.index(along), name_of_values(shown, f"at time {shown.times[0]:g}")
     if design.schema.covariates[column].levels:
         ax = _draw_levels(ax, shown, combinations, along, what)

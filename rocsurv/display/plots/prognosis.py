@@ -16,6 +16,7 @@ from rocsurv.display.plots.style import (
     line_style,
     literal,
     name_shading,
+    new_panels,
     place_legend,
     shade,
 )
@@ -31,7 +32,8 @@ def draw_prognosis(predicted: Predicted, updates: Updates, markers: Any, ax: Axe
     history, covariates = updates.history, predicted.curves.model.design.schema.covariates
     columns = _marker_columns(history, covariates, markers, ax)
     if columns:
-        *panels, ax = _panels(len(columns))
+        size, heights = (6.4, 2.8 + 1.05 * len(columns)), [1] * len(columns) + [2.4]
+        *panels, ax = new_panels(len(heights), 1, size, sharex=True, height_ratios=heights)
         for panel, column in zip(panels, columns, strict=True):
             _draw_marker(panel, history, column, covariates[column])
     ax = get_axes(ax)
@@ -56,21 +58,6 @@ def _marker_columns(
     changes = ((before != after) & ~np.isnan(after)).sum(axis=0)
     most_changed = np.argsort(-changes, kind="stable")[: min(_MOST_MARKERS, np.count_nonzero(changes))]
     return sorted(most_changed.tolist())
-
-
-def _panels(n_markers: int) -> list[Axes]:
-    from matplotlib import pyplot
-
-    _, panels = pyplot.subplots(
-        n_markers + 1,
-        sharex=True,
-        figsize=(6.4, 2.8 + 1.05 * n_markers),
-        height_ratios=[1] * n_markers + [2.4],
-        layout="constrained",
-    )
-    for panel in panels:
-        panel.spines[["top", "right"]].set_visible(False)
-    return list(panels)
 
 
 def _subjects_drawn(history: Paths) -> list[tuple[int, dict[str, Any]]]:

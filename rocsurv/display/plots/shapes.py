@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.description import Description, Shape
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal, place_legend
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal, new_panels, place_legend
 from rocsurv.display.text.words import folded
 from rocsurv.errors import RocsurvError
 
@@ -52,26 +52,22 @@ def draw_shapes(described: Description, covariates: object, ax: Axes | None) -> 
 
 
 def _draw_panels(shapes: list[Shape], drifts: bool, handles: list[Line2D], title: str) -> Axes:
-    from matplotlib import pyplot
-
     down = -(-len(shapes) // _PANELS_ACROSS)
     across = -(-len(shapes) // down)
     named = [x for shape in shapes if len(shape.labels) <= _MOST_LEVELS_NAMED for x in shape.labels]
     longest = max((len(_shortened(label)) for label in named), default=0)  # it may stand on end
     size = (max(2.5 * across + 0.6, 5.6), (2.3 + 0.06 * max(longest - 8, 0)) * down + 1)
-    figure, grid = pyplot.subplots(
-        down, across, figsize=size, sharey=True, squeeze=False, layout="constrained"
-    )
-    for ax, shape in zip(grid.flat, shapes, strict=False):
-        ax.spines[["top", "right"]].set_visible(False)
+    panels = new_panels(down, across, size, sharey=True)
+    figure = panels[0].figure
+    for ax, shape in zip(panels, shapes, strict=False):
         _draw_shape(ax, shape, drifts)
-    for ax in grid.flat[len(shapes) :]:
+    for ax in panels[len(shapes) :]:
         ax.remove()
-    for ax in grid[:, 0]:
+    for ax in panels[::across]:
         ax.set_ylabel(_Y_LABEL)
     figure.suptitle(title)
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    return grid[0, 0]
+    return panels[0]
 
 
 def _draw_shape(ax: Axes, shape: Shape, drifts: bool) -> None:

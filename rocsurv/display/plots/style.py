@@ -45,13 +45,20 @@ def get_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
         raise RocsurvError(
             f"ax must be one matplotlib Axes, as from `figure, ax = plt.subplots()`, not {type(ax).__name__}."
         )
+    (made,) = new_panels(1, 1, size)
+    _OWN_WIDTHS[cast(Figure, made.figure)] = size[0]
+    return made
+
+
+def new_panels(down: int, across: int, size: tuple[float, float], **options: Any) -> list[Axes]:
+    """The Axes of a new figure of this size in inches, row by row. Takes `pyplot.subplots`'s options."""
     # Only here, so that drawing on a given Axes never starts a windowing backend.
     from matplotlib import pyplot
 
-    figure, made = pyplot.subplots(figsize=size, layout="constrained")
-    _OWN_WIDTHS[figure] = size[0]
-    made.spines[["top", "right"]].set_visible(False)
-    return made
+    panels = pyplot.subplots(down, across, figsize=size, layout="constrained", squeeze=False, **options)[1]
+    for ax in panels.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+    return list(panels.flat)
 
 
 def literal(name: object) -> str:

@@ -79,8 +79,7 @@ class _ScreenedDiagram(Diagram):
     @cached_property
     def _has_few_events(self) -> np.ndarray:
         """By leaf."""
-        leaves = (self.stays.where(self.stays.leaf == place) for place in self.places)
-        return np.array([self.fewest_at_risk(stays) == np.inf for stays in leaves])
+        return np.array([self.fewest_at_risk(stays) == np.inf for _, stays in self.stays_by_leaf])
 
     @cached_property
     def rates(self) -> pd.DataFrame:

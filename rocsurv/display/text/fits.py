@@ -60,14 +60,14 @@ def summary_blocks(model: Model) -> list[Block]:
     notes = dict.fromkeys([*details.notes, *design.schema.notes, *design.schema.risk_cautions])
     return spaced(
         heading(design, described),
-        section_blocks([settings, *notes]),
+        _section_blocks([settings, *notes]),
         [] if view is None else [Rules(view)],
-        *map(section_blocks, details.sections),
+        *map(_section_blocks, details.sections),
         _out_of_bag(model) if described.holds_out and details.is_worth_scoring else [],
     )
 
 
-def section_blocks(section: Section) -> list[Block]:
+def _section_blocks(section: Section) -> list[Block]:
     return [Paragraph(part) if isinstance(part, str) else Grid(part) for part in section]
 
 

@@ -62,6 +62,10 @@ class Diagram:
         return self.view.stays()
 
     @cached_property
+    def stays_by_leaf(self) -> list[tuple[int, Stays]]:
+        return [(place, self.stays.where(self.stays.leaf == place)) for place in self.places]
+
+    @cached_property
     def rates(self) -> pd.DataFrame:
         return leaf_rates(self.view, self.stays, self.cause).iloc[self.places]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.description import TreeView
+from rocsurv.curves.incidence import aalen_johansen
 from rocsurv.display.trees.limits import Z, log_limits
 from rocsurv.engine.forests.estimator import ratio
 from rocsurv.engine.timeline import Floats
@@ -27,8 +28,7 @@ def leaf_incidences(view: TreeView) -> Floats:
     """The Aalen-Johansen estimates, as causes x leaves x event times."""
     causes = range(1, len(view.design.schema.causes) + 1)
     increments = np.array([ratio(*view.of_cause(cause).leaf_counts()) for cause in causes])
-    increments[:, :, 1:] *= np.cumprod(1 - ratio(*view.leaf_counts()), axis=1)[:, :-1]
-    return np.cumsum(increments, axis=2)
+    return np.cumsum(aalen_johansen(increments)[1], axis=2)
 
 
 def leaf_survival(view: TreeView) -> pd.DataFrame:

@@ -3,15 +3,15 @@
 Both are sums over the leaf's event times, so one formula serves, with case weights and clusters too.
 """
 
-from statistics import NormalDist
-
 import numpy as np
 
 from rocsurv.core.description import Stays
+from rocsurv.curves.incidence import aalen_johansen
 from rocsurv.engine.smoothing import Windows
 from rocsurv.engine.timeline import Floats, Intervals
+from rocsurv.evaluation.influence import critical_value
 
-Z = NormalDist().inv_cdf(0.975)
+Z = critical_value(0.95)
 _MOST_TIMES = 100  # between them an incidence's standard error is interpolated
 
 
@@ -52,17 +52,17 @@ class Jackknife:
     def incidence_errors(self, cause: int, times: Floats) -> Floats:
         if not len(self._times):
             return np.zeros(len(times))
-        staying = 1 - self._increments(None)
-        before = np.append(1, np.cumprod(staying))[:-1]
-        incidence, place = np.cumsum(before * self._increments(cause)), np.arange(len(before))
-        inverse = np.divide(1, staying, out=np.zeros_like(staying), where=staying > 1e-12)
+        of_any, of_cause = self._increments(None), self._increments(cause)
+        event_free, steps = aalen_johansen(np.array([of_cause, of_any - of_cause]))
+        incidence, place = np.cumsum(steps[0]), np.arange(len(event_free))
+        inverse = np.divide(1, 1 - of_any, out=np.zeros_like(of_any), where=1 - of_any > 1e-12)
         # Closer together at first, where the error changes fastest.
         picked = np.unique(np.geomspace(1, len(place), _MOST_TIMES).round().astype(int) - 1)
         picked = place if len(place) <= _MOST_TIMES else picked
         errors = [
             robust_error(
                 self._stays,
-                self._influences(cause, before * (place <= j))
+                self._influences(cause, event_free * (place <= j))
                 - self._influences(None, (incidence[j] - incidence) * inverse * (place <= j)),
             )
             for j in picked

@@ -29,11 +29,6 @@ class Condition:
         return self.scale is not None and self.scale.is_rank and not self.asks_if_missing
 
     @property
-    def meaning(self) -> str:
-        """What follows the name where space is short."""
-        return self.values + self.missing
-
-    @property
     def values(self) -> str:
         return self.span.words if self.span.is_typical else f"{self.span.words} at times"
 

@@ -1,6 +1,7 @@
 """The leaves' curves as points to join, with their limits. A curve is NaN while its leaf is empty."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +40,6 @@ def _n_at_risk(stays: Stays, times: Floats) -> Integers:
     return np.cumsum(entering - leaving)[:-1].astype(np.int64)
 
 
-def _each_leaf(diagram: Diagram, track: Callable[[int, Stays], Track]) -> list[Track]:
-    return [track(place, diagram.stays.where(diagram.stays.leaf == place)) for place in diagram.places]
-
-
 def step_tracks(diagram: Diagram, cause: int | None, with_limits: bool = True) -> Tracks:
     """The incidence of a cause. Without one, survival or else the expected count of repeated events."""
     view, schema, times = diagram.view, diagram.view.design.schema, diagram.view.design.timeline.event_times
@@ -51,7 +48,7 @@ def step_tracks(diagram: Diagram, cause: int | None, with_limits: bool = True) -
         quantity = (
             "Expected events" if schema.repeated else "Event-free survival" if schema.causes else "Survival"
         )
-        tracks = _each_leaf(diagram, lambda place, stays: _steps(diagram, stays, curves[place], start))
+        tracks = [_steps(diagram, stays, curves[place], start) for place, stays in diagram.stays_by_leaf]
         return Tracks(quantity, "", tracks, [*_blanks(tracks), *diagram.cautions])
     incidences = leaf_incidences(view)[cause - 1]
 
@@ -60,7 +57,7 @@ def step_tracks(diagram: Diagram, cause: int | None, with_limits: bool = True) -
         curves = np.minimum([incidences[place], *log_limits(incidences[place], errors)], 1)
         return _steps(diagram, stays, curves, 0.0)
 
-    tracks = _each_leaf(diagram, track)
+    tracks = list(starmap(track, diagram.stays_by_leaf))
     return Tracks("Incidence", diagram.causes[cause - 1], tracks, _blanks(tracks))
 
 
@@ -95,13 +92,7 @@ def readable(diagram: Diagram, smoothing: Smoothing, causes: Sequence[int | None
     is_default = design.control["h"] == resolve_bandwidth(None, design.span, design.cohort)
     if not is_default or not design.cohort.event.any():
         return smoothing
-    events = np.median(
-        [
-            node.events if cause is None else node.by_cause[cause - 1]
-            for node in diagram.leaves
-            for cause in causes
-        ]
-    )
+    events = np.median([x.events if k is None else x.by_cause[k - 1] for x in diagram.leaves for k in causes])
     # A kernel's best width falls as the fifth root of the events. The last few events are far apart.
     span = np.quantile(design.cohort.stop[design.cohort.event], 0.9) - design.timeline.first_entry
     width = span * min(0.55 * max(events, 1) ** -0.2, 1 / 3)
@@ -128,4 +119,4 @@ def hazard_tracks(diagram: Diagram, cause: int | None, smoothing: Smoothing) -> 
         f"A curve is blank while its leaf has under {_FEWEST_FOR_A_HAZARD} at risk.",
     ]
     label = "" if cause is None else diagram.causes[cause - 1]
-    return Tracks("Hazard", label, _each_leaf(diagram, track), notes)
+    return Tracks("Hazard", label, list(starmap(track, diagram.stays_by_leaf)), notes)

@@ -75,14 +75,10 @@ def moving_cuts(nodes: list[Node]) -> list[list[str]]:
     return [header, *rows] if rows else []
 
 
-def size_meaning(design: Design) -> str:
-    meaning = _SIZE_MEANS[design.control["sizeAt"]].format(first=show_times(design.grid.times[:1])[0])
-    return f"Size is {meaning}."
-
-
 def legend(design: Design, nodes: list[Node]) -> str:
+    size = _SIZE_MEANS[design.control["sizeAt"]].format(first=show_times(design.grid.times[:1])[0])
     words = (
-        f"{size_meaning(design)} Subjects can move between leaves, and an event counts where it happens,"
+        f"Size is {size}. Subjects can move between leaves, and an event counts where it happens,"
         " so a node can have more events than its size."
     )
     if ranked_covariates(nodes):

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
 from rocsurv.display.plots.at_risk import ROW_POINTS, RiskSet, draw_at_risk, make_room_below, mark_censoring
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal
+from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, new_panels
 from rocsurv.display.plots.trees.sheet import measure, wrapped
 from rocsurv.display.text.words import folded
 from rocsurv.display.trees.diagram import Diagram
@@ -57,7 +57,7 @@ def _draw_together(
     diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, notes: list[str], given: Axes | None
 ) -> Axes:
     """A panel for each cause, with a curve for each leaf."""
-    panels = [get_axes(given)] if len(by_cause) == 1 else _new_panels(len(by_cause), 1, 6.4, 4.2, sharex=True)
+    panels = [get_axes(given)] if len(by_cause) == 1 else new_panels(len(by_cause), 1, (6.4, 4.2), sharex=True)
     last, names = panels[-1], [f"Node {node.number}" for node in diagram.leaves]
     width, height = np.array(last.bbox.size) * 72 / last.figure.dpi * 0.98
     described = [wrapped(f"{node.number}) {node.who}", width - 36) for node in diagram.leaves]
@@ -81,7 +81,7 @@ def _draw_together(
     below = _UNDER_THE_LABEL
     if wanted.at_risk:
         rows = [(name, _risk_set(diagram, i), line_style(i)["color"]) for i, name in enumerate(names)]
-        below = draw_at_risk(last, rows, _span(diagram), below) + 3
+        below = draw_at_risk(last, rows, diagram.time_span, below) + 3
     above: Any = "axes fraction"
     drop = below
     if len(labels) <= _MOST_NAMED:
@@ -123,7 +123,7 @@ def _draw_apart(diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, no
     down = -(-n_leaves // _PANELS_ACROSS)
     across = -(-n_leaves // down)
     is_shared = quantity != "Hazard"  # one small leaf's hazard would flatten all the others
-    panels = _new_panels(down, across, 7.6, 1.55 * down + 1.1, sharey=is_shared)
+    panels = new_panels(down, across, (7.6, 1.55 * down + 1.1), sharey=is_shared)
     for i, (ax, node) in enumerate(zip(panels, diagram.leaves, strict=False)):
         for j, tracks in enumerate(by_cause):
             label = literal(folded(tracks.cause, 45))
@@ -137,7 +137,7 @@ def _draw_apart(diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, no
         ax.locator_params(nbins=3)
         ax.ticklabel_format(axis="y", style="plain")
         if wanted.at_risk:
-            draw_at_risk(ax, [("", _risk_set(diagram, i), None)], _span(diagram), ROW_POINTS + 4)
+            draw_at_risk(ax, [("", _risk_set(diagram, i), None)], diagram.time_span, ROW_POINTS + 4)
     figure = panels[0].figure
     for ax in panels[n_leaves:]:
         ax.remove()
@@ -150,16 +150,6 @@ def _draw_apart(diagram: Diagram, by_cause: Sequence[Tracks], wanted: Wanted, no
     figure.supxlabel(literal("Time\n\n" + wrapped(" ".join(filter(None, notes)), 500)), size=_SIZE)
     figure.supylabel(f"{quantity} while in the leaf", size=_SIZE + 1)
     return panels[0]
-
-
-def _new_panels(down: int, across: int, width: float, height: float, **sharing: Any) -> list[Axes]:
-    from matplotlib import pyplot
-
-    size = (width, height)
-    panels = pyplot.subplots(down, across, figsize=size, layout="constrained", squeeze=False, **sharing)[1]
-    for ax in panels.flat:
-        ax.spines[["top", "right"]].set_visible(False)
-    return list(panels.flat)
 
 
 def _draw_track(
@@ -178,16 +168,11 @@ def _scale(ax: Axes, diagram: Diagram, quantity: str, tracks: Sequence[Track], w
     if wanted.bands:
         top = min(max(np.nanmax(track.upper, initial=0) for track in tracks), 1.4 * top)
     top = 1.0 if quantity.lower().endswith("survival") else top or 1.0
-    first, last = _span(diagram)
+    first, last = diagram.time_span
     margin = 0.03 * (last - first) or 0.5
     ax.set(xlim=(first - margin, last + margin), ylim=(0, 1.04 * top))
 
 
-def _span(diagram: Diagram) -> tuple[float, float]:
-    timeline = diagram.view.design.timeline
-    return timeline.first_entry, timeline.follow_up[-1]
-
-
 def _risk_set(diagram: Diagram, leaf: int) -> RiskSet:
-    stays = diagram.stays.where(diagram.stays.leaf == diagram.places[leaf])
+    _, stays = diagram.stays_by_leaf[leaf]
     return RiskSet(stays.start, stays.stop, stays.copies)

@@ -20,14 +20,7 @@ def draw_cross_validation(pruning: CrossValidation | None, ax: Axes | None) -> A
     ax = get_axes(ax)
     sizes, mean, error = (table[column].to_numpy() for column in ("size", "cvICON", "se"))
     ax.plot(sizes, table["ICON"].to_numpy(), label="Training (too high)", **line_style(1))
-    ax.plot(
-        sizes,
-        mean,
-        marker="o",
-        ms=4,
-        label=f"{n_folds}-fold cross-validated, ± 1 SE",
-        **line_style(0),
-    )
+    ax.plot(sizes, mean, marker="o", ms=4, label=f"{n_folds}-fold cross-validated, ± 1 SE", **line_style(0))
     ax.vlines(sizes, mean - error, mean + error, color=COLOURS[0], lw=0.9)
     ax.axhline((mean - error)[np.argmax(mean)], color=GREY, ls=":", lw=1, label="Best, less 1 SE")
     ax.axvline(size, color=GREY, lw=1, zorder=0, label="This tree")
