@@ -14,7 +14,7 @@ from rocsurv.core.arguments import shown, whole_number
 from rocsurv.errors import RocsurvError, first_few
 from rocsurv.simulation.layout import DEFAULT_VISITS, interval_form, long_form, refuse_if_too_large
 from rocsurv.simulation.population import SCENARIOS, censoring_scale, scenario_name
-from rocsurv.simulation.scenario import Subjects
+from rocsurv.simulation.scenario import SimulatedSubjects
 
 _RECIPE = "rocsurv.simu"  # the key in DataFrame.attrs
 
@@ -176,11 +176,11 @@ def _checked_layout(name: str, n: int, form: str, visits: int | None) -> int:
 
 
 @lru_cache(maxsize=1)  # a loop over one cohort's subjects draws them once
-def _subjects(name: str, n: int, seed: int) -> Subjects:
+def _subjects(name: str, n: int, seed: int) -> SimulatedSubjects:
     return SCENARIOS[name].draw(np.random.default_rng([0, seed]), n)
 
 
-def _one_subject(dat: pd.DataFrame) -> tuple[str, Subjects]:
+def _one_subject(dat: pd.DataFrame) -> tuple[str, SimulatedSubjects]:
     if not isinstance(dat, pd.DataFrame) or _RECIPE not in dat.attrs:
         raise RocsurvError(
             "The truth is known only for rows of a data frame made by simu(), such as data[data.id == 3]. "
@@ -208,7 +208,7 @@ def _one_subject(dat: pd.DataFrame) -> tuple[str, Subjects]:
             "Select one subject's rows, as in data[data.id == 3]."
         )
     if not model.n_changing:
-        return name, Subjects(values[:1], np.empty((1, 0)))
+        return name, SimulatedSubjects(values[:1], np.empty((1, 0)))
     # The fixed covariates are continuous, so they identify the subject even if the ids were renamed.
     cohort = _subjects(name, recipe["n"], recipe["seed"])
     found = np.flatnonzero((cohort.fixed == values[0]).all(axis=1))[:1]
@@ -217,4 +217,4 @@ def _one_subject(dat: pd.DataFrame) -> tuple[str, Subjects]:
             f"No simulated subject has these values of {first_few(columns)}. Scenario {name}'s truth "
             "depends on the subject's whole path, so use the rows as simu() made them."
         )
-    return name, Subjects(cohort.fixed[found], cohort.hidden[found])
+    return name, SimulatedSubjects(cohort.fixed[found], cohort.hidden[found])

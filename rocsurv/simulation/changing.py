@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rocsurv.simulation.scenario import Curve, Floats, Scenario, Subjects, correlated_normals
+from rocsurv.simulation.scenario import Curve, Floats, Scenario, SimulatedSubjects, correlated_normals
 
 
 class _Line(Scenario):
@@ -12,14 +12,14 @@ class _Line(Scenario):
 
     n_changing = n_fixed = 1
 
-    def draw(self, rng: np.random.Generator, n: int) -> Subjects:
-        return Subjects(rng.random((n, self.n_fixed)), rng.uniform(1, 2, (n, 2)))
+    def draw(self, rng: np.random.Generator, n: int) -> SimulatedSubjects:
+        return SimulatedSubjects(rng.random((n, self.n_fixed)), rng.uniform(1, 2, (n, 2)))
 
     def changing_values(self, hidden: Floats, t: Floats, rng: np.random.Generator) -> Floats:
         k, b = hidden.T
         return (k * t + b)[:, None]
 
-    def cumhaz(self, subjects: Subjects) -> Curve:
+    def cumhaz(self, subjects: SimulatedSubjects) -> Curve:
         k, b = subjects.hidden.T
         factor = 0.1 * np.exp(b + subjects.fixed[:, 0]) / k
         return lambda t: factor * np.expm1(k * t)
@@ -44,7 +44,7 @@ def _sine_cumhaz(slope: Floats, phase: Floats, t: Floats) -> Floats:
 class _Sine(_Line):
     """The hazard is 0.1 (1 + sin(z1(t) + z2))."""
 
-    def cumhaz(self, subjects: Subjects) -> Curve:
+    def cumhaz(self, subjects: SimulatedSubjects) -> Curve:
         k, b = subjects.hidden.T
         phase = b + subjects.fixed[:, 0]
         return lambda t: _sine_cumhaz(k, phase, t)
@@ -58,7 +58,7 @@ class _TurningSine(_Line):
     def changing_values(self, hidden: Floats, t: Floats, rng: np.random.Generator) -> Floats:
         return super().changing_values(hidden, np.where(t <= self.turn, -t, t), rng)
 
-    def cumhaz(self, subjects: Subjects) -> Curve:
+    def cumhaz(self, subjects: SimulatedSubjects) -> Curve:
         k, b = subjects.hidden.T
         phase = b + subjects.fixed[:, 0]
 
@@ -75,13 +75,13 @@ class _Distance(Scenario):
     n_changing = n_fixed = 10
     divisor = 10
 
-    def draw(self, rng: np.random.Generator, n: int) -> Subjects:
-        return Subjects(rng.random((n, self.n_fixed)), rng.random((n, self.n_changing)))
+    def draw(self, rng: np.random.Generator, n: int) -> SimulatedSubjects:
+        return SimulatedSubjects(rng.random((n, self.n_fixed)), rng.random((n, self.n_changing)))
 
     def changing_values(self, hidden: Floats, t: Floats, rng: np.random.Generator) -> Floats:
         return hidden * (t / self.divisor)[:, None]
 
-    def cumhaz(self, subjects: Subjects) -> Curve:
+    def cumhaz(self, subjects: SimulatedSubjects) -> Curve:
         slope, z = subjects.hidden / self.divisor, subjects.fixed
         cubic, square, linear = (slope**2).sum(axis=1) / 3, (slope * z).sum(axis=1), (z**2).sum(axis=1)
         return lambda t: ((cubic * t - square) * t + linear) * t / self.divisor
@@ -90,9 +90,9 @@ class _Distance(Scenario):
 class _NormalDistance(_Distance):
     divisor = 20
 
-    def draw(self, rng: np.random.Generator, n: int) -> Subjects:
+    def draw(self, rng: np.random.Generator, n: int) -> SimulatedSubjects:
         fixed = rng.standard_normal((n, self.n_fixed))
-        return Subjects(fixed, 1 + correlated_normals(rng, n, self.n_changing, 0.9))
+        return SimulatedSubjects(fixed, 1 + correlated_normals(rng, n, self.n_changing, 0.9))
 
 
 @dataclass(frozen=True)
@@ -107,17 +107,17 @@ class _Flips(Scenario):
     power: int
     n_changing = n_fixed = 1
 
-    def draw(self, rng: np.random.Generator, n: int) -> Subjects:
+    def draw(self, rng: np.random.Generator, n: int) -> SimulatedSubjects:
         flip_times = rng.exponential(1 / self.rate, (n, self.flips)).cumsum(axis=1)
-        return Subjects(rng.random((n, 1)), np.column_stack([rng.integers(2, size=n), flip_times]))
+        return SimulatedSubjects(rng.random((n, 1)), np.column_stack([rng.integers(2, size=n), flip_times]))
 
-    def jump_times(self, subjects: Subjects) -> Floats:
+    def jump_times(self, subjects: SimulatedSubjects) -> Floats:
         return subjects.hidden[:, 1:]
 
     def changing_values(self, hidden: Floats, t: Floats, rng: np.random.Generator) -> Floats:
         return (hidden[:, :1] + (hidden[:, 1:] <= t[:, None]).sum(axis=1, keepdims=True)) % 2
 
-    def cumhaz(self, subjects: Subjects) -> Curve:
+    def cumhaz(self, subjects: SimulatedSubjects) -> Curve:
         first, *flip_times = subjects.hidden.T
         ends = [*flip_times, np.inf]
         risks = [np.exp(2 * ((first + i) % 2) + 2 * subjects.fixed[:, 0]) for i in range(len(ends))]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.errors import RocsurvError
 from rocsurv.simulation.population import SCENARIOS, visit_times
-from rocsurv.simulation.scenario import Floats, Subjects
+from rocsurv.simulation.scenario import Floats, SimulatedSubjects
 
 DEFAULT_VISITS = 20
 _MOST_GIGABYTES = 4
@@ -25,7 +25,7 @@ def refuse_if_too_large(name: str, rows: int, remedy: str) -> None:
 
 
 def long_form(
-    name: str, subjects: Subjects, end: Floats, died: NDArray[np.bool_], rng: np.random.Generator
+    name: str, subjects: SimulatedSubjects, end: Floats, died: NDArray[np.bool_], rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each subject at each follow-up time up to its own."""
     follow_up_times = np.unique(end)
@@ -36,7 +36,12 @@ def long_form(
 
 
 def interval_form(
-    name: str, subjects: Subjects, end: Floats, died: NDArray[np.bool_], rng: np.random.Generator, visits: int
+    name: str,
+    subjects: SimulatedSubjects,
+    end: Floats,
+    died: NDArray[np.bool_],
+    rng: np.random.Generator,
+    visits: int,
 ) -> pd.DataFrame:
     """Intervals cut at each jump, or for a continuous path at each visit, with the values at their start."""
     latest_cut = end - _SHORTEST_LAST_INTERVAL
@@ -66,7 +71,7 @@ def _rows(counts: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp],
 def _with_covariates(
     leading: dict[str, np.ndarray],
     name: str,
-    subjects: Subjects,
+    subjects: SimulatedSubjects,
     subject: NDArray[np.intp],
     time: Floats,
     rng: np.random.Generator,

@@ -13,7 +13,7 @@ Curve = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Subjects:
+class SimulatedSubjects:
     """Everything that decides the subjects' hazards, a row each."""
 
     fixed: Floats  # the covariates that never change; they follow the changing ones in z1, z2, ...
@@ -34,16 +34,16 @@ class Scenario(ABC):
         return [f"z{j + 1}" for j in range(self.n_changing + self.n_fixed)]
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, n: int) -> Subjects: ...
+    def draw(self, rng: np.random.Generator, n: int) -> SimulatedSubjects: ...
 
     @abstractmethod
-    def cumhaz(self, subjects: Subjects) -> Curve: ...
+    def cumhaz(self, subjects: SimulatedSubjects) -> Curve: ...
 
-    def event_times(self, subjects: Subjects, rng: np.random.Generator) -> Floats:
+    def event_times(self, subjects: SimulatedSubjects, rng: np.random.Generator) -> Floats:
         with np.errstate(over="ignore"):  # the search passes through absurdly late times
             return solve_increasing(self.cumhaz(subjects), rng.exponential(size=len(subjects)))
 
-    def censoring_times(self, subjects: Subjects, rng: np.random.Generator) -> Floats:
+    def censoring_times(self, subjects: SimulatedSubjects, rng: np.random.Generator) -> Floats:
         """Censoring times at scale 1; the share asked for decides the scale."""
         return 1 - rng.random(len(subjects))
 
@@ -55,7 +55,7 @@ class Scenario(ABC):
         """The changing covariates, for one row of `hidden` and one time each."""
         return np.empty((len(t), 0))
 
-    def jump_times(self, subjects: Subjects) -> Floats | None:
+    def jump_times(self, subjects: SimulatedSubjects) -> Floats | None:
         """The sorted times at which each subject's covariates change, or None if they change all the time."""
         return None if self.n_changing else np.empty((len(subjects), 0))
 

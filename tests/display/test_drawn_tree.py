@@ -7,7 +7,7 @@ from matplotlib.colors import to_rgb
 from rocsurv import plot, rocBlend, rocTree
 from rocsurv.display.text.words import folded
 from rocsurv.display.trees.diagram import SHAPES
-from rocsurv.display.trees.rates import risk_colours, shown
+from rocsurv.display.trees.rates import risk_colours, significant
 from tests.display import fits
 from tests.display.extents import faults
 
@@ -182,7 +182,7 @@ def test_every_cause_is_shown_and_one_gives_the_rate():
     drawn, table = words(plot(fit, cause=causes[1], ax=fits.new_axes())), fit.leaves.set_index("cause")
     for cause in causes:
         assert drawn[drawn.index(cause) + 1 :][:2] == list(map(str, table.events[cause]))
-    assert drawn[drawn.index("Rate per 10,000") + 1] == shown(1e4 * table.rate[causes[1]].iloc[0])
+    assert drawn[drawn.index("Rate per 10,000") + 1] == significant(1e4 * table.rate[causes[1]].iloc[0])
     labels = [" ".join(ax.get_ylabel().split()) for ax in plot(fit, "incidence").figure.axes]
     assert labels == [f"Incidence of {cause}" for cause in causes]
 

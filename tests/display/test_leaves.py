@@ -6,8 +6,8 @@ from rocsurv import plot, plotTreeHaz, predict, rocForest, rocTree
 from rocsurv.core.readers import Smoothing
 from rocsurv.display.plots.style import line_style
 from rocsurv.display.trees.diagram import diagram_of
+from rocsurv.display.trees.leaf_curves import hazard_curves
 from rocsurv.display.trees.leaves import leaf_survival
-from rocsurv.display.trees.tracks import hazard_tracks
 from tests.display import fits
 
 BASELINE = "Surv(time, status) ~ x"
@@ -116,7 +116,7 @@ def test_the_default_bandwidth_is_one_that_can_be_read():
 def test_a_hazards_band_is_a_kernel_sum_of_poisson_variances():
     data = groups()
     fit = rocTree(BASELINE, data, ensemble=False, control={"numFold": 0}, n_jobs=1)
-    track = hazard_tracks(diagram_of(fit._model.describe()), None, Smoothing(0.2, "constant")).by_leaf[1]
+    track = hazard_curves(diagram_of(fit._model.describe()), None, Smoothing(0.2, "constant")).by_leaf[1]
     deaths = np.sort(data.query("x == 1 and status").time)
     at_risk, x = 60 - np.arange(len(deaths)), (track.times[60] - deaths) / 0.2
     kernel = 0.75 * np.maximum(1 - x**2, 0) / 0.2

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rocsurv import datasets, predict, rocTree
-from rocsurv.display.trees.cuts import Scale
+from rocsurv.display.trees.cuts import Thresholds
 from rocsurv.display.trees.nodes import describe_nodes
 from tests.display import fits
 
@@ -71,9 +71,9 @@ def test_the_cuts_and_levels_shown_select_the_subjects_in_each_leaf(seed):
                 if condition.levels:
                     inside &= rows[name].isin(condition.levels).to_numpy()
                 if lower:
-                    inside &= rows[name].to_numpy() >= condition.scale.cuts[lower][k]
+                    inside &= rows[name].to_numpy() >= condition.thresholds.cuts[lower][k]
                 if upper:
-                    inside &= rows[name].to_numpy() < condition.scale.cuts[upper][k]
+                    inside &= rows[name].to_numpy() < condition.thresholds.cuts[upper][k]
             assert list(inside) == list(expected == leaf.number)
             sizes[leaf.number] = max(sizes[leaf.number], inside.sum())
     assert len(leaves) > 4
@@ -96,7 +96,9 @@ def test_the_cuts_and_levels_shown_select_the_subjects_in_each_leaf(seed):
 )
 def test_two_cuts_that_can_meet(lower, upper, expected):
     cuts = {1: np.array(lower, dtype=float), 2: np.array(upper, dtype=float)}
-    assert Scale(np.array([2.0, 6, 12]), cuts, np.arange(50.0, 101, 10), True, 3).between(1, 2) == expected
+    assert (
+        Thresholds(np.array([2.0, 6, 12]), cuts, np.arange(50.0, 101, 10), True, 3).between(1, 2) == expected
+    )
 
 
 def test_rounding_never_hides_a_cut():

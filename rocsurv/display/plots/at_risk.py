@@ -25,7 +25,7 @@ class RiskSet(NamedTuple):
     copies: Integers
 
     def at(self, times: Floats, first_entry: float) -> Integers:
-        """At the first entry itself, those who are about to be at risk."""
+        """Count those at risk at each time. At the first entry, count those who are about to be."""
 
         def before(ends: Floats, is_also_at: np.ndarray | bool) -> Integers:
             order = np.argsort(ends)
@@ -74,7 +74,7 @@ def draw_at_risk(
 
 
 def make_room_below(ax: Axes, points: float) -> None:
-    """For what hangs under an Axes, in a figure with no layout engine to see to it."""
+    """Shrink an Axes to leave room for a table under it, unless a layout engine will see to that."""
     if ax.figure.figure.get_layout_engine() is None:
         box, height = ax.get_position(), ax.figure.bbox.height * 72 / ax.figure.dpi
         # Figures leave about this much for the ticks and the x label anyway.

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import choice
-from rocsurv.display.plots.scores import draw_limits, entitle, folded, place_legend_of_square
+from rocsurv.display.plots.scores import draw_limits, entitle, place_legend_of_square, wrapped_label
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, place_legend
 from rocsurv.display.text.scores import window_text
 from rocsurv.display.text.words import Label
@@ -54,7 +54,7 @@ def draw_brier(
         if type == "time":
             _draw_by_time(ax, by_time, label)
         else:
-            _draw_by_landmark(ax, by_landmark, folded(about.name if label is None else label))
+            _draw_by_landmark(ax, by_landmark, wrapped_label(about.name if label is None else label))
         ax.autoscale(axis="y")
         ax.set_ylim(bottom=0)
     title = _TITLES.get(type, "Brier score")
@@ -78,7 +78,7 @@ def _by_landmark(table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
 
 
 def _named(label: str | None, *details: str) -> str:
-    return ", ".join(details if label is None else (folded(label), *details))
+    return ", ".join(details if label is None else (wrapped_label(label), *details))
 
 
 def _draw_null(ax: Axes, x: pd.Series, y: pd.Series, marker: str | None) -> None:
@@ -123,7 +123,7 @@ def _draw_calibration(ax: Axes, calibration: pd.DataFrame, label: str | None, is
 
 
 def _draw_benefit(ax: Axes, benefits: pd.DataFrame, label: str | None, whole: bool) -> None:
-    """Unless `whole`, it stops where hardly anyone is treated."""
+    """Draw the decision curve. Unless `whole`, it stops where fewer than 2% would be treated."""
     is_overlaid = any(line.get_gid() == _SERIES for line in ax.lines)
     top = max(1.1 * benefits[["upper", "all"]].max(axis=None), ax.get_ylim()[1] * is_overlaid, 0.01)
     if not whole:

@@ -54,13 +54,13 @@ def _largest(sizes: Floats, top: int) -> tuple[Integers, Integers]:
 
 
 def _cut(text: str, width: int) -> str:
-    """From the middle, since long names often differ only at an end."""
+    """Shorten text from the middle, since long names often differ only at an end."""
     head, tail = text[: width * 2 // 3 - 1], text[-width // 3 :]
     return text if len(text) <= width else f"{head}\N{HORIZONTAL ELLIPSIS}{tail}"
 
 
 def _label(name: str, more: str = "") -> str:
-    """On two lines at most."""
+    """Wrap a covariate's name, and what is said of it, onto two lines at most."""
     name, more = " ".join(name.split()), " ".join(more.split())
     if len(name) + len(more) < _LABEL_WIDTH:
         return f"{name} {more}".strip()
@@ -145,7 +145,7 @@ def _ends(covariate: Covariate) -> str:
 
 
 def _ranks(covariate: Covariate, values: Floats) -> Floats:
-    """From 0 to 1, and NaN where a colour would mean nothing."""
+    """Rank a covariate's values from 0 to 1 for colouring. Missing values and unordered levels get NaN."""
     if covariate.levels:
         places = level_places(covariate, values)
         return places / max(len(covariate.levels) - 1, 1) if _has_order(covariate) else values * np.nan

@@ -10,17 +10,17 @@ from rocsurv.core.readers import Smoothing
 from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.files import Destination, destination
 from rocsurv.display.plots.incidence import draw_stacked
-from rocsurv.display.plots.over_time import EXTRAS, Extras
+from rocsurv.display.plots.over_time import EXTRAS, TimePlotOptions
 from rocsurv.display.plots.predictions import draw_prediction
 from rocsurv.display.plots.prognosis import draw_prognosis
 from rocsurv.display.plots.shapes import draw_shapes
 from rocsurv.display.plots.style import literal
-from rocsurv.display.plots.trees.curves import Wanted, draw_leaf_curves
+from rocsurv.display.plots.trees.curves import LeafPlotOptions, draw_leaf_curves
 from rocsurv.display.plots.trees.picture import draw_tree
 from rocsurv.display.plots.trees.pruning import draw_cross_validation
 from rocsurv.display.plots.tuning import draw_tuning
 from rocsurv.display.trees.diagram import diagram_of
-from rocsurv.display.trees.tracks import hazard_tracks, readable, step_tracks
+from rocsurv.display.trees.leaf_curves import hazard_curves, leaf_smoothing, step_curves
 from rocsurv.errors import RocsurvError
 
 _FOR_ANY = {"savePlot": False, "file_name": None, "file_type": None, "ax": None}
@@ -48,7 +48,9 @@ def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any)
         raise RocsurvError(
             f"This prediction has type={predicted.type!r}. To plot {type!r}, pass that type to predict."
         )
-    extras = Extras.read(predicted, options["ax"], *(options.get(name, x) for name, x in EXTRAS.items()))
+    extras = TimePlotOptions.read(
+        predicted, options["ax"], *(options.get(name, x) for name, x in EXTRAS.items())
+    )
     if flag("stacked", options.get("stacked", False)):
         return file.save(draw_stacked(predicted, options["ax"], extras))
     if updates:
@@ -90,7 +92,7 @@ def _draw_fit(described: Description, smoothing: Smoothing, type: str, options: 
         raise RocsurvError("covariates= picks the panels of type='shapes'. Leave out one or the other.")
     if type == "tuning":
         return draw_tuning(described.tuning, options["ax"])
-    wanted = Wanted(*(optional_flag(name, options[name]) for name in ("bands", "atRisk", "marks")))
+    wanted = LeafPlotOptions(*(optional_flag(name, options[name]) for name in ("bands", "atRisk", "marks")))
     diagram, ax = diagram_of(described, *(options[name] for name in (*_FOR_TREES, "cause"))), options["ax"]
     if type == "cv":
         return draw_cross_validation(described.cross_validation, ax)
@@ -107,11 +109,11 @@ def _draw_fit(described: Description, smoothing: Smoothing, type: str, options: 
         is_one = options["cause"] is not None or ax is not None
         shown = [diagram.cause or 1] if is_one else [*range(1, len(causes) + 1)]
     if type != "hazard":
-        return draw_leaf_curves(diagram, [step_tracks(diagram, cause) for cause in shown], wanted, ax)
+        return draw_leaf_curves(diagram, [step_curves(diagram, cause) for cause in shown], wanted, ax)
     if options["ghN"] is None:
-        smoothing = readable(diagram, smoothing, shown)
+        smoothing = leaf_smoothing(diagram, smoothing, shown)
     else:
         smoothing = smoothing._replace(bandwidth=positive_number("ghN", options["ghN"]))
     return draw_leaf_curves(
-        diagram, [hazard_tracks(diagram, cause, smoothing) for cause in shown], wanted, ax
+        diagram, [hazard_curves(diagram, cause, smoothing) for cause in shown], wanted, ax
     )

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rocsurv.curves.table import Predicted
-from rocsurv.display.plots.over_time import Extras
+from rocsurv.display.plots.over_time import TimePlotOptions
 from rocsurv.display.plots.predictions import times_to_draw
 from rocsurv.display.plots.style import COLOURS, get_axes, literal
 from rocsurv.display.text.predictions import prediction_basis
@@ -16,7 +16,7 @@ from rocsurv.errors import RocsurvError
 _HATCHES = ("", "//", "..", "\\\\", "xx")  # so that neighbours differ in grey too
 
 
-def draw_stacked(predicted: Predicted, ax: Axes | None, extras: Extras) -> Axes:
+def draw_stacked(predicted: Predicted, ax: Axes | None, extras: TimePlotOptions) -> Axes:
     """Of one subject, or the mean of several. What is left above is the chance of no event."""
     if extras.marks:
         raise RocsurvError("A stacked plot has no curve to mark. Leave out marks= or stacked=.")

@@ -21,7 +21,7 @@ EXTRAS = {"bands": True, "atRisk": None, "marks": False, "ghN": None}
 _UNDER_THE_LABEL = 36.0  # points below the Axes
 
 
-class Extras(NamedTuple):
+class TimePlotOptions(NamedTuple):
     bands: bool
     at_risk: bool
     marks: bool
@@ -30,8 +30,8 @@ class Extras(NamedTuple):
     @classmethod
     def read(
         cls, predicted: Predicted, ax: Axes | None, bands: object, atRisk: object, marks: object, ghN: object
-    ) -> "Extras":
-        """By default there are numbers at risk only in a new figure, since they need room."""
+    ) -> "TimePlotOptions":
+        """Check the options. By default only a new figure has numbers at risk, since they need room."""
         if ghN is not None and predicted.type != "hazard":
             raise RocsurvError("ghN is the bandwidth of a hazard plot. Use type='hazard', or leave ghN out.")
         at_risk = optional_flag("atRisk", atRisk)
@@ -48,7 +48,7 @@ class Extras(NamedTuple):
         ylabel: str = "",
         legend_title: str | None = None,
     ) -> None:
-        """The scale, the labels, marks on these lines, and all that `annotate` adds."""
+        """Set the scale and labels, and add any censoring marks, numbers at risk and legend."""
         design, bandwidth = shown.curves.model.design, shown.curves.smoothing.bandwidth
         smoothed = [f"bandwidth {bandwidth:.3g}"] if shown.type == "hazard" and bandwidth else []
         ax.set(xlabel="Time", ylabel=ylabel or name_of_values(shown, "", *smoothed))

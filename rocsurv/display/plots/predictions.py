@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.table import Predicted, thinned
-from rocsurv.display.plots.over_time import Extras, draw_lines, step_style
+from rocsurv.display.plots.over_time import TimePlotOptions, draw_lines, step_style
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, shade
 from rocsurv.engine.timeline import Floats
 from rocsurv.engine.trees import Tree
@@ -17,7 +17,7 @@ _MOST_VALUES = 2_000_000
 _HAIR = 1e-6  # of the time elapsed: too little to see, and too much to be taken for rounding
 
 
-def draw_prediction(prediction: Predicted, ax: Axes | None, extras: Extras) -> Axes:
+def draw_prediction(prediction: Predicted, ax: Axes | None, extras: TimePlotOptions) -> Axes:
     is_few = len(prediction.values) <= _MOST_NAMED
     shown = prediction if is_few and extras.bands else prediction.without_limits()
     shown = shown.for_drawing(times_to_draw(prediction), extras.bandwidth)
@@ -78,7 +78,7 @@ def _curve_names(curves: Curves) -> list[str]:
 
 
 def _draw_spread(ax: Axes, shown: Predicted, has_band: bool) -> list[Line2D]:
-    """Returns the median's line."""
+    """Draw some of many curves faintly, with the median and middle 80% of all. Return the median."""
     times, values, style = shown.times, shown.values, step_style(shown)
     some, units = thinned(values, _MOST_FAINT_LINES), "subjects" if shown.updates is None else "forecasts"
     lines = ax.plot(times, some.T, color=GREY, alpha=0.25, lw=0.5, zorder=1, **style)

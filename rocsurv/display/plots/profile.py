@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from rocsurv.core.arguments import flag
 from rocsurv.core.design import Design
 from rocsurv.curves.table import Predicted, thinned
-from rocsurv.display.plots.over_time import Extras, draw_lines, name_of_values
+from rocsurv.display.plots.over_time import TimePlotOptions, draw_lines, name_of_values
 from rocsurv.display.plots.style import GREY, get_axes, line_style, literal, name_shading, place_legend, shade
 from rocsurv.display.text.scores import combination_labels, value_text
 from rocsurv.engine.timeline import Floats, Integers
@@ -32,7 +32,7 @@ def draw_over_time(
     marks: bool = False,
     ghN: float | None = None,
 ) -> Axes:
-    extras = Extras.read(predicted, ax, bands, atRisk, marks, ghN)
+    extras = TimePlotOptions.read(predicted, ax, bands, atRisk, marks, ghN)
     ax, shown = get_axes(ax), predicted if extras.bands else predicted.without_limits()
     shown = shown.for_drawing(np.sort(predicted.times), extras.bandwidth)
     _set_title(ax, title)
@@ -69,7 +69,7 @@ def draw_at_one_time(
 
 
 def _labels(combinations: pd.DataFrame) -> tuple[list[str], str | None]:
-    """With a title for the legend, which takes the covariates' names if they would make the labels long."""
+    """Label each combination of values. If the covariates' names are long, they become a legend title."""
     labels = combination_labels(combinations) or [""] * len(combinations)
     if max(map(len, labels)) <= _LETTERS_IN_A_LABEL:
         return labels, None
@@ -98,7 +98,7 @@ def _draw_against_number(ax: Axes, shown: Predicted, combinations: pd.DataFrame,
 
 
 def _draw_rug(ax: Axes, values: Floats) -> None:
-    """Of the data within the x-axis, under a scale that starts at 0."""
+    """Start the y-axis at 0, and mark the covariate's training values along the x-axis."""
     ax.update_datalim([(ax.dataLim.x0, 0)])
     ax.autoscale_view()
     (left, right), place = ax.get_xlim(), ax.get_xaxis_transform()

@@ -21,18 +21,18 @@ def _next_style(ax: Axes) -> dict[str, Any]:
     return line_style(sum(line.get_gid() == _SCORE for line in ax.lines)) | {"gid": _SCORE}
 
 
-def folded(text: str, width: int = 40) -> str:
-    """For a tick, a legend or a title, where one long line would squeeze the plot."""
+def wrapped_label(text: str, width: int = 40) -> str:
+    """Wrap a tick, legend entry or title, since one long line would squeeze the plot."""
     return "\n".join(map(literal, textwrap.wrap(text, width, max_lines=3, placeholder=" ...")))
 
 
 def width_beside(ticks: list[str]) -> float:
-    """Of a figure, in inches, that keeps room for its Axes."""
+    """Return the width in inches that a figure needs for its Axes and these labels beside them."""
     return max(6.4, 5.2 + 0.075 * max(len(line) for tick in ticks for line in tick.split("\n")))
 
 
 def entitle(ax: Axes, text: str) -> None:
-    ax.set_title(folded(text, 52), fontsize="medium")
+    ax.set_title(wrapped_label(text, 52), fontsize="medium")
 
 
 def place_legend_of_square(ax: Axes) -> None:
@@ -43,7 +43,7 @@ def place_legend_of_square(ax: Axes) -> None:
 
 
 def draw_limits(ax: Axes, x: pd.Series, table: pd.DataFrame, colour: str, as_band: bool) -> None:
-    """If the table has any."""
+    """Draw a table's confidence limits, if it has any, as a band or as bars."""
     if "lower" in table and as_band:
         ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.15, linewidth=0)
     elif "lower" in table:
@@ -66,7 +66,7 @@ def draw_concordance(
         table["CON"],
         marker="o" if is_at_given_times or table["Time"].nunique() == 1 else "",
         markersize=4,
-        label=f"{folded(name)}: ICON {value:.3f}",
+        label=f"{wrapped_label(name)}: ICON {value:.3f}",
         **_next_style(ax),
     )
     draw_limits(ax, table["Time"], table, str(line.get_color()), as_band=False)
@@ -85,7 +85,7 @@ def draw_roc(
     """Each curve comes with its name and its area."""
     ax = get_axes(ax, (4.8, 4.8))
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
-    prefix = "" if label is None else f"{folded(about.subject(label))}, "
+    prefix = "" if label is None else f"{wrapped_label(about.subject(label))}, "
     for name, area, curve in curves:
         ax.plot(curve["FPR"], curve["TPR"], label=f"{prefix}{name}: AUC {area:.3f}", **_next_style(ax))
     entitle(ax, f"ROC of {about.subject()}" if label is None else "")
@@ -113,7 +113,7 @@ def draw_importance(
     else:
         rows = by_period.loc[names]
         periods = [(period_labels(x).iloc[0], x) for _, x in rows.groupby("stop")]
-    ticks = [folded(name, 30) for name in names]
+    ticks = [wrapped_label(name, 30) for name in names]
     pitch = max(0.14 + 0.1 * len(periods), 0.18 * max(tick.count("\n") + 1 for tick in ticks))
     ax = get_axes(ax, (width_beside(ticks), 1.4 + len(names) * pitch))
     ax.axvline(0, color=GREY, linewidth=0.8)

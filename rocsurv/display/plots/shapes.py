@@ -97,7 +97,7 @@ def _draw_curves(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> None:
 
 
 def _draw_points(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> str:
-    """Returns what to add to the covariate's name."""
+    """Draw each level's effect with its limits. Return any remark to go with the covariate's name."""
     labels = shape.labels
     is_crowded = len(labels) > _MOST_LEVELS_NAMED
     is_sorted = is_crowded and shape.covariate.kind == "factor"
@@ -122,5 +122,5 @@ def _draw_points(ax: Axes, shape: Shape, curves: list[np.ndarray]) -> str:
 
 
 def _shortened(label: str) -> str:
-    """From the middle, since levels often differ only at their ends."""
+    """Shorten a long label from the middle, since levels often differ only at their ends."""
     return label if len(label) <= 28 else f"{label[:12]}...{label[-13:]}"

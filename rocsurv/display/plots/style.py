@@ -90,7 +90,7 @@ def name_shading(ax: Axes, name: str) -> None:
 
 
 def place_legend(ax: Axes, **options: Any) -> Legend:
-    """In a corner that nothing is drawn in, or else beside the Axes. Call it last. Takes `ax.legend`'s."""
+    """Put the legend in an empty corner, or else beside the Axes. Call it after all else is drawn."""
     options = {
         "frameon": False,
         "fontsize": 9,
@@ -134,7 +134,7 @@ def _legend_beside(ax: Axes, figure: Figure, options: dict[str, Any]) -> Legend:
 
 
 def _drawn_paths(ax: Axes) -> Iterator[tuple[Path, bool]]:
-    """In pixels, each with whether it is filled."""
+    """Yield the outline in pixels of everything drawn, each with whether it is filled."""
     for line in ax.lines:
         path = line.get_transform().transform_path(line.get_path())
         if line.get_linestyle() != "None" and len(path) > 1:

@@ -8,7 +8,7 @@ from rocsurv.core.design import Design
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.missing import are_equal
 from rocsurv.display.report.privacy import FEWEST, TOO_FEW, Disclosure, is_small, shown_count, shown_counts
-from rocsurv.display.text.blocks import Block, Grid, Paragraph
+from rocsurv.display.text.blocks import Block, Paragraph, TableBlock
 from rocsurv.display.text.explanation import value_label
 from rocsurv.display.text.fits import sampling_lines, size_line
 from rocsurv.engine.timeline import Floats
@@ -55,7 +55,7 @@ def follow_up_blocks(design: Design) -> list[Block]:
     n_more = len(covariates) - len(rows)
     return [
         Paragraph(" ".join(sentences)),
-        Grid(table[header[:2] + [name for name in header[2:] if (table[name] != "0").any()]]),
+        TableBlock(table[header[:2] + [name for name in header[2:] if (table[name] != "0").any()]]),
         *[f"... and {counted(n_more, 'more covariate')}"] * (n_more > 0),
     ]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from rocsurv.core.description import Description, Shape
 from rocsurv.display.report.page import Part, Picture
 from rocsurv.display.report.privacy import FEWEST, Disclosure
-from rocsurv.display.text.blocks import Grid, Paragraph
+from rocsurv.display.text.blocks import Paragraph, TableBlock
 
 _LEFT_OUT = f"Levels, values and terms that rest on fewer than {FEWEST} subjects are left out."
 
@@ -35,7 +35,7 @@ def effect_parts(described: Description, disclosure: Disclosure) -> list[Part]:
         if isinstance(part, str):
             parts += map(Paragraph, screened_lines([part], disclosure))
         elif len(table := _common_terms(part, disclosure)):
-            parts.append(Grid(table))
+            parts.append(TableBlock(table))
     if described.shapes is None:
         return parts
     names = disclosure.schema.names

@@ -9,7 +9,7 @@ import pandas as pd
 from rocsurv.core.description import Description, Stays
 from rocsurv.display.report.page import Part, Picture
 from rocsurv.display.report.privacy import FEWEST, Disclosure, is_small, shown_counts
-from rocsurv.display.text.blocks import Grid, Paragraph
+from rocsurv.display.text.blocks import Paragraph, TableBlock
 from rocsurv.display.trees.diagram import Diagram, LeafColumn, diagram_of
 from rocsurv.display.trees.nodes import Condition, Node, among_levels
 from rocsurv.display.trees.wording import leaves_title
@@ -35,13 +35,13 @@ def tree_parts(described: Description, disclosure: Disclosure) -> list[Part]:
     diagram = diagram if diagram.causes else replace(diagram, cause=None)
     table = {
         "Node": [node.number for node in diagram.leaves],
-        leaves_title(diagram.nodes): [node.who for node in diagram.leaves],
+        leaves_title(diagram.nodes): [node.definition for node in diagram.leaves],
     }
     cells = [*table.values(), *(column.cells for column in diagram.columns)]
     header = [*table, *(column.heading for column in diagram.columns)]
     return [
         Picture.of("The tree", lambda: draw_tree(diagram, True, None)),
-        Grid(pd.DataFrame(zip(*cells, strict=True), columns=header)),
+        TableBlock(pd.DataFrame(zip(*cells, strict=True), columns=header)),
     ]
 
 
@@ -50,10 +50,10 @@ def _is_safe(split: Condition, disclosure: Disclosure) -> bool:
     column = disclosure.schema.names.index(split.covariate)
     if split.levels:
         return bool(disclosure.subjects_by_level(column).max() >= FEWEST)
-    if split.scale is None:
+    if split.thresholds is None:
         return True
     values = disclosure.cohort.values[:, column]
-    sides = (split.scale.is_above(values, cut) for cut in split.scale.cuts)
+    sides = (split.thresholds.is_above(values, cut) for cut in split.thresholds.cuts)
     return all(min(map(disclosure.n_subjects, (x, ~x & ~np.isnan(values)))) >= FEWEST for x in sides)
 
 
@@ -78,7 +78,7 @@ class _ScreenedDiagram(Diagram):
 
     @cached_property
     def _has_few_events(self) -> np.ndarray:
-        """By leaf."""
+        """For each leaf, whether some subjects but fewer than five had an event in it."""
         return np.array([self.fewest_at_risk(stays) == np.inf for _, stays in self.stays_by_leaf])
 
     @cached_property

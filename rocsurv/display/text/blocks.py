@@ -24,7 +24,7 @@ class Paragraph(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class TableBlock:
     """A table. `formats` are by column, and `floats` is for the other columns of numbers."""
 
     frame: pd.DataFrame
@@ -41,7 +41,7 @@ class Grid:
         return [line.rstrip() for line in text.splitlines()]
 
 
-class Rules(NamedTuple):
+class TreeRules(NamedTuple):
     """A tree, node by node."""
 
     view: TreeView
@@ -50,10 +50,11 @@ class Rules(NamedTuple):
         return tree_lines(self.view)
 
 
-Block = str | Paragraph | Grid | Rules  # a string is one line, and the first is the title
+Grid = TableBlock  # its name in scores.py, comparison.py and predictions.py
+Block = str | Paragraph | TableBlock | TreeRules  # a string is one line, and the first is the title
 
 
-def first_rows(grid: Grid, attribute: str, most: int = _MOST_ROWS) -> list[Block]:
+def first_rows(grid: TableBlock, attribute: str, most: int = _MOST_ROWS) -> list[Block]:
     """The head of a table, and where to find the rest."""
     left_out = len(grid.frame) - most
     more = [f"... and {counted(left_out, 'more row')} in {attribute}"] if left_out > 0 else []
@@ -61,7 +62,7 @@ def first_rows(grid: Grid, attribute: str, most: int = _MOST_ROWS) -> list[Block
 
 
 def spaced(*groups: Sequence[Block]) -> list[Block]:
-    """With a blank line between the groups that hold anything."""
+    """Join groups of blocks, with a blank line between those that hold anything."""
     return [block for group in groups if group for block in ("", *group)][1:]
 
 

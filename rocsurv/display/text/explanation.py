@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.cohort import Covariate
-from rocsurv.display.text.blocks import Block, Grid, Paragraph, first_rows
+from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, first_rows
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import counted
 from rocsurv.evaluation.explanation import Explained
@@ -60,7 +60,7 @@ def _one_subject(explained: Explained) -> list[Block]:
     ).iloc[np.argsort(-np.abs(contributions), kind="stable")]
     total = contributions.sum()
     return [
-        *first_rows(Grid(table, index=True, formats={"hazard ratio": "{:.2f}"}), ".table"),
+        *first_rows(TableBlock(table, index=True, formats={"hazard ratio": "{:.2f}"}), ".table"),
         f"In all: {total:.4f}, a hazard ratio of {np.exp(total):.3g}",
     ]
 
@@ -71,4 +71,4 @@ def _cohort(explained: Explained) -> list[Block]:
         {"mean size": sizes, "lowest": known.min(axis=0), "highest": known.max(axis=0)},
         [covariate.name for covariate in explained.covariates],
     )
-    return first_rows(Grid(table.iloc[np.argsort(-sizes, kind="stable")], index=True), ".table")
+    return first_rows(TableBlock(table.iloc[np.argsort(-sizes, kind="stable")], index=True), ".table")

@@ -5,7 +5,7 @@ import numpy as np
 from rocsurv.core.description import OPTIMISTIC, Description, Section, TreeView
 from rocsurv.core.design import Design
 from rocsurv.curves.landmark import Model
-from rocsurv.display.text.blocks import Block, Grid, Paragraph, Rules, spaced
+from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, TreeRules, spaced
 from rocsurv.errors import RocsurvError, counted
 from rocsurv.evaluation.concordance import at_event_times
 from rocsurv.evaluation.placements import place_cases
@@ -49,7 +49,7 @@ def shown_tree(described: Description) -> TreeView | None:
 
 def fit_blocks(lines: list[str], view: TreeView | None) -> list[Block]:
     """A heading, and a tree if there is one to show."""
-    return spaced(lines, [] if view is None else [Rules(view)])
+    return spaced(lines, [] if view is None else [TreeRules(view)])
 
 
 def summary_blocks(model: Model) -> list[Block]:
@@ -61,14 +61,14 @@ def summary_blocks(model: Model) -> list[Block]:
     return spaced(
         heading(design, described),
         _section_blocks([settings, *notes]),
-        [] if view is None else [Rules(view)],
+        [] if view is None else [TreeRules(view)],
         *map(_section_blocks, details.sections),
         _out_of_bag(model) if described.holds_out and details.is_worth_scoring else [],
     )
 
 
 def _section_blocks(section: Section) -> list[Block]:
-    return [Paragraph(part) if isinstance(part, str) else Grid(part) for part in section]
+    return [Paragraph(part) if isinstance(part, str) else TableBlock(part) for part in section]
 
 
 def _out_of_bag(model: Model) -> list[Block]:

@@ -8,7 +8,7 @@ from itertools import groupby
 import pandas as pd
 
 from rocsurv.core.description import TreeView
-from rocsurv.display.text.blocks import Block, Grid, Paragraph, Rules, as_text
+from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, TreeRules, as_text
 from rocsurv.display.trees import wording
 from rocsurv.display.trees.nodes import describe_nodes
 
@@ -38,16 +38,16 @@ def elements(blocks: Sequence[Block], has_title: bool = True) -> list[str]:
             parts.append(_heading(list(map(str, run)), is_bold=has_title and not parts))
             continue
         for block in run:
-            if isinstance(block, Grid):
+            if isinstance(block, TableBlock):
                 parts.append(_grid(block))
-            elif isinstance(block, Rules):
+            elif isinstance(block, TreeRules):
                 parts += _tree(block.view)
             elif isinstance(block, Paragraph) and block.words:
                 parts.append(_paragraph(block.words))
     return parts
 
 
-def _grid(grid: Grid) -> str:
+def _grid(grid: TableBlock) -> str:
     frame, formatters = grid.frame, grid.formatters()
     header, columns = list(frame), [frame.iloc[:, j] for j in range(frame.shape[1])]
     if grid.index:
@@ -73,7 +73,7 @@ def _tree(view: TreeView) -> list[str]:
             node.size,
             node.events,
             *node.by_cause,
-            node.who if node.is_leaf else "",
+            node.definition if node.is_leaf else "",
         ]
         for node in nodes
     ]

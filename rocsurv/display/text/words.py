@@ -24,7 +24,7 @@ class Label(NamedTuple):
     notes: tuple[str, ...]
 
     def subject(self, name: str | None = None) -> str:
-        """Under the user's own name for it, if there is one."""
+        """Name what was scored and on which data, as in "the forest (out of bag)", or by the given name."""
         if name is not None and self.measured_on == GIVEN_DATA:
             return name
         where = "on " * (self.measured_on in (NEW_DATA, GIVEN_DATA)) + self.measured_on

@@ -18,8 +18,8 @@ from rocsurv.engine.trees import COVARIATE, Tree
 _MOST_STEPS = 20
 
 
-class Span(NamedTuple):
-    """The values between two cuts, in words."""
+class ValueRange(NamedTuple):
+    """The values of a covariate that lie between two cuts, in words."""
 
     words: str  # to follow the covariate's name: "= 70", "below 3.2", "3.2 to under 5.1"
     when_empty: str = ""  # "empty after about time 12", if ties can make the two cuts meet
@@ -27,8 +27,8 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scale:
-    """One covariate's cuts in one tree."""
+class Thresholds:
+    """The values at which one tree cuts one numeric covariate. A cut on ranks has a value at each time."""
 
     times: Floats
     cuts: dict[int, Floats]  # by cut: the lowest value that goes right, at each time
@@ -43,18 +43,18 @@ class Scale:
         """Which values go right at the typical place of a cut."""
         return values >= _typical(self.cuts[cut])
 
-    def between(self, lower: int | None, upper: int | None) -> Span:
-        """Who goes right at the cut `lower` and left at the cut `upper`."""
+    def between(self, lower: int | None, upper: int | None) -> ValueRange:
+        """Describe the values that go right at the cut `lower` and left at the cut `upper`."""
         # No bound is NaN, not infinity, which a covariate may hold.
         low = np.full(len(self.times), np.nan) if lower is None else self.cuts[lower]
         high = np.full(len(self.times), np.nan) if upper is None else self.cuts[upper]
         is_open = ~(low >= high)
         if not is_open.any():
-            return Span(f"= {self.show(_typical(low))}", "nearly always empty", is_typical=False)
+            return ValueRange(f"= {self.show(_typical(low))}", "nearly always empty", is_typical=False)
         is_typical = not _typical(low) >= _typical(high)
         read = np.ones_like(is_open) if is_typical else is_open
         words = self._words(_typical(low[read]), _typical(high[read]))
-        return Span(words, self._when_empty(is_open), is_typical)
+        return ValueRange(words, self._when_empty(is_open), is_typical)
 
     def _words(self, low: float, high: float) -> str:
         inside = self.steps[~((self.steps < low) | (self.steps >= high))]
@@ -83,8 +83,8 @@ class Scale:
         return f"empty except around time {first if first == last else f'{first} to {last}'}"
 
 
-class FixedScale(Scale):
-    """Here a cut is the highest value that goes left, and `steps` has only the lowest value seen."""
+class FixedThresholds(Thresholds):
+    """Cuts that do not move. Each is the highest value that goes left, and `steps` is the lowest seen."""
 
     def show(self, value: float) -> str:
         return repr(float(value)).removesuffix(".0")
@@ -92,15 +92,15 @@ class FixedScale(Scale):
     def is_above(self, values: Floats, cut: int) -> Booleans:
         return values > self.cuts[cut][0]
 
-    def between(self, lower: int | None, upper: int | None) -> Span:
+    def between(self, lower: int | None, upper: int | None) -> ValueRange:
         if lower is None and upper is not None and self.cuts[upper][0] == self.steps[0] == 0:
-            return Span("= 0")
+            return ValueRange("= 0")
         bounds = [(words, cut) for words, cut in (("above", lower), ("at most", upper)) if cut is not None]
-        return Span(" and ".join(f"{words} {self.show(self.cuts[cut][0])}" for words, cut in bounds))
+        return ValueRange(" and ".join(f"{words} {self.show(self.cuts[cut][0])}" for words, cut in bounds))
 
 
-def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
-    """By column, for the numeric covariates that the tree splits on."""
+def thresholds_by_column(design: Design, tree: Tree, digits: int) -> dict[int, Thresholds]:
+    """Turn the cuts on each numeric covariate that the tree splits on into its own units."""
     timeline, ranking, times = design.timeline, design.ranking, design.grid.times
     at_grid = replace(
         ranking, reference_times=timeline.reference_times[timeline.stretch[timeline.at(design.grid.read_at)]]
@@ -108,7 +108,7 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
     columns, rows = tree.nodes[tree.splits, COVARIATE], rows_read(design.cohort)
     cut_of_split = tree.cuts[tree.splits]
     on_values = cut_of_split < ranking.n_bins[columns]  # the others ask only whether a value is missing
-    scales: dict[int, Scale] = {}
+    by_column: dict[int, Thresholds] = {}
     for column in np.unique(columns[on_values]).tolist():
         if design.schema.covariates[column].levels:
             continue
@@ -116,7 +116,7 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
         values = observed_values(design.cohort.values[rows, column])
         if design.control["cuts"] == "fixed":
             fixed = {cut: ranking.discrete_values[column][cut - 1 : cut] for cut in made}
-            scales[column] = FixedScale(times[:1], fixed, values[:1], False, digits)
+            by_column[column] = FixedThresholds(times[:1], fixed, values[:1], False, digits)
             continue
         is_rank = column not in ranking.discrete_values
         if is_rank:
@@ -131,8 +131,10 @@ def scales_of(design: Design, tree: Tree, digits: int) -> dict[int, Scale]:
         told_apart = np.array([values[0], values[-1], *map(_typical, cuts.values())])
         if len(steps):
             told_apart = np.append(told_apart, steps[np.searchsorted(steps, told_apart) - 1])
-        scales[column] = Scale(times[is_known], cuts, steps, is_rank, _enough_digits(told_apart, digits))
-    return scales
+        by_column[column] = Thresholds(
+            times[is_known], cuts, steps, is_rank, _enough_digits(told_apart, digits)
+        )
+    return by_column
 
 
 def show_times(times: Floats) -> list[str]:
@@ -146,7 +148,7 @@ def _typical(values: Floats) -> float:
 
 
 def _enough_digits(values: Floats, digits: int) -> int:
-    """At least `digits`, and more if different values would look alike."""
+    """Return how many significant digits tell the values apart, but no fewer than `digits`."""
     distinct = np.unique(values)
     while digits < 17 and len({_rounded(value, digits) for value in distinct}) < len(distinct):
         digits += 1
@@ -154,7 +156,7 @@ def _enough_digits(values: Floats, digits: int) -> int:
 
 
 def _rounded(value: float, digits: int) -> str:
-    """Whole digits are never rounded away: a year stays 1987."""
+    """Round to so many significant digits, but never round whole digits away: a year stays 1987."""
     if 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"

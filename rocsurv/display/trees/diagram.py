@@ -12,7 +12,7 @@ from rocsurv.core.arguments import choice, flag, whole_number
 from rocsurv.core.description import Description, Stays, TreeView
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.trees.nodes import Node, describe_nodes
-from rocsurv.display.trees.rates import leaf_rates, rate_multiplier, risk_colours, shown
+from rocsurv.display.trees.rates import leaf_rates, rate_multiplier, risk_colours, significant
 from rocsurv.display.trees.wording import ranked_covariates
 from rocsurv.errors import RocsurvError, first_few
 
@@ -29,7 +29,7 @@ _LETTERS_OF_A_SHORT_LIST, _LETTERS_OF_A_LIST = 36, 90
 
 
 class LeafColumn(NamedTuple):
-    """One of the facts shown of every leaf."""
+    """One fact about every leaf, such as its number of events, as text under a heading."""
 
     heading: str
     cells: list[str]
@@ -38,12 +38,12 @@ class LeafColumn(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagram:
-    """What is listed by leaf is in the order of `leaves`, from left to right."""
+    """A tree's labels, leaf statistics and notes. Whatever is listed by leaf runs from left to right."""
 
     view: TreeView
     nodes: list[Node]  # each before its children
     heading: str  # which of an ensemble's trees this is
-    cause: int | None  # whose rate is shown, if not that of any event
+    cause: int | None  # whose rate is significant, if not that of any event
     rankdir: str | None
     shape: str
     node_only: bool
@@ -54,7 +54,7 @@ class Diagram:
 
     @cached_property
     def places(self) -> list[int]:
-        """Where each leaf is in the view's tables."""
+        """For each leaf from left to right, its row in the `TreeView`'s tables, which are in node order."""
         return np.searchsorted(self.view.tree.leaves, [node.row for node in self.leaves]).tolist()
 
     @cached_property
@@ -75,7 +75,7 @@ class Diagram:
 
     @property
     def causes(self) -> list[str]:
-        """A bare code would be taken for a count."""
+        """The causes' labels. A bare code such as 2 becomes "cause 2", or it would be taken for a count."""
         labels = self.view.design.schema.causes
         return [label if any(map(str.isalpha, label)) else f"cause {label}" for label in labels]
 
@@ -130,10 +130,13 @@ class Diagram:
         return [
             LeafColumn("Subjects", [f"{count:,}" for count in rates["subjects"]]),
             *events,
-            LeafColumn("Time at risk", [shown(time, 3) for time in rates["timeAtRisk"]]),
-            LeafColumn("Rate" + f" per {per:,}" * (per > 1), [shown(x * per) for x in rates["rate"]], True),
+            LeafColumn("Time at risk", [significant(time, 3) for time in rates["timeAtRisk"]]),
             LeafColumn(
-                "95% limits", [f"{shown(a)}\N{EN DASH}{shown(b)}" if b == b else "" for a, b in limits]
+                "Rate" + f" per {per:,}" * (per > 1), [significant(x * per) for x in rates["rate"]], True
+            ),
+            LeafColumn(
+                "95% limits",
+                [f"{significant(a)}\N{EN DASH}{significant(b)}" if b == b else "" for a, b in limits],
             ),
         ]
 
@@ -145,7 +148,7 @@ class Diagram:
 
     @property
     def cautions(self) -> list[str]:
-        """For whatever shows survival."""
+        """The warning under a survival curve whose status may have counted competing events as censored."""
         schema = self.view.design.schema
         is_overstated = bool(schema.merged) and not schema.repeated
         return ["Any competing event counts as censoring, which overstates risk."] * is_overstated
@@ -175,7 +178,9 @@ class Diagram:
 
 def leaf_table(diagram: Diagram) -> pd.DataFrame:
     leaves, causes = diagram.leaves, diagram.view.design.schema.causes
-    named = pd.DataFrame({"node": [node.number for node in leaves], "rule": [node.who for node in leaves]})
+    named = pd.DataFrame(
+        {"node": [node.number for node in leaves], "rule": [node.definition for node in leaves]}
+    )
     tables = []
     for number, label in list(enumerate(causes, 1)) or [(1, "")]:
         rates = leaf_rates(diagram.view, diagram.stays, number).iloc[diagram.places].reset_index(drop=True)

@@ -10,8 +10,8 @@ from rocsurv.engine.forests.estimator import ratio
 from rocsurv.engine.timeline import Floats
 
 
-def leaf_curves(view: TreeView) -> tuple[Floats, Floats, Floats]:
-    """exp(-Nelson-Aalen), or the estimate itself if events repeat, as leaves x event times.
+def survival_with_limits(view: TreeView) -> tuple[Floats, Floats, Floats]:
+    """Return survival, exp(-Nelson-Aalen), as leaves x event times; for repeated events, the mean count.
 
     With competing risks it is the product-limit estimate, which with the incidences adds up to 1.
     Its lower and upper pointwise 95% limits follow, made on the log scale.
@@ -25,7 +25,7 @@ def leaf_curves(view: TreeView) -> tuple[Floats, Floats, Floats]:
 
 
 def leaf_incidences(view: TreeView) -> Floats:
-    """The Aalen-Johansen estimates, as causes x leaves x event times."""
+    """Return the Aalen-Johansen cumulative incidences, as causes x leaves x event times."""
     causes = range(1, len(view.design.schema.causes) + 1)
     increments = np.array([ratio(*view.of_cause(cause).leaf_counts()) for cause in causes])
     return np.cumsum(aalen_johansen(increments)[1], axis=2)
@@ -37,7 +37,7 @@ def leaf_survival(view: TreeView) -> pd.DataFrame:
     The limits treat the leaves as given, so they ignore how the tree was chosen.
     """
     tree = view.tree
-    estimate, lower, upper = leaf_curves(view)
+    estimate, lower, upper = survival_with_limits(view)
     leaf, time = np.nonzero(view.leaf_counts()[0])
     return pd.DataFrame(
         {

@@ -16,18 +16,21 @@ _MOST_TIMES = 100  # between them an incidence's standard error is interpolated
 
 
 def log_limits(estimate: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """95% limits, made on the log scale."""
+    """Return 95% limits that are symmetric on the log scale, so that they stay above 0."""
     factor = np.exp(Z * np.divide(error, estimate, out=np.zeros_like(error), where=estimate > 0))
     return estimate / factor, estimate * factor
 
 
 def robust_error(stays: Stays, influences: Floats) -> float:
-    """From the influence of each stay. A unit drawn twice for a tree's sample counts as two."""
+    """Return the sandwich standard error: influences are summed by subject or cluster, then squared.
+
+    A subject that was drawn twice for a tree's sample counts as two independent ones.
+    """
     return float(np.sqrt(np.sum(np.bincount(stays.unit, influences * np.sqrt(stays.copies)) ** 2)))
 
 
 class Jackknife:
-    """Of the stays in one leaf."""
+    """Standard errors for one leaf, from the intervals of time at risk that subjects spend in it."""
 
     def __init__(self, stays: Stays) -> None:
         self._stays, self._times = stays, np.unique(stays.stop[stays.cause > 0])
@@ -43,13 +46,14 @@ class Jackknife:
         return events[1:] / self._at_risk
 
     def _influences(self, cause: int | None, weights: Floats) -> Floats:
-        """Each stay's, on the sum of the cause's increments times these weights."""
+        """Return each interval's influence on a weighted sum of the cause's Nelson-Aalen increments."""
         share = weights / self._at_risk
         expected = np.append(0, np.cumsum(share * self._increments(cause)))
         observed = self._stays.ends_in(cause) * np.append(0, share)[self._end]
         return self._stays.weight * (observed - expected[self._end] + expected[self._first])
 
     def incidence_errors(self, cause: int, times: Floats) -> Floats:
+        """Return the standard errors of the cause's Aalen-Johansen estimate at these times."""
         if not len(self._times):
             return np.zeros(len(times))
         of_any, of_cause = self._increments(None), self._increments(cause)
@@ -70,7 +74,10 @@ class Jackknife:
         return np.interp(np.searchsorted(self._times, times, side="right") - 1, picked, errors, left=0)
 
     def hazard_errors(self, cause: int | None, windows: Windows) -> Floats:
-        """No less than if events were Poisson: the jackknife sees no error when the last one at risk dies."""
+        """Return the standard errors of the kernel-smoothed hazard, but no less than Poisson's.
+
+        The jackknife alone would see no error when the last subject at risk dies.
+        """
         squares = self._amount * self._stays.weight * self._stays.ends_in(cause)
         variances = np.bincount(self._end, squares, len(self._times) + 1)[1:] / self._at_risk**2
         errors = []

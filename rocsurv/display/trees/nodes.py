@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 from rocsurv.core.description import TreeView
 from rocsurv.core.design import Design
-from rocsurv.display.trees.cuts import FixedScale, Scale, Span, scales_of
+from rocsurv.display.trees.cuts import FixedThresholds, Thresholds, ValueRange, thresholds_by_column
 from rocsurv.display.trees.frame import left_levels
 from rocsurv.engine.trees import COVARIATE, LEFT, Tree
 
-_MISSING, _OBSERVED = Span("is missing"), Span("is not missing")
+_MISSING, _OBSERVED = ValueRange("is missing"), ValueRange("is not missing")
 
 
 @dataclass(frozen=True)
@@ -17,16 +17,16 @@ class Condition:
 
     covariate: str
     rule: str  # this split alone, as R prints it: "CD4 <= 0.39801"
-    span: Span
+    span: ValueRange
     levels: tuple[str, ...] = ()  # those left, for a factor
     cuts: tuple[int | None, int | None] = (None, None)  # the nearest below and above, for a number
-    scale: Scale | None = None
+    thresholds: Thresholds | None = None
     or_missing: bool = False  # whether missing values are here too
     asks_if_missing: bool = False  # and nothing else, so that the cuts are those of the splits above
 
     @property
     def is_rank(self) -> bool:
-        return self.scale is not None and self.scale.is_rank and not self.asks_if_missing
+        return self.thresholds is not None and self.thresholds.is_rank and not self.asks_if_missing
 
     @property
     def values(self) -> str:
@@ -57,18 +57,18 @@ class Node:
         return len(self.path)
 
     @property
-    def who(self) -> str:
-        """The path, with each covariate once."""
+    def definition(self) -> str:
+        """The rule that defines the node: the conditions from the root down, with each covariate once."""
         latest = {condition.covariate: condition for condition in self.path}
         return "; ".join(condition.words for condition in latest.values()) or "everyone"
 
 
 def describe_nodes(view: TreeView, digits: int = 3) -> list[Node]:
-    """Each node before its children."""
+    """Describe every node of a tree, each before its children."""
     design, tree = view.design, view.tree
     sizes, events = view.sizes(), view.events()
     by_cause = [view.of_cause(cause + 1).events() for cause in range(len(design.schema.causes))]
-    scales, numbers = scales_of(design, tree, digits), tree.numbers()
+    by_column, numbers = thresholds_by_column(design, tree, digits), tree.numbers()
     splits = set(tree.splits.tolist())
     described = []
     waiting: list[tuple[int, tuple[Condition, ...]]] = [(0, ())]
@@ -77,14 +77,14 @@ def describe_nodes(view: TreeView, digits: int = 3) -> list[Node]:
         size, total, *each = (int(counts[row]) for counts in (sizes, events, *by_cause))
         described.append(Node(numbers[row], row, row not in splits, size, total, path, tuple(each)))
         if row in splits:
-            on_left, on_right = _sides(design, tree, row, path, scales)
+            on_left, on_right = _sides(design, tree, row, path, by_column)
             left = int(tree.nodes[row, LEFT])
             waiting += [(left + 1, (*path, on_right)), (left, (*path, on_left))]
     return described
 
 
 def _sides(
-    design: Design, tree: Tree, row: int, path: tuple[Condition, ...], scales: dict[int, Scale]
+    design: Design, tree: Tree, row: int, path: tuple[Condition, ...], by_column: dict[int, Thresholds]
 ) -> tuple[Condition, Condition]:
     column = int(tree.nodes[row, COVARIATE])
     name = design.schema.covariates[column].name
@@ -94,7 +94,7 @@ def _sides(
         return replace(observed, rule=f"{name} {_OBSERVED.words}", asks_if_missing=True), among_levels(
             name, ()
         )
-    sides = list(_sides_by_value(design, tree, row, above, scales))
+    sides = list(_sides_by_value(design, tree, row, above, by_column))
     if design.ranking.takes_missing and (above is None or above.or_missing):
         side = int(tree.sends_missing_right(row))
         sides[side] = replace(sides[side], or_missing=sides[side].span != _MISSING)
@@ -102,7 +102,7 @@ def _sides(
 
 
 def _sides_by_value(
-    design: Design, tree: Tree, row: int, above: Condition | None, scales: dict[int, Scale]
+    design: Design, tree: Tree, row: int, above: Condition | None, by_column: dict[int, Thresholds]
 ) -> tuple[Condition, Condition]:
     column, cut = int(tree.nodes[row, COVARIATE]), int(tree.cuts[row])
     covariate = design.schema.covariates[column]
@@ -113,17 +113,29 @@ def _sides_by_value(
             among_levels(name, tuple(level for level in possible if level in left)),
             among_levels(name, tuple(level for level in possible if level not in left)),
         )
-    scale = scales[column]
-    if scale.is_rank:
+    thresholds = by_column[column]
+    if thresholds.is_rank:
         value = f"{cut / (design.control['nc'] + 1):.5f}"
-    elif isinstance(scale, FixedScale):
-        value = scale.show(scale.cuts[cut][0])
+    elif isinstance(thresholds, FixedThresholds):
+        value = thresholds.show(thresholds.cuts[cut][0])
     else:
         value = f"{design.ranking.discrete_values[column][cut - 1]:.15g}"
     lower, upper = above.cuts if above else (None, None)
     return (
-        Condition(name, f"{name} <= {value}", scale.between(lower, cut), cuts=(lower, cut), scale=scale),
-        Condition(name, f"{name} > {value}", scale.between(cut, upper), cuts=(cut, upper), scale=scale),
+        Condition(
+            name,
+            f"{name} <= {value}",
+            thresholds.between(lower, cut),
+            cuts=(lower, cut),
+            thresholds=thresholds,
+        ),
+        Condition(
+            name,
+            f"{name} > {value}",
+            thresholds.between(cut, upper),
+            cuts=(cut, upper),
+            thresholds=thresholds,
+        ),
     )
 
 
@@ -131,4 +143,4 @@ def among_levels(name: str, levels: tuple[str, ...]) -> Condition:
     if not levels:
         return Condition(name, f"{name} {_MISSING.words}", _MISSING)
     words = f"= {levels[0]}" if len(levels) == 1 else f"in {{{', '.join(levels)}}}"
-    return Condition(name, f"{name} {words}", Span(words), levels)
+    return Condition(name, f"{name} {words}", ValueRange(words), levels)

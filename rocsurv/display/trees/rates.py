@@ -42,13 +42,13 @@ def leaf_rates(view: TreeView, stays: Stays, cause: int | None) -> pd.DataFrame:
 
 
 def rate_multiplier(rates: pd.DataFrame) -> int:
-    """The power of ten that brings the overall rate to at least 1."""
+    """Return the power of ten that brings the overall event rate to at least 1, as in "per 1,000"."""
     events, time = rates["events"].sum(), rates["timeAtRisk"].sum()
     return 10 ** max(math.ceil(math.log10(time / events)), 0) if events and time else 1
 
 
-def shown(value: float, digits: int = 2) -> str:
-    """To so many significant digits, but whole digits are never rounded away."""
+def significant(value: float, digits: int = 2) -> str:
+    """Write a number to so many significant digits, but never round whole digits away."""
     if not np.isfinite(value) or value == 0:
         return "0" if value == 0 else "\N{EN DASH}"
     if not 1e-5 <= abs(value) < 1e10:

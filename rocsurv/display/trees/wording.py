@@ -30,7 +30,7 @@ def tree_lines(view: TreeView) -> list[str]:
     if len(nodes) == 1:
         return [*lines, "", *paragraph(view.why_no_split())]
     lines += ["", leaves_title(nodes)]
-    lines += [f"  node {node.number}: {node.who}" for node in nodes if node.is_leaf]
+    lines += [f"  node {node.number}: {node.definition}" for node in nodes if node.is_leaf]
     if moving := moving_cuts(nodes):
         widths = [max(map(len, column)) for column in zip(*moving, strict=True)]
         lines += ["", MOVING_TITLE]
@@ -62,16 +62,16 @@ def moving_cuts(nodes: list[Node]) -> list[list[str]]:
     header, rows = [], []
     for node in nodes[1:]:
         condition = node.path[-1]
-        scale, cut = condition.scale, condition.cuts[0]
-        if node.number % 2 == 0 or scale is None or cut is None:
+        thresholds, cut = condition.thresholds, condition.cuts[0]
+        if node.number % 2 == 0 or thresholds is None or cut is None:
             continue
-        values = scale.cuts[cut]
-        lowest, highest = scale.show(values.min()), scale.show(values.max())
+        values = thresholds.cuts[cut]
+        lowest, highest = thresholds.show(values.min()), thresholds.show(values.max())
         if lowest != highest:
             shown = np.unique(np.linspace(0, len(values) - 1, _TIMES_SHOWN).round().astype(int))
-            header = ["at time", *show_times(scale.times[shown]), "range"]
+            header = ["at time", *show_times(thresholds.times[shown]), "range"]
             label = f"{node.number}) {condition.covariate} at least"
-            rows.append([label, *map(scale.show, values[shown]), f"{lowest} to {highest}"])
+            rows.append([label, *map(thresholds.show, values[shown]), f"{lowest} to {highest}"])
     return [header, *rows] if rows else []
 
 

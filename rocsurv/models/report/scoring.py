@@ -10,7 +10,7 @@ import pandas as pd
 
 from rocsurv.display.report.page import Heading, Part, Picture
 from rocsurv.display.report.privacy import FEWEST, TOO_FEW, Disclosure, is_small, without_figures
-from rocsurv.display.text.blocks import Grid, Paragraph
+from rocsurv.display.text.blocks import Paragraph, TableBlock
 from rocsurv.display.text.predictions import held_still_cautions
 from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
@@ -100,7 +100,7 @@ class ScoreSections:
                 rows, measured = rows + found, [score.measuredOn]
                 notes += score.notes
         table: list[Part] = (
-            [self._terms(measured[0]), Grid(pd.DataFrame(rows, columns=_HEADER))] if rows else []
+            [self._terms(measured[0]), TableBlock(pd.DataFrame(rows, columns=_HEADER))] if rows else []
         )
         return [*table, *self._notes(notes)]
 
@@ -162,7 +162,9 @@ class ScoreSections:
                 + " Times are counted from the first entry."
                 * bool(origin)
             ),
-            Grid(shifted(score.calibrationSummary()).drop(columns="se"), formats=_TIMES, floats="{:.3f}"),
+            TableBlock(
+                shifted(score.calibrationSummary()).drop(columns="se"), formats=_TIMES, floats="{:.3f}"
+            ),
             *map(Paragraph, held_still_cautions(model)),
             *(
                 [Picture.of("Observed against predicted risk", partial(draw, "calibration"))]
@@ -180,7 +182,7 @@ class ScoreSections:
                 "risk. Correlated covariates share their credit."
             ),
             *self._notes(note for note in found.notes if note not in self._noted),
-            Grid(found.table.head(_MOST_IMPORTANT).rename_axis(None), index=True),
+            TableBlock(found.table.head(_MOST_IMPORTANT).rename_axis(None), index=True),
             Picture.of("Each covariate's importance", lambda: found.plot(top=_MOST_IMPORTANT)),
         ]
 

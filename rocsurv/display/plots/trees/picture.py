@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rocsurv.display.plots.style import GREY, get_axes
-from rocsurv.display.plots.trees.miniatures import Miniatures
+from rocsurv.display.plots.trees.leaf_panels import LeafPanels
 from rocsurv.display.plots.trees.sheet import SIZE, SMALL, Sheet, box, measure, wrapped
 from rocsurv.display.plots.trees.sideways import PAGE, draw_sideways
 from rocsurv.display.plots.trees.upright import draw_upright
@@ -17,7 +17,7 @@ _MARGIN, _MOST_INCHES = 3.0, 60.0
 
 
 def draw_tree(diagram: Diagram, bands: bool, given: Axes | None) -> Axes:
-    curves = None if diagram.node_only else Miniatures(diagram, bands)
+    curves = None if diagram.node_only else LeafPanels(diagram, bands)
     rankdir = diagram.rankdir or ("TB" if len(diagram.leaves) <= _MOST_LEAVES_UPRIGHT else "LR")
     sheet = Sheet(ax := get_axes(given))
     mirrored = Sheet(ax, (-1 if rankdir == "RL" else 1, -1 if rankdir == "BT" else 1), drawn=sheet.drawn)
@@ -36,8 +36,8 @@ def draw_tree(diagram: Diagram, bands: bool, given: Axes | None) -> Axes:
     return ax
 
 
-def _draw_key(sheet: Sheet, curves: Miniatures, left: float, top: float, width: float) -> float:
-    """Of the causes' colours. Returns where it ends."""
+def _draw_key(sheet: Sheet, curves: LeafPanels, left: float, top: float, width: float) -> float:
+    """Draw the key to the causes' colours, and return how far down the page it ends."""
     x = left
     for label, colour in zip(curves.causes, curves.colours, strict=True):
         label = " ".join(label.split())

@@ -39,7 +39,7 @@ _OUTLINES = {
 
 
 def measure(words: str, size: float = SIZE, bold: bool = False) -> Floats:
-    """Width and height."""
+    """Return the width and height of some text, in points."""
     lines, font = words.split("\n"), FontProperties(size=SIZE, weight="bold" if bold else "normal")
     return np.array([max(_width(line, font) for line in lines) * size / SIZE, _LEADING * size * len(lines)])
 
@@ -94,7 +94,7 @@ class Sheet:
     drawn: list[Floats] = field(default_factory=list)
 
     def about(self, x: float, y: float) -> "Sheet":
-        """For what must not be mirrored, with this point as its origin."""
+        """Return a sheet with its origin at this point, on which nothing is mirrored."""
         x, y = np.multiply((x, y), self.mirror) + self.origin
         return replace(self, mirror=(1, 1), origin=(x, y))
 
@@ -118,7 +118,7 @@ class Sheet:
         colour: str | None = None,
         bold: bool = False,
     ) -> None:
-        """Centred on y."""
+        """Write text that is centred vertically on y."""
         width, height = measure(words, size, bold)
         left = x - width * {"left": 0, "center": 0.5, "right": 1}[align]
         anchor = self._placed([(x, y), (left, y - height / 2), (left + width, y + height / 2)])[0]

@@ -7,7 +7,7 @@ rule can be long, and a level of depth costs only an indent.
 import numpy as np
 
 from rocsurv.display.plots.style import GREY
-from rocsurv.display.plots.trees.miniatures import Miniatures
+from rocsurv.display.plots.trees.leaf_panels import LeafPanels
 from rocsurv.display.plots.trees.sheet import SIZE, SMALL, Sheet, box, measure, outline, wrapped
 from rocsurv.display.trees.diagram import SHAPES, Diagram
 from rocsurv.display.trees.nodes import Node
@@ -22,7 +22,7 @@ _SPLIT_FILL, _LEADER = "#EDEDED", "#B0B0B0"
 
 
 def _from_the_top(diagram: Diagram) -> list[Node]:
-    """Each split comes just after the last leaf on its left."""
+    """Order the nodes down the page: each split comes just after the last leaf on its left."""
     order: list[Node] = []
     waiting: list[Node] = []
     for node in diagram.nodes:
@@ -34,14 +34,14 @@ def _from_the_top(diagram: Diagram) -> list[Node]:
 
 
 class _Rows:
-    """Where the rules go, if they may reach so far across."""
+    """The height on the page of each node's rule, once the rules are wrapped to the width `widest`."""
 
-    def __init__(self, diagram: Diagram, reach: float, indent: float, pitch: float) -> None:
+    def __init__(self, diagram: Diagram, widest: float, indent: float, pitch: float) -> None:
         self.rules, self.y, self.width, bottom, last_leaf = {}, {}, 0.0, 0.0, -pitch / 2
         for node in _from_the_top(diagram):
             left = indent * node.depth
             rule = (
-                str(node.number) if diagram.node_only else wrapped(diagram.rule(node), max(reach - left, 90))
+                str(node.number) if diagram.node_only else wrapped(diagram.rule(node), max(widest - left, 90))
             )
             width, height = measure(rule) + np.array([10, 0.6 if node.is_leaf else 2.0])
             y = bottom + height / 2
@@ -54,7 +54,7 @@ class _Rows:
         self.height = max(bottom, last_leaf + pitch / 2)
 
 
-def draw_sideways(sheet: Sheet, diagram: Diagram, curves: Miniatures | None) -> None:
+def draw_sideways(sheet: Sheet, diagram: Diagram, curves: LeafPanels | None) -> None:
     """Without curves, the nodes have their numbers alone."""
     shape, leaves = SHAPES[diagram.shape], diagram.leaves
     chip = outline(str(max(node.number for node in leaves)), shape, padding=2.0)
@@ -70,7 +70,7 @@ def draw_sideways(sheet: Sheet, diagram: Diagram, curves: Miniatures | None) -> 
     pitch, indent = max(curve_height, chip_height) + 3, _INDENT * (1 if is_wordy else 1.7)
     around = np.array([chip_width + sum(widths) + _CURVE_WIDTH + 3 * _GAP, _HEAD_AND_FOOT])
     rows = min(
-        (_Rows(diagram, reach, indent, pitch) for reach in _RULE_WIDTHS),
+        (_Rows(diagram, widest, indent, pitch) for widest in _RULE_WIDTHS),
         key=lambda each: (max(*((around + np.array([each.width, each.height])) / PAGE), 1), each.height),
     )
     left = rows.width + _GAP
@@ -115,7 +115,7 @@ def _draw_branches(sheet: Sheet, diagram: Diagram, rows: _Rows, indent: float, e
             sheet.line([(left + width + 5, y), (end, y)], _LEADER, 0.6, ls=":")
 
 
-def _draw_curves(sheet: Sheet, curves: Miniatures, x: float, y: Floats, height: float) -> None:
+def _draw_curves(sheet: Sheet, curves: LeafPanels, x: float, y: Floats, height: float) -> None:
     _heading(sheet, x, f"{wrapped(curves.quantity, _CURVE_WIDTH, SMALL)}\n(0 to {curves.top:g})")
     for leaf, place in enumerate(y):
         curves.draw(sheet.about(x, place), leaf, _CURVE_WIDTH, height)

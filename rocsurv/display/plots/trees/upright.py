@@ -3,7 +3,7 @@
 import numpy as np
 
 from rocsurv.display.plots.style import GREY
-from rocsurv.display.plots.trees.miniatures import Miniatures
+from rocsurv.display.plots.trees.leaf_panels import LeafPanels
 from rocsurv.display.plots.trees.sheet import SIZE, SMALL, Sheet, box, measure, outline, wrapped
 from rocsurv.display.trees.diagram import SHAPES, Diagram
 
@@ -11,7 +11,7 @@ _GAP, _DROP = 9.0, 7.0
 _LEAVES_WIDTH, _NARROWEST, _WIDEST = 420.0, 60.0, 110.0
 
 
-def draw_upright(sheet: Sheet, diagram: Diagram, curves: Miniatures | None) -> None:
+def draw_upright(sheet: Sheet, diagram: Diagram, curves: LeafPanels | None) -> None:
     """Without curves, the nodes have their numbers alone."""
     shape, nodes = SHAPES[diagram.shape], diagram.nodes
     slot = float(np.clip(_LEAVES_WIDTH / len(diagram.leaves), _NARROWEST, _WIDEST)) if curves else 0.0
@@ -65,7 +65,7 @@ def draw_upright(sheet: Sheet, diagram: Diagram, curves: Miniatures | None) -> N
         _draw_table(sheet, diagram, curves, slot, bottoms[-1] + 3)
 
 
-def _draw_table(sheet: Sheet, diagram: Diagram, curves: Miniatures, slot: float, top: float) -> None:
+def _draw_table(sheet: Sheet, diagram: Diagram, curves: LeafPanels, slot: float, top: float) -> None:
     margin, right = -slot / 2 - 2, slot * (len(diagram.leaves) - 0.5) - _GAP / 2
     for column in diagram.columns:
         heading = wrapped(column.heading, 85, longest_word=20)

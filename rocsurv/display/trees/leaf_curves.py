@@ -10,7 +10,7 @@ from rocsurv.core.description import Stays
 from rocsurv.core.readers import Smoothing
 from rocsurv.core.resolve import resolve_bandwidth
 from rocsurv.display.trees.diagram import Diagram
-from rocsurv.display.trees.leaves import leaf_curves, leaf_incidences
+from rocsurv.display.trees.leaves import leaf_incidences, survival_with_limits
 from rocsurv.display.trees.limits import Jackknife, log_limits
 from rocsurv.engine.smoothing import Windows
 from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
@@ -19,7 +19,7 @@ _HAZARD_TIMES = 120
 _FEWEST_FOR_A_HAZARD = 5
 
 
-class Track(NamedTuple):
+class LeafCurve(NamedTuple):
     times: Floats
     estimate: Floats
     lower: Floats
@@ -27,10 +27,10 @@ class Track(NamedTuple):
     censored: Floats  # rows: the times, and the curve's height at each
 
 
-class Tracks(NamedTuple):
+class LeafCurves(NamedTuple):
     quantity: str
     cause: str  # its label, if the quantity is of one
-    by_leaf: list[Track]
+    by_leaf: list[LeafCurve]
     notes: Sequence[str] = ()
 
 
@@ -40,54 +40,54 @@ def _n_at_risk(stays: Stays, times: Floats) -> Integers:
     return np.cumsum(entering - leaving)[:-1].astype(np.int64)
 
 
-def step_tracks(diagram: Diagram, cause: int | None, with_limits: bool = True) -> Tracks:
-    """The incidence of a cause. Without one, survival or else the expected count of repeated events."""
+def step_curves(diagram: Diagram, cause: int | None, with_limits: bool = True) -> LeafCurves:
+    """Return each leaf's incidence of a cause; or else its survival, or mean count of repeated events."""
     view, schema, times = diagram.view, diagram.view.design.schema, diagram.view.design.timeline.event_times
     if cause is None:
-        curves, start = np.stack(leaf_curves(view), axis=1), float(not schema.repeated)
+        estimates, start = np.stack(survival_with_limits(view), axis=1), float(not schema.repeated)
         quantity = (
             "Expected events" if schema.repeated else "Event-free survival" if schema.causes else "Survival"
         )
-        tracks = [_steps(diagram, stays, curves[place], start) for place, stays in diagram.stays_by_leaf]
-        return Tracks(quantity, "", tracks, [*_blanks(tracks), *diagram.cautions])
+        curves = [_steps(diagram, stays, estimates[place], start) for place, stays in diagram.stays_by_leaf]
+        return LeafCurves(quantity, "", curves, [*_blanks(curves), *diagram.cautions])
     incidences = leaf_incidences(view)[cause - 1]
 
-    def track(place: int, stays: Stays) -> Track:
+    def curve(place: int, stays: Stays) -> LeafCurve:
         errors = Jackknife(stays).incidence_errors(cause, times) if with_limits else np.zeros(len(times))
-        curves = np.minimum([incidences[place], *log_limits(incidences[place], errors)], 1)
-        return _steps(diagram, stays, curves, 0.0)
+        estimates = np.minimum([incidences[place], *log_limits(incidences[place], errors)], 1)
+        return _steps(diagram, stays, estimates, 0.0)
 
-    tracks = list(starmap(track, diagram.stays_by_leaf))
-    return Tracks("Incidence", diagram.causes[cause - 1], tracks, _blanks(tracks))
+    curves = list(starmap(curve, diagram.stays_by_leaf))
+    return LeafCurves("Incidence", diagram.causes[cause - 1], curves, _blanks(curves))
 
 
-def _blanks(tracks: list[Track]) -> list[str]:
-    resumes = any((np.diff(np.isfinite(track.estimate).astype(int)) > 0).any() for track in tracks)
+def _blanks(curves: list[LeafCurve]) -> list[str]:
+    resumes = any((np.diff(np.isfinite(curve.estimate).astype(int)) > 0).any() for curve in curves)
     return ["A curve is blank while its leaf is empty."] * resumes
 
 
-def _steps(diagram: Diagram, stays: Stays, curves: Floats, start: float) -> Track:
-    """`curves` are an estimate and its limits at the event times. Each step is across, then up or down."""
+def _steps(diagram: Diagram, stays: Stays, estimates: Floats, start: float) -> LeafCurve:
+    """Turn an estimate and its two limits, given at the event times, into the corners of their steps."""
     timeline = diagram.view.design.timeline
-    curves = np.pad(curves, ((0, 0), (1, 0)), constant_values=start)
+    estimates = np.pad(estimates, ((0, 0), (1, 0)), constant_values=start)
 
     def at(times: Floats) -> Floats:
-        return curves[:, np.searchsorted(timeline.event_times, times, side="right")]
+        return estimates[:, np.searchsorted(timeline.event_times, times, side="right")]
 
     ends, in_use = timeline.follow_up, _n_at_risk(stays, timeline.follow_up) >= diagram.fewest_at_risk(stays)
     # The leaf's own events, whatever their cause, so that all of a leaf's curves have the same corners.
     is_corner: Booleans = np.isin(ends, stays.stop[stays.cause > 0]) | np.append(np.diff(in_use), True)
     ends, in_use = ends[is_corner], in_use[is_corner]
     after = at(ends)
-    before = np.column_stack([curves[:, 0], after[:, :-1]])
+    before = np.column_stack([estimates[:, 0], after[:, :-1]])
     times = np.column_stack([np.append(timeline.first_entry, ends[:-1]), ends, ends]).ravel()
     heights = np.where(in_use[:, None], np.stack([before, before, after], axis=2), np.nan).reshape(3, -1)
     censored = stays.stop[stays.is_censored]
-    return Track(times, heights[0], heights[1], heights[2], np.array([censored, at(censored)[0]]))
+    return LeafCurve(times, heights[0], heights[1], heights[2], np.array([censored, at(censored)[0]]))
 
 
-def readable(diagram: Diagram, smoothing: Smoothing, causes: Sequence[int | None]) -> Smoothing:
-    """The fit's smoothing if the user chose it. The default suits growing, and is too rough to read."""
+def leaf_smoothing(diagram: Diagram, smoothing: Smoothing, causes: Sequence[int | None]) -> Smoothing:
+    """Widen the default bandwidth, which is too rough to read, to suit a typical leaf's events."""
     design = diagram.view.design
     is_default = design.control["h"] == resolve_bandwidth(None, design.span, design.cohort)
     if not is_default or not design.cohort.event.any():
@@ -99,18 +99,18 @@ def readable(diagram: Diagram, smoothing: Smoothing, causes: Sequence[int | None
     return smoothing._replace(bandwidth=max(float(f"{width:.2g}"), design.bandwidth))
 
 
-def hazard_tracks(diagram: Diagram, cause: int | None, smoothing: Smoothing) -> Tracks:
+def hazard_curves(diagram: Diagram, cause: int | None, smoothing: Smoothing) -> LeafCurves:
     view = diagram.view if cause is None else diagram.view.of_cause(cause)
     timeline, bandwidths = view.design.timeline, view.leaf_bandwidths(smoothing)
     times = np.linspace(timeline.first_entry, timeline.follow_up[-1], _HAZARD_TIMES)
     hazards = view.leaf_hazards(times, smoothing)
 
-    def track(place: int, stays: Stays) -> Track:
+    def curve(place: int, stays: Stays) -> LeafCurve:
         at_risk = _n_at_risk(stays, timeline.follow_up)[timeline.at(times)]
         windows = Windows.around(times, timeline, bandwidths[place], smoothing.boundary)
         hazard = np.where(at_risk >= np.clip(at_risk.max(), 1, _FEWEST_FOR_A_HAZARD), hazards[place], np.nan)
         limits = log_limits(hazard, Jackknife(stays).hazard_errors(cause, windows))
-        return Track(times, hazard, *limits, np.empty((2, 0)))
+        return LeafCurve(times, hazard, *limits, np.empty((2, 0)))
 
     width = smoothing.bandwidth
     notes = [
@@ -119,4 +119,4 @@ def hazard_tracks(diagram: Diagram, cause: int | None, smoothing: Smoothing) -> 
         f"A curve is blank while its leaf has under {_FEWEST_FOR_A_HAZARD} at risk.",
     ]
     label = "" if cause is None else diagram.causes[cause - 1]
-    return Tracks("Hazard", label, list(starmap(track, diagram.stays_by_leaf)), notes)
+    return LeafCurves("Hazard", label, list(starmap(curve, diagram.stays_by_leaf)), notes)

@@ -9,27 +9,27 @@ from matplotlib.ticker import MaxNLocator
 from rocsurv.display.plots.style import GREY
 from rocsurv.display.plots.trees.sheet import SMALL, Sheet, box, measure
 from rocsurv.display.trees.diagram import Diagram
-from rocsurv.display.trees.tracks import step_tracks
+from rocsurv.display.trees.leaf_curves import step_curves
 from rocsurv.engine.timeline import Floats
 
 _PANEL, _BAND, _CURVE = "#F2F2F2", "#B5CBE0", "#08306B"
 
 
-class Miniatures:
-    """They share their scales. Each is drawn about the origin of the sheet that it is given."""
+class LeafPanels:
+    """A small plot for each leaf, all on the same scales. Each is centred on its sheet's origin."""
 
     def __init__(self, diagram: Diagram, bands: bool) -> None:
         design, self._bands = diagram.view.design, bands
         self.causes = diagram.causes
         numbers: list[int | None] = [*range(1, len(self.causes) + 1)] or [None]
-        self._tracks = [step_tracks(diagram, cause, with_limits=False) for cause in numbers]
-        self.quantity = self._tracks[0].quantity
+        self._by_cause = [step_curves(diagram, cause, with_limits=False) for cause in numbers]
+        self.quantity = self._by_cause[0].quantity
         # They differ in lightness, and share no hue with the leaves.
         self.colours = colormaps["YlGnBu_r"](np.linspace(0.08, 0.62, len(self.causes)))
         self._span = diagram.time_span
         self.top = 1.0
         if design.schema.repeated:
-            highest = max(np.nanmax(track.estimate, initial=0) for track in self._tracks[0].by_leaf)
+            highest = max(np.nanmax(curve.estimate, initial=0) for curve in self._by_cause[0].by_leaf)
             self.top = float(MaxNLocator(4).tick_values(0, highest or 1)[-1])
 
     def _across(self, times: Floats, width: float) -> Floats:
@@ -38,7 +38,7 @@ class Miniatures:
 
     def draw(self, sheet: Sheet, leaf: int, width: float, height: float) -> None:
         sheet.shape(box(-width / 2, -height / 2, width / 2, height / 2), _PANEL, zorder=0.5, gid="panel")
-        first = self._tracks[0].by_leaf[leaf]
+        first = self._by_cause[0].by_leaf[leaf]
         # At this size a blank for each spell with nobody in the leaf would leave only specks.
         drawn = np.isfinite(first.estimate)
         if not drawn.any():
@@ -51,7 +51,7 @@ class Miniatures:
         def fill(lower: Floats, upper: Floats, colour: Any) -> None:
             sheet.shape(np.vstack([points(lower), points(upper)[::-1]]), colour)
 
-        layers = np.cumsum([each.by_leaf[leaf].estimate for each in self._tracks], axis=0)
+        layers = np.cumsum([each.by_leaf[leaf].estimate for each in self._by_cause], axis=0)
         for lower, upper, colour in zip([0 * layers[0], *layers], layers, self.colours, strict=False):
             fill(lower, upper, colour)
         if self._bands and not self.causes:
@@ -59,7 +59,7 @@ class Miniatures:
         sheet.line(points(layers[-1]), _CURVE, 0.4 if self.causes else 0.8, gid="curve")
 
     def time_axis(self, sheet: Sheet, width: float) -> None:
-        """Hangs from the origin, with as many round times as there is room for."""
+        """Draw a time axis below the sheet's origin, with as many round times as there is room for."""
         first, last = self._span
         for n_gaps in (4, 3, 2, 1):
             ticks = np.asarray(MaxNLocator(n_gaps, steps=[1, 2, 5, 10]).tick_values(first, last))
