@@ -35,7 +35,7 @@ def follow_up_blocks(design: Design) -> list[Block]:
             f"with quartiles {low:.4g} and {high:.4g}."
         )
     if n_late := np.count_nonzero(cohort.start[cohort.first_rows] > design.timeline.first_entry):
-        sentences.append(f"Entry is delayed for {_part_of(n_late, cohort.n_subjects)} subjects.")
+        sentences.append(f"Entry is delayed for {_part_of(int(n_late), cohort.n_subjects)} subjects.")
     if cohort.weight is not None:
         sentences.append("This section takes no account of the weights.")
     at_entry = cohort.values[cohort.first_rows]

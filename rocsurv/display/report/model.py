@@ -50,7 +50,8 @@ def _common_terms(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
     """Of a table of coefficients, the rows that set five subjects or more against five or more."""
     if "term" not in table:
         return table
-    common, rare = set(), set()
+    common: set[str] = set()
+    rare: set[str] = set()
     for j, covariate in enumerate(disclosure.schema.covariates):
         values, name = disclosure.cohort.values[:, j], covariate.name
         is_missing = np.isnan(values)

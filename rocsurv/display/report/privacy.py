@@ -52,15 +52,18 @@ class Disclosure:
         """A landmark model's stack has several copies of a subject, which count as one."""
         self.cohort, self.schema = cohort, schema
         self._subject = cohort.ids[cohort.subject] if is_stacked else cohort.subject
+        self._by_level: dict[int, Integers] = {}
 
     def n_subjects(self, rows: Booleans) -> int:
         return len(np.unique(self._subject[rows]))
 
     def subjects_by_level(self, column: int) -> Integers:
         """How many ever had each level of a factor."""
-        codes = self.cohort.values[:, column]
-        pairs = np.unique(np.array([codes, self._subject])[:, ~np.isnan(codes)].astype(np.int64), axis=1)
-        return np.bincount(pairs[0], minlength=len(self.schema.covariates[column].levels))
+        if column not in self._by_level:
+            codes, n_levels = self.cohort.values[:, column], len(self.schema.covariates[column].levels)
+            pairs = np.unique((self._subject.astype(np.int64) * n_levels + codes)[~np.isnan(codes)])
+            self._by_level[column] = np.bincount(pairs.astype(np.int64) % n_levels, minlength=n_levels)
+        return self._by_level[column]
 
     def rare_levels(self, column: int) -> set[str]:
         levels = self.schema.covariates[column].levels
@@ -70,7 +73,7 @@ class Disclosure:
 
     def rare_causes(self) -> set[str]:
         cohort, causes = self.cohort, self.schema.causes
-        return {x for j, x in enumerate(causes, 1) if self.n_subjects(np.equal(cohort.cause, j)) < FEWEST}
+        return {x for j, x in enumerate(causes, 1) if self.n_subjects(np.asarray(cohort.cause) == j) < FEWEST}
 
     def inner_range(self, values: Floats) -> tuple[float, float]:
         """The widest range that has five subjects at or beyond each end. NaN if there are not five."""

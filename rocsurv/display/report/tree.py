@@ -83,13 +83,13 @@ class _ScreenedDiagram(Diagram):
 
     @cached_property
     def rates(self) -> pd.DataFrame:
-        rates = Diagram.rates.func(self).copy()
+        rates = super().rates.copy()
         rates.loc[self._has_few_events, ["rate", "lower", "upper"]] = np.nan
         return rates
 
     @cached_property
     def columns(self) -> list[LeafColumn]:
-        subjects, events, *rest = Diagram.columns.func(self)
+        subjects, events, *rest = super().columns
         counts = [
             1 if few else node.events for node, few in zip(self.leaves, self._has_few_events, strict=True)
         ]
