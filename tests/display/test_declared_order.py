@@ -37,6 +37,11 @@ def test_a_trees_sets_of_levels(data):
     assert tree.Frame["leftLevels"].iloc[0] == ("small", "medium")
 
 
+def test_shapes(cox):
+    assert cox.shapes["value"].tolist() == SIZES + ARMS
+    assert texts(cox.plot(covariates="size").get_xticklabels()) == SIZES
+
+
 def test_the_colours_of_an_explanation(data, cox):
     ax = rs.explain(cox, data).plot()
     row = texts(ax.get_yticklabels()).index("arm (placebo < drug)")

@@ -89,6 +89,11 @@ def test_a_planted_patient_is_nowhere_on_the_page(page_of, model):
     assert ("wardwest" in page.text) == (model != "blend") and "sex missing" not in page.text
 
 
+def test_a_covariate_that_is_never_observed_is_still_accounted_for(page_of):
+    text = page_of(MODELS["ridge"]("Surv(time, status) ~ sex + lost", planted().assign(lost=np.nan))).text
+    assert re.search("lost.*left out", text) and "Reference levels: sex = f" in text
+
+
 def test_a_rare_reference_level_takes_its_factors_coefficients_with_it(page_of):
     data = planted().assign(ward=lambda x: x["ward"].replace("SECRET", "aSECRET"))
     text = page_of(MODELS["ridge"]("Surv(time, status) ~ ward + sex", data)).text
@@ -119,7 +124,7 @@ def test_a_leaf_with_few_events_has_no_count_rate_or_curve(page_of):
     data.loc[data["arm"], ["time", "status"]] = 3.0, 0
     data.loc[[5, 6], ["time", "status"]] = [[0.3, 1], [0.6, 1]]
     page = page_of(tree("Surv(time, status) ~ arm", data))
-    assert "arm = TRUE 60 < 5 175 \N{EN DASH}" in page.text
+    assert "arm = TRUE 60 < 5 \N{EN DASH}" in page.text
     assert len(page.figures["The tree"].findobj(lambda x: x.get_gid() == "curve")) == 1
 
 
@@ -133,7 +138,9 @@ def test_the_youngest_age_at_entry_is_not_given_away(page_of):
     data = planted().assign(entry=np.append(20.37, np.linspace(20.5, 21, N - 1)))
     fit = MODELS["ridge"]("Surv(entry, exit, status) ~ sex", data.assign(exit=data["entry"] + data["time"]))
     text = page_of(fit, horizon=2).text
-    assert "22.37" not in text and "20.37" not in text and "counted from the first entry" in text
+    assert "22.37" not in text and "20.37" not in text and "each subject's own entry" in text
+    assert f"at the horizon {rs.brier(fit, landmark='entry', horizon=2).byTime['brier'].iloc[-1]:.3f}" in text
+    assert page_of(fit, landmark="entry", horizon=2).text == text
 
 
 def test_few_new_subjects_or_few_at_a_landmark_are_not_scored(page_of):

@@ -33,12 +33,9 @@ def tree_parts(described: Description, disclosure: Disclosure) -> list[Part]:
     nodes = [_with_levels_pooled(node, rare) for node in whole.nodes]
     diagram = _ScreenedDiagram(whole.view, nodes, "", whole.cause, None, whole.shape, node_only=False)
     diagram = diagram if diagram.causes else replace(diagram, cause=None)
-    table = {
-        "Node": [node.number for node in diagram.leaves],
-        leaves_title(diagram.nodes): [node.definition for node in diagram.leaves],
-    }
-    cells = [*table.values(), *(column.cells for column in diagram.columns)]
-    header = [*table, *(column.heading for column in diagram.columns)]
+    columns = [column for column in diagram.columns if column.heading != "Time at risk"]
+    cells = [[f"{x.number}) {x.definition}" for x in diagram.leaves], *(column.cells for column in columns)]
+    header = [leaves_title(diagram.nodes), *(column.heading for column in columns)]
     return [
         Picture.of("The tree", lambda: draw_tree(diagram, True, None)),
         TableBlock(pd.DataFrame(zip(*cells, strict=True), columns=header)),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rocsurv.core.arguments import positive_number, shown, time_points
+from rocsurv.core.arguments import is_entry, positive_number, shown, time_points
 from rocsurv.curves.landmark import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Cohort
@@ -27,7 +27,7 @@ from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.learners.trees.crossed import cross_fit
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Cause, Ids, Table, Times
+from rocsurv.models.hints import Cause, Entry, Ids, Table, Times
 from rocsurv.models.report.scoring import ScoreSections
 from rocsurv.storage.replacing import replacing
 
@@ -46,7 +46,7 @@ def report(
     *,
     id: Ids | None = None,
     horizon: float | None = None,
-    landmark: Times | None = None,
+    landmark: Times | Entry | None = None,
     cause: Cause | None = None,
 ) -> Path:
     """Write one self-contained HTML page about a fit, with no subject's id or row in it.
@@ -70,8 +70,8 @@ def report(
         How far ahead to score. By default a landmark model's own, and otherwise about as far as three
         quarters of the events.
     landmark
-        When the forecasts are made: one time, or several. By default at entry, or for a landmark model at
-        up to three times across its landmarks.
+        When the forecasts are made: one time, several, or "entry" for each subject's own. By default at
+        entry, or for a landmark model at up to three times across its landmarks.
     cause
         With competing risks, the one cause to score. By default, each in turn.
 
@@ -96,7 +96,7 @@ def report(
     scored = read_any(model, data, id, Reading(cause=causes[0]))
     landmarks, ahead = _window(model, scored.cohort, landmark, horizon)
     if horizon is not None or landmark is not None:  # a default that is no good is only noted on the page
-        plan_forecasts(scored, landmarks, None, steps_over(ahead))
+        plan_forecasts(scored, "entry" if landmarks is None else landmarks, None, steps_over(ahead))
     with replacing(path) as file:
         disclosure = Disclosure(design.cohort, design.schema)
         parts: list[Part] = [design.schema.formula, *size_lines(design, described)]
@@ -118,22 +118,25 @@ def _causes(fit: Fit) -> Sequence[str | None]:
 
 
 def _window(
-    model: Model, cohort: Cohort, landmark: Times | None, horizon: float | None
+    model: Model, cohort: Cohort, landmark: Times | Entry | None, horizon: float | None
 ) -> tuple[Floats | None, float]:
-    """By default, times at which enough subjects are left to judge by."""
+    """Return the landmarks, or None for entry, and the horizon. The defaults leave enough to judge by."""
     reach, ends = model.describe().reach, cohort.stop[cohort.last_rows]
-    landmarks = None if landmark is None else np.unique(time_points("landmark", landmark))
+    landmarks = (
+        None if landmark is None or is_entry(landmark) else np.unique(time_points("landmark", landmark))
+    )
     if horizon is not None:
         horizon = positive_number("horizon", horizon)
     elif reach is not None:
         horizon = reach.horizon
     else:
-        start = cohort.start.min() if landmarks is None else landmarks[-1]
-        later = [times[times > start] for times in (ends, cohort.stop[cohort.event])]
-        span = min((np.quantile(times, 0.75) - start for times in later if len(times)), default=1.0)
+        start = cohort.start[cohort.first_rows][cohort.subject] if landmarks is None else landmarks[-1]
+        elapsed = cohort.stop - start
+        later = [times[times > 0] for times in (elapsed[cohort.last_rows], elapsed[cohort.event])]
+        span = min((np.quantile(times, 0.75) for times in later if len(times)), default=1.0)
         step = 10 ** (np.floor(np.log10(span)) - 1)
         horizon = float(f"{np.floor(span / step + 1e-6) * step:.2g}")
-    if landmarks is None and reach is not None:
+    if landmark is None and reach is not None:
         # With delayed entry the first landmarks have hardly anyone.
         at_risk = np.bincount(rows_at(cohort, reach.landmarks)[1], minlength=len(reach.landmarks))
         usable = reach.landmarks[np.argmax(2 * at_risk >= at_risk.max()) :]

@@ -74,10 +74,10 @@ class ScoreSections:
 
     @property
     def _when(self) -> dict[str, Any]:
-        if self.landmarks is not None:
-            at_risk = np.bincount(rows_at(self.disclosure.cohort, self.landmarks)[1])
-            if any(map(is_small, at_risk)):
-                raise RocsurvError("Fewer than five subjects are at risk at a landmark. Choose others.")
+        if self.landmarks is None:
+            return {"landmark": "entry", "horizon": self.horizon}
+        if any(map(is_small, np.bincount(rows_at(self.disclosure.cohort, self.landmarks)[1]))):
+            raise RocsurvError("Fewer than five subjects are at risk at a landmark. Choose others.")
         return {"landmark": self.landmarks, "horizon": self.horizon}
 
     @cached_property
@@ -144,27 +144,15 @@ class ScoreSections:
         score, model = self.brier, model_of(self.fit)
         if any(map(is_small, score.byLandmark["events"])):
             raise RocsurvError("Fewer than five subjects had the event within the horizon.")
-        # Without landmarks the horizon runs from the first entry, which may be one subject's age.
-        origin = round(score.byTime["Time"].iloc[-1] - self.horizon, 9) if self.landmarks is None else 0.0
-
-        def shifted(table: pd.DataFrame) -> pd.DataFrame:
-            return table.assign(Time=table["Time"] - origin)
-
-        groups = shifted(score.calibration()).query(f"subjects >= {FEWEST}")
+        groups = score.calibration().query(f"subjects >= {FEWEST}")
         label = Label(model.describe().name, score.measuredOn, ())
-        draw = partial(
-            draw_brier, label, shifted(score.byTime), score.byLandmark, {"calibration": lambda: groups}
-        )
+        draw = partial(draw_brier, label, score.byTime, score.byLandmark, {"calibration": lambda: groups})
         return [
             Paragraph(
                 "The ratio of observed to expected risk should be 1, and so should the slope. A slope "
                 "below 1 means that the predictions are too extreme. The plot has groups of like prediction."
-                + " Times are counted from the first entry."
-                * bool(origin)
             ),
-            TableBlock(
-                shifted(score.calibrationSummary()).drop(columns="se"), formats=_TIMES, floats="{:.3f}"
-            ),
+            TableBlock(score.calibrationSummary().drop(columns="se"), formats=_TIMES, floats="{:.3f}"),
             *map(Paragraph, held_still_cautions(model)),
             *(
                 [Picture.of("Observed against predicted risk", partial(draw, "calibration"))]
