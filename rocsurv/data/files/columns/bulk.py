@@ -69,7 +69,8 @@ class ByteColumn:
         if (width := 8 * (int(lengths.max()) // 8 + 1)) > _LONGEST_NUMBER:
             return None
         cells = sliding_window_view(np.frombuffer(self.content, np.uint8), width)[self.starts]
-        return cells * np.tri(width, k=-1, dtype=np.uint8).take(lengths, axis=0)
+        cells *= np.tri(width, k=-1, dtype=np.uint8).take(lengths, axis=0)
+        return cells
 
     def plain_numbers(self, missing: MissingCodes) -> PlainNumbers | None:
         """Convert the column, or give None if a cell is neither missing nor a number without grouping."""
@@ -92,11 +93,12 @@ class ByteColumn:
             return None
         is_sampled = np.isin(values, [x for x in missing.numbers if abs(x) < 1e308]) | np.isinf(values)
         is_sampled[first] = True
-        # Two spellings of one number may be two ids, which the reader points out.
-        same, first_same = _distinct_rows(values.view(np.uint8).reshape(-1, 8))
-        words = cells.view(np.uint64).T
-        respelt = ~np.isnan(values) & np.any([word != word[first_same[same]] for word in words], axis=0)
-        is_sampled[respelt] = is_sampled[first_same[same[respelt]]] = True
+        ordered = np.sort(values)
+        if (ordered[1:] == ordered[:-1]).any():  # two spellings of a number may be two ids, as 1.1 and 1.10
+            same, first_same = _distinct_rows(values.view(np.uint8).reshape(-1, 8))
+            differs = [word != word[first_same[same]] for word in cells.view(np.uint64).T]
+            respelt = ~np.isnan(values) & np.any(differs, axis=0)
+            is_sampled[respelt] = is_sampled[first_same[same[respelt]]] = True
         rows = np.flatnonzero(is_sampled)
         return PlainNumbers(values, marks, Column.of(self.name, self.texts(rows)), rows)
 
