@@ -86,7 +86,8 @@ def warn_of_absent_labels(status: Expression, columns: ModelFrame) -> None:
             if not known & ({fold(x.value), plain_number(x.value)} if isinstance(x.value, str) else {x.value})
         ]
         # One value alone may be a cohort without censoring, and many are times rather than codes.
-        if absent and len(present) > 1 and (vector.has_labels or len(present) <= _MOST_CODES):
+        are_wrong_codes = len(absent) == len(wanted) and len(present) <= _MOST_CODES
+        if absent and len(present) > 1 and (vector.has_labels or are_wrong_codes):
             warn(
                 f"The status compares {deparse(column)} with {first_few(absent)}, which no row has. Its "
                 f"labels are {first_few(map(repr, sorted_labels(present)), 10)}. Check the spelling."

@@ -43,7 +43,7 @@ def find_late_results(
             first = np.unique(late.period * len(field.names) + field.code[late.row], return_index=True)[1]
             names = np.array(field.names, dtype=object)[field.code[late.row[first]]]
             found = {"period": late.period[first], "column": names, "time": late.effective[first], "row": -1}
-            parts.append(pd.DataFrame(found | {"before": None, "after": None}))
+            parts.append(pd.DataFrame(found | {"before": "", "after": ""}))  # concat is slow on None
     if not (parts := [part for part in parts if len(part)]):
         return pd.DataFrame()
     results = pd.concat(parts, ignore_index=True)
