@@ -8,6 +8,7 @@ from typing import Any
 
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Smoothing
+from rocsurv.core.training import Training
 from rocsurv.curves.curves import Curves
 from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.data.followup.schema import Schema
@@ -29,6 +30,13 @@ from rocsurv.storage.kinds import unpickle
 
 def _unpickle_fit(*saved: Any) -> Fit:
     return fit_of(unpickle(*saved))
+
+
+def _restore_design(design: Design, state: dict[str, Any]) -> None:
+    """A design used to hold its cohort, as a `Training` does now."""
+    vars(design).update(state)
+    if "cohort" in state:
+        design.__class__ = Training
 
 
 class _CurvesOfAFit(Curves):
@@ -77,5 +85,6 @@ def provide_old_names() -> None:
     for module, classes in _MOVED.items():
         for each in classes:
             _provide(module, each.__name__, each)
+    Design.__setstate__ = _restore_design  # type: ignore[attr-defined]
     _provide("models.curves", "Curves", _CurvesOfAFit)
     _provide("models.saving", "unpickle", _unpickle_fit)

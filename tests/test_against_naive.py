@@ -162,7 +162,7 @@ def test_an_honest_forest_splits_on_one_half_and_fills_its_leaves_from_the_other
     control = SMALL | {"sampling": "honest", "fsz": 100, "numTree": 2, "mtry": 5, "refresh": "exact"}
     fit = rocForest(FORMULA, data, "id", control=control, seed=1)
     growing, filling = (
-        counts[:, fit._model.design.cohort.by_id].astype(int)
+        counts[:, fit._model.training.cohort.by_id].astype(int)
         for counts in (fit._model.growing, fit._model.weights)
     )
     assert growing.sum(axis=1).tolist() == filling.sum(axis=1).tolist() == [50, 50]

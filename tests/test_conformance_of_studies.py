@@ -87,7 +87,7 @@ def values(fit, study):
 @every_model
 @every_study
 def test_it_predicts_with_limits_and_plots(model, study, monkeypatch):
-    monkeypatch.setattr("rocsurv.core.halves.N_HALVES", 10)  # their coverage is tested elsewhere
+    monkeypatch.setattr("rocsurv.core.half_samples.N_HALVES", 10)  # their coverage is tested elsewhere
     fit = fitted(model, study)
     few = NEW[NEW["id"] <= 12]
     found = predict(fit, few, **asked(study), confInt=0.95)

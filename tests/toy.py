@@ -4,27 +4,29 @@ import numpy as np
 
 from rocsurv.core.control import read_control
 from rocsurv.core.description import Description
-from rocsurv.core.halves import Refit
+from rocsurv.core.half_samples import Refit
 from rocsurv.core.readers import Reader
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.engine.smoothing import Windows, smooth_rows
 from rocsurv.models.fit import Fit
-from rocsurv.models.fitting import read_design_from
+from rocsurv.models.fitting import read_training_from
 
 
 class ByArm(Model):
-    def __init__(self, design):
-        self.design, self.n_jobs, self.smoothing = design, 1, design.smoothing
-        self.column, times = design.schema.names.index("arm"), design.timeline.event_times
-        in_arm = design.cohort.values[:, self.column] == np.arange(2)[:, None]
-        events = design.cohort.event[:, None] & (design.cohort.stop[:, None] == times)
-        self.increments = 1.0 * in_arm @ events / np.maximum(1.0 * in_arm @ holds(design.intervals, times), 1)
+    def __init__(self, training):
+        super().__init__(training, 1)
+        self.column, times = training.schema.names.index("arm"), training.timeline.event_times
+        in_arm = training.cohort.values[:, self.column] == np.arange(2)[:, None]
+        events = training.cohort.event[:, None] & (training.cohort.stop[:, None] == times)
+        self.increments = (
+            1.0 * in_arm @ events / np.maximum(1.0 * in_arm @ holds(training.intervals, times), 1)
+        )
 
     def describe(self):
         return Description("the toy", "A curve for each arm")
 
     def refit(self, half):
-        return Refit((ByArm(half.design(self.design)),))
+        return Refit((ByArm(half.training(self.training)),))
 
     def increment_reader(self):
         return self._reader(self.design.timeline.event_times, self.increments, 0.0)
@@ -50,5 +52,5 @@ def holds(intervals, times):
 
 def toy(formula, data, id, seed):
     return Fit(
-        ByArm(read_design_from(formula, data, id, None, None, read_control(None, True), "dCON", True, seed))
+        ByArm(read_training_from(formula, data, id, None, None, read_control(None, True), "dCON", True, seed))
     )

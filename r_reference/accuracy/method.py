@@ -26,9 +26,9 @@ def _shortfalls(fit: RocTree) -> np.ndarray:
     """For each size with a choice, the best subtree's ICON less the nested one's."""
     tree = model_of(fit)
     assert isinstance(tree, PrunedTree)
-    terms, slots, *_ = tree.design.growth()
+    terms, slots, *_ = tree.training.splitting.growth()
     full, nested = tree.pruning.full, tree.pruning.subtrees.icon
-    (totals,) = node_totals(full, terms, slots, np.ones(tree.design.cohort.n_subjects))
+    (totals,) = node_totals(full, terms, slots, np.ones(tree.training.cohort.n_subjects))
     at_risk, density = slots.at_risk(totals), slots.density(totals)
     distances = np.abs(density[:, None] * at_risk - density * at_risk[:, None])
     by_pair = (distances / np.maximum(4 * density[0] * at_risk[0], 1e-300)).mean(axis=2)

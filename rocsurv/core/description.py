@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import pandas as pd
 
-from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Tree
@@ -42,7 +42,7 @@ class Stays(NamedTuple):
 class TreeView(Protocol):
     """One tree. Counts are of its own sample, and leaves are in the order of its nodes."""
 
-    design: Design
+    training: Training
 
     @property
     def tree(self) -> Tree: ...
@@ -99,18 +99,6 @@ class Shape(NamedTuple):
         return ["NA" if x != x else levels[int(x)] if levels else f"{x:g}" for x in self.values]
 
 
-class Reach(NamedTuple):
-    """How far ahead, and from when, a landmark model has learnt to forecast."""
-
-    horizon: float
-    landmarks: Floats  # sorted
-
-    @property
-    def span(self) -> str:
-        first, last = self.landmarks[[0, -1]]
-        return f"between {first:g} and {last:g}" if first < last else f"at {first:g}"
-
-
 class Details(NamedTuple):
     """What a summary adds to the heading."""
 
@@ -132,13 +120,6 @@ class Description(NamedTuple):
     cautions: Sequence[str] = ()  # about held-out scores of training subjects
     honest_score: str = "For an honest one, pass new data."  # advice to go with an apparent score
     trees: Sequence[TreeView] = ()
-    is_one_tree: bool = False
     cross_validation: CrossValidation | None = None
     tuning: pd.DataFrame | None = None
-    holds_markers: bool = True  # whether a forecast takes the last values to stay as they are
-    reach: Reach | None = None  # if it only forecasts from landmarks
     shapes: Callable[[], Sequence[Shape]] | None = None
-
-    @property
-    def holds_out(self) -> bool:
-        return self.measured_on != APPARENT

@@ -48,7 +48,7 @@ def summed(steps: Reader, ends: Integers) -> Reader:
 
 
 def one_group_at_a_time(hazards: Reader, times: Floats, groups: Booleans) -> Reader:
-    """A `HazardModel.permuted_reader` for any model."""
+    """A `Model.permuted_reader` for any model."""
 
     def read(subjects: Subjects) -> np.ndarray:
         row, time = expand_ranges(*subjects.intervals.positions(times))

@@ -70,9 +70,13 @@ def span_of(tau: float, origin: float) -> float:
     return tau - origin if tau > origin else tau
 
 
+def given_bandwidth(h: Any, span: float) -> float:
+    return positive_number("control 'h'", h(span) if callable(h) else h)
+
+
 def resolve_bandwidth(h: Any, span: float, cohort: Cohort) -> float:
     if h is not None:
-        return positive_number("control 'h'", h(span) if callable(h) else h)
+        return given_bandwidth(h, span)
     distinct = np.unique(cohort.stop[cohort.event])
     if 1 < len(distinct) < cohort.event.sum():
         # On times in whole years a narrower kernel would see no events.

@@ -1,16 +1,18 @@
 """The bandwidth for predicted hazards, as given or by least-squares cross-validation."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rocsurv.core.protocols import HazardModel
 from rocsurv.core.readers import Smoothing, Subjects
-from rocsurv.core.resolve import resolve_bandwidth
+from rocsurv.core.resolve import given_bandwidth
 from rocsurv.curves.reading import read_table
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Floats, Intervals
 from rocsurv.errors import RocsurvError
+
+if TYPE_CHECKING:
+    from rocsurv.curves.protocols import Model
 
 _SHARES_OF_FOLLOW_UP = np.geomspace(1 / 64, 1 / 2, 11)
 _INTEGRATION_POINTS = 200
@@ -18,29 +20,29 @@ _MOST_SUBJECTS_SCORED = 2_000
 _READABLE_SHARE = 0.7  # of follow-up, for one event. It falls as their number to the power -1/5
 
 
-def cross_validated_bandwidth(model: HazardModel, boundary: str) -> float:
+def cross_validated_bandwidth(model: "Model", boundary: str) -> float:
     """Minimise the integral of hazard^2 over time at risk, less twice the hazard at each event.
 
     Up to a constant, that estimates the squared error of the hazard among those at risk before tau.
     An event is scored without the events at its own time, and a forest out of bag.
     """
-    design = model.design
-    start, stop = design.timeline.first_entry, min(design.control["tau"], design.timeline.follow_up[-1])
+    training = model.training
+    start, stop = training.timeline.first_entry, min(training.control["tau"], training.timeline.follow_up[-1])
     # Subjects are in order of follow-up time, so every k-th of them is a fair sample.
-    step = -(-design.cohort.n_subjects // _MOST_SUBJECTS_SCORED)
-    scored = np.arange(0, design.cohort.n_subjects, step)
-    sampled = design.cohort.subject % step == 0
-    at_risk = Intervals(*(column[sampled] for column in design.intervals))
+    step = -(-training.cohort.n_subjects // _MOST_SUBJECTS_SCORED)
+    scored = np.arange(0, training.cohort.n_subjects, step)
+    sampled = training.cohort.subject % step == 0
+    at_risk = Intervals(*(column[sampled] for column in training.intervals))
     at_risk = at_risk._replace(subject=at_risk.subject // step)
-    fails = design.cohort.event[sampled] & (at_risk.stop <= stop)
+    fails = training.cohort.event[sampled] & (at_risk.stop <= stop)
     failing = Intervals(*(column[fails] for column in at_risk))
     if stop <= start or not len(failing.stop):
-        return design.bandwidth
+        return training.bandwidth
     failing = failing._replace(start=np.nextafter(failing.stop, -np.inf))
     width = (stop - start) / _INTEGRATION_POINTS
     midpoints = start + width * (np.arange(_INTEGRATION_POINTS) + 0.5)
 
-    event_times, weight = np.unique(failing.stop), design.cohort.weight
+    event_times, weight = np.unique(failing.stop), training.cohort.weight
     at_risk_weight, failing_weight = np.ones((2, len(scored), 1))
     if weight is not None:
         at_risk_weight = _weights_in_force(at_risk, weight[sampled], midpoints, len(scored))
@@ -75,35 +77,32 @@ def _weights_in_force(intervals: Intervals, weight: Floats, times: Floats, n_sub
     return table
 
 
-def smoothing_of(model: HazardModel, h: Any = None, boundary: str | None = None) -> Smoothing:
+def smoothing_of(model: "Model", h: Any = None, boundary: str | None = None) -> Smoothing:
     """The model's smoothing, but for a checked `h` or `boundary`."""
     model, boundary = model.smoothed(), boundary or model.smoothing.boundary
     if h is None:
         return model.smoothing._replace(boundary=boundary)
-    if h == "cv" and model.cause_models():
-        return Smoothing.of_causes([smoothing_of(each, h, boundary) for each in model.cause_models()])
+    if h == "cv" and model.cause_models:
+        return Smoothing.of_causes([smoothing_of(each, h, boundary) for each in model.cause_models])
     if h == "cv":
         return Smoothing(cross_validated_bandwidth(model, boundary), boundary)
     if h != "node":
-        return Smoothing(resolve_bandwidth(h, model.design.span, model.design.cohort), boundary)
-    if not model.describe().is_one_tree:
+        return Smoothing(given_bandwidth(h, model.design.span), boundary)
+    if model.single_tree is None:
         raise RocsurvError("h='node' is for a single tree. For a forest give a number, or h='cv'.")
     return Smoothing(None, boundary)
 
 
-def readable_smoothing(model: HazardModel, smoothing: Smoothing, cause: int | None = None) -> Smoothing:
+def readable_smoothing(model: "Model", smoothing: Smoothing, cause: int | None = None) -> Smoothing:
     """For a plot. R's default bandwidth shows mostly noise, so it is widened; one that was chosen stays."""
     design, smoothing = model.design, smoothing.of_cause(cause)
-    defaults = [
-        resolve_bandwidth(None, x.design.span, x.design.cohort) for x in (model, *model.cause_models())
-    ]
-    if smoothing.bandwidth not in defaults:
+    if smoothing.bandwidth not in [each.design.default_bandwidth for each in (model, *model.cause_models)]:
         return smoothing
-    n_events = (design.cohort if cause is None else design.cohort.of_cause(cause)).event.sum()
+    n_events = sum(design.counts.events) if cause is None else design.counts.events[cause - 1]
     wider = float(f"{design.span * min(_READABLE_SHARE * n_events**-0.2, 0.5):.2g}")
     return Smoothing(max(wider, smoothing.bandwidth or 0.0), smoothing.boundary)
 
 
-def fitted_smoothing(model: HazardModel) -> Smoothing:
+def fitted_smoothing(model: "Model") -> Smoothing:
     """The smoothing that a new model's controls ask for."""
     return smoothing_of(model, "cv" if model.design.control["h"] == "cv" else None)

@@ -3,12 +3,11 @@
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 
 from rocsurv.core.machine.memory import check_memory
-from rocsurv.core.protocols import HazardModel
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.curves.bandwidth import readable_smoothing
 from rocsurv.curves.incidence import increments_by_cause, risk_reader
@@ -16,6 +15,9 @@ from rocsurv.curves.reading import read_table
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers, Intervals, Timeline, slack
 from rocsurv.errors import RocsurvError, first_few, warn
+
+if TYPE_CHECKING:
+    from rocsurv.curves.protocols import Model
 
 PredictionType = Literal["survival", "risk", "incidence", "hazard", "cumhaz", "node"]
 _METHODS = {"cumhaz": "cumulative_hazard", "node": "nodes", "incidence": "risk"}
@@ -40,7 +42,7 @@ class Curves:
 
     def __init__(
         self,
-        model: HazardModel,
+        model: "Model",
         paths: Paths,
         smoothing: Smoothing,
         landmark: float | Floats | None = None,
@@ -72,7 +74,7 @@ class Curves:
 
     @property
     def is_held_out(self) -> bool:
-        return self._in_training is not None and self.model.describe().holds_out
+        return self._in_training is not None and self.model.holds_out
 
     @property
     def starts(self) -> Floats:
@@ -167,7 +169,7 @@ class Curves:
             warn(f"Training follow-up ends at {last:g}, so at times {listed} {consequence}.")
 
     def _sums_at(self, reader_at: Callable[[Integers], Reader], times: Floats) -> Floats:
-        """`reader_at` is as `HazardModel.cumulative_reader`."""
+        """`reader_at` is as `Model.cumulative_reader`."""
         times = self._settle(times)
         n_steps = np.searchsorted(self._timeline.event_times, np.nan_to_num(times), side="right")
         ends = np.union1d(n_steps, n_steps.max(initial=1))
@@ -230,10 +232,8 @@ class Curves:
 
     def nodes(self, times: Floats) -> np.ndarray:
         """The leaves' numbers: whole, unless some are missing."""
-        described = self.model.describe()
-        if not described.is_one_tree:
+        if (view := self.model.single_tree) is None:
             raise RocsurvError("type='node' is for a single tree. Fit one with rocTree(..., ensemble=False).")
-        (view,) = described.trees
         leaves, numbers = self._at_times(view.leaf_reader, self._settle(times)), view.tree.number_array()
         missing = np.isnan(leaves)
         nodes = numbers[np.where(missing, 0, leaves).astype(np.int64)]

@@ -1,10 +1,14 @@
 """The Aalen-Johansen product: the causes' hazards become the chance of each, and of none."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from rocsurv.core.protocols import HazardModel
 from rocsurv.core.readers import Reader, Subjects
 from rocsurv.engine.timeline import Floats
+
+if TYPE_CHECKING:
+    from rocsurv.curves.protocols import Model
 
 
 def aalen_johansen(increments: Floats, are_chances: bool = True) -> tuple[Floats, Floats]:
@@ -21,7 +25,7 @@ def aalen_johansen(increments: Floats, are_chances: bool = True) -> tuple[Floats
     return event_free, increments * (event_free * leaving / np.where(total > 0, total, 1.0))
 
 
-def increments_by_cause(model: HazardModel) -> Reader:
+def increments_by_cause(model: "Model") -> Reader:
     """Reads causes x subjects x the event times of all causes."""
     times = model.design.timeline.event_times
     parts = [model.of_cause(cause + 1) for cause in range(len(model.design.schema.causes))]
@@ -36,7 +40,7 @@ def increments_by_cause(model: HazardModel) -> Reader:
     return Reader(read, len(parts) * len(times) + max(reader.cells_per_subject for reader, _ in readers))
 
 
-def risk_reader(model: HazardModel, cause: int | None) -> Reader:
+def risk_reader(model: "Model", cause: int | None) -> Reader:
     """Reads the steps in the incidence of a cause, or of any, at the event times."""
     by_cause, counts_events = increments_by_cause(model), model.counts_events()
 

@@ -1,19 +1,14 @@
 """Forecasts: the curves after a landmark, from nothing but what was known by then."""
 
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from rocsurv.core.design import Design
-from rocsurv.core.halves import Half, Refit
-from rocsurv.core.protocols import Fitted, HazardModel
-from rocsurv.core.readers import Smoothing
-from rocsurv.curves.curves import Curves
-from rocsurv.data.followup.cohort import Cohort, Paths
+from rocsurv.data.followup.cohort import Paths
 from rocsurv.data.followup.late_results import warn_of_unused
 from rocsurv.engine.timeline import Floats, Integers, slack
-from rocsurv.errors import RocsurvError
 
 
 class Landmarks(NamedTuple):
@@ -23,58 +18,16 @@ class Landmarks(NamedTuple):
     time: Floats
 
 
-class Forecaster(Fitted, Protocol):
-    def forecast(
-        self,
-        history: Paths,
-        landmark: float | Landmarks | None,
-        in_training: Integers | None = None,
-        smoothing: Smoothing | None = None,
-    ) -> Curves:
-        """A curve for each subject, or each of `Landmarks`: NaN unless at risk then. None is at entry.
+class ForecastRange(NamedTuple):
+    """How far ahead, and from when, a landmark model has learnt to forecast."""
 
-        `in_training` is by subject of the history.
-        """
-        ...
+    horizon: float
+    landmarks: Floats  # sorted
 
-
-class Model(HazardModel, Forecaster, Protocol):
-    """What a fit holds. Unless it knows better, it forecasts by holding the last values still."""
-
-    def of_cause(self, cause: int) -> "Model":
-        return self
-
-    def stack_of(self, cohort: Cohort | None) -> "Stack | None":
-        """Of a cohort or the training one, if the model learns from landmarks."""
-        return None
-
-    def refit(self, half: Half) -> "Refit[Model]":
-        """The same procedure on half of the training data, as cheaply as will show its spread."""
-        raise RocsurvError(f"There are no confidence limits for {self.describe().name}. Leave out confInt.")
-
-    def along(self, paths: Paths, smoothing: Smoothing, in_training: Integers | None = None) -> Curves:
-        """The curves if the covariates follow these paths."""
-        return Curves(self, paths, smoothing, in_training=in_training)
-
-    def forecast(
-        self,
-        history: Paths,
-        landmark: float | Landmarks | None,
-        in_training: Integers | None = None,
-        smoothing: Smoothing | None = None,
-    ) -> Curves:
-        known = known_at(self.design, history, landmark)
-        numbers = None if in_training is None else in_training[known.subject]
-        return Curves(self, known.paths, smoothing or self.smoothing, known.landmark, numbers)
-
-
-class Stack(NamedTuple):
-    """A copy of each subject at each of a model's landmarks, with time counted from there."""
-
-    model: Model  # of the copies' hazard
-    copies: Cohort  # a copy's id is its subject's number
-    landmark: Floats  # by copy
-    owner: Integers  # by column of the copies: the covariate that it tells of, or -1
+    @property
+    def span(self) -> str:
+        first, last = self.landmarks[[0, -1]]
+        return f"between {first:g} and {last:g}" if first < last else f"at {first:g}"
 
 
 class Known(NamedTuple):

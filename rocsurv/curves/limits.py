@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.core.halves import N_HALVES
+from rocsurv.core.half_samples import N_HALVES
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.refits import read_refits
 from rocsurv.curves.request import Request
@@ -45,9 +45,9 @@ class Confidence(NamedTuple):
         if type == "node":
             raise RocsurvError("A leaf's number has no confidence limits. Leave out confInt, or change type.")
         if type == "hazard":
-            reach = self._reach(lambda each: each.values(type, times), values, is_share=False)
-            reach = np.where(reach == 0, self._reach_of_one_event(curves, times), reach)
-            return _rate_limits(values, reach).around(values)
+            scale = self._scaled_dispersion(lambda each: each.values(type, times), values, is_share=False)
+            scale = np.where(scale == 0, self._dispersion_of_one_event(curves, times), scale)
+            return _rate_limits(values, scale).around(values)
         if type != "cumhaz" or curves.model.design.schema.repeated:
             return self._of_sums(curves, lambda x, at: x.values(type, at), times, values, type != "cumhaz")
         with np.errstate(divide="ignore"):
@@ -77,20 +77,20 @@ class Confidence(NamedTuple):
                 return read(each, asked)
             return np.hstack([read(each, times), read(_at_first_values(each), midway)])
 
-        reach = self._reach(with_reference, np.hstack([values, values[:, -1:]]), is_share, has_reference=True)
+        scale = self._scaled_dispersion(
+            with_reference, np.hstack([values, values[:, -1:]]), is_share, has_reference=True
+        )
         starts, origin = curves.starts[:, None], curves.model.design.timeline.origin
         # A curve is certain where it starts, unless there are events at that very time.
         is_certain = (times <= starts + slack(starts, origin)) & (values % 1 == 0)
-        return (_share_limits if is_share else _rate_limits)(values, reach * ~is_certain).around(values)
+        return (_share_limits if is_share else _rate_limits)(values, scale * ~is_certain).around(values)
 
-    def _reach_of_one_event(self, curves: Curves, times: Floats) -> Floats:
+    def _dispersion_of_one_event(self, curves: Curves, times: Floats) -> Floats:
         """For a hazard with no event in its window, on which all refits agree: the whole cohort's."""
         from scipy.special import ndtri
 
-        design = curves.model.design
-        entered, left = (
-            np.searchsorted(np.sort(x), times, "right") for x in (design.cohort.start, design.cohort.stop)
-        )
+        cohort, design = curves.model.training.cohort, curves.model.design
+        entered, left = (np.searchsorted(np.sort(x), times, "right") for x in (cohort.start, cohort.stop))
         exposure = np.maximum(entered - left, 1) * (
             curves.smoothing.of_cause(curves.cause).bandwidth or design.bandwidth
         )
@@ -100,8 +100,10 @@ class Confidence(NamedTuple):
         """Each is a share of the time from the curve's start."""
         length = np.maximum(horizons - curves.starts[:, None], _TINY)
         shares = (means / length).clip(0, 1)
-        reach = self._reach(lambda each: (each.restricted_means(horizons) / length).clip(0, 1), shares, True)
-        return Limits(*(length * each for each in _share_limits(shares, reach))).around(means)
+        scale = self._scaled_dispersion(
+            lambda each: (each.restricted_means(horizons) / length).clip(0, 1), shares, True
+        )
+        return Limits(*(length * each for each in _share_limits(shares, scale))).around(means)
 
     def of_quantiles(self, curves: Curves, probabilities: Floats, quantiles: Floats, steps: Floats) -> Limits:
         """Where the limits of survival, read at the sorted `steps`, first fall to 1 - p."""
@@ -128,14 +130,14 @@ class Confidence(NamedTuple):
                 spread.add(tables, noise_share)
         return spread, each.refit.widening
 
-    def _reach(
+    def _scaled_dispersion(
         self, read: Callable[[Curves], Floats], centre: Floats, is_share: bool, has_reference: bool = False
     ) -> Floats:
         """The squared critical value times the dispersion, which is about what one event adds to a curve."""
         from scipy.special import stdtrit
 
         design, (spread, widening) = self.request.model.design, self._spread(read, centre)
-        n_units, mean = design.cohort.n_units, spread.mean
+        n_units, mean = design.counts.n_units, spread.mean
         variance = widening * spread.variance(scale=(n_units // 2) / (n_units - n_units // 2))
         unit_variance = np.maximum(mean * (1 - mean) if is_share else mean, _TINY)
         dispersion = np.minimum(variance / unit_variance, 1 if is_share else np.inf)
@@ -166,13 +168,13 @@ def _at_first_values(curves: Curves) -> Curves:
     return held
 
 
-def _share_limits(share: Floats, reach: Floats) -> Limits:
-    """Wilson's: the p for which (share - p)^2 is at most reach p (1 - p)."""
-    larger = share + reach / 2 + np.sqrt(reach * share * (1 - share) + reach**2 / 4)
-    return Limits(share * (share / np.maximum(larger, _TINY)), np.minimum(larger / (1 + reach), 1))
+def _share_limits(share: Floats, scale: Floats) -> Limits:
+    """Wilson's: the p for which (share - p)^2 is at most scale p (1 - p)."""
+    larger = share + scale / 2 + np.sqrt(scale * share * (1 - share) + scale**2 / 4)
+    return Limits(share * (share / np.maximum(larger, _TINY)), np.minimum(larger / (1 + scale), 1))
 
 
-def _rate_limits(rate: Floats, reach: Floats) -> Limits:
-    """Poisson's score limits: the r for which (rate - r)^2 is at most reach r."""
-    upper = rate + reach / 2 + np.sqrt(reach * rate + reach**2 / 4)
+def _rate_limits(rate: Floats, scale: Floats) -> Limits:
+    """Poisson's score limits: the r for which (rate - r)^2 is at most scale r."""
+    upper = rate + scale / 2 + np.sqrt(scale * rate + scale**2 / 4)
     return Limits(rate * (rate / np.maximum(upper, _TINY)), upper)

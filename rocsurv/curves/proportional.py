@@ -1,5 +1,6 @@
 """A hazard that is a baseline times a relative risk, whose log is a weighted sum of parts."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -8,10 +9,10 @@ import numpy as np
 
 from rocsurv.core.cox import PartialLikelihood, bounded, weigh
 from rocsurv.core.design import Design
-from rocsurv.core.protocols import Contrast, Part, TrainedPart
 from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.training import Training
 from rocsurv.curves.baseline import Baseline, RelativeRisks, RiskReader
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Contrast, Model, Part, TrainedPart
 from rocsurv.engine.ranges import cut_ranges, expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
 
@@ -49,11 +50,18 @@ class Spells(NamedTuple):
 class ProportionalModel(Model):
     """A calibrated forest has one part, and a blend any number. The baseline is on the design's timeline."""
 
+    holds_out = True
+
     def __init__(
         self, design: Design, parts: Sequence[Part], slopes: Floats, baseline: Baseline, n_jobs: int
     ) -> None:
-        self.design, self.n_jobs, self.smoothing = design, n_jobs, design.smoothing
+        super().__init__(design, n_jobs)
         self.parts, self.slopes, self.baseline = parts, slopes, baseline
+
+    def drop_training(self) -> None:
+        self.parts = [copy.copy(part) for part in self.parts]
+        for part in self.parts:
+            part.drop_training()
 
     def columns_used(self) -> Integers:
         return reduce(np.union1d, [part.columns_used() for part in self.parts], np.arange(0))
@@ -105,10 +113,10 @@ class ProportionalModel(Model):
 
 
 def training_log_risks(
-    design: Design, trained: Sequence[TrainedPart]
+    training: Training, trained: Sequence[TrainedPart]
 ) -> tuple[PartialLikelihood, Integers, Floats]:
     """Cut the training rows into spells. Return their likelihood, their rows, and each part's log risk."""
-    spells = Spells.of(design.intervals, design.timeline.event_times, [each.part for each in trained])
-    rows = design.exposure
+    spells = Spells.of(training.intervals, training.timeline.event_times, [each.part for each in trained])
+    rows = training.exposure
     exposure = rows._replace(weight=rows.effective_weight()).cut(spells.row, spells.first, spells.end)
     return PartialLikelihood(exposure), spells.row, spells.log_risks(lambda k, *_: trained[k].log_risk)

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from rocsurv.core.halves import N_HALVES, Half, Refit, draw_halves
+from rocsurv.core.half_samples import N_HALVES, HalfSample, Refit, draw_halves
 from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_cluster_or_threads, progress_bar
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.engine.timeline import Floats
 
 
 @dataclass
 class Refitted:
-    half: Half
+    half: HalfSample
     refit: Refit[Model]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -49,7 +49,7 @@ def read_refits(model: Model, read: Callable[[Model], Floats]) -> Iterator[tuple
 def _refits_of(model: Model) -> list[Refitted]:
     if model not in _KEPT:
         _check_room(model)
-        halves, refits = draw_halves(model.design), []
+        halves, refits = draw_halves(model.training), []
         with progress_bar(None, len(halves), "Refitting") as advance:
             for each in on_cluster_or_threads(lambda x: Refitted(x, model.refit(x)), halves, model.n_jobs):
                 refits.append(each)
@@ -60,7 +60,7 @@ def _refits_of(model: Model) -> list[Refitted]:
 
 def _check_room(model: Model) -> None:
     """Each refit holds half of the rows, and thresholds for their ranks. Together they have three forests."""
-    cohort, control = model.design.cohort, model.design.control
+    cohort, control = model.training.cohort, model.design.control
     n_rows, n_covariates = cohort.values.shape
     each = 4.0 * n_rows * (n_covariates + 5) + 3 * 8.0 * 20 * control["nc"] * n_covariates
     check_memory(

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.averaged import Averaged, Population
 from rocsurv.curves.curves import Curves
-from rocsurv.curves.landmark import Landmarks, Model
+from rocsurv.curves.landmark import Landmarks
+from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Integers
 
@@ -38,6 +39,6 @@ class Request(NamedTuple):
 
     def held_out(self) -> Integers | None:
         """By curve: the training subject whose outcome it must not draw on."""
-        if self.in_training is None or not self.model.describe().holds_out:
+        if self.in_training is None or not self.model.holds_out:
             return None
         return self.in_training[self.landmark.subject if isinstance(self.landmark, Landmarks) else ...]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rocsurv.core.protocols import HazardModel
 from rocsurv.curves.curves import Curves, Inputs
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Floats, slack
@@ -17,7 +17,7 @@ class Shifted(Curves):
 
     def __init__(
         self,
-        model: HazardModel,
+        model: Model,
         paths: Paths,
         landmark: float | Floats | None,
         elapsed: Curves,

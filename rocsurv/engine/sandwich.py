@@ -10,7 +10,7 @@ import numpy as np
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 
-class Spells(NamedTuple):
+class UnitSpells(NamedTuple):
     """Times at risk [first, end), any event being at the last. Units are independent of one another."""
 
     unit: Integers
@@ -20,7 +20,7 @@ class Spells(NamedTuple):
     weight: Floats
 
 
-def robust_variance(spells: Spells, copies: np.ndarray, events: Floats, at_risk: Floats) -> Floats:
+def robust_variance(spells: UnitSpells, copies: np.ndarray, events: Floats, at_risk: Floats) -> Floats:
     """At each event time. `copies` is each unit's count in the sample, of which the last two are totals.
 
     A unit's influence is a - b C(t), where C sums dN / Y^2, and a and b change only at its spells' ends.

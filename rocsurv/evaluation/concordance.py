@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.design import weights_at
+from rocsurv.core.splitting import weights_at
 from rocsurv.engine.timeline import Floats, kernel_reach
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.influence import Statistic

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rocsurv.core.folds import deal_folds
 from rocsurv.core.machine.workers import on_workers, progress_bar
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.data.formula.syntax import names_in
@@ -124,7 +124,7 @@ def _train(scheme: FoldScheme, task: Task) -> Callable[[Window], Floats]:
     schema, cohort, in_training = fitted.design.schema, sample.cohort, is_training[sample.cohort.subject]
     if not (cohort if sample.cause is None else cohort.of_cause(sample.cause)).event[in_training].any():
         return lambda window: no_risk(window.follow_up.subject, window.times, None)
-    if _has_seen(fitted.design.cohort, sample.cohort, ~is_training):
+    if _has_seen(fitted.training.cohort, sample.cohort, ~is_training):
         warn(
             f"The model {task.name!r} was fitted to held-out subjects too, so its scores are too good. "
             "A procedure must fit to the rows that it is given."
@@ -132,7 +132,7 @@ def _train(scheme: FoldScheme, task: Task) -> Callable[[Window], Floats]:
     cause, n_events = None, cohort.event[in_training].sum()
     if sample.cause is not None and schema.causes:
         cause = read_cause(schema, sample.schema.causes[sample.cause - 1])
-    elif schema.causes and fitted.design.cohort.event.sum() > n_events:
+    elif schema.causes and fitted.training.cohort.event.sum() > n_events:
         raise RocsurvError(
             "It is of competing risks, and counts events that compare's formula censors. Give that formula "
             "the status as a factor too, and choose one with cause=."

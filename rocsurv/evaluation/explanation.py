@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.design import Design
-from rocsurv.core.protocols import Contrast
+from rocsurv.core.training import Training
 from rocsurv.curves.curves import Curves
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Contrast, Model
 from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.errors import RocsurvError, RocsurvWarning, warn
@@ -57,14 +56,14 @@ def explain_paths(
     model: Model, paths: Paths, time: float | None, landmark: float | None, cause: int | None
 ) -> Explained:
     """Split each subject's log hazard into Shapley values. `cause` is None unless risks compete."""
-    design, schema = model.design, model.design.schema
+    training, schema = model.training, model.design.schema
     time, landmark = _time_and_landmark(model, time, landmark)
-    at_risk, weight = _at_risk(design, time, landmark)
+    at_risk, weight = _at_risk(training, time, landmark)
     reference, share = _thinned(at_risk, weight)
-    training = design.cohort.paths(reference, schema.label, schema.is_long_form, schema.repeated)
+    of_reference = training.cohort.paths(reference, schema.label, schema.is_long_form, schema.repeated)
     own = _curves(model, paths, landmark)
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
-        others = _curves(model, training, landmark).of_cause(cause)
+        others = _curves(model, of_reference, landmark).of_cause(cause)
     usual = others.hazard(np.array([time]))[:, 0]
     if np.isnan(usual).any():
         raise RocsurvError(
@@ -101,14 +100,14 @@ def _time_and_landmark(
     model: Model, time: float | None, landmark: float | None
 ) -> tuple[float, float | None]:
     """A landmark model always needs a landmark, and by default explains the hazard right after it."""
-    reach = model.describe().reach
+    learnt = model.forecast_range
     if time is None and landmark is not None:
         time = landmark
     elif time is None:
         events = model.design.timeline.event_times
         time = float(events[(len(events) - 1) // 2])
-        time = time if reach is None else float(np.clip(time, *reach.landmarks[[0, -1]]))
-    if landmark is None and reach is not None:
+        time = time if learnt is None else float(np.clip(time, *learnt.landmarks[[0, -1]]))
+    if landmark is None and learnt is not None:
         landmark = time
     if landmark is not None and landmark > time + slack(time, model.design.timeline.origin):
         raise RocsurvError(
@@ -121,15 +120,15 @@ def _curves(model: Model, paths: Paths, landmark: float | None) -> Curves:
     return Curves(model, paths, model.smoothing) if landmark is None else model.forecast(paths, landmark)
 
 
-def _at_risk(design: Design, time: float, landmark: float | None) -> tuple[Integers, Floats]:
+def _at_risk(training: Training, time: float, landmark: float | None) -> tuple[Integers, Floats]:
     """The training subjects at risk at the time, or else just after the landmark, and their weights."""
-    cohort, when = design.cohort, design.snap([time if landmark is None else landmark])
-    first, end = design.intervals.positions(when)
+    cohort, when = training.cohort, training.snap([time if landmark is None else landmark])
+    first, end = training.intervals.positions(when)
     rows = first < end if landmark is None else (cohort.start <= when) & (when < cohort.stop)
     if not rows.any():
         raise RocsurvError(
             f"No training subject was at risk at time {when[0]:g}, so there is nobody to compare with. "
-            f"Follow-up runs from {design.timeline.first_entry:g} to {design.timeline.follow_up[-1]:g}."
+            f"Follow-up runs from {training.timeline.first_entry:g} to {training.timeline.follow_up[-1]:g}."
         )
     return cohort.subject[rows], np.ones(rows.sum()) if cohort.weight is None else cohort.weight[rows]
 

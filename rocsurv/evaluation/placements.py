@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from rocsurv.core.readers import Reader, Subjects
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.reading import read_chunks
 from rocsurv.engine.ranges import batches, expand_ranges
 from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers, Intervals, kernel_reach

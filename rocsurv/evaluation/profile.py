@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import column_of, one_or_more
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
 from rocsurv.curves.averaged import Population, constant_paths
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.data.formula.vectors import label_value
@@ -28,20 +28,20 @@ class Varied(NamedTuple):
     values: dict[int, Floats]
     unspecified: list[int]  # those for which the user gave none
 
-    def finer(self, design: Design, column: int) -> "Varied":
+    def finer(self, training: Training, column: int) -> "Varied":
         """Give a covariate enough values to draw a line through, unless the user chose them."""
-        if column not in self.unspecified or design.schema.covariates[column].levels:
+        if column not in self.unspecified or training.schema.covariates[column].levels:
             return self
-        seen = design.cohort.values[:, column]
+        seen = training.cohort.values[:, column]
         seen = seen[np.isfinite(seen)]
         values = np.unique(seen)
         if len(values) > _VALUES_DRAWN:
             values = np.unique(np.quantile(seen, np.linspace(0.01, 0.99, _VALUES_DRAWN)))
         return self._replace(values=self.values | {column: values}) if len(values) > 1 else self
 
-    def combinations(self, design: Design) -> pd.DataFrame:
+    def combinations(self, training: Training) -> pd.DataFrame:
         """A row for each curve, in the user's terms."""
-        rows, covariates = self._rows(), design.schema.covariates
+        rows, covariates = self._rows(), training.schema.covariates
         columns = zip(self.values, rows.T, strict=True)
         return pd.DataFrame({covariates[j].name: _decoded(covariates[j], values) for j, values in columns})
 
@@ -61,28 +61,28 @@ class ReferenceSubjects(NamedTuple):
     weight: Floats
 
     @classmethod
-    def of(cls, design: Design, landmark: float | None) -> "ReferenceSubjects":
-        cohort, rows = design.cohort, design.cohort.first_rows
+    def of(cls, training: Training, landmark: float | None) -> "ReferenceSubjects":
+        cohort, rows = training.cohort, training.cohort.first_rows
         if landmark is not None:
-            time = design.snap(landmark)
+            time = training.snap(landmark)
             if not len(rows := np.flatnonzero((cohort.start <= time) & (time < cohort.stop))):
                 raise RocsurvError(f"No training subject is at risk after {landmark:g}. Change landmark=.")
         return cls(cohort.values[rows], np.ones(len(rows)) if cohort.weight is None else cohort.weight[rows])
 
-    def typical(self, design: Design) -> Floats:
+    def typical(self, training: Training) -> Floats:
         """Each covariate's median or commonest level."""
-        return np.array([self._typical(design, column) for column in range(self.values.shape[1])])
+        return np.array([self._typical(training, column) for column in range(self.values.shape[1])])
 
-    def _typical(self, design: Design, column: int) -> float:
+    def _typical(self, training: Training, column: int) -> float:
         known = ~np.isnan(self.values[:, column])
         values, weight = self.values[known, column], self.weight[known]
         if not len(values):  # it is first measured later
-            values = _observed(design.cohort.values[:, column])
+            values = _observed(training.cohort.values[:, column])
             weight = np.ones(len(values))
-        if design.schema.covariates[column].levels:
+        if training.schema.covariates[column].levels:
             return float(np.bincount(values.astype(np.int64), weight).argmax())
         if np.ptp(weight) == 0:
-            return float(_quantiles(design, column, values, [0.5])[0])
+            return float(_quantiles(training, column, values, [0.5])[0])
         order = np.argsort(values)
         return float(values[order][np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)])
 
@@ -92,18 +92,18 @@ class ReferenceSubjects(NamedTuple):
         return Population(self.values[some], self.weight[some] / self.weight[some].sum(), list(varied.values))
 
 
-def held_at(design: Design, typical: Floats, varied: Varied) -> dict[str, Any]:
-    others = [(j, each) for j, each in enumerate(design.schema.covariates) if j not in varied.values]
+def held_at(training: Training, typical: Floats, varied: Varied) -> dict[str, Any]:
+    others = [(j, each) for j, each in enumerate(training.schema.covariates) if j not in varied.values]
     return {each.name: _decoded(each, typical[[j]])[0] for j, each in others}
 
 
 def profile_times(model: Model, type: str, landmark: float | None) -> Floats:
-    design, timeline = model.design, model.design.timeline
+    training, timeline = model.training, model.training.timeline
     start, stop = timeline.first_entry if landmark is None else landmark, timeline.follow_up[-1]
-    if (reach := model.describe().reach) is not None:
-        return start + np.linspace(0, reach.horizon, _HAZARD_TIMES)
-    if start < design.control["tau"] < stop:
-        stop = design.control["tau"]
+    if (learnt := model.forecast_range) is not None:
+        return start + np.linspace(0, learnt.horizon, _HAZARD_TIMES)
+    if start < training.control["tau"] < stop:
+        stop = training.control["tau"]
     if type == "hazard":
         return np.unique(np.linspace(start, stop, _HAZARD_TIMES))
     events = timeline.event_times
@@ -114,9 +114,9 @@ def _decoded(covariate: Covariate, values: Floats) -> list[Any]:
     return [covariate.levels[int(code)] for code in values] if covariate.levels else values.tolist()
 
 
-def _quantiles(design: Design, column: int, values: Floats, shares: list[float]) -> Floats:
+def _quantiles(training: Training, column: int, values: Floats, shares: list[float]) -> Floats:
     """A covariate's quantiles. They are not interpolated if it is discrete or has infinite values."""
-    is_discrete = design.schema.covariates[column].name in design.control["disc"]
+    is_discrete = training.schema.covariates[column].name in training.control["disc"]
     return np.quantile(values, shares, method="lower" if is_discrete or np.isinf(values).any() else "linear")
 
 
@@ -124,18 +124,18 @@ def _observed(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
-def read_vary(vary: Any, design: Design) -> Varied:
+def read_vary(vary: Any, training: Training) -> Varied:
     names = [] if isinstance(vary, pd.DataFrame) else one_or_more(vary)
     if not names:
         raise RocsurvError(
             f"vary must name a covariate, or give values for some, as in "
-            f"{{{design.schema.names[0]!r}: [...]}}. For the rows of a data frame use predict."
+            f"{{{training.schema.names[0]!r}: [...]}}. For the rows of a data frame use predict."
         )
     varied, unspecified = {}, []
     for name in names:
-        column = column_of("vary", name, design.schema.names)
+        column = column_of("vary", name, training.schema.names)
         given = vary[name] if isinstance(vary, Mapping) else None
-        varied[column] = _usual_values(design, column) if given is None else _coded(design, column, given)
+        varied[column] = _usual_values(training, column) if given is None else _coded(training, column, given)
         unspecified += [column] * (given is None)
     if (n_curves := math.prod(map(len, varied.values()))) > _MOST_CURVES:
         raise RocsurvError(
@@ -144,17 +144,17 @@ def read_vary(vary: Any, design: Design) -> Varied:
     return Varied(varied, unspecified)
 
 
-def _usual_values(design: Design, column: int) -> Floats:
-    values = _observed(design.cohort.values[:, column])
+def _usual_values(training: Training, column: int) -> Floats:
+    values = _observed(training.cohort.values[:, column])
     distinct = np.unique(values)
-    if design.schema.covariates[column].levels or len(distinct) <= 3:
+    if training.schema.covariates[column].levels or len(distinct) <= 3:
         return distinct
-    quartiles = np.unique(_quantiles(design, column, values, [0.25, 0.5, 0.75]))
+    quartiles = np.unique(_quantiles(training, column, values, [0.25, 0.5, 0.75]))
     return quartiles if len(quartiles) > 1 else distinct[[0, -1]]
 
 
-def _coded(design: Design, column: int, given: Any) -> Floats:
-    covariate = design.schema.covariates[column]
+def _coded(training: Training, column: int, given: Any) -> Floats:
+    covariate = training.schema.covariates[column]
     items = one_or_more(given)
     if not items:
         raise RocsurvError(
@@ -165,7 +165,7 @@ def _coded(design: Design, column: int, given: Any) -> Floats:
     if not all(isinstance(item, int | float | np.number | np.bool_) and item == item for item in items):
         raise RocsurvError(f"vary needs numbers for {covariate.name!r}, not {first_few(map(repr, items))}.")
     try:
-        values, seen = np.array(items, dtype=float), _observed(design.cohort.values[:, column])
+        values, seen = np.array(items, dtype=float), _observed(training.cohort.values[:, column])
     except OverflowError:
         raise RocsurvError(f"vary has a number too large to compute with for {covariate.name!r}.") from None
     outside = values[(values < seen.min()) | (values > seen.max())]

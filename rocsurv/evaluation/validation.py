@@ -9,9 +9,10 @@ import numpy as np
 
 from rocsurv.core.arguments import choice
 from rocsurv.core.censoring import cox_censoring
-from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA, Reach
+from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA
 from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.landmark import ForecastRange
+from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.forms import RATE_REMEDY
 from rocsurv.data.followup.schema import Schema, read_cause
@@ -54,9 +55,9 @@ class ValidationSample:
         return resolve_bandwidth(None, span, cohort)
 
     @property
-    def reach(self) -> Reach | None:
+    def forecast_range(self) -> ForecastRange | None:
         """A landmark model's horizon and landmarks, or None for any other model."""
-        return None if self.model is None else self.model.describe().reach
+        return None if self.model is None else self.model.forecast_range
 
     @property
     def is_held_out(self) -> bool:
@@ -119,7 +120,11 @@ def read_for_ranking(
     events = sample.cohort.stop[sample.cohort.event]
     if not len(events):
         raise RocsurvError("data has no events, so there is no case to rank. Check its status column.")
-    last = np.inf if sample.model is None or sample.reach else sample.model.design.timeline.follow_up[-1]
+    last = (
+        np.inf
+        if sample.model is None or sample.forecast_range
+        else sample.model.design.timeline.follow_up[-1]
+    )
     if events.max() <= last:
         return sample
     return sample.noting(
@@ -176,7 +181,9 @@ def _model_sample(model: Model, data: Any, id: Any, weights: Any) -> ValidationS
     design, described = model.design, model.describe()
     if data is not None:
         cohort = read_scoring(design.schema, data, id=id, weights=weights)
-        measured_on, notes = _describe_data(design.cohort, cohort)
+        measured_on, notes = (
+            _describe_data(model.training.cohort, cohort) if model.has_training else (NEW_DATA, [])
+        )
     elif id is not None:
         raise RocsurvError("id= names the subjects of data. Pass data too, or leave id= out.")
     elif weights is not None:
@@ -184,7 +191,7 @@ def _model_sample(model: Model, data: Any, id: Any, weights: Any) -> ValidationS
             "weights= is for the rows of data. Pass data too, or leave it out for the fit's own."
         )
     else:
-        cohort, measured_on, notes = design.cohort, described.measured_on, list(described.cautions)
+        cohort, measured_on, notes = model.training.cohort, described.measured_on, list(described.cautions)
     if measured_on == APPARENT:
         notes.append(
             "An apparent score is measured on the training data, and so is too good. "

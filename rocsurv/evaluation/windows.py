@@ -60,7 +60,7 @@ def plan_forecasts(
     if sample.model is not None:
         timeline = sample.model.design.timeline
         origin, last = np.array([timeline.origin, timeline.follow_up[-1]]) - since_entry * timeline.origin
-    longest = np.inf if sample.reach is None else sample.reach.horizon
+    longest = np.inf if sample.forecast_range is None else sample.forecast_range.horizon
 
     def snapped(given: Floats) -> Floats:
         return np.unique(snap(given, recorded, origin))

@@ -1,1 +1,1 @@
-"""The estimators. Each implements the interfaces of `core.protocols`."""
+"""The estimators. Each implements the interfaces of `curves.protocols`."""

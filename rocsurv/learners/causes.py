@@ -8,39 +8,44 @@ import numpy as np
 from rocsurv.core.control import Control
 from rocsurv.core.description import Description, Details, Section
 from rocsurv.core.design import Design
-from rocsurv.core.halves import Half, Refit
+from rocsurv.core.half_samples import HalfSample, Refit
 from rocsurv.core.readers import Reader, Smoothing, Subjects
+from rocsurv.core.training import Training
 from rocsurv.curves.incidence import increments_by_cause
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 
-class Competing(Model):
-    """Its own hazard is that of any event. The parts share a seed, and so their samples."""
+class CompetingRisks(Model):
+    """Its own hazard is that of any event. The models share a seed, and so their samples."""
 
-    def __init__(self, design: Design, parts: Sequence[Model]) -> None:
-        self.design, self.parts = design, parts
-        self.n_jobs, self.smoothing = parts[0].n_jobs, Smoothing.of_causes([part.smoothing for part in parts])
+    holds_out = True
+
+    def __init__(self, design: Design, models: Sequence[Model]) -> None:
+        super().__init__(design, models[0].n_jobs)
+        self.cause_models, self.smoothing = models, Smoothing.of_causes([model.smoothing for model in models])
+
+    def drop_training(self) -> None:
+        self.cause_models = [model.without_training() for model in self.cause_models]
 
     def of_cause(self, cause: int) -> Model:
-        return self.parts[cause - 1]
+        return self.cause_models[cause - 1]
 
-    def cause_models(self) -> Sequence[Model]:
-        return self.parts
-
-    def refit(self, half: Half) -> "Refit[Competing]":
-        design, refits = half.design(self.design), [part.refit(half) for part in self.parts]
-        twins = [Competing(design, parts) for parts in zip(*(each.twins for each in refits), strict=True)]
+    def refit(self, half: HalfSample) -> "Refit[CompetingRisks]":
+        training, refits = half.training(self.training), [model.refit(half) for model in self.cause_models]
+        twins = [
+            CompetingRisks(training, models) for models in zip(*(each.twins for each in refits), strict=True)
+        ]
         return Refit(tuple(twins), max(each.noise_share for each in refits), refits[0].widening)
 
     def counts_events(self) -> bool:
-        return all(part.counts_events() for part in self.parts)
+        return all(model.counts_events() for model in self.cause_models)
 
     def columns_used(self) -> Integers:
-        return reduce(np.union1d, [part.columns_used() for part in self.parts])
+        return reduce(np.union1d, [model.columns_used() for model in self.cause_models])
 
     def can_hold_out(self, subjects: Integers) -> Booleans:
-        return reduce(np.logical_and, [part.can_hold_out(subjects) for part in self.parts])
+        return reduce(np.logical_and, [model.can_hold_out(subjects) for model in self.cause_models])
 
     def increment_reader(self) -> Reader:
         by_cause = increments_by_cause(self)
@@ -48,7 +53,8 @@ class Competing(Model):
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
         readers = [
-            x.hazard_reader(times, smoothing.of_cause(k), leave_out) for k, x in enumerate(self.parts, 1)
+            x.hazard_reader(times, smoothing.of_cause(k), leave_out)
+            for k, x in enumerate(self.cause_models, 1)
         ]
 
         def read(subjects: Subjects) -> Floats:
@@ -57,7 +63,9 @@ class Competing(Model):
         return Reader(read, max(reader.cells_per_subject for reader in readers))
 
     def describe(self) -> Description:
-        each = dict(zip(self.design.schema.causes, (part.describe() for part in self.parts), strict=True))
+        each = dict(
+            zip(self.design.schema.causes, (model.describe() for model in self.cause_models), strict=True)
+        )
         first, *others = each.values()
         shared = [line for line in first.lines if all(line in other.lines for other in others)]
         own = [
@@ -67,13 +75,13 @@ class Competing(Model):
         def details() -> Details:
             found = {label: described.details() for label, described in each.items()}
             sections: list[Section] = []
-            for label, part in found.items():
-                opening, *rest = part.sections or [[]]
+            for label, model in found.items():
+                opening, *rest = model.sections or [[]]
                 sections += [[f"Cause {label}:", *opening], *rest]
             opening = next(iter(found.values()))
-            settings = [x for x in opening.settings if all(x in part.settings for part in found.values())]
+            settings = [x for x in opening.settings if all(x in model.settings for model in found.values())]
             settings += [
-                f"Cause {k}: {x}" for k, part in found.items() for x in part.settings if x not in settings
+                f"Cause {k}: {x}" for k, model in found.items() for x in model.settings if x not in settings
             ]
             return opening._replace(settings=settings, sections=sections)
 
@@ -87,7 +95,7 @@ class Competing(Model):
         )
 
     def _differences(self) -> list[str]:
-        shared = shared_controls(self.parts)
+        shared = shared_controls(self.cause_models)
         names = [
             name
             for name in self.design.control
@@ -107,11 +115,12 @@ def shared_controls(models: Sequence[Model]) -> Control:
     return {name: x for name, x in first.items() if all(np.array_equal(x, each[name]) for each in others)}
 
 
-def for_each_cause(design: Design, fit: Callable[[Design], Model]) -> Model:
+def for_each_cause(training: Training, fit: Callable[[Training], Model]) -> Model:
     """What `fit` gives, unless there are competing risks."""
-    causes = range(1, len(design.schema.causes) + 1)
+    causes = range(1, len(training.schema.causes) + 1)
     if not causes:
-        return fit(design)
-    parts = [fit(design.of_cause(cause)) for cause in causes]
-    design.control |= shared_controls(parts)  # tuning may have chosen the same value for every cause
-    return Competing(design, parts)
+        return fit(training)
+    models = [fit(training.of_cause(cause)) for cause in causes]
+    # Tuning may have chosen the same value for every cause.
+    training.control |= {name: x for name, x in shared_controls(models).items() if x is not None}
+    return CompetingRisks(training, models)

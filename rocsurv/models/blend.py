@@ -6,7 +6,7 @@ import pandas as pd
 
 from rocsurv.core.arguments import job_count, optional_flag
 from rocsurv.core.control import Control, given_controls
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
 from rocsurv.display.text.shapes import shape_table
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.additive.shapes import coefficient_table
@@ -15,7 +15,7 @@ from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.models.fit import Fit
-from rocsurv.models.fitting import read_design_from
+from rocsurv.models.fitting import read_training_from
 from rocsurv.models.hints import Ids, Subset, Table, Weights
 
 
@@ -84,8 +84,8 @@ def rocBlend(
     """
     given = given_controls(control, of_blend=True)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
-    read = read_design_from(
+    read = read_training_from(
         formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights
     )
-    design = Design(read.cohort, read.schema, blend_controls(given, read.cohort), "dCON", True, read.seed)
-    return RocBlend(for_each_cause(design, lambda each: fit_blend(each, n_jobs, progress)))
+    training = Training(read.cohort, read.schema, blend_controls(given, read.cohort), "dCON", True, read.seed)
+    return RocBlend(for_each_cause(training, lambda each: fit_blend(each, n_jobs, progress)))

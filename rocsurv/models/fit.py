@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 from rocsurv.core.arguments import with_options
 from rocsurv.core.control import Control
 from rocsurv.curves.curves import PredictionType
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.text.blocks import Block, as_text
-from rocsurv.display.text.fits import fit_blocks, heading, shown_tree, summary_blocks
+from rocsurv.display.text.fits import fit_blocks, heading, summary_blocks
 from rocsurv.display.text.html import Shown, as_html
 from rocsurv.display.trees.dot import to_dot
 from rocsurv.errors import RocsurvError
@@ -58,7 +58,9 @@ class Fit(Shown):
     @property
     def control(self) -> Control:
         """Every control as it was resolved. With `seed`, passing it to a new fit repeats this one."""
-        return copy.deepcopy(self._model.design.control)
+        return copy.deepcopy(
+            (self._model.training if self._model.has_training else self._model.design).control
+        )
 
     @property
     def splitBy(self) -> str:
@@ -83,13 +85,13 @@ class Fit(Shown):
     def cause(self, cause: Cause) -> Self:
         """The model of one cause's hazard, to look at. It takes the other causes for censoring."""
         number = read_cause(self._model.design.schema, cause)
-        if self._model.describe().is_one_tree:
+        if self._model.single_tree:
             raise RocsurvError("A single tree is one model of all causes. Pass cause= to predict or plot.")
         return type(self)(self._model.of_cause(number))
 
     def _one_cause(self) -> Model:
         """For the members that each cause has of its own."""
-        if self._model.cause_models():
+        if self._model.cause_models:
             raise RocsurvError(
                 f"Each cause has a model of its own. Choose one first, as in fit.cause({self.causes[0]!r})."
             )
@@ -123,17 +125,15 @@ class Fit(Shown):
         """See `rocsurv.plot`."""
         from rocsurv.display.plots.fits import plot_fit
 
-        if self.causes and not self._model.describe().is_one_tree:
+        if self.causes and not self._model.single_tree:
             number = read_cause(self._model.design.schema, options.pop("cause", None))
             part = self._model.of_cause(number)
-            return plot_fit(
-                part.describe(), part.smoothing, type, options, f"Cause {self.causes[number - 1]}"
-            )
-        return plot_fit(self._model.describe(), self._model.smoothing, type, options)
+            return plot_fit(part, type, options, f"Cause {self.causes[number - 1]}")
+        return plot_fit(self._model, type, options)
 
     def to_dot(self, **options: Any) -> str:
         """The tree as Graphviz text. Takes `plot`'s tree, digits, rankdir, shape, nodeOnly and cause."""
-        return with_options(to_dot, options, "to_dot")(self._model.describe())
+        return with_options(to_dot, options, "to_dot")(self._model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `rocsurv.load` reads. It holds the training subjects' ids and data."""
@@ -141,7 +141,7 @@ class Fit(Shown):
 
     def _blocks(self) -> list[Block]:
         described = self._model.describe()
-        return fit_blocks(heading(self._model.design, described), shown_tree(described))
+        return fit_blocks(heading(self._model.design, described), self._model.single_tree)
 
 
 def model_of(fit: object) -> Model:

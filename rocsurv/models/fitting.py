@@ -6,9 +6,9 @@ import pandas as pd
 
 from rocsurv.core.arguments import choice, flag, job_count, optional_flag, seed_from
 from rocsurv.core.control import Control, given_controls, read_control
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
 from rocsurv.curves.bandwidth import fitted_smoothing
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.data.read import read_training
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.trees.calibrated import CalibratedForest
@@ -122,12 +122,12 @@ def rocTree(
     """
     ensemble = flag("ensemble", ensemble)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
-    design = read_design_from(
+    training = read_training_from(
         formula, data, id, subset, timeVar, read_control(control, ensemble), splitBy, ensemble, seed, weights
     )
     if ensemble:
-        return RocForest(for_each_cause(design, lambda each: _finished_forest(each, n_jobs, progress)))
-    tree = fit_tree(design, n_jobs, progress)
+        return RocForest(for_each_cause(training, lambda each: _finished_forest(each, n_jobs, progress)))
+    tree = fit_tree(training, n_jobs, progress)
     tree.smoothing = fitted_smoothing(tree)
     return RocTree(tree)
 
@@ -221,21 +221,21 @@ def tuneForest(
     """
     fixed = {"calibrate": True} | given_controls(control)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
-    start = read_design_from(
+    start = read_training_from(
         formula, data, id, subset, timeVar, read_control(fixed, True), splitBy, True, seed, weights
     )
 
-    def tuned(first: Design) -> Model:
+    def tuned(first: Training) -> Model:
         chosen, table = Search(first, set(fixed), n_jobs).run(progress)
-        design = Design(
+        training = Training(
             first.cohort, first.schema, read_control(fixed | chosen, True), first.split_by, True, first.seed
         )
-        return _finished_forest(design, n_jobs, progress, table)
+        return _finished_forest(training, n_jobs, progress, table)
 
     return RocForest(for_each_cause(start, tuned))
 
 
-def read_design_from(
+def read_training_from(
     formula: str,
     data: Table,
     id: Ids | None,
@@ -246,7 +246,7 @@ def read_design_from(
     ensemble: bool,
     seed: int | None,
     weights: Weights | None = None,
-) -> Design:
+) -> Training:
     """From the arguments that every fitting call shares."""
     split_by, seed = choice("splitBy", split_by, by_prefix=("dCON", "CON")), seed_from(seed)
     cohort, schema = read_training(
@@ -259,18 +259,18 @@ def read_design_from(
         weights=weights,
         repeated=control["repeated"],
     )
-    return Design(cohort, schema, control, split_by, ensemble, seed)
+    return Training(cohort, schema, control, split_by, ensemble, seed)
 
 
 def _finished_forest(
-    design: Design, n_jobs: int, progress: bool | None, tuning: pd.DataFrame | None = None
+    training: Training, n_jobs: int, progress: bool | None, tuning: pd.DataFrame | None = None
 ) -> Model:
     model: Model
-    if design.control["calibrate"]:
-        calibrated = CalibratedForest.of(design, ForestPart.fit(design, n_jobs, progress), n_jobs)
+    if training.control["calibrate"]:
+        calibrated = CalibratedForest.of(training, ForestPart.fit(training, n_jobs, progress), n_jobs)
         model, calibrated.parts[0].forest.tuning = calibrated, tuning
     else:
-        model = forest = fit_forest(design, n_jobs, progress)
+        model = forest = fit_forest(training, n_jobs, progress)
         forest.tuning = tuning
     model.smoothing = fitted_smoothing(model)
     return model

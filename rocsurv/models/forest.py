@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rocsurv.core.arguments import whole_number
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.fits import fit_blocks
 from rocsurv.display.text.html import Shown
@@ -38,13 +38,13 @@ class RocForest(Fit):
     @property
     def Frame(self) -> Sequence[pd.DataFrame]:
         """One table for each tree."""
-        return Frames(self._model.design, _trees_of(self._one_cause()).trees)
+        return Frames(self._model.training, _trees_of(self._one_cause()).trees)
 
     @property
     def inbag(self) -> NDArray[np.int64]:
         """How often each subject is in each tree's sample: trees x subjects, in sorted id order."""
         forest = _trees_of(self._model.of_cause(1))  # causes share samples
-        return np.maximum(forest.growing, forest.weights)[:, forest.design.cohort.by_id].astype(np.int64)
+        return np.maximum(forest.growing, forest.weights)[:, forest.training.cohort.by_id].astype(np.int64)
 
     def tree(self, number: int) -> "ForestTree":
         """One tree to print or plot, counted from 1 as in R."""

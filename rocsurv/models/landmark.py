@@ -11,29 +11,29 @@ from rocsurv.core.control import Control, given_controls
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.controls import reading_controls
-from rocsurv.learners.landmark.fitting import fit_landmarked
+from rocsurv.learners.landmark.fitting import fit_landmark_model
 from rocsurv.learners.landmark.history import Summary
-from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.models.blend import RocBlend
 from rocsurv.models.fit import Fit
-from rocsurv.models.fitting import read_design_from
+from rocsurv.models.fitting import read_training_from
 from rocsurv.models.hints import Ids, Subset, Table, Times, Weights
 
 
 class RocLandmark(Fit):
     """A fitted landmark model, as returned by `rocLandmark`."""
 
-    _model: Landmarked
+    _model: LandmarkModel
 
     @property
     def horizon(self) -> float:
         """How far after a landmark it forecasts."""
-        return self._model.reach.horizon
+        return self._model.forecast_range.horizon
 
     @property
     def landmarks(self) -> Floats:
         """The times from which it learnt to forecast."""
-        return self._model.reach.landmarks.copy()
+        return self._model.forecast_range.landmarks.copy()
 
     @property
     def control(self) -> Control:
@@ -116,7 +116,7 @@ def rocLandmark(
     chosen = {choice("Each name in history", name, get_args(Summary)) for name in one_or_more(history)}
     kinds = [kind for kind in get_args(Summary) if kind in chosen]
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
-    design = read_design_from(
+    training = read_training_from(
         formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights
     )
-    return RocLandmark(fit_landmarked(design, given, horizon, times, kinds, n_jobs, progress))
+    return RocLandmark(fit_landmark_model(training, given, horizon, times, kinds, n_jobs, progress))

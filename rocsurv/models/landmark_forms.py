@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import one_or_more, shown, time_point, time_points
-from rocsurv.curves.landmark import Landmarks, Model, at_visits
+from rocsurv.curves.landmark import Landmarks, at_visits
+from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
@@ -19,8 +20,8 @@ def entry_times(model: Model, history: Paths) -> Floats:
     """Each subject's entry. Rows without times enter where the model's forecasts begin."""
     if history.is_dated:
         return history.entry
-    reach = model.describe().reach
-    return np.maximum(history.entry, model.design.timeline.origin if reach is None else reach.landmarks[0])
+    learnt = model.forecast_range
+    return np.maximum(history.entry, model.design.timeline.origin if learnt is None else learnt.landmarks[0])
 
 
 def read_landmark(landmark: Any, model: Model, history: Paths) -> float | Landmarks | None:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import AskedTimes, choice, confidence_level, flag, time_points
 from rocsurv.core.control import Control, given_controls
-from rocsurv.core.design import Design
 from rocsurv.curves.bandwidth import smoothing_of
-from rocsurv.curves.landmark import Landmarks, Model
+from rocsurv.curves.landmark import Landmarks
 from rocsurv.curves.limits import Confidence, Limits
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.request import Request
 from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times, quantile_steps, summary_table
 from rocsurv.data.followup.cohort import Paths
@@ -229,15 +229,15 @@ def predict_with(
         "type", type, by_prefix=("survival", "hazard"), in_full=("risk", "incidence", "cumhaz", "node")
     )
     asked = AskedTimes.read(times, horizon)
-    design, given = model.design, _prediction_controls(model.smoothed().design.control, control)
-    paths, in_training = paths_to_predict(design, newdata, id)
+    design, given = model.design, _prediction_controls(model.smoothed(), control)
+    paths, in_training = paths_to_predict(model, newdata, id)
     starts = read_landmark(landmark, model, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
     request = Request(model, paths, smoothing, starts, in_training, cause_to_read(design.schema, type, cause))
     confidence, curves = read_confidence(request, confInt, band), request.curves()
-    if times is None and horizon is None and (reach := model.describe().reach) is not None:
+    if times is None and horizon is None and (learnt := model.forecast_range) is not None:
         asked = AskedTimes.read(
-            None, reach.horizon * (1 if isinstance(starts, Landmarks) else _SHARES_OF_HORIZON)
+            None, learnt.horizon * (1 if isinstance(starts, Landmarks) else _SHARES_OF_HORIZON)
         )
     if (at := asked.counted_from(curves.starts if curves.landmark is None else curves.landmark)) is None:
         at = default_times(design.timeline, paths, type, curves.landmark, (design.control | given)["K"])
@@ -254,13 +254,14 @@ def read_confidence(request: Request, confInt: object, band: object) -> Confiden
     return None if level is None else Confidence(request, level, is_band)
 
 
-def paths_to_predict(design: Design, newdata: Table | None, id: Ids | None) -> tuple[Paths, Integers | None]:
+def paths_to_predict(model: Model, newdata: Table | None, id: Ids | None) -> tuple[Paths, Integers | None]:
     """Read the covariate paths. Without newdata they are the training subjects', whose numbers come too."""
-    cohort, schema = design.cohort, design.schema
+    schema = model.design.schema
     if newdata is not None:
         return read_paths(schema, newdata, id=id), None
     if id is not None:
         raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
+    cohort = model.training.cohort
     subjects = cohort.by_appearance
     return cohort.paths(subjects, schema.label, schema.is_long_form, schema.repeated), subjects
 
@@ -277,7 +278,8 @@ def cause_to_read(schema: Schema, type: str, cause: Cause | None) -> int | None:
     return number
 
 
-def _prediction_controls(fitted: Control, control: Control | None) -> Control:
+def _prediction_controls(model: Model, control: Control | None) -> Control:
+    fitted = (model.training if model.has_training else model.design).control
     given = given_controls(control, of_blend="additive" in fitted)
     for name, value in given.items():
         if name not in _SET_AT_PREDICTION and not np.array_equal(value, fitted[name]):

@@ -3,10 +3,9 @@
 import os
 
 from rocsurv.core.arguments import job_count
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.learners.blend.model import Blend
-from rocsurv.learners.causes import Competing
-from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
@@ -21,12 +20,12 @@ _FITS: dict[type, type[RocTree | RocForest | RocBlend | RocLandmark]] = {
     Forest: RocForest,
     CalibratedForest: RocForest,
     Blend: RocBlend,
-    Landmarked: RocLandmark,
+    LandmarkModel: RocLandmark,
 }
 
 
 def fit_of(model: Model) -> RocTree | RocForest | RocBlend | RocLandmark:
-    return _FITS[type(model.parts[0] if isinstance(model, Competing) else model)](model)
+    return _FITS[type(model.cause_models[0] if model.cause_models else model)](model)
 
 
 def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest | RocBlend | RocLandmark:

@@ -23,7 +23,7 @@ class RocTree(Fit):
         discrete number's `cutVal` is the value itself. If any covariate is a factor, `leftLevels` holds the
         levels that go left.
         """
-        return frame_of(self._model.design, self._model.view.tree)
+        return frame_of(self._model.training, self._model.single_tree.tree)
 
     @property
     def leaves(self) -> pd.DataFrame:
@@ -44,7 +44,7 @@ class RocTree(Fit):
         >>> fit.prune(size=2).leaves["node"].tolist()
         [2, 3]
         """
-        return leaf_table(diagram_of(self._model.describe()))
+        return leaf_table(diagram_of(self._model))
 
     @property
     def cptable(self) -> pd.DataFrame:

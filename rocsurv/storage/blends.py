@@ -4,13 +4,13 @@ import numpy as np
 
 from rocsurv.core.control import BLEND_CONTROLS, given_controls
 from rocsurv.core.cox import MOST_SLOPE
-from rocsurv.core.design import Design
 from rocsurv.core.saved import Arrays, Header, require, take_finite
+from rocsurv.core.training import Training
 from rocsurv.curves.baseline import Baseline
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.blend.parts import PARTS
-from rocsurv.storage.designs import read_design
+from rocsurv.storage.training import read_training_data
 
 _PARTS_OF_FORMAT_2 = ["additive", "forest"]
 
@@ -28,7 +28,7 @@ def write_blend(blend: Blend) -> tuple[Header, Arrays]:
 
 
 def read_blend(header: Header, arrays: Arrays, n_jobs: int) -> Blend:
-    design, kinds = read_blend_design(header, arrays), {kind.name: kind for kind in PARTS}
+    training, kinds = read_blend_training_data(header, arrays), {kind.name: kind for kind in PARTS}
     names = _PARTS_OF_FORMAT_2 if header["version"] < 3 else header.get("blended")
     require(isinstance(names, list) and names and names == [x for x in kinds if x in names], "list of parts")
     assert names is not None
@@ -36,22 +36,25 @@ def read_blend(header: Header, arrays: Arrays, n_jobs: int) -> Blend:
         take_finite(arrays, "blend_slopes", len(names)),
         take_finite(arrays, "blend_gains", len(names) + 1, 2),
     )
-    if header["version"] < 3 and (share := design.control["forestShare"]) in (0, 1):  # it listed both anyway
+    if header["version"] < 3 and (share := training.control["forestShare"]) in (
+        0,
+        1,
+    ):  # it listed both anyway
         names, slopes, gains = [names[int(share)]], slopes[[int(share)]], gains[[int(share), -1]]
     require(np.all((slopes >= 0) & (slopes <= MOST_SLOPE)), "blend's slopes")
     for name, slope in zip(names, slopes, strict=True):
-        require(kinds[name].share(design.control) in (None, slope), "blend's slopes")
-    parts = [kinds[name].read(design, header, arrays, n_jobs) for name in names]
-    return Blend(design, parts, slopes, read_baseline(design, arrays, "blend_baseline"), gains, n_jobs)
+        require(kinds[name].share(training.control) in (None, slope), "blend's slopes")
+    parts = [kinds[name].read(training, header, arrays, n_jobs) for name in names]
+    return Blend(training, parts, slopes, read_baseline(training, arrays, "blend_baseline"), gains, n_jobs)
 
 
-def read_baseline(design: Design, arrays: Arrays, name: str) -> Baseline:
-    increments = take_finite(arrays, name, len(design.timeline.event_times))
+def read_baseline(training: Training, arrays: Arrays, name: str) -> Baseline:
+    increments = take_finite(arrays, name, len(training.timeline.event_times))
     require(np.all(increments > 0), "baseline hazard")
-    return Baseline(design.timeline, increments)
+    return Baseline(training.timeline, increments)
 
 
-def read_blend_design(header: Header, arrays: Arrays) -> Design:
+def read_blend_training_data(header: Header, arrays: Arrays) -> Training:
     saved = header.get("control")
     require(isinstance(saved, dict), "control")
     own = {name: header["control"].get(name) for name in BLEND_CONTROLS}
@@ -61,7 +64,7 @@ def read_blend_design(header: Header, arrays: Arrays) -> Design:
         own = {}
     require(len(own) == len(BLEND_CONTROLS), "control")
     others = {name: value for name, value in header["control"].items() if name not in own}
-    design = read_design(header | {"control": others}, arrays, ensemble=True)
-    require(design.control["calibrate"], "calibration")
-    design.control |= own
-    return design
+    training = read_training_data(header | {"control": others}, arrays, ensemble=True)
+    require(training.control["calibrate"], "calibration")
+    training.control |= own
+    return training

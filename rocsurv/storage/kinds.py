@@ -11,30 +11,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rocsurv.core.saved import Arrays, Header, require
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
-from rocsurv.learners.causes import Competing
-from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.causes import CompetingRisks
+from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.part import ForestPart
 from rocsurv.learners.trees.saving import read_forest, read_tree, write_forest, write_tree
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.storage.archive import FORMAT_VERSION, check_version, read_archive, write_archive
-from rocsurv.storage.blends import read_baseline, read_blend, read_blend_design, write_blend
-from rocsurv.storage.designs import id_from_json, ids_as_json, read_design, write_design
+from rocsurv.storage.blends import read_baseline, read_blend, read_blend_training_data, write_blend
 from rocsurv.storage.landmarks import read_landmarks, write_landmarks
+from rocsurv.storage.training import id_from_json, ids_as_json, read_training_data, write_training_data
 
 
 class Kind(NamedTuple):
     learners: tuple[type[Any], ...]
-    write: Callable[[Any], tuple[Header, Arrays]]  # all but the design
+    write: Callable[[Any], tuple[Header, Arrays]]  # all but the training
     read: Callable[[Header, Arrays, int], Model]
 
 
 def _read_tree(header: Header, arrays: Arrays, n_jobs: int) -> PrunedTree:
-    return read_tree(read_design(header, arrays, ensemble=False), header, arrays, n_jobs)
+    return read_tree(read_training_data(header, arrays, ensemble=False), header, arrays, n_jobs)
 
 
 def _write_forest(model: Forest | CalibratedForest) -> tuple[Header, Arrays]:
@@ -45,18 +45,18 @@ def _write_forest(model: Forest | CalibratedForest) -> tuple[Header, Arrays]:
 
 
 def _read_forest(header: Header, arrays: Arrays, n_jobs: int) -> Model:
-    design = read_design(header, arrays, ensemble=True)
-    if not design.control["calibrate"]:
-        return read_forest(design, header, arrays, n_jobs)
-    part = ForestPart.read(design, header, arrays, n_jobs)
-    return CalibratedForest(design, [part], np.ones(1), read_baseline(design, arrays, "baseline"), n_jobs)
+    training = read_training_data(header, arrays, ensemble=True)
+    if not training.control["calibrate"]:
+        return read_forest(training, header, arrays, n_jobs)
+    part = ForestPart.read(training, header, arrays, n_jobs)
+    return CalibratedForest(training, [part], np.ones(1), read_baseline(training, arrays, "baseline"), n_jobs)
 
 
-def _write_causes(model: Competing) -> tuple[Header, Arrays]:
+def _write_causes(model: CompetingRisks) -> tuple[Header, Arrays]:
     """Each part as a model of its own, less the arrays that are the whole's."""
-    shared, headers = write_design(model.design)[1], []
+    shared, headers = write_training_data(model.training)[1], []
     arrays: Arrays = {}
-    for number, part in enumerate(model.parts, 1):
+    for number, part in enumerate(model.cause_models, 1):
         header, own = _take_apart(part)
         headers.append(header)
         arrays |= {
@@ -65,35 +65,42 @@ def _write_causes(model: Competing) -> tuple[Header, Arrays]:
     return {"parts": headers}, arrays
 
 
-def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> Competing:
+def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> CompetingRisks:
     headers = header.get("parts")
     require(isinstance(headers, list) and all(isinstance(part, dict) for part in headers), "list of causes")
     kinds = [part.get("kind") for part in header["parts"]]
     require(kinds in (["forest"] * len(kinds), ["blend"] * len(kinds)), "list of causes")
-    design = read_blend_design(header, arrays) if "blend" in kinds else read_design(header, arrays, True)
-    require(len(kinds) == len(design.schema.causes) > 0, "list of causes")
+    training = (
+        read_blend_training_data(header, arrays)
+        if "blend" in kinds
+        else read_training_data(header, arrays, True)
+    )
+    require(len(kinds) == len(training.schema.causes) > 0, "list of causes")
     parts = []
     for number, part in enumerate(header["parts"], 1):
         own = _under(f"cause{number}.", arrays)
         # From the whole, so that no part can disagree with it about the data.
-        cohort = design.cohort.of_cause(number)
-        own |= write_design(design)[1] | {"event": cohort.event, "competes": np.asarray(cohort.competes)}
+        cohort = training.cohort.of_cause(number)
+        own |= write_training_data(training)[1] | {
+            "event": cohort.event,
+            "competes": np.asarray(cohort.competes),
+        }
         same = {
             "version": header["version"],
             "origin": header.get("origin"),
-            "schema": design.schema.of_cause(number).to_dict(),
+            "schema": training.schema.of_cause(number).to_dict(),
         }
         parts.append(_put_together(part | same, own, n_jobs))
-    return Competing(design, parts)
+    return CompetingRisks(training, parts)
 
 
-def _write_landmarked(model: Landmarked) -> tuple[Header, Arrays]:
+def _write_landmark_model(model: LandmarkModel) -> tuple[Header, Arrays]:
     """The blend is a model of its own, whose cohort is the stack."""
     (header, arrays), (of_blend, stacked) = write_landmarks(model), _take_apart(model.blend)
     return header | {"stack": of_blend}, arrays | {f"stack.{name}": x for name, x in stacked.items()}
 
 
-def _read_landmarked(header: Header, arrays: Arrays, n_jobs: int) -> Landmarked:
+def _read_landmark_model(header: Header, arrays: Arrays, n_jobs: int) -> LandmarkModel:
     of_blend = header.get("stack")
     require(isinstance(of_blend, dict) and of_blend.get("kind") in ("blend", "causes"), "stack")
     stacked = _under("stack.", arrays)
@@ -109,8 +116,8 @@ KINDS = {
     "tree": Kind((PrunedTree,), write_tree, _read_tree),
     "forest": Kind((Forest, CalibratedForest), _write_forest, _read_forest),
     "blend": Kind((Blend,), write_blend, read_blend),
-    "causes": Kind((Competing,), _write_causes, _read_causes),
-    "landmark": Kind((Landmarked,), _write_landmarked, _read_landmarked),
+    "causes": Kind((CompetingRisks,), _write_causes, _read_causes),
+    "landmark": Kind((LandmarkModel,), _write_landmark_model, _read_landmark_model),
 }
 
 
@@ -149,7 +156,7 @@ def _checked_path(path: Any) -> str | os.PathLike[str]:
 
 def _take_apart(model: Model) -> tuple[Header, Arrays]:
     name = next(name for name, kind in KINDS.items() if type(model) in kind.learners)
-    header, arrays = write_design(model.design)
+    header, arrays = write_training_data(model.training)
     own_header, own_arrays = KINDS[name].write(model)
     return header | {"kind": name, "bandwidth": model.smoothing.bandwidth} | own_header, arrays | own_arrays
 
@@ -157,7 +164,7 @@ def _take_apart(model: Model) -> tuple[Header, Arrays]:
 def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> Model:
     require(header.get("kind") in list(KINDS), "kind")
     model = KINDS[header["kind"]].read(header, arrays, n_jobs)
-    require(not model.design.schema.causes or header["kind"] not in ("forest", "blend"), "list of causes")
+    require(not model.training.schema.causes or header["kind"] not in ("forest", "blend"), "list of causes")
     if model.smoothing.bandwidth is not None and not model.smoothing.by_cause:
         bandwidth = header.get("bandwidth")
         require(isinstance(bandwidth, float) and 0 < bandwidth < np.inf, "bandwidth")

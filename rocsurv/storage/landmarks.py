@@ -5,18 +5,22 @@ from typing import get_args
 import numpy as np
 
 from rocsurv.core.saved import Arrays, Header, require, take
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.learners.landmark.history import Marker, Summaries, Summary
-from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.stack import stacking_of
-from rocsurv.storage.designs import read_design
+from rocsurv.storage.training import read_training_data
 
 
-def write_landmarks(model: Landmarked) -> tuple[Header, Arrays]:
+def write_landmarks(model: LandmarkModel) -> tuple[Header, Arrays]:
     summaries = model.summaries
-    header = {"horizon": model.reach.horizon, "history": list(summaries.kinds), "memory": summaries.memory}
+    header = {
+        "horizon": model.forecast_range.horizon,
+        "history": list(summaries.kinds),
+        "memory": summaries.memory,
+    }
     return header, {
-        "landmarks": model.reach.landmarks,
+        "landmarks": model.forecast_range.landmarks,
         "dates": np.array(summaries.dates, dtype=np.int64),
         "marker_columns": np.array([x.column for x in summaries.markers for _ in x.knots], dtype=np.int64),
         "marker_knots": np.concatenate([[], *(marker.knots for marker in summaries.markers)]),
@@ -24,20 +28,20 @@ def write_landmarks(model: Landmarked) -> tuple[Header, Arrays]:
     }
 
 
-def read_landmarks(header: Header, arrays: Arrays, blend: Model) -> Landmarked:
-    design, copies = read_design(header, arrays, ensemble=True), blend.design.cohort
+def read_landmarks(header: Header, arrays: Arrays, blend: Model) -> LandmarkModel:
+    training, copies = read_training_data(header, arrays, ensemble=True), blend.training.cohort
     horizon, landmarks = header.get("horizon"), take(arrays, "landmarks", np.float64, None)
     require(type(horizon) is float and 0 < horizon < np.inf and copies.stop.max() <= horizon, "horizon")
     require(len(landmarks) and _rises(landmarks) and landmarks[0] >= 0, "landmarks")
     subject = take(arrays, "stack.ids", np.int64, None)
-    require(np.all((subject >= 0) & (subject < design.cohort.n_subjects)), "stack")
-    own, stacked = design.schema, blend.design.schema
+    require(np.all((subject >= 0) & (subject < training.cohort.n_subjects)), "stack")
+    own, stacked = training.schema, blend.training.schema
     summaries = _read_summaries(header, arrays, len(own.covariates))
     require(stacked.covariates == summaries.covariates(own.covariates), "summaries of history")
     require((stacked.states, stacked.repeated) == (own.states, own.repeated), "stack")
-    for each in blend.cause_models() or [blend]:
-        each.design.stacking = stacking_of(each.design.cohort, summaries)
-    return Landmarked(design, header["horizon"], landmarks, summaries, blend)
+    for each in blend.cause_models or [blend]:
+        each.training.stacking = stacking_of(each.training.cohort, summaries)
+    return LandmarkModel(training, header["horizon"], landmarks, summaries, blend)
 
 
 def _rises(values: np.ndarray) -> bool:

@@ -15,8 +15,8 @@ import pytest
 from dask.distributed import Client, LocalCluster, WorkerPlugin
 
 from rocsurv import compare, importance, rocBlend, rocForest, rocTree, simu
-from rocsurv.core.design import Growth
 from rocsurv.core.machine.workers import progress_bar
+from rocsurv.core.splitting import Growth
 from rocsurv.learners.trees import forest as forest_module
 
 FORMULA = "Surv(start, stop, death) ~ ."
@@ -80,7 +80,7 @@ def test_dask_workers_permute_and_compare_as_threads_do(client):
 
 
 def test_dask_makes_and_reads_the_refits(client, monkeypatch):
-    monkeypatch.setattr("rocsurv.core.halves.N_HALVES", 8)  # for speed
+    monkeypatch.setattr("rocsurv.core.half_samples.N_HALVES", 8)  # for speed
     here, there = (rocBlend(FORMULA, DATA, "id", control={"numTree": 16}, seed=5) for _ in range(2))
     asked = {"newdata": DATA[DATA.id < 4], "times": [1, 2], "confInt": 0.95}
     expected = here.predict(**asked).pred

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rocsurv import RocsurvError, load, predict, profile, rocBlend, rocForest, rocLandmark, rocTree
-from rocsurv.core.halves import draw_halves
+from rocsurv.core.half_samples import draw_halves
 from rocsurv.curves.spread import Spread
 from rocsurv.learners.trees.forest import Forest
 from tests.cohorts import FORMULA, messy_cohort, two_groups
@@ -164,7 +164,7 @@ def awkward_cohort():
     ids=["tree", "forest", "blend", "landmark"],
 )
 def test_every_outcome_at_once_and_from_a_file(fit_to, tmp_path, monkeypatch):
-    monkeypatch.setattr("rocsurv.core.halves.N_HALVES", 10)  # for speed
+    monkeypatch.setattr("rocsurv.core.half_samples.N_HALVES", 10)  # for speed
     data, formula = awkward_cohort(), "Surv(start, stop, why) ~ marker + age + site + cluster(pair)"
     fit = fit_to(formula, data, "id", weights="w", seed=1, n_jobs=1)
     fit.save(tmp_path / "fit")
@@ -178,7 +178,7 @@ def test_every_outcome_at_once_and_from_a_file(fit_to, tmp_path, monkeypatch):
 
 def test_a_half_holds_whole_clusters():
     data = uncensored(60).assign(site=np.arange(60) % 20)
-    design = root("Surv(time, status) ~ x + cluster(site)", data)._model.design
+    design = root("Surv(time, status) ~ x + cluster(site)", data)._model.training
     for half in draw_halves(design):
         assert data.site[design.cohort.ids[half.kept]].value_counts().tolist() == [3] * 10
 

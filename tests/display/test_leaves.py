@@ -25,7 +25,7 @@ def test_bands_are_survfits():
     # R 4.2.2: summary(survfit(Surv(c(1, 2, 2, 3, 4, 5), c(1, 1, 1, 0, 1, 0)) ~ 1, ctype = 1, stype = 2))
     data = pd.DataFrame({"time": [1, 2, 2, 3, 4, 5], "status": [1, 1, 1, 0, 1, 0], "x": range(6)})
     table = leaf_survival(
-        rocTree(BASELINE, data, ensemble=False, control={"numFold": 0}, n_jobs=1)._model.view
+        rocTree(BASELINE, data, ensemble=False, control={"numFold": 0}, n_jobs=1)._model.single_tree
     )
     assert list(table) == ["node", "time", "survival", "lower", "upper"]
     expected = [
@@ -54,7 +54,7 @@ def test_survival_counts_whoever_is_in_the_leaf_at_each_death(seed):
         np.exp(-hazard - margin),
         np.exp(margin - hazard).clip(0, 1),
     ]
-    np.testing.assert_allclose(leaf_survival(fit._model.view), np.column_stack(expected), rtol=1e-12)
+    np.testing.assert_allclose(leaf_survival(fit._model.single_tree), np.column_stack(expected), rtol=1e-12)
 
 
 def test_a_forests_tree_is_the_tree_of_its_sample():
@@ -63,7 +63,7 @@ def test_a_forests_tree_is_the_tree_of_its_sample():
     sample = data.loc[data.index.repeat(forest.inbag[2])].reset_index(drop=True)
     tree = rocTree(BASELINE, sample, ensemble=False, control={"numFold": 0, "h": 0.2}, n_jobs=1)
     pd.testing.assert_frame_equal(
-        leaf_survival(forest._model.describe().trees[2]), leaf_survival(tree._model.view)
+        leaf_survival(forest._model.describe().trees[2]), leaf_survival(tree._model.single_tree)
     )
     drawn = plot(forest.tree(3), "hazard", ax=fits.new_axes()).lines
     for ours, expected in zip(drawn, plot(tree, "hazard", ax=fits.new_axes()).lines, strict=True):
@@ -84,7 +84,7 @@ def test_the_hazard_drawn_is_the_hazard_predicted(h):
 def test_each_curve_and_band_goes_with_its_own_label():
     fit = fits.aids_tree().prune(size=7)  # whose leaves from left to right are not in order of number
     ax = plot(fit, "surv", ax=fits.new_axes(), atRisk=False, marks=False, nodeOnly=True)
-    table = leaf_survival(fit._model.view)
+    table = leaf_survival(fit._model.single_tree)
     numbers = [int(label.removeprefix("Node ")) for label in fits.legend_of(ax)]
     assert numbers == [8, 9, 5, 12, 13, 14, 15]
     for number, line, band in zip(numbers, ax.lines, ax.collections, strict=True):
@@ -116,7 +116,7 @@ def test_the_default_bandwidth_is_one_that_can_be_read():
 def test_a_hazards_band_is_a_kernel_sum_of_poisson_variances():
     data = groups()
     fit = rocTree(BASELINE, data, ensemble=False, control={"numFold": 0}, n_jobs=1)
-    track = hazard_curves(diagram_of(fit._model.describe()), None, Smoothing(0.2, "constant")).by_leaf[1]
+    track = hazard_curves(diagram_of(fit._model), None, Smoothing(0.2, "constant")).by_leaf[1]
     deaths = np.sort(data.query("x == 1 and status").time)
     at_risk, x = 60 - np.arange(len(deaths)), (track.times[60] - deaths) / 0.2
     kernel = 0.75 * np.maximum(1 - x**2, 0) / 0.2

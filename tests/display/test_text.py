@@ -59,9 +59,9 @@ def test_the_real_trials_cuts_are_medians_of_quantiles_among_those_at_risk():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_cuts_and_levels_shown_select_the_subjects_in_each_leaf(seed):
     data, fit = fits.messy_tree(seed)
-    leaves = [node for node in describe_nodes(fit._model.view) if node.is_leaf]
+    leaves = [node for node in describe_nodes(fit._model.single_tree) if node.is_leaf]
     sizes = dict.fromkeys([leaf.number for leaf in leaves], 0)
-    for k, time in enumerate(fit._model.design.grid.read_at):
+    for k, time in enumerate(fit._model.training.splitting.grid.read_at):
         rows = fits.rows_at(data, time)
         expected = fits.leaves_at(fit, rows)
         for leaf in leaves:
@@ -79,7 +79,9 @@ def test_the_cuts_and_levels_shown_select_the_subjects_in_each_leaf(seed):
     assert len(leaves) > 4
     assert {leaf.number: leaf.size for leaf in leaves} == sizes
     assert (
-        sum(leaf.events for leaf in leaves) == describe_nodes(fit._model.view)[0].events == data.event.sum()
+        sum(leaf.events for leaf in leaves)
+        == describe_nodes(fit._model.single_tree)[0].events
+        == data.event.sum()
     )
 
 

@@ -5,16 +5,16 @@ import pytest
 
 from rocsurv import rocForest, simu
 from rocsurv.core.control import read_control
-from rocsurv.models.fitting import read_design_from
+from rocsurv.models.fitting import read_training_from
 
 
 def grown(data, weights=None, split_by="dCON", **control):
     control = read_control(
         {"minSplitNode": 2, "minSplitTerm": 1, "sizeAt": "baseline", "h": 5} | control, False
     )
-    design = read_design_from("Surv(time, status) ~ .", data, None, None, None, control, split_by, False, 0)
+    design = read_training_from("Surv(time, status) ~ .", data, None, None, None, control, split_by, False, 0)
     counts = np.ones(design.cohort.n_subjects) if weights is None else np.array(weights)
-    return design.growth().grower(int(counts.sum())).grow(counts).nodes.tolist()
+    return design.splitting.growth().grower(int(counts.sum())).grow(counts).nodes.tolist()
 
 
 # Only those with x = 2 fail, and `noise` alternates.

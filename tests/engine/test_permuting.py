@@ -28,7 +28,7 @@ def test_all_swaps_at_once_equal_one_at_a_time(kind, held_out, monkeypatch):
     weights = None if held_out else random.uniform(0.5, 2, len(data))
     formula = "Surv(start, stop, event) ~ marker + arm + level + gappy"
     model = call(formula, data, "id", control=control, seed=1, n_jobs=1, weights=weights)._model
-    intervals, n_subjects = model.design.intervals, model.design.cohort.n_subjects
+    intervals, n_subjects = model.training.intervals, model.training.cohort.n_subjects
     both = np.hstack([intervals.values, random.permutation(intervals.values)])
     subjects = Subjects(
         intervals._replace(values=both), n_subjects, np.arange(n_subjects) if held_out else None

@@ -148,14 +148,14 @@ def telltale(form, seed):
 
 
 @pytest.mark.parametrize("form", ["intervals", "long", "visits"])
-@pytest.mark.parametrize("is_landmarked", [False, True])
-def test_a_path_that_ends_at_death_cannot_leak_the_outcome(form, is_landmarked):
+@pytest.mark.parametrize("is_landmark_model", [False, True])
+def test_a_path_that_ends_at_death_cannot_leak_the_outcome(form, is_landmark_model):
     training, formula, arguments = telltale(form, 1)
     data = telltale(form, 2)[0]
     control = {"numTree": 20, "minSplitTerm": 1, "minSplitNode": 2}
     fit = rocForest(formula, training, "id", control=control, seed=1, n_jobs=1, **arguments)
     deaths = np.sort(baseline(2, 120).query("event").time)
-    landmark = deaths[10] - 2e-5 if is_landmarked else None  # the next reading gives a death away
+    landmark = deaths[10] - 2e-5 if is_landmark_model else None  # the next reading gives a death away
     times = deaths[10:50:5]
 
     honest = data.assign(z=data.w)

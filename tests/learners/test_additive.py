@@ -75,7 +75,7 @@ def test_one_large_effect_among_idle_ones_is_spared():
 def test_a_held_out_cox_model_is_the_one_fitted_without_the_fold():
     data = messy_cohort(0, n=200)
     model = model_of(rocBlend(FORMULA, data, "id", control={"additive": "cox"}, seed=1))
-    cohort, rows = model.design.cohort, model.parts[0].additive.fold[model.design.cohort.subject] == 2
+    cohort, rows = model.training.cohort, model.parts[0].additive.fold[model.training.cohort.subject] == 2
     others = data[~data["id"].isin(cohort.ids[model.parts[0].additive.fold == 2])]
     refitted = model_of(rocBlend(FORMULA, others, "id", control={"additive": "cox"})).parts[0].additive
     held_out = model.parts[0].additive.parts(cohort.values[rows], cohort.subject[rows])

@@ -126,7 +126,7 @@ def test_only_the_ratios_of_weights_matter():
 def test_a_cluster_is_held_out_whole():
     model = model_of(blend(DATA.assign(ward=DATA["id"] % 20), f"{FORMULA} + cluster(ward)"))
     seen = pd.DataFrame([model.parts[0].additive.fold, *model.parts[1].forest.weights]).T
-    assert seen.groupby(model.design.cohort.ids % 20).nunique().max(axis=None) == 1 < seen.nunique().min()
+    assert seen.groupby(model.training.cohort.ids % 20).nunique().max(axis=None) == 1 < seen.nunique().min()
 
 
 def test_its_control_and_seed_repeat_it(fit):

@@ -82,7 +82,7 @@ class Slow:
 def test_it_follows_the_formulas_with_ties_entry_and_gaps(seed, control):
     data = messy_cohort(seed, n=90)
     fit = calibrated(data, "Surv(start, stop, event) ~ count + arm + site", **control)
-    slow = Slow(fit, data, fit._model.parts[0].forest.weights[:, fit._model.design.cohort.by_id])
+    slow = Slow(fit, data, fit._model.parts[0].forest.weights[:, fit._model.training.cohort.by_id])
     rows, slopes = slow.rows, fit._model.parts[0].slopes
 
     # statsmodels counts a row as at risk at its entry time, so rows are stratified by time instead.
@@ -174,7 +174,7 @@ def test_threads_row_order_ids_and_company_change_nothing():
 def test_leave_out_takes_the_increment_at_the_very_time_from_the_hazard():
     data = two_groups(1, 80, hazard_ratio=3.0)
     fit = calibrated(data, "Surv(time, status) ~ x + noise", None, h=0.2)
-    times, paths = fit._model.design.timeline.event_times, fit._model.design.intervals
+    times, paths = fit._model.design.timeline.event_times, fit._model.training.intervals
     subjects = Subjects(paths, 80, np.arange(80))
     whole, less = (
         fit._model.hazard_reader(times, fit._model.smoothing, x).read(subjects) for x in (False, True)
@@ -196,7 +196,7 @@ def test_out_of_bag_concordance_on_noise_is_a_half():
 
 def test_the_scores_and_a_cross_validated_bandwidth_read_it():
     fit = calibrated(messy_cohort(4, n=250), numTree=60, h="cv")
-    assert fit.bandwidth != fit._model.design.bandwidth
+    assert fit.bandwidth != fit._model.training.bandwidth
     assert rocsurv.icon(fit).value > 0.62 and "optimistic" in rocsurv.icon(fit).measuredOn
     assert rocsurv.importance(fit, seed=1).table.index[0] == "marker"
     assert 0 < rocsurv.brier(fit, landmark=1.0).value < 0.25

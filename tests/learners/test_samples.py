@@ -113,12 +113,12 @@ def test_a_saved_tree_may_direct_missing_values_only_if_its_fit_takes_them():
         model_of(rocTree("Surv(time, status) ~ x", each, ensemble=False, control=STUMP | na))
         for each, na in ((data, {}), (data.assign(x=data["x"].mask(data["x"] == 1)), SPLIT))
     )
-    check_trees(gapped.trees, gapped.design)
+    check_trees(gapped.trees, gapped.training)
     with pytest.raises(RocsurvError, match="cuts"):
-        check_trees(gapped.trees, plain.design)
+        check_trees(gapped.trees, plain.training)
     gapped.trees.nodes[0, 1] += 1
     with pytest.raises(RocsurvError, match="cuts"):
-        check_trees(gapped.trees, gapped.design)
+        check_trees(gapped.trees, gapped.training)
 
 
 def test_doubling_every_weight_changes_nothing():
@@ -167,17 +167,17 @@ def test_samples_are_of_whole_clusters(sampling):
     forest, n_families = model_of(fit), data["family"].nunique()
     for counts in (forest.growing, forest.weights):
         assert (
-            pd.DataFrame(counts.T[forest.design.cohort.by_id]).groupby(data["family"]).nunique() == 1
+            pd.DataFrame(counts.T[forest.training.cohort.by_id]).groupby(data["family"]).nunique() == 1
         ).all(axis=None)
     drawn = pd.DataFrame(fit.inbag.T).groupby(data["family"]).first().sum()
     assert (drawn == (n_families if sampling == "bootstrap" else -(-n_families // 2))).all()
     with pytest.raises(RocsurvError, match="samples of clusters"):
-        check_counts(np.arange(90)[None], forest.design.cohort)
+        check_counts(np.arange(90)[None], forest.training.cohort)
 
 
 def test_folds_are_of_whole_clusters():
     data, fit = in_families(ensemble=False, control={"numFold": 50})
-    design = model_of(fit).design
+    design = model_of(fit).training
     folds = pd.Series(_assign_folds(design)[design.cohort.by_id])
     assert (folds.groupby(data["family"]).nunique() == 1).all()
     assert folds.nunique() == fit.control["numFold"] == data["family"].nunique()

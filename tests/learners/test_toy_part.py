@@ -8,7 +8,7 @@ import pytest
 
 from rocsurv import explain, importance, load, predict, rocBlend, rocLandmark
 from rocsurv.core.description import Description
-from rocsurv.core.protocols import Part, TrainedPart
+from rocsurv.curves.protocols import Part, TrainedPart
 from rocsurv.learners.blend.parts import PARTS
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rocsurv import RocsurvError, load, predict, rocBlend, rocForest, rocTree
-from rocsurv.core.halves import draw_halves
+from rocsurv.core.half_samples import draw_halves
 from rocsurv.models.fit import model_of
 from tests.learners.test_causes import FORMULA, NEW, cohort, values
 
@@ -46,7 +46,7 @@ def test_the_cause_survives_saving_pruning_and_refitting(tmp_path):
 
 def test_a_refit_on_half_of_the_cohort_keeps_the_cause():
     model = model_of(tree(cause=2, numFold=0))
-    design = draw_halves(model.design)[0].design(model.design)
+    design = draw_halves(model.training)[0].training(model.training)
     np.testing.assert_array_equal(design.grown_on, design.cohort.cause == 2)
     found = predict(tree(cause=2, numFold=0), NEW, "incidence", times=0.5, cause=1, confInt=0.95)
     assert (found.pred["lower"] < found.pred["upper"]).all()

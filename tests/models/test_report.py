@@ -12,7 +12,7 @@ from matplotlib import pyplot
 import rocsurv as rs
 from rocsurv import RocsurvError, RocsurvWarning, report
 from rocsurv.display.report.page import Picture
-from rocsurv.learners.trees.crossed import cross_fit
+from rocsurv.learners.trees.cross_validated import cross_fit
 from rocsurv.models.fit import Fit
 from tests.cohorts import FORMULA, messy_cohort, two_groups
 
@@ -92,7 +92,7 @@ def test_a_tree_of_noise_is_not_flattered(text_of):
 def test_a_held_out_subject_is_read_by_the_tree_of_the_other_folds():
     control = {"numFold": 0, "tau": 3, "h": 0.3}
     fit = rs.rocTree(FORMULA, DATA, "id", ensemble=False, control=control, seed=1)
-    crossed = Fit(cross_fit(fit._model, fit._model.design.cohort.ids % 3))
+    crossed = Fit(cross_fit(fit._model, fit._model.training.cohort.ids % 3))
     is_out = DATA["id"] % 3 == 1
     without = rs.rocTree(FORMULA, DATA[~is_out], "id", ensemble=False, control=control, seed=1)
     for type in ("survival", "hazard"):

@@ -51,7 +51,7 @@ def survfit(rows):
 def test_each_leafs_incidences(weighted, size, cause):
     data, control = cohort(weighted), {"numFold": 0, "cause": cause}
     fit = rocTree(FORMULA, data, "id", ensemble=False, control=control, weights="w", n_jobs=1).prune(size)
-    view, covariates = model_of(fit).view, data[["arm", "stage"]]
+    view, covariates = model_of(fit).single_tree, data[["arm", "stage"]]
     leaves = data.groupby(predict(fit, covariates, "node", times=1).to_numpy()[:, 0])
     assert len(leaves) == size
     stays, incidences = view.stays(), leaf_incidences(view)

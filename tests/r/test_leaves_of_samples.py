@@ -24,7 +24,7 @@ def from_r(code, **variables):
 
 
 def leaves_and_survfit(fit, data, by):
-    table = leaf_survival(model_of(fit).view)
+    table = leaf_survival(model_of(fit).single_tree)
     for node, (_, rows) in zip((2, 3), data.groupby(by, observed=True), strict=True):
         yield table[table["node"] == node], from_r(SURVFIT, d=rows), rows
 
@@ -62,6 +62,6 @@ def test_the_mean_count_of_infections_in_cgd():
 
 def test_no_patients_eyes_are_parted_in_retinopathy():
     data, formula = from_r("survival::retinopathy"), "Surv(futime, status) ~ trt + age + risk + cluster(id)"
-    design = model_of(rocTree(formula, data, ensemble=False, seed=1)).design
+    design = model_of(rocTree(formula, data, ensemble=False, seed=1)).training
     sides = [_assign_folds(design)[design.cohort.by_id], *rocForest(formula, data, seed=1).inbag]
     assert (pd.DataFrame(np.transpose(sides)).groupby(data["id"].to_numpy()).nunique() == 1).all(axis=None)

@@ -15,8 +15,8 @@ FORMULA = "Surv(start, stop, event) ~ ."
 _N_FOLDS, _N_TIMES = 5, 10
 
 # Given some subjects' rows up to a landmark, it gives their risks at lengths of time after it.
-Forecaster = Callable[[pd.DataFrame, float, Floats], Floats]
-Method = Callable[[pd.DataFrame, float], Forecaster]  # from training rows and the horizon
+Model = Callable[[pd.DataFrame, float, Floats], Floats]
+Method = Callable[[pd.DataFrame, float], Model]  # from training rows and the horizon
 
 
 def at_landmark(data: pd.DataFrame, landmark: float) -> pd.DataFrame:
@@ -26,21 +26,21 @@ def at_landmark(data: pd.DataFrame, landmark: float) -> pd.DataFrame:
     return rows.assign(start=0.0, stop=last["stop"] - landmark, event=last["event"] > 0)
 
 
-def _forecaster(fit: Any) -> Forecaster:
+def _forecaster(fit: Any) -> Model:
     return lambda rows, landmark, ahead: predict(
         fit, rows, "risk", landmark=landmark, horizon=ahead
     ).to_numpy()
 
 
-def landmark_model(train: pd.DataFrame, horizon: float) -> Forecaster:
+def landmark_model(train: pd.DataFrame, horizon: float) -> Model:
     return _forecaster(rocLandmark(FORMULA, train, "id", horizon=horizon, seed=1, n_jobs=1))
 
 
-def forest_with_values_held(train: pd.DataFrame, horizon: float) -> Forecaster:
+def forest_with_values_held(train: pd.DataFrame, horizon: float) -> Model:
     return _forecaster(rocForest(FORMULA, train, "id", seed=1, n_jobs=1))
 
 
-def ridge_at_each_landmark(train: pd.DataFrame, horizon: float) -> Forecaster:
+def ridge_at_each_landmark(train: pd.DataFrame, horizon: float) -> Model:
     def forecast(rows: pd.DataFrame, landmark: float, ahead: Floats) -> Floats:
         seen = at_landmark(train, landmark)
         seen = seen.assign(
@@ -53,7 +53,7 @@ def ridge_at_each_landmark(train: pd.DataFrame, horizon: float) -> Forecaster:
     return forecast
 
 
-def no_covariates(train: pd.DataFrame, horizon: float) -> Forecaster:
+def no_covariates(train: pd.DataFrame, horizon: float) -> Model:
     def forecast(rows: pd.DataFrame, landmark: float, ahead: Floats) -> Floats:
         seen = at_landmark(train, landmark)
         risk = 1 - kaplan_meier(seen["stop"].to_numpy(), seen["event"].to_numpy(), ahead)

@@ -16,14 +16,12 @@ import cloudpickle
 import joblib
 from distributed import WorkerPlugin, get_worker
 
-from rocsurv.core.protocols import Fitted
-
 
 class _AsInMemory(cloudpickle.Pickler):
     """A model is otherwise pickled as it is saved, and every worker would have to fill its leaves again."""
 
     def reducer_override(self, value: Any) -> Any:
-        if type(value) in copyreg.dispatch_table and Fitted in type(value).__mro__:
+        if type(value) in copyreg.dispatch_table and type(value).__module__.startswith("rocsurv."):
             return object.__new__, (type(value),), vars(value)
         return super().reducer_override(value)
 

@@ -5,8 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import choice, flag, optional_flag, positive_number, refuse_unknown
-from rocsurv.core.description import Description
-from rocsurv.core.readers import Smoothing
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.files import Destination, destination
 from rocsurv.display.plots.incidence import draw_stacked
@@ -59,14 +58,13 @@ def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any)
     return file.save(draw_prediction(predicted, options["ax"], extras))
 
 
-def plot_fit(
-    described: Description, smoothing: Smoothing, type: str | None, given: dict[str, Any], title: str = ""
-) -> Axes:
+def plot_fit(model: Model, type: str | None, given: dict[str, Any], title: str = "") -> Axes:
+    described = model.describe()
     options, file = _read_options(
         given, {**_FOR_FITS, **_FOR_ANY} | ({"covariates": None} if described.shapes else {})
     )
     default = "tree" if described.shapes is None else "shapes"
-    ax = _draw_fit(described, smoothing, default if type is None else type, options)
+    ax = _draw_fit(model, default if type is None else type, options)
     if title:
         (ax.set_title if options["ax"] else ax.figure.suptitle)(literal(title))
     return file.save(ax)
@@ -78,7 +76,8 @@ def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[dict
     return options, destination(options["savePlot"], options["file_name"], options["file_type"])
 
 
-def _draw_fit(described: Description, smoothing: Smoothing, type: str, options: dict[str, Any]) -> Axes:
+def _draw_fit(model: Model, type: str, options: dict[str, Any]) -> Axes:
+    described, smoothing = model.describe(), model.smoothing
     type = choice("type", type, by_prefix=_TYPES_WITH["bands"], in_full=("cv", "tuning", "shapes"))
     for name, types in _TYPES_WITH.items():
         if options[name] is not None and type not in types:
@@ -93,12 +92,12 @@ def _draw_fit(described: Description, smoothing: Smoothing, type: str, options: 
     if type == "tuning":
         return draw_tuning(described.tuning, options["ax"])
     wanted = LeafPlotOptions(*(optional_flag(name, options[name]) for name in ("bands", "atRisk", "marks")))
-    diagram, ax = diagram_of(described, *(options[name] for name in (*_FOR_TREES, "cause"))), options["ax"]
+    diagram, ax = diagram_of(model, *(options[name] for name in (*_FOR_TREES, "cause"))), options["ax"]
     if type == "cv":
         return draw_cross_validation(described.cross_validation, ax)
     if type == "tree":
         return draw_tree(diagram, wanted.bands is not False, ax)
-    causes = diagram.view.design.schema.causes
+    causes = diagram.view.training.schema.causes
     if type == "incidence" and not causes:
         raise RocsurvError(
             "type='incidence' is for a single tree with competing risks. Use type='survival', or draw "

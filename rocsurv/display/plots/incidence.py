@@ -40,5 +40,5 @@ def draw_stacked(predicted: Predicted, ax: Axes | None, extras: TimePlotOptions)
     what = ", ".join(["Incidence", *mean, *prediction_basis(curves)])
     ax.set(xlabel="Time", ylabel=textwrap.fill(what, 42), ylim=(0, 1))
     ax.margins(x=0)
-    extras.annotate(ax, curves.model.design, times, title="Cause", reverse=True, handleheight=1.4)
+    extras.annotate(ax, curves.model, times, title="Cause", reverse=True, handleheight=1.4)
     return ax

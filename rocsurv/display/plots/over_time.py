@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from rocsurv.core.arguments import flag, optional_flag, positive_number
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.at_risk import ROW_POINTS, RiskSet, draw_at_risk, make_room_below, mark_censoring
 from rocsurv.display.plots.style import GREY, line_style, literal, name_shading, place_legend, shade
@@ -37,7 +38,10 @@ class TimePlotOptions(NamedTuple):
         at_risk = optional_flag("atRisk", atRisk)
         bandwidth = None if ghN is None else positive_number("ghN", ghN)
         return cls(
-            flag("bands", bands), ax is None if at_risk is None else at_risk, flag("marks", marks), bandwidth
+            flag("bands", bands),
+            (ax is None and predicted.curves.model.has_training) if at_risk is None else at_risk,
+            flag("marks", marks),
+            bandwidth,
         )
 
     def finish(
@@ -49,7 +53,7 @@ class TimePlotOptions(NamedTuple):
         legend_title: str | None = None,
     ) -> None:
         """Set the scale and labels, and add any censoring marks, numbers at risk and legend."""
-        design, bandwidth = shown.curves.model.design, shown.curves.smoothing.bandwidth
+        model, bandwidth = shown.curves.model, shown.curves.smoothing.of_cause(shown.curves.cause).bandwidth
         smoothed = [f"bandwidth {bandwidth:.3g}"] if shown.type == "hazard" and bandwidth else []
         ax.set(xlabel="Time", ylabel=ylabel or name_of_values(shown, "", *smoothed))
         if shown.type == "survival":
@@ -59,16 +63,16 @@ class TimePlotOptions(NamedTuple):
             ax.update_datalim([(shown.times[0], 0)])
             ax.autoscale_view()
         if self.marks:
-            _mark_lines(ax, design, lines)
-        self.annotate(ax, design, shown.times, title=legend_title)
+            _mark_lines(ax, model.training, lines)
+        self.annotate(ax, model, shown.times, title=legend_title)
 
-    def annotate(self, ax: Axes, design: Design, times: Floats, **legend: Any) -> None:
+    def annotate(self, ax: Axes, model: Model, times: Floats, **legend: Any) -> None:
         """Numbers at risk, and a legend if anything is named."""
         has_legend = bool(ax.get_legend_handles_labels()[0])
         if self.at_risk and times[0] < times[-1]:
             if has_legend and ax.figure.figure.get_layout_engine() is None:
                 place_legend(ax, **legend)  # it may narrow the Axes, whose width sets the ticks
-            _draw_training_at_risk(ax, design, times)
+            _draw_training_at_risk(ax, model.training, times)
         if has_legend:
             place_legend(ax, **legend)
 
@@ -99,9 +103,9 @@ def draw_lines(ax: Axes, shown: Predicted, names: Sequence[str]) -> list[Line2D]
     return lines
 
 
-def _mark_lines(ax: Axes, design: Design, lines: Sequence[Line2D]) -> None:
+def _mark_lines(ax: Axes, training: Training, lines: Sequence[Line2D]) -> None:
     """A predicted curve has no censoring of its own, so the marks are the training subjects'."""
-    cohort, label = design.cohort, "Training subjects censored"
+    cohort, label = training.cohort, "Training subjects censored"
     censored = cohort.stop[cohort.last_rows][~cohort.event[cohort.last_rows]]
     for line in lines:
         times, values = np.asarray(line.get_xydata()).T
@@ -113,10 +117,10 @@ def _mark_lines(ax: Axes, design: Design, lines: Sequence[Line2D]) -> None:
         ax.scatter([], [], 22, marker="|", color=GREY, lw=0.8, label=label)
 
 
-def _draw_training_at_risk(ax: Axes, design: Design, times: Floats) -> None:
-    cohort, first = design.cohort, times[0]
+def _draw_training_at_risk(ax: Axes, training: Training, times: Floats) -> None:
+    cohort, first = training.cohort, times[0]
     # Only at the first entry do those who are about to be at risk count.
-    span = (np.nextafter(first, -np.inf) if first > design.timeline.first_entry else first, times[-1])
+    span = (np.nextafter(first, -np.inf) if first > training.timeline.first_entry else first, times[-1])
     rows = RiskSet(cohort.start, cohort.stop, np.ones(len(cohort.stop), np.int64))
     title: dict[str, Any] = {"textcoords": "offset points", "va": "top", "size": 8, "color": GREY}
     ax.annotate("Training subjects at risk", (0, 0), (0, -_UNDER_THE_LABEL), "axes fraction", **title)

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import flag
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
 from rocsurv.curves.table import Predicted, thinned
 from rocsurv.display.plots.over_time import TimePlotOptions, draw_lines, name_of_values
 from rocsurv.display.plots.style import GREY, get_axes, line_style, literal, name_shading, place_legend, shade
@@ -51,15 +51,15 @@ def draw_at_one_time(
     bands: bool = True,
 ) -> Axes:
     shown = predicted if flag("bands", bands) else predicted.without_limits()
-    design = predicted.curves.model.design
-    column, what = design.schema.names.index(along), name_of_values(shown, f"at time {shown.times[0]:g}")
-    if design.schema.covariates[column].levels:
+    training = predicted.curves.model.training
+    column, what = training.schema.names.index(along), name_of_values(shown, f"at time {shown.times[0]:g}")
+    if training.schema.covariates[column].levels:
         ax = _draw_levels(ax, shown, combinations, along, what)
     else:
         ax = get_axes(ax)
         _draw_against_number(ax, shown, combinations, along)
         ax.set(xlabel=literal(along), ylabel=what)
-        _draw_rug(ax, design.cohort.values[:, column])
+        _draw_rug(ax, training.cohort.values[:, column])
     _set_title(ax, title)
     if shown.confidence is not None:
         name_shading(ax, shown.confidence.name)
@@ -112,8 +112,8 @@ def _draw_levels(
 ) -> Axes:
     """Levels go along the x-axis if their names fit, and else down the side."""
     position, levels = pd.factorize(combinations[along])
-    groups, design = list(_groups(combinations, along)), shown.curves.model.design
-    names = [literal(f"{level} ({count:,})") for level, count in _subjects_ever_at(design, along, levels)]
+    groups, training = list(_groups(combinations, along)), shown.curves.model.training
+    names = [literal(f"{level} ({count:,})") for level, count in _subjects_ever_at(training, along, levels)]
     is_across = len(names) * (2 + max(map(len, names))) <= _LETTERS_ACROSS
     down_the_side = (5 + 0.08 * max(map(len, names)), max(4.2, 1.2 + 0.2 * len(names)))
     ax = get_axes(ax) if is_across else get_axes(ax, down_the_side)
@@ -135,10 +135,10 @@ def _draw_levels(
     return ax
 
 
-def _subjects_ever_at(design: Design, name: str, levels: Iterable[str]) -> Iterator[tuple[str, int]]:
-    column, cohort = design.schema.names.index(name), design.cohort
+def _subjects_ever_at(training: Training, name: str, levels: Iterable[str]) -> Iterator[tuple[str, int]]:
+    column, cohort = training.schema.names.index(name), training.cohort
     for level in levels:
-        rows = cohort.values[:, column] == design.schema.covariates[column].levels.index(level)
+        rows = cohort.values[:, column] == training.schema.covariates[column].levels.index(level)
         yield level, len(np.unique(cohort.subject[rows]))
 
 

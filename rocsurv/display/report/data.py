@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.description import Description
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.missing import are_equal
 from rocsurv.display.report.privacy import FEWEST, TOO_FEW, Disclosure, is_small, shown_count, shown_counts
@@ -18,23 +18,25 @@ _MOST_COVARIATES, _MOST_LEVELS = 100, 6
 _QUARTILES = [0.25, 0.5, 0.75]
 
 
-def size_lines(design: Design, described: Description) -> list[str]:
-    lines = [Disclosure(design.cohort, design.schema).screened(size_line(design, described))]
-    if design.cohort.cause is not None:
-        counts = dict(zip(design.schema.causes, np.bincount(design.cohort.cause)[1:].tolist(), strict=True))
+def size_lines(training: Training, described: Description) -> list[str]:
+    lines = [Disclosure(training.cohort, training.schema).screened(size_line(training, described))]
+    if training.cohort.cause is not None:
+        counts = dict(
+            zip(training.schema.causes, np.bincount(training.cohort.cause)[1:].tolist(), strict=True)
+        )
         lines.append(f"Events by competing cause: {_listed(counts, 'cause', len(counts))}")
-    return lines + sampling_lines(design)
+    return lines + sampling_lines(training)
 
 
-def follow_up_blocks(design: Design) -> list[Block]:
-    cohort, covariates, sentences = design.cohort, design.schema.covariates, []
+def follow_up_blocks(training: Training) -> list[Block]:
+    cohort, covariates, sentences = training.cohort, training.schema.covariates, []
     if cohort.n_subjects >= 4 * FEWEST:
         low, median, high = np.quantile(np.bincount(cohort.subject, cohort.stop - cohort.start), _QUARTILES)
         sentences.append(
             f"A subject is at risk for a median time of {median:.4g}, "
             f"with quartiles {low:.4g} and {high:.4g}."
         )
-    if n_late := np.count_nonzero(cohort.start[cohort.first_rows] > design.timeline.first_entry):
+    if n_late := np.count_nonzero(cohort.start[cohort.first_rows] > training.timeline.first_entry):
         sentences.append(f"Entry is delayed for {_part_of(int(n_late), cohort.n_subjects)} subjects.")
     if cohort.weight is not None:
         sentences.append("This section takes no account of the weights.")

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.description import Description, Stays
+from rocsurv.core.description import Stays
+from rocsurv.curves.protocols import Model
 from rocsurv.display.report.page import Part, Picture
 from rocsurv.display.report.privacy import FEWEST, Disclosure, is_small, shown_counts
 from rocsurv.display.text.blocks import Paragraph, TableBlock
@@ -21,10 +22,10 @@ _NOT_SHOWN = (
 )
 
 
-def tree_parts(described: Description, disclosure: Disclosure) -> list[Part]:
+def tree_parts(model: Model, disclosure: Disclosure) -> list[Part]:
     from rocsurv.display.plots.trees.picture import draw_tree
 
-    whole = diagram_of(described, digits=4)
+    whole = diagram_of(model, digits=4)
     splits = [node.path[-1] for node in whole.nodes[1:]]
     if (whole.rates["subjects"] < FEWEST).any() or not all(_is_safe(x, disclosure) for x in splits):
         return [Paragraph(_NOT_SHOWN)]
@@ -95,9 +96,11 @@ class _ScreenedDiagram(Diagram):
 
     @property
     def time_span(self) -> tuple[float, float]:
-        design = self.view.design
-        disclosure = Disclosure(design.cohort, design.schema)
-        return disclosure.inner_range(design.cohort.start)[0], disclosure.inner_range(design.cohort.stop)[1]
+        training = self.view.training
+        disclosure = Disclosure(training.cohort, training.schema)
+        return disclosure.inner_range(training.cohort.start)[0], disclosure.inner_range(training.cohort.stop)[
+            1
+        ]
 
     def fewest_at_risk(self, stays: Stays) -> float:
         return np.inf if is_small(len(np.unique(stays.subject[stays.cause > 0]))) else FEWEST

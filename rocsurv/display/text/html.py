@@ -77,13 +77,13 @@ def _tree(view: TreeView) -> list[str]:
         ]
         for node in nodes
     ]
-    header = ["Node (* a leaf)", "Size", "Events", *view.design.schema.causes, wording.leaves_title(nodes)]
+    header = ["Node (* a leaf)", "Size", "Events", *view.training.schema.causes, wording.leaves_title(nodes)]
     parts = [_table(header, rows, words=(0, len(header) - 1))]
     if len(nodes) == 1:
         return [*parts, _paragraph(view.why_no_split())]
     if moving := wording.moving_cuts(nodes):
         parts += [_heading([wording.MOVING_TITLE]), _table(moving[0], moving[1:], words=(0,))]
-    return [*parts, _paragraph(wording.legend(view.design, nodes))]
+    return [*parts, _paragraph(wording.legend(view.training, nodes))]
 
 
 def _literal(value: object) -> str:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rocsurv.core.protocols import Fitted
 from rocsurv.curves.curves import Curves
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
 from rocsurv.display.text.blocks import Block, Grid, Paragraph
 from rocsurv.display.text.words import QUANTITIES
@@ -35,14 +35,9 @@ def quantity(curves: Curves, type: str) -> str:
     return f"{QUANTITIES[type]} of {event}"
 
 
-def held_still_cautions(model: Fitted) -> list[str]:
+def held_still_cautions(model: Model) -> list[str]:
     """For whatever speaks of a forecast."""
-    cohort = model.design.cohort
-    if not model.describe().holds_markers:
-        return []
-    before, after = cohort.values[:-1], cohort.values[1:]
-    changes = ((before != after) & ~np.isnan(after)).any(axis=1) & (np.diff(cohort.subject) == 0)
-    return [_HELD_STILL] if changes.any() else []
+    return [_HELD_STILL] * (model.forecast_range is None and model.design.counts.covariates_change)
 
 
 def prediction_blocks(predicted: Predicted) -> list[Block]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.core.design import Design
 from rocsurv.core.resolve import observed_values, rows_read
+from rocsurv.core.training import Training
 from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.engine.trees import COVARIATE, Tree
 
@@ -99,22 +99,25 @@ class FixedThresholds(Thresholds):
         return ValueRange(" and ".join(f"{words} {self.show(self.cuts[cut][0])}" for words, cut in bounds))
 
 
-def thresholds_by_column(design: Design, tree: Tree, digits: int) -> dict[int, Thresholds]:
+def thresholds_by_column(training: Training, tree: Tree, digits: int) -> dict[int, Thresholds]:
     """Turn the cuts on each numeric covariate that the tree splits on into its own units."""
-    timeline, ranking, times = design.timeline, design.ranking, design.grid.times
+    timeline, ranking, times = training.timeline, training.splitting.ranking, training.splitting.grid.times
     at_grid = replace(
-        ranking, reference_times=timeline.reference_times[timeline.stretch[timeline.at(design.grid.read_at)]]
+        ranking,
+        reference_times=timeline.reference_times[
+            timeline.stretch[timeline.at(training.splitting.grid.read_at)]
+        ],
     )
-    columns, rows = tree.nodes[tree.splits, COVARIATE], rows_read(design.cohort)
+    columns, rows = tree.nodes[tree.splits, COVARIATE], rows_read(training.cohort)
     cut_of_split = tree.cuts[tree.splits]
     on_values = cut_of_split < ranking.n_bins[columns]  # the others ask only whether a value is missing
     by_column: dict[int, Thresholds] = {}
     for column in np.unique(columns[on_values]).tolist():
-        if design.schema.covariates[column].levels:
+        if training.schema.covariates[column].levels:
             continue
         made = cut_of_split[on_values & (columns == column)].tolist()
-        values = observed_values(design.cohort.values[rows, column])
-        if design.control["cuts"] == "fixed":
+        values = observed_values(training.cohort.values[rows, column])
+        if training.control["cuts"] == "fixed":
             fixed = {cut: ranking.discrete_values[column][cut - 1 : cut] for cut in made}
             by_column[column] = FixedThresholds(times[:1], fixed, values[:1], False, digits)
             continue

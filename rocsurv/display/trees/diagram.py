@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import choice, flag, whole_number
-from rocsurv.core.description import Description, Stays, TreeView
+from rocsurv.core.description import Stays, TreeView
+from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.trees.nodes import Node, describe_nodes
 from rocsurv.display.trees.rates import leaf_rates, rate_multiplier, risk_colours, significant
@@ -76,7 +77,7 @@ class Diagram:
     @property
     def causes(self) -> list[str]:
         """The causes' labels. A bare code such as 2 becomes "cause 2", or it would be taken for a count."""
-        labels = self.view.design.schema.causes
+        labels = self.view.training.schema.causes
         return [label if any(map(str.isalpha, label)) else f"cause {label}" for label in labels]
 
     @property
@@ -85,7 +86,7 @@ class Diagram:
 
     @property
     def time_span(self) -> tuple[float, float]:
-        timeline = self.view.design.timeline
+        timeline = self.view.training.timeline
         return timeline.first_entry, timeline.follow_up[-1]
 
     def fewest_at_risk(self, stays: Stays) -> float:
@@ -149,15 +150,15 @@ class Diagram:
     @property
     def cautions(self) -> list[str]:
         """The warning under a survival curve whose status may have counted competing events as censored."""
-        schema = self.view.design.schema
+        schema = self.view.training.schema
         is_overstated = bool(schema.merged) and not schema.repeated
         return ["Any competing event counts as censoring, which overstates risk."] * is_overstated
 
     @property
     def notes(self) -> list[str]:
-        design, per = self.view.design, rate_multiplier(self.rates)
+        training, per = self.view.training, rate_multiplier(self.rates)
         cause = self.causes[self.cause - 1] if self.cause else "any cause"
-        counted = f"of {cause}," if design.schema.causes else "events"
+        counted = f"of {cause}," if training.schema.causes else "events"
         unit = f"{per:,} units" if per > 1 else "unit"
         moves = len(np.unique(self.stays.subject)) < np.unique(self.stays[:2], axis=1).shape[1]
         is_cut_short = any(
@@ -170,14 +171,14 @@ class Diagram:
             "Limits ignore how the tree was chosen.",
             *["A subject counts in every leaf that it passes through."] * moves,
             *["Rates and curves are weighted; counts and times are not."]
-            * (design.cohort.weight is not None),
+            * (training.cohort.weight is not None),
             *self.cut_notes,
             *["The printed tree lists every level."] * is_cut_short,
         ]
 
 
 def leaf_table(diagram: Diagram) -> pd.DataFrame:
-    leaves, causes = diagram.leaves, diagram.view.design.schema.causes
+    leaves, causes = diagram.leaves, diagram.view.training.schema.causes
     named = pd.DataFrame(
         {"node": [node.number for node in leaves], "rule": [node.definition for node in leaves]}
     )
@@ -197,7 +198,7 @@ def _listed(levels: tuple[str, ...]) -> str:
 
 
 def diagram_of(
-    described: Description,
+    model: Model,
     tree: object = 1,
     digits: object = 3,
     rankdir: object = None,
@@ -205,22 +206,23 @@ def diagram_of(
     node_only: object = False,
     cause: object = None,
 ) -> Diagram:
+    described = model.describe()
     if not described.trees:
         raise RocsurvError(f"There is no tree in {described.name} to show. Fit one with rocTree.")
     n_trees = len(described.trees)
-    number = whole_number("tree", tree, 1, None if described.is_one_tree else n_trees)
+    number = whole_number("tree", tree, 1, None if model.single_tree else n_trees)
     if number > n_trees:
         raise RocsurvError(f"tree={number} picks one of a forest's trees, but this fit is a single tree.")
     view = described.trees[number - 1]
-    cause = view.design.control["cause"] if cause is None else cause
+    cause = view.training.control["cause"] if cause is None else cause
     heading = f"Tree {number} of the {n_trees:,} in {described.name}, with the counts of its own sample."
-    if not described.holds_markers:
+    if model.forecast_range is not None:
         heading += " A subject counts once for each landmark, and time runs from the landmark."
     return Diagram(
         view,
         describe_nodes(view, whole_number("digits", digits, 1, 17)),
-        "" if described.is_one_tree else heading,
-        None if cause is None else read_cause(view.design.schema, cause),
+        "" if model.single_tree else heading,
+        None if cause is None else read_cause(view.training.schema, cause),
         None if rankdir is None else choice("rankdir", rankdir, by_prefix=("TB", "BT", "LR", "RL")),
         choice("shape", shape, in_full=list(SHAPES)),
         flag("nodeOnly", node_only),

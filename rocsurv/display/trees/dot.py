@@ -2,7 +2,7 @@
 
 import textwrap
 
-from rocsurv.core.description import Description
+from rocsurv.curves.protocols import Model
 from rocsurv.display.trees.diagram import diagram_of
 
 # Graphviz reads backslash escapes and HTML entities even in a plain quoted label.
@@ -10,7 +10,7 @@ _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "&": "&amp;"})
 
 
 def to_dot(
-    described: Description,
+    model: Model,
     *,
     tree: int = 1,
     digits: int = 4,
@@ -19,7 +19,7 @@ def to_dot(
     nodeOnly: bool = False,
     cause: str | int | None = None,
 ) -> str:
-    diagram = diagram_of(described, tree, digits, rankdir, shape, nodeOnly, cause)
+    diagram = diagram_of(model, tree, digits, rankdir, shape, nodeOnly, cause)
     caption = _quoted(
         textwrap.fill(" ".join([diagram.heading, *([] if nodeOnly else diagram.notes)]).strip())
     )

@@ -42,7 +42,11 @@ def _n_at_risk(stays: Stays, times: Floats) -> Integers:
 
 def step_curves(diagram: Diagram, cause: int | None, with_limits: bool = True) -> LeafCurves:
     """Return each leaf's incidence of a cause; or else its survival, or mean count of repeated events."""
-    view, schema, times = diagram.view, diagram.view.design.schema, diagram.view.design.timeline.event_times
+    view, schema, times = (
+        diagram.view,
+        diagram.view.training.schema,
+        diagram.view.training.timeline.event_times,
+    )
     if cause is None:
         estimates, start = np.stack(survival_with_limits(view), axis=1), float(not schema.repeated)
         quantity = (
@@ -68,7 +72,7 @@ def _blanks(curves: list[LeafCurve]) -> list[str]:
 
 def _steps(diagram: Diagram, stays: Stays, estimates: Floats, start: float) -> LeafCurve:
     """Turn an estimate and its two limits, given at the event times, into the corners of their steps."""
-    timeline = diagram.view.design.timeline
+    timeline = diagram.view.training.timeline
     estimates = np.pad(estimates, ((0, 0), (1, 0)), constant_values=start)
 
     def at(times: Floats) -> Floats:
@@ -88,20 +92,20 @@ def _steps(diagram: Diagram, stays: Stays, estimates: Floats, start: float) -> L
 
 def leaf_smoothing(diagram: Diagram, smoothing: Smoothing, causes: Sequence[int | None]) -> Smoothing:
     """Widen the default bandwidth, which is too rough to read, to suit a typical leaf's events."""
-    design = diagram.view.design
-    is_default = design.control["h"] == resolve_bandwidth(None, design.span, design.cohort)
-    if not is_default or not design.cohort.event.any():
+    training = diagram.view.training
+    is_default = training.control["h"] == resolve_bandwidth(None, training.span, training.cohort)
+    if not is_default or not training.cohort.event.any():
         return smoothing
     events = np.median([x.events if k is None else x.by_cause[k - 1] for x in diagram.leaves for k in causes])
     # A kernel's best width falls as the fifth root of the events. The last few events are far apart.
-    span = np.quantile(design.cohort.stop[design.cohort.event], 0.9) - design.timeline.first_entry
+    span = np.quantile(training.cohort.stop[training.cohort.event], 0.9) - training.timeline.first_entry
     width = span * min(0.55 * max(events, 1) ** -0.2, 1 / 3)
-    return smoothing._replace(bandwidth=max(float(f"{width:.2g}"), design.bandwidth))
+    return smoothing._replace(bandwidth=max(float(f"{width:.2g}"), training.bandwidth))
 
 
 def hazard_curves(diagram: Diagram, cause: int | None, smoothing: Smoothing) -> LeafCurves:
     view = diagram.view if cause is None else diagram.view.of_cause(cause)
-    timeline, bandwidths = view.design.timeline, view.leaf_bandwidths(smoothing)
+    timeline, bandwidths = view.training.timeline, view.leaf_bandwidths(smoothing)
     times = np.linspace(timeline.first_entry, timeline.follow_up[-1], _HAZARD_TIMES)
     hazards = view.leaf_hazards(times, smoothing)
 

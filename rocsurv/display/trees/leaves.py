@@ -18,15 +18,15 @@ def survival_with_limits(view: TreeView) -> tuple[Floats, Floats, Floats]:
     """
     cumulative = np.cumsum(ratio(*view.leaf_counts()), axis=1)
     error = np.sqrt(view.leaf_variances())
-    if view.design.schema.repeated:
+    if view.training.schema.repeated:
         return cumulative, *log_limits(cumulative, error)
-    survival = 1 - leaf_incidences(view).sum(axis=0) if view.design.schema.causes else np.exp(-cumulative)
+    survival = 1 - leaf_incidences(view).sum(axis=0) if view.training.schema.causes else np.exp(-cumulative)
     return survival, survival * np.exp(-Z * error), np.minimum(survival * np.exp(Z * error), 1)
 
 
 def leaf_incidences(view: TreeView) -> Floats:
     """Return the Aalen-Johansen cumulative incidences, as causes x leaves x event times."""
-    causes = range(1, len(view.design.schema.causes) + 1)
+    causes = range(1, len(view.training.schema.causes) + 1)
     increments = np.array([ratio(*view.of_cause(cause).leaf_counts()) for cause in causes])
     return np.cumsum(aalen_johansen(increments)[1], axis=2)
 
@@ -42,8 +42,8 @@ def leaf_survival(view: TreeView) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "node": tree.number_array()[tree.leaves][leaf],
-            "time": view.design.timeline.event_times[time],
-            "cumhaz" if view.design.schema.repeated else "survival": estimate[leaf, time],
+            "time": view.training.timeline.event_times[time],
+            "cumhaz" if view.training.schema.repeated else "survival": estimate[leaf, time],
             "lower": lower[leaf, time],
             "upper": upper[leaf, time],
         }

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from rocsurv.core.description import TreeView
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
 from rocsurv.display.trees.cuts import FixedThresholds, Thresholds, ValueRange, thresholds_by_column
 from rocsurv.display.trees.frame import left_levels
 from rocsurv.engine.trees import COVARIATE, LEFT, Tree
@@ -65,10 +65,10 @@ class Node:
 
 def describe_nodes(view: TreeView, digits: int = 3) -> list[Node]:
     """Describe every node of a tree, each before its children."""
-    design, tree = view.design, view.tree
+    training, tree = view.training, view.tree
     sizes, events = view.sizes(), view.events()
-    by_cause = [view.of_cause(cause + 1).events() for cause in range(len(design.schema.causes))]
-    by_column, numbers = thresholds_by_column(design, tree, digits), tree.numbers()
+    by_cause = [view.of_cause(cause + 1).events() for cause in range(len(training.schema.causes))]
+    by_column, numbers = thresholds_by_column(training, tree, digits), tree.numbers()
     splits = set(tree.splits.tolist())
     described = []
     waiting: list[tuple[int, tuple[Condition, ...]]] = [(0, ())]
@@ -77,49 +77,49 @@ def describe_nodes(view: TreeView, digits: int = 3) -> list[Node]:
         size, total, *each = (int(counts[row]) for counts in (sizes, events, *by_cause))
         described.append(Node(numbers[row], row, row not in splits, size, total, path, tuple(each)))
         if row in splits:
-            on_left, on_right = _sides(design, tree, row, path, by_column)
+            on_left, on_right = _sides(training, tree, row, path, by_column)
             left = int(tree.nodes[row, LEFT])
             waiting += [(left + 1, (*path, on_right)), (left, (*path, on_left))]
     return described
 
 
 def _sides(
-    design: Design, tree: Tree, row: int, path: tuple[Condition, ...], by_column: dict[int, Thresholds]
+    training: Training, tree: Tree, row: int, path: tuple[Condition, ...], by_column: dict[int, Thresholds]
 ) -> tuple[Condition, Condition]:
     column = int(tree.nodes[row, COVARIATE])
-    name = design.schema.covariates[column].name
+    name = training.schema.covariates[column].name
     above = next((condition for condition in reversed(path) if condition.covariate == name), None)
-    if tree.cuts[row] == design.ranking.n_bins[column]:
+    if tree.cuts[row] == training.splitting.ranking.n_bins[column]:
         observed = replace(above, or_missing=False) if above else Condition(name, "", _OBSERVED)
         return replace(observed, rule=f"{name} {_OBSERVED.words}", asks_if_missing=True), among_levels(
             name, ()
         )
-    sides = list(_sides_by_value(design, tree, row, above, by_column))
-    if design.ranking.takes_missing and (above is None or above.or_missing):
+    sides = list(_sides_by_value(training, tree, row, above, by_column))
+    if training.splitting.ranking.takes_missing and (above is None or above.or_missing):
         side = int(tree.sends_missing_right(row))
         sides[side] = replace(sides[side], or_missing=sides[side].span != _MISSING)
     return sides[0], sides[1]
 
 
 def _sides_by_value(
-    design: Design, tree: Tree, row: int, above: Condition | None, by_column: dict[int, Thresholds]
+    training: Training, tree: Tree, row: int, above: Condition | None, by_column: dict[int, Thresholds]
 ) -> tuple[Condition, Condition]:
     column, cut = int(tree.nodes[row, COVARIATE]), int(tree.cuts[row])
-    covariate = design.schema.covariates[column]
+    covariate = training.schema.covariates[column]
     name, levels = covariate.name, covariate.declared or covariate.levels
     if levels:
-        possible, left = (above and above.levels) or levels, left_levels(design, tree, row)
+        possible, left = (above and above.levels) or levels, left_levels(training, tree, row)
         return (
             among_levels(name, tuple(level for level in possible if level in left)),
             among_levels(name, tuple(level for level in possible if level not in left)),
         )
     thresholds = by_column[column]
     if thresholds.is_rank:
-        value = f"{cut / (design.control['nc'] + 1):.5f}"
+        value = f"{cut / (training.control['nc'] + 1):.5f}"
     elif isinstance(thresholds, FixedThresholds):
         value = thresholds.show(thresholds.cuts[cut][0])
     else:
-        value = f"{design.ranking.discrete_values[column][cut - 1]:.15g}"
+        value = f"{training.splitting.ranking.discrete_values[column][cut - 1]:.15g}"
     lower, upper = above.cuts if above else (None, None)
     return (
         Condition(

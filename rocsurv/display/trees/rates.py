@@ -22,8 +22,10 @@ def leaf_rates(view: TreeView, stays: Stays, cause: int | None) -> pd.DataFrame:
     """
     from scipy.special import gammaincinv
 
-    design, rows = view.design, []
-    is_plain = design.cohort.weight is None and design.cohort.cluster is None and not design.schema.repeated
+    training, rows = view.training, []
+    is_plain = (
+        training.cohort.weight is None and training.cohort.cluster is None and not training.schema.repeated
+    )
     for leaf in range(len(view.tree.leaves)):
         own = stays.where(stays.leaf == leaf)
         has_event, length = own.ends_in(cause), own.stop - own.start

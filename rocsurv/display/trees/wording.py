@@ -3,7 +3,7 @@
 import numpy as np
 
 from rocsurv.core.description import TreeView
-from rocsurv.core.design import Design
+from rocsurv.core.training import Training
 from rocsurv.display.text.words import paragraph
 from rocsurv.display.trees.cuts import show_times
 from rocsurv.display.trees.nodes import Node, describe_nodes
@@ -21,7 +21,7 @@ def tree_lines(view: TreeView) -> list[str]:
     nodes = describe_nodes(view)
     labels = ["  " * node.depth + f"{node.number}) {split_rule(node)}" for node in nodes]
     width = min(max(map(len, labels)), 80)
-    causes = view.design.schema.causes
+    causes = view.training.schema.causes
     of_which = f" (of which {', '.join(causes)})" * bool(causes)
     lines = [f"node), split, size, events{of_which}", "      * denotes terminal node", ""]
     for label, node in zip(labels, nodes, strict=True):
@@ -36,7 +36,7 @@ def tree_lines(view: TreeView) -> list[str]:
         lines += ["", MOVING_TITLE]
         for label, *cells in moving:
             lines.append("  ".join(["", label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
-    return [*lines, "", *paragraph(legend(view.design, nodes))]
+    return [*lines, "", *paragraph(legend(view.training, nodes))]
 
 
 def split_rule(node: Node) -> str:
@@ -75,8 +75,10 @@ def moving_cuts(nodes: list[Node]) -> list[list[str]]:
     return [header, *rows] if rows else []
 
 
-def legend(design: Design, nodes: list[Node]) -> str:
-    size = _SIZE_MEANS[design.control["sizeAt"]].format(first=show_times(design.grid.times[:1])[0])
+def legend(training: Training, nodes: list[Node]) -> str:
+    size = _SIZE_MEANS[training.control["sizeAt"]].format(
+        first=show_times(training.splitting.grid.times[:1])[0]
+    )
     words = (
         f"Size is {size}. Subjects can move between leaves, and an event counts where it happens,"
         " so a node can have more events than its size."
@@ -86,8 +88,8 @@ def legend(design: Design, nodes: list[Node]) -> str:
             " A cut with a note in brackets is a rank from 0 to 1 among those still at risk. The note gives"
             " the node's values in the covariate's own units, at the cuts' medians over follow-up."
         )
-    if design.ranking.takes_missing:
+    if training.splitting.ranking.takes_missing:
         words += " Where a node had no missing values to learn from, they go to its larger child."
-    if design.cohort.weight is not None:
+    if training.cohort.weight is not None:
         words += " Sizes and events are counted without the weights."
     return words

@@ -50,7 +50,7 @@ class Leaves(NamedTuple):
         return cls(trees, parent, is_right, value, beta(counts[:, None], counts))
 
 
-class _Room(NamedTuple):
+class _LeafScratch(NamedTuple):
     players: Integers  # those on the leaf's path; a player's place here is its slot
     fails: NDArray[np.uint8]  # slots x rows
     failed: NDArray[np.uint16]  # by row: the slots that it fails, as bits
@@ -62,7 +62,7 @@ def shapley_values(leaves: Leaves, game: Game, n_players: int, some_trees: range
     """Players x rows to explain: what these trees contribute."""
     n_rows, depth = game.bins.shape[1], len(leaves.chance)
     sets = np.arange(2 ** min(depth, MOST_TABULATED), dtype=np.uint16)
-    room = _Room(
+    room = _LeafScratch(
         np.empty(depth, dtype=np.int64),
         np.empty((depth, n_rows), dtype=np.uint8),
         np.empty(n_rows, dtype=np.uint16),
@@ -77,7 +77,7 @@ def shapley_values(leaves: Leaves, game: Game, n_players: int, some_trees: range
 
 @kernel
 def _add_leaves(
-    leaves: Leaves, game: Game, first: int, end: int, most_tabulated: int, room: _Room, values: Floats
+    leaves: Leaves, game: Game, first: int, end: int, most_tabulated: int, room: _LeafScratch, values: Floats
 ) -> None:
     for leaf in range(first, end):
         if leaves.trees.nodes[leaf, COVARIATE] < 0:
@@ -89,7 +89,7 @@ def _add_leaves(
 
 
 @part
-def _mark_failures(leaves: Leaves, game: Game, node: Index, room: _Room) -> int:
+def _mark_failures(leaves: Leaves, game: Game, node: Index, room: _LeafScratch) -> int:
     """Fill `players` and `fails` on the way up from a leaf, and return the number of slots."""
     nodes, goes_right, n_slots = leaves.trees.nodes, leaves.trees.goes_right, 0
     while leaves.parent[node] >= 0:
@@ -115,7 +115,7 @@ def _mark_failures(leaves: Leaves, game: Game, node: Index, room: _Room) -> int:
 
 @part
 def _add_by_sets(
-    value: float, chance: Floats, share: Floats, n_slots: Index, room: _Room, out: Floats
+    value: float, chance: Floats, share: Floats, n_slots: Index, room: _LeafScratch, out: Floats
 ) -> None:
     """A set is worth the share of the reference that fails nothing outside it, if the row passes it all."""
     n_sets, failed = 1 << n_slots, room.failed
@@ -159,7 +159,7 @@ def _sum_over_subsets(by_set: Floats, n_slots: Index) -> None:
 
 @part
 def _add_by_pairs(
-    value: float, chance: Floats, share: Floats, n_slots: Index, room: _Room, out: Floats
+    value: float, chance: Floats, share: Floats, n_slots: Index, room: _LeafScratch, out: Floats
 ) -> None:
     """The leaf is reached once all the players that the reference row fails have come, and no other's."""
     fails = room.fails

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.machine.workers import progress_bar
-from rocsurv.curves.landmark import Stack
+from rocsurv.curves.protocols import Stack
 from rocsurv.engine.forests.permuting import MOST_GROUPS
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats, Integers

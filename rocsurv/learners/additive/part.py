@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from rocsurv.core.description import OUT_OF_BAG, Description, Details, Section, Shape
-from rocsurv.core.design import Design
-from rocsurv.core.protocols import Contrast, Part, TrainedPart
 from rocsurv.core.readers import Subjects
 from rocsurv.core.saved import Arrays, Header
+from rocsurv.core.training import Training
 from rocsurv.curves.proportional import Spells
+from rocsurv.curves.protocols import Contrast, Part, TrainedPart
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import first_few
 from rocsurv.learners.additive.fitting import fit_additive, fit_on_half
@@ -28,28 +28,30 @@ class AdditivePart(Part):
 
     name, label = "additive", "Cox model"
 
-    def __init__(self, design: Design, additive: Additive) -> None:
-        self.additive, self.form = additive, design.control["additive"]
-        self.covariates, self._training = design.schema.covariates, design
+    def __init__(self, training: Training, additive: Additive) -> None:
+        self.additive, self.form = additive, training.control["additive"]
+        self.covariates, self._training = training.schema.covariates, training
         self.phrase = f"{'an' if self.form == 'smooth' else 'a'} {_NAMES[self.form]}"
         changes = np.flatnonzero(np.diff(additive.phase))
-        self.breaks, self.phases = design.timeline.event_times[changes], np.unique(additive.phase)
+        self.breaks, self.phases = training.timeline.event_times[changes], np.unique(additive.phase)
 
     @classmethod
-    def fit(cls, design: Design, n_jobs: int, progress: bool | None) -> TrainedPart:
-        additive = fit_additive(_sample(design), design.control["additive"], design.seed, design.stacking)
-        return cls(design, additive).on_training(design, held_out=True)
-
-    def refit(self, design: Design) -> list[TrainedPart]:
-        additive = fit_on_half(_sample(design), self.form, design.stacking)
-        return [AdditivePart(design, additive).on_training(design, held_out=False)]
-
-    def on_training(self, design: Design, held_out: bool) -> TrainedPart:
-        n_subjects, spells = (
-            design.cohort.n_subjects,
-            Spells.of(design.intervals, design.timeline.event_times, [self]),
+    def fit(cls, training: Training, n_jobs: int, progress: bool | None) -> TrainedPart:
+        additive = fit_additive(
+            _sample(training), training.control["additive"], training.seed, training.stacking
         )
-        subjects = Subjects(design.intervals, n_subjects, np.arange(n_subjects) if held_out else None)
+        return cls(training, additive).on_training(training, held_out=True)
+
+    def refit(self, training: Training) -> list[TrainedPart]:
+        additive = fit_on_half(_sample(training), self.form, training.stacking)
+        return [AdditivePart(training, additive).on_training(training, held_out=False)]
+
+    def on_training(self, training: Training, held_out: bool) -> TrainedPart:
+        n_subjects, spells = (
+            training.cohort.n_subjects,
+            Spells.of(training.intervals, training.timeline.event_times, [self]),
+        )
+        subjects = Subjects(training.intervals, n_subjects, np.arange(n_subjects) if held_out else None)
         return TrainedPart(self, self.log_risk(subjects, spells.row, spells.periods[0][spells.first]))
 
     def drop_training(self) -> None:
@@ -60,8 +62,8 @@ class AdditivePart(Part):
         return {}, write_additive(self.additive)
 
     @classmethod
-    def read(cls, design: Design, header: Header, arrays: Arrays, n_jobs: int) -> "AdditivePart":
-        return cls(design, read_additive(design, arrays))
+    def read(cls, training: Training, header: Header, arrays: Arrays, n_jobs: int) -> "AdditivePart":
+        return cls(training, read_additive(training, arrays))
 
     def columns_used(self) -> Integers:
         return self.additive.basis.owner
@@ -119,5 +121,7 @@ class AdditivePart(Part):
         return [table.head(_MOST_COEFFICIENTS_SHOWN).reset_index(), *more] if len(table) else []
 
 
-def _sample(design: Design) -> Sample:
-    return Sample(design.cohort.values, design.schema.covariates, design.exposure, design.cohort.subject)
+def _sample(training: Training) -> Sample:
+    return Sample(
+        training.cohort.values, training.schema.covariates, training.exposure, training.cohort.subject
+    )

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rocsurv.core.cox import Exposure, PartialLikelihood
-from rocsurv.core.design import Stacking
 from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.regression import Columns, Regression
+from rocsurv.core.training import Stacking
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.ranges import cut_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rocsurv.core.design import Design
 from rocsurv.core.saved import Arrays, require, take, take_finite, take_indices
+from rocsurv.core.training import Training
 from rocsurv.learners.additive.basis import ROLES, Basis, Term
 from rocsurv.learners.additive.model import Additive
 
@@ -22,11 +22,11 @@ def write_additive(additive: Additive) -> Arrays:
     return {f"additive_{name}": array for name, array in arrays.items()}
 
 
-def read_additive(design: Design, arrays: Arrays) -> Additive:
-    basis = _read_basis(design, arrays)
+def read_additive(training: Training, arrays: Arrays) -> Additive:
+    basis = _read_basis(training, arrays)
     drifting = take_indices(arrays, "additive_drifting", None, len(basis.roles))
     size = len(basis.roles) + len(drifting)
-    phase = take_finite(arrays, "additive_phase", len(design.timeline.event_times))
+    phase = take_finite(arrays, "additive_phase", len(training.timeline.event_times))
     require(np.all(np.diff(phase) >= 0) and np.all(np.diff(drifting) > 0), "drift with time")
     held_out = take_finite(arrays, "additive_held_out", None, size)
     return Additive(
@@ -35,13 +35,13 @@ def read_additive(design: Design, arrays: Arrays) -> Additive:
         phase,
         take_finite(arrays, "additive_coefficients", size),
         take_finite(arrays, "additive_covariance", size, size),
-        take_indices(arrays, "additive_fold", design.cohort.n_subjects, len(held_out)),
+        take_indices(arrays, "additive_fold", training.cohort.n_subjects, len(held_out)),
         held_out,
     )
 
 
-def _read_basis(design: Design, arrays: Arrays) -> Basis:
-    covariates = design.schema.covariates
+def _read_basis(training: Training, arrays: Arrays) -> Basis:
+    covariates = training.schema.covariates
     n_knots, n_columns = take(arrays, "additive_sizes", np.int64, len(covariates), 2).T
     require(np.all((n_knots > 0) & (n_knots < 2**20) & (n_columns >= 0) & (n_columns < 2**20)), "basis")
     n_cells = (n_knots + 1) * n_columns
@@ -51,7 +51,7 @@ def _read_basis(design: Design, arrays: Arrays) -> Basis:
         take_indices(arrays, "additive_roles", n_columns.sum(), len(ROLES)), np.cumsum(n_columns)
     )
     extends = take(arrays, "additive_extends", np.bool_, len(covariates)).tolist()
-    is_smooth, terms = design.control["additive"] == "smooth", []
+    is_smooth, terms = training.control["additive"] == "smooth", []
     for j, covariate in enumerate(covariates):
         require(np.all(knots[j][1:] > knots[j][:-1]) and (n_knots[j] == 2 or not extends[j]), "knots")
         require(not covariate.levels or np.isin(knots[j], np.arange(len(covariate.levels))).all(), "knots")

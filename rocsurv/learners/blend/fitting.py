@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from rocsurv.core.cox import PartialLikelihood, bounded, weigh
-from rocsurv.core.design import Design
 from rocsurv.core.machine.algebra import one_blas_thread
-from rocsurv.core.protocols import Part, TrainedPart
+from rocsurv.core.training import Training
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.curves.baseline import Baseline
 from rocsurv.curves.proportional import training_log_risks
+from rocsurv.curves.protocols import Part, TrainedPart
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.blend.model import Blend
@@ -24,34 +24,37 @@ _ODDS_OF_NOISE = 0.15
 
 
 @one_blas_thread()
-def fit_blend(design: Design, n_jobs: int, progress: bool | None) -> Blend:
-    """The design's controls come from `blend_controls`."""
-    shares = shares_of(design.control)
-    trained = _fit_parts(list(shares), design, n_jobs, progress)
-    parts, (likelihood, row, log_risks) = [each.part for each in trained], training_log_risks(design, trained)
-    slopes = _best_slopes(likelihood, log_risks, shares, design.stacking.scale)
+def fit_blend(training: Training, n_jobs: int, progress: bool | None) -> Blend:
+    """The training's controls come from `blend_controls`."""
+    shares = shares_of(training.control)
+    trained = _fit_parts(list(shares), training, n_jobs, progress)
+    parts, (likelihood, row, log_risks) = (
+        [each.part for each in trained],
+        training_log_risks(training, trained),
+    )
+    slopes = _best_slopes(likelihood, log_risks, shares, training.stacking.scale)
     if len(parts) == 1 and isinstance(part := parts[0], AdditivePart) and part.form != "smooth":
         # A Cox model alone has its own curves, as in R.
-        fitted = part.on_training(design, held_out=False).log_risk
-        baseline = Baseline.fit(design.timeline, likelihood, bounded(fitted), own_share=1)
+        fitted = part.on_training(training, held_out=False).log_risk
+        baseline = Baseline.fit(training.timeline, likelihood, bounded(fitted), own_share=1)
     else:
-        baseline = Baseline.fit(design.timeline, likelihood, bounded(weigh(log_risks, slopes)))
-    gains = _gains(likelihood, log_risks, slopes, design.cohort.unit[design.cohort.subject[row]])
-    blend = Blend(design, parts, slopes, baseline, gains, n_jobs)
+        baseline = Baseline.fit(training.timeline, likelihood, bounded(weigh(log_risks, slopes)))
+    gains = _gains(likelihood, log_risks, slopes, training.cohort.unit[training.cohort.subject[row]])
+    blend = Blend(training, parts, slopes, baseline, gains, n_jobs)
     blend.smoothing = fitted_smoothing(blend)
     return blend
 
 
 def _fit_parts(
-    kinds: Sequence[type[Part]], design: Design, n_jobs: int, progress: bool | None
+    kinds: Sequence[type[Part]], training: Training, n_jobs: int, progress: bool | None
 ) -> list[TrainedPart]:
     """The first has long steps on one core, so it runs beside the others, unless it may yet be refused."""
-    if n_jobs == 1 or len(kinds) == 1 or design.control["additive"] == "cox":
-        return [kind.fit(design, n_jobs, progress) for kind in kinds]
+    if n_jobs == 1 or len(kinds) == 1 or training.control["additive"] == "cox":
+        return [kind.fit(training, n_jobs, progress) for kind in kinds]
     pool = ThreadPoolExecutor(1)
-    first = pool.submit(kinds[0].fit, design, n_jobs, progress)
+    first = pool.submit(kinds[0].fit, training, n_jobs, progress)
     pool.shutdown(wait=False)  # so that Ctrl-C need not wait
-    others = [kind.fit(design, n_jobs, progress) for kind in kinds[1:]]
+    others = [kind.fit(training, n_jobs, progress) for kind in kinds[1:]]
     return [first.result(), *others]
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 from rocsurv.core.cox import bounded, weigh
 from rocsurv.core.description import OPTIMISTIC, Description, Details
 from rocsurv.core.design import Design
-from rocsurv.core.halves import Half, Refit
+from rocsurv.core.half_samples import HalfSample, Refit
 from rocsurv.core.machine.algebra import one_blas_thread
-from rocsurv.core.protocols import Part
 from rocsurv.curves.baseline import Baseline
 from rocsurv.curves.proportional import ProportionalModel, training_log_risks
+from rocsurv.curves.protocols import Part
 from rocsurv.engine.timeline import Floats
 
 # Of the variance between refits, which keep the parts' slopes and do not show the bias of shrinkage.
@@ -40,16 +40,18 @@ class Blend(ProportionalModel):
         self.gains = gains
 
     @one_blas_thread()
-    def refit(self, half: Half) -> "Refit[Blend]":
+    def refit(self, half: HalfSample) -> "Refit[Blend]":
         """Each part is fitted again, and so is the baseline. The parts' slopes are kept."""
-        design, twins = half.design(self.design), []
-        refits = [part.refit(design) for part in self.parts]
+        training, twins = half.training(self.training), []
+        refits = [part.refit(training) for part in self.parts]
         for twin in range(max(map(len, refits))):
             trained = [each[twin % len(each)] for each in refits]
-            likelihood, _, log_risks = training_log_risks(design, trained)
-            baseline = Baseline.fit(design.timeline, likelihood, bounded(weigh(log_risks, self.slopes)))
-            twins.append(Blend(design, [each.part for each in trained], self.slopes, baseline, self.gains, 1))
-        is_plain_cox = [part.name for part in self.parts] == ["additive"] and design.control[
+            likelihood, _, log_risks = training_log_risks(training, trained)
+            baseline = Baseline.fit(training.timeline, likelihood, bounded(weigh(log_risks, self.slopes)))
+            twins.append(
+                Blend(training, [each.part for each in trained], self.slopes, baseline, self.gains, 1)
+            )
+        is_plain_cox = [part.name for part in self.parts] == ["additive"] and training.control[
             "additive"
         ] == "cox"
         return Refit(

@@ -1,7 +1,7 @@
 """The kinds of part that a blend may have. The first takes whatever share the others leave."""
 
 from rocsurv.core.control import Control
-from rocsurv.core.protocols import Part
+from rocsurv.curves.protocols import Part
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.trees.part import ForestPart
 

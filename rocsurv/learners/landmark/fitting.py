@@ -8,9 +8,9 @@ from itertools import compress
 import numpy as np
 
 from rocsurv.core.control import Control
-from rocsurv.core.design import Design
 from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.resolve import looks_discrete, rows_read
+from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.formula.syntax import Name, deparse
@@ -21,7 +21,7 @@ from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.landmark.history import Summaries, Summary, learn_summaries
-from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
 
 _USUAL_COUNT, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 13, 5, 100
@@ -33,32 +33,34 @@ _MOST_TREES, _GRID_TIMES = 150, 8
 _LEAF_SIZE = 5  # in subjects, each of whom has several copies
 
 
-def fit_landmarked(
-    design: Design,
+def fit_landmark_model(
+    training: Training,
     given: Control,
     horizon: float,
     landmarks: Floats | None,
     kinds: Collection[Summary],
     n_jobs: int,
     progress: bool | None,
-) -> Landmarked:
+) -> LandmarkModel:
     """`given` are the user's controls, which are for the blend."""
-    cohort = design.cohort
+    cohort = training.cohort
     if not cohort.stop[cohort.event].any():
         raise RocsurvError("Every event is at time 0, so none follows a landmark. Check the column of times.")
-    landmarks = _usual_landmarks(cohort, horizon) if landmarks is None else _checked(design, landmarks)
-    history = whole_history(design, cohort)
-    summaries = learn_summaries(history, design.schema.covariates, kinds, horizon, landmarks[-1])
-    copies = stack(design, cohort, landmarks, horizon, summaries)
-    _check_events(design, copies, horizon)
-    schema = stack_schema(design.schema, summaries)
-    stacked = Design(copies, schema, _controls(given, copies, schema, summaries), "dCON", True, design.seed)
+    landmarks = _usual_landmarks(cohort, horizon) if landmarks is None else _checked(training, landmarks)
+    history = whole_history(training, cohort)
+    summaries = learn_summaries(history, training.schema.covariates, kinds, horizon, landmarks[-1])
+    copies = stack(training, cohort, landmarks, horizon, summaries)
+    _check_events(training, copies, horizon)
+    schema = stack_schema(training.schema, summaries)
+    stacked = Training(
+        copies, schema, _controls(given, copies, schema, summaries), "dCON", True, training.seed
+    )
 
-    def fit(each: Design) -> Blend:
+    def fit(each: Training) -> Blend:
         each.stacking = stacking_of(each.cohort, summaries)
         return fit_blend(each, n_jobs, progress)
 
-    return Landmarked(design, horizon, landmarks, summaries, for_each_cause(stacked, fit))
+    return LandmarkModel(training, horizon, landmarks, summaries, for_each_cause(stacked, fit))
 
 
 def _controls(given: Control, copies: Cohort, schema: Schema, summaries: Summaries) -> Control:
@@ -95,9 +97,9 @@ def _usual_landmarks(cohort: Cohort, horizon: float) -> Floats:
     return landmarks[np.unique(rows_at(cohort, landmarks)[1])]
 
 
-def _checked(design: Design, landmarks: Floats) -> Floats:
-    cohort = design.cohort
-    landmarks = np.unique(design.snap(landmarks, np.union1d(cohort.start, cohort.stop)))
+def _checked(training: Training, landmarks: Floats) -> Floats:
+    cohort = training.cohort
+    landmarks = np.unique(training.snap(landmarks, np.union1d(cohort.start, cohort.stop)))
     _check_size(cohort, landmarks)
     if len(empty := np.delete(landmarks, rows_at(cohort, landmarks)[1])):
         raise RocsurvError(
@@ -118,9 +120,9 @@ def _check_size(cohort: Cohort, landmarks: Floats) -> None:
     check_memory(what, n_copies * (_BYTES_A_COPY + _BYTES_A_VALUE * cohort.values.shape[1]), remedy)
 
 
-def _check_events(design: Design, copies: Cohort, horizon: float) -> None:
+def _check_events(training: Training, copies: Cohort, horizon: float) -> None:
     kinds = {"event": copies.event.any()}
-    for number, cause in enumerate(design.schema.causes, 1):
+    for number, cause in enumerate(training.schema.causes, 1):
         kinds[f"event of the cause {cause!r}"] = copies.of_cause(number).event.any()
     for kind, is_seen in kinds.items():
         if not is_seen:

@@ -6,13 +6,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from rocsurv.core.description import Description, Details, Reach
+from rocsurv.core.description import Description, Details
 from rocsurv.core.design import Design
-from rocsurv.core.halves import Half, Refit
-from rocsurv.core.protocols import Contrast
+from rocsurv.core.half_samples import HalfSample, Refit
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
-from rocsurv.curves.landmark import Landmarks, Model, Stack, known_at
+from rocsurv.curves.landmark import ForecastRange, Landmarks, known_at
+from rocsurv.curves.protocols import Contrast, Model, Stack
 from rocsurv.curves.shifted import Shifted
 from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
@@ -21,26 +21,36 @@ from rocsurv.learners.landmark.history import LANDMARK, Summaries
 from rocsurv.learners.landmark.stack import kinds_of_event, rows_at, stack
 
 
-class Landmarked(Model):
+class LandmarkModel(Model):
     """`blend` was fitted to the stack, and is one for each cause if they compete."""
+
+    holds_out = True
 
     def __init__(
         self, design: Design, horizon: float, landmarks: Floats, summaries: Summaries, blend: Model
     ) -> None:
-        self.design, self.reach = design, Reach(horizon, landmarks)
+        super().__init__(design, blend.n_jobs)
+        self.forecast_range: ForecastRange = ForecastRange(horizon, landmarks)
         self.summaries, self.blend = summaries, blend
-        self.n_jobs, self.smoothing = blend.n_jobs, blend.smoothing
+        self.smoothing = blend.smoothing
 
-    def of_cause(self, cause: int) -> "Landmarked":
+    def drop_training(self) -> None:
+        self.blend = self.blend.without_training()
+        vars(self).pop("_stand_ins", None)
+
+    def of_cause(self, cause: int) -> "LandmarkModel":
         if not self.design.schema.causes:
             return self
-        return Landmarked(
-            self.design.of_cause(cause), *self.reach, self.summaries, self.blend.of_cause(cause)
+        return LandmarkModel(
+            (self._training or self.design).of_cause(cause),
+            *self.forecast_range,
+            self.summaries,
+            self.blend.of_cause(cause),
         )
 
-    def refit(self, half: Half) -> "Refit[Landmarked]":
+    def refit(self, half: HalfSample) -> "Refit[LandmarkModel]":
         """The landmarks and the summaries' scales are kept."""
-        copies = self.blend.design.cohort
+        copies = self.blend.training.cohort
         of_copies = half._replace(kept=half.kept[copies.ids])
         if kinds_of_event(of_copies.cohort(copies)) < kinds_of_event(copies):
             raise RocsurvError(
@@ -48,7 +58,7 @@ class Landmarked(Model):
                 "within the horizon of a landmark. Lengthen the horizon, add landmarks, or leave out confInt."
             )
         twins, noise_share, widening = self.blend.refit(of_copies)
-        models = (Landmarked(self.design, *self.reach, self.summaries, twin) for twin in twins)
+        models = (LandmarkModel(self.training, *self.forecast_range, self.summaries, twin) for twin in twins)
         return Refit(tuple(models), noise_share, widening)
 
     def smoothed(self) -> Model:
@@ -60,9 +70,9 @@ class Landmarked(Model):
     @cached_property
     def _stand_ins(self) -> Integers:
         """By training subject: a copy that is held out whenever it is. Any will do for one with no copy."""
-        copies, unit = self.blend.design.cohort, self.design.cohort.unit
+        copies, unit = self.blend.training.cohort, self.training.cohort.unit
         can_be = self.blend.can_hold_out(np.arange(copies.n_subjects))
-        by_unit = np.full(self.design.cohort.n_units, can_be.argmax())
+        by_unit = np.full(self.training.cohort.n_units, can_be.argmax())
         by_unit[unit[copies.ids]] = np.arange(copies.n_subjects)
         return by_unit[unit]
 
@@ -70,14 +80,14 @@ class Landmarked(Model):
         return self.blend.can_hold_out(self._stand_ins[subjects])
 
     def stack_of(self, cohort: Cohort | None) -> Stack:
-        horizon, landmarks = self.reach
-        copies = self.blend.design.cohort
+        horizon, landmarks = self.forecast_range
+        copies = self.blend.training.cohort
         if cohort is not None:
             if not len(rows_at(cohort, landmarks)[0]):
                 raise RocsurvError(
-                    f"No subject of data is at risk at the model's landmarks, {self.reach.span}."
+                    f"No subject of data is at risk at the model's landmarks, {self.forecast_range.span}."
                 )
-            copies = stack(self.design, cohort, landmarks, horizon, self.summaries)
+            copies = stack(self.training, cohort, landmarks, horizon, self.summaries)
         return Stack(self.blend, copies, copies.values[copies.first_rows, -1], self.summaries.owner)
 
     def increment_reader(self, *_: object, **__: object) -> NoReturn:
@@ -116,7 +126,7 @@ class Landmarked(Model):
         smoothing: Smoothing | None = None,
     ) -> Curves:
         known = known_at(self.design, history, landmark)
-        paths, (first, last) = known.paths, self.reach.landmarks[[0, -1]]
+        paths, (first, last) = known.paths, self.forecast_range.landmarks[[0, -1]]
         start = paths.entry if landmark is not None or history.is_dated else np.maximum(paths.entry, first)
         self._warn_outside(start)
         time = np.nan_to_num(start[paths.subject])
@@ -125,24 +135,27 @@ class Landmarked(Model):
         row = replace(paths, start=np.zeros(len(time)), values=values, entry=0 * start, holds_at_start=False)
         numbers = None if in_training is None else self._stand_ins[in_training[known.subject]]
         elapsed = Curves(self.blend, row, smoothing or self.smoothing, 0.0, numbers)
-        return Shifted(self, replace(paths, entry=start), known.landmark, elapsed, self.reach.horizon)
+        return Shifted(
+            self, replace(paths, entry=start), known.landmark, elapsed, self.forecast_range.horizon
+        )
 
     def _warn_outside(self, times: Floats) -> None:
-        first, last = self.reach.landmarks[[0, -1]]
+        first, last = self.forecast_range.landmarks[[0, -1]]
         leeway = slack(times, self.design.timeline.origin)
         if len(outside := np.unique(times[(times + leeway < first) | (times - leeway > last)])):
             warn(
-                f"The model's landmarks are {self.reach.span}, so forecasts from "
+                f"The model's landmarks are {self.forecast_range.span}, so forecasts from "
                 f"{first_few(f'{time:g}' for time in outside)} go beyond what it learnt, and are made as if "
                 "from the nearest. Refit with landmarks= that cover them."
             )
 
     def describe(self) -> Description:
-        of_blend, copies = self.blend.describe(), self.blend.design.cohort
-        horizon, landmarks = self.reach
-        where = f"{counted(len(landmarks), 'landmark')} {self.reach.span}"
+        of_blend = self.blend.describe()
+        horizon, landmarks = self.forecast_range
+        where = f"{counted(len(landmarks), 'landmark')} {self.forecast_range.span}"
 
         def details() -> Details:
+            copies = self.blend.training.cohort
             own = (
                 f"The stack has {copies.n_subjects:,} forecasts of {len(np.unique(copies.ids)):,} subjects. "
                 "In the controls, sizes count those forecasts, and times run from the landmark."
@@ -159,6 +172,4 @@ class Landmarked(Model):
                 *of_blend.lines,
             ],
             details=details,
-            holds_markers=False,
-            reach=self.reach,
         )

@@ -43,9 +43,9 @@ class LeafScores(NamedTuple):
 
     @classmethod
     def of(cls, forest: Forest, pooling: Pooling) -> "LeafScores":
-        design, estimator = forest.design, forest.estimator
-        timeline, (first, end, event, weight, *_) = design.timeline, design.exposure
-        decile = Timeline.of(design.intervals, event, pooling.periods, timeline.origin).stretch
+        training, estimator = forest.training, forest.estimator
+        timeline, (first, end, event, weight, *_) = training.timeline, training.exposure
+        decile = Timeline.of(training.intervals, event, pooling.periods, timeline.origin).stretch
         size = len(timeline.event_times) + 1
         at_risk = np.cumsum(np.bincount(first, weight, size) - np.bincount(end, weight, size))
         events = np.bincount(end[event] - 1, None if weight is None else weight[event])
@@ -95,16 +95,16 @@ class OutOfBag(NamedTuple):
     @classmethod
     def read(cls, forest: Forest, scores: LeafScores, n_jobs: int) -> "OutOfBag":
         """A subject who is in every tree's sample has scores of 0."""
-        design, counted = forest.design, forest.out_of_bag()
+        training, counted = forest.training, forest.out_of_bag()
         if not counted.any():
             raise RocsurvError(
                 f"Calibration and tuning are done out of bag, but every subject is in every tree. {REMEDY}"
             )
-        cohort, times = design.cohort, design.timeline.event_times
+        cohort, times = training.cohort, training.timeline.event_times
         first_rows, clock = cohort.first_rows, Clock(times, np.searchsorted(scores.breaks, times))
 
         def read(chunk: range) -> tuple[np.ndarray, ...]:
-            intervals = design.intervals.of_subjects(chunk.start, chunk.stop)
+            intervals = training.intervals.of_subjects(chunk.start, chunk.stop)
             row, period, first, end = clock.cut(intervals)
             table = scores.read(intervals, row, period, counted[:, chunk.start : chunk.stop])
             return row + first_rows[chunk.start], first, end, table
@@ -112,7 +112,7 @@ class OutOfBag(NamedTuple):
         pieces_each = len(clock.stretches) / 2 + len(cohort.stop) / cohort.n_subjects
         chunks = batches(cohort.n_subjects, int(_ROWS_PER_TASK / pieces_each))
         row, first, end, table = map(np.concatenate, zip(*on_threads(read, chunks, n_jobs), strict=True))
-        return cls(PartialLikelihood(design.exposure.cut(row, first, end)), row, table)
+        return cls(PartialLikelihood(training.exposure.cut(row, first, end)), row, table)
 
     def of_rows(self, kept: Booleans) -> "OutOfBag":
         """`kept` is by row of the cohort."""
@@ -131,7 +131,7 @@ def gain_by_unit(forest: Forest) -> np.ndarray:
 
     A forest that will stay uncalibrated is judged as it is: no split is damped, and the slopes are 1.
     """
-    cohort, is_calibrated = forest.design.cohort, forest.design.control["calibrate"]
+    cohort, is_calibrated = forest.training.cohort, forest.training.control["calibrate"]
     scores = LeafScores.of(forest, Pooling() if is_calibrated else Pooling(shrinkage=1e-6))
     sample = OutOfBag.read(forest, scores, forest.n_jobs)
     log_risk = weigh(sample.scores, sample.best_slopes() if is_calibrated else np.ones(N_SLOPES))

@@ -8,10 +8,11 @@ import pandas as pd
 
 from rocsurv.core.control import setting
 from rocsurv.core.description import OPTIMISTIC, OUT_OF_BAG, Description, Details
-from rocsurv.core.design import Design, Growth
-from rocsurv.core.halves import Half, Refit
+from rocsurv.core.half_samples import HalfSample, Refit
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.core.readers import Reader, Subjects
+from rocsurv.core.splitting import Growth
+from rocsurv.core.training import Training
 from rocsurv.engine.forests.estimator import Counted
 from rocsurv.engine.forests.permuting import permuted_hazards
 from rocsurv.engine.ranges import batches
@@ -33,10 +34,12 @@ OPTIMISM = (
 
 
 class Forest(PooledTrees):
+    holds_out = True
+
     def __init__(
-        self, design: Design, trees: Trees, growing: np.ndarray, weights: np.ndarray, n_jobs: int
+        self, training: Training, trees: Trees, growing: np.ndarray, weights: np.ndarray, n_jobs: int
     ) -> None:
-        super().__init__(design, trees, weights, n_jobs)
+        super().__init__(training, trees, weights, n_jobs)
         self.growing = growing  # the counts that placed the splits; `weights` itself unless honest
         self.tuning: pd.DataFrame | None = None
 
@@ -60,10 +63,10 @@ class Forest(PooledTrees):
     @property
     def n_capped(self) -> int:
         """How many trees maxNode stopped."""
-        return int(np.sum(np.diff(self.trees.first_node) + 2 > self.design.control["maxNode"]))
+        return int(np.sum(np.diff(self.trees.first_node) + 2 > self.training.control["maxNode"]))
 
-    def refit(self, half: Half) -> "Refit[Forest]":
-        return Refit(self.twins(half.design(self.design)), self.noise_share)
+    def refit(self, half: HalfSample) -> "Refit[Forest]":
+        return Refit(self.twins(half.training(self.training)), self.noise_share)
 
     @property
     def _n_twin_trees(self) -> int:
@@ -73,15 +76,18 @@ class Forest(PooledTrees):
     def noise_share(self) -> float:
         return self._n_twin_trees / self.trees.n_trees
 
-    def twins(self, half: Design) -> tuple["Forest", ...]:
+    def twins(self, half: Training) -> tuple["Forest", ...]:
         """Grow two little forests on half of the cohort. They differ only in their random trees."""
-        designs = copy.copy(half), copy.copy(half)
-        for number, design in enumerate(designs):
-            design.control, design.seed = half.control | {"numTree": self._n_twin_trees}, half.seed + number
-        return tuple(fit_forest(design, 1, False) for design in designs)
+        trainings = copy.copy(half), copy.copy(half)
+        for number, training in enumerate(trainings):
+            training.control, training.seed = (
+                half.control | {"numTree": self._n_twin_trees},
+                half.seed + number,
+            )
+        return tuple(fit_forest(training, 1, False) for training in trainings)
 
     def permuted_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
-        timeline, (bandwidth, boundary, _) = self.design.timeline, self.smoothing
+        timeline, (bandwidth, boundary, _) = self.training.timeline, self.smoothing
         when = timeline.clock(times), Windows.around(times, timeline, bandwidth or 0.0, boundary, leave_out)
 
         def read(subjects: Subjects) -> Floats:
@@ -104,11 +110,11 @@ class Forest(PooledTrees):
         )
 
     def _lines(self) -> list[str]:
-        control = self.design.control
+        control = self.training.control
         samples = "the samples given" if control["inbag"] is not None else _SAMPLES[control["sampling"]]
         lines = [
             f"{counted(control['numTree'], 'tree')} on {samples}; "
-            f"{counted(control['mtry'], 'covariate')} tried at each node; split by {self.design.split_by}"
+            f"{counted(control['mtry'], 'covariate')} tried at each node; split by {self.training.split_by}"
         ]
         if searched := [name for name in (() if self.tuning is None else self.tuning) if name in control]:
             lines.append(f"Tuned: {', '.join(setting(name, control[name]) for name in searched)}")
@@ -121,11 +127,11 @@ class Forest(PooledTrees):
         lines = [f"Leaves per tree: median {np.median(leaves):g}, from {leaves.min()} to {leaves.max()}."]
         if 2 * self.n_capped > trees.n_trees:
             lines.append(
-                f"maxNode = {self.design.control['maxNode']} is what stopped {self.n_capped} of the "
+                f"maxNode = {self.training.control['maxNode']} is what stopped {self.n_capped} of the "
                 f"{trees.n_trees} trees, not the node sizes. Raise it for deeper trees."
             )
         first_splits = trees.nodes[trees.first_node[:-1], COVARIATE]
-        counts, names = np.bincount(first_splits[first_splits >= 0]), self.design.schema.names
+        counts, names = np.bincount(first_splits[first_splits >= 0]), self.training.schema.names
         order = np.argsort(-counts, kind="stable")
         commonest = [f"{names[j]} ({counts[j] / trees.n_trees:.0%})" for j in order if counts[j]]
         return self.details([*lines, f"First splits: {first_few(commonest)}."])
@@ -174,9 +180,9 @@ def _grow_batch(growth: Growth, batch: _Batch) -> list[tuple[Tree, np.ndarray, n
 
 
 @heeding_ctrl_c()
-def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
+def fit_forest(training: Training, n_jobs: int, progress: bool | None) -> Forest:
     """The subjects of a cluster are sampled together."""
-    control, cohort = design.control, design.cohort
+    control, cohort = training.control, training.cohort
     unit, n_units = cohort.cluster, cohort.n_units
     size = control["fsz"] and -(-control["fsz"] * n_units // cohort.n_subjects)
     if control["sampling"] == "honest":
@@ -184,13 +190,13 @@ def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
     inbag = None if control["inbag"] is None else control["inbag"][:, np.argsort(cohort.by_id)]
     # Growing a tree takes about three times as long as filling its leaves.
     with progress_bar(progress, 4 * control["numTree"], "Growing") as advance:
-        growth = design.growth()
+        growth = training.splitting.growth()
         work = len(growth.terms.slot) * control["mtry"] * (8 if growth.rules.whole_tree else 1)
         work = work * (size or n_units) // n_units + cohort.n_subjects
         tasks = [
             _Batch(
                 trees,
-                design.seed,
+                training.seed,
                 n_units,
                 control["sampling"],
                 size,
@@ -210,6 +216,6 @@ def fit_forest(design: Design, n_jobs: int, progress: bool | None) -> Forest:
                 trees.append(tree)
             advance(3 * len(done))
         del growth
-        forest = Forest(design, Trees.join(trees), growing, weights, n_jobs)
+        forest = Forest(training, Trees.join(trees), growing, weights, n_jobs)
         forest.estimator = forest.tabulate(advance)
     return forest

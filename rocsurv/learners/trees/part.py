@@ -11,12 +11,12 @@ import numpy as np
 from rocsurv.core.control import Control
 from rocsurv.core.cox import weigh
 from rocsurv.core.description import OPTIMISTIC, Description, Details
-from rocsurv.core.design import Design
 from rocsurv.core.machine.algebra import one_blas_thread
 from rocsurv.core.machine.workers import on_threads
-from rocsurv.core.protocols import Contrast, Part, TrainedPart
 from rocsurv.core.readers import Subjects
 from rocsurv.core.saved import Arrays, Header
+from rocsurv.core.training import Training
+from rocsurv.curves.protocols import Contrast, Part, TrainedPart
 from rocsurv.engine.forests.estimator import Counted
 from rocsurv.engine.forests.leaf_risks import Pooling
 from rocsurv.engine.forests.shapley import Game, Leaves, shapley_values
@@ -52,9 +52,9 @@ class ForestPart(Part):
         return None if control["forestShare"] == "auto" else control["forestShare"]
 
     @classmethod
-    def fit(cls, design: Design, n_jobs: int, progress: bool | None) -> TrainedPart:
-        forest = fit_forest(design, n_jobs, progress)
-        n_subjects, n_out = design.cohort.n_subjects, int(forest.out_of_bag().any(axis=0).sum())
+    def fit(cls, training: Training, n_jobs: int, progress: bool | None) -> TrainedPart:
+        forest = fit_forest(training, n_jobs, progress)
+        n_subjects, n_out = training.cohort.n_subjects, int(forest.out_of_bag().any(axis=0).sum())
         if 0 < 2 * n_out < n_subjects:
             warn(f"Calibration rests on the {n_out:,} of {n_subjects:,} subjects ever out of bag. {REMEDY}")
         with one_blas_thread():
@@ -65,17 +65,17 @@ class ForestPart(Part):
         scores = LeafScores.of(forest, pooling)
         sample = OutOfBag.read(forest, scores, forest.n_jobs)
         part = cls(
-            forest, pooling, sample.best_slopes(forest.design.stacking.scale) if slopes is None else slopes
+            forest, pooling, sample.best_slopes(forest.training.stacking.scale) if slopes is None else slopes
         )
         part.scores = scores
         return TrainedPart(part, weigh(sample.scores, part.slopes))
 
-    def refit(self, design: Design, slopes: Floats | None = None) -> list[TrainedPart]:
+    def refit(self, training: Training, slopes: Floats | None = None) -> list[TrainedPart]:
         """The twins keep this forest's slopes unless given some, since noise would flatten their own."""
         pooling = self.pooling._replace(shrinkage=self.pooling.shrinkage / 2)
         return [
             self._calibrated(x, pooling, self.slopes if slopes is None else slopes)
-            for x in self.forest.twins(design)
+            for x in self.forest.twins(training)
         ]
 
     @property
@@ -91,8 +91,8 @@ class ForestPart(Part):
         return header | {"calibration": self.pooling._asdict()}, arrays | {"slopes": self.slopes}
 
     @classmethod
-    def read(cls, design: Design, header: Header, arrays: Arrays, n_jobs: int) -> "ForestPart":
-        return cls(read_forest(design, header, arrays, n_jobs), *read_calibration(header, arrays))
+    def read(cls, training: Training, header: Header, arrays: Arrays, n_jobs: int) -> "ForestPart":
+        return cls(read_forest(training, header, arrays, n_jobs), *read_calibration(header, arrays))
 
     def columns_used(self) -> Integers:
         return self.scores.binner.columns

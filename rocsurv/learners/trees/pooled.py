@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from rocsurv.core.description import Details, Section
-from rocsurv.core.design import Design
 from rocsurv.core.machine.workers import Advance, on_threads
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
-from rocsurv.curves.landmark import Model
+from rocsurv.core.training import Training
+from rocsurv.curves.protocols import Model
 from rocsurv.engine.bins import Binner
 from rocsurv.engine.forests.estimator import Counted, Estimator, visits_of
 from rocsurv.engine.forests.risk import RiskTables, whole_weights
@@ -28,16 +28,16 @@ _VISITS_PER_TASK = 10**7
 
 
 class PooledTrees(Model):
-    def __init__(self, design: Design, trees: Trees, weights: np.ndarray, n_jobs: int) -> None:
-        self.design, self.trees, self.n_jobs = design, trees, n_jobs
+    def __init__(self, training: Training, trees: Trees, weights: np.ndarray, n_jobs: int) -> None:
+        super().__init__(training, n_jobs)
+        self.trees = trees
         self.weights = weights  # trees x subjects: each subject's count in each tree's risk tables
-        self.smoothing = design.smoothing
-        self.event = design.cohort.event  # by row: the events that the leaves count
+        self.event = training.cohort.event  # by row: the events that the leaves count
 
     def for_events(self, event: Booleans) -> Self:
         """The same trees and risk sets, with leaves that count only these of the cohort's events."""
         other = copy.copy(self)
-        other.event = event & self.design.cohort.event
+        other.event = event & self.training.cohort.event
         vars(other).pop("estimator", None)
         return other
 
@@ -46,16 +46,16 @@ class PooledTrees(Model):
         return self.tabulate(lambda steps: None)
 
     def tabulate(self, advance: Advance) -> Estimator:
-        design = self.design
+        training = self.training
         trees, columns = self.trees.compact()
-        binner = Binner(design.ranking, columns)
-        clock = design.timeline.clock(design.timeline.event_times)
-        pieces = clock.cut(design.intervals)
-        training = visits_of(pieces, binner, design.intervals, design.cohort.n_subjects)
+        binner = Binner(training.splitting.ranking, columns)
+        clock = training.timeline.clock(training.timeline.event_times)
+        pieces = clock.cut(training.intervals)
+        visits = visits_of(pieces, binner, training.intervals, training.cohort.n_subjects)
         has_event, (case_weight, grain) = pieces.ends_in(self.event), self._case_weights(pieces.row)
-        tabulator = Tabulator(trees, self.weights, training, has_event, case_weight)
-        tasks = batches(trees.n_trees, min(_VISITS_PER_TASK // len(training.first), 32))
-        del pieces, training
+        tabulator = Tabulator(trees, self.weights, visits, has_event, case_weight)
+        tasks = batches(trees.n_trees, min(_VISITS_PER_TASK // len(visits.first), 32))
+        del pieces, visits
 
         def tabulated() -> Iterator[RiskTables]:
             for batch, tables in zip(tasks, on_threads(tabulator.tabulate, tasks, self.n_jobs), strict=True):
@@ -65,7 +65,7 @@ class PooledTrees(Model):
         return Estimator(clock, binner, trees, RiskTables.join(tabulated(), len(trees.nodes)), grain)
 
     def _case_weights(self, rows: Integers) -> tuple[Integers | None, float]:
-        cohort = self.design.cohort
+        cohort = self.training.cohort
         if cohort.weight is None:
             return None, 1.0
         # This bounds any sum over the trees, whether of those at risk or of all their events.
@@ -86,7 +86,7 @@ class PooledTrees(Model):
         return self._increments(self.estimator)
 
     def cumulative_reader(self, ends: Integers) -> Reader:
-        timeline = self.design.timeline
+        timeline = self.training.timeline
         clock = timeline.clock(timeline.event_times[: ends[-1]])
         return summed(self._increments(replace(self.estimator, event_clock=clock)), ends)
 
@@ -98,10 +98,10 @@ class PooledTrees(Model):
         )
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
-        estimator, timeline = self.estimator, self.design.timeline
+        estimator, timeline = self.estimator, self.training.timeline
         clock = timeline.clock(times)
         windows = Windows.around(times, timeline, smoothing.bandwidth or 0.0, smoothing.boundary, leave_out)
-        n_visits = len(clock.stretches) + len(self.design.cohort.stop) / self.design.cohort.n_subjects
+        n_visits = len(clock.stretches) + len(self.training.cohort.stop) / self.training.cohort.n_subjects
         cells = len(times) + len(timeline.event_times) + n_visits * np.mean(windows.end - windows.first)
         return Reader(
             lambda subjects: estimator.hazard(subjects.intervals, self.counted(subjects), clock, windows),
@@ -112,27 +112,24 @@ class PooledTrees(Model):
         return n_visits * (4 + len(self.estimator.binner.columns) / 8) + self.trees.n_trees / 8
 
     def details(self, *sections: Section, is_worth_scoring: bool = True) -> Details:
-        design, control, bandwidth = self.design, self.design.control, self.smoothing.bandwidth
+        training, control = self.training, self.training.control
         exact = control["refresh"] == "exact"
         renewed = (
-            "at every follow-up time" if exact else f"in {len(design.timeline.reference_times)} stretches"
+            "at every follow-up time" if exact else f"in {len(training.timeline.reference_times)} stretches"
         )
-        growing = control["hGrow"] or design.bandwidth
+        growing = control["hGrow"] or training.bandwidth
         is_ranked = control["cuts"] == "ranks"
         settings = [
             f"Ranks are renewed {renewed}." if is_ranked else "Cuts are fixed, on the covariates' values.",
             f"The grid has {control['K']} times, with h = {growing:.4g}.",
         ]
-        if bandwidth != growing:
-            smoothing = "a bandwidth per leaf" if bandwidth is None else f"h = {bandwidth:.4g}"
-            settings.append(f"Predicted hazards use {smoothing}.")
         if control["censoring"]:
             settings.append("Splits are weighted by a Cox model for censoring.")
-        values = design.cohort.values
+        values = training.cohort.values
         notes = [
             *[f"Discrete, so not ranked: {first_few(control['disc'], 12) or 'none'}."] * is_ranked,
-            *design.schema.notes,
+            *training.schema.notes,
         ]
-        if constant := [design.schema.names[j] for j in np.flatnonzero((values == values[0]).all(axis=0))]:
+        if constant := [training.schema.names[j] for j in np.flatnonzero((values == values[0]).all(axis=0))]:
             notes.append(f"Constant, so never split on: {first_few(constant)}.")
         return Details(settings, notes, sections, is_worth_scoring)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from rocsurv.core.control import Control
 from rocsurv.core.cox import MOST_SLOPE
-from rocsurv.core.design import Design
 from rocsurv.core.resolve import split_clusters
 from rocsurv.core.saved import Arrays, Header, require, take
+from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.forests.leaf_risks import Pooling
 from rocsurv.engine.prune import Subtrees
@@ -32,19 +32,21 @@ def write_forest(forest: Forest) -> tuple[Header, Arrays]:
     return header, arrays if forest.growing is forest.weights else arrays | {"growing": forest.growing}
 
 
-def read_forest(design: Design, header: Header, arrays: Arrays, n_jobs: int) -> Forest:
-    trees = _read_trees(arrays, design, design.control["numTree"])
-    shape = (trees.n_trees, design.cohort.n_subjects)
+def read_forest(training: Training, header: Header, arrays: Arrays, n_jobs: int) -> Forest:
+    trees = _read_trees(arrays, training, training.control["numTree"])
+    shape = (trees.n_trees, training.cohort.n_subjects)
     weights = take(arrays, "weights", np.unsignedinteger, *shape)
     growing = (
-        take(arrays, "growing", weights.dtype, *shape) if design.control["sampling"] == "honest" else weights
+        take(arrays, "growing", weights.dtype, *shape)
+        if training.control["sampling"] == "honest"
+        else weights
     )
     for counts in (weights, growing):
-        check_counts(counts, design.cohort)
-    forest = Forest(design, trees, growing, weights, n_jobs)
-    require(design.control["calibrate"] == ("calibration" in header), "calibration")
+        check_counts(counts, training.cohort)
+    forest = Forest(training, trees, growing, weights, n_jobs)
+    require(training.control["calibrate"] == ("calibration" in header), "calibration")
     if "tuning" in header:
-        forest.tuning = _read_table(header["tuning"], design.control)
+        forest.tuning = _read_table(header["tuning"], training.control)
     return forest
 
 
@@ -58,8 +60,8 @@ def write_tree(tree: PrunedTree) -> tuple[Header, Arrays]:
     }
 
 
-def read_tree(design: Design, header: Header, arrays: Arrays, n_jobs: int) -> PrunedTree:
-    full = _read_trees(arrays, design, 1).tree(0)
+def read_tree(training: Training, header: Header, arrays: Arrays, n_jobs: int) -> PrunedTree:
+    full = _read_trees(arrays, training, 1).tree(0)
     n_leaves = len(full.leaves)
     subtrees = Subtrees(
         take(arrays, "splits", np.int64, n_leaves - 1), take(arrays, "icon", np.float64, n_leaves)
@@ -73,16 +75,16 @@ def read_tree(design: Design, header: Header, arrays: Arrays, n_jobs: int) -> Pr
     held_out = take(arrays, "held_out", np.float64, None, len(sizes))
     require(len(held_out) != 1 and np.isfinite(held_out).all(), "cross-validation scores")
     pruning = Pruning(full, subtrees, sizes, take(arrays, "alphas", np.float64, len(sizes)), held_out)
-    return PrunedTree(design, pruning, header["size"], n_jobs)
+    return PrunedTree(training, pruning, header["size"], n_jobs)
 
 
-def _read_trees(arrays: Arrays, design: Design, n_trees: int) -> Trees:
+def _read_trees(arrays: Arrays, training: Training, n_trees: int) -> Trees:
     trees = Trees(
         take(arrays, "nodes", np.int32, None, 3),
         take(arrays, "goes_right", np.bool_, None, None),
         take(arrays, "first_node", np.int64, n_trees + 1),
     )
-    check_trees(trees, design)
+    check_trees(trees, training)
     return trees
 
 
@@ -111,7 +113,7 @@ def _read_table(columns: Any, control: Control) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def check_trees(trees: Trees, design: Design) -> None:
+def check_trees(trees: Trees, training: Training) -> None:
     nodes, first_node = trees.nodes, trees.first_node
     sizes = np.diff(first_node)
     require(len(sizes) and first_node[0] == 0 and first_node[-1] == len(nodes), "list of trees")
@@ -124,15 +126,15 @@ def check_trees(trees: Trees, design: Design) -> None:
     row = np.arange(len(nodes)) - np.repeat(first_node[:-1], sizes)
     require(np.array_equal(sizes, 2 * np.diff(splits_before[first_node]) + 1), "number of nodes")
     require(np.all(((left == 2 * rank + 1) & (left > row))[is_split]), "links between nodes")
-    require(np.all(covariate < len(design.schema.covariates)), "covariates of splits")
-    n_bins = design.ranking.n_bins[covariate[is_split]]
-    is_factor = np.array([each.kind == "factor" for each in design.schema.covariates])[covariate[is_split]]
+    require(np.all(covariate < len(training.schema.covariates)), "covariates of splits")
+    n_bins = training.splitting.ranking.n_bins[covariate[is_split]]
+    is_factor = np.array([each.kind == "factor" for each in training.schema.covariates])[covariate[is_split]]
     n_subsets, width = trees.goes_right.shape
     cut = cut[is_split]
     by_subset = is_factor & (-n_subsets <= cut) & (cut < 0) & (n_bins < width)
     # With missing values on the right, the cut after the last bin parts them from all the others.
     missing_right = (cut > MISSING_GOES_RIGHT) & (cut <= MISSING_GOES_RIGHT + n_bins)
-    by_order = ((cut > 0) & (cut < n_bins)) | (missing_right & design.ranking.takes_missing)
+    by_order = ((cut > 0) & (cut < n_bins)) | (missing_right & training.splitting.ranking.takes_missing)
     require(np.all(by_order | by_subset), "cuts")
 
 

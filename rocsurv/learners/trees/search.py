@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.control import Control
-from rocsurv.core.design import Design
 from rocsurv.core.machine.workers import Advance, progress_bar
+from rocsurv.core.training import Training
 from rocsurv.engine.timeline import Floats
 from rocsurv.learners.trees.calibration import gain_by_unit
 from rocsurv.learners.trees.forest import fit_forest
@@ -38,25 +38,25 @@ class Pilot(NamedTuple):
     is_capped: bool  # whether maxNode stopped most of its trees
 
 
-def ladders(design: Design, fixed: set[str]) -> list[Ladder]:
-    """In the order of the search. `design` has the user's controls, and the defaults for the rest."""
-    control, cohort = design.control, design.cohort
-    n_covariates, mtry = len(design.schema.covariates), control["mtry"]
+def ladders(training: Training, fixed: set[str]) -> list[Ladder]:
+    """In the order of the search. `training` has the user's controls, and the defaults for the rest."""
+    control, cohort = training.control, training.cohort
+    n_covariates, mtry = len(training.schema.covariates), control["mtry"]
     counts = {min(max(round(mtry * 2.4**step), 1), n_covariates) for step in range(-2, 4)}
     sizes = [size for size in (5, 15, 45, 135, 405) if size <= max(cohort.n_subjects / 4, 15)]
-    wide = max(design.span / 3, design.bandwidth)
+    wide = max(training.span / 3, training.bandwidth)
     every = [
         Ladder("maxNode", [500, 2_000, 8_000, 32_000], 500),
         Ladder("mtry", sorted(counts), mtry),
         # Without calibration nothing damps the noise of small leaves.
         Ladder("minSplitTerm", sizes, 5 if control["calibrate"] else 15),
-        Ladder("hGrow", sorted({design.bandwidth, wide}), wide),
+        Ladder("hGrow", sorted({training.bandwidth, wide}), wide),
         Ladder("normalize", [False, True], False),
         Ladder("refresh", [20, 80], 20),
     ]
     skipped = {
         "hGrow": "h" in fixed and not isinstance(control["h"], str),  # a given h is for growing too
-        "normalize": design.split_by == "CON",
+        "normalize": training.split_by == "CON",
         "refresh": control["cuts"] == "fixed"
         or len(cohort.stop) == cohort.n_subjects
         or cohort.n_subjects > _MOST_SUBJECTS_REFRESHED,
@@ -65,9 +65,9 @@ def ladders(design: Design, fixed: set[str]) -> list[Ladder]:
 
 
 class Search:
-    def __init__(self, design: Design, fixed: set[str], n_jobs: int) -> None:
-        self._design, self._fixed, self._n_jobs = design, fixed, n_jobs
-        self._ladders = ladders(design, fixed)
+    def __init__(self, training: Training, fixed: set[str], n_jobs: int) -> None:
+        self._design, self._fixed, self._n_jobs = training, fixed, n_jobs
+        self._ladders = ladders(training, fixed)
         self._pilots: list[Pilot] = []
 
     def run(self, progress: bool | None) -> tuple[Control, pd.DataFrame]:
@@ -121,8 +121,8 @@ class Search:
         )
         if control["inbag"] is not None:
             control["inbag"] = control["inbag"][: control["numTree"]]
-        design = Design(whole.cohort, whole.schema, control, whole.split_by, True, whole.seed)
-        forest = fit_forest(design, self._n_jobs, False)
+        training = Training(whole.cohort, whole.schema, control, whole.split_by, True, whole.seed)
+        forest = fit_forest(training, self._n_jobs, False)
         gain = gain_by_unit(forest)
         change = gain if rival is None else gain - rival.gain
         se = float(np.std(change)) * math.sqrt(len(change))

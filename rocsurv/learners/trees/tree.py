@@ -9,11 +9,12 @@ import pandas as pd
 
 from rocsurv.core.control import Control
 from rocsurv.core.description import CrossValidation, Description, Details
-from rocsurv.core.design import Design, Growth
 from rocsurv.core.folds import deal_folds
-from rocsurv.core.halves import Half, Refit
+from rocsurv.core.half_samples import HalfSample, Refit
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_workers, progress_bar
 from rocsurv.core.readers import Reader, Smoothing
+from rocsurv.core.splitting import Growth
+from rocsurv.core.training import Training
 from rocsurv.engine import prune
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers
 from rocsurv.engine.trees import Tree, Trees
@@ -73,68 +74,69 @@ class Pruning(NamedTuple):
 
 
 class PrunedTree(PooledTrees):
-    def __init__(self, design: Design, pruning: Pruning, size: int, n_jobs: int) -> None:
+    def __init__(self, training: Training, pruning: Pruning, size: int, n_jobs: int) -> None:
         self.pruning, self.size = pruning, size
         tree = pruning.full.with_splits(pruning.subtrees.splits[: size - 1])
-        super().__init__(design, Trees.join([tree]), np.ones((1, design.cohort.n_subjects), np.uint8), n_jobs)
+        super().__init__(
+            training, Trees.join([tree]), np.ones((1, training.cohort.n_subjects), np.uint8), n_jobs
+        )
 
     @property
-    def view(self) -> OneTree:
+    def single_tree(self) -> OneTree:
         return OneTree(self, 0, len(self.pruning.subtrees.icon) - self.size)
 
     @cached_property
     def _by_cause(self) -> list["PrunedTree"]:
-        cohort, causes = self.design.cohort, range(1, len(self.design.schema.causes) + 1)
+        cohort, causes = self.training.cohort, range(1, len(self.training.schema.causes) + 1)
         return [self.for_events(cohort.of_cause(cause).event) for cause in causes]
 
     def of_cause(self, cause: int) -> "PrunedTree":
-        """The same leaves, counting only this cause's events. Its design is still that of all causes."""
-        return self._by_cause[cause - 1] if self.design.schema.causes else self
+        """The same leaves, counting only this cause's events. Its training is still that of all causes."""
+        return self._by_cause[cause - 1] if self.training.schema.causes else self
 
     def with_size(self, size: int) -> "PrunedTree":
-        pruned = PrunedTree(self.design, self.pruning, size, self.n_jobs)
+        pruned = PrunedTree(self.training, self.pruning, size, self.n_jobs)
         pruned.smoothing, pruned.event = self.smoothing, self.event
         return pruned
 
-    def refit(self, half: Half) -> "Refit[PrunedTree]":
-        return Refit((self.regrown(partial(half.design, self.design)),))
+    def refit(self, half: HalfSample) -> "Refit[PrunedTree]":
+        return Refit((self.regrown(partial(half.training, self.training)),))
 
-    def regrown(self, design_with: Callable[[Control], Design]) -> "PrunedTree":
+    def regrown(self, training_with: Callable[[Control], Training]) -> "PrunedTree":
         """On other subjects. Its size is chosen by the first rule that gives this one's, or else kept."""
         pruning, n_folds = self.pruning, min(len(self.pruning.held_out), _FOLDS_OF_A_HALF)
         rules = [errors for errors in (0, 1) if n_folds and pruning.smallest_within(errors) == self.size]
-        tree = fit_tree(design_with({"numFold": n_folds * bool(rules), "numTree": 1}), 1, False)
+        tree = fit_tree(training_with({"numFold": n_folds * bool(rules), "numTree": 1}), 1, False)
         if rules:
             return tree.with_size(tree.pruning.smallest_within(rules[0]))
         is_whole = self.size == len(pruning.subtrees.icon)
         return tree if is_whole else tree.with_size(min(self.size, tree.size))
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
-        leaves, tree = self.view.leaf_reader(times), self.view.tree
+        leaves, tree = self.single_tree.leaf_reader(times), self.single_tree.tree
         by_node = np.full((len(tree.nodes) + 1, len(times)), np.nan)  # the last row is for -1
-        by_node[tree.leaves] = self.view.leaf_hazards(times, smoothing, leave_out)
+        by_node[tree.leaves] = self.single_tree.leaf_hazards(times, smoothing, leave_out)
         return leaves._replace(read=lambda subjects: by_node[leaves.read(subjects), np.arange(len(times))])
 
     def describe(self) -> Description:
         leaves, grown = counted(self.size, "leaf", "leaves"), len(self.pruning.subtrees.icon)
-        target = "any event" if (cause := self.design.control["cause"]) is None else f"cause {cause}"
+        target = "any event" if (cause := self.training.control["cause"]) is None else f"cause {cause}"
         return Description(
             "the tree",
             "ROC-guided survival tree",
             remarks=[
                 f"{leaves}, pruned from {grown}" if grown > self.size else leaves,
-                f"split by {self.design.split_by}",
+                f"split by {self.training.split_by}",
             ],
-            lines=[f"Grown and pruned for {target}"] * bool(self.design.schema.causes),
+            lines=[f"Grown and pruned for {target}"] * bool(self.training.schema.causes),
             details=self._details,
             honest_score="For a cross-validated ICON see cptable.",
-            trees=[self.view],
-            is_one_tree=True,
+            trees=[self.single_tree],
             cross_validation=CrossValidation(self.pruning.table(), len(self.pruning.held_out), self.size),
         )
 
     def _details(self) -> Details:
-        pruning, max_nodes = self.pruning, self.design.control["maxNode"]
+        pruning, max_nodes = self.pruning, self.training.control["maxNode"]
         table = pruning.table().assign(**{"": np.where(pruning.sizes == self.size, "<- this tree", "")})
         if not len(pruning.held_out):
             table = table.drop(columns=["cvICON", "se"])
@@ -144,12 +146,12 @@ class PrunedTree(PooledTrees):
 
 
 @heeding_ctrl_c()
-def fit_tree(design: Design, n_jobs: int, progress: bool | None) -> PrunedTree:
-    folds = _assign_folds(design)
+def fit_tree(training: Training, n_jobs: int, progress: bool | None) -> PrunedTree:
+    folds = _assign_folds(training)
     samples = [np.ones(len(folds), dtype=bool)] + [folds != fold for fold in np.unique(folds) if folds.any()]
     with progress_bar(progress, len(samples), "Growing") as advance:
         grown = []
-        for result in on_workers(_grow_and_nest, design.growth(), samples, n_jobs):
+        for result in on_workers(_grow_and_nest, training.splitting.growth(), samples, n_jobs):
             grown.append(result)
             advance(1)
     full, subtrees, *_ = grown[0]
@@ -161,18 +163,18 @@ def fit_tree(design: Design, n_jobs: int, progress: bool | None) -> PrunedTree:
     weights = np.array([weight for *_, weight in grown[1:]])
     held_out = prune.fold_scores(np.array(gains).reshape(-1, len(sizes)), weights)
     pruning = Pruning(full, subtrees, sizes, alphas, held_out)
-    return PrunedTree(design, pruning, pruning.smallest_within(0) if gains else len(subtrees.icon), n_jobs)
+    return PrunedTree(training, pruning, pruning.smallest_within(0) if gains else len(subtrees.icon), n_jobs)
 
 
-def _assign_folds(design: Design) -> Integers:
+def _assign_folds(training: Training) -> Integers:
     """Each subject's fold; all 0 if there is to be no cross-validation."""
-    cohort, control = design.cohort, design.control
+    cohort, control = training.cohort, training.control
     folds = np.zeros(cohort.n_subjects, dtype=np.int64)
     if control["folds"] is not None:
         folds[cohort.by_id] = control["folds"]
     elif control["numFold"] > 1:
-        has_event = np.bincount(cohort.unit[cohort.subject[design.grown_on]], minlength=cohort.n_units) > 0
-        shuffled = np.random.default_rng(design.seed).permutation(cohort.n_units)
+        has_event = np.bincount(cohort.unit[cohort.subject[training.grown_on]], minlength=cohort.n_units) > 0
+        shuffled = np.random.default_rng(training.seed).permutation(cohort.n_units)
         folds = deal_folds(shuffled, control["numFold"], [has_event])[cohort.unit]
     return folds
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rocsurv.core.arguments import is_entry, positive_number, shown, time_points
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause
@@ -17,14 +17,15 @@ from rocsurv.display.report.page import Heading, Part, page_html
 from rocsurv.display.report.privacy import FEWEST, Disclosure
 from rocsurv.display.report.tree import tree_parts
 from rocsurv.display.text.blocks import Paragraph
+from rocsurv.display.text.fits import smoothing_sentences
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.cross_validation import deal
 from rocsurv.evaluation.validation import Reading, read_any
 from rocsurv.evaluation.windows import plan_forecasts, steps_over
-from rocsurv.learners.landmark.model import Landmarked
+from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.stack import rows_at
-from rocsurv.learners.trees.crossed import cross_fit
+from rocsurv.learners.trees.cross_validated import cross_fit
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times
@@ -89,23 +90,23 @@ def report(
     'fit.html'
     """
     model = model_of(fit)
-    design, described = model.design, model.describe()
+    training, described = model.training, model.describe()
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
         raise RocsurvError(f'path must name an HTML file, such as "fit.html", not {shown(path)}.')
-    causes = _causes(fit) if cause is None else [fit.causes[read_cause(design.schema, cause) - 1]]
+    causes = _causes(fit) if cause is None else [fit.causes[read_cause(training.schema, cause) - 1]]
     scored = read_any(model, data, id, Reading(cause=causes[0]))
     landmarks, ahead = _window(model, scored.cohort, landmark, horizon)
     if horizon is not None or landmark is not None:  # a default that is no good is only noted on the page
         plan_forecasts(scored, "entry" if landmarks is None else landmarks, None, steps_over(ahead))
     with replacing(path) as file:
-        disclosure = Disclosure(design.cohort, design.schema)
-        parts: list[Part] = [design.schema.formula, *size_lines(design, described)]
-        parts += [*_model_lines(model), Heading("Data"), *follow_up_blocks(design)]
+        disclosure = Disclosure(training.cohort, training.schema)
+        parts: list[Part] = [training.schema.formula, *size_lines(training, described)]
+        parts += [*_model_lines(model), Heading("Data"), *follow_up_blocks(training)]
         parts += [Heading("What was dropped or filled in", 3), *dropped_blocks(disclosure)]
         parts += [Heading("Model"), *_model_parts(fit)]
         judged, rare = fit if data is not None else _held_out(fit), disclosure.rare_causes()
         parts += [Paragraph(_RARE_CAUSE)] * bool(rare)
-        of_scored = Disclosure(scored.cohort, design.schema)
+        of_scored = Disclosure(scored.cohort, training.schema)
         for each in causes:
             if each not in rare:
                 parts += ScoreSections(judged, data, id, each, landmarks, ahead, of_scored).parts()
@@ -121,14 +122,14 @@ def _window(
     model: Model, cohort: Cohort, landmark: Times | Entry | None, horizon: float | None
 ) -> tuple[Floats | None, float]:
     """Return the landmarks, or None for entry, and the horizon. The defaults leave enough to judge by."""
-    reach, ends = model.describe().reach, cohort.stop[cohort.last_rows]
+    learnt, ends = model.forecast_range, cohort.stop[cohort.last_rows]
     landmarks = (
         None if landmark is None or is_entry(landmark) else np.unique(time_points("landmark", landmark))
     )
     if horizon is not None:
         horizon = positive_number("horizon", horizon)
-    elif reach is not None:
-        horizon = reach.horizon
+    elif learnt is not None:
+        horizon = learnt.horizon
     else:
         start = cohort.start[cohort.first_rows][cohort.subject] if landmarks is None else landmarks[-1]
         elapsed = cohort.stop - start
@@ -136,21 +137,21 @@ def _window(
         span = min((np.quantile(times, 0.75) for times in later if len(times)), default=1.0)
         step = 10 ** (np.floor(np.log10(span)) - 1)
         horizon = float(f"{np.floor(span / step + 1e-6) * step:.2g}")
-    if landmark is None and reach is not None:
+    if landmark is None and learnt is not None:
         # With delayed entry the first landmarks have hardly anyone.
-        at_risk = np.bincount(rows_at(cohort, reach.landmarks)[1], minlength=len(reach.landmarks))
-        usable = reach.landmarks[np.argmax(2 * at_risk >= at_risk.max()) :]
+        at_risk = np.bincount(rows_at(cohort, learnt.landmarks)[1], minlength=len(learnt.landmarks))
+        usable = learnt.landmarks[np.argmax(2 * at_risk >= at_risk.max()) :]
         n_followed = np.count_nonzero(usable + horizon < np.quantile(ends, 0.9))
         spread = thinned(usable[: max(n_followed, 1)], _MOST_LANDMARKS)
         rounded = np.round(spread, 1 - int(np.floor(np.log10(horizon))))
-        landmarks = np.unique(rounded.clip(*reach.landmarks[[0, -1]]))
+        landmarks = np.unique(rounded.clip(*learnt.landmarks[[0, -1]]))
     return landmarks, horizon
 
 
 def _held_out(fit: Fit) -> Fit:
     """A tree with too few events for folds stays as it is, and its scores say that they are apparent."""
     model = model_of(fit)
-    cohort = model.design.cohort
+    cohort = model.training.cohort
     cause, unit = cohort.event if cohort.cause is None else cohort.cause, cohort.unit[cohort.subject]
     fewest = min(len(np.unique(unit[cause == each])) for each in np.unique(cause[cohort.event]))
     if not isinstance(model, PrunedTree) or fewest < _FOLDS or cohort.n_subjects < 2 * _FOLDS:
@@ -161,30 +162,30 @@ def _held_out(fit: Fit) -> Fit:
 
 def _disclosure_of_terms(model: Model) -> Disclosure:
     """A landmark model's terms are the columns of its stack."""
-    design = model.blend.design if isinstance(model, Landmarked) else model.design
-    return Disclosure(design.cohort, design.schema, is_stacked=design is not model.design)
+    training = model.blend.training if isinstance(model, LandmarkModel) else model.training
+    return Disclosure(training.cohort, training.schema, is_stacked=training is not model.training)
 
 
 def _model_lines(model: Model) -> list[str]:
     """The first or the last landmark may be the time at which one subject entered or left."""
-    described, cohort = model.describe(), model.design.cohort
+    described, cohort = model.describe(), model.training.cohort
     lines = screened_lines(described.lines, _disclosure_of_terms(model))
-    if (reach := described.reach) is None:
+    if (learnt := model.forecast_range) is None:
         return lines
-    at_risk = np.bincount(rows_at(cohort, reach.landmarks)[1], minlength=len(reach.landmarks))
-    return lines if at_risk[[0, -1]].min() >= FEWEST else [x.replace(f" {reach.span}", "") for x in lines]
+    at_risk = np.bincount(rows_at(cohort, learnt.landmarks)[1], minlength=len(learnt.landmarks))
+    return lines if at_risk[[0, -1]].min() >= FEWEST else [x.replace(f" {learnt.span}", "") for x in lines]
 
 
 def _model_parts(fit: Fit) -> list[Part]:
     model = model_of(fit)
     described, disclosure = model.describe(), _disclosure_of_terms(model)
-    settings = screened_lines(described.details().settings, disclosure)
+    settings = screened_lines([*described.details().settings, *smoothing_sentences(model)], disclosure)
     parts: list[Part] = [Paragraph(" ".join([*settings, f"Seed: {fit.seed}."]))]
-    if described.is_one_tree:
-        parts += tree_parts(described, disclosure)
-    if described.is_one_tree or not fit.causes:
+    if model.single_tree:
+        parts += tree_parts(model, disclosure)
+    if model.single_tree or not fit.causes:
         return parts + effect_parts(described, disclosure)
-    rare = Disclosure(model.design.cohort, model.design.schema).rare_causes()
+    rare = Disclosure(model.training.cohort, model.training.schema).rare_causes()
     for cause in (cause for cause in fit.causes if cause not in rare):
         parts += [
             Heading(f"Cause {cause}", 3),

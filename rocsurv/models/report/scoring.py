@@ -87,8 +87,8 @@ class ScoreSections:
 
     def _score_parts(self) -> list[Part]:
         model = model_of(self.fit)
-        measures = {} if model.design.schema.repeated else {"Brier score": self._brier, "AUC": self._auc}
-        measures |= {"ICON": self._icon} if model.describe().reach is None else {}
+        measures = {} if model.training.schema.repeated else {"Brier score": self._brier, "AUC": self._auc}
+        measures |= {"ICON": self._icon} if model.forecast_range is None else {}
         rows: list[list[str]] = []
         notes, measured = self._noted, []
         for name, measure in measures.items():
@@ -106,7 +106,7 @@ class ScoreSections:
 
     def _terms(self, measured_on: str) -> Paragraph:
         words = f"Measured on {counted(self.disclosure.cohort.n_subjects, 'subject')} ({measured_on})."
-        if model_of(self.fit).design.schema.repeated:
+        if model_of(self.fit).training.schema.repeated:
             return Paragraph(words)
         starts = [] if self.landmarks is None else [f"{time:g}" for time in self.landmarks]
         made = f"at the landmark{'s' * (len(starts) > 1)} {first_few(starts, 10)}" if starts else "at entry"

@@ -146,7 +146,7 @@ def explain(
     schema = model.design.schema
     number = read_cause(schema, cause) if schema.causes or cause is not None else None
     time = None if time is None else time_point("time", time)
-    paths, _ = paths_to_predict(model.design, newdata, id)
+    paths, _ = paths_to_predict(model, newdata, id)
     if is_entry(landmark):
         entries = pd.Series(entry_times(model, paths)).dropna().unique()
         if len(entries) != 1:

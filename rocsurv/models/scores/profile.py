@@ -89,18 +89,18 @@ class Profile(Shown):
         predicted, combinations = predicted_of(self._prediction), self._combinations
         if len(self.times) > 1:
             return with_options(draw_over_time, options)(predicted, combinations, self._others(6))
-        draw, design = with_options(draw_at_one_time, options), predicted.curves.model.design
-        columns = {name: design.schema.names.index(name) for name in combinations}
-        is_number = {name: not design.schema.covariates[j].levels for name, j in columns.items()}
+        draw, training = with_options(draw_at_one_time, options), predicted.curves.model.training
+        columns = {name: training.schema.names.index(name) for name in combinations}
+        is_number = {name: not training.schema.covariates[j].levels for name, j in columns.items()}
         along = max(columns, key=lambda name: (is_number[name], combinations[name].nunique()))
         if (recipe := self._recipe) and (
-            finer := recipe.varied.finer(design, columns[along])
+            finer := recipe.varied.finer(training, columns[along])
         ) is not recipe.varied:
             request = recipe.request._replace(
                 paths=finer.paths(recipe.typical, recipe.request.paths.entry[0])
             )
             confidence = predicted.confidence and predicted.confidence._replace(request=request)
-            curves, combinations = request.curves(), finer.combinations(design)
+            curves, combinations = request.curves(), finer.combinations(training)
             values = curves.values(self.type, self.times)
             predicted = Predicted(curves, self.type, self.times, values).with_limits(confidence)
         return draw(predicted, combinations, along, self._others(6))
@@ -182,12 +182,12 @@ def profile(
     >>> profile(fit, {"karnofsky": [60, 80, 100]}, type="risk", times=12, average=True).table.shape
     (3, 3)
     """
-    model, design = model_of(fit), model_of(fit).design
+    model, training = model_of(fit), model_of(fit).training
     kind = choice("type", type, by_prefix=("survival", "hazard"), in_full=("risk", "cumhaz", "incidence"))
     if h is not None and kind != "hazard":
         raise RocsurvError(f"h smooths the hazard only. Leave it out with type={kind!r}.")
     smoothing = smoothing_of(model, None if h is None else given_controls({"h": h})["h"])
-    asked, entries = AskedTimes.read(times, horizon), design.cohort.start[design.cohort.first_rows]
+    asked, entries = AskedTimes.read(times, horizon), training.cohort.start[training.cohort.first_rows]
     start: float | None
     if from_entry := is_entry(landmark):
         if flag("average", average) and np.ptp(entries) > 0:
@@ -199,30 +199,33 @@ def profile(
     elif landmark is not None:
         start = time_point("landmark", landmark)
     else:
-        start = None if (reach := model.describe().reach) is None else float(reach.landmarks[0])
-    origin = design.timeline.first_entry if start is None else start
+        start = None if (learnt := model.forecast_range) is None else float(learnt.landmarks[0])
+    origin = training.timeline.first_entry if start is None else start
     if start is None and horizon is not None and np.ptp(entries) > 0:
         warn(
             f"The horizon counts from the first entry, at {origin:g}, while predict counts it from each "
             "subject's own. Give landmark= a time, or 'entry' for the median entry."
         )
-    varied, reference = read_vary(vary, design), ReferenceSubjects.of(design, None if from_entry else start)
+    varied, reference = (
+        read_vary(vary, training),
+        ReferenceSubjects.of(training, None if from_entry else start),
+    )
     if (times := asked.counted_from(origin)) is None:
         times = profile_times(model, kind, start)
-    typical, population = reference.typical(design), None
+    typical, population = reference.typical(training), None
     if flag("average", average):
         population = reference.population(varied)
     paths = varied.paths(typical, origin)
-    number = cause_to_read(design.schema, kind, cause)
+    number = cause_to_read(training.schema, kind, cause)
     request = Request(model, paths, smoothing, start, None, number, population)
     confidence = read_confidence(request, confInt, band)
     if band and len(times) == 1:
         raise RocsurvError("A band holds at all of a curve's times, and here is only one. Leave out band.")
     prediction = Prediction(Predicted.of(request.curves(), kind, times).with_limits(confidence), request)
-    values, shown = prediction.pred.loc[:, "Time":], varied.combinations(design)
+    values, shown = prediction.pred.loc[:, "Time":], varied.combinations(training)
     keys = shown.loc[shown.index.repeat(len(times))].reset_index(drop=True)
     table = keys.rename(columns=lambda name: f"{name}_value" if name in values else name).join(values)
-    held = held_at(design, typical, varied) if population is None else {}
+    held = held_at(training, typical, varied) if population is None else {}
     return Profile(
         table, held, kind, shown, prediction, _Recipe(request, varied, typical, len(reference.values))
     )

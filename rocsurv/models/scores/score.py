@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import score_level
-from rocsurv.curves.landmark import Model
+from rocsurv.curves.protocols import Model
 from rocsurv.display.text.html import Shown
 from rocsurv.display.text.scores import with_level
 from rocsurv.display.text.words import Label

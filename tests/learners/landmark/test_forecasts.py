@@ -117,7 +117,7 @@ def test_the_controls_and_seed_repeat_the_fit():
 @pytest.mark.parametrize("term", ["", " + cluster(ward)"])
 def test_samples_and_folds_are_of_subjects_or_clusters(term):
     model = model_of(fit_to(DATA.assign(ward=DATA["id"] % 30), FORMULA + term))
-    ids = model.design.cohort.ids[model.blend.design.cohort.ids]
+    ids = model.training.cohort.ids[model.blend.training.cohort.ids]
     draws = pd.DataFrame(
         np.vstack([model.blend.parts[1].forest.weights, model.blend.parts[0].additive.fold]).T
     )

@@ -21,9 +21,9 @@ def stack_of(data=DATA, formula=FORMULA, **options):
     """The model, and its stack as a table."""
     options = {"horizon": HORIZON, "landmarks": LANDMARKS, "control": {"forestShare": 0}} | options
     model = model_of(rocLandmark(formula, data, "id", seed=1, **options))
-    copies = model.blend.design.cohort
+    copies = model.blend.training.cohort
     table = pd.DataFrame(copies.values, columns=model.blend.design.schema.names)
-    ids = model.design.cohort.ids[copies.ids][copies.subject]
+    ids = model.training.cohort.ids[copies.ids][copies.subject]
     return model, table.assign(id=ids, start=copies.start, stop=copies.stop, event=copies.event)
 
 
@@ -73,7 +73,7 @@ def test_each_copy_is_followed_from_its_landmark_to_the_horizon(repeated):
     found = table.groupby(["id", "(landmark)"])[["length", "event", "when"]].sum()
     assert list(found.index) == list(expected)
     np.testing.assert_allclose(found, list(expected.values()), atol=1e-12)
-    assert stacking_of(model.blend.design.cohort, model.summaries).scale == pytest.approx(
+    assert stacking_of(model.blend.training.cohort, model.summaries).scale == pytest.approx(
         len(events) / table["event"].sum()
     )
 

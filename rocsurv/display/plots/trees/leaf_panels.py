@@ -19,7 +19,7 @@ class LeafPanels:
     """A small plot for each leaf, all on the same scales. Each is centred on its sheet's origin."""
 
     def __init__(self, diagram: Diagram, bands: bool) -> None:
-        design, self._bands = diagram.view.design, bands
+        training, self._bands = diagram.view.training, bands
         self.causes = diagram.causes
         numbers: list[int | None] = [*range(1, len(self.causes) + 1)] or [None]
         self._by_cause = [step_curves(diagram, cause, with_limits=False) for cause in numbers]
@@ -28,7 +28,7 @@ class LeafPanels:
         self.colours = colormaps["YlGnBu_r"](np.linspace(0.08, 0.62, len(self.causes)))
         self._span = diagram.time_span
         self.top = 1.0
-        if design.schema.repeated:
+        if training.schema.repeated:
             highest = max(np.nanmax(curve.estimate, initial=0) for curve in self._by_cause[0].by_leaf)
             self.top = float(MaxNLocator(4).tick_values(0, highest or 1)[-1])
 

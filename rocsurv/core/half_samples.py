@@ -6,8 +6,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from rocsurv.core.control import Control
-from rocsurv.core.design import Design
 from rocsurv.core.resolve import DEFAULT_STRETCHES
+from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.timeline import Booleans, Integers
 from rocsurv.errors import RocsurvError, counted
@@ -28,7 +28,7 @@ class Refit(NamedTuple, Generic[Learner]):
     widening: float = 1.0  # of the variance, for what the refits hold fixed
 
 
-class Half(NamedTuple):
+class HalfSample(NamedTuple):
     kept: Booleans  # by subject
     seed: int
 
@@ -49,7 +49,7 @@ class Half(NamedTuple):
             **by_row,
         )
 
-    def design(self, whole: Design, changes: Control | None = None) -> Design:
+    def training(self, whole: Training, changes: Control | None = None) -> Training:
         """Counts of subjects are halved too, so that a leaf spans as much of the covariates as before."""
         cohort, control = self.cohort(whole.cohort), whole.control
         if control["inbag"] is not None:
@@ -64,32 +64,34 @@ class Half(NamedTuple):
         if control["refresh"] == "exact":  # reading every refit so finely would cost more than making it
             control["refresh"] = DEFAULT_STRETCHES
         # Resolved controls mean the same for a tree as for a forest.
-        design = Design(cohort, whole.schema, control, whole.split_by, True, self.seed, whole.timeline.origin)
-        design.stacking = whole.stacking._replace(unit=cohort.cluster)
-        return design
+        training = Training(
+            cohort, whole.schema, control, whole.split_by, True, self.seed, whole.timeline.origin
+        )
+        training.stacking = whole.stacking._replace(unit=cohort.cluster)
+        return training
 
 
 def renumbered(labels: Integers) -> Integers:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def draw_halves(design: Design) -> list[Half]:
+def draw_halves(training: Training) -> list[HalfSample]:
     """They depend on the fit's seed alone. Each has an event of every cause."""
-    cohort, with_events = design.cohort, _units_with_events(design)
-    random = np.random.default_rng(np.random.SeedSequence(design.seed, spawn_key=(_STREAM,)))
-    halves: list[Half] = []
+    cohort, with_events = training.cohort, _units_with_events(training)
+    random = np.random.default_rng(np.random.SeedSequence(training.seed, spawn_key=(_STREAM,)))
+    halves: list[HalfSample] = []
     while len(halves) < N_HALVES:
         kept = random.permutation(cohort.n_units) < cohort.n_units // 2
         if all(kept[units].any() for units in with_events):
-            halves.append(Half(kept[cohort.unit], int(random.integers(2**62))))
+            halves.append(HalfSample(kept[cohort.unit], int(random.integers(2**62))))
     return halves
 
 
-def _units_with_events(design: Design) -> list[Integers]:
+def _units_with_events(training: Training) -> list[Integers]:
     """By cause."""
-    cohort, events = design.cohort, {"an event": design.cohort.event}
+    cohort, events = training.cohort, {"an event": training.cohort.event}
     if cohort.cause is not None:
-        events = {f"the event {x!r}": cohort.cause == j for j, x in enumerate(design.schema.causes, 1)}
+        events = {f"the event {x!r}": cohort.cause == j for j, x in enumerate(training.schema.causes, 1)}
     found = {name: np.unique(cohort.unit[cohort.subject[rows]]) for name, rows in events.items()}
     noun = "subject" if cohort.cluster is None else "cluster"
     fewest = max(_FEWEST_WITH_EVENTS, 2 * len(found))  # or no half might hold one of each

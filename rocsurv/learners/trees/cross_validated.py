@@ -7,23 +7,26 @@ import numpy as np
 
 from rocsurv.core.control import Control
 from rocsurv.core.description import CROSS_VALIDATED, Description
-from rocsurv.core.design import Design
-from rocsurv.core.halves import Half
+from rocsurv.core.half_samples import HalfSample
 from rocsurv.core.readers import Reader, Smoothing, Subjects
-from rocsurv.curves.landmark import Model
+from rocsurv.core.training import Training
+from rocsurv.curves.protocols import Model
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.trees.tree import PrunedTree
 
 
-class Crossed(Model):
+class CrossValidatedTree(Model):
     """It reads training subjects only."""
 
+    holds_out = True
+
     def __init__(self, whole: Model, parts: Sequence[Model], fold: Integers) -> None:
-        self.design, self.n_jobs, self.smoothing = whole.design, whole.n_jobs, whole.smoothing
+        super().__init__(whole.training, whole.n_jobs)
+        self.smoothing = whole.smoothing
         self._whole, self._parts, self._fold = whole, parts, fold
 
-    def of_cause(self, cause: int) -> "Crossed":
-        return Crossed(self._whole, [part.of_cause(cause) for part in self._parts], self._fold)
+    def of_cause(self, cause: int) -> "CrossValidatedTree":
+        return CrossValidatedTree(self._whole, [part.of_cause(cause) for part in self._parts], self._fold)
 
     def counts_events(self) -> bool:
         return self._whole.counts_events()
@@ -37,8 +40,8 @@ class Crossed(Model):
         return Description(whole.name, whole.title, measured_on=CROSS_VALIDATED, cautions=[how])
 
     def increment_reader(self) -> Reader:
-        times = self.design.timeline.event_times
-        columns = [np.searchsorted(times, part.design.timeline.event_times) for part in self._parts]
+        times = self.training.timeline.event_times
+        columns = [np.searchsorted(times, part.training.timeline.event_times) for part in self._parts]
         return self._by_fold([part.increment_reader() for part in self._parts], columns, len(times))
 
     def hazard_reader(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Reader:
@@ -57,13 +60,17 @@ class Crossed(Model):
         return Reader(read, width + max(reader.cells_per_subject for reader in readers))
 
 
-def cross_fit(tree: PrunedTree, fold: Integers) -> Crossed:
+def cross_fit(tree: PrunedTree, fold: Integers) -> CrossValidatedTree:
     """`fold` is by subject, from 0."""
-    whole = tree.design
+    whole = tree.training
 
-    def design_without(number: int, changes: Control) -> Design:
-        cohort = Half(fold != number, whole.seed).cohort(whole.cohort)
+    def training_without(number: int, changes: Control) -> Training:
+        cohort = HalfSample(fold != number, whole.seed).cohort(whole.cohort)
         control = whole.control | {"h": whole.bandwidth, "folds": None} | changes
-        return Design(cohort, whole.schema, control, whole.split_by, True, whole.seed, whole.timeline.origin)
+        return Training(
+            cohort, whole.schema, control, whole.split_by, True, whole.seed, whole.timeline.origin
+        )
 
-    return Crossed(tree, [tree.regrown(partial(design_without, k)) for k in range(fold.max() + 1)], fold)
+    return CrossValidatedTree(
+        tree, [tree.regrown(partial(training_without, k)) for k in range(fold.max() + 1)], fold
+    )

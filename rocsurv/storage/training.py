@@ -6,8 +6,8 @@ import numpy as np
 
 from rocsurv.core.arguments import whole_number
 from rocsurv.core.control import read_control
-from rocsurv.core.design import Design
 from rocsurv.core.saved import Arrays, Header, require, take
+from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.errors import RocsurvError, first_few, warn
@@ -15,13 +15,13 @@ from rocsurv.errors import RocsurvError, first_few, warn
 _ARRAY_CONTROLS = ("inbag", "folds")
 
 
-def write_design(design: Design) -> tuple[Header, Arrays]:
+def write_training_data(training: Training) -> tuple[Header, Arrays]:
     header: Header = {
-        "schema": design.schema.to_dict(),
-        "control": {name: value for name, value in design.control.items() if name not in _ARRAY_CONTROLS},
-        "splitBy": design.split_by,
-        "seed": design.seed,
-        "origin": design.timeline.origin,
+        "schema": training.schema.to_dict(),
+        "control": {name: value for name, value in training.control.items() if name not in _ARRAY_CONTROLS},
+        "splitBy": training.split_by,
+        "seed": training.seed,
+        "origin": training.timeline.origin,
     }
     names = (
         "cause",
@@ -38,13 +38,13 @@ def write_design(design: Design) -> tuple[Header, Arrays]:
         "by_id",
     )
     arrays = {
-        name: getattr(design.cohort, name) for name in names if getattr(design.cohort, name) is not None
+        name: getattr(training.cohort, name) for name in names if getattr(training.cohort, name) is not None
     }
-    arrays |= {name: design.control[name] for name in _ARRAY_CONTROLS if design.control[name] is not None}
+    arrays |= {name: training.control[name] for name in _ARRAY_CONTROLS if training.control[name] is not None}
     return header, arrays
 
 
-def read_design(header: Header, arrays: Arrays, ensemble: bool) -> Design:
+def read_training_data(header: Header, arrays: Arrays, ensemble: bool) -> Training:
     require(header.get("splitBy") in ("dCON", "CON"), "kind")
     schema = Schema.from_dict(header.get("schema"))
     cohort = _read_cohort(arrays, schema)
@@ -57,7 +57,7 @@ def read_design(header: Header, arrays: Arrays, ensemble: bool) -> Design:
             header["control"] | {name: arrays.get(name) for name in _ARRAY_CONTROLS}, ensemble
         )
         seed = whole_number("seed", header.get("seed"), 0)
-        return Design(cohort, schema, control, header["splitBy"], ensemble, seed, origin)
+        return Training(cohort, schema, control, header["splitBy"], ensemble, seed, origin)
     except RocsurvError as error:
         raise RocsurvError(f"The saved model is damaged, or too large for this machine: {error}") from error
 
