@@ -99,8 +99,13 @@ def readable_smoothing(model: "Model", smoothing: Smoothing, cause: int | None =
     if smoothing.bandwidth not in [each.design.default_bandwidth for each in (model, *model.cause_models)]:
         return smoothing
     n_events = sum(design.counts.events) if cause is None else design.counts.events[cause - 1]
-    wider = float(f"{design.span * min(_READABLE_SHARE * n_events**-0.2, 0.5):.2g}")
+    wider = readable_bandwidth(design.span, n_events, _READABLE_SHARE, 1 / 2)
     return Smoothing(max(wider, smoothing.bandwidth or 0.0), smoothing.boundary)
+
+
+def readable_bandwidth(span: float, n_events: float, share: float, most: float) -> float:
+    """A kernel's best width falls as the fifth root of the events: from `share` of the span, up to `most`."""
+    return float(f"{span * min(share * max(n_events, 1) ** -0.2, most):.2g}")
 
 
 def fitted_smoothing(model: "Model") -> Smoothing:

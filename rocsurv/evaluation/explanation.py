@@ -40,7 +40,9 @@ class Explained(NamedTuple):
     def decoded(self) -> pd.DataFrame:
         """The values, with factors as categories."""
         columns = {
-            x.name: pd.Categorical.from_codes(np.nan_to_num(column, nan=-1).astype(int), list(x.levels))
+            x.name: pd.Categorical.from_codes(
+                np.nan_to_num(column, nan=-1).astype(int), list(x.levels)
+            ).reorder_categories(x.declared or x.levels)
             if x.levels
             else column
             for x, column in zip(self.covariates, self.values.T, strict=True)

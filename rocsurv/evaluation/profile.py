@@ -147,7 +147,9 @@ def read_vary(vary: Any, training: Training) -> Varied:
 def _usual_values(training: Training, column: int) -> Floats:
     values = _observed(training.cohort.values[:, column])
     distinct = np.unique(values)
-    if training.schema.covariates[column].levels or len(distinct) <= 3:
+    if (covariate := training.schema.covariates[column]).levels:
+        return np.array([code for code in covariate.display_order if code in distinct], dtype=float)
+    if len(distinct) <= 3:
         return distinct
     quartiles = np.unique(_quantiles(training, column, values, [0.25, 0.5, 0.75]))
     return quartiles if len(quartiles) > 1 else distinct[[0, -1]]

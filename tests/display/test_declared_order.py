@@ -42,6 +42,14 @@ def test_shapes(cox):
     assert texts(cox.plot(covariates="size").get_xticklabels()) == SIZES
 
 
+def test_a_profile_and_the_values_explained(data, cox):
+    profile = rs.profile(cox, "size", type="risk", times=0.5)
+    assert profile.table["size"].tolist() == SIZES
+    assert [text.split()[0] for text in texts(profile.plot().get_xticklabels())] == SIZES
+    explained = rs.explain(cox, data).covariates["size"]
+    assert explained.cat.categories.tolist() == SIZES and explained.tolist() == data["size"].tolist()
+
+
 def test_the_colours_of_an_explanation(data, cox):
     ax = rs.explain(cox, data).plot()
     row = texts(ax.get_yticklabels()).index("arm (placebo < drug)")

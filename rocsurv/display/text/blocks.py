@@ -50,7 +50,6 @@ class TreeRules(NamedTuple):
         return tree_lines(self.view)
 
 
-Grid = TableBlock  # its name in scores.py, comparison.py and predictions.py
 Block = str | Paragraph | TableBlock | TreeRules  # a string is one line, and the first is the title
 
 

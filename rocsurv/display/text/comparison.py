@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rocsurv.display.text.blocks import Block, Grid, Paragraph
+from rocsurv.display.text.blocks import Block, Paragraph, TableBlock
 from rocsurv.display.text.scores import with_level
 from rocsurv.errors import counted, first_few
 
@@ -52,7 +52,7 @@ def comparison_blocks(
             {f"{name} ({better} is better)": scores, f"minus {reference}": gaps}, list(rows["model"])
         )
         shown.iloc[shown.index.get_loc(reference), 1] = ""
-        lines += ["", Grid(shown, index=True)]
+        lines += ["", TableBlock(shown, index=True)]
     return [*lines, *map(Paragraph, notes)]
 
 

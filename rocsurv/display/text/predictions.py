@@ -5,7 +5,7 @@ import numpy as np
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
-from rocsurv.display.text.blocks import Block, Grid, Paragraph
+from rocsurv.display.text.blocks import Block, Paragraph, TableBlock
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.errors import counted
 
@@ -60,4 +60,4 @@ def prediction_blocks(predicted: Predicted) -> list[Block]:
         more += predicted.curves.model.design.schema.risk_cautions
     if predicted.curves.landmark is not None:
         more += held_still_cautions(predicted.curves.model)
-    return [title, Grid(first_rows, floats=None), *map(Paragraph, more)]
+    return [title, TableBlock(first_rows, floats=None), *map(Paragraph, more)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.curves.table import thinned
-from rocsurv.display.text.blocks import Block, Grid, Paragraph, first_rows
+from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, first_rows
 from rocsurv.display.text.words import Label
 from rocsurv.errors import counted, first_few
 from rocsurv.evaluation.forecasts import skill_of
@@ -44,7 +44,7 @@ def combination_labels(combinations: pd.DataFrame) -> list[str]:
 
 
 def _rows(table: pd.DataFrame, attribute: str, index: bool = False) -> list[Block]:
-    return first_rows(Grid(table, index, dict.fromkeys(["landmark", "Time"], "{:g}")), attribute)
+    return first_rows(TableBlock(table, index, dict.fromkeys(["landmark", "Time"], "{:g}")), attribute)
 
 
 def _noted(label: Label, blocks: list[Block]) -> list[Block]:
@@ -128,7 +128,7 @@ def brier_blocks(
             table["at until"] = by_time.groupby("landmark")["brier"].last().to_numpy()
             title = f"{title[:-1]}, where brier is a mean over time, beside the score at the last time:"
         formats = {"landmark": "{:g}", "until": "{:.4g}", "skill": "{:.1%}"}
-        return _noted(label, [*lines, title, Grid(table, False, formats)])
+        return _noted(label, [*lines, title, TableBlock(table, False, formats)])
     (only,), last = by_landmark.itertuples(), by_time.iloc[-1]
     if is_mean:
         score = _with_limits(last["brier"], last.get("se", np.nan), level)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rocsurv.core.description import Stays
 from rocsurv.core.readers import Smoothing
-from rocsurv.core.resolve import resolve_bandwidth
+from rocsurv.curves.bandwidth import readable_bandwidth
 from rocsurv.display.trees.diagram import Diagram
 from rocsurv.display.trees.leaves import leaf_incidences, survival_with_limits
 from rocsurv.display.trees.limits import Jackknife, log_limits
@@ -93,14 +93,15 @@ def _steps(diagram: Diagram, stays: Stays, estimates: Floats, start: float) -> L
 def leaf_smoothing(diagram: Diagram, smoothing: Smoothing, causes: Sequence[int | None]) -> Smoothing:
     """Widen the default bandwidth, which is too rough to read, to suit a typical leaf's events."""
     training = diagram.view.training
-    is_default = training.control["h"] == resolve_bandwidth(None, training.span, training.cohort)
+    is_default = training.control["h"] == training.default_bandwidth
     if not is_default or not training.cohort.event.any():
         return smoothing
     events = np.median([x.events if k is None else x.by_cause[k - 1] for x in diagram.leaves for k in causes])
-    # A kernel's best width falls as the fifth root of the events. The last few events are far apart.
+    # The last few events are far apart.
     span = np.quantile(training.cohort.stop[training.cohort.event], 0.9) - training.timeline.first_entry
-    width = span * min(0.55 * max(events, 1) ** -0.2, 1 / 3)
-    return smoothing._replace(bandwidth=max(float(f"{width:.2g}"), training.bandwidth))
+    return smoothing._replace(
+        bandwidth=max(readable_bandwidth(span, events, 0.55, 1 / 3), training.bandwidth)
+    )
 
 
 def hazard_curves(diagram: Diagram, cause: int | None, smoothing: Smoothing) -> LeafCurves:
