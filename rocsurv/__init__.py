@@ -27,8 +27,7 @@ from rocsurv.models.scores.roc import RocCurve, rocCurve
 from rocsurv.models.surv import Surv
 from rocsurv.models.tree import RocTree
 from rocsurv.simulation.api import simu, trueHaz, trueSurv
-
-__version__ = "0.1.0"
+from rocsurv.version import __version__ as __version__
 
 __all__ = [
     "AucScore",

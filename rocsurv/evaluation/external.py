@@ -10,7 +10,7 @@ from rocsurv.core.arguments import check_takes
 from rocsurv.core.description import GIVEN_DATA
 from rocsurv.curves.landmark import known_from, last_rows_by
 from rocsurv.data.followup.subjects import read_subjects
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.syntax import Call, deparse, names_in, parse_unchecked, parts_of
 from rocsurv.data.read import read_training
 from rocsurv.data.tables.frames import as_frame
@@ -55,7 +55,7 @@ class OutcomeTable:
         self.sample = described_sample(
             ValidationSample(None, "the risks", cohort, GIVEN_DATA, (), schema), reading.cause
         )
-        self.subjects = read_subjects(id, Columns(self.frame, "data"))
+        self.subjects = read_subjects(id, ModelFrame(self.frame, "data"))
         # By subject of the cohort, its number among the table's.
         self.in_table: Integers = self.subjects.of_row[cohort.values[cohort.first_rows, 0].astype(np.int64)]
         hidden = set(names_in(response)) - set(names_in(schema.response.start))

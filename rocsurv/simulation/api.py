@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import shown, whole_number
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.errors import RocsurvError, first_few, say
 from rocsurv.simulation.layout import DEFAULT_VISITS, interval_form, long_form, refuse_if_too_large
 from rocsurv.simulation.population import SCENARIOS, censoring_scale, scenario_name
 from rocsurv.simulation.scenario import SimulatedSubjects
@@ -85,7 +85,7 @@ def simu(
         data = interval_form(name, subjects, end, died, rng, visits)
     data.attrs[_RECIPE] = {"scenario": name, "n": n, "seed": seed}
     if summary:
-        print(
+        say(
             f"Scenario {name}, simulated: {n:,} subjects in {len(data):,} rows\n"
             f"Deaths: {died.sum():,} ({1 - died.mean():.1%} censored)\n"
             f"Median follow-up time: {np.median(end):.4g}\n"

@@ -15,10 +15,12 @@ from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.saved import Arrays, Header
 from rocsurv.errors import RocsurvError
 from rocsurv.storage.replacing import replacing
+from rocsurv.version import __version__
 
 _HEADER = "model.json"
 _FORMAT_NAME = "rocsurv model"
 FORMAT_VERSION = 3
+VERSIONS = {"version": FORMAT_VERSION, "rocsurv": __version__}
 
 _PIECE = 2**20
 _MOST_DEFLATION = 1032  # deflate cannot shrink anything further
@@ -32,7 +34,7 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OverflowErr
 def write_archive(path: str | os.PathLike[str], header: Header, arrays: Arrays) -> None:
     """A failure leaves any older file whole."""
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(_HEADER, json.dumps({"format": _FORMAT_NAME, "version": FORMAT_VERSION} | header))
+        archive.writestr(_HEADER, json.dumps({"format": _FORMAT_NAME} | VERSIONS | header))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)

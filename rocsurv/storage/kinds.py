@@ -21,7 +21,7 @@ from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.part import ForestPart
 from rocsurv.learners.trees.saving import read_forest, read_tree, write_forest, write_tree
 from rocsurv.learners.trees.tree import PrunedTree
-from rocsurv.storage.archive import FORMAT_VERSION, check_version, read_archive, write_archive
+from rocsurv.storage.archive import VERSIONS, check_version, read_archive, write_archive
 from rocsurv.storage.blends import read_baseline, read_blend, read_blend_training_data, write_blend
 from rocsurv.storage.landmarks import read_landmarks, write_landmarks
 from rocsurv.storage.training import id_from_json, ids_as_json, read_training_data, write_training_data
@@ -138,7 +138,7 @@ def load_model(path: str | os.PathLike[str], n_jobs: int) -> Model:
 
 def _pickled(model: Model) -> tuple[Any, ...]:
     header, arrays = _take_apart(model)
-    return unpickle, (header | {"version": FORMAT_VERSION}, arrays, model.n_jobs)
+    return unpickle, (header | VERSIONS, arrays, model.n_jobs)
 
 
 def unpickle(header: Header, arrays: Arrays, n_jobs: int) -> Model:

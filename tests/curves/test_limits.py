@@ -8,7 +8,17 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rocsurv import RocsurvError, load, predict, profile, rocBlend, rocForest, rocLandmark, rocTree
+from rocsurv import (
+    RocsurvError,
+    RocsurvWarning,
+    load,
+    predict,
+    profile,
+    rocBlend,
+    rocForest,
+    rocLandmark,
+    rocTree,
+)
 from rocsurv.core.half_samples import draw_halves
 from rocsurv.curves.spread import Spread
 from rocsurv.learners.trees.forest import Forest
@@ -68,7 +78,9 @@ def test_copies_within_a_cluster_add_no_precision():
     clustered = errors(root("Surv(time, status) ~ x + cluster(site)", copies))
     alive = np.exp(-TIMES)
     assert_allclose(clustered, np.sqrt(alive * (1 - alive) / N), rtol=THREE_ERRORS)
-    assert_allclose(errors(root("Surv(time, status) ~ x", copies)), clustered / 2, rtol=2**0.5 * THREE_ERRORS)
+    with pytest.warns(RocsurvWarning, match="copies of another"):
+        independent = root("Surv(time, status) ~ x", copies)
+    assert_allclose(errors(independent), clustered / 2, rtol=2**0.5 * THREE_ERRORS)
 
 
 def test_weights_give_the_error_of_a_weighted_share():

@@ -8,7 +8,7 @@ import pytest
 
 import rocsurv
 from r_reference import bridge
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.tables.frames import as_frame
 from tests.data.common import refused
 
@@ -60,7 +60,7 @@ def assert_as_r_says(ours, frame, also_refused=()):
     assert list(ours) == list(bridge.evaluate("names(frame)", frame=frame))
     readable = [name for name in ours if not name.startswith("no_") and name not in also_refused]
     code = f"{SOURCE}; lapply(unclass(frame)[unlist(readable)], described)"
-    columns = Columns(ours, "data")
+    columns = ModelFrame(ours, "data")
     for name, (kind, *cells) in zip(
         readable, bridge.evaluate(code, frame=frame, readable=readable), strict=True
     ):

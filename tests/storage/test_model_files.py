@@ -1,5 +1,6 @@
 """Model files that are not what they declare, and the places that a model is saved to."""
 
+import json
 import os
 import stat
 import struct
@@ -10,6 +11,7 @@ import zlib
 
 import pytest
 
+import rocsurv
 from rocsurv import RocsurvError, RocsurvWarning, load, rocTree
 from tests.cohorts import two_groups
 
@@ -165,3 +167,11 @@ def test_a_link_is_followed_unless_it_loops(fit, path):
     assert link.is_symlink() and load(path).Frame.equals(fit.Frame)
     with pytest.raises(RocsurvError, match="Cannot save"):
         fit.save(loop)
+
+
+def test_a_file_records_the_release_that_wrote_it(tmp_path):
+    rocsurv.rocTree("Surv(Time, death) ~ z1", rocsurv.datasets.simDat(), "id", ensemble=False).save(
+        tmp_path / "a"
+    )
+    with zipfile.ZipFile(tmp_path / "a") as archive:
+        assert json.loads(archive.read("model.json"))["rocsurv"] == rocsurv.__version__ == "1.0.0"

@@ -194,6 +194,3 @@ def _header_fault(known: str, wanted: str) -> str:
     if known.casefold() == wanted.casefold():
         return " Upper and lower case differ."
     return "" if deparse(Name(known)) == known else " Write a name with spaces or symbols in backticks."
-
-
-Columns = ModelFrame

@@ -16,7 +16,7 @@ from rocsurv.data.followup.covariates import NewValues
 from rocsurv.data.followup.sampling import read_weights
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.status import read_status
-from rocsurv.data.formula.columns import Columns
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Call, Name, deparse, names_in
 from rocsurv.data.formula.vectors import MANY_LABELS, Vector, holds_dates
@@ -117,7 +117,7 @@ class FoldFitter:
 def coded_once(outcomes: OutcomeTable, schema: Schema, weights: Any) -> tuple[pd.DataFrame, Floats]:
     """The table with a column for each of the formula's terms, and the status of each row."""
     frame, used = outcomes.frame, outcomes.subjects.of_row >= 0
-    columns, terms = Columns(frame, "data"), {}
+    columns, terms = ModelFrame(frame, "data"), {}
     if weights is not None:  # a row of weight 0 is never read, whatever it holds
         used &= read_weights(weights, columns, outcomes.subjects, used).of_row > 0
     values, status = np.full((len(frame), len(schema.covariates)), np.nan), np.ones(len(frame))

@@ -1,0 +1,3 @@
+"""The release's number, which every saved file records."""
+
+__version__ = "1.0.0"
