@@ -6,6 +6,7 @@ import numpy as np
 
 from rocsurv.core.saved import Arrays, Header, require, take
 from rocsurv.curves.protocols import Model
+from rocsurv.learners.landmark.baselines import Baselines
 from rocsurv.learners.landmark.history import Marker, Summaries, Summary
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.stack import stacking_of
@@ -19,7 +20,12 @@ def write_landmarks(model: LandmarkModel) -> tuple[Header, Arrays]:
         "history": list(summaries.kinds),
         "memory": summaries.memory,
     }
-    return header, {
+    baselines = {
+        f"baseline{k}.{name}": array
+        for k, each in enumerate(model.baselines, 1)
+        for name, array in (("increments", each.increments), ("change", each.change))
+    }
+    return header | {"baselines": len(model.baselines)}, baselines | {
         "landmarks": model.forecast_range.landmarks,
         "dates": np.array(summaries.dates, dtype=np.int64),
         "marker_columns": np.array([x.column for x in summaries.markers for _ in x.knots], dtype=np.int64),
@@ -41,7 +47,26 @@ def read_landmarks(header: Header, arrays: Arrays, blend: Model) -> LandmarkMode
     require((stacked.states, stacked.repeated) == (own.states, own.repeated), "stack")
     for each in blend.cause_models or [blend]:
         each.training.stacking = stacking_of(each.training.cohort, summaries)
-    return LandmarkModel(training, header["horizon"], landmarks, summaries, blend)
+    model = LandmarkModel(training, header["horizon"], landmarks, summaries, blend)
+    count = header.get("baselines", 0)
+    require(type(count) is int and count in (0, max(len(own.causes), 1)), "baselines")
+    return LandmarkModel(
+        training,
+        *model.forecast_range,
+        summaries,
+        blend,
+        [_read_baselines(arrays, model, k + 1) for k in range(count)],
+    )
+
+
+def _read_baselines(arrays: Arrays, model: LandmarkModel, cause: int) -> Baselines:
+    model = model.of_cause(cause)
+    times = model.design.timeline.event_times
+    first, end = model.strata.windows(times)
+    increments = take(arrays, f"baseline{cause}.increments", np.float64, int(np.sum(end - first)))
+    change = take(arrays, f"baseline{cause}.change", np.float64, len(first))
+    require(np.all((increments >= 0) & (increments < np.inf)) and np.isfinite(change).all(), "baselines")
+    return Baselines(times, increments, change)
 
 
 def _rises(values: np.ndarray) -> bool:

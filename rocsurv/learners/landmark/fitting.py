@@ -20,8 +20,10 @@ from rocsurv.learners.blend.controls import blend_controls
 from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
+from rocsurv.learners.landmark.baselines import constant_rows
 from rocsurv.learners.landmark.history import Summaries, Summary, learn_summaries
 from rocsurv.learners.landmark.model import LandmarkModel
+from rocsurv.learners.landmark.peaks import peak_edges
 from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
 
 _USUAL_COUNT, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 13, 5, 100
@@ -30,6 +32,7 @@ _BYTES_A_COPY, _BYTES_A_VALUE = 500.0, 24.0  # at the least, while a blend is fi
 # After the last default landmark come a tenth of the events, or these many if that is fewer.
 _EVENTS_LEFT = 30
 _MOST_TREES, _GRID_TIMES = 150, 8
+_COPIES_READ, _WIDE_LOG_RISKS = 200, 3.0  # a standard deviation, which is near 1 for a good prognostic score
 _LEAF_SIZE = 5  # in subjects, each of whom has several copies
 
 
@@ -46,7 +49,10 @@ def fit_landmark_model(
     cohort = training.cohort
     if not cohort.stop[cohort.event].any():
         raise RocsurvError("Every event is at time 0, so none follows a landmark. Check the column of times.")
-    landmarks = _usual_landmarks(cohort, horizon) if landmarks is None else _checked(training, landmarks)
+    edges = peak_edges(cohort, horizon)
+    landmarks = (
+        _usual_landmarks(cohort, horizon, edges) if landmarks is None else _checked(training, landmarks)
+    )
     history = whole_history(training, cohort)
     summaries = learn_summaries(history, training.schema.covariates, kinds, horizon, landmarks[-1])
     copies = stack(training, cohort, landmarks, horizon, summaries)
@@ -60,7 +66,22 @@ def fit_landmark_model(
         each.stacking = stacking_of(each.cohort, summaries)
         return fit_blend(each, n_jobs, progress)
 
-    return LandmarkModel(training, horizon, landmarks, summaries, for_each_cause(stacked, fit))
+    model = LandmarkModel(training, horizon, landmarks, summaries, for_each_cause(stacked, fit))
+    is_foretold = _foretells_the_time(model)
+    if len(landmarks) == 1 or not (len(edges) or is_foretold):
+        return model
+    # Log risks that are far apart differ too much between folds to share a risk set.
+    return model.with_own_baselines(held_out=not is_foretold and stacked.control["additive"] != "cox")
+
+
+def _foretells_the_time(model: LandmarkModel) -> bool:
+    """Whether constant covariates nearly fix the time of an event, which then lies on the study's axis."""
+    if model.summaries.markers:
+        return False
+    values = model.blend.training.cohort.values
+    rows = constant_rows(values[:: -(-len(values) // _COPIES_READ)], None)
+    blends = model.blend.cause_models or [model.blend]
+    return any(np.log(model.strata.relative_risks(x).read(rows)).std() > _WIDE_LOG_RISKS for x in blends)
 
 
 def _controls(given: Control, copies: Cohort, schema: Schema, summaries: Summaries) -> Control:
@@ -81,8 +102,11 @@ def stack_schema(schema: Schema, summaries: Summaries) -> Schema:
     return replace(schema, covariates=covariates, terms=(*schema.terms, *added))
 
 
-def _usual_landmarks(cohort: Cohort, horizon: float) -> Floats:
-    """Evenly spaced, and close enough for each event to be seen twice, unless the stack would be huge."""
+def _usual_landmarks(cohort: Cohort, horizon: float, edges: Floats) -> Floats:
+    """Evenly spaced, and close enough for each event to be seen twice, unless the stack would be huge.
+
+    Where a peak in the hazard begins or ends there is one more, since prognosis changes quickly there.
+    """
     events, first = np.sort(cohort.stop[cohort.event]), cohort.start.min()
     last = events[-1 - min(len(events) // 10, _EVENTS_LEFT)]
     if last == first:  # events at time 0 follow no landmark
@@ -90,10 +114,10 @@ def _usual_landmarks(cohort: Cohort, horizon: float) -> Floats:
     at_risk = (cohort.stop.clip(max=last) - cohort.start).clip(min=0).sum() / (last - first)
     count = np.clip(2 * (last - first) / horizon + 1, _USUAL_COUNT, _MOST_LANDMARKS)
     count = max(min(count, _MOST_COPIES / at_risk), _FEWEST_LANDMARKS)
-    even = np.linspace(first, last, math.ceil(count - 1e-6))
+    wanted = np.append(np.linspace(first, last, math.ceil(count - 1e-6)), edges[edges < events[-1]])
     # Back onto the data's own times, or times in whole years would be read between them.
     known = np.union1d(cohort.start[cohort.first_rows], cohort.follow_up_times)
-    landmarks = np.unique(known[np.searchsorted(known, even + slack(even, first), side="right") - 1])
+    landmarks = np.unique(known[np.searchsorted(known, wanted + slack(wanted, first), side="right") - 1])
     return landmarks[np.unique(rows_at(cohort, landmarks)[1])]
 
 

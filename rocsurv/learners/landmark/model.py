@@ -1,5 +1,6 @@
 """A fitted landmark model: a history becomes one row, which a blend reads on the landmark's own clock."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NoReturn
@@ -17,26 +18,40 @@ from rocsurv.curves.shifted import Shifted
 from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
 from rocsurv.errors import RocsurvError, counted, first_few, warn
+from rocsurv.learners.causes import CompetingRisks
+from rocsurv.learners.landmark.baselines import Baselines, Strata, Stratified, copies_in_strata, fit_baselines
+from rocsurv.learners.landmark.curves import StratifiedCurves
 from rocsurv.learners.landmark.history import LANDMARK, Summaries
 from rocsurv.learners.landmark.stack import kinds_of_event, rows_at, stack
 
 
 class LandmarkModel(Model):
-    """`blend` was fitted to the stack, and is one for each cause if they compete."""
+    """`blend` was fitted to the stack, and is one for each cause if they compete.
+
+    Where the cohort's hazard has a peak, `baselines` take the place of the blend's. There is one set for each
+    cause.
+    """
 
     holds_out = True
 
     def __init__(
-        self, design: Design, horizon: float, landmarks: Floats, summaries: Summaries, blend: Model
+        self,
+        design: Design,
+        horizon: float,
+        landmarks: Floats,
+        summaries: Summaries,
+        blend: Model,
+        baselines: Sequence[Baselines] = (),
     ) -> None:
         super().__init__(design, blend.n_jobs)
         self.forecast_range: ForecastRange = ForecastRange(horizon, landmarks)
-        self.summaries, self.blend = summaries, blend
+        self.summaries, self.blend, self.baselines = summaries, blend, baselines
         self.smoothing = blend.smoothing
 
     def drop_training(self) -> None:
         self.blend = self.blend.without_training()
-        vars(self).pop("_stand_ins", None)
+        for cached in ("_stand_ins", "stratified"):
+            vars(self).pop(cached, None)
 
     def of_cause(self, cause: int) -> "LandmarkModel":
         if not self.design.schema.causes:
@@ -46,7 +61,28 @@ class LandmarkModel(Model):
             *self.forecast_range,
             self.summaries,
             self.blend.of_cause(cause),
+            self.baselines[cause - 1 : cause],
         )
+
+    @property
+    def strata(self) -> Strata:
+        return Strata(self.design, self.forecast_range, self.blend.design.timeline.event_times)
+
+    def with_own_baselines(self, held_out: bool, kept: Booleans | None = None) -> "LandmarkModel":
+        """Return the model with a baseline for each landmark. A refit gives the subjects that it `kept`."""
+        copies = copies_in_strata(self.training, self.strata, self.summaries, kept)
+        baselines = [
+            fit_baselines(x.training, x.blend, x.strata, copies, self._stand_ins if held_out else None)
+            for x in map(self.of_cause, range(1, max(len(self.design.schema.causes), 1) + 1))
+        ]
+        return LandmarkModel(self.training, *self.forecast_range, self.summaries, self.blend, baselines)
+
+    @cached_property
+    def stratified(self) -> Model:
+        """The hazard on the study's own time axis, of a model that has `baselines`."""
+        if causes := self.design.schema.causes:
+            return CompetingRisks(self.design, [self.of_cause(k + 1).stratified for k in range(len(causes))])
+        return Stratified(self.design, self.blend, self.strata, self.baselines[0])
 
     def refit(self, half: HalfSample) -> "Refit[LandmarkModel]":
         """The landmarks and the summaries' scales are kept."""
@@ -59,6 +95,7 @@ class LandmarkModel(Model):
             )
         twins, noise_share, widening = self.blend.refit(of_copies)
         models = (LandmarkModel(self.training, *self.forecast_range, self.summaries, twin) for twin in twins)
+        models = (each.with_own_baselines(False, half.kept) if self.baselines else each for each in models)
         return Refit(tuple(models), noise_share, widening)
 
     def smoothed(self) -> Model:
@@ -132,9 +169,13 @@ class LandmarkModel(Model):
         time = np.nan_to_num(start[paths.subject])
         values = self.summaries.read(history, known.rows, time)
         values[:, -1] = values[:, -1].clip(first, last)
+        if self.baselines:
+            values[:, -1] = self.strata.landmark(self.strata.of(time))
         row = replace(paths, start=np.zeros(len(time)), values=values, entry=0 * start, holds_at_start=False)
         numbers = None if in_training is None else self._stand_ins[in_training[known.subject]]
         elapsed = Curves(self.blend, row, smoothing or self.smoothing, 0.0, numbers)
+        if self.baselines:
+            return StratifiedCurves(self, replace(paths, entry=start), known.landmark, elapsed, numbers)
         return Shifted(
             self, replace(paths, entry=start), known.landmark, elapsed, self.forecast_range.horizon
         )
@@ -169,6 +210,8 @@ class LandmarkModel(Model):
             lines=[
                 f"Forecasts up to {horizon:g} ahead, learnt from {where}",
                 self.summaries.in_words(self.design.schema.names),
+                *["The hazard changes sharply over follow-up, so each landmark has its own baseline"]
+                * bool(self.baselines),
                 *of_blend.lines,
             ],
             details=details,
