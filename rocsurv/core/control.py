@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from rocsurv.core.arguments import choice, flag, positive_number, shown, whole_number
+from rocsurv.core.monotone import read_directions
 from rocsurv.errors import RocsurvError, did_you_mean
 
 Control = dict[str, Any]
@@ -71,6 +72,7 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
 BLEND_CONTROLS: dict[str, Check] = {
     "additive": _one_of("smooth", "ridge", "cox"),
     "forestShare": _word_or(("auto",), _share),
+    "monotone": read_directions,
 }
 _ALIASES = {"maxTree": "numTree", "B": "numTree", "nflds": "numFold", "M": "maxNode", "hN": "h"}
 _RETIRED = {

@@ -8,6 +8,7 @@ import numpy as np
 from rocsurv.core.censoring import cox_censoring
 from rocsurv.core.control import MOST_BINS
 from rocsurv.core.cuts import fixed_cuts
+from rocsurv.core.monotone import monotone_signs
 from rocsurv.core.resolve import observed_values, rows_read
 from rocsurv.engine.bins import Ranking
 from rocsurv.engine.grid import Grid, Slots, Terms, list_terms
@@ -56,6 +57,8 @@ class Splitting:
         }
         if self.control["cuts"] == "fixed":
             discrete_values |= self._fixed_cuts(rows)
+        # These trees cannot keep a monotone promise, so all the values of such a covariate share one bin.
+        discrete_values |= dict.fromkeys(np.flatnonzero(monotone_signs(self)).tolist(), np.array([np.inf]))
         times, takes_missing = self.timeline.reference_times, self.schema.na == "split"
         return Ranking(self.intervals, times, self.control["nc"], discrete_values, takes_missing)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rocsurv.core.control import BLEND_CONTROLS, given_controls
+from rocsurv.core.control import BLEND_CONTROLS, Control, given_controls
 from rocsurv.core.cox import MOST_SLOPE
 from rocsurv.core.saved import Arrays, Header, require, take_finite
 from rocsurv.core.training import Training
@@ -13,6 +13,7 @@ from rocsurv.learners.blend.parts import PARTS
 from rocsurv.storage.training import read_training_data
 
 _PARTS_OF_FORMAT_2 = ["additive", "forest"]
+_BEFORE_THEY_EXISTED: Control = {"monotone": {}}
 
 
 def write_blend(blend: Blend) -> tuple[Header, Arrays]:
@@ -57,7 +58,7 @@ def read_baseline(training: Training, arrays: Arrays, name: str) -> Baseline:
 def read_blend_training_data(header: Header, arrays: Arrays) -> Training:
     saved = header.get("control")
     require(isinstance(saved, dict), "control")
-    own = {name: header["control"].get(name) for name in BLEND_CONTROLS}
+    own = {name: header["control"].get(name, _BEFORE_THEY_EXISTED.get(name)) for name in BLEND_CONTROLS}
     try:
         own = given_controls(own, of_blend=True)
     except RocsurvError:
@@ -66,5 +67,6 @@ def read_blend_training_data(header: Header, arrays: Arrays) -> Training:
     others = {name: value for name, value in header["control"].items() if name not in own}
     training = read_training_data(header | {"control": others}, arrays, ensemble=True)
     require(training.control["calibrate"], "calibration")
+    require(set(own["monotone"]) <= set(training.schema.names), "control")
     training.control |= own
     return training

@@ -21,11 +21,17 @@ def reading_controls(given: Control) -> Control:
 
 
 def _own_controls(given: Control) -> Control:
-    """`additive` and `forestShare`. A ridge or plain Cox model is alone unless a share is asked for."""
-    additive = given.get("additive", "smooth")
+    """A ridge or plain Cox model is alone unless a share is asked for."""
+    additive, monotone = given.get("additive", "smooth"), given.get("monotone", {})
+    if monotone and given.get("forestShare") == 1:
+        raise RocsurvError(
+            "The forest does not see the covariates in control 'monotone', so with forestShare=1 they would "
+            "have no effect. Lower 'forestShare', or leave it out."
+        )
     return {
         "additive": additive,
         "forestShare": given.get("forestShare", "auto" if additive == "smooth" else 0.0),
+        "monotone": monotone,
     }
 
 

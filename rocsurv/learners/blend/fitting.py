@@ -7,6 +7,7 @@ import numpy as np
 
 from rocsurv.core.cox import PartialLikelihood, bounded, weigh
 from rocsurv.core.machine.algebra import one_blas_thread
+from rocsurv.core.monotone import resolve_monotone
 from rocsurv.core.training import Training
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.curves.baseline import Baseline
@@ -26,6 +27,7 @@ _ODDS_OF_NOISE = 0.15
 @one_blas_thread()
 def fit_blend(training: Training, n_jobs: int, progress: bool | None) -> Blend:
     """The training's controls come from `blend_controls`."""
+    training.control["monotone"] = resolve_monotone(training.control["monotone"], training.schema)
     shares = shares_of(training.control)
     trained = _fit_parts(list(shares), training, n_jobs, progress)
     parts, (likelihood, row, log_risks) = (
