@@ -10,7 +10,7 @@ from rocsurv.engine.timeline import Floats, kernel_reach
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.influence import Statistic
 from rocsurv.evaluation.placements import CaseRanks, Placements
-from rocsurv.evaluation.validation import ValidationSample
+from rocsurv.evaluation.sample import ValidationSample
 
 
 def place_around(sample: ValidationSample, most: int | None, times: Floats, bandwidth: float) -> CaseRanks:

@@ -16,7 +16,7 @@ from rocsurv.data.read import read_training
 from rocsurv.data.tables.frames import as_frame
 from rocsurv.engine.timeline import ROUNDING, Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, first_few
-from rocsurv.evaluation.validation import Reading, ValidationSample, described_sample
+from rocsurv.evaluation.sample import Reading, ValidationSample, described_sample
 from rocsurv.evaluation.windows import Risks, Window
 
 RiskFunction = Callable[[pd.DataFrame, Floats, Any], Any]  # the landmark is a time, "entry" or None

@@ -14,7 +14,7 @@ from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.dominance import running, weigh_below
 from rocsurv.evaluation.influence import Statistic, case_weights, sum_by
 from rocsurv.evaluation.risksets import RiskSets, RiskSpells, list_risk_sets
-from rocsurv.evaluation.validation import ValidationSample
+from rocsurv.evaluation.sample import ValidationSample
 
 Result = TypeVar("Result")
 

@@ -8,7 +8,7 @@ from rocsurv.core.arguments import whole_number
 from rocsurv.core.resolve import intervals_of
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, first_few, warn
-from rocsurv.evaluation.validation import ValidationSample
+from rocsurv.evaluation.sample import ValidationSample
 
 
 class RiskSpells(NamedTuple):

@@ -14,7 +14,7 @@ from rocsurv.data.followup.ties import settle, snap
 from rocsurv.engine.timeline import Floats, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.ipcw import FollowUpTimes, follow_up_from
-from rocsurv.evaluation.validation import ValidationSample
+from rocsurv.evaluation.sample import ValidationSample
 
 _DEFAULT_TIMES = 100
 # Past this share of follow-up few subjects remain, and their weights grow large.

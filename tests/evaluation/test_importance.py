@@ -7,7 +7,7 @@ from r_reference.accuracy import scores
 from rocsurv import RocsurvError, icon, importance, rocForest, rocLandmark, rocTree, simu
 from rocsurv.evaluation.importance.permutation import shuffle
 from rocsurv.evaluation.risksets import list_risk_sets
-from rocsurv.evaluation.validation import read_scored
+from rocsurv.evaluation.sample import read_scored
 from tests.evaluation.pairs import OUTCOME, at_risk, messy_cohort
 
 DATA = messy_cohort(1, 60).assign(flat=1.0)

@@ -243,6 +243,18 @@ class NewValues:
                 self._factors[position] = replace(matched, values=by_covariate[position])
         self.values = by_covariate.T
 
+    def warn_of_unseen(self, used: Floats) -> None:
+        """For a caller who keeps the further codes, and reads them through `curves/unseen.py`."""
+        for position, matched in self._factors.items():
+            covariate, codes = self._covariates[position], used[:, position]
+            if unseen := [matched.levels[int(x)] for x in np.unique(codes[codes >= len(covariate.levels)])]:
+                warn(
+                    f"The covariate {covariate.name!r} has {first_few(map(repr, unseen))}, which the fit has "
+                    f"not seen. Those subjects get the mean risk over its levels, "
+                    f"{first_few(map(repr, covariate.levels), 10)}."
+                    f"{did_you_mean(unseen[0][:200], covariate.levels)}"
+                )
+
     def refuse_unseen(self, used: Floats) -> None:
         """Refuse undeclared levels, and recode declared ones in `used`.
 

@@ -149,7 +149,9 @@ def _check_units(schema: Schema, columns: ModelFrame) -> None:
         )
 
 
-def read_scoring(schema: Schema, data: object, *, id: object = None, weights: object = None) -> Cohort:
+def read_scoring(
+    schema: Schema, data: object, *, id: object = None, weights: object = None, keep_unseen: bool = False
+) -> Cohort:
     """New data with outcomes, under the fit's levels and status coding. It may have no events."""
     columns, subjects = _open(schema, data, "data", id)
     if schema.has_id and not subjects.has_id:
@@ -168,7 +170,7 @@ def read_scoring(schema: Schema, data: object, *, id: object = None, weights: ob
     follow_up = FollowUp(schema.response, schema.visit, columns, subjects, chosen, schema.repeated, schema)
     new = NewValues(schema, columns, follow_up.spans.row)
     spans, values = follow_up.complete(schema.covariates, new.values, schema.na)
-    new.refuse_unseen(values)
+    (new.warn_of_unseen if keep_unseen else new.refuse_unseen)(values)
     _check_units(schema, columns)
     cluster = None if schema.cluster is None else parse(schema.cluster)
     if absent := [name for name in names_in(cluster) if name not in columns]:
@@ -181,7 +183,7 @@ def read_scoring(schema: Schema, data: object, *, id: object = None, weights: ob
     )
 
 
-def read_paths(schema: Schema, newdata: object, *, id: object = None) -> Paths:
+def read_paths(schema: Schema, newdata: object, *, id: object = None, keep_unseen: bool = False) -> Paths:
     """New data to predict. It needs no status, nor in the visits form an end of follow-up."""
     columns, subjects = _open(schema, newdata, "newdata", id)
     if (empty := empty_rows(subjects, columns, np.ones(len(columns), dtype=bool))).any():
@@ -236,7 +238,7 @@ def read_paths(schema: Schema, newdata: object, *, id: object = None) -> Paths:
         _warn_of_instants(spans.take(kept[gives_way[differs]]), subjects, "as the next row starts then too")
         kept = np.delete(kept, gives_way)
     left, values = spans.take(kept), np.ascontiguousarray(new.values[kept])
-    new.refuse_unseen(values)
+    (new.warn_of_unseen if keep_unseen else new.refuse_unseen)(values)
     entry = np.full(len(subjects.ids), np.nan)
     entry[left.subject[left.is_first]] = left.start[left.is_first]
     lost = np.flatnonzero(np.isnan(entry))

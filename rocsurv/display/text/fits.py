@@ -7,7 +7,7 @@ from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, TreeRules,
 from rocsurv.errors import RocsurvError, counted
 from rocsurv.evaluation.concordance import at_event_times
 from rocsurv.evaluation.placements import place_cases
-from rocsurv.evaluation.validation import read_scored
+from rocsurv.evaluation.sample import read_scored
 
 # A summary should come at once, and scoring costs at least subjects times events.
 _MOST_SCORED_IN_FULL = 3_000

@@ -18,7 +18,7 @@ from rocsurv.evaluation.importance.permutation import outranked, shuffle
 from rocsurv.evaluation.influence import Statistic
 from rocsurv.evaluation.placements import PairCounter
 from rocsurv.evaluation.risksets import RiskSets, list_risk_sets
-from rocsurv.evaluation.validation import ValidationSample
+from rocsurv.evaluation.sample import ValidationSample
 
 _DEFAULT_PERIODS = 4
 _TRACE = 1e-13  # of rounding, where a case has kept its place

@@ -14,7 +14,7 @@ from rocsurv.engine.ranges import batches, expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.evaluation.placements import LONGER_CHUNKS, pair_weights, read_spells, reading_times, tie_range
 from rocsurv.evaluation.risksets import RiskSets, RiskSpells
-from rocsurv.evaluation.validation import ValidationSample
+from rocsurv.evaluation.sample import ValidationSample
 
 _CELLS_AT_ONCE = 2**17
 

@@ -21,7 +21,7 @@ from rocsurv.display.text.fits import smoothing_sentences
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.cross_validation import deal
-from rocsurv.evaluation.validation import Reading, read_any
+from rocsurv.evaluation.sample import Reading, read_any
 from rocsurv.evaluation.windows import plan_forecasts, steps_over
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.stack import rows_at

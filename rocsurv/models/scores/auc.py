@@ -11,7 +11,7 @@ from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.external import RiskFunction
 from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.measures.auc import auc_tables, rounded
-from rocsurv.evaluation.validation import Reading, ValidationSample
+from rocsurv.evaluation.sample import Reading, ValidationSample
 from rocsurv.evaluation.windows import Risks, Window, forecast_notes, plan_forecasts
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights

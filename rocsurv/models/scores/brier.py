@@ -14,7 +14,7 @@ from rocsurv.evaluation.forecasts import Forecast, brier_tables, skill_of, tabul
 from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.measures.benefit import net_benefit, read_thresholds
 from rocsurv.evaluation.measures.calibration import in_groups, overall, smooth_curve
-from rocsurv.evaluation.validation import Reading, ValidationSample
+from rocsurv.evaluation.sample import Reading, ValidationSample
 from rocsurv.evaluation.windows import Risks, Window, forecast_notes, plan_forecasts, steps_over
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights

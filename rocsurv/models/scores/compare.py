@@ -37,7 +37,7 @@ from rocsurv.evaluation.external import OutcomeTable, RiskFunction
 from rocsurv.evaluation.influence import Statistic
 from rocsurv.evaluation.ipcw import WeightedStatus
 from rocsurv.evaluation.measures.auc import check_both_kinds
-from rocsurv.evaluation.validation import Reading, on_repeated_events
+from rocsurv.evaluation.sample import Reading, on_repeated_events
 from rocsurv.evaluation.windows import forecast_notes, plan_forecasts, steps_over
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights

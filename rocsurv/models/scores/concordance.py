@@ -15,7 +15,7 @@ from rocsurv.evaluation.concordance import icon_around, icon_at_event_times, pla
 from rocsurv.evaluation.influence import Pairable
 from rocsurv.evaluation.placements import CaseRanks, Placements
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.validation import Reading, read_for_ranking
+from rocsurv.evaluation.sample import Reading, read_for_ranking
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import ScalarScore, model_or_formula

@@ -22,7 +22,7 @@ from rocsurv.display.text.scores import importance_blocks
 from rocsurv.evaluation.importance.losses import permutation_losses, read_groups
 from rocsurv.evaluation.influence import ANY, limits
 from rocsurv.evaluation.risksets import read_limit
-from rocsurv.evaluation.validation import Reading, read_for_ranking
+from rocsurv.evaluation.sample import Reading, read_for_ranking
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import Score

@@ -11,7 +11,7 @@ from rocsurv.display.text.scores import roc_blocks
 from rocsurv.evaluation.concordance import icon_around, place_around
 from rocsurv.evaluation.risksets import read_limit
 from rocsurv.evaluation.roc import roc_at
-from rocsurv.evaluation.validation import Reading, read_for_ranking
+from rocsurv.evaluation.sample import Reading, read_for_ranking
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Censoring, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import Score, model_or_formula

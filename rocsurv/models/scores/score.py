@@ -15,7 +15,7 @@ from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.external import OutcomeTable, checked, risks_of_marker
 from rocsurv.evaluation.influence import ANY, Pairable
-from rocsurv.evaluation.validation import (
+from rocsurv.evaluation.sample import (
     Reading,
     ValidationSample,
     on_repeated_events,
