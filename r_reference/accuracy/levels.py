@@ -101,7 +101,8 @@ MODELS = {
 
 def _events(shape: Shape, outcome: Outcome, x: Floats, random: np.random.Generator) -> pd.DataFrame:
     """Each subject's events up to the end of the study, with nobody censored."""
-    subject, after, found = np.arange(len(x)), np.zeros(len(x)), []
+    subject, after = np.arange(len(x)), np.zeros(len(x))
+    found: list[pd.DataFrame] = []
     shared = random.normal(size=len(x))[subject // outcome.cluster_size]
     while len(subject):
         # A cluster's first events are correlated, which leaves each subject's own chances as they were.
@@ -185,7 +186,7 @@ def _fitted(model: Model, outcome: Outcome, data: pd.DataFrame, seed: int) -> An
 def _answers(
     fit: Any, model: Model, outcome: Outcome, new: pd.DataFrame, questions: list[Question]
 ) -> Floats:
-    kind = "cumhaz" if outcome.repeats else "incidence" if outcome.rival_rate else "risk"
+    kind: Any = "cumhaz" if outcome.repeats else "incidence" if outcome.rival_rate else "risk"
     answers = np.empty(len(questions))
     for start, cause in {(each.start, each.cause) for each in questions}:
         asked = [j for j, each in enumerate(questions) if (each.start, each.cause) == (start, cause)]
@@ -258,13 +259,15 @@ def _print_report(cells: pd.DataFrame, n_worst: int) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m r_reference.accuracy.levels", description=__doc__)
-    for name, choices in {"models": MODELS, "outcomes": OUTCOMES, "shapes": SHAPES}.items():
-        parser.add_argument(f"--{name}", nargs="+", choices=list(choices), default=list(choices))
+    for name, choices in {"models": [*MODELS], "outcomes": [*OUTCOMES], "shapes": [*SHAPES]}.items():
+        parser.add_argument(f"--{name}", nargs="+", choices=choices, default=choices)
     parser.add_argument("--cohorts", type=int, default=20, help="training cohorts in each cell (default 20)")
     parser.add_argument("--worst", type=int, default=10, help="how many cells to print (default 10)")
     options = parser.parse_args(arguments)
     names = list(itertools.product(options.models, options.outcomes, options.shapes))
-    cells = pd.DataFrame([cell(*each, options.cohorts) for each in tqdm(names, unit="cell", disable=None)])
+    cells = pd.DataFrame(
+        [cell(x, y, z, options.cohorts) for x, y, z in tqdm(names, unit="cell", disable=None)]
+    )
     cells["excess"] = cells.get("excess", np.nan)
     _print_report(cells, options.worst)
     return int(np.any(cells["excess"][~cells["as_in_r"]] > 1))

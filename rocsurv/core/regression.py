@@ -148,7 +148,7 @@ class Regression(NamedTuple):
             )
             counts = np.bincount(bounds, np.repeat([1, -1], len(spell)), size)
             total, count = (np.cumsum(x[::-1], axis=0)[::-1][at + 1] for x in (changes, counts))
-            sums += total * (count > 0)[:, None]  # or else rounding would be left, of those yet to enter
+            sums[count > 0] += np.asarray(total[count > 0], float)  # elsewhere it is only rounding
         if likelihood.gone.any():
             cases = likelihood.cases[np.isin(likelihood.time, times)]
             failing = columns.totals(cases, risk[cases], before[likelihood.end[cases] - 1], size)

@@ -67,7 +67,7 @@ class StratifiedCurves(Shifted):
     def inputs(self, time: float) -> Inputs:
         found, strata = super().inputs(time), self.model.of_cause(self.cause or 1).strata
         stratum = strata.of(np.fmax.reduce(self.entry, initial=0.0))
-        return found._replace(time=strata.middles[strata.period(np.array(time), stratum)])
+        return found._replace(time=float(strata.middles[strata.period(np.array(time), stratum)]))
 
     def quantiles(self, probabilities: Floats) -> Floats:
         return self._on_study_axis().quantiles(probabilities)
