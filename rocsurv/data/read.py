@@ -16,6 +16,7 @@ from rocsurv.data.followup.scattered import refuse_scattered_fields
 from rocsurv.data.followup.schema import MissingRule, Schema
 from rocsurv.data.followup.status import warn_of_absent_labels
 from rocsurv.data.followup.subjects import SubjectIds, id_columns, read_subjects, read_subset
+from rocsurv.data.followup.summarising import summarise_columns
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import fix_level_orders
 from rocsurv.data.formula.syntax import Expression, Name, deparse, names_in
@@ -77,6 +78,8 @@ def read_training(
         refuse_scattered_fields(columns, subjects.name, outcome, read)
     if na != "fail":
         terms, covariates, values = without_unobserved(terms, covariates, values, follow_up.notes)
+    has_gaps = np.isnan(values).any(axis=0)
+    unfilled = {x.name for x, gaps in zip(covariates, has_gaps, strict=True) if not (gaps or x.levels)}
     spans, values = follow_up.complete(covariates, values, na)
     terms, covariates, values = without_unobserved(terms, covariates, values, follow_up.notes)
     if not np.any(spans.status > 0):
@@ -88,6 +91,11 @@ def read_training(
         warn_of_absent_labels(response.status, whole_table)
     _check_causes(follow_up.states, spans.status, repeated)
     covariates = keep_present_levels(covariates, values, int(spans.is_first.sum()))
+    numbers = {
+        x.name: values[:, j] for j, x in enumerate(terms) if isinstance(x, Name) and x.name in unfilled
+    }
+    rows = np.cumsum(chosen)[spans.row] - 1
+    summaries = summarise_columns(terms, covariates, columns, rows, spans.subject, numbers)
     notes = follow_up.notes
     columns.warn_of_r_units()
     if columns.timedeltas:
@@ -115,6 +123,7 @@ def read_training(
         repeated=repeated,
         weights=None if case_weights is None else case_weights.name,
         cluster=None if cluster is None else text(cluster),
+        columns=summaries,
     )
     cohort = assemble(spans, values, subjects, whole_table, case_weights, cluster, bool(schema.causes))
     if cohort.cluster is not None and cohort.n_units == 1:

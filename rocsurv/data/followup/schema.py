@@ -1,12 +1,13 @@
 """What a fit remembers of its formula and data, so that new data is read in the same way."""
 
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.column_summary import ColumnSummary
 from rocsurv.data.followup.status import Coding
 from rocsurv.data.formula.evaluate import refuse_unknown_functions
 from rocsurv.data.formula.syntax import (
@@ -51,6 +52,8 @@ class Schema:
     repeated: bool = False
     weights: str | None = None  # their column; empty if they came as a vector
     cluster: str | None = None
+    # The columns that the terms read, in order of first use. A fit from an earlier release may lack some.
+    columns: tuple[ColumnSummary, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def causes(self) -> tuple[str, ...]:
@@ -114,7 +117,8 @@ class Schema:
             | ({"declared": list(x.declared)} if x.declared else {})
             for x in self.covariates
         ]
-        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        plain = {x.name: getattr(self, x.name) for x in fields(self)}
+        plain["columns"] = [column.to_dict() for column in self.columns]
         return plain | {name: list(plain[name]) for name in _LISTS} | {"covariates": covariates}
 
     @classmethod
@@ -143,8 +147,11 @@ class Schema:
         _require(
             0 < len({x.name for x in covariates}) == len(covariates) == len(saved["terms"]), "covariates"
         )
+        _require(isinstance(saved["columns"], list | tuple), "list of columns")
+        columns = tuple(map(ColumnSummary.from_dict, saved["columns"]))
+        _require(all(columns), "summary of a column")
         tuples = {name: tuple(saved[name]) for name in _LISTS} | {"covariates": covariates}
-        schema = cls(**(saved | tuples))
+        schema = cls(**(saved | tuples | {"columns": columns}))
         try:
             parts = [schema.response.start, schema.response.stop, schema.response.status, *schema.expressions]
             parts.append(schema.visit)
