@@ -10,6 +10,7 @@ from rocsurv.core.saved import Arrays, Header, require, take
 from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
+from rocsurv.data.followup.summarising import with_columns_of
 from rocsurv.errors import RocsurvError, first_few, warn
 
 _ARRAY_CONTROLS = ("inbag", "folds")
@@ -48,6 +49,7 @@ def read_training_data(header: Header, arrays: Arrays, ensemble: bool) -> Traini
     require(header.get("splitBy") in ("dCON", "CON"), "kind")
     schema = Schema.from_dict(header.get("schema"))
     cohort = _read_cohort(arrays, schema)
+    schema = with_columns_of(schema, cohort)
     require(isinstance(header.get("control"), dict), "control")
     # Format 1 counted lengths of follow-up from 0, and its models keep their predictions.
     origin = header.get("origin") if header["version"] > 1 else 0.0
