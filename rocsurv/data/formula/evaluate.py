@@ -9,6 +9,7 @@ from rocsurv.data.formula import operators
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.functions import FLAG_PARAMETERS, FUNCTIONS, LIST_PARAMETERS
 from rocsurv.data.formula.operators import Operand
+from rocsurv.data.formula.specials import special_of
 from rocsurv.data.formula.syntax import (
     COMPARISONS,
     MAX_LISTED,
@@ -47,7 +48,8 @@ _ADVICE = {
     "max": "For the largest in each row, write pmax(a, b), or pmax(a, b, na.rm = TRUE).",
     "min": "For the smallest in each row, write pmin(a, b), or pmin(a, b, na.rm = TRUE).",
     "Q": "Write a name with spaces or symbols in backticks.",
-    **dict.fromkeys(("poly", "ns", "bs", "pspline", "rcs", "s", "scale"), _NO_SHAPE),
+    **dict.fromkeys(("poly", "ns", "rcs", "scale"), _NO_SHAPE),
+    **dict.fromkeys(("bs", "pspline", "s"), f"{_NO_SHAPE} For a spline in coxph, write ns() or rcs()."),
 }
 
 
@@ -162,7 +164,7 @@ class _Evaluator:
             x = self.operand(arguments[0])
             return Vector("number", x.numbers() * (-1 if name == "-" else 1), precision=x.vector.precision)
         if name == "%in%":
-            return operators.is_in(self.operand(arguments[0]), _listed(arguments[1]))
+            return operators.is_in(self.operand(arguments[0]), listed(arguments[1]))
         if name in COMPARISONS:
             return self.comparison(call)
         if name in ("&", "|"):
@@ -205,7 +207,7 @@ class _Evaluator:
         flags: dict[str, bool] = {}
         for name, argument in match_arguments(call, function.parameters, function.required).items():
             if name not in FLAG_PARAMETERS:
-                given[name] = _listed(argument) if name in LIST_PARAMETERS else self.operand(argument)
+                given[name] = listed(argument) if name in LIST_PARAMETERS else self.operand(argument)
             else:
                 flags[name.replace(".", "_")] = _flag(call, name, argument)
         result = function.apply(**given, **flags)
@@ -229,12 +231,12 @@ def _note_undefined(call: Call, result: Vector, operands: list[Operand]) -> Vect
     return result
 
 
-def _listed(tree: Expression) -> Operand:
+def listed(tree: Expression) -> Operand:
     """A list of constants: c(...), from:to, or one value."""
     if not isinstance(tree, Call) or tree.function not in ("c", ":", "("):
         return _Evaluator(None).operand(tree)
     if tree.function == ":":
-        first, last = (_listed(argument).numbers()[0] for argument in tree.arguments)
+        first, last = (listed(argument).numbers()[0] for argument in tree.arguments)
         if not abs(last - first) < MAX_LISTED:
             raise RocsurvError(
                 f"The range {brief(tree)} may hold at most {MAX_LISTED:,} values. Use < and >."
@@ -243,7 +245,7 @@ def _listed(tree: Expression) -> Operand:
         return Operand(Vector("number", first + np.sign(last - first) * steps), brief(tree))
     parts, count = [], 0
     for argument in tree.arguments:
-        parts.append(_listed(argument))
+        parts.append(listed(argument))
         if (count := count + len(parts[-1].vector.values)) > MAX_LISTED:
             break
     if not 0 < count <= MAX_LISTED:
@@ -253,10 +255,13 @@ def _listed(tree: Expression) -> Operand:
 
 
 def _unknown_function(call: Call) -> RocsurvError:
-    name = call.function
+    name = call.function.rpartition("::")[2]
     advice = _ADVICE.get(name) or (
         f"A formula runs no other code: compute it as a column of the data."
         f"{did_you_mean(name[:200].rpartition('.')[2], FUNCTIONS)} "
         f"The functions are {', '.join(sorted(FUNCTIONS, key=str.lower))}."
     )
+    if special_of(call):
+        takers = "coxph, survfit and survdiff take" if name == "strata" else "coxph takes"
+        advice += f" Only {takers} {name}(), and not inside another function."
     return RocsurvError(f"{brief(call)} cannot be used here. {advice}")

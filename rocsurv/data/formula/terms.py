@@ -1,7 +1,8 @@
 """Split a formula into its response and its terms, with `.` and `-` worked out."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
+from itertools import product
 from typing import TypeGuard
 
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate, fix_shorthands, refuse_unknown_functions
+from rocsurv.data.formula.specials import covariates_in, special_of, variables_of
 from rocsurv.data.formula.syntax import (
     COMPARISONS,
+    MAX_LISTED,
     Call,
     Constant,
     Expression,
     Name,
+    brief,
     deparse,
     match_arguments,
     names_in,
@@ -29,6 +33,9 @@ MAX_DOTS = 10
 MEASURED = ".measured"  # X.measured is the time at which X was measured
 
 _EXAMPLE = '"Surv(time, status) ~ age + sex"'
+_CROSSING = ("*", ":", "/", "%in%", "^")
+
+Terms = dict[str, Expression]  # by their text
 
 
 @dataclass(frozen=True)
@@ -39,9 +46,16 @@ class Response:
 
 
 def read_formula(
-    formula: object, columns: ModelFrame, id_and_visit: Iterable[str], visit: Expression | None
+    formula: object,
+    columns: ModelFrame,
+    id_and_visit: Iterable[str],
+    visit: Expression | None,
+    specials: Collection[str] = (),
 ) -> tuple[Response, list[Expression], Expression | None]:
-    """The response, the covariates and the cluster."""
+    """Return the response, the terms in R's order, and the cluster.
+
+    `specials` are those of `specials.OF_COXPH` that the model takes. With any, `~ 1` is allowed too.
+    """
     if not isinstance(formula, str):
         raise RocsurvError(f"formula must be text such as {_EXAMPLE}, not {type(formula).__name__}.")
     tree = parse_unchecked(formula) if formula.strip() else None
@@ -56,7 +70,7 @@ def read_formula(
     if Name(".") in parts_of(tree):
         taken |= _times_of_measurement(columns, response.start or visit)
     dot: dict[str, Expression] = {deparse(Name(x)): Name(x) for x in columns.names if x not in taken}
-    terms = _expand(tree.arguments[1], columns, dot)
+    terms = _Expansion(columns, dot, specials).terms(tree.arguments[1])
     cluster = _take_cluster(terms, tree)
     if Name(".") in parts_of(tree):
         named = set(names_in(tree))
@@ -65,7 +79,7 @@ def read_formula(
             del terms[deparse(Name(name))]
         if isinstance(left, Name):
             _warn_of_copies(brought, left.name, columns)
-    if not terms:
+    if not terms and not specials:
         raise RocsurvError(f"The formula leaves no covariate to split on. Name one, as in {_EXAMPLE}.")
     _refuse_outcomes(response, terms.values())
     if "`Unnamed: 0`" in terms and "Unnamed: 0" not in formula:
@@ -73,7 +87,7 @@ def read_formula(
             "~ . includes the column 'Unnamed: 0', which is usually a file's row numbers. "
             "Read the file with index_col=0, or write ~ . - `Unnamed: 0`."
         )
-    return response, list(terms.values()), cluster
+    return response, sorted(terms.values(), key=lambda term: len(variables_of(term))), cluster
 
 
 def _times_of_measurement(columns: ModelFrame, start: Expression | None) -> set[str]:
@@ -211,41 +225,92 @@ def _is_sum(tree: Expression) -> bool:
     return isinstance(tree, Call) and tree.function in ("+", "-") and len(tree.arguments) == 2
 
 
-def _expand(tree: Expression, columns: ModelFrame, dot: dict[str, Expression]) -> dict[str, Expression]:
-    """The terms by their text. A loop, since a formula may list thousands."""
-    signed = []
-    while isinstance(tree, Call) and _is_sum(tree):
-        signed.append((tree.function, tree.arguments[1]))
-        tree = tree.arguments[0]
-    terms: dict[str, Expression] = {}
-    for sign, part in [("+", tree), *reversed(signed)]:
-        while isinstance(part, Call) and part.function in ("+", "-") and len(part.arguments) == 1:
-            sign, part = "-" if part.function == "-" else sign, part.arguments[0]
-        group = _group(part, columns, dot)
-        if sign == "+":
-            terms.update(group)
+class _Expansion:
+    """Works out a right side. An interaction is a call of `:` on its variables, in the formula's order."""
+
+    def __init__(self, columns: ModelFrame, dot: Terms, specials: Container[str]) -> None:
+        self.columns, self.dot, self.specials = columns, dot, specials
+        self.places: dict[str, int] = {}
+
+    def terms(self, tree: Expression) -> Terms:
+        """A loop, since a formula may list thousands."""
+        signed = []
+        while isinstance(tree, Call) and _is_sum(tree):
+            signed.append((tree.function, tree.arguments[1]))
+            tree = tree.arguments[0]
+        terms: Terms = {}
+        for sign, part in [("+", tree), *reversed(signed)]:
+            while isinstance(part, Call) and part.function in ("+", "-") and len(part.arguments) == 1:
+                sign, part = "-" if part.function == "-" else sign, part.arguments[0]
+            for text, term in self._group(part).items():
+                self.places.setdefault(text, len(self.places))
+                if sign == "+":
+                    terms[text] = term
+                else:
+                    terms.pop(text, None)
+        return terms
+
+    def _group(self, tree: Expression) -> Terms:
+        if isinstance(tree, Name) and tree.name == ".":
+            return self.dot
+        if isinstance(tree, Constant) and tree.value in (0, 1):  # a baseline hazard stands for the intercept
+            return {}
+        if isinstance(tree, Call):
+            if tree.function == "(":
+                return self.terms(tree.arguments[0])
+            if tree.function in _CROSSING and ":" in self.specials:
+                return self._crossed(tree)
+            _refuse_formula_operator(tree)
+        term: Expression
+        if _is_cluster(tree):
+            term = Call("cluster", (_with_columns(match_arguments(tree, ("x",))["x"], self.columns),), ("",))
+        elif special_of(tree) in self.specials:
+            term = fix_shorthands(shallow(tree), self.columns)
+            for covariate in covariates_in(term):
+                _with_columns(covariate, self.columns)
         else:
-            for text in group:
-                terms.pop(text, None)
-    return terms
+            term = _with_columns(tree, self.columns)
+        return {deparse(term): term}
 
+    def _crossed(self, call: Call) -> Terms:
+        operator, (first, second) = call.function, call.arguments
+        left = self.terms(first)
+        is_number = isinstance(second, Constant)
+        if (
+            operator == "^"
+            and isinstance(second, Constant)
+            and second.value in range(1, 100)
+            and len(left) > 1
+        ):
+            terms = left
+            for _ in range(min(int(second.value), len(left)) - 1):
+                terms = self._products(left.values(), terms.values())
+            return terms
+        if operator == "^" or is_number or not left or not (right := self.terms(second)):
+            raise RocsurvError(
+                f"In a formula {operator} crosses terms, as in a * b or (a + b + c)^2. To compute "
+                f"{brief(call)}, write I({brief(call)})."
+            )
+        if operator == "/":
+            return left | self._products([self._joined(left.values())], right.values())
+        if operator == "%in%":
+            return self._products(left.values(), [self._joined(right.values())])
+        products = self._products(left.values(), right.values())
+        return products if operator == ":" else left | right | products
 
-def _group(tree: Expression, columns: ModelFrame, dot: dict[str, Expression]) -> dict[str, Expression]:
-    if isinstance(tree, Name) and tree.name == ".":
-        return dot
-    if isinstance(tree, Constant) and tree.value in (0, 1):  # an intercept means nothing to a tree
-        return {}
-    if isinstance(tree, Call):
-        if tree.function == "(":
-            return _expand(tree.arguments[0], columns, dot)
-        _refuse_formula_operator(tree)
-    if _is_cluster(tree):
-        term: Expression = Call(
-            "cluster", (_with_columns(match_arguments(tree, ("x",))["x"], columns),), ("",)
-        )
-    else:
-        term = _with_columns(tree, columns)
-    return {deparse(term): term}
+    def _products(self, left: Collection[Expression], right: Collection[Expression]) -> Terms:
+        if len(left) * len(right) > MAX_LISTED:
+            raise RocsurvError(f"The formula crosses over {MAX_LISTED:,} pairs of terms. Cross fewer.")
+        return {deparse(term): term for term in map(self._joined, product(left, right))}
+
+    def _joined(self, terms: Iterable[Expression]) -> Expression:
+        found = {deparse(x): x for term in terms for x in variables_of(term)}
+        variables = tuple(found[text] for text in sorted(found, key=self.places.__getitem__))
+        if len(variables) == 1:
+            return variables[0]
+        if alone := [x for x in variables if _is_cluster(x) or special_of(x) == "offset"]:
+            raise RocsurvError(f"{brief(alone[0])} cannot be in an interaction. Make it a term of its own.")
+        return Call(":", variables)
 
 
 def _refuse_formula_operator(call: Call) -> None:
@@ -256,12 +321,12 @@ def _refuse_formula_operator(call: Call) -> None:
         computed = "" if call.function == ":" else f", or I({text}) to compute it"
         raise RocsurvError(
             f"{text} is an interaction in a formula, and trees find interactions themselves. "
-            f"Write {listed or 'a + b'}{computed}."
+            f"Write {listed or 'a + b'}{computed}. For a Cox model with this term, use coxph."
         )
     if call.function == "^":
         raise RocsurvError(
             f"{text} asks for interactions in a formula, and trees find interactions themselves. "
-            f"Write {deparse(call.arguments[0])}, or I({text}) for a power."
+            f"Write {deparse(call.arguments[0])}, or I({text}) for a power. Only coxph crosses terms."
         )
     swallows_terms = call.function in (*COMPARISONS, "!") and any(map(_is_sum, call.arguments))
     if swallows_terms or call.function in ("&", "|"):

@@ -9,7 +9,7 @@ PLAIN_NAME = re.compile(_NAME)
 _TOKEN = re.compile(
     rf"""(?P<space>\s+)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
-    |(?:(?:survival|base|stats|rocTree)::)?(?P<name>{_NAME})
+    |(?:(?:survival|base|stats|rocTree)::)?(?P<name>(?:splines::|rms::)?{_NAME})
     |(?P<quoted>`(?:[^`\\]|\\.)*`)
     |(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     |(?P<symbol>%in%|%/%|%%|[=!<>]=|&&|\|\||\*\*|::|.)""",

@@ -256,7 +256,11 @@ def test_values_that_a_term_makes_missing_are_reported(term, message):
         ("__import__('math')", "runs no other code"),
         ("I(age + print(1))", "runs no other code"),
         ("import math", "cannot import"),
-        ("splines::ns(age)", "other packages"),
+        ("mgcv::s(age)", "other packages"),
+        *[
+            (x, "coxph")
+            for x in ("splines::ns(age)", "rcs(age)", "relevel(drug, 2)", "age:ecog", "strata(drug)")
+        ],
         ("data$age", "bare name"),
         ("age[1]", "bare name"),
         ("(lambda: age)()", "unexpected"),
