@@ -1,7 +1,8 @@
 """Read a formula and its training data. `followup/newdata.py` reads data to score or to predict."""
 
+from collections.abc import Collection
 from dataclasses import replace
-from typing import get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from rocsurv.data.followup.assemble import assemble
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.copies import warn_of_copies
 from rocsurv.data.followup.covariates import keep_present_levels, learn_covariates, without_unobserved
+from rocsurv.data.followup.forms import Episodes
 from rocsurv.data.followup.newdata import IN_DAYS, read_paths, read_scoring
 from rocsurv.data.followup.outcomes import FollowUp
 from rocsurv.data.followup.sampling import read_weights
@@ -19,12 +21,24 @@ from rocsurv.data.followup.subjects import SubjectIds, id_columns, read_subjects
 from rocsurv.data.followup.summarising import summarise_columns
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import fix_level_orders
+from rocsurv.data.formula.specials import covariates_in
 from rocsurv.data.formula.syntax import Expression, Name, deparse, names_in
 from rocsurv.data.formula.terms import Response, column_or_expression, read_formula
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 
 __all__ = ["read_paths", "read_scoring", "read_training"]
+
+
+class TrainingData(NamedTuple):
+    """A cohort and its schema, with what a regression needs to know of the table that they came from."""
+
+    cohort: Cohort
+    schema: Schema
+    terms: list[Expression]  # as written; the schema's covariates are what they are computed from
+    table: ModelFrame  # with the rows outside the subset too
+    spans: Episodes  # the rows used, before any were merged
+    weights: Floats | None  # by span, as given
 
 
 def _check_time_var(time_var: str, response: Response, subjects: SubjectIds) -> None:
@@ -34,7 +48,12 @@ def _check_time_var(time_var: str, response: Response, subjects: SubjectIds) -> 
         raise RocsurvError(f"timeVar={time_var!r} needs id=, to tell whose visit each row is.")
 
 
-def read_training(
+def read_training(formula: str, data: object, **options: Any) -> tuple[Cohort, Schema]:
+    """Return the checked intervals of follow-up, and the schema that reads new data in the same way."""
+    return read_training_table(formula, data, **options)[:2]
+
+
+def read_training_table(
     formula: str,
     data: object,
     *,
@@ -43,9 +62,10 @@ def read_training(
     time_var: str | None = None,
     na: MissingRule = "carry",
     weights: object = None,
-    repeated: bool = False,
-) -> tuple[Cohort, Schema]:
-    """Return the checked intervals of follow-up, and the schema that reads new data in the same way."""
+    repeated: bool | None = False,
+    specials: Collection[str] = (),
+) -> TrainingData:
+    """With `repeated` None, events repeat if an interval follows one. `specials` are `read_formula`'s."""
     if not isinstance(na, str) or na not in get_args(MissingRule):
         raise RocsurvError(f'na must be "carry", "drop", "fail" or "split", not {na!r}.')
     if time_var is not None and not isinstance(time_var, str):
@@ -62,14 +82,18 @@ def read_training(
     if case_weights is not None:
         chosen = case_weights.without_zeros(chosen, columns)
         not_covariates += [case_weights.name]
-    response, terms, cluster = read_formula(formula, columns, not_covariates, visit)
+    response, written, cluster = read_formula(formula, columns, not_covariates, visit, specials)
+    terms = covariates_in(*written)
     if time_var is not None:
         _check_time_var(time_var, response, subjects)
     if repeated and response.start is None:
         raise RocsurvError(
             "Repeated events need intervals, each ending at an event or not: Surv(start, stop, event)."
         )
-    follow_up = FollowUp(response, visit, columns, subjects, chosen, repeated)
+    follow_up = FollowUp(response, visit, columns, subjects, chosen, repeated is not False)
+    if repeated is None:
+        next_start = follow_up.spans.following(follow_up.spans.start)[follow_up.spans.status > 0]
+        repeated = response.start is not None and not np.isnan(next_start).all()
     whole_table, columns = columns, columns.only(np.flatnonzero(chosen))
     covariates, values = learn_covariates(terms, columns, np.cumsum(chosen)[follow_up.spans.row] - 1)
     read = list(dict.fromkeys(name for term in terms for name in names_in(term)))
@@ -131,7 +155,9 @@ def read_training(
             "cluster() puts every subject in one cluster, so none can be held out. Leave it out."
         )
     warn_of_copies(cohort)
-    return replace(cohort, unused=follow_up.unused(columns, set(read))), schema
+    cohort = replace(cohort, unused=follow_up.unused(columns, set(read)))
+    given = None if case_weights is None else case_weights.of_row[spans.row]
+    return TrainingData(cohort, schema, written, whole_table, spans, given)
 
 
 def _check_causes(states: tuple[str, ...], status: Floats, repeated: bool) -> None:
