@@ -13,6 +13,8 @@ from r_reference.accuracy import levels
         ("blend", "repeated", "coarse"),
         ("calibrated", "weights", "strong"),
         ("blend", "entry", "peak"),
+        ("blend", "one", "strong"),
+        ("ridge", "weights", "wide"),
         ("ridge", "clusters", "few"),
         ("cox", "competing", "coarse"),
         ("landmark", "competing", "peak"),

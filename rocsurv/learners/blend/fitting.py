@@ -22,6 +22,7 @@ from rocsurv.learners.blend.parts import shares_of
 # each part but the first has its usual share of that, with these standard deviations.
 _SUM_SD, _SHARE_SD = 0.05, 0.1
 _ODDS_OF_NOISE = 0.15
+_VERY_STRONG = 3.0  # a standard deviation of log risks
 
 
 @one_blas_thread()
@@ -35,16 +36,32 @@ def fit_blend(training: Training, n_jobs: int, progress: bool | None) -> Blend:
         training_log_risks(training, trained),
     )
     slopes = _best_slopes(likelihood, log_risks, shares, training.stacking.scale)
-    if len(parts) == 1 and isinstance(part := parts[0], AdditivePart) and part.form != "smooth":
-        # A Cox model alone has its own curves, as in R.
-        fitted = part.on_training(training, held_out=False).log_risk
-        baseline = Baseline.fit(training.timeline, likelihood, bounded(fitted), own_share=1)
-    else:
-        baseline = Baseline.fit(training.timeline, likelihood, bounded(weigh(log_risks, slopes)))
+    baseline = _baseline(training, trained, slopes, likelihood, log_risks)
     gains = _gains(likelihood, log_risks, slopes, training.cohort.unit[training.cohort.subject[row]])
     blend = Blend(training, parts, slopes, baseline, gains, n_jobs)
     blend.smoothing = fitted_smoothing(blend)
     return blend
+
+
+def _baseline(
+    training: Training,
+    trained: list[TrainedPart],
+    slopes: Floats,
+    likelihood: PartialLikelihood,
+    held_out: Floats,
+) -> Baseline:
+    """New subjects are held out too, so the held-out log risks give the right level, with two exceptions.
+
+    A plain Cox model alone has R's own curves. And a very strong predictor's log risks differ too much
+    between the folds to share a risk set, so the whole fit's are used.
+    """
+    log_risks, is_plain_cox = held_out, False
+    if isinstance(first := trained[0].part, AdditivePart):
+        is_plain_cox = first.form == "cox" and len(trained) == 1
+        if is_plain_cox or held_out[:, 0].std() > _VERY_STRONG:
+            log_risks = training_log_risks(training, [first.on_training(training, False), *trained[1:]])[2]
+    own_share = 1 if is_plain_cox else 0.5
+    return Baseline.fit(training.timeline, likelihood, bounded(weigh(log_risks, slopes)), own_share)
 
 
 def _fit_parts(
