@@ -6,6 +6,7 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
+from rocsurv.core.control import read_control
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Smoothing
 from rocsurv.core.training import Training
@@ -37,6 +38,8 @@ def _restore_design(design: Design, state: dict[str, Any]) -> None:
     vars(design).update(state)
     if "cohort" in state:
         design.__class__ = Training
+        vars(design).setdefault("grown_on", state["cohort"].event)
+        design.control = read_control(None, True) | design.control  # later controls, at their defaults
 
 
 class _CurvesOfAFit(Curves):

@@ -70,7 +70,7 @@ class PartialLikelihood:
             # Summed from the end, where risk sets are small and rounding would matter most.
             return np.cumsum((ends - starts)[::-1])[::-1][1:]
 
-        if len(bands := _bands_of_size(risk)) == 1:
+        if len(bands := bands_of_size(risk)) == 1:
             return running_total(slice(None), risk)
         return np.sum([running_total(x, risk[x]) * (running_total(x, None) > 0) for x in bands], axis=0)
 
@@ -82,7 +82,7 @@ class PartialLikelihood:
     def expected(self, risk: Floats, increments: Floats) -> Floats:
         """Return each spell's expected events, given each case's increment of the baseline."""
         expected = np.zeros(len(risk))
-        for band in _bands_of_size(increments):
+        for band in bands_of_size(increments):
             cumulative = np.append(0, np.cumsum(np.bincount(self.time[band], increments[band], self.n_times)))
             expected += risk * (cumulative[self.end] - cumulative[self.first])
         expected[self.cases] -= risk[self.cases] * np.bincount(self.time, self.gone * increments)[self.time]
@@ -146,7 +146,7 @@ def _places_among_ties(time: Integers) -> Integers:
     return np.arange(len(time)) - np.searchsorted(time, time)
 
 
-def _bands_of_size(amounts: Floats) -> list[Booleans | slice]:
+def bands_of_size(amounts: Floats) -> list[Booleans | slice]:
     """Divide positive amounts into groups of like size. Unless a predictor is very strong there is one."""
     if not amounts.min(initial=np.inf) * 2.0**_BITS_IN_A_BAND < amounts.max(initial=0):
         return [slice(None)]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rocsurv.core.cox import PartialLikelihood, _bands_of_size
+from rocsurv.core.cox import PartialLikelihood, bands_of_size
 from rocsurv.engine.timeline import Floats, Integers
 
 _ROWS_AT_ONCE = 2**12
@@ -140,7 +140,7 @@ class Regression(NamedTuple):
         times, at = np.unique(likelihood.time[chosen], return_inverse=True)
         before = np.searchsorted(times, np.arange(likelihood.n_times + 1))
         size, sums = len(times) + 1, np.zeros((len(chosen), columns.size))
-        for band in _bands_of_size(risk):
+        for band in bands_of_size(risk):
             spell = np.arange(len(risk))[band]
             bounds = before[np.append(likelihood.end[band], likelihood.first[band])]
             changes = columns.totals(

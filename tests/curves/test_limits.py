@@ -202,7 +202,7 @@ def test_a_half_holds_whole_clusters():
         (lambda: predict(plain_root(), band=True), "Give their level"),
         (lambda: profile(plain_root(), "x", times=1, confInt=0.95, band=True), "only one"),
         (lambda: predict(plain_root(), type="node", confInt=0.95), "leaf's number"),
-        (lambda: predict(plain_root()).rmst(1, confInt=True), "Make it with confInt"),
+        (lambda: predict(plain_root()).rmst(1, confInt=True), "Give a level"),
         (
             lambda: errors(root("Surv(time, status) ~ x + cluster(c)", uncensored().eval("c = x"))),
             "2 clusters",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from rocsurv import auc, brier
+from rocsurv import RocsurvWarning, auc, brier
 from tests.evaluation.samples import sample
 
 OUTCOME, BY_CAUSE = "Surv(start, stop, status > 0)", "Surv(start, stop, factor(status))"
@@ -64,7 +64,8 @@ def test_weights_for_dependent_censoring_give_the_uncensored_scores(time):
     )
     rows["w"] = np.where(rows.x > 0, 4.0**rows.start, 1)
     truth = scores(in_pieces(full.assign(w=1), []), time)
-    assert_allclose([x.value for x in scores(rows, time)], [x.value for x in truth])
+    with pytest.warns(RocsurvWarning, match="copies of another"):
+        assert_allclose([x.value for x in scores(rows, time)], [x.value for x in truth])
 
 
 def test_weights_from_after_the_time_change_nothing():

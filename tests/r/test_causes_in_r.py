@@ -61,7 +61,7 @@ def test_each_leafs_incidences(weighted, size, cause):
         ours += [predict(fit, one, "incidence", times=theirs["time"], cause=x).to_numpy()[0] for x in CAUSES]
         np.testing.assert_allclose(np.transpose(ours), theirs["p"], **CLOSE)
         np.testing.assert_allclose(np.sum(ours, axis=0), 1, **CLOSE)
-        steps = np.searchsorted(view.design.timeline.event_times, theirs["time"], side="right") - 1
+        steps = np.searchsorted(view.training.timeline.event_times, theirs["time"], side="right") - 1
         np.testing.assert_allclose(incidences[:, leaf, steps].T, theirs["p"][:, 1:], **CLOSE)
         jackknife = Jackknife(stays.where(stays.leaf == leaf))
         errors = [jackknife.incidence_errors(number, theirs["time"]) for number in (1, 2, 3)]

@@ -21,7 +21,7 @@ class _AsInMemory(cloudpickle.Pickler):
     """A model is otherwise pickled as it is saved, and every worker would have to fill its leaves again."""
 
     def reducer_override(self, value: Any) -> Any:
-        if type(value) in copyreg.dispatch_table and type(value).__module__.startswith("rocsurv."):
+        if type(value) in copyreg.dispatch_table and hasattr(value, "without_training"):
             return object.__new__, (type(value),), vars(value)
         return super().reducer_override(value)
 

@@ -15,9 +15,10 @@ _FEWEST_MULTIPLES = 30
 
 
 def _by_subject(cohort: Cohort, table: np.ndarray) -> np.ndarray:
-    """A hash of each subject's rows of the table."""
+    """Hash each subject's rows of the table. A repeated row adds nothing: an event may have cut it."""
     rows = pd.util.hash_pandas_object(pd.DataFrame(table + 0.0), index=False).to_numpy()
-    return np.add.reduceat(rows, cohort.first_rows)
+    is_new = (np.diff(cohort.subject, prepend=-1) != 0) | (rows != np.roll(rows, 1))
+    return np.add.reduceat(rows * is_new, cohort.first_rows)
 
 
 def _group_sizes(keys: np.ndarray) -> Integers:

@@ -66,7 +66,8 @@ def datetimes(values: np.ndarray, seconds_each: int, zone: datetime.tzinfo | Non
             seconds[far] = [x if _has_clock_time(x, zone) else np.inf for x in seconds[far].tolist()]
         column = in_microseconds(seconds, "datetime64[us]")
     else:
-        column = pd.Series(pd.to_datetime(seconds, unit="s"))
+        # For a NaN, pandas 2 rounds memory that it never set, which can overflow.
+        column = pd.Series(pd.to_datetime(np.nan_to_num(seconds), unit="s")).where(~np.isnan(seconds))
     if zone is not None:
         column = column.dt.tz_localize("UTC").dt.tz_convert(zone)
     return _mark_endless(column, seconds)

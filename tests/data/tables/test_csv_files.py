@@ -5,7 +5,7 @@ import io
 import pandas as pd
 import pytest
 
-from rocsurv import datasets
+from rocsurv import RocsurvWarning, datasets
 from tests.data.common import fingerprint, fit, refused, warned
 
 NAMED = "Surv(start, stop, event) ~ drug + gender + hémoglobine + prevOI + CD4 + karnofsky + infections"
@@ -61,7 +61,7 @@ def test_empty_rows_are_dropped(cell, formula, expected):
 def test_an_empty_last_column_is_named(expected):
     data = read(CSV.replace("\n", ",\n"))
     assert fingerprint(NAMED, data, id="patient") == expected
-    with refused("missing in Unnamed: 11"):
+    with pytest.warns(RocsurvWarning, match="'Unnamed: 11' is never observed"):
         fit("Surv(start, stop, event) ~ .", data, id="patient")
 
 
