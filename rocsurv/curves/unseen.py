@@ -39,7 +39,7 @@ def mean_over_levels(
     patterns, pattern_of = np.unique(by_subject, axis=0, return_inverse=True)
     means = []
     for number, pattern in enumerate(patterns):
-        subjects, columns = np.flatnonzero(pattern_of == number), np.flatnonzero(pattern)
+        subjects, columns = np.flatnonzero(pattern_of == number), np.flatnonzero(pattern).tolist()
         sizes = [len(covariates[j].levels) for j in columns]
         if prod(sizes) > _MOST_COMBINATIONS:
             raise RocsurvError(

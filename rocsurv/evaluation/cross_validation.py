@@ -22,7 +22,7 @@ from rocsurv.evaluation.forecasts import integrated_brier
 from rocsurv.evaluation.influence import ANY, SHARE, Statistic, limits, mean_of, stacked
 from rocsurv.evaluation.ipcw import WeightedStatus
 from rocsurv.evaluation.measures.auc import area, rounded
-from rocsurv.evaluation.windows import Window, risks_in
+from rocsurv.evaluation.windows import Window, forecast_risks
 
 MEASURES = ("brier", "auc", "brierAtHorizon")  # older pickles have the first two
 
@@ -57,6 +57,7 @@ class FoldScheme:
     procedures: Mapping[str, Procedure]
     folds: Integers  # repeats x subjects
     seeds: Integers  # repeats x folds
+    are_given: bool = False  # whether the folds are centres or periods, which may have levels of their own
 
 
 def cross_validate(
@@ -141,12 +142,13 @@ def _train(scheme: FoldScheme, task: Task) -> Callable[[Window], Floats]:
     # The held-out subjects may have a cause that the fit has not seen, and a prediction needs no status.
     needed = schema.response.start, schema.response.stop, schema.visit, *schema.expressions
     status = set(names_in(schema.response.status)).difference(*map(names_in, needed))
-    history = read_paths(schema, frame[rows].drop(columns=list(status), errors="ignore"), id=subject)
+    held_out = frame[rows].drop(columns=list(status), errors="ignore")
+    history = read_paths(schema, held_out, id=subject, keep_unseen=scheme.are_given)
     place = np.empty(len(outcomes.subjects.ids), dtype=np.int64)
     place[history.ids] = np.arange(len(history.ids))
 
     def risks(window: Window) -> Floats:
-        table = risks_in(fitted.forecast(history, window.landmark), window, cause)
+        table = forecast_risks(fitted, history, window, cause)
         return table[place[outcomes.in_table[window.follow_up.subject]]]
 
     return risks

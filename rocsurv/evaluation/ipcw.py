@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rocsurv.core.cox import Exposure
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
@@ -136,6 +137,24 @@ class FollowUpTimes:
     def has_failed(self, time: float) -> Booleans:
         """Whether each subject has had an event of the cause that is scored, by the time."""
         return self.is_case & (self.end <= time)
+
+    def exposure_by(self, time: float) -> tuple[Floats, Integers, Exposure]:
+        """Cut follow-up at the time. Return the cases' times, whose each spell is, and the spells.
+
+        A subject has a spell for each of its weights, and is given by its position here.
+        """
+        subject, changed, amount = (x[np.isin(self.changes.subject, self.subject)] for x in self.changes)
+        member = np.append(np.arange(len(self.end)), np.searchsorted(self.subject, subject))
+        order = np.lexsort((start := np.append(self.entry, changed), member))
+        member, start, gained = member[order], start[order], np.cumsum(np.append(0 * self.end, amount)[order])
+        weight: np.ndarray = self.weight[member] + (gained - gained[np.searchsorted(member, member)])
+        is_last, is_case = np.diff(member, append=-1) != 0, self.has_failed(time)
+        times = np.unique(self.end[is_case])
+        first, end = times.searchsorted(
+            [start, np.where(is_last, self.end[member], np.roll(start, -1))], "right"
+        )
+        competes = is_last & (self.event & ~self.is_case & (self.end <= time))[member]
+        return times, member, Exposure(first, end, is_last & is_case[member], weight, competes)
 
     def null_risk(self, time: float, entry: Floats | None = None) -> Floats:
         """The Kaplan-Meier or Aalen-Johansen risk by the time, from each subject's entry or from `entry`."""

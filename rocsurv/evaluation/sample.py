@@ -1,5 +1,6 @@
 """The validation sample: the model or marker to be scored, and the subjects that it is scored on."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA
 from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.curves.landmark import ForecastRange
 from rocsurv.curves.protocols import Model
+from rocsurv.curves.unseen import unseen_cells
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.forms import RATE_REMEDY
 from rocsurv.data.followup.schema import Schema, read_cause
@@ -20,7 +22,7 @@ from rocsurv.data.formula.syntax import deparse
 from rocsurv.data.read import read_scoring, read_training
 from rocsurv.engine.grid import Uncensored
 from rocsurv.engine.timeline import Booleans
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.errors import RocsurvError, counted, first_few
 
 _FEW_CLUSTERS = 30
 
@@ -32,6 +34,7 @@ class Reading(NamedTuple):
     weights: Any = None
     cause: Any = None
     repeated: bool = False
+    keep_unseen: bool = False  # whether a level that training never saw is averaged over, and not refused
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,7 @@ def read_any(object: Model | str, data: Any, id: Any, reading: Reading) -> Valid
     if reading.time_var is not None or reading.repeated:
         name = "repeated" if reading.repeated else "timeVar"
         raise RocsurvError(f"{name} is for a formula. A fit reads data as it was fitted: leave {name} out.")
-    return described_sample(_model_sample(object, data, id, reading.weights), reading.cause)
+    return described_sample(_model_sample(object, data, id, reading), reading.cause)
 
 
 def described_sample(sample: ValidationSample, cause: Any) -> ValidationSample:
@@ -177,13 +180,19 @@ def _marker_sample(formula: str, data: Any, id: Any, reading: Reading) -> Valida
     return ValidationSample(None, marker.name, cohort, GIVEN_DATA, (), schema)
 
 
-def _model_sample(model: Model, data: Any, id: Any, weights: Any) -> ValidationSample:
-    design, described = model.design, model.describe()
+def _model_sample(model: Model, data: Any, id: Any, reading: Reading) -> ValidationSample:
+    design, described, weights = model.design, model.describe(), reading.weights
     if data is not None:
-        cohort = read_scoring(design.schema, data, id=id, weights=weights)
+        cohort = read_scoring(design.schema, data, id=id, weights=weights, keep_unseen=reading.keep_unseen)
         measured_on, notes = (
             _describe_data(model.training.cohort, cohort) if model.has_training else (NEW_DATA, [])
         )
+        if (is_unseen := unseen_cells(design.schema.covariates, cohort.values)).any():
+            n_subjects = len(np.unique(cohort.subject[is_unseen.any(axis=1)]))
+            notes.append(
+                f"A level of {first_few(np.array(design.schema.names)[is_unseen.any(axis=0)])} that training "
+                f"never saw gives {counted(n_subjects, 'subject')} the mean risk over the training levels."
+            )
     elif id is not None:
         raise RocsurvError("id= names the subjects of data. Pass data too, or leave id= out.")
     elif weights is not None:
@@ -221,5 +230,11 @@ def _count_seen(training: Cohort, cohort: Cohort) -> int:
     known, given = endings(training), endings(cohort)
     if known == given:  # whatever the ids, since subjects are in an order fixed by their data
         return cohort.n_subjects
-    seen = set(zip(training.ids.tolist(), known, strict=True))
-    return sum(subject in seen for subject in zip(cohort.ids.tolist(), given, strict=True))
+    ending_of, how_common = dict(zip(training.ids.tolist(), known, strict=True)), Counter(known)
+    shared = [
+        (ending_of[x], own) for x, own in zip(cohort.ids.tolist(), given, strict=True) if x in ending_of
+    ]
+    n_seen = sum(old == own for old, own in shared)
+    # Two hospitals may number their subjects alike, and many subjects share an ending such as (5, censored).
+    by_chance = sum(max(how_common[own] - 1, 0) for _, own in shared) / len(known)
+    return n_seen if n_seen == len(given) or n_seen > by_chance + 4 * np.sqrt(by_chance) else 0

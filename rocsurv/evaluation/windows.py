@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rocsurv.core.arguments import AskedTimes
-from rocsurv.curves.curves import Curves
-from rocsurv.data.followup.cohort import Cohort
+from rocsurv.curves.protocols import Model
+from rocsurv.curves.unseen import mean_over_levels
+from rocsurv.data.followup.cohort import Cohort, Paths
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.ties import settle, snap
-from rocsurv.engine.timeline import Floats, slack
+from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.ipcw import FollowUpTimes, follow_up_from
 from rocsurv.evaluation.sample import ValidationSample
@@ -144,16 +145,27 @@ def risks_of_model(sample: ValidationSample) -> Risks:
     def risks(window: Window) -> Floats:
         subjects = window.follow_up.subject
         history = sample.cohort.paths(subjects, "id", sample.schema.is_long_form)
-        curves = model.forecast(history, window.landmark, subjects if sample.is_held_out else None)
-        return risks_in(curves, window, sample.cause)
+        return forecast_risks(model, history, window, sample.cause, subjects if sample.is_held_out else None)
 
     return risks
 
 
-def risks_in(curves: Curves, window: Window, cause: int | None) -> Floats:
-    times = np.add.outer(np.nan_to_num(curves.starts), window.times) if window.since_entry else window.times
-    curves.warn_past_follow_up(times, "the predicted curves stay flat")
-    return curves.of_cause(cause).risk(times)
+def forecast_risks(
+    model: Model, history: Paths, window: Window, cause: int | None, in_training: Integers | None = None
+) -> Floats:
+    """The risks of the subjects of a history at a window's times, as subjects x times."""
+
+    def read(paths: Paths, subjects: Integers) -> Floats:
+        curves = model.forecast(
+            paths, window.landmark, None if in_training is None else in_training[subjects]
+        )
+        times = (
+            np.add.outer(np.nan_to_num(curves.starts), window.times) if window.since_entry else window.times
+        )
+        curves.warn_past_follow_up(times, "the predicted curves stay flat")
+        return curves.of_cause(cause).risk(times)
+
+    return mean_over_levels(model.design.schema.covariates, history, read)
 
 
 def forecast_notes(sample: ValidationSample, windows: list[Window]) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from rocsurv.core.arguments import choice
 from rocsurv.display.plots.scores import draw_limits, entitle, place_legend_of_square, wrapped_label
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, place_legend
-from rocsurv.display.text.scores import window_text
+from rocsurv.display.text.scores import window_text, with_level
 from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError, first_few
 
@@ -26,7 +26,9 @@ def draw_brier(
     by_time: pd.DataFrame,
     by_landmark: pd.DataFrame,
     tables: Mapping[str, Callable[..., pd.DataFrame]],
+    level: float,
     type: str,
+    /,
     *,
     ax: Axes | None = None,
     label: str | None = None,
@@ -44,11 +46,11 @@ def draw_brier(
     if type == "benefit":
         table = tables[type](**options)
         ax = get_axes(ax)
-        _draw_benefit(ax, table, label, whole=options.get("thresholds") is not None)
+        draw_benefit(ax, table, label, level, whole=options.get("thresholds") is not None)
     elif type in tables:
         table = tables[type](**options)
         ax = get_axes(ax, (5.2, 5.0))
-        _draw_calibration(ax, table, label, is_smooth=type == "smooth")
+        draw_calibration(ax, table, label, level, is_smooth=type == "smooth")
     else:
         ax = get_axes(ax)
         if type == "time":
@@ -69,7 +71,7 @@ def _next_series(ax: Axes) -> dict[str, Any]:
     return {"color": COLOURS[drawn % len(COLOURS)], "marker": _MARKERS[drawn % len(_MARKERS)], "gid": _SERIES}
 
 
-def _once(ax: Axes, label: str) -> str | None:
+def once(ax: Axes, label: str) -> str | None:
     return None if label in ax.get_legend_handles_labels()[1] else label
 
 
@@ -82,7 +84,7 @@ def _named(label: str | None, *details: str) -> str:
 
 
 def _draw_null(ax: Axes, x: pd.Series, y: pd.Series, marker: str | None) -> None:
-    label = _once(ax, "no covariates")
+    label = once(ax, "no covariates")
     ax.plot(x, y, "--", color=GREY, marker=marker, fillstyle="none", linewidth=1, zorder=1, label=label)
 
 
@@ -106,9 +108,11 @@ def _draw_by_landmark(ax: Axes, table: pd.DataFrame, name: str) -> None:
     ax.set(xlabel="Landmark", ylabel="Integrated Brier score (lower is better)")
 
 
-def _draw_calibration(ax: Axes, calibration: pd.DataFrame, label: str | None, is_smooth: bool) -> None:
+def draw_calibration(
+    ax: Axes, calibration: pd.DataFrame, label: str | None, level: float, is_smooth: bool
+) -> None:
     earlier = ax.get_xlim()[1] if any(line.get_gid() == _SERIES for line in ax.lines) else 0.0
-    if _once(ax, "perfect"):
+    if once(ax, "perfect"):
         ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1, label="perfect")
     for landmark, table in _by_landmark(calibration):
         style, name = _next_series(ax), _named(label, window_text(landmark, table["Time"].iloc[0]))
@@ -116,24 +120,24 @@ def _draw_calibration(ax: Axes, calibration: pd.DataFrame, label: str | None, is
         style |= {"marker": None} if as_band else {"linewidth": 1}
         ax.plot(table["predicted"], table["observed"], label=name, **style)
         draw_limits(ax, table["predicted"], table, style["color"], as_band)
-    highest = np.nanmax(calibration[["predicted", "observed", "upper"]].to_numpy())
+    highest = np.nanmax(calibration[["predicted", "observed", "upper"]].to_numpy(), initial=0)
     top = max(min(1.05 * highest, 1.0), earlier, 0.01)
     ax.set(xlim=(0, top), ylim=(0, top))
-    ax.set(xlabel="Predicted risk", ylabel="Observed risk, with 95% limits")
+    ax.set(xlabel="Predicted risk", ylabel=f"Observed risk{with_level(level)}")
 
 
-def _draw_benefit(ax: Axes, benefits: pd.DataFrame, label: str | None, whole: bool) -> None:
+def draw_benefit(ax: Axes, benefits: pd.DataFrame, label: str | None, level: float, whole: bool) -> None:
     """Draw the decision curve. Unless `whole`, it stops where fewer than 2% would be treated."""
     is_overlaid = any(line.get_gid() == _SERIES for line in ax.lines)
     top = max(1.1 * benefits[["upper", "all"]].max(axis=None), ax.get_ylim()[1] * is_overlaid, 0.01)
     if not whole:
         last = np.max(benefits.loc[benefits["treated"] >= 0.02, "threshold"].to_numpy(), initial=0.1)
         benefits = benefits[benefits["threshold"] <= last]
-    ax.axhline(0, color=GREY, linewidth=0.8, label=_once(ax, "treat nobody"))
+    ax.axhline(0, color=GREY, linewidth=0.8, label=once(ax, "treat nobody"))
     for landmark, table in _by_landmark(benefits.sort_values("threshold")):
         style, name = _next_series(ax), _named(label, window_text(landmark, table["Time"].iloc[0]))
         style |= {"marker": None} if len(table) > 15 else {}
-        ax.plot(table["threshold"], table["all"], "--", color=GREY, linewidth=1, label=_once(ax, "treat all"))
+        ax.plot(table["threshold"], table["all"], "--", color=GREY, linewidth=1, label=once(ax, "treat all"))
         ax.plot(table["threshold"], table["benefit"], label=name, **style)
         draw_limits(ax, table["threshold"], table, style["color"], as_band=style["marker"] is None)
-    ax.set(xlabel="Threshold of risk", ylabel="Net benefit, with 95% limits", ylim=(-top / 4, top))
+    ax.set(xlabel="Threshold of risk", ylabel=f"Net benefit{with_level(level)}", ylim=(-top / 4, top))

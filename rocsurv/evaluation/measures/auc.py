@@ -63,11 +63,11 @@ def auc_tables(
             row = {"Time": time, "AUC": areas[-1].value, **areas[-1].limits(level)}
             row |= {"cases": n_cases, "controls": status.known.sum() - n_cases}
             rows.append(with_landmark(pd.DataFrame([row]), window.landmark))
-            curves.append(with_landmark(_curve(status, marker, time), window.landmark))
+            curves.append(with_landmark(roc_points(status, marker, time), window.landmark))
     return mean_of(areas), pd.concat(rows, ignore_index=True), pd.concat(curves, ignore_index=True)
 
 
-def _curve(status: WeightedStatus, marker: Floats, time: float) -> pd.DataFrame:
+def roc_points(status: WeightedStatus, marker: Floats, time: float) -> pd.DataFrame:
     distinct, _, cases, controls = _by_value(status, marker, status.known)
     fpr, tpr = (np.append(0, np.cumsum(weights[::-1])) for weights in (controls, cases))
     thresholds = np.append(np.inf, distinct[::-1])

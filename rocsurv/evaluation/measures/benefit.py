@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError
+from rocsurv.evaluation.influence import Statistic
 from rocsurv.evaluation.ipcw import FollowUpTimes, WeightedStatus
+from rocsurv.evaluation.measures.calibration import mean_over_subjects
 
 
 def read_thresholds(thresholds: object) -> Floats:
@@ -18,14 +20,30 @@ def read_thresholds(thresholds: object) -> Floats:
     return values
 
 
+def treated_at(risk: Floats, threshold: float) -> Booleans:
+    """A risk may have been through 1 - (1 - risk), which must not take it below an equal threshold."""
+    return risk >= threshold - np.finfo(float).eps
+
+
+def benefit_among_treated(follow_up: FollowUpTimes, risk: Floats, time: float, threshold: float) -> Statistic:
+    """As Vickers et al. (2008) define it, from the treated subjects' own curve. NaN if that ends too soon."""
+    is_treated = treated_at(risk, threshold)
+    share, treated = mean_over_subjects(follow_up, is_treated.astype(float)), follow_up.take(is_treated)
+    if not treated.is_known_at(time):
+        return share * (np.nan if is_treated.any() else 0.0)
+    status = WeightedStatus(treated, time)
+    gain = status.mean((status.outcome - threshold) / (1 - threshold))
+    influence = share.influence * gain.value + gain.influence * share.value
+    return Statistic(share.value * gain.value, influence, share.unit)
+
+
 def net_benefit(
     follow_up: FollowUpTimes, risk: Floats, time: float, level: float, thresholds: Floats
 ) -> pd.DataFrame:
     status, rows = WeightedStatus(follow_up, time), []
     for threshold in thresholds:
         gain = status.outcome - (1 - status.outcome) * threshold / (1 - threshold)
-        # A risk has been through 1 - (1 - risk), which must not take it below a threshold that it equals.
-        is_treated = risk >= threshold - np.finfo(float).eps
+        is_treated = treated_at(risk, threshold)
         benefit = status.mean(gain * is_treated)
         row = {"threshold": threshold, "benefit": benefit.value, **benefit.limits(level, (-np.inf, 1))}
         rows.append(

@@ -42,13 +42,24 @@ def _observed_risk(follow_up: FollowUpTimes, time: float, level: float) -> tuple
     return risk, 1 - survival ** (1 / spread), 1 - survival**spread
 
 
+def mean_over_subjects(follow_up: FollowUpTimes, values: Floats) -> Statistic:
+    weight = follow_up.weight / follow_up.weight.sum()
+    mean = weight @ values
+    influence = sum_by(follow_up.subject, weight * (values - mean), len(follow_up.unit))
+    return Statistic(mean, influence, follow_up.unit)
+
+
+def observed_and_expected(follow_up: FollowUpTimes, risk: Floats, time: float) -> tuple[Statistic, Statistic]:
+    status = WeightedStatus(follow_up, time)
+    return status.mean(status.outcome), mean_over_subjects(follow_up, risk)
+
+
 def overall(follow_up: FollowUpTimes, risk: Floats, time: float, level: float) -> pd.DataFrame:
-    status, weight = WeightedStatus(follow_up, time), follow_up.weight / follow_up.weight.sum()
-    observed, mean = status.mean(status.outcome), weight @ risk
-    expected = Statistic(
-        mean, sum_by(follow_up.subject, weight * (risk - mean), len(follow_up.unit)), follow_up.unit
+    status, (observed, expected) = (
+        WeightedStatus(follow_up, time),
+        observed_and_expected(follow_up, risk, time),
     )
-    ratio, logit = observed / expected, _logit(risk)
+    ratio, logit = observed / expected, finite_logit(risk)
     spread = np.exp(critical_value(level) * ratio.se / ratio.value) if ratio.value > 0 else np.nan
     slope = _logistic(status, np.column_stack([np.ones(len(risk)), logit - logit.mean()]))[1]
     rows = [
@@ -64,7 +75,7 @@ def smooth_curve(follow_up: FollowUpTimes, risk: Floats, time: float, level: flo
     """Logistic regression on a natural spline, with Harrell's knots, over the middle 98% of the risks."""
     from scipy.special import expit
 
-    status, logit = WeightedStatus(follow_up, time), _logit(risk)
+    status, logit = WeightedStatus(follow_up, time), finite_logit(risk)
     is_large = min(status.outcome.sum(), status.known.sum() - status.outcome.sum()) >= _CASES_FOR_FOUR_KNOTS
     knots = np.unique(
         np.quantile(logit, [0.05, 0.35, 0.65, 0.95] if is_large else [0.1, 0.5, 0.9], method="nearest")
@@ -72,7 +83,10 @@ def smooth_curve(follow_up: FollowUpTimes, risk: Floats, time: float, level: flo
     knots = knots if len(knots) > 1 else np.unique([logit.min(), logit.max()])
     low, high = np.quantile(expit(logit), [0.01, 0.99])
     predicted = np.unique(np.linspace(low, high, _CURVE_POINTS))
-    coefficients, basis = _logistic(status, _spline(logit, knots)), _spline(_logit(predicted), knots)
+    coefficients, basis = (
+        _logistic(status, natural_spline(logit, knots)),
+        natural_spline(finite_logit(predicted), knots),
+    )
     by_unit = sum_by(follow_up.unit, coefficients.influence, follow_up.unit.max() + 1)
     se = np.sqrt(np.sum(basis @ (by_unit.T @ by_unit) * basis, axis=1))
     fitted = {"observed": 0, "lower": -critical_value(level), "upper": critical_value(level)}
@@ -80,14 +94,14 @@ def smooth_curve(follow_up: FollowUpTimes, risk: Floats, time: float, level: flo
     return pd.DataFrame({"predicted": predicted} | columns)
 
 
-def _logit(risk: Floats) -> Floats:
+def finite_logit(risk: Floats) -> Floats:
     """A risk of 0 or 1 is moved halfway to the nearest other."""
     inside = risk[(risk > 0) & (risk < 1)]
     low, high = inside.min(initial=0.5) / 2, (1 - inside.max(initial=0.5)) / 2
     return np.log(np.maximum(risk, low)) - np.log(np.maximum(1 - risk, high))
 
 
-def _spline(x: Floats, knots: Floats) -> Floats:
+def natural_spline(x: Floats, knots: Floats) -> Floats:
     """A column for each knot, which is 1 there and 0 at the others, and straight beyond the outer ones."""
     from scipy.interpolate import CubicSpline
 

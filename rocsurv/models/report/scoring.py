@@ -146,7 +146,9 @@ class ScoreSections:
             raise RocsurvError("Fewer than five subjects had the event within the horizon.")
         groups = score.calibration().query(f"subjects >= {FEWEST}")
         label = Label(model.describe().name, score.measuredOn, ())
-        draw = partial(draw_brier, label, score.byTime, score.byLandmark, {"calibration": lambda: groups})
+        draw = partial(
+            draw_brier, label, score.byTime, score.byLandmark, {"calibration": lambda: groups}, 0.95
+        )
         return [
             Paragraph(
                 "The ratio of observed to expected risk should be 1, and so should the slope. A slope "

@@ -18,7 +18,7 @@ from rocsurv.evaluation.sample import Reading, ValidationSample
 from rocsurv.evaluation.windows import Risks, Window, forecast_notes, plan_forecasts, steps_over
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
-from rocsurv.models.scores.score import ScalarScore, naming_level, read_risks, when_scored
+from rocsurv.models.scores.score import ScalarScore, read_risks, when_scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -143,8 +143,8 @@ class BrierScore(ScalarScore):
             "smooth": self.calibrationCurve,
             "benefit": self.netBenefit,
         }
-        ax = draw_brier(self._label, self.byTime, self.byLandmark, tables, type, **options)
-        return naming_level(ax, self._level_of(options.get("confInt")))
+        level = self._level_of(options.get("confInt"))
+        return draw_brier(self._label, self.byTime, self.byLandmark, tables, level, type, **options)
 
     def _blocks(self) -> list[Block]:
         errors = self.se, self.skillSe

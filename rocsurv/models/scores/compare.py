@@ -48,7 +48,6 @@ from rocsurv.models.scores.procedures import (
     read_models,
     with_declared_levels,
 )
-from rocsurv.models.scores.score import naming_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,9 +109,7 @@ class Comparison(Shown):
         rows = table[table["measure"] == choice("measure", measure, in_full=MEASURES)].dropna(
             subset="estimate"
         )
-        return naming_level(
-            with_options(draw_comparison, options)(rows, measure, self.reference), self._terms.level
-        )
+        return with_options(draw_comparison, options)(rows, measure, self.reference, self._terms.level)
 
     def _blocks(self) -> list[Block]:
         return comparison_blocks(self._terms, self._every_measure, self.reference, self.notes)

@@ -1,7 +1,6 @@
 """What the results of all scores share."""
 
-import re
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,6 @@ import pandas as pd
 from rocsurv.core.arguments import score_level
 from rocsurv.curves.protocols import Model
 from rocsurv.display.text.html import Shown
-from rocsurv.display.text.scores import with_level
 from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -23,9 +21,6 @@ from rocsurv.evaluation.sample import (
 )
 from rocsurv.evaluation.windows import Risks, Window, risks_of_model
 from rocsurv.models.fit import Fit, model_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Score(Shown):
@@ -86,13 +81,6 @@ class ScalarScore(Score):
 
     def __float__(self) -> float:
         return self.value
-
-
-def naming_level(ax: "Axes", level: float) -> "Axes":
-    """Put the level of a result's limits in the labels of its plot's axes."""
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.label.set_text(re.sub(r",\swith\s95%\slimits", with_level(level), axis.label.get_text()))
-    return ax
 
 
 def model_or_formula(object: Fit | str) -> Model | str:
