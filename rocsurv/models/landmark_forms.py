@@ -9,11 +9,12 @@ import pandas as pd
 from rocsurv.core.arguments import one_or_more, shown, time_point, time_points
 from rocsurv.curves.landmark import Landmarks, at_visits
 from rocsurv.curves.protocols import Model
+from rocsurv.data.followup.as_of import AS_OF
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 
-_FORMS = "a time, a list of times for everyone, a dict or pandas Series of times by id, 'entry' or 'visits'"
+_FORMS = "a time, a list of times for everyone, a dict or Series of times by id, 'asOf', 'entry' or 'visits'"
 
 
 def entry_times(model: Model, history: Paths) -> Floats:
@@ -24,12 +25,18 @@ def entry_times(model: Model, history: Paths) -> Floats:
     return np.maximum(history.entry, model.design.timeline.origin if learnt is None else learnt.landmarks[0])
 
 
+def is_as_of(landmark: object) -> bool:
+    return isinstance(landmark, str) and landmark == AS_OF
+
+
 def read_landmark(landmark: Any, model: Model, history: Paths) -> float | Landmarks | None:
     if landmark is None:
         return None
     if isinstance(landmark, str):
         if landmark == "entry":
             return Landmarks(np.arange(len(history.ids)), entry_times(model, history))
+        if is_as_of(landmark) and history.as_of is not None:
+            return Landmarks(np.arange(len(history.ids)), history.as_of)
         if landmark != "visits":
             raise RocsurvError(f"landmark must be {_FORMS}, not {shown(landmark)}.")
         return at_visits(history)

@@ -24,7 +24,7 @@ from rocsurv.display.text.predictions import prediction_blocks
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError
 from rocsurv.models.hints import Cause, Ids, Landmark, Table, Times
-from rocsurv.models.landmark_forms import read_landmark
+from rocsurv.models.landmark_forms import is_as_of, read_landmark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -230,7 +230,7 @@ def predict_with(
     )
     asked = AskedTimes.read(times, horizon)
     design, given = model.design, _prediction_controls(model.smoothed(), control)
-    paths, in_training = paths_to_predict(model, newdata, id)
+    paths, in_training = paths_to_predict(model, newdata, id, landmark)
     starts = read_landmark(landmark, model, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
     request = Request(model, paths, smoothing, starts, in_training, cause_to_read(design.schema, type, cause))
@@ -254,11 +254,15 @@ def read_confidence(request: Request, confInt: object, band: object) -> Confiden
     return None if level is None else Confidence(request, level, is_band)
 
 
-def paths_to_predict(model: Model, newdata: Table | None, id: Ids | None) -> tuple[Paths, Integers | None]:
+def paths_to_predict(
+    model: Model, newdata: Table | None, id: Ids | None, landmark: object = None
+) -> tuple[Paths, Integers | None]:
     """Read the covariate paths. Without newdata they are the training subjects', whose numbers come too."""
     schema = model.design.schema
     if newdata is not None:
-        return read_paths(schema, newdata, id=id), None
+        return read_paths(schema, newdata, id=id, guarded=True, as_of=is_as_of(landmark)), None
+    if is_as_of(landmark):
+        raise RocsurvError("landmark='asOf' reads a column of newdata. Pass what join_data(None, ...) made.")
     if id is not None:
         raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
     cohort = model.training.cohort

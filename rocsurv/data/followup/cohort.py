@@ -59,6 +59,7 @@ class Paths:
     is_dated: bool = True  # False if the data had no times, so that every entry is a 0 that means nothing
     measured: NDArray[np.float64] | None = None  # by row: when its values became known, if not at its start
     unused: Unused | None = None
+    as_of: NDArray[np.float64] | None = None  # by subject, if the column `asOf` was asked for
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ ColumnKind = Literal["number", "factor", "boolean", "date"]
 FEW_VALUES = 12
 
 _COMMON = 20  # subjects: if so many have the last of a few values and none goes further, the scale ends there
-_FEWEST_FOR_CODES = 10
+_FEWEST_FOR_CODES = 10  # subjects at each of two values
 _MOST_SKEW = 8.0
 _NEAR_ZERO = 0.25  # of the median
+_SMALL_SCORE = 10
 _GENERATION = 25 * 365.25
 
 
@@ -43,7 +44,9 @@ class ColumnSummary:
     @property
     def codes(self) -> tuple[float, ...]:
         """The values, if they look like a full list of codes such as 0 and 1. Any other is then unusual."""
-        is_pair = len(self.values) == 2 and self.n_observed >= _FEWEST_FOR_CODES
+        # The second value of one that changes, such as a transplant, may be no one's at entry.
+        fewest = self.n_observed // 2 if self.changes else min(self.counts, default=0)
+        is_pair = len(self.values) == 2 and fewest >= _FEWEST_FOR_CODES
         are_common = len(self.counts) > 2 and min(self.counts) >= _COMMON
         return self.values if is_pair or are_common else ()
 
@@ -58,18 +61,20 @@ class ColumnSummary:
             return -math.inf, math.inf
         if self.codes:
             return low, high
-        reach = 0.5 + 10 / math.sqrt(max(self.n_observed, 1))
+        reach = 0.4 + 12 / math.sqrt(max(self.n_observed, 1))
         margin = reach * (high - low or max(abs(high), 1))
         if self.kind == "date":  # new patients come later than those in training
             margin = max(reach * (high - low), _GENERATION)
         if low < 0 or self.kind == "date":
             return low - margin, high + margin
-        if self.values:
+        if self.values and (self.is_whole or 1 not in self.counts):
             return max(low - margin, 0.0), high + margin
         median = self.quartiles[1] if self.quartiles else (low + high) / 2
         skew = high / median if high < _MOST_SKEW * median else _MOST_SKEW
-        lowest = low * (low / median) ** (2 * reach) if low > _NEAR_ZERO * median > 0 else 0.0
-        return max(min(lowest, low - margin / 2), 0.0), max(high * skew**reach, high + margin / 2)
+        centre = max(median, low + (high - low) / 10)  # most values may be at a limit of detection
+        may_be_zero = low <= _NEAR_ZERO * centre or low == high or (self.is_whole and low < _SMALL_SCORE)
+        lowest = 0.0 if may_be_zero else low * (low / centre) ** (2 * reach)
+        return lowest, max(high * skew**reach, high + margin / 2)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON, without the fields that have their defaults."""

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from rocsurv.data.followup import forms
+from rocsurv.data.followup.as_of import for_histories, read_as_of
 from rocsurv.data.followup.assemble import assemble
 from rocsurv.data.followup.causes import read_causes
 from rocsurv.data.followup.cohort import Cohort, Paths, Unused
 from rocsurv.data.followup.covariates import NewValues
 from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.guards import warn_of_unusual
 from rocsurv.data.followup.late_results import KEY, LateResults, as_unused, matching_rows, with_closing_rows
 from rocsurv.data.followup.missing import carried_forward, complete_rows
 from rocsurv.data.followup.outcomes import FollowUp
@@ -131,14 +133,14 @@ def _own_times(spans: Episodes, schema: Schema) -> Floats:
     return known if len(known) else np.nan_to_num(spans.start[:1])
 
 
-def _open(schema: Schema, data: object, argument: str, id: object) -> tuple[ModelFrame, SubjectIds]:
-    """The table and its subjects. Without `id`, they are in the column that the fit had, if it is there."""
-    columns, name = ModelFrame.read(data, argument), schema.id_name
+def _subjects_of(schema: Schema, columns: ModelFrame, id: object) -> SubjectIds:
+    """Without `id`, they are in the column that the fit had, if it is there."""
+    name = schema.id_name
     if id is None and name is not None:
         if name not in columns and columns.lookalike(name, schema.column_names) is not None:
             raise columns.absent(name)
         id = name if name in columns else None
-    return columns, read_subjects(id, columns)
+    return read_subjects(id, columns)
 
 
 def _check_units(schema: Schema, columns: ModelFrame) -> None:
@@ -153,7 +155,8 @@ def read_scoring(
     schema: Schema, data: object, *, id: object = None, weights: object = None, keep_unseen: bool = False
 ) -> Cohort:
     """New data with outcomes, under the fit's levels and status coding. It may have no events."""
-    columns, subjects = _open(schema, data, "data", id)
+    columns = ModelFrame.read(data, "data")
+    subjects = _subjects_of(schema, columns, id)
     if schema.has_id and not subjects.has_id:
         which = "an id" if schema.id_name is None else f"the id {schema.id_name!r}"
         raise RocsurvError(
@@ -183,9 +186,23 @@ def read_scoring(
     )
 
 
-def read_paths(schema: Schema, newdata: object, *, id: object = None, keep_unseen: bool = False) -> Paths:
-    """New data to predict. It needs no status, nor in the visits form an end of follow-up."""
-    columns, subjects = _open(schema, newdata, "newdata", id)
+def read_paths(
+    schema: Schema,
+    newdata: object,
+    *,
+    id: object = None,
+    keep_unseen: bool = False,
+    guarded: bool = False,
+    as_of: bool = False,
+) -> Paths:
+    """New data to predict. It needs no status, nor in the visits form an end of follow-up.
+
+    `guarded` warns of values unlike those in training, and `as_of` reads the column `asOf` too.
+    """
+    columns = ModelFrame.read(newdata, "newdata")
+    if as_of:
+        schema, columns = for_histories(schema, columns)
+    subjects = _subjects_of(schema, columns, id)
     if (empty := empty_rows(subjects, columns, np.ones(len(columns), dtype=bool))).any():
         warn(f"Dropped {counted(empty.sum(), 'empty row')} from newdata.")
         columns = ModelFrame(columns.frame[~empty], "newdata")
@@ -246,6 +263,8 @@ def read_paths(schema: Schema, newdata: object, *, id: object = None, keep_unsee
     if report := completion.report(*losses):
         warn(report)
     _check_units(schema, columns)
+    if guarded:
+        warn_of_unusual(schema, columns, spans, subjects, new.values, kept)
     label = (subjects.name or schema.id_name or "id") if subjects.has_id else "row"
     return Paths(
         subject=left.subject,
@@ -259,4 +278,5 @@ def read_paths(schema: Schema, newdata: object, *, id: object = None, keep_unsee
         holds_at_start=holds_at_start,
         is_dated=has_times and not is_long,
         unused=unused,
+        as_of=read_as_of(schema, columns, subjects) if as_of else None,
     )

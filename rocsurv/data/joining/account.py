@@ -23,11 +23,14 @@ _WIDTH = 100
 def account_text(study: SubjectTable, joined: Joined, n_intervals: int, late_results: pd.DataFrame) -> str:
     counts = np.bincount(study.fates)
     fates = ", ".join(f"{count:,} {label}" for count, label in zip(counts, LABELS, strict=False) if count)
-    outcome = study.outcome
+    layout = '(tstart, tstop], up to and including asOf. Predict with landmark="asOf".'
+    if (outcome := study.outcome) is not None:
+        layout = (
+            f"Surv(tstart, tstop, {deparse(Name(outcome.name))}), where {outcome.censored_text} is no event."
+        )
     heading = [
         f"Joined {counted(np.count_nonzero(study.periods.count), 'subject')} into "
-        f"{counted(n_intervals, 'interval')}: Surv(tstart, tstop, {deparse(Name(outcome.name))}), "
-        f"where {outcome.censored_text} is no event.",
+        f"{counted(n_intervals, 'interval')}: {layout}",
         study.clock.describe(),
         f"subjects, {counted(len(study.fates), 'row')}: {fates}",
     ]

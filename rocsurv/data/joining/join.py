@@ -7,6 +7,7 @@ from typing import Any, Literal, overload
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.followup.as_of import AS_OF, JOINED
 from rocsurv.data.followup.covariates import MAX_CELLS
 from rocsurv.data.followup.late_results import KEY, LateResults, matching_rows, with_closing_rows
 from rocsurv.data.formula.columns import ModelFrame
@@ -18,12 +19,13 @@ from rocsurv.data.joining.periods import SubjectTable, read_subject_table
 from rocsurv.data.joining.placing import DatedTable, is_same_table, read_table
 from rocsurv.data.joining.sources import Events, Measurements, check_name
 from rocsurv.data.joining.time_axis import check_unit
+from rocsurv.data.joining.today import AsOf, read_current_subjects, warn_of_same_day
 from rocsurv.errors import RocsurvError, first_few, say
 
 
 @overload
 def join_data(
-    response: str,
+    response: str | None,
     subjects: Any,
     *tables: Measurements | Events,
     id: str,
@@ -31,12 +33,14 @@ def join_data(
     unit: str | float | None = None,
     account: Literal["print"] = "print",
     atEnd: bool = False,
+    asOf: AsOf | None = None,
+    entry: str | None = None,
 ) -> pd.DataFrame: ...
 
 
 @overload
 def join_data(
-    response: str,
+    response: str | None,
     subjects: Any,
     *tables: Measurements | Events,
     id: str,
@@ -44,11 +48,13 @@ def join_data(
     unit: str | float | None = None,
     account: Literal["return"],
     atEnd: bool = False,
+    asOf: AsOf | None = None,
+    entry: str | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]: ...
 
 
 def join_data(
-    response: str,
+    response: str | None,
     subjects: Any,
     *tables: Measurements | Events,
     id: str,
@@ -56,13 +62,16 @@ def join_data(
     unit: str | float | None = None,
     account: Literal["print", "return"] = "print",
     atEnd: bool = False,
+    asOf: AsOf | None = None,
+    entry: str | None = None,
 ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
     """Join a table of subjects with tables of measurements and events, into intervals, as R's tmerge does.
 
     Parameters
     ----------
     response
-        The follow-up in `subjects`, as "Surv(time, status)" or "Surv(entry, exit, status)".
+        The follow-up in `subjects`, as "Surv(time, status)" or "Surv(entry, exit, status)". With `asOf` it
+        is None, for people who have no outcome yet.
     subjects
         A table or a file, with a row for each subject.
     *tables
@@ -80,6 +89,13 @@ def join_data(
         A result from the very end of follow-up is in no interval, so that it cannot predict an event at that
         moment. A forecast from that time finds it in the frame's `attrs`, which files, merges and R lose.
         True gives it a row of its own, from `tstop` to `tstop`, with no event.
+    asOf
+        Build each history up to and including this time, date or column of `subjects`, which is converted as
+        the tables' times are. The result has a column `asOf` in place of the status, for
+        `predict(fit, result, landmark="asOf")`. Give `origin` and `unit` as for the training data.
+    entry
+        With `asOf`, the column at which follow-up starts, as in "Surv(entry, exit, status)". By default it
+        starts at the origin.
 
     Returns
     -------
@@ -112,11 +128,18 @@ def join_data(
     check_unit(unit)
     if not isinstance(atEnd, bool | np.bool_):
         raise RocsurvError(f"atEnd must be True or False, not {atEnd!r:.40}.")
-    study = read_subject_table(response, ModelFrame.read(subjects, "subjects"), id, origin, unit)
+    _check_ending(response, asOf, entry)
+    given = ModelFrame.read(subjects, "subjects")
+    if asOf is None:
+        study = read_subject_table(response, given, id, origin, unit)
+    else:
+        study, atEnd = read_current_subjects(asOf, entry, given, id, origin, unit), True
     read = [read_table(source, number, study, id) for number, source in enumerate(tables, 1)]
     study.clock.check_mixture()
+    warn_of_same_day(study, read)
     kept = _constant_columns(study, id, [x for x in read if is_same_table(x.source.data, subjects)])
-    names = [id, "tstart", "tstop", study.outcome.name, *kept, *(x for each in read for x in new_names(each))]
+    ending = AS_OF if study.outcome is None else study.outcome.name
+    names = [id, "tstart", "tstop", ending, *kept, *(x for each in read for x in new_names(each))]
     _refuse_shared_names(names)
     intervals, places = cut(study.periods, [table.placed for table in read])
     _refuse_too_large(len(intervals), len(names))
@@ -136,11 +159,15 @@ def join_data(
         results = pd.concat([_carried_over(earlier, study, data, id), results], ignore_index=True)
     if atEnd and len(results):
         data, source = with_closing_rows(data, results[results["row"] >= 0], "tstart", "tstop")
-        closes = intervals.closes[source] & (np.diff(source, prepend=-1) != 0)
-        data[study.outcome.name] = study.outcome.column(study.periods.row[intervals.period[source]], closes)
+        if study.outcome is not None:
+            closes = intervals.closes[source] & (np.diff(source, prepend=-1) != 0)
+            data[ending] = study.outcome.column(study.periods.row[intervals.period[source]], closes)
         data, results = data.reset_index(drop=True), results[results["row"] < 0]
     if len(results):
         data.attrs[KEY] = LateResults.of(results, id, names)
+    if study.outcome is None:
+        long = {isinstance(table, Events) for table in tables if table.by is not None}
+        data.attrs[JOINED] = {"id": id, "markers": False in long, "events": True in long}
     if account == "return":
         return data, account_table(study, joined)
     say(account_text(study, joined, len(data), results))
@@ -165,6 +192,18 @@ def _check_arguments(tables: Sequence[object], id: object, origin: object, accou
         check_name(origin, "origin")
     if not isinstance(account, str) or account not in ("print", "return"):
         raise RocsurvError(f'account must be "print" or "return", not {account!r:.40}.')
+
+
+def _check_ending(response: object, as_of: object, entry: object) -> None:
+    if response is None and as_of is None:
+        raise RocsurvError(
+            'The first argument must be text such as "Surv(time, status)". For people with no outcome yet it '
+            "is None, and asOf= gives the time, date or column at which their histories end."
+        )
+    if response is not None and (as_of is not None or entry is not None):
+        raise RocsurvError("asOf and entry are for people with no outcome yet. Pass None in place of Surv().")
+    if entry is not None:
+        check_name(entry, "entry")
 
 
 def _constant_columns(study: SubjectTable, id: str, own_tables: Sequence[DatedTable]) -> list[str]:
@@ -198,10 +237,14 @@ def _subject_columns(
 ) -> dict[str, Any]:
     rows = study.periods.row[intervals.period]
     given = dict(zip(study.columns.names, (column for _, column in study.columns.frame.items()), strict=True))
+    if study.outcome is None:
+        ending: dict[str, Any] = {AS_OF: study.periods.stop[intervals.period]}
+    else:
+        ending = {study.outcome.name: study.outcome.column(rows, intervals.closes)}
     return {
         id: study.columns.series(id).array.take(rows),
         "tstart": intervals.start,
         "tstop": intervals.stop,
-        study.outcome.name: study.outcome.column(rows, intervals.closes),
+        **ending,
         **{name: given[name].array.take(rows) for name in kept},
     }

@@ -49,11 +49,12 @@ class SubjectTable:
     columns: ModelFrame
     subjects: SubjectIds
     clock: TimeAxis
-    outcome: Outcome
+    outcome: Outcome | None  # None for histories up to asOf
     periods: AtRisk
     fates: Fates
     known_at_entry: set[str]  # numbers such as age, which give times and are covariates too
     spent: set[str]  # the other columns that give times or the status, which would leak into `~ .`
+    day_ends: Floats | None = None  # by period: if asOf is a date with no time of day, when that day ends
 
 
 def read_subject_table(
@@ -64,13 +65,13 @@ def read_subject_table(
     subjects = read_subjects(id, columns)
     empty_rows(subjects, columns, np.ones(len(columns), dtype=bool))
     zero = None if origin is None else column_or_expression(origin, columns, "origin")
-    clock = _clock(zero, response, columns, subjects, unit)
-    start, stop = (_times(tree, clock, columns, subjects) for tree in (response.start, response.stop))
+    clock = read_clock(zero, response, columns, subjects, unit)
+    start, stop = (read_times(tree, clock, columns, subjects) for tree in (response.start, response.stop))
     outcome = read_outcome(response.status, columns)
     if response.start is None:
         _refuse_repeated_ids(subjects)
     fates = _fates(start, stop, outcome, subjects)
-    periods = _periods(np.flatnonzero(fates == Fate.USED), start, stop, subjects)
+    periods = periods_at_risk(np.flatnonzero(fates == Fate.USED), start, stop, subjects)
     early = {*known_beforehand(response), *names_in(zero)}
     known = {name for name in early - {"tstart"} if columns.vector(name, None).kind != "date"}
     spent = {*early, *names_in(left)} - known
@@ -85,12 +86,12 @@ def _left_side(text: object, columns: ModelFrame) -> Expression:
     if not isinstance(tree, Call) or tree.function != "Surv":
         raise RocsurvError(
             'The first argument must be text such as "Surv(time, status)" or "Surv(entry, exit, status)", '
-            "with no ~ or covariates. The subjects' table comes second."
+            "with no ~ or covariates. The subjects' table comes second. With asOf=, the first is None."
         )
     return shallow(tree)
 
 
-def _clock(
+def read_clock(
     zero: Expression | None,
     response: Response,
     columns: ModelFrame,
@@ -123,7 +124,7 @@ def _subtracts(tree: Expression, text: str) -> bool:
     return any(deparse(x.arguments[-1]) == text for x in differences)
 
 
-def _times(tree: Expression | None, clock: TimeAxis, columns: ModelFrame, subjects: SubjectIds) -> Floats:
+def read_times(tree: Expression | None, clock: TimeAxis, columns: ModelFrame, subjects: SubjectIds) -> Floats:
     if tree is None:
         return np.zeros(len(columns))
     what = f"The time {deparse(tree)}"
@@ -169,7 +170,7 @@ def _fates(start: Floats, stop: Floats, outcome: Outcome, subjects: SubjectIds) 
     return fates
 
 
-def _periods(rows: Integers, start: Floats, stop: Floats, subjects: SubjectIds) -> AtRisk:
+def periods_at_risk(rows: Integers, start: Floats, stop: Floats, subjects: SubjectIds) -> AtRisk:
     rows = rows[np.lexsort((start[rows], subjects.of_row[rows]))]
     subject, start, stop = subjects.of_row[rows], start[rows], stop[rows]
     count = np.bincount(subject, minlength=len(subjects.ids))

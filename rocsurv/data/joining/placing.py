@@ -59,7 +59,8 @@ def read_table(source: Source, number: int, study: SubjectTable, id: str) -> Dat
         title += f" ({os.path.basename(source.data)})"
     columns, id = ModelFrame(as_frame(source.data, title), title), source.id or id
     chosen = read_subset(source.subset, columns)
-    subject = _match_ids(read_subjects(id, columns, chosen), study.subjects, title)
+    own = read_subjects(id, columns, chosen)
+    subject = _match_ids(own, study.subjects, title, may_lack_all=study.outcome is None)
     tree = column_or_expression(source.time, columns, "time", also=study.columns.names)
     time = np.full(len(columns), np.nan)
     time[chosen] = _times(tree, columns.only(np.flatnonzero(chosen)), subject[chosen], study)
@@ -168,11 +169,11 @@ def _refuse_near_misses(unknown: np.ndarray, known: np.ndarray, table: str) -> N
         )
 
 
-def _match_ids(own: SubjectIds, subjects: SubjectIds, table: str) -> Integers:
-    """Each row's number among `subjects`, or -1."""
+def _match_ids(own: SubjectIds, subjects: SubjectIds, table: str, may_lack_all: bool) -> Integers:
+    """Each row's number among `subjects`, or -1. A few new patients may well have no row yet."""
     number = pd.Index(subjects.ids).get_indexer(pd.Index(own.ids))
     _refuse_near_misses(own.ids[number < 0], subjects.ids, table)
-    if len(number) and (number < 0).all():
+    if len(number) and (number < 0).all() and not may_lack_all:
         raise RocsurvError(
             f"No id in {table} ({first_few(own.ids[:3])}) is in the subjects' table "
             f"({first_few(subjects.ids[:3])}). Check that id= names the right column in each."
