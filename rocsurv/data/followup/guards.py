@@ -14,7 +14,7 @@ from rocsurv.data.followup.summarising import plain_column
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.operators import fold
-from rocsurv.data.formula.syntax import Name
+from rocsurv.data.formula.syntax import Name, names_in
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, Vector, spelt_values
 from rocsurv.errors import first_few, warn
 
@@ -30,7 +30,9 @@ def warn_of_unusual(
     """Warn once for each column. `values` are the terms at `spans`, of which the rows `kept` are in use."""
     terms = list(zip(schema.expressions, schema.covariates, values.T, strict=True))
     numbers = {term.name: own for term, x, own in terms if isinstance(term, Name) and not x.levels}
-    factors = {plain_column(term) for term, x, _ in terms if x.levels}  # which refuse an unseen level
+    # An unseen level of a factor has had its own error or warning.
+    factors = {plain_column(term) for term, x, _ in terms if x.levels}
+    factors.update(*(names_in(term) for term, x, own in terms if x.levels and (own >= len(x.levels)).any()))
     is_first, messages = spans.is_first, {}
     for seen in (seen for seen in schema.columns if seen.name in columns):
         if seen.name in numbers:

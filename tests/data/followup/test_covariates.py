@@ -224,7 +224,8 @@ def test_infinite_values_rank_as_the_smallest_and_largest():
     infinite = data.assign(age=data.age.mask(data.age < 45, -np.inf).mask(data.age > 75, np.inf))
     finite = data.assign(age=infinite.age.clip(0, 100))
     assert fingerprint(ONE_ROW, infinite) == fingerprint(ONE_ROW, finite)
-    same_curves(fit(ONE_ROW, data), infinite, finite)
+    with pytest.warns(UserWarning, match="In newdata, 'age' has"):
+        same_curves(fit(ONE_ROW, data), infinite, finite)
     curves = [fit(ONE_ROW, frame).predict(frame).to_numpy() for frame in (infinite, finite)]
     np.testing.assert_array_equal(*curves)
 
