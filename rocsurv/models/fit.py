@@ -194,8 +194,8 @@ def predict(
     landmark
         Forecast from this time, given survival to it, from what was measured by then. A list is several
         times for everyone, a dict or pandas Series gives times by id, "entry" is each subject's own entry,
-        and "visits" is each time when a subject was measured. A tree, forest or blend holds the covariates
-        at their last values.
+        "visits" is each time when a subject was measured, and "asOf" is that column of `newdata`, as from
+        `join_data(None, ..., asOf=)`. A tree, forest or blend holds the covariates at their last values.
     horizon
         Instead of `times`: one or more lengths of time after each landmark, or else after each path's start.
     cause

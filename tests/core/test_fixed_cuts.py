@@ -38,7 +38,8 @@ def test_the_printed_rules_hold_for_new_values_on_and_beside_each_cut(unit):
     fit = fits.baseline_tree({"x": x}, size=5, **FIXED)
     cuts = fit.Frame.cutVal.dropna().to_numpy()
     new = pd.DataFrame({"x": [*cuts, *np.nextafter(cuts, np.inf), -np.inf, np.inf]})
-    predicted = predict(fit, new, "node", times=1).to_numpy().ravel()
+    with pytest.warns(UserWarning, match="'x' has -inf, inf"):
+        predicted = predict(fit, new, "node", times=1).to_numpy().ravel()
     for by_hand in (leaves_by_splits, leaves_by_description):
         assert by_hand(str(fit), new).tolist() == predicted.tolist()
 

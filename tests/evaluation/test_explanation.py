@@ -103,6 +103,7 @@ def test_a_path_may_have_more_covariates_than_are_tabulated():
     )
 
 
+@pytest.mark.filterwarnings("ignore:In newdata, 'marker' has inf")
 def test_with_missing_values_weights_and_competing_risks():
     random, data = np.random.default_rng(2), DATA.copy()
     for name in ("marker", "site", "count"):
@@ -265,3 +266,11 @@ def test_shap_is_named_if_absent(monkeypatch):
     monkeypatch.setitem(sys.modules, "shap", None)
     with pytest.raises(ImportError, match="pip install shap"):
         explain(fitted("cox"), ROWS).to_shap()
+
+
+def test_as_of_is_the_landmark_that_the_column_gives():
+    fit = rocBlend(FORMULA, DATA, "id", control={"numTree": 5}, seed=1)
+    explained = explain(fit, ROWS.assign(asOf=1.5), landmark="asOf")
+    assert explained.landmark == 1.5 and explained.table.equals(explain(fit, ROWS, landmark=1.5).table)
+    with pytest.raises(RocsurvError, match="3 values of asOf"):
+        explain(fit, ROWS.assign(asOf=[1, 1.5, 2]), landmark="asOf")

@@ -13,8 +13,8 @@ from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.explanation import Explained, explain_paths
 from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Cause, Entry, Ids, Table
-from rocsurv.models.landmark_forms import entry_times
+from rocsurv.models.hints import Cause, Entry, Ids, Table, Today
+from rocsurv.models.landmark_forms import entry_times, is_as_of
 from rocsurv.models.prediction import paths_to_predict
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def explain(
     newdata: Table | None = None,
     *,
     time: float | None = None,
-    landmark: float | Entry | None = None,
+    landmark: float | Entry | Today | None = None,
     id: Ids | None = None,
     cause: Cause | None = None,
 ) -> Explanation:
@@ -122,7 +122,8 @@ def explain(
     landmark
         Explain the forecast from this time, which uses only what was measured by then. For a landmark
         model it is `time` by default, and a marker's contribution includes that of its history.
-        "entry" is the subjects' entry, which must be one time for all of them.
+        "entry" is the subjects' entry, and "asOf" is that column of `newdata`. Either must be one time
+        for all of them.
     id
         A column name or a vector. By default, the fit's id column.
     cause
@@ -146,8 +147,15 @@ def explain(
     schema = model.design.schema
     number = read_cause(schema, cause) if schema.causes or cause is not None else None
     time = None if time is None else time_point("time", time)
-    paths, _ = paths_to_predict(model, newdata, id)
-    if is_entry(landmark):
+    paths, _ = paths_to_predict(model, newdata, id, landmark)
+    if is_as_of(landmark):
+        if len(days := pd.Series(paths.as_of).unique()) != 1:
+            raise RocsurvError(
+                "An explanation compares with those at risk at one landmark, and these subjects have "
+                f"{len(days):,} values of asOf. Explain them one at a time."
+            )
+        landmark = days[0]
+    elif is_entry(landmark):
         entries = pd.Series(entry_times(model, paths)).dropna().unique()
         if len(entries) != 1:
             raise RocsurvError(
