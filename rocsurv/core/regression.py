@@ -48,12 +48,13 @@ class Columns(NamedTuple):
             steady, drift = (self.matrix @ each for each in both @ self.table.T)
         return steady[self.row] + self.phase * drift[self.row]
 
-    def _by_row(self, amounts: Floats, power: int) -> np.ndarray:
+    def by_row(self, amounts: Floats, power: int) -> np.ndarray:
+        """The sum over each row's spells of amount x that power of the phase."""
         return np.bincount(self.row, amounts * self.phase**power, self.matrix.shape[0])
 
     def total(self, amounts: Floats) -> Floats:
         """The sum over spells of amount x covariates."""
-        both = [self._by_row(amounts, 0), self._by_row(amounts, 1)]
+        both = [self.by_row(amounts, 0), self.by_row(amounts, 1)]
         if self.table is None:
             steady, drift = np.array(both) @ self.matrix
         else:
@@ -74,7 +75,7 @@ class Columns(NamedTuple):
 
     def squares(self, amounts: Floats) -> Floats:
         """The sum over spells of amount x the covariates' outer product. There must be no `table`."""
-        plain, once, twice = (self._by_row(amounts, power) for power in range(3))
+        plain, once, twice = (self.by_row(amounts, power) for power in range(3))
         squares, width = np.zeros((self.size, self.size)), self.matrix.shape[1]
         for first in range(0, len(self.matrix), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)

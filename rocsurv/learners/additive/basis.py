@@ -9,7 +9,7 @@ import numpy as np
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.knots import Knots, interpolate
 from rocsurv.engine.ranges import batches
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 # What a coefficient is for. Each role has a penalty of its own.
 ROLES = STRAIGHT, BEND, LEVEL, DRIFT, COMMON = range(5)
@@ -32,6 +32,9 @@ class Term(NamedTuple):
         """Whether the last column marks a missing value."""
         return bool(self.table[0].any())
 
+    def take(self, columns: Booleans | slice) -> "Term":
+        return Term(self.knots, self.table[:, columns], self.roles[columns], self.extends)
+
 
 class Basis:
     def __init__(self, terms: Sequence[Term]) -> None:
@@ -48,6 +51,20 @@ class Basis:
             np.cumsum([0, *(len(term.table) for term in self.terms)]),
             np.array([term.extends for term in self.terms]),
         )
+
+    def bent_only(self, bends: Booleans) -> "Basis":
+        """With bends for none but the marked covariates."""
+        return Basis(
+            [x if may else x.take(x.roles != BEND) for x, may in zip(self.terms, bends, strict=True)]
+        )
+
+    def missing_once(self, values: Floats) -> "Basis":
+        """Of the covariates that are always missing together, only the first keeps its indicator."""
+        terms, patterns = [], set()
+        for term, pattern in zip(self.terms, np.packbits(np.isnan(values), axis=0).T, strict=True):
+            terms.append(term.take(slice(-1)) if pattern.tobytes() in patterns and term.has_missing else term)
+            patterns.add(pattern.tobytes())
+        return Basis(terms)
 
     def fill(self, matrix: Floats, values: Floats) -> None:
         """Write the rows' columns at the left of `matrix`."""

@@ -11,20 +11,25 @@ from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.additive.basis import Basis
 from rocsurv.learners.additive.model import Additive
-from rocsurv.learners.additive.penalties import fit_penalized, refit
+from rocsurv.learners.additive.penalties import Prior, fit_penalized, refit
 from rocsurv.learners.additive.problem import Problem, Sample, Stacking
+from rocsurv.learners.additive.screening import screened_problem
 
 # Not one fold a subject: among those with equal covariates, that would rank each against its own outcome.
 N_FOLDS = 5
 _WILD_LOG_RISK = 20.0
+# Past so many covariates, only those that earn them get bends and drift.
+_MOST_UNSCREENED = 80
 
 
 def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Additive:
     """`form` is "smooth", "ridge" or "cox". The covariance is robust if cases are weighted or dependent."""
     unit = np.arange(sample.subject.max() + 1) if stacking.unit is None else stacking.unit
     fold = deal_folds(np.random.default_rng(seed).permutation(unit.max() + 1).argsort(), N_FOLDS)[unit]
-    sample = sample.at_risk()
-    problem = Problem(sample, form, stacking)
+    sample = _rows_used(sample, form, stacking, seed)
+    fold_of_case = fold[sample.subject[sample.exposure.is_case]]
+    others = {k: fold != k for k in range(N_FOLDS) if np.any(fold_of_case != k)}
+    problem, (prior, *fold_priors) = _problem(sample, form, stacking, list(others.values()))
     whole = problem.regression()
     if form == "cox":
         _check_plain(whole, sample)
@@ -38,7 +43,7 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
             _warn_if_unsettled(problem.basis, sample.covariates, coefficients, covariance, whole)
         precision = np.zeros(len(coefficients))
     else:
-        estimate = fit_penalized(whole, problem.prior)
+        estimate = fit_penalized(whole, prior)
         coefficients, covariance, precision = (
             estimate.coefficients,
             estimate.covariance,
@@ -49,10 +54,9 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
         influence = whole.unit_scores(coefficients, unit[problem.subject]) @ covariance
         covariance = influence.T @ influence + (covariance * precision) @ covariance
     held_out = np.zeros((N_FOLDS, len(coefficients)))
-    for k in range(N_FOLDS):
-        if np.any(fold[sample.subject[sample.exposure.is_case]] != k):
-            part = problem.regression(fold != k)
-            held_out[k] = part.unpenalized()[0] if form == "cox" else refit(part, problem.prior, estimate)
+    for (k, subjects), fold_prior in zip(others.items(), fold_priors, strict=True):
+        part = problem.regression(subjects)
+        held_out[k] = part.unpenalized()[0] if form == "cox" else refit(part, fold_prior, estimate)
     merge = problem.merge
     return Additive(
         problem.basis,
@@ -67,14 +71,34 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
 
 def fit_on_half(sample: Sample, form: str, stacking: Stacking) -> Additive:
     """With no folds and no checks. Once chosen, the penalties are halved, to shrink as the whole's do."""
-    problem = Problem(sample.at_risk(), form, stacking)
+    problem, (prior,) = _problem(_rows_used(sample, form, stacking, 0), form, stacking, [])
     whole, merge = problem.regression(), problem.merge
-    fitted = whole.unpenalized() if form == "cox" else fit_penalized(whole, problem.prior, loosened=2)
+    fitted = whole.unpenalized() if form == "cox" else fit_penalized(whole, prior, loosened=2)
     coefficients, none = merge(fitted[0]), np.empty((0, 0))
     held_out = np.empty((0, len(coefficients)))
     return Additive(
         problem.basis, problem.drifting, problem.phase, coefficients, none, np.arange(0), held_out
     )
+
+
+def _is_screened(sample: Sample, form: str) -> bool:
+    return form == "smooth" and len(sample.covariates) > _MOST_UNSCREENED
+
+
+def _rows_used(sample: Sample, form: str, stacking: Stacking, seed: int) -> Sample:
+    sample = sample.at_risk()
+    return sample.thinned(stacking.scale, seed) if _is_screened(sample, form) else sample
+
+
+def _problem(
+    sample: Sample, form: str, stacking: Stacking, subsets: Sequence[Booleans]
+) -> tuple[Problem, list[Prior]]:
+    """With a prior for all subjects, and then one for each subset."""
+    basis = sample.basis(form, stacking.scale)
+    if _is_screened(sample, form):
+        return screened_problem(sample, basis.missing_once(sample.values), stacking, subsets)
+    problem = Problem(sample, basis, form, stacking)
+    return problem, [problem.prior] * (1 + len(subsets))
 
 
 def _check_plain(regression: Regression, sample: Sample) -> None:

@@ -12,6 +12,7 @@ _ROUNDS, _UPDATES_A_ROUND, _MOST_STEPS = 4, 2, 40
 _TOLERANCE, _FOLD_TOLERANCE = 5e-4, 1e-2
 # The information hardly changes after a step that gains so little, or without a fold of so many cases.
 _SMALL_GAIN, _AMPLE_CASES_EACH = 5e-3, 15
+_SHUT_VARIANCE = 1e-16
 
 # A covariate's variance is its group's times a factor. The factors' logs are normal, with a mean and a
 # standard deviation that are themselves unknown: all are integrated over these grids. Real cohorts tend to
@@ -28,6 +29,11 @@ class Prior(NamedTuple):
     covariate: Integers  # by coefficient
     guess: Floats  # by group: a variance, which counts as one observation
     may_stray: Booleans  # by group
+    is_shut: Booleans  # by coefficient: whether it is held at 0
+
+    def variances(self, shared: Floats) -> Floats:
+        """By coefficient, from the groups'."""
+        return np.where(self.is_shut, _SHUT_VARIANCE, shared[self.group])
 
 
 class Estimate(NamedTuple):
@@ -58,7 +64,7 @@ def fit_penalized(regression: Regression, prior: Prior, loosened: float = 1) -> 
 
 def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:
     """The coefficients for part of the data. Which covariates stand out is decided afresh."""
-    point, n_cases = regression.at(whole.coefficients), regression.likelihood.mass.sum()
+    point, n_cases = regression.at(whole.coefficients * ~prior.is_shut), regression.likelihood.mass.sum()
     if n_cases > _AMPLE_CASES_EACH * len(prior.group):
         information = n_cases * whole.information_per_case
     else:
@@ -80,23 +86,23 @@ def _penalties(
     target = information @ point.coefficients + point.score
 
     def posterior() -> tuple[Floats, Floats]:
-        covariance = posterior_covariance(information, shared[prior.group])
+        covariance = posterior_covariance(information, prior.variances(shared))
         return covariance @ target, covariance.diagonal()
 
     for _ in range(_UPDATES_A_ROUND):
         shared = _fellner_schall(prior, shared, *posterior())
-    variance = shared[prior.group]
+    variance = prior.variances(shared)
     if is_last and prior.may_stray.any():
         mean, spread = posterior()
-        for group in np.unique(prior.group[prior.may_stray[prior.group]]):
-            at = prior.group == group
+        for group in np.unique(prior.group[prior.may_stray[prior.group] & ~prior.is_shut]):
+            at = (prior.group == group) & ~prior.is_shut
             variance[at] = own_variances(shared[group], prior.covariate[at], mean[at], spread[at])
     return shared, variance
 
 
 def _fellner_schall(prior: Prior, shared: Floats, mean: Floats, spread: Floats) -> Floats:
     """A group's sum of squares over its degrees of freedom, from posterior means and variances."""
-    freedom = (1 - spread / shared[prior.group]).clip(min=0)
+    freedom = (1 - spread / prior.variances(shared)).clip(min=0)
     squares = np.bincount(prior.group, mean**2, len(shared))
     return (squares + prior.guess) / (np.bincount(prior.group, freedom, len(shared)) + 1)
 

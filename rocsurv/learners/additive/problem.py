@@ -18,12 +18,14 @@ from rocsurv.learners.additive.penalties import Prior
 _N_PERIODS = 5
 _MOST_DRIFTING_LEVELS = 12
 # Standard deviations by role. Past a few covariates, those of the refinements are spread among them.
-_GUESS = {STRAIGHT: 0.2, BEND: 0.035, LEVEL: 0.15, DRIFT: 0.06, COMMON: 0.05}
-_FEW_COVARIATES = 8
+GUESS = {STRAIGHT: 0.2, BEND: 0.035, LEVEL: 0.15, DRIFT: 0.06, COMMON: 0.05}
+FEW_COVARIATES = 8
 # Past many, so are those of the main effects, as far as events are short. Or else noise would be fitted.
 _MANY_COVARIATES, _EVENTS_EACH = 50, 10
 # With many more rows than this, the information comes from a sample of them. Estimates still use all.
 _FEWEST_ROWS_SKETCHED, _ROWS_SKETCHED_A_COLUMN = 2**13, 50
+# Rows with no event tell little more once there are so many, and so many for each event.
+_FEWEST_CONTROLS, _CONTROLS_AN_EVENT = 2**15, 40
 
 
 class Sample(NamedTuple):
@@ -45,6 +47,21 @@ class Sample(NamedTuple):
         """Only the rows that hold an event time."""
         rows = self.exposure.first < self.exposure.end
         return self if rows.all() else self.take(rows)
+
+    def thinned(self, scale: float, seed: int) -> "Sample":
+        """Every case, and if the other rows are far more, a weighted sample that favours the long ones."""
+        is_case = self.exposure.is_case
+        size = max(_FEWEST_CONTROLS, _CONTROLS_AN_EVENT * scale * is_case.sum())
+        if np.sum(~is_case) < 1.5 * size:
+            return self
+        expected = _expected_events(self.exposure)
+        chance = np.where(is_case, 1, np.minimum(size * expected / expected[~is_case].sum(), 1))
+        rows = np.flatnonzero(np.random.default_rng([seed, 1]).random(len(chance)) < chance)
+        return self.take(rows).weighted(1 / chance[rows])
+
+    def basis(self, form: str, scale: float) -> Basis:
+        n_bends = _n_bends(scale * self.exposure.is_case.sum()) if form == "smooth" else 0
+        return make_basis(self.values, self.shares(), self.covariates, n_bends, form == "cox")
 
     def shares(self) -> Floats:
         """Each row's part in describing the covariates. A subject counts once, however it is cut up."""
@@ -68,14 +85,18 @@ class _Layout(NamedTuple):
 class Problem:
     """The coefficients are the basis's, then its common directions', then its drifting columns'."""
 
-    def __init__(self, sample: Sample, form: str, stacking: Stacking) -> None:
+    def __init__(
+        self, sample: Sample, basis: Basis, form: str, stacking: Stacking, earned: Booleans | None = None
+    ) -> None:
+        """If the covariates were screened, `earned` marks those that may drift."""
         is_smooth, shares = form == "smooth", sample.shares()
         n_events = sample.exposure.is_case.sum() * stacking.scale
-        n_bends = _n_bends(n_events) if is_smooth else 0
-        self.basis = basis = make_basis(sample.values, shares, sample.covariates, n_bends, form == "cox")
+        self.basis, self._is_screened = basis, earned is not None
         self.phase = _phases(sample.exposure, _N_PERIODS if is_smooth else 1)
         is_small = np.bincount(basis.owner)[basis.owner] <= _MOST_DRIFTING_LEVELS
         drifts = (basis.roles == STRAIGHT) | ((basis.roles == LEVEL) & is_small)
+        if earned is not None:
+            drifts &= earned[basis.owner]
         self.drifting = np.flatnonzero(drifts & (self.phase[0] < self.phase[-1]))
         family = np.zeros(len(basis.terms), dtype=np.int64) if stacking.family is None else stacking.family
         weight = stacking.scale * sample.exposure.effective_weight()
@@ -85,8 +106,8 @@ class Problem:
         common_owner = self._lay_out(sample, shares, family, is_smooth)
         role = np.append(basis.roles, np.repeat([COMMON, DRIFT], [len(common_owner), len(self.drifting)]))
         owner = np.concatenate([basis.owner, common_owner, basis.owner[self.drifting]])
-        role = role if is_smooth else np.full(len(role), STRAIGHT)
-        self.prior = _prior(role, owner, family, n_events, is_smooth)
+        self.role = role if is_smooth else np.full(len(role), STRAIGHT)
+        self.prior = _prior(self.role, owner, family, n_events, is_smooth, self._is_screened)
         self.subject = self._whole.subject  # by spell
 
     def _lay_out(self, sample: Sample, shares: Floats, family: Integers, is_smooth: bool) -> Integers:
@@ -95,16 +116,26 @@ class Problem:
         n_sketched = max(n_sketched, _FEWEST_ROWS_SKETCHED)
         self._sketch: _Layout | None = None
         if not is_smooth or len(shares) < 2 * n_sketched or not len(basis.roles):
-            matrix, self._common, owners = _matrix(basis, sample.values, shares, family, is_smooth)
+            matrix, self._common, owners = self._matrix(sample.values, shares, family, is_smooth)
             self._whole = self._spells(sample, matrix)
             return owners
         places, table = basis.knots.shares(sample.values), basis.combine(np.eye(len(basis.roles)))
         rows, chance = _telling_rows(sample.exposure, places, table, n_sketched)
         few = sample.take(rows).weighted(1 / chance)
-        matrix, self._common, owners = _matrix(basis, few.values, shares[rows] / chance, family, True)
+        matrix, self._common, owners = self._matrix(few.values, shares[rows] / chance, family, True)
         self._sketch = self._spells(few, matrix)
         self._whole = self._spells(sample, places, np.hstack([table, table @ self._common]))
         return owners
+
+    def _matrix(
+        self, values: Floats, shares: Floats, family: Integers, has_common: bool
+    ) -> tuple[Floats, Floats, Integers]:
+        matrix, directions, owners = _matrix(self.basis, values, shares, family, has_common)
+        if not self._is_screened:
+            return matrix, directions, owners
+        is_used = directions.any(axis=0)
+        kept = np.append(np.ones(len(directions), dtype=bool), is_used)
+        return matrix.compress(kept, axis=1), directions[:, is_used], owners[is_used]
 
     def _spells(self, sample: Sample, matrix: Any, table: Floats | None = None) -> _Layout:
         row, first, end = cut_ranges(sample.exposure.first, sample.exposure.end, self.phase)
@@ -136,11 +167,17 @@ def _phases(exposure: Exposure, n_periods: int) -> Floats:
     return 12**0.5 * (np.cumsum(share) - share / 2 - 0.5)[period]
 
 
+def _expected_events(exposure: Exposure) -> Floats:
+    """By row, if no covariate mattered."""
+    likelihood = PartialLikelihood(exposure, "breslow")
+    return likelihood.expected(likelihood.weight, likelihood.mass / likelihood.totals(likelihood.weight))
+
+
 def _telling_rows(exposure: Exposure, places: Any, table: Floats, size: int) -> tuple[Integers, Floats]:
     """About `size` rows, with their chances. Cases, long spells and rare values are the likeliest."""
-    likelihood = PartialLikelihood(exposure, "breslow")
-    expected = likelihood.expected(likelihood.weight, likelihood.mass / likelihood.totals(likelihood.weight))
-    events = expected + likelihood.weight * exposure.is_case
+    events = _expected_events(exposure) + exposure.is_case * (
+        1 if exposure.weight is None else exposure.weight
+    )
     spreads = (events @ places) @ table**2
     worth = events * (places @ (table**2 @ (1 / np.where(spreads > 0, spreads, np.inf))))
     chance = np.minimum(size * (worth / worth.sum() + events / events.sum()) / 2, 1)
@@ -180,13 +217,14 @@ def _matrix(
     return matrix, directions, owners
 
 
-def _prior(role: Integers, owner: Integers, family: Integers, n_events: float, may_stray: bool) -> Prior:
-    guess = np.square([_GUESS[each] for each in ROLES])
-    guess[[BEND, DRIFT, COMMON]] *= min(1, _FEW_COVARIATES / len(family))
+def _prior(
+    role: Integers, owner: Integers, family: Integers, n_events: float, may_stray: bool, is_screened: bool
+) -> Prior:
+    guess = np.square([GUESS[each] for each in ROLES])
+    guess[[COMMON] if is_screened else [BEND, DRIFT, COMMON]] *= min(1, FEW_COVARIATES / len(family))
     if len(family) > _MANY_COVARIATES:
-        guess[[STRAIGHT, LEVEL]] *= min(1, max(_FEW_COVARIATES, n_events / _EVENTS_EACH) / len(family))
+        guess[[STRAIGHT, LEVEL]] *= min(1, max(FEW_COVARIATES, n_events / _EVENTS_EACH) / len(family))
     strays = (np.array(ROLES) != COMMON) & may_stray
     n_families = family.max() + 1
-    return Prior(
-        family[owner] * len(ROLES) + role, owner, np.tile(guess, n_families), np.tile(strays, n_families)
-    )
+    group, is_shut = family[owner] * len(ROLES) + role, np.zeros(len(role), dtype=bool)
+    return Prior(group, owner, np.tile(guess, n_families), np.tile(strays, n_families), is_shut)
