@@ -72,6 +72,7 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
 BLEND_CONTROLS: dict[str, Check] = {
     "additive": _one_of("smooth", "ridge", "cox"),
     "forestShare": _word_or(("auto",), _share),
+    "boostShare": _word_or(("auto",), _share),
     "monotone": read_directions,
 }
 _ALIASES = {"maxTree": "numTree", "B": "numTree", "nflds": "numFold", "M": "maxNode", "hN": "h"}

@@ -20,7 +20,7 @@ from rocsurv.models.hints import Ids, Subset, Table, Weights
 
 
 class RocBlend(Fit):
-    """A fitted blend of an additive Cox model and a forest, as returned by `rocBlend`."""
+    """A fitted blend of an additive Cox model, a forest and boosted trees, as returned by `rocBlend`."""
 
     @property
     def parts(self) -> pd.DataFrame:
@@ -29,7 +29,7 @@ class RocBlend(Fit):
 
     @property
     def shapes(self) -> pd.DataFrame | None:
-        """The additive part's log hazard ratio at values of each covariate; None for the forest alone."""
+        """The additive part's log hazard ratio at values of each covariate; None without that part."""
         shapes = self._one_cause().describe().shapes
         return None if shapes is None else shape_table(shapes())
 
@@ -55,19 +55,26 @@ def rocBlend(
     progress: bool | None = None,
     weights: Weights | None = None,
 ) -> RocBlend:
-    """Fit a penalized additive Cox model and a calibrated forest, and blend them in the log hazard.
+    """Fit a penalized additive Cox model, a calibrated forest and boosted trees, and blend their log hazards.
 
-    It needs no tuning, and is the model to choose when the aim is to get risks right.
+    It needs no tuning, and is the model to choose when the aim is to get risks right. The boosted trees
+    are left out below 400 events.
 
     Parameters
     ----------
     formula, data, id, subset, timeVar, seed, n_jobs, progress, weights
         As for `rocForest`.
     control
-        The controls of `rocForest`, some with other defaults, and two more. "additive" is "smooth" (the
+        The controls of `rocForest`, some with other defaults, and four more. "additive" is "smooth" (the
         default), "ridge" for straight terms under one penalty, or "cox" for a plain Cox model.
         "forestShare" is a number from 0, the additive part alone, to 1, the forest alone; or "auto", to
         choose it by held-out fit. By default it is "auto" for "smooth", and else 0.
+        "boostShare" is the same for the boosted trees, which a number fits however few the events. By
+        default it is "auto" if "additive" is "smooth" and "forestShare" is not a number, and else 0.
+        "monotone", such as {"nodes": 1, "albumin": -1}, promises that the hazard never falls (1) or never
+        rises (-1) with these covariates, at any time. They may be numbers, booleans, or ordered or
+        two-level factors, whose levels count in their declared order. With competing risks the promise
+        binds each cause's hazard, and not its incidence.
 
     Returns
     -------

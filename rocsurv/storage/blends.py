@@ -13,7 +13,7 @@ from rocsurv.learners.blend.parts import PARTS
 from rocsurv.storage.training import read_training_data
 
 _PARTS_OF_FORMAT_2 = ["additive", "forest"]
-_BEFORE_THEY_EXISTED: Control = {"monotone": {}}
+_BEFORE_THEY_EXISTED: Control = {"boostShare": 0.0, "monotone": {}}
 
 
 def write_blend(blend: Blend) -> tuple[Header, Arrays]:

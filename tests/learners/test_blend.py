@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rocsurv import RocsurvError, predict, rocBlend, rocForest
-from rocsurv.core.control import given_controls
+from rocsurv.core.control import BLEND_CONTROLS, given_controls
 from rocsurv.data.read import read_training
 from rocsurv.learners.blend.controls import blend_controls
 from rocsurv.models.fit import model_of
@@ -44,7 +44,7 @@ def from_shapes(fit, column):
 
 @pytest.mark.parametrize("share", [0, 0.3, 1, "auto"])
 def test_the_log_hazard_is_the_shapes_and_the_calibrated_forest_in_their_shares(fit, share):
-    control = {name: value for name, value in fit.control.items() if name not in ("additive", "forestShare")}
+    control = {name: value for name, value in fit.control.items() if name not in BLEND_CONTROLS}
     forest = log_increments(rocForest(FORMULA, DATA, "id", control=control, seed=1, n_jobs=1))
     found = log_increments(blend(forestShare=share))
     slopes = fit.parts["slope"].iloc[:2].tolist() if share == "auto" else [1 - share, share]
@@ -65,13 +65,13 @@ def test_the_baseline_and_the_gain_are_those_of_the_held_out_risks():
     assert fit.parts.loc["blend", "gain"] == pytest.approx(gain)
 
 
-def test_the_forest_gets_more_where_covariates_interact():
+def test_the_trees_get_more_where_covariates_interact():
     z = normals(1_000, 2)
     straight, crossed = (
         blend(outcomes(z, log_risk), "Surv(time, status) ~ .").parts
         for log_risk in (z.z0 + z.z1, 1.5 * np.sign(z.z0 * z.z1))
     )
-    assert straight.loc["forest", "share"] < 0.25 and crossed.loc["forest", "share"] > 0.7
+    assert straight.loc["additive", "share"] > 0.7 and crossed.loc["additive", "share"] < 0.3
     assert crossed.loc["blend", "gain"] > crossed.loc["additive", "gain"] + 0.2
 
 

@@ -1,1 +1,1 @@
-"""The additive Cox model and the calibrated forest, blended in the log hazard."""
+"""The additive Cox model, the calibrated forest and boosted trees, blended in the log hazard."""

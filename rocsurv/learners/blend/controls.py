@@ -6,6 +6,7 @@ from rocsurv.core.control import BLEND_CONTROLS, Control, read_control
 from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.forms import changing_subjects
+from rocsurv.engine.timeline import ROUNDING
 from rocsurv.errors import RocsurvError
 
 _NA = "split"
@@ -23,14 +24,23 @@ def reading_controls(given: Control) -> Control:
 def _own_controls(given: Control) -> Control:
     """A ridge or plain Cox model is alone unless a share is asked for."""
     additive, monotone = given.get("additive", "smooth"), given.get("monotone", {})
-    if monotone and given.get("forestShare") == 1:
+    usual = "auto" if additive == "smooth" else 0.0
+    forest = given.get("forestShare", usual)
+    boosted = given.get("boostShare", usual if forest == "auto" else 0.0)
+    if "auto" not in (forest, boosted) and forest + boosted > 1 + ROUNDING:
+        raise RocsurvError(
+            f"controls 'forestShare' and 'boostShare' add up to {forest + boosted:g}, but they are shares of "
+            "one log hazard. Lower one, so that they add up to 1 at most."
+        )
+    if monotone and forest == 1:
         raise RocsurvError(
             "The forest does not see the covariates in control 'monotone', so with forestShare=1 they would "
             "have no effect. Lower 'forestShare', or leave it out."
         )
     return {
         "additive": additive,
-        "forestShare": given.get("forestShare", "auto" if additive == "smooth" else 0.0),
+        "forestShare": forest,
+        "boostShare": boosted,
         "monotone": monotone,
     }
 

@@ -29,7 +29,7 @@ _VERY_STRONG = 3.0  # a standard deviation of log risks
 def fit_blend(training: Training, n_jobs: int, progress: bool | None) -> Blend:
     """The training's controls come from `blend_controls`."""
     training.control["monotone"] = resolve_monotone(training.control["monotone"], training.schema)
-    shares = shares_of(training.control)
+    shares = shares_of(training)
     trained = _fit_parts(list(shares), training, n_jobs, progress)
     parts, (likelihood, row, log_risks) = (
         [each.part for each in trained],

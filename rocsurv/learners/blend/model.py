@@ -44,7 +44,8 @@ class Blend(ProportionalModel):
         """Each part is fitted again, and so is the baseline. The parts' slopes are kept."""
         training, twins = half.training(self.training), []
         refits = [part.refit(training) for part in self.parts]
-        for twin in range(max(map(len, refits))):
+        # Every cause needs as many twins, though a rare one may have no boosted part.
+        for twin in range(max(1 + (training.control["boostShare"] == "auto"), *map(len, refits))):
             trained = [each[twin % len(each)] for each in refits]
             likelihood, _, log_risks = training_log_risks(training, trained)
             baseline = Baseline.fit(training.timeline, likelihood, bounded(weigh(log_risks, self.slopes)))
