@@ -13,12 +13,14 @@ from rocsurv.core.machine.workers import on_workers, progress_bar
 from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause
+from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.syntax import names_in
 from rocsurv.data.read import read_paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, warn
 from rocsurv.evaluation.external import OutcomeTable, RiskFunction, checked
 from rocsurv.evaluation.forecasts import integrated_brier
+from rocsurv.evaluation.groups import Groups, read_groups
 from rocsurv.evaluation.influence import ANY, SHARE, Statistic, limits, mean_of, stacked
 from rocsurv.evaluation.ipcw import WeightedStatus
 from rocsurv.evaluation.measures.auc import area, rounded
@@ -200,6 +202,23 @@ def deal(cohort: Cohort, n_folds: int, repeats: int, random: np.random.Generator
     in_order_of_id = pd.unique(cohort.unit[cohort.by_id])
     folds = [deal_folds(random.permutation(in_order_of_id), n_folds, events) for _ in range(repeats)]
     return np.array(folds)[:, cohort.unit]
+
+
+def given_folds(column: str, outcomes: OutcomeTable) -> Groups:
+    """A fold for each centre or period."""
+    subjects, in_table, unit = outcomes.subjects, outcomes.in_table, outcomes.sample.cohort.unit
+    groups = read_groups(column, "folds", ModelFrame(outcomes.frame, "data"), subjects, in_table)
+    fold, of_unit = groups.of_subject, np.empty(unit.max() + 1)
+    subjects.refuse(in_table[fold < 0], f"The fold {column!r} is missing", "Fill it in, or leave them out.")
+    if len(groups.labels) < 2:
+        raise RocsurvError(f"folds needs at least two groups, and {column!r} is the same for everyone.")
+    of_unit[unit] = fold
+    subjects.refuse(
+        in_table[of_unit[unit] != fold],
+        f"The fold {column!r} splits a cluster, which would then be both trained on and scored",
+        "Give each cluster one fold, or leave cluster() out.",
+    )
+    return groups
 
 
 def standard_error(repeats: list[Statistic]) -> Floats:

@@ -27,6 +27,7 @@ class ComparisonSetup(NamedTuple):
     horizon: float
     cause: str | None
     level: float = 0.95  # that of every comparison in older pickles
+    left_out: str | None = None  # the column that gave the folds
 
 
 Terms = ComparisonSetup  # its name in older pickles
@@ -38,9 +39,11 @@ def comparison_blocks(
     starts = first_few((f"{x:g}" for x in terms.landmarks if x is not None), 10)
     made = f"the landmark{'s' * (len(terms.landmarks) > 1)} {starts}" if starts else "entry"
     risk = "Risk" if terms.cause is None else f"Risk of cause {terms.cause}"
+    how = f"in {terms.n_folds} folds, {counted(terms.repeats, 'time')}"
+    if terms.left_out is not None:
+        how = f"by leaving out each of the {terms.n_folds} groups of {terms.left_out}"
     lines: list[Block] = [
-        f"{counted(terms.n_subjects, 'subject')}, cross-validated in {terms.n_folds} folds, "
-        f"{counted(terms.repeats, 'time')}",
+        f"{counted(terms.n_subjects, 'subject')}, cross-validated {how}",
         f"{risk} over a horizon of {terms.horizon:g} from {made}{with_level(terms.level)}",
     ]
     for measure, (name, better, digits) in HEADINGS.items():

@@ -1,5 +1,6 @@
 """`compare`."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -32,6 +33,7 @@ from rocsurv.evaluation.cross_validation import (
     comparison_table,
     cross_validate,
     deal,
+    given_folds,
 )
 from rocsurv.evaluation.external import OutcomeTable, RiskFunction
 from rocsurv.evaluation.influence import Statistic
@@ -55,6 +57,11 @@ if TYPE_CHECKING:
 Labelled = Mapping[str, str | Callable[[pd.DataFrame], Fit | RiskFunction]]
 
 _WARNINGS_NOTED = 3
+_THESE_GROUPS = "The limits are for further subjects of these groups. A new group may differ by more."
+# Each left-out centre would have a warning of its own.
+_OWN_LEVEL = re.compile(
+    r" has .*, (which the fit has not seen\. Those subjects get the mean risk).*", re.DOTALL
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,7 +80,7 @@ class Comparison(Shown):
     reference
         "cox" if that was scored, and otherwise the first model that was.
     folds
-        Each subject's fold, from 1, with a column for each repeat.
+        Each subject's fold, from 1, with a column for each repeat. If a column gave the folds, its values.
     seed, notes
         The seed given or drawn, and what to be wary of.
     """
@@ -123,7 +130,7 @@ def compare(
     horizon: float,
     landmark: Times | Entry | None = None,
     models: Sequence[str | Labelled] | Labelled | None = None,
-    folds: int = 5,
+    folds: int | str = 5,
     repeats: int = 2,
     seed: int | None = None,
     cause: Cause | None = None,
@@ -152,7 +159,9 @@ def compare(
         `risk(rows, times, landmark)`, as for `brier`.
     folds, repeats
         The number of folds, and how often to deal them afresh. Repeats show how much the models vary with
-        their training subjects, which the limits allow for.
+        their training subjects, which the limits allow for. `folds` may instead name a column, to leave
+        out one centre or period at a time, once. A level that only the left-out subjects have then gets the
+        mean risk over the others.
     seed
         Fixes the folds and the named models, whatever `n_jobs` is.
     cause
@@ -179,7 +188,8 @@ def compare(
     """
     horizon, seed = positive_number("horizon", horizon), seed_from(seed)
     landmarks, level = landmark_times(landmark), score_level(confInt)
-    folds, repeats = whole_number("folds", folds, 2), whole_number("repeats", repeats, 1, 1_000)
+    folds = folds if isinstance(folds, str) else whole_number("folds", folds, 2)
+    repeats = whole_number("repeats", repeats, 1, 1_000)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
     with on_repeated_events():
         cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
@@ -195,17 +205,24 @@ def compare(
     fitter = FoldFitter(outcomes.frame, *coded, schema, sample.cause or 1, options, landmarks, horizon)
     procedures = read_models(models, fitter, cohort)
     random = np.random.default_rng(seed)
-    dealt, seeds = deal(sample.cohort, folds, repeats, random), random.integers(2**31, size=(repeats, folds))
-    scheme = FoldScheme(outcomes, windows, procedures, dealt, seeds)
+    if isinstance(folds, str):
+        column, labels, fold = given_folds(folds, outcomes)
+        dealt = fold[None]
+    else:
+        column, labels, dealt = None, list(range(1, folds + 1)), deal(sample.cohort, folds, repeats, random)
+    seeds = random.integers(2**31, size=(len(dealt), len(labels)))
+    scheme = FoldScheme(outcomes, windows, procedures, dealt, seeds, are_given=column is not None)
     with _warnings_as_notes() as noted:
         found, failures = cross_validate(scheme, n_jobs, progress)
     if not (fitted := [name for name in found if name not in failures]):
         raise RocsurvError(" ".join(failures.values()))
     order, label = sample.cohort.by_appearance, None if sample.cause is None else schema.states[sample.cause]
     ids = pd.Index(sample.cohort.ids[order], name=schema.label)
-    table = pd.DataFrame(dealt.T[order] + 1, ids, range(1, repeats + 1))
-    setup = ComparisonSetup(len(order), folds, repeats, [x.landmark for x in windows], horizon, label, level)
+    table = pd.DataFrame(pd.Series(labels).to_numpy()[dealt.T[order]], ids, range(1, len(dealt) + 1))
+    starts = [window.landmark for window in windows]
+    setup = ComparisonSetup(len(order), len(labels), len(dealt), starts, horizon, label, level, column)
     notes = [*forecast_notes(sample, windows), *failures.values()]
+    notes += [_THESE_GROUPS] * (column is not None and sample.cohort.n_units > len(labels))
     notes += missingness_notes(procedures, cohort, schema)
     return Comparison("cox" if "cox" in fitted else fitted[0], table, seed, (*notes, *noted), found, setup)
 
@@ -219,7 +236,8 @@ def _warnings_as_notes() -> Iterator[list[str]]:
         yield notes
     for other in {str(x.message): x for x in caught if x.category is not RocsurvWarning}.values():
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    ours = sorted({str(x.message) for x in caught if x.category is RocsurvWarning})
+    messages = (str(x.message) for x in caught if x.category is RocsurvWarning)
+    ours = sorted({_OWN_LEVEL.sub(r" has a level \1 over its levels.", x) for x in messages})
     notes += [f"In some folds: {message}" for message in ours[:_WARNINGS_NOTED]]
     if len(ours) > _WARNINGS_NOTED:
         notes.append(f"The folds gave {counted(len(ours) - _WARNINGS_NOTED, 'more warning')}.")
