@@ -15,6 +15,7 @@ from rocsurv.models.landmark import RocLandmark, rocLandmark
 from rocsurv.models.plotting import plot, plotTreeHaz
 from rocsurv.models.prediction import Prediction
 from rocsurv.models.report.report import report
+from rocsurv.models.sample_size import SampleSize, sampleSize
 from rocsurv.models.saving import load
 from rocsurv.models.scores.auc import AucScore, auc
 from rocsurv.models.scores.brier import BrierScore, brier
@@ -24,6 +25,7 @@ from rocsurv.models.scores.explanation import Explanation, explain
 from rocsurv.models.scores.importance import Importance, importance
 from rocsurv.models.scores.profile import Profile, profile
 from rocsurv.models.scores.roc import RocCurve, rocCurve
+from rocsurv.models.scores.validate import Validation, validate
 from rocsurv.models.surv import Surv
 from rocsurv.models.tree import RocTree
 from rocsurv.simulation.api import simu, trueHaz, trueSurv
@@ -48,7 +50,9 @@ __all__ = [
     "RocTree",
     "RocsurvError",
     "RocsurvWarning",
+    "SampleSize",
     "Surv",
+    "Validation",
     "auc",
     "brier",
     "compare",
@@ -70,10 +74,12 @@ __all__ = [
     "rocForest",
     "rocLandmark",
     "rocTree",
+    "sampleSize",
     "simu",
     "trueHaz",
     "trueSurv",
     "tuneForest",
+    "validate",
 ]
 
 _legacy.provide_old_names()

@@ -31,6 +31,8 @@ RELEASED = {
     "profile": "fit vary * type times h cause confInt band landmark average horizon",
     "compare": "formula data id * horizon landmark models folds repeats seed cause weights timeVar n_jobs "
     "progress confInt",
+    "validate": "fit data * horizon landmark cause by thresholds id risk weights timeVar confInt",
+    "sampleSize": "* rSquared parameters rate horizon meanFollowUp shrinkage",
     "explain": "fit newdata * time landmark id cause",
     "report": "fit path data * id horizon landmark cause",
     "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
@@ -63,7 +65,7 @@ def test_nothing_is_exported_by_accident():
         "RocsurvWarning",
     }
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
-    others |= {"AucScore", "Comparison"}
+    others |= {"AucScore", "Comparison", "Validation", "SampleSize"}
     others |= {"Explanation"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)
