@@ -133,6 +133,7 @@ def test_a_family_of_idle_covariates_is_shrunk_on_its_own():
 
 
 @pytest.mark.parametrize("form", ["smooth", "ridge", "cox"])
+@pytest.mark.filterwarnings("ignore:In newdata, 'z1' has a blank")
 def test_being_missing_has_an_effect_of_its_own(form):
     z = normals(1_500, 2)
     is_missing = np.arange(1_500) % 4 == 0
@@ -145,6 +146,7 @@ def test_being_missing_has_an_effect_of_its_own(form):
     assert form == "smooth" or fit.coef.loc["z0 missing", "coef"] == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:In newdata, 'z.' has")
 def test_infinite_values_and_outliers_are_only_extreme():
     z = normals(400, 1)
     data = outcomes(z, z.z0)

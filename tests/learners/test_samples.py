@@ -51,6 +51,7 @@ def test_missing_values_against_naive(seed, refresh, splitBy):
     check_against_naive(data, new, splitBy, SMALL | SPLIT | {"refresh": refresh})
 
 
+@pytest.mark.filterwarnings("ignore:In newdata, .* has a blank")
 def test_values_missing_only_in_new_data_against_naive():
     check_against_naive(messy_cohort(3), with_gaps(messy_cohort(9, n=12), 9), "dCON", SMALL | SPLIT)
 
@@ -85,6 +86,7 @@ def test_complete_data_is_fitted_alike_whatever_na_says():
 
 
 @pytest.mark.parametrize("known", [[1.5], [0, 1, 2], np.arange(50) / 7, ["a", "b"], ["a", "b", "c"]], ids=len)
+@pytest.mark.filterwarnings("ignore:In newdata, 'z' has")
 def test_being_missing_is_itself_a_split(known):
     data = two_groups(0, 600, 8)
     data["z"] = pd.Series(np.resize(known, 600)).where(data["x"] == 0)

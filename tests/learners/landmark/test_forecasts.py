@@ -34,6 +34,7 @@ def cut_at(data, time):
     )
 
 
+@pytest.mark.filterwarnings("ignore:In newdata, .* has")
 def test_nothing_after_the_landmark_matters():
     expected, known = risks(usual()), NEW[NEW["start"] <= 2.1]
     is_open = known["stop"] > 2.1
@@ -154,6 +155,7 @@ def test_weights_count_by_their_ratios():
     assert np.nanmean(weighted) < 0.7 * np.nanmean(risks(usual()))
 
 
+@pytest.mark.filterwarnings("ignore:In newdata, .* has a blank")
 def test_missing_values_drop_nobody():
     data = DATA.assign(marker=DATA["marker"].mask(DATA["id"] % 4 == 0))
     fit = fit_to(data)
