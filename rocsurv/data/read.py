@@ -102,7 +102,7 @@ def read_training_table(
         refuse_scattered_fields(columns, subjects.name, outcome, read)
     if na != "fail":
         terms, covariates, values = without_unobserved(terms, covariates, values, follow_up.notes)
-    has_gaps = np.isnan(values).any(axis=0)
+    has_gaps = np.asarray(np.isnan(values).any(axis=0))
     unfilled = {x.name for x, gaps in zip(covariates, has_gaps, strict=True) if not (gaps or x.levels)}
     spans, values = follow_up.complete(covariates, values, na)
     terms, covariates, values = without_unobserved(terms, covariates, values, follow_up.notes)

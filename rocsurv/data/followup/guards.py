@@ -79,7 +79,9 @@ def _unusual(seen: ColumnSummary, vector: Vector) -> Booleans:
 
 def _median_in_another_unit(seen: ColumnSummary, vector: Vector, is_first: Booleans) -> float | None:
     """A skewed marker's bounds are so wide that a whole cohort in another unit may lie within them."""
-    if seen.kind != "number" or seen.values or not seen.quartiles or seen.low is None or seen.low < 0:
+    if seen.low is None or seen.high is None:
+        return None
+    if seen.kind != "number" or seen.values or not seen.quartiles or seen.low < 0:
         return None
     at_entry = spelt_values(vector)[is_first]
     at_entry = at_entry[np.isfinite(at_entry)]
