@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 def monotone_signs(design: "Design | Splitting") -> Integers:
     """By column: 1 if the hazard may not fall as its value or code rises, -1 if it may not rise, else 0."""
     directions = design.control.get("monotone", {})
-    signs = [directions.get(each.name, 0) * _order_of_codes(each) for each in design.schema.covariates]
+    signs = [directions.get(each.name, 0) * order_of_codes(each) for each in design.schema.covariates]
     return np.array(signs, dtype=np.int64)
 
 
-def _order_of_codes(covariate: Covariate) -> int:
+def order_of_codes(covariate: Covariate) -> int:
     """Two levels are promised in their declared order, but coded in the order of their labels."""
     return -1 if len(covariate.levels) == 2 and covariate.display_order == [1, 0] else 1
 

@@ -13,6 +13,7 @@ from rocsurv.data.followup.covariates import keep_present_levels, learn_covariat
 from rocsurv.data.followup.forms import Episodes
 from rocsurv.data.followup.newdata import IN_DAYS, read_paths, read_scoring
 from rocsurv.data.followup.outcomes import FollowUp
+from rocsurv.data.followup.remeasured import find_remeasured
 from rocsurv.data.followup.sampling import read_weights
 from rocsurv.data.followup.scattered import refuse_scattered_fields
 from rocsurv.data.followup.schema import MissingRule, Schema
@@ -155,7 +156,8 @@ def read_training_table(
             "cluster() puts every subject in one cluster, so none can be held out. Leave it out."
         )
     warn_of_copies(cohort)
-    cohort = replace(cohort, unused=follow_up.unused(columns, set(read)))
+    remeasured = find_remeasured(schema, whole_table, spans, values, subjects.ids)
+    cohort = replace(cohort, unused=follow_up.unused(columns, set(read)), remeasured=remeasured)
     given = None if case_weights is None else case_weights.of_row[spans.row]
     return TrainingData(cohort, schema, written, whole_table, spans, given)
 

@@ -39,6 +39,16 @@ class Unused(NamedTuple):
     what: np.ndarray  # a column's name, or a few words
 
 
+class Remeasured(NamedTuple):
+    """The moments at which some covariates were measured again, with the same result. Sorted by subject."""
+
+    ids: np.ndarray
+    subject: NDArray[np.int64]  # by moment: a place in `ids`
+    time: NDArray[np.float64]
+    covariates: NDArray[np.int64]  # those whose times of measurement were given
+    which: NDArray[np.bool_]  # moments x those covariates
+
+
 @dataclass(frozen=True)
 class Paths:
     """Covariate paths to predict: each row's values hold until the subject's next row.
@@ -60,6 +70,7 @@ class Paths:
     measured: NDArray[np.float64] | None = None  # by row: when its values became known, if not at its start
     unused: Unused | None = None
     as_of: NDArray[np.float64] | None = None  # by subject, if the column `asOf` was asked for
+    remeasured: Remeasured | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,7 @@ class Cohort:
     cluster: NDArray[np.int64] | None = None  # by subject, numbered from 0 as the subjects first show them
     unused: Unused | None = None  # results from the end of follow-up, which must not shape a fit
     competes: NDArray[np.bool_] | None = None  # by row, in the cohort of one cause: it ends in another cause
+    remeasured: Remeasured | None = None
 
     @property
     def unit(self) -> NDArray[np.int64]:
@@ -136,4 +148,5 @@ class Cohort:
             label=label,
             measured=measured,
             unused=self.unused,
+            remeasured=self.remeasured,
         )

@@ -15,6 +15,7 @@ from rocsurv.data.followup.guards import warn_of_unusual
 from rocsurv.data.followup.late_results import KEY, LateResults, as_unused, matching_rows, with_closing_rows
 from rocsurv.data.followup.missing import carried_forward, complete_rows
 from rocsurv.data.followup.outcomes import FollowUp
+from rocsurv.data.followup.remeasured import find_remeasured
 from rocsurv.data.followup.sampling import read_weights
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.status import read_status
@@ -181,9 +182,10 @@ def read_scoring(
             f"The fit had clusters, and data has no column {absent[0]!r}, "
             "so its subjects count as independent."
         )
-    return assemble(
+    cohort = assemble(
         spans, values, subjects, columns, case_weights, None if absent else cluster, bool(schema.causes)
     )
+    return replace(cohort, remeasured=find_remeasured(schema, columns, spans, values, subjects.ids))
 
 
 def read_paths(
@@ -278,5 +280,6 @@ def read_paths(
         holds_at_start=holds_at_start,
         is_dated=has_times and not is_long,
         unused=unused,
+        remeasured=find_remeasured(schema, columns, left, values, subjects.ids),
         as_of=read_as_of(schema, columns, subjects) if as_of else None,
     )
