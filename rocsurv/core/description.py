@@ -39,13 +39,20 @@ class Stays(NamedTuple):
         return self.cause > 0 if cause is None else self.cause == cause
 
 
-class TreeView(Protocol):
-    """One tree. Counts are of its own sample, and leaves are in the order of its nodes."""
-
-    training: Training
+class Leaves(Protocol):
+    """The leaves of one tree, and who is in each."""
 
     @property
     def tree(self) -> Tree: ...
+
+    def leaf_reader(self, times: Floats) -> Reader:
+        """Reads the row of the leaf in the tree's nodes at sorted times, or -1."""
+
+
+class TreeView(Leaves, Protocol):
+    """One tree. Counts are of its own sample, and leaves are in the order of its nodes."""
+
+    training: Training
 
     def of_cause(self, cause: int) -> "TreeView":
         """With competing risks: the same tree, counting only the events of this cause, from 1."""
@@ -68,9 +75,6 @@ class TreeView(Protocol):
 
     def leaf_hazards(self, times: Floats, smoothing: Smoothing) -> Floats:
         """At sorted times, as leaves x times."""
-
-    def leaf_reader(self, times: Floats) -> Reader:
-        """Reads the row of the leaf in the tree's nodes at sorted times, or -1."""
 
     def why_no_split(self) -> str: ...
 

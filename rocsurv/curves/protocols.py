@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from rocsurv.core.control import Control
-from rocsurv.core.description import Description, Details, TreeView
+from rocsurv.core.description import Description, Details, Leaves, TreeView
 from rocsurv.core.design import Design
 from rocsurv.core.half_samples import HalfSample, Refit
 from rocsurv.core.readers import Reader, Smoothing, Subjects, one_group_at_a_time, summed
@@ -55,6 +55,7 @@ class Model:
     cause_models: Sequence["Model"] = ()  # with competing risks, if each cause was fitted by itself
     forecast_range: ForecastRange | None = None  # if it only forecasts from landmarks
     holds_out = False  # whether it can read a training subject without that subject's own outcome
+    is_continuous = False  # whether its curves come from `rate_reader`, and not from increments
 
     def __init__(self, design: Design, n_jobs: int) -> None:
         self._training = design if isinstance(design, Training) else None
@@ -107,6 +108,14 @@ class Model:
         """Read the sum of the first `ends[j]` increments. The ends rise, and the last is above 0."""
         return summed(self.increment_reader(), ends)
 
+    def changes(self) -> Floats:
+        """For a continuous model: return the sorted times between which a row's hazard is constant."""
+        raise NotImplementedError
+
+    def rate_reader(self, times: Floats) -> Reader:
+        """For a continuous model: read the hazard just before sorted times, and 0 outside the rows."""
+        raise NotImplementedError
+
     def permuted_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
         """Read the hazards when each group of columns in turn is permuted. `groups` is groups x columns.
 
@@ -130,6 +139,11 @@ class Model:
     @property
     def single_tree(self) -> TreeView | None:
         return None
+
+    @property
+    def leaves(self) -> Leaves | None:
+        """A single tree's leaves, which it can name even without its training rows."""
+        return self.single_tree
 
     def columns_used(self) -> Integers:
         """Return the covariates that can change a prediction."""

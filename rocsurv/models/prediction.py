@@ -286,7 +286,7 @@ def _prediction_controls(model: Model, control: Control | None) -> Control:
     fitted = (model.training if model.has_training else model.design).control
     given = given_controls(control, of_blend="additive" in fitted)
     for name, value in given.items():
-        if name not in _SET_AT_PREDICTION and not np.array_equal(value, fitted[name]):
+        if name not in _SET_AT_PREDICTION and not np.array_equal(value, fitted.get(name, ())):
             raise RocsurvError(
                 f"control {name!r} was fixed when the model was fitted. Refit to change it; "
                 f"predict can change only {', '.join(_SET_AT_PREDICTION)}."

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from rocsurv.engine.ranges import expand_ranges
 
+# An exported model's last level, if it pooled rare ones. It stands for any label that the model lacks.
+OTHER_LEVELS = "(other)"
+
 
 @dataclass(frozen=True)
 class Covariate:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rocsurv.data.followup.cohort import Covariate
+from rocsurv.data.followup.cohort import OTHER_LEVELS, Covariate
 from rocsurv.data.followup.schema import MAX_LEVELS, Schema
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
@@ -193,7 +193,12 @@ def _settle_unseen(covariate: Covariate, matched: Vector, codes: Floats) -> None
     unseen = {matched.levels[int(x)]: x for x in np.unique(codes[codes >= len(covariate.levels)])}
     if not unseen:
         return
-    stand_ins = _stand_ins(covariate, matched.declared)
+    is_pooled = covariate.levels[-1] == OTHER_LEVELS
+    if is_pooled and covariate.kind == "ordered":
+        stand_ins = _stand_ins(replace(covariate, levels=covariate.levels[:-1]), matched.declared)
+    else:
+        stand_ins = {} if is_pooled else _stand_ins(covariate, matched.declared)
+    stand_ins = dict.fromkeys(unseen if is_pooled else (), len(covariate.levels) - 1.0) | stand_ins
     if undeclared := [label for label in unseen if label not in stand_ins]:
         raise RocsurvError(
             f"The covariate {covariate.name!r} has {first_few(map(repr, undeclared))}, which the fit has "
@@ -205,13 +210,14 @@ def _settle_unseen(covariate: Covariate, matched: Vector, codes: Floats) -> None
         *(stand_ins.get(x, 0) for x in matched.levels[len(covariate.levels) :]),
     ]
     codes[:] = replace(matched, values=codes).look_up(recoded)
-    if covariate.kind == "ordered":
+    if covariate.kind == "ordered" or is_pooled:
         outcome = first_few(f"{x!r} is read as {covariate.levels[int(stand_ins[x])]!r}" for x in unseen)
     else:
         outcome = "at each split it goes with the majority"
+    verb, who = ("has", "fewer than five training subjects") if is_pooled else ("declares", "no training row")
     warn(
-        f"The covariate {covariate.name!r} declares {first_few(map(repr, unseen))}, but no training row "
-        f"had that, so {outcome}."
+        f"The covariate {covariate.name!r} {verb} {first_few(map(repr, unseen))}, but {who} had that, so "
+        f"{outcome}.{did_you_mean(next(iter(unseen))[:200], covariate.levels) * is_pooled}"
     )
 
 

@@ -28,6 +28,7 @@ def draw_stacked(predicted: Predicted, ax: Axes | None, extras: TimePlotOptions)
     # Before a path starts it has had no event.
     means = [np.nan_to_num(curves.incidence(times, j + 1)[known]).mean(axis=0) for j in range(len(causes))]
     ax, bounds = get_axes(ax), np.cumsum([np.zeros(len(times)), *means], axis=0)
+    step: Any = None if curves.model.is_continuous else "post"
     for j, label in enumerate(causes):
         style: dict[str, Any] = {
             "facecolor": COLOURS[j % len(COLOURS)],
@@ -35,7 +36,7 @@ def draw_stacked(predicted: Predicted, ax: Axes | None, extras: TimePlotOptions)
             "edgecolor": "white",
         }
         name = "\n".join(map(literal, textwrap.wrap(label, 30)))
-        ax.fill_between(times, bounds[j], bounds[j + 1], step="post", lw=0, label=name, **style)
+        ax.fill_between(times, bounds[j], bounds[j + 1], step=step, lw=0, label=name, **style)
     mean = [f"mean of {known.sum():,}"] * int(known.sum() > 1)
     what = ", ".join(["Incidence", *mean, *prediction_basis(curves)])
     ax.set(xlabel="Time", ylabel=textwrap.fill(what, 42), ylim=(0, 1))

@@ -84,8 +84,9 @@ def name_of_values(predicted: Predicted, when: str, *remarks: str) -> str:
 
 
 def step_style(predicted: Predicted) -> dict[str, Any]:
+    of_sums = "default" if predicted.curves.model.is_continuous else "steps-post"
     return {
-        "drawstyle": {"hazard": "default", "node": "steps-pre"}.get(predicted.type, "steps-post"),
+        "drawstyle": {"hazard": "default", "node": "steps-pre"}.get(predicted.type, of_sums),
         "marker": "o" if len(predicted.times) == 1 else "",
     }
 

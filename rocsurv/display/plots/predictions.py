@@ -25,8 +25,8 @@ def draw_prediction(prediction: Predicted, ax: Axes | None, extras: TimePlotOpti
         is_asked = shown.times <= prediction.times.max(axis=1, keepdims=True)
         shown = shown._replace(values=np.where(is_asked, shown.values, np.nan))
     ax, curves = get_axes(ax), prediction.curves
-    if prediction.type == "node":
-        positions, names = _node_positions(curves.model.describe().trees[0].tree, shown.values)
+    if prediction.type == "node" and (leaves := curves.model.leaves) is not None:
+        positions, names = _node_positions(leaves.tree, shown.values)
         shown = shown._replace(values=positions)
         if not is_few:
             lines = _draw_shares(ax, shown.times, positions, names)
@@ -50,6 +50,8 @@ def times_to_draw(prediction: Predicted) -> Floats:
         start = asked.min() if asked.min() < last and prediction.times.ndim == 1 else first
         return np.unique(np.linspace(start, last, min(most, 300)))
     steps = np.concatenate([curves.steps, asked, curves.starts[:_MOST_NAMED], [first]])
+    if curves.model.is_continuous and prediction.type != "node":
+        steps = np.append(steps, np.linspace(first, last, 200))
     if prediction.type == "node":
         # A leaf changes when ranks are renewed or a covariate changes, whether or not anyone fails then.
         renewals = timeline.follow_up[np.diff(timeline.stretch, append=-1) != 0]
