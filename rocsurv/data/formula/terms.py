@@ -275,15 +275,10 @@ class _Expansion:
     def _crossed(self, call: Call) -> Terms:
         operator, (first, second) = call.function, call.arguments
         left = self.terms(first)
-        is_number = isinstance(second, Constant)
-        if (
-            operator == "^"
-            and isinstance(second, Constant)
-            and second.value in range(1, 100)
-            and len(left) > 1
-        ):
+        is_number, power = isinstance(second, Constant), deparse(second)
+        if operator == "^" and power.isdecimal() and int(power) > 0 and len(left) > 1:
             terms = left
-            for _ in range(min(int(second.value), len(left)) - 1):
+            for _ in range(min(int(power), len(left)) - 1):
                 terms = self._products(left.values(), terms.values())
             return terms
         if operator == "^" or is_number or not left or not (right := self.terms(second)):

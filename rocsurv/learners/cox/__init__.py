@@ -1,0 +1,1 @@
+"""Cox's regression as R's coxph fits it."""

@@ -1,0 +1,95 @@
+"""Fitting a Cox model with R's defaults, and what it has to say of its own weak points."""
+
+from typing import Literal
+
+import numpy as np
+
+from rocsurv.core.machine.algebra import one_blas_thread
+from rocsurv.core.training import Training
+from rocsurv.curves.bandwidth import fitted_smoothing
+from rocsurv.curves.protocols import Model
+from rocsurv.data.read import TrainingData
+from rocsurv.errors import first_few, warn
+from rocsurv.learners.causes import for_each_cause
+from rocsurv.learners.cox.coding import learn_matrix
+from rocsurv.learners.cox.estimation import Method, Problem
+from rocsurv.learners.cox.model import CoxModel, DataRows
+
+_HEAVY_TIES = 0.1  # the share of a typical event's risk set that has the event with it
+
+
+def fit_cox(
+    data: TrainingData, training: Training, ties: Literal["efron", "breslow"], robust: bool | None
+) -> Model:
+    """Fit a model, or one for each cause. `robust` is None for R's choice."""
+    matrix, rows, weights = learn_matrix(data), _data_rows(data), data.weights
+    scale = (
+        1.0
+        if weights is None
+        else weights.max() / (1 if data.cohort.weight is None else data.cohort.weight.max())
+    )
+    method = Method(ties, _is_robust_in_r(data) if robust is None else robust, float(scale))
+
+    def fit(each: Training) -> Model:
+        problem = Problem(each, matrix, method)
+        model = CoxModel.fit(problem, matrix)
+        failures = _failures(model)
+        for message in failures:
+            warn(message if each is training else f"For the events with {each.schema.status}: {message}")
+        model.rows, model.notes = rows, failures + _heavy_ties(problem)
+        model.smoothing = fitted_smoothing(model)
+        return model
+
+    with one_blas_thread():
+        return for_each_cause(training, fit)
+
+
+def _is_robust_in_r(data: TrainingData) -> bool:
+    schema, cohort = data.schema, data.cohort
+    has_fractions = data.weights is not None and (data.weights % 1 != 0).any()
+    has_repeats = np.bincount(cohort.subject[cohort.event]).max() > 1
+    return bool(schema.cluster is not None or schema.causes or has_fractions or has_repeats)
+
+
+def _data_rows(data: TrainingData) -> DataRows:
+    spans, cohort = data.spans, data.cohort
+    subject, order = cohort.by_appearance[np.cumsum(spans.is_first) - 1], np.argsort(spans.row)
+    row = np.searchsorted(
+        cohort.subject + 1j * cohort.stop, subject + 1j * spans.stop
+    )  # by subject, then stop
+    return DataRows(
+        data.table.row_labels()[spans.row[order]], row[order], spans.start[order], spans.stop[order]
+    )
+
+
+def _failures(model: CoxModel) -> list[str]:
+    labels, estimates, found = np.array(model.matrix.labels, dtype=object), model.estimates, []
+    if estimates.is_aliased.any():
+        found.append(
+            f"The coefficient is NaN for {first_few(labels[estimates.is_aliased])}: aliased with the terms "
+            "before it, or constant within every risk set, as an empty level is. Predictions take it as 0."
+        )
+    if estimates.is_infinite.any():
+        found.append(
+            f"The coefficient may be infinite for {first_few(labels[estimates.is_infinite])}: the likelihood "
+            "converged before it did, as when a level has no events. Its limits and p mean nothing, but "
+            "anova's test holds. Merge rare levels, or drop the term."
+        )
+    return found
+
+
+def _heavy_ties(problem: Problem) -> list[str]:
+    likelihood, repeats = problem.likelihood, problem.training.schema.repeated
+    if likelihood.exposure.competes is not None or (repeats and problem.method.ties == "breslow"):
+        return []
+    n_tied, n_slots = np.bincount(likelihood.time), likelihood.n_times + 1
+    at_risk = np.cumsum(
+        np.bincount(likelihood.first, None, n_slots) - np.bincount(likelihood.end, None, n_slots)
+    )
+    if (share := np.average((n_tied - 1) / at_risk[:-1], weights=n_tied)) < _HEAVY_TIES:
+        return []
+    remedy = 'ties="breslow" gives the right counts' if repeats else "rocBlend allows for such ties"
+    return [
+        f"Ties are heavy: a typical event shares its time with {share:.0%} of those at risk. The curves are "
+        f"R's, which are then biased; {remedy}."
+    ]
