@@ -8,6 +8,8 @@ from rocsurv.data.joining.sources import Events, Measurements
 from rocsurv.data.tables.rfiles import read_r
 from rocsurv.errors import RocsurvError, RocsurvWarning
 from rocsurv.models.blend import RocBlend, rocBlend
+from rocsurv.models.cox import Coxph, coxph
+from rocsurv.models.cox_tests import Anova, CoxZph, anova, cox_zph
 from rocsurv.models.fit import predict
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
 from rocsurv.models.forest import ForestTree, RocForest
@@ -32,10 +34,13 @@ from rocsurv.simulation.api import simu, trueHaz, trueSurv
 from rocsurv.version import __version__ as __version__
 
 __all__ = [
+    "Anova",
     "AucScore",
     "BrierScore",
     "Comparison",
     "Concordance",
+    "CoxZph",
+    "Coxph",
     "Events",
     "Explanation",
     "ForestTree",
@@ -53,9 +58,12 @@ __all__ = [
     "SampleSize",
     "Surv",
     "Validation",
+    "anova",
     "auc",
     "brier",
     "compare",
+    "cox_zph",
+    "coxph",
     "datasets",
     "explain",
     "icon",

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from rocsurv import (
     brier,
+    coxph,
     icon,
     importance,
     load,
@@ -32,6 +33,7 @@ MODELS = {
     "tuned": partial(tuneForest, control={"numTree": 40, "mtry": 2}),
     "blend": partial(rocBlend, control={"numTree": 40}),
     "cox": partial(rocBlend, control={"additive": "cox"}),
+    "coxph": lambda *arguments, seed: coxph(*arguments),
     "landmark": partial(rocLandmark, horizon=3, landmarks=np.arange(5), control={"numTree": 40}),
 }
 DATA, NEW, TIMES = messy_cohort(0, n=250), messy_cohort(1, n=150), [2.25, 2.5, 3.0]

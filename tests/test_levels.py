@@ -17,6 +17,7 @@ from r_reference.accuracy import levels
         ("ridge", "weights", "wide"),
         ("ridge", "clusters", "few"),
         ("cox", "competing", "coarse"),
+        ("coxph", "competing", "coarse"),
         ("landmark", "competing", "peak"),
     ],
 )

@@ -20,6 +20,9 @@ RELEASED = {
     "rocLandmark": (
         "formula data id subset control * horizon landmarks history timeVar seed n_jobs progress weights"
     ),
+    "coxph": "formula data id subset control * weights ties robust timeVar",
+    "anova": "fit * others",
+    "cox_zph": "fit transform terms",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
     "predict": "object newdata type control * id times landmark horizon cause confInt band",
     "icon": "object data * id times h weight censoring timeVar maxSubjects weights cause repeated confInt",
@@ -57,6 +60,9 @@ def run_python(code, **options):
 def test_nothing_is_exported_by_accident():
     others = {
         "RocBlend",
+        "Coxph",
+        "Anova",
+        "CoxZph",
         "RocLandmark",
         "RocForest",
         "RocTree",

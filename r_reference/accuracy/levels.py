@@ -21,6 +21,7 @@ from r_reference.comparators import Floats
 from rocsurv import (
     RocsurvError,
     RocsurvWarning,
+    coxph,
     predict,
     rocBlend,
     rocForest,
@@ -87,6 +88,10 @@ class Model(NamedTuple):
     landmarks: Sequence[float] = ()  # from which it forecasts, if not from the start
 
 
+def _coxph(*arguments: Any, control: dict[str, Any], weights: str | None, **_: Any) -> Any:
+    return coxph(*arguments, control=control, weights=weights)
+
+
 MODELS = {
     "tree": Model(partial(rocTree, ensemble=False), {"numFold": 3, "refresh": 10}, as_in_r=list(OUTCOMES)),
     "forest": Model(rocForest, {"numTree": 20}, as_in_r=list(OUTCOMES)),
@@ -95,6 +100,7 @@ MODELS = {
     "blend": Model(rocBlend, {"numTree": 30}),
     "ridge": Model(rocBlend, {"additive": "ridge"}),
     "cox": Model(rocBlend, {"additive": "cox"}, as_in_r=[x for x in OUTCOMES if x != "competing"]),
+    "coxph": Model(_coxph, {}, as_in_r=[x for x in OUTCOMES if x != "competing"]),
     "landmark": Model(partial(rocLandmark, horizon=_HORIZON), {"numTree": 20}, landmarks=[0, 1.9, 2.05, 2.2]),
 }
 

@@ -108,7 +108,7 @@ def _count_from(name: str, value: Any, available: int, least: int) -> int:
 
 def _resolve_disc(disc: Any, covariates: Sequence[Covariate], values: Floats, rows: np.ndarray) -> np.ndarray:
     names = [covariate.name for covariate in covariates]
-    is_factor = np.array([covariate.kind != "number" for covariate in covariates])
+    is_factor = np.array([covariate.kind != "number" for covariate in covariates], dtype=bool)
     if isinstance(disc, str) and disc == "auto":
         return is_factor | looks_discrete(values, rows)
     items = list(disc) if isinstance(disc, set | frozenset) else list(np.array(disc, dtype=object).ravel())

@@ -10,6 +10,7 @@ import numpy as np
 from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.curves.bandwidth import readable_smoothing
+from rocsurv.curves.delta import moment_reader
 from rocsurv.curves.incidence import increments_by_cause, risk_reader
 from rocsurv.curves.reading import read_table
 from rocsurv.data.followup.cohort import Paths
@@ -186,6 +187,17 @@ class Curves:
         every = increments_by_cause(self.model)
         of_cause = every._replace(read=lambda subjects: every.read(subjects)[cause - 1])
         return self._sums_at(partial(summed, of_cause), times)
+
+    def standard_errors(self, type: str, times: Floats, values: Floats) -> Floats:
+        """By the delta method, for the `values` of "cumhaz", "incidence" or "rmst" at these times."""
+
+        def moment(power: int) -> Floats:
+            return self._sums_at(partial(moment_reader, self.model, type, self.cause, power), times)
+
+        if type == "cumhaz":
+            return np.sqrt(moment(2))
+        level = values + (type == "rmst") * (self.starts[:, None] - self._timeline.origin)
+        return np.sqrt(np.maximum(moment(2) - 2 * level * moment(1) + level**2 * moment(0), 0))
 
     def survival(self, times: Floats) -> Floats:
         if self.model.design.schema.causes:

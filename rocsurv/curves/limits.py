@@ -11,6 +11,7 @@ import numpy as np
 
 from rocsurv.core.half_samples import N_HALVES
 from rocsurv.curves.curves import Curves
+from rocsurv.curves.delta import error_readers
 from rocsurv.curves.refits import read_refits
 from rocsurv.curves.request import Request
 from rocsurv.curves.spread import Spread
@@ -48,6 +49,8 @@ class Confidence(NamedTuple):
             scale = self._scaled_dispersion(lambda each: each.values(type, times), values, is_share=False)
             scale = np.where(scale == 0, self._dispersion_of_one_event(curves, times), scale)
             return _rate_limits(values, scale).around(values)
+        if self._is_analytic:
+            return self._by_delta_method(curves, type, times, values).around(values)
         if type != "cumhaz" or curves.model.design.schema.repeated:
             return self._of_sums(curves, lambda x, at: x.values(type, at), times, values, type != "cumhaz")
         with np.errstate(divide="ignore"):
@@ -55,6 +58,30 @@ class Confidence(NamedTuple):
                 self._of_sums(curves, lambda x, at: np.exp(-x.values(type, at)), times, np.exp(-values), True)
             )
         return Limits(0.0 - upper, 0.0 - lower).around(values)
+
+    @property
+    def _is_analytic(self) -> bool:
+        return (
+            not self.is_band and self.request.population is None and bool(error_readers(self.request.model))
+        )
+
+    def _by_delta_method(self, curves: Curves, type: str, times: Floats, values: Floats) -> Limits:
+        """As R's survfit: even about the log of survival or of an incidence, and about a restricted mean."""
+        from scipy.special import ndtri
+
+        z = ndtri((1 + self.level) / 2)
+        if type in ("cumhaz", "rmst"):
+            width = z * curves.standard_errors(type, times, values)
+            most = np.inf if type == "cumhaz" else np.maximum(times - curves.starts[:, None], 0)
+            return Limits(np.maximum(values - width, 0), np.minimum(values + width, most))
+        if curves.cause is not None and type != "survival":
+            width = z * curves.standard_errors("incidence", times, values) / np.maximum(values, _TINY)
+            return Limits(values * np.exp(-width), np.minimum(values * np.exp(np.minimum(width, 700)), 1))
+        every = curves.of_cause(None)
+        lower, upper = self._by_delta_method(every, "cumhaz", times, every.cumulative_hazard(times))
+        if type == "survival":
+            return Limits(np.exp(-upper), np.exp(-lower))
+        return Limits(-np.expm1(-lower), -np.expm1(-upper))
 
     def _of_sums(
         self,
@@ -98,6 +125,8 @@ class Confidence(NamedTuple):
 
     def of_restricted_means(self, curves: Curves, horizons: Floats, means: Floats) -> Limits:
         """Each is a share of the time from the curve's start."""
+        if self._is_analytic:
+            return self._by_delta_method(curves, "rmst", horizons, means).around(means)
         length = np.maximum(horizons - curves.starts[:, None], _TINY)
         shares = (means / length).clip(0, 1)
         scale = self._scaled_dispersion(

@@ -124,6 +124,14 @@ class Model:
         """
         return one_group_at_a_time(self.hazard_reader(times, self.smoothing, leave_out), times, groups)
 
+    def error_reader(self) -> Reader | None:
+        """Read the increments' errors, if a formula gives them. Limits then need no refits.
+
+        The table is subjects x event times x independent sources of unit variance. The first source is each
+        increment's own, and the others are shared by all.
+        """
+        return None
+
     def counts_events(self) -> bool:
         """Say whether an increment is the share of a risk set that had an event, and so is a chance."""
         return False

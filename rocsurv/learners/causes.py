@@ -19,11 +19,10 @@ from rocsurv.engine.timeline import Booleans, Floats, Integers
 class CompetingRisks(Model):
     """Its own hazard is that of any event. The models share a seed, and so their samples."""
 
-    holds_out = True
-
     def __init__(self, design: Design, models: Sequence[Model]) -> None:
         super().__init__(design, models[0].n_jobs)
         self.cause_models, self.smoothing = models, Smoothing.of_causes([model.smoothing for model in models])
+        self.holds_out = models[0].holds_out
 
     def drop_training(self) -> None:
         self.cause_models = [model.without_training() for model in self.cause_models]

@@ -5,30 +5,35 @@ import os
 from rocsurv.core.arguments import job_count
 from rocsurv.curves.protocols import Model
 from rocsurv.learners.blend.model import Blend
+from rocsurv.learners.cox.model import CoxModel
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.blend import RocBlend
+from rocsurv.models.cox import Coxph
 from rocsurv.models.forest import RocForest
 from rocsurv.models.landmark import RocLandmark
 from rocsurv.models.tree import RocTree
 from rocsurv.storage.kinds import load_model
 
-_FITS: dict[type, type[RocTree | RocForest | RocBlend | RocLandmark]] = {
+_FITS: dict[type, type[RocTree | RocForest | RocBlend | RocLandmark | Coxph]] = {
     PrunedTree: RocTree,
     Forest: RocForest,
     CalibratedForest: RocForest,
     Blend: RocBlend,
+    CoxModel: Coxph,
     LandmarkModel: RocLandmark,
 }
 
 
-def fit_of(model: Model) -> RocTree | RocForest | RocBlend | RocLandmark:
+def fit_of(model: Model) -> RocTree | RocForest | RocBlend | RocLandmark | Coxph:
     return _FITS[type(model.cause_models[0] if model.cause_models else model)](model)
 
 
-def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> RocTree | RocForest | RocBlend | RocLandmark:
+def load(
+    path: str | os.PathLike[str], *, n_jobs: int = -1
+) -> RocTree | RocForest | RocBlend | RocLandmark | Coxph:
     """Read a model written by a fit's `save` method, in this or any earlier release. No code in it is run.
 
     Parameters

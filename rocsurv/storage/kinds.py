@@ -15,6 +15,7 @@ from rocsurv.curves.protocols import Model
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import CompetingRisks
+from rocsurv.learners.cox.model import CoxModel
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
@@ -23,8 +24,11 @@ from rocsurv.learners.trees.saving import read_forest, read_tree, write_forest, 
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.storage.archive import VERSIONS, check_version, read_archive, write_archive
 from rocsurv.storage.blends import read_baseline, read_blend, read_blend_training_data, write_blend
+from rocsurv.storage.cox import read_cox, write_cox
 from rocsurv.storage.landmarks import read_landmarks, write_landmarks
 from rocsurv.storage.training import id_from_json, ids_as_json, read_training_data, write_training_data
+
+_OF_ONE_CAUSE = ("forest", "blend", "cox")
 
 
 class Kind(NamedTuple):
@@ -69,7 +73,7 @@ def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> CompetingRisks:
     headers = header.get("parts")
     require(isinstance(headers, list) and all(isinstance(part, dict) for part in headers), "list of causes")
     kinds = [part.get("kind") for part in header["parts"]]
-    require(kinds in (["forest"] * len(kinds), ["blend"] * len(kinds)), "list of causes")
+    require(kinds in [[kind] * len(kinds) for kind in _OF_ONE_CAUSE], "list of causes")
     training = (
         read_blend_training_data(header, arrays)
         if "blend" in kinds
@@ -116,6 +120,7 @@ KINDS = {
     "tree": Kind((PrunedTree,), write_tree, _read_tree),
     "forest": Kind((Forest, CalibratedForest), _write_forest, _read_forest),
     "blend": Kind((Blend,), write_blend, read_blend),
+    "cox": Kind((CoxModel,), write_cox, read_cox),
     "causes": Kind((CompetingRisks,), _write_causes, _read_causes),
     "landmark": Kind((LandmarkModel,), _write_landmark_model, _read_landmark_model),
 }
@@ -164,7 +169,7 @@ def _take_apart(model: Model) -> tuple[Header, Arrays]:
 def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> Model:
     require(header.get("kind") in list(KINDS), "kind")
     model = KINDS[header["kind"]].read(header, arrays, n_jobs)
-    require(not model.training.schema.causes or header["kind"] not in ("forest", "blend"), "list of causes")
+    require(not model.training.schema.causes or header["kind"] not in _OF_ONE_CAUSE, "list of causes")
     if model.smoothing.bandwidth is not None and not model.smoothing.by_cause:
         bandwidth = header.get("bandwidth")
         require(isinstance(bandwidth, float) and 0 < bandwidth < np.inf, "bandwidth")

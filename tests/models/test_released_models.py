@@ -13,10 +13,12 @@ import pandas as pd
 import pytest
 
 from rocsurv import (
+    Coxph,
     RocBlend,
     RocForest,
     RocLandmark,
     RocTree,
+    coxph,
     load,
     predict,
     rocBlend,
@@ -54,6 +56,8 @@ KINDS = {
     "forest-of-study": (2, rocForest, STUDY, {"control": SPLIT | FEW, "weights": "share"}),
     "blend-of-study": (2, rocBlend, STUDY, {"control": FEW, "weights": "share"}),
     "landmark-of-study": (2, rocLandmark, STUDY, {"control": FEW, "weights": "share", "horizon": 2}),
+    "coxph": (3, coxph, FORMULA + " + ns(age, 2):site + strata(id %% 2) + offset(share / 9)", {}),
+    "coxph-of-study": (3, coxph, STUDY.replace("dose", "rcs(age, 3)"), {"weights": "share"}),
 }
 
 
@@ -71,6 +75,8 @@ def results_of(fit, newdata):
     for cause in fit.causes:
         results[f"cause {cause}"] = predict(fit, newdata, "incidence", cause=cause, **when).to_numpy()
     part = fit.cause(fit.causes[-1]) if fit.causes and not isinstance(fit, RocTree) else fit
+    if isinstance(part, Coxph):
+        return results | {"coef": part.coef.to_numpy(), "residuals": part.residuals().to_numpy()}
     if isinstance(part, RocBlend | RocLandmark):
         return results | {"parts": part.parts.to_numpy()}
     frame = part.prune(size=5).Frame if isinstance(part, RocTree) else part.Frame[-1]
@@ -112,7 +118,7 @@ def record(folder):
     for name, (_, call, formula, arguments) in KINDS.items():
         if (folder / f"{name}.rocsurv").exists():
             continue
-        fit = call(formula, data, "id", seed=1, **arguments)
+        fit = call(formula, data, "id", **arguments | ({} if call is coxph else {"seed": 1}))
         fit.save(folder / f"{name}.rocsurv")
         if name in ("tree", "blend", "landmark-of-study"):
             (folder / f"{name}.pickle").write_bytes(pickle.dumps(fit))

@@ -144,9 +144,7 @@ class Schema:
         _require(saved["computed_visit"] is None or saved["time_var"] is not None, "computed_visit")
         _require(isinstance(saved["covariates"], list), "covariates")
         covariates = tuple(map(_covariate_from_dict, saved["covariates"]))
-        _require(
-            0 < len({x.name for x in covariates}) == len(covariates) == len(saved["terms"]), "covariates"
-        )
+        _require(len({x.name for x in covariates}) == len(covariates) == len(saved["terms"]), "covariates")
         _require(isinstance(saved["columns"], list | tuple), "list of columns")
         columns = tuple(map(ColumnSummary.from_dict, saved["columns"]))
         _require(all(columns), "summary of a column")
