@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import get_args
+from typing import Literal, get_args
 
 import pandas as pd
 
@@ -38,7 +38,15 @@ class RocLandmark(Fit):
     @property
     def control(self) -> Control:
         """The blend's controls, as resolved. Sizes count forecasts, and times run from the landmark."""
-        return copy.deepcopy(self._model.blend.design.control)
+        control = copy.deepcopy(self._model.blend.design.control)
+        of_stack, dates = control["monotone"], self._model.summaries.dates
+        names = zip(self._model.design.schema.names, self._model.blend.design.schema.names, strict=False)
+        control["monotone"] = {
+            name: of_stack[column] * (-1 if j in dates else 1)
+            for j, (name, column) in enumerate(names)
+            if column in of_stack
+        }
+        return control
 
     @property
     def parts(self) -> pd.DataFrame:
@@ -65,7 +73,7 @@ def rocLandmark(
     *,
     horizon: float,
     landmarks: Times | None = None,
-    history: Summary | Sequence[Summary] = ("mean", "change", "elapsed"),
+    history: Literal["auto"] | Summary | Sequence[Summary] = "auto",
     timeVar: str | None = None,
     seed: int | None = None,
     n_jobs: int = -1,
@@ -113,10 +121,19 @@ def rocLandmark(
         raise RocsurvError("rocLandmark draws its own samples of subjects. Remove control 'inbag'.")
     horizon = positive_number("horizon", horizon)
     times = None if landmarks is None else time_points("landmarks", landmarks)
-    chosen = {choice("Each name in history", name, get_args(Summary)) for name in one_or_more(history)}
-    kinds = [kind for kind in get_args(Summary) if kind in chosen]
+    kinds = _read_history(history)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
     training = read_training_from(
         formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights
     )
     return RocLandmark(fit_landmark_model(training, given, horizon, times, kinds, n_jobs, progress))
+
+
+def _read_history(history: object) -> list[Summary] | Literal["auto"]:
+    names = (*get_args(Summary), "auto")
+    chosen = {choice("Each name in history", name, names) for name in one_or_more(history)}
+    if "auto" not in chosen:
+        return [kind for kind in get_args(Summary) if kind in chosen]
+    if len(chosen) > 1:
+        raise RocsurvError("history='auto' chooses every summary. Give it alone, or list only the others.")
+    return "auto"

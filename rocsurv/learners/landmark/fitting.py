@@ -4,11 +4,13 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import compress
+from typing import Literal
 
 import numpy as np
 
 from rocsurv.core.control import Control
 from rocsurv.core.machine.memory import check_memory
+from rocsurv.core.monotone import order_of_codes, resolve_monotone
 from rocsurv.core.resolve import looks_discrete, rows_read
 from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Cohort
@@ -21,7 +23,8 @@ from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.landmark.baselines import constant_rows
-from rocsurv.learners.landmark.history import Summaries, Summary, learn_summaries
+from rocsurv.learners.landmark.choosing import learn_summaries
+from rocsurv.learners.landmark.history import Summaries, Summary
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.peaks import peak_edges
 from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
@@ -41,7 +44,7 @@ def fit_landmark_model(
     given: Control,
     horizon: float,
     landmarks: Floats | None,
-    kinds: Collection[Summary],
+    kinds: Collection[Summary] | Literal["auto"],
     n_jobs: int,
     progress: bool | None,
 ) -> LandmarkModel:
@@ -53,11 +56,19 @@ def fit_landmark_model(
     landmarks = (
         _usual_landmarks(cohort, horizon, edges) if landmarks is None else _checked(training, landmarks)
     )
-    history = whole_history(training, cohort)
-    summaries = learn_summaries(history, training.schema.covariates, kinds, horizon, landmarks[-1])
+    directions = resolve_monotone(given.get("monotone", {}), training.schema)
+    summaries = learn_summaries(
+        whole_history(training, cohort),
+        training.schema.covariates,
+        kinds,
+        horizon,
+        landmarks[-1],
+        [training.schema.names.index(name) for name in directions],
+    )
     copies = stack(training, cohort, landmarks, horizon, summaries)
     _check_events(training, copies, horizon)
     schema = stack_schema(training.schema, summaries)
+    given = given | {"monotone": _stack_directions(directions, training.schema, summaries)}
     stacked = Training(
         copies, schema, _controls(given, copies, schema, summaries), "dCON", True, training.seed
     )
@@ -94,6 +105,16 @@ def _controls(given: Control, copies: Cohort, schema: Schema, summaries: Summari
             compress(schema.names, looks_discrete(copies.values, rows_read(copies), times))
         )
     return control | {"numTree": given.get("numTree", min(control["numTree"], _MOST_TREES))}
+
+
+def _stack_directions(directions: dict[str, int], schema: Schema, summaries: Summaries) -> dict[str, int]:
+    """A covariate's summaries take the direction of its codes. The time since a date runs against it."""
+    found, given = {}, schema.covariates
+    for column, (each, j) in enumerate(zip(summaries.covariates(given), summaries.owner, strict=True)):
+        if j >= 0 and given[j].name in directions:
+            turn = -1 if j in summaries.dates else 1 if column == j else order_of_codes(given[j])
+            found[each.name] = turn * directions[given[j].name]
+    return found
 
 
 def stack_schema(schema: Schema, summaries: Summaries) -> Schema:

@@ -1,26 +1,58 @@
-"""A history up to a landmark, as one row of covariates. vignettes/method.md gives the formulas."""
+"""A history up to a landmark L, as one row of covariates.
 
+A marker is measured at a subject's row if its value there is not missing, and the row is the first, or the
+value differs from the row before, or the marker `is_dated` and the data's column X.measured has risen. Let
+x[i] be its measurements, at the rows' times t[i] <= L, for i from 1 to n. The scores z[i] are x[i]
+interpolated from `knots` to `scores`, level beyond the ends, and back() interpolates the other way. A summary
+has a memory m, which may be infinite for "mean", "spread" and "count". With the weights w[i] = exp(a[i]),
+where a[i] = (t[i] - t[n]) / m, and the weighted means zbar and abar:
+
+| Kind       | Value                                                                  | If n is 0       |
+| ---------- | ---------------------------------------------------------------------- | --------------- |
+| mean       | back(zbar)                                                             | Missing         |
+| average    | back(p)                                                                | Missing         |
+| change     | z[n] - p                                                               | 0               |
+| trend      | sum(w (a - abar) (z - zbar)) / (1 + sum(w (a - abar)^2))               | 0               |
+| spread     | sqrt(sum(w (z - zbar)^2) / sum(w))                                     | 0               |
+| count      | sum(exp((t[i] - L) / m))                                               | 0               |
+| first      | x[1]                                                                   | Missing         |
+| lowest     | min(x)                                                                 | Missing         |
+| highest    | max(x)                                                                 | Missing         |
+| time since | L - t[n]                                                               | L less the entry |
+
+Here p is the mean of the score in force over the time from t[1] to L: z[i] has the weight
+exp((t[i + 1] - L) / m) - exp((t[i] - L) / m), where t[n + 1] is L. If L is t[1], p is z[n].
+
+So that ties survive, zbar and p are rounded to nine decimals before back(), and so are a change, a trend, a
+spread and a count. A length of time is rounded to nine decimals in units of `Summaries.memory`, and is 0 if
+the data have no times.
+"""
+
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from rocsurv.curves.landmark import known_from
+from rocsurv.curves.landmark import known_from, last_rows_by
 from rocsurv.data.followup.cohort import Covariate, Paths
-from rocsurv.data.followup.missing import are_equal
-from rocsurv.data.formula.terms import MEASURED
+from rocsurv.engine.history import KINDS, Plan, Records, summarize
+from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
 from rocsurv.errors import first_few
 
 Summary = Literal["mean", "change", "elapsed"]
 LANDMARK, _SINCE_VISIT = "(landmark)", "(time since visit)"
 
-MOST_MARKERS = 30  # since the additive part costs the cube of its columns
-_FEWEST_WHO_CHANGE = 5
-_MEMORIES_IN_HORIZON = 4
-_KNOT_SCORES = np.linspace(-3, 3, 40)
-_DIGITS = 9  # so that rounding breaks no ties
+RISING_KINDS = ("average", "first", "lowest", "highest")  # these never fall when one measurement is raised
+
+# By kind, whose penalties it shares. A mean is only another measure of a marker's level.
+_FAMILIES = {"change": 1, "trend": 1, "spread": 2, "count": 3, "time since": 3}
+_OF_LANDMARK = 4
+_DIGITS = 9
 
 
 class Marker(NamedTuple):
@@ -29,161 +61,148 @@ class Marker(NamedTuple):
     column: int
     knots: Floats  # rising values
     scores: Floats  # rising, by knot
+    is_dated: bool = False  # whether a result that repeats is a measurement, where X.measured says so
+
+
+class Column(NamedTuple):
+    """One summary of one marker."""
+
+    kind: str  # one of KINDS
+    covariate: int
+    memory: float = math.inf  # the time over which a weight falls by a factor of e
 
 
 @dataclass(frozen=True)
 class Summaries:
-    """The columns are the last values, the means, the changes, the time since a visit, and the landmark."""
+    """A row has the last values, then the `columns`, then any time since a visit, and then the landmark."""
 
     n_covariates: int
-    kinds: tuple[Summary, ...]
     markers: tuple[Marker, ...]
+    columns: tuple[Column, ...]
     dates: tuple[int, ...]  # the covariates that say when another was measured, read as the time since
-    memory: float  # the time over which a weight falls by a factor of e
+    visits: tuple[int, ...]  # a visit is a subject's first row, or one in which any of these changes
+    memory: float  # the usual one, which a column's name leaves out
 
-    @property
-    def _averaged(self) -> list[Marker]:
-        return [marker for marker in self.markers if len(marker.knots) > 2 and "mean" in self.kinds]
+    @classmethod
+    def of_kinds(
+        cls,
+        n_covariates: int,
+        kinds: Collection[Summary],
+        markers: tuple[Marker, ...],
+        dates: tuple[int, ...],
+        memory: float,
+    ) -> "Summaries":
+        """Return the same summaries of every marker, at one memory."""
+        columns = [Column("mean", x.column, memory) for x in markers if len(x.knots) > 2 and "mean" in kinds]
+        columns += [Column("change", x.column, memory) for x in markers if "change" in kinds]
+        visits = tuple(range(n_covariates)) if "elapsed" in kinds else ()
+        return cls(n_covariates, markers, tuple(columns), dates, visits, memory)
 
-    @property
-    def _changing(self) -> list[Marker]:
-        return list(self.markers) if "change" in self.kinds else []
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        """The pickles of earlier releases name kinds, and not columns."""
+        vars(self).update(vars(self.of_kinds(**saved)) if "kinds" in saved else saved)
 
     @property
     def _of_time(self) -> list[str]:
-        return [_SINCE_VISIT] * ("elapsed" in self.kinds) + [LANDMARK]
+        return [_SINCE_VISIT] * bool(self.visits) + [LANDMARK]
 
     def covariates(self, given: Sequence[Covariate]) -> tuple[Covariate, ...]:
         last = [
             Covariate(f"{x.name}: time since", "number") if j in self.dates else x
             for j, x in enumerate(given)
         ]
-        names = [f"{given[marker.column].name}: mean" for marker in self._averaged]
-        names += [f"{given[marker.column].name}: change" for marker in self._changing]
+        names = [
+            f"{given[j].name}: {kind}" + f" over {memory:.3g}" * (memory not in (self.memory, math.inf))
+            if memory < math.inf or kind not in ("mean", "spread", "count")
+            else f"{given[j].name}: overall {kind}"
+            for kind, j, memory in self.columns
+        ]
         return (*last, *(Covariate(name, "number") for name in names + self._of_time))
 
     @property
     def owner(self) -> Integers:
         """By column: the covariate that it tells of, or -1."""
-        summarized = [marker.column for marker in self._averaged + self._changing]
+        summarized = [column.covariate for column in self.columns]
         return np.array([*range(self.n_covariates), *summarized, *[-1] * len(self._of_time)])
 
     @property
     def family(self) -> Integers:
-        """By column, whose penalties it shares. A mean is only another measure of a marker's level."""
-        levels, changes = self.n_covariates + len(self._averaged), len(self._changing)
-        family = np.repeat([0, 1, 0, 2], [levels, changes, len(self._of_time) - 1, 1])
-        return np.unique(family, return_inverse=True)[1]
+        """By column, whose penalties it shares."""
+        family = [0] * self.n_covariates + [_FAMILIES.get(column.kind, 0) for column in self.columns]
+        return np.unique([*family, *[0] * bool(self.visits), _OF_LANDMARK], return_inverse=True)[1]
 
     def in_words(self, names: Sequence[str]) -> str:
-        summarized = [names[j] for j in np.unique(self.owner[self.n_covariates :]) if j >= 0]
-        kinds = " and ".join(kind for kind in self.kinds if kind != "elapsed")
-        whose = f"the first {MOST_MARKERS} covariates that change"
-        parts = [f"{kinds} of {whose if len(summarized) == MOST_MARKERS else first_few(summarized, 3)}"]
-        parts = parts * bool(summarized) + ["time since the last visit"] * ("elapsed" in self.kinds)
+        whose = first_few([names[j] for j in sorted({column.covariate for column in self.columns})], 3)
+        kinds = [kind for kind in KINDS if any(column.kind == kind for column in self.columns)]
+        what = " and ".join(kinds) if len(kinds) < 3 else f"{len(self.columns):,} summaries"
+        parts = [f"{what} of {whose}"] * bool(kinds) + ["time since the last visit"] * bool(self.visits)
         return f"History: {'; '.join(parts) or 'last values only'}"
 
     def read(self, history: Paths, rows: Integers, landmark: Floats) -> Floats:
         """For each landmark, from its subject's rows up to the one given."""
-        times, last = known_from(history), history.values[rows]
-        columns = [last]
-        last[:, self.dates] = self._rounded(landmark[:, None] - last[:, self.dates])
-        if self._averaged or self._changing:
-            mean, change = _follow(history, times, self.markers, self.memory).at(rows, landmark)
-            place = {marker.column: j for j, marker in enumerate(self.markers)}
-            columns += [np.interp(mean[:, place[x.column]], x.scores, x.knots) for x in self._averaged]
-            columns += [change] if self._changing else []
-        if "elapsed" in self.kinds:
-            visit = np.maximum.accumulate(np.arange(len(times)) * _is_new(history).any(axis=1))
-            is_timed = history.is_dated or history.holds_at_start  # or else rows are of the landmark itself
-            columns.append(self._rounded(landmark - times[visit[rows]]).clip(min=0) * is_timed)
-        return np.column_stack([*columns, landmark])
+        times, table = known_from(history), np.empty((len(rows), len(self.owner)))
+        table[:, : self.n_covariates], table[:, -1] = history.values[rows], landmark
+        table[:, self.dates] = self._rounded(landmark[:, None] - table[:, self.dates])
+        if not (self.columns or self.visits):
+            return table
+        is_new = news(history)
+        # Rows without times are of the landmark itself.
+        now = landmark if history.is_dated or history.holds_at_start else times[rows]
+        if self.visits:
+            visit = np.maximum.accumulate(np.arange(len(times)) * is_new[:, self.visits].any(axis=1))
+            table[:, -2] = self._rounded(now - times[visit[rows]]).clip(min=0)
+        if self.columns:
+            records = with_repeats(history, is_new, [x.column for x in self.markers if x.is_dated])
+            first = np.searchsorted(records.row, np.searchsorted(history.subject, history.subject[rows]))
+            last = last_rows_by(records.row, records.time, rows, now + slack(now, records.time[first]))
+            summarize(records, self._plan, first, last, np.array(now, dtype=float), table, self.n_covariates)
+        return table
 
     def _rounded(self, lengths: Floats) -> Floats:
         return np.round(lengths / self.memory, _DIGITS) * self.memory
 
+    @cached_property
+    def _plan(self) -> Plan:
+        place = {marker.column: j for j, marker in enumerate(self.markers)}
+        wanted = [(place[column.covariate], column.memory) for column in self.columns]
+        tracks = {track: k for k, track in enumerate(sorted(set(wanted)))}
+        return Plan(
+            column=np.array(list(place)),
+            first_knot=np.cumsum([0, *(len(marker.knots) for marker in self.markers)]),
+            knots=np.concatenate([marker.knots for marker in self.markers]),
+            scores=np.concatenate([marker.scores for marker in self.markers]),
+            first_track=np.searchsorted([marker for marker, _ in tracks], np.arange(len(place) + 1)),
+            memory=np.array([memory for _, memory in tracks]),
+            kind=np.array([KINDS.index(column.kind) for column in self.columns]),
+            marker=np.array([marker for marker, _ in wanted]),
+            track=np.array([tracks[track] for track in wanted]),
+            unit=self.memory,
+        )
 
-def _is_first(history: Paths) -> Booleans:
+
+def is_first(history: Paths) -> Booleans:
     return np.diff(history.subject, prepend=-1) != 0
 
 
-def _is_new(history: Paths) -> Booleans:
+def news(history: Paths) -> Booleans:
     """Rows x covariates. A value that repeats may only have been carried forward, so it is no news."""
-    return _is_first(history)[:, None] | ~are_equal(history.values, np.roll(history.values, 1, axis=0))
+    values, is_new = history.values, np.empty(history.values.shape, dtype=bool)
+    is_known = ~np.isnan(values)
+    is_new[1:] = (values[1:] != values[:-1]) & (is_known[1:] | is_known[:-1])
+    is_new[is_first(history)] = True
+    return is_new
 
 
-class _States(NamedTuple):
-    """Rows x markers, at each row's own time."""
-
-    times: Floats
-    memory: float
-    mean: Floats  # of the measurements
-    past: Floats  # the weight of all the time that the marker has been known
-    rise: Floats  # the last score less each past moment's, summed with those weights
-
-    def at(self, rows: Integers, landmark: Floats) -> tuple[Floats, Floats]:
-        """The means and the changes."""
-        kept = np.exp(-(landmark - self.times[rows]).clip(min=0) / self.memory)[:, None]
-        weight = self.past[rows] * kept + (1 - kept)
-        change = self.rise[rows] * kept / np.where(weight > 0, weight, 1.0)
-        return self.mean[rows].round(_DIGITS), change.round(_DIGITS)
-
-
-def _follow(history: Paths, times: Floats, markers: Sequence[Marker], memory: float) -> _States:
-    """Everyone's second row, then everyone's third, and so on: the work is linear in the rows."""
-    score = np.column_stack([np.interp(history.values[:, j], knots, scores) for j, knots, scores in markers])
-    is_measured = _is_new(history)[:, [marker.column for marker in markers]] & ~np.isnan(score)
-    mean, count, past, rise = score.copy(), 1.0 * is_measured, np.zeros(score.shape), np.zeros(score.shape)
-    is_first = np.append(_is_first(history), True)
-    rows = np.flatnonzero(is_first[:-1])
-    while len(rows := rows[~is_first[rows + 1]] + 1):
-        before, was_known = rows - 1, ~np.isnan(score[rows - 1])
-        kept = np.exp((times[before] - times[rows]) / memory)[:, None]
-        count[rows] = count[before] * kept + is_measured[rows]
-        pull = (score[rows] - mean[before]) * is_measured[rows] / count[rows].clip(min=1)
-        mean[rows] = np.where(was_known, mean[before] + pull, score[rows])
-        past[rows] = (past[before] * kept + (1 - kept)) * was_known
-        rise[rows] = rise[before] * kept + past[rows] * np.nan_to_num(score[rows] - score[before])
-    return _States(times, memory, mean, past, rise)
-
-
-def learn_summaries(
-    history: Paths, covariates: Sequence[Covariate], kinds: Collection[Summary], horizon: float, until: float
-) -> Summaries:
-    """Only what is known by `until`, the last landmark, is ever read."""
-    times, is_new = known_from(history), _is_new(history)
-    is_new &= (times <= until)[:, None]
-    changes = is_new & ~_is_first(history)[:, None]
-    markers, dates = [], []
-    for j, covariate in enumerate(covariates):
-        column = history.values[:, j]
-        if covariate.name.endswith(MEASURED) and not np.any(column > times + slack(times, 0.0, 1e-6)):
-            dates += [j] * (covariate.kind == "number")
-        elif (covariate.kind != "factor" or len(covariate.levels) == 2) and _is_common(
-            history, changes[:, j]
-        ):
-            markers += _marker(j, column[is_new[:, j] & np.isfinite(column)])
-    is_visit = is_new.any(axis=1)
-    waits = np.diff(times[is_visit])[np.diff(history.subject[is_visit]) == 0]
-    # A mean must span more than one visit, however short the horizon.
-    memory = max(horizon / _MEMORIES_IN_HORIZON, float(np.median(waits)) if len(waits) else 0.0)
-    has_visits = _is_common(history, is_visit & ~_is_first(history))
-    return Summaries(
-        len(covariates), tuple(kinds) * has_visits, tuple(markers[:MOST_MARKERS]), tuple(dates), memory
-    )
-
-
-def _is_common(history: Paths, rows: Booleans) -> bool:
-    return len(np.unique(history.subject[rows])) >= _FEWEST_WHO_CHANGE
-
-
-def _marker(column: int, measurements: Floats) -> list[Marker]:
-    """None, if there are not two values to tell apart."""
-    from scipy.special import ndtr, ndtri
-
-    distinct, counts = np.unique(measurements, return_counts=True)
-    if len(distinct) < 2:
-        return []
-    share = counts / counts.sum()
-    at = np.unique([0, *np.searchsorted(np.cumsum(share), ndtr(_KNOT_SCORES)), len(distinct) - 1])
-    return [Marker(column, distinct[at], ndtri(np.cumsum(share) - share / 2)[at])]
+def with_repeats(history: Paths, is_new: Booleans, dated: Sequence[int]) -> Records:
+    """Return the rows, each followed by the moments when one of these covariates was measured again."""
+    times, row, again = known_from(history), np.arange(len(is_new)), history.remeasured
+    if again is not None and len(dated) and len(again.time):
+        subject = pd.Index(again.ids, tupleize_cols=False).get_indexer(history.ids)
+        position, moment = expand_ranges(*(np.searchsorted(again.subject, subject + x) for x in (0, 1)))
+        within = last_rows_by(history.subject, times, position, again.time[moment])
+        is_repeat = np.zeros((len(moment), is_new.shape[1]), dtype=bool)
+        is_repeat[:, again.covariates] = again.which[moment] & np.isin(again.covariates, dated)
+        order = np.argsort(row := np.append(row, within), kind="stable")
+        times, row = np.append(times, again.time[moment])[order], row[order]
+        is_new = np.vstack([is_new, is_repeat])[order]
+    return Records(np.array(times, dtype=float), row, is_new, np.ascontiguousarray(history.values))

@@ -37,7 +37,7 @@ def measurements(rows, name):
 
 def test_each_summary_is_its_formula():
     model, table = stack_of()
-    (_, knots, scores), memory = model.summaries.markers[0], model.summaries.memory
+    (_, knots, scores, _), memory = model.summaries.markers[0], model.summaries.memory
     assert table["marker"].isna().any() and table["marker: change"].any()
     for row in table.to_dict("records"):
         now = row["(landmark)"]
