@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rocsurv.core.cone import Cone
 from rocsurv.core.cox import PartialLikelihood, bands_of_size
 from rocsurv.engine.timeline import Floats, Integers
 
@@ -105,6 +106,7 @@ class Regression(NamedTuple):
     columns: Columns
     likelihood: PartialLikelihood
     sketch: "Regression | None" = None  # of a weighted sample of the rows, which gives the information
+    cone: Cone | None = None  # which a search must start in, and does not leave
 
     def at(self, coefficients: Floats) -> Point:
         """Where the likelihood cannot be computed its value is minus infinity, which `climb` refuses."""
@@ -122,9 +124,9 @@ class Regression(NamedTuple):
 
     def information(self, coefficients: Floats) -> Floats:
         """Minus the second derivative: the sum over cases of the covariates' variance in the risk set."""
-        columns, likelihood, sketch = self
-        if sketch is not None:
-            return sketch.information(coefficients)
+        if self.sketch is not None:
+            return self.sketch.information(coefficients)
+        columns, likelihood = self.columns, self.likelihood
         risk = likelihood.risk(columns.log_risk(coefficients))
         totals, n_cases = likelihood.totals(risk), len(likelihood.cases)
         step = -(-n_cases // max(_MOST_CELLS // max(columns.size, 1), _FEWEST_CASES))
@@ -137,7 +139,7 @@ class Regression(NamedTuple):
 
     def _risk_set_sums(self, risk: Floats, chosen: Integers) -> Floats:
         """Chosen cases x coefficients: the sum of risk x covariates."""
-        columns, likelihood, _ = self
+        columns, likelihood = self.columns, self.likelihood
         times, at = np.unique(likelihood.time[chosen], return_inverse=True)
         before = np.searchsorted(times, np.arange(likelihood.n_times + 1))
         size, sums = len(times) + 1, np.zeros((len(chosen), columns.size))
@@ -160,7 +162,7 @@ class Regression(NamedTuple):
         """Units x coefficients: the sums of their spells' score residuals, which robust variances use."""
         from scipy.sparse import coo_array
 
-        columns, likelihood, _ = self
+        columns, likelihood = self.columns, self.likelihood
         log_risk, cases, n_units = columns.log_risk(coefficients), likelihood.cases, int(unit.max()) + 1
         risk = likelihood.risk(log_risk)
         totals = likelihood.totals(risk)
@@ -186,16 +188,26 @@ class Regression(NamedTuple):
             - between(1 / np.diff(first_at)[likelihood.time], likelihood.weight[cases], *own_time)
         )
 
+    def covariance(self, information: Floats, variance: Floats) -> Floats:
+        return posterior_covariance(information, variance)
+
+    def step(self, start: Point, covariance: Floats, variance: Floats) -> tuple[Floats, float]:
+        """Newton's full step, and the gain that it promises."""
+        gradient = start.score - start.coefficients / variance
+        step = covariance @ gradient
+        if self.cone is not None:
+            step = self.cone.nearest(start.coefficients + step, covariance) - start.coefficients
+        return step, float(gradient @ step) / 2
+
     def climb(self, start: Point, covariance: Floats, variance: Floats) -> tuple[Point, float]:
         """One of Newton's steps, and the gain that it promised. Full steps diverge on skewed data."""
-        gradient = start.score - start.coefficients / variance
-        step, before = covariance @ gradient, start.penalized(variance)
+        (step, gain), before = self.step(start, covariance, variance), start.penalized(variance)
         is_at_limit = False  # whether even a small part of the step overflows, so that the search should end
         for halvings in range(_MOST_STEPS):
             tried = self.at(start.coefficients + step / 2**halvings)
             is_better = before - 1e-12 * abs(before) <= tried.penalized(variance) < np.inf
             if is_better and np.isfinite(tried.score).all():
-                return tried, 0.0 if is_at_limit else float(gradient @ step) / 2
+                return tried, 0.0 if is_at_limit else gain
             is_at_limit = halvings >= _HALVINGS_AT_LIMIT and tried.value == -np.inf
         return start, 0.0
 
@@ -203,7 +215,7 @@ class Regression(NamedTuple):
         """The coefficients once a step gains under `tolerance` a case, and the covariance before it."""
         point = start
         for _ in range(_MOST_STEPS):
-            covariance = posterior_covariance(self.information(point.coefficients), variance)
+            covariance = self.covariance(self.information(point.coefficients), variance)
             point, gain = self.climb(point, covariance, variance)
             if gain < tolerance * self.likelihood.mass.sum():
                 break

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 
 from rocsurv import RocsurvError, RocsurvWarning, compare, icon, predict, rocBlend
 from rocsurv.core.cox import Exposure
@@ -13,8 +14,8 @@ from rocsurv.data.followup.cohort import Covariate
 from rocsurv.learners.additive import penalties, problem
 from rocsurv.learners.additive.basis import STRAIGHT
 from rocsurv.learners.additive.fitting import fit_additive
-from rocsurv.learners.additive.penalties import own_variances
-from rocsurv.learners.additive.problem import Sample, Stacking
+from rocsurv.learners.additive.penalties import fit_penalized, own_variances
+from rocsurv.learners.additive.problem import Problem, Sample, Stacking
 from rocsurv.models.fit import model_of
 from tests.cohorts import FORMULA, messy_cohort
 
@@ -41,7 +42,13 @@ def sample_of(data):
     time, event = data["time"].to_numpy(), data["status"].to_numpy()
     values, end = data.filter(like="z").to_numpy(), np.searchsorted(np.unique(time[event]), time, "right")
     covariates = [Covariate(name, "number") for name in data.filter(like="z")]
-    return Sample(values, covariates, Exposure(0 * end, end, event), np.arange(len(data)))
+    return Sample(
+        values,
+        covariates,
+        Exposure(0 * end, end, event),
+        np.arange(len(data)),
+        np.zeros(len(covariates), int),
+    )
 
 
 def test_shapes_are_found_within_their_bands():
@@ -100,7 +107,7 @@ def test_copies_of_a_unit_share_a_fold_and_count_once():
     thrice = fit_additive(sample_of(pd.concat([data] * 3)), "ridge", 1, stacking)
     np.testing.assert_array_equal(thrice.fold, np.tile(once.fold, 3))
     np.testing.assert_allclose(thrice.coefficients, once.coefficients, atol=0.02)  # the copies are tied
-    np.testing.assert_allclose(thrice.covariance.diagonal(), once.covariance.diagonal(), rtol=0.3)
+    np.testing.assert_allclose(thrice.covariances, once.covariances, rtol=0.3)
 
 
 @pytest.mark.parametrize("stacking", [Stacking(), Stacking(unit=np.arange(20_000) // 2)])
@@ -115,10 +122,17 @@ def test_the_short_cuts_for_many_rows_change_little(monkeypatch, stacking):
     full = fit_additive(sample, "smooth", 1, stacking)
     # The penalties move a little too, so bends that nearly cancel are judged together, against their errors.
     gaps = np.vstack([quick.coefficients - full.coefficients, quick.held_out - full.held_out])
-    distances = np.sum(gaps * np.linalg.solve(full.covariance, gaps.T).T, axis=1)
+    laid_out = Problem(sample.at_risk(), full.basis, "smooth", stacking)
+    covariance = laid_out.merge(
+        laid_out.merge(fit_penalized(laid_out.regression(), laid_out.prior).covariance).T
+    )
+    distances = np.sum(gaps * np.linalg.solve(covariance, gaps.T).T, axis=1)
     assert 0 < distances.max() < 0.02 * len(full.coefficients)
     straight = np.flatnonzero(full.basis.roles == STRAIGHT)
-    ratios = quick.covariance.diagonal()[straight] / full.covariance.diagonal()[straight]
+    ratios = (
+        block_diag(*quick.covariances).diagonal()[straight]
+        / block_diag(*full.covariances).diagonal()[straight]
+    )
     np.testing.assert_allclose(np.sqrt(ratios), 1, atol=0.1)
 
 

@@ -66,6 +66,10 @@ class Basis:
             patterns.add(pattern.tobytes())
         return Basis(terms)
 
+    def blocks(self, matrix: Floats) -> list[Floats]:
+        """Each covariate's square on the diagonal."""
+        return [matrix[at, at].copy() for at in self.columns]
+
     def fill(self, matrix: Floats, values: Floats) -> None:
         """Write the rows' columns at the left of `matrix`."""
         for batch in batches(len(values), _ROWS_AT_ONCE):
@@ -81,15 +85,22 @@ class Basis:
 
 
 def make_basis(
-    values: Floats, weight: Floats, covariates: Sequence[Covariate], n_bends: int, has_reference: bool
+    values: Floats,
+    weight: Floats,
+    covariates: Sequence[Covariate],
+    n_bends: int,
+    has_reference: bool,
+    signs: Integers,
 ) -> Basis:
     """With no bends, a number is its plain z-score. Rows count by `weight`, and columns have a mean of 0."""
     terms = []
-    for column, covariate in zip(values.T, covariates, strict=True):
+    for column, covariate, sign in zip(values.T, covariates, signs, strict=True):
         is_seen = ~np.isnan(column)
         distinct, share = _distribution(column[is_seen], weight[is_seen], may_thin=covariate.kind == "number")
         if covariate.kind == "factor" or (covariate.kind == "ordered" and not n_bends):
             term = _levels(len(covariate.levels), distinct, share, has_reference)
+            if sign and len(distinct):
+                term = _in_order(term, distinct.astype(np.int64))
         else:
             term = _number(distinct, share, n_bends)
         if is_seen.any() and not is_seen.all():
@@ -126,6 +137,14 @@ def _levels(n_levels: int, codes: Floats, share: Floats, has_reference: bool) ->
     columns[codes.astype(np.int64)] = seen
     roles = [STRAIGHT if len(codes) == 2 else LEVEL] * seen.shape[1]
     return _term(np.arange(n_levels, dtype=float), columns, roles)
+
+
+def _in_order(term: Term, seen: Integers) -> Term:
+    """A level that was never seen lies between its neighbours, since the mean could break their order."""
+    table = term.table.copy()
+    for column in table[1:].T:
+        column[:] = np.interp(term.knots, seen, column[seen])
+    return term._replace(table=table)
 
 
 def _number(distinct: Floats, share: Floats, n_bends: int) -> Term:

@@ -11,9 +11,11 @@ from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.additive.basis import Basis
 from rocsurv.learners.additive.model import Additive
+from rocsurv.learners.additive.monotone import levelled
 from rocsurv.learners.additive.penalties import Prior, fit_penalized, refit
 from rocsurv.learners.additive.problem import Problem, Sample, Stacking
 from rocsurv.learners.additive.screening import screened_problem
+from rocsurv.learners.additive.span import SpanCovariance
 
 # Not one fold a subject: among those with equal covariates, that would rank each against its own outcome.
 N_FOLDS = 5
@@ -41,44 +43,52 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
             )
         else:
             _warn_if_unsettled(problem.basis, sample.covariates, coefficients, covariance, whole)
-        precision = np.zeros(len(coefficients))
+        variance = np.full(len(coefficients), np.inf)
     else:
         estimate = fit_penalized(whole, prior)
-        coefficients, covariance, precision = (
-            estimate.coefficients,
-            estimate.covariance,
-            1 / estimate.variance,
-        )
+        coefficients, covariance, variance = estimate.coefficients, estimate.covariance, estimate.variance
     repeats = np.bincount(sample.subject[sample.exposure.is_case]).max() > 1
-    if repeats or stacking.unit is not None or sample.exposure.weight is not None:
-        influence = whole.unit_scores(coefficients, unit[problem.subject]) @ covariance
-        covariance = influence.T @ influence + (covariance * precision) @ covariance
+    is_robust = repeats or stacking.unit is not None or sample.exposure.weight is not None
+    scores = whole.unit_scores(coefficients, unit[problem.subject]) if is_robust else None
+    covariances = _covariances(problem, covariance, variance, scores)
     held_out = np.zeros((N_FOLDS, len(coefficients)))
     for (k, subjects), fold_prior in zip(others.items(), fold_priors, strict=True):
         part = problem.regression(subjects)
         held_out[k] = part.unpenalized()[0] if form == "cox" else refit(part, fold_prior, estimate)
-    merge = problem.merge
-    return Additive(
-        problem.basis,
-        problem.drifting,
-        problem.phase,
-        merge(coefficients),
-        merge(merge(covariance).T),
-        fold,
-        merge(held_out),
-    )
+    fitted, held_out = (_of_basis(problem, sample, each) for each in (coefficients, held_out))
+    return Additive(problem.basis, problem.drifting, problem.phase, fitted, covariances, fold, held_out)
 
 
 def fit_on_half(sample: Sample, form: str, stacking: Stacking) -> Additive:
     """With no folds and no checks. Once chosen, the penalties are halved, to shrink as the whole's do."""
     problem, (prior,) = _problem(_rows_used(sample, form, stacking, 0), form, stacking, [])
-    whole, merge = problem.regression(), problem.merge
+    whole = problem.regression()
     fitted = whole.unpenalized() if form == "cox" else fit_penalized(whole, prior, loosened=2)
-    coefficients, none = merge(fitted[0]), np.empty((0, 0))
+    coefficients = _of_basis(problem, sample, fitted[0])
     held_out = np.empty((0, len(coefficients)))
-    return Additive(
-        problem.basis, problem.drifting, problem.phase, coefficients, none, np.arange(0), held_out
-    )
+    return Additive(problem.basis, problem.drifting, problem.phase, coefficients, [], np.arange(0), held_out)
+
+
+def _of_basis(problem: Problem, sample: Sample, coefficients: Floats) -> Floats:
+    return levelled(problem.merge(coefficients), problem.basis, problem.drifting, sample.signs)
+
+
+def _covariances(
+    problem: Problem, covariance: Floats | SpanCovariance, variance: Floats, scores: Floats | None
+) -> list[Floats]:
+    """By covariate. They are robust if the units' scores are given."""
+    merge, basis = problem.merge, problem.basis
+    if not isinstance(covariance, SpanCovariance):
+        if scores is not None:
+            influence = scores @ covariance
+            covariance = influence.T @ influence + (covariance / variance) @ covariance
+        return basis.blocks(merge(merge(covariance).T))
+    left, right = map(merge, covariance.sandwich(scores))
+    common, of_common = problem.common, variance[len(basis.roles) :]
+    return [
+        np.diag(variance[at]) + (common[at] * of_common) @ common[at].T + left[:, at].T @ right[:, at]
+        for at in basis.columns
+    ]
 
 
 def _is_screened(sample: Sample, form: str) -> bool:

@@ -1,5 +1,6 @@
 """A fitted additive model: a shape for each covariate, whose straight part may drift with time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,7 +20,7 @@ class Additive:
     drifting: Integers  # the columns that have a second coefficient, after all the first ones
     phase: Floats  # by event time, rising in a few steps: what multiplies those
     coefficients: Floats
-    covariance: Floats
+    covariances: Sequence[Floats]  # by covariate: of its columns' first coefficients
     fold: Integers  # by training subject
     held_out: Floats  # folds x coefficients, each fitted without that fold
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rocsurv.core.description import OUT_OF_BAG, Description, Details, Section, Shape
+from rocsurv.core.monotone import monotone_signs
 from rocsurv.core.readers import Subjects
 from rocsurv.core.saved import Arrays, Header
 from rocsurv.core.training import Training
@@ -122,6 +123,5 @@ class AdditivePart(Part):
 
 
 def _sample(training: Training) -> Sample:
-    return Sample(
-        training.cohort.values, training.schema.covariates, training.exposure, training.cohort.subject
-    )
+    cohort, covariates = training.cohort, training.schema.covariates
+    return Sample(cohort.values, covariates, training.exposure, cohort.subject, monotone_signs(training))

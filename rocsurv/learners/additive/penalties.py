@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocsurv.core.regression import Point, Regression, posterior_covariance
+from rocsurv.core.regression import Point, Regression
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 
 _ROUNDS, _UPDATES_A_ROUND, _MOST_STEPS = 4, 2, 40
@@ -41,7 +41,8 @@ class Estimate(NamedTuple):
     covariance: Floats
     shared: Floats  # by group: the variance in the prior
     variance: Floats  # by coefficient
-    information_per_case: Floats
+    information: Floats
+    n_cases: float
 
 
 def fit_penalized(regression: Regression, prior: Prior, loosened: float = 1) -> Estimate:
@@ -52,41 +53,45 @@ def fit_penalized(regression: Regression, prior: Prior, loosened: float = 1) -> 
         if gain > _SMALL_GAIN * n_cases:
             information = regression.information(point.coefficients)
         if step <= _ROUNDS:
-            shared, variance = _penalties(prior, information, point, shared, is_last=step == _ROUNDS)
+            shared, variance = _penalties(
+                regression, prior, information, point, shared, is_last=step == _ROUNDS
+            )
         if step == _ROUNDS:
             variance = loosened * variance
-        covariance = posterior_covariance(information, variance)
+        covariance = regression.covariance(information, variance)
         point, gain = regression.climb(point, covariance, variance)
         if step >= _ROUNDS and gain <= _TOLERANCE * len(variance):
             break
-    return Estimate(point.coefficients, covariance, shared, variance, information / n_cases)
+    return Estimate(point.coefficients, covariance, shared, variance, information, n_cases)
 
 
 def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:
     """The coefficients for part of the data. Which covariates stand out is decided afresh."""
     point, n_cases = regression.at(whole.coefficients * ~prior.is_shut), regression.likelihood.mass.sum()
     if n_cases > _AMPLE_CASES_EACH * len(prior.group):
-        information = n_cases * whole.information_per_case
+        information = n_cases * (whole.information / whole.n_cases)
     else:
         information = regression.information(point.coefficients)
-    variance = _penalties(prior, information, point, whole.shared, is_last=True)[1]
-    covariance = posterior_covariance(information, variance)
+    variance = _penalties(regression, prior, information, point, whole.shared, is_last=True)[1]
+    covariance = regression.covariance(information, variance)
+    if regression.cone is not None and prior.is_shut.any():  # shutting a bend may have broken a constraint
+        point = regression.at(regression.cone.nearest(point.coefficients, covariance))
     point, gain = regression.climb(point, covariance, variance)
-    gradient = point.score - point.coefficients / variance
+    step, next_gain = regression.step(point, covariance, variance)
     # The next step needs no more passes over the data, and is safe if it is the smaller.
-    if gradient @ covariance @ gradient / 2 <= gain < _FOLD_TOLERANCE * n_cases:
-        return point.coefficients + covariance @ gradient
+    if next_gain <= gain < _FOLD_TOLERANCE * n_cases:
+        return point.coefficients + step
     return regression.maximize(point, variance, _FOLD_TOLERANCE)[0]
 
 
 def _penalties(
-    prior: Prior, information: Floats, point: Point, shared: Floats, is_last: bool
+    regression: Regression, prior: Prior, information: Floats, point: Point, shared: Floats, is_last: bool
 ) -> tuple[Floats, Floats]:
     """The groups' next variances, and the coefficients'."""
     target = information @ point.coefficients + point.score
 
     def posterior() -> tuple[Floats, Floats]:
-        covariance = posterior_covariance(information, prior.variances(shared))
+        covariance = regression.covariance(information, prior.variances(shared))
         return covariance @ target, covariance.diagonal()
 
     for _ in range(_UPDATES_A_ROUND):

@@ -13,7 +13,9 @@ from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.ranges import cut_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.learners.additive.basis import BEND, COMMON, DRIFT, LEVEL, ROLES, STRAIGHT, Basis, make_basis
+from rocsurv.learners.additive.monotone import monotone_cone
 from rocsurv.learners.additive.penalties import Prior
+from rocsurv.learners.additive.span import SpanRegression
 
 _N_PERIODS = 5
 _MOST_DRIFTING_LEVELS = 12
@@ -35,9 +37,12 @@ class Sample(NamedTuple):
     covariates: Sequence[Covariate]
     exposure: Exposure  # every event time has a case
     subject: Integers  # by row
+    signs: Integers  # by covariate: 1 if its shape may only rise, -1 if it may only fall, else 0
 
     def take(self, rows: np.ndarray) -> "Sample":
-        return Sample(self.values[rows], self.covariates, self.exposure.take(rows), self.subject[rows])
+        return self._replace(
+            values=self.values[rows], exposure=self.exposure.take(rows), subject=self.subject[rows]
+        )
 
     def weighted(self, factor: Floats) -> "Sample":
         weight = factor if self.exposure.weight is None else factor * self.exposure.weight
@@ -61,7 +66,7 @@ class Sample(NamedTuple):
 
     def basis(self, form: str, scale: float) -> Basis:
         n_bends = _n_bends(scale * self.exposure.is_case.sum()) if form == "smooth" else 0
-        return make_basis(self.values, self.shares(), self.covariates, n_bends, form == "cox")
+        return make_basis(self.values, self.shares(), self.covariates, n_bends, form == "cox", self.signs)
 
     def shares(self) -> Floats:
         """Each row's part in describing the covariates. A subject counts once, however it is cut up."""
@@ -91,8 +96,11 @@ class Problem:
         """If the covariates were screened, `earned` marks those that may drift."""
         is_smooth, shares = form == "smooth", sample.shares()
         n_events = sample.exposure.is_case.sum() * stacking.scale
-        self.basis, self._is_screened = basis, earned is not None
-        self.phase = _phases(sample.exposure, _N_PERIODS if is_smooth else 1)
+        self.basis = basis
+        # With more columns than rows the work is done in the rows' span, where nothing drifts.
+        may_be_wide = form == "ridge" or (earned is not None and not earned.any())
+        self.is_wide = may_be_wide and len(basis.roles) > len(shares)
+        self.phase = _phases(sample.exposure, _N_PERIODS if is_smooth and not self.is_wide else 1)
         is_small = np.bincount(basis.owner)[basis.owner] <= _MOST_DRIFTING_LEVELS
         drifts = (basis.roles == STRAIGHT) | ((basis.roles == LEVEL) & is_small)
         if earned is not None:
@@ -103,39 +111,32 @@ class Problem:
         # A plain Cox model has R's coefficients, by Efron's rule even if events repeat.
         repeats = sample.exposure.repeats and form != "cox"
         sample = sample._replace(exposure=sample.exposure._replace(weight=weight, repeats=repeats))
-        common_owner = self._lay_out(sample, shares, family, is_smooth)
+        common_owner = self._lay_out(sample, shares, family, is_smooth, self.is_wide or earned is not None)
         role = np.append(basis.roles, np.repeat([COMMON, DRIFT], [len(common_owner), len(self.drifting)]))
         owner = np.concatenate([basis.owner, common_owner, basis.owner[self.drifting]])
         self.role = role if is_smooth else np.full(len(role), STRAIGHT)
-        self.prior = _prior(self.role, owner, family, n_events, is_smooth, self._is_screened)
+        self.prior = _prior(self.role, owner, family, n_events, is_smooth, earned is not None)
         self.subject = self._whole.subject  # by spell
+        self._cone = monotone_cone(basis, self.common, self.drifting, self.phase, sample.signs)
 
-    def _lay_out(self, sample: Sample, shares: Floats, family: Integers, is_smooth: bool) -> Integers:
+    def _lay_out(
+        self, sample: Sample, shares: Floats, family: Integers, is_smooth: bool, is_lean: bool
+    ) -> Integers:
         """Returns a covariate of each common direction."""
         basis, n_sketched = self.basis, _ROWS_SKETCHED_A_COLUMN * len(self.basis.roles)
         n_sketched = max(n_sketched, _FEWEST_ROWS_SKETCHED)
         self._sketch: _Layout | None = None
         if not is_smooth or len(shares) < 2 * n_sketched or not len(basis.roles):
-            matrix, self._common, owners = self._matrix(sample.values, shares, family, is_smooth)
+            matrix, self.common, owners = _matrix(basis, sample.values, shares, family, is_smooth, is_lean)
             self._whole = self._spells(sample, matrix)
             return owners
         places, table = basis.knots.shares(sample.values), basis.combine(np.eye(len(basis.roles)))
         rows, chance = _telling_rows(sample.exposure, places, table, n_sketched)
         few = sample.take(rows).weighted(1 / chance)
-        matrix, self._common, owners = self._matrix(few.values, shares[rows] / chance, family, True)
+        matrix, self.common, owners = _matrix(basis, few.values, shares[rows] / chance, family, True, is_lean)
         self._sketch = self._spells(few, matrix)
-        self._whole = self._spells(sample, places, np.hstack([table, table @ self._common]))
+        self._whole = self._spells(sample, places, np.hstack([table, table @ self.common]))
         return owners
-
-    def _matrix(
-        self, values: Floats, shares: Floats, family: Integers, has_common: bool
-    ) -> tuple[Floats, Floats, Integers]:
-        matrix, directions, owners = _matrix(self.basis, values, shares, family, has_common)
-        if not self._is_screened:
-            return matrix, directions, owners
-        is_used = directions.any(axis=0)
-        kept = np.append(np.ones(len(directions), dtype=bool), is_used)
-        return matrix.compress(kept, axis=1), directions[:, is_used], owners[is_used]
 
     def _spells(self, sample: Sample, matrix: Any, table: Floats | None = None) -> _Layout:
         row, first, end = cut_ranges(sample.exposure.first, sample.exposure.end, self.phase)
@@ -147,12 +148,13 @@ class Problem:
     def regression(self, subjects: Booleans | None = None) -> Regression:
         """Of the marked subjects, or of all."""
         sketch = None if self._sketch is None else self._sketch.regression(subjects)
-        return self._whole.regression(subjects)._replace(sketch=sketch)
+        whole = self._whole.regression(subjects)._replace(sketch=sketch, cone=self._cone)
+        return SpanRegression(*whole) if self.is_wide else whole
 
     def merge(self, coefficients: Floats) -> Floats:
         """Along the last axis, hand the common directions' coefficients to the columns that make them up."""
-        own, common, drift = np.split(coefficients, np.cumsum(self._common.shape), axis=-1)
-        return np.concatenate([own + common @ self._common.T, drift], axis=-1)
+        own, common, drift = np.split(coefficients, np.cumsum(self.common.shape), axis=-1)
+        return np.concatenate([own + common @ self.common.T, drift], axis=-1)
 
 
 def _n_bends(n_events: float) -> int:
@@ -186,35 +188,52 @@ def _telling_rows(exposure: Exposure, places: Any, table: Floats, size: int) -> 
 
 
 def _matrix(
-    basis: Basis, values: Floats, shares: Floats, family: Integers, has_common: bool
+    basis: Basis, values: Floats, shares: Floats, family: Integers, has_common: bool, is_lean: bool
 ) -> tuple[Floats, Floats, Integers]:
     """The rows' columns; the common directions, as basis columns x directions; and a covariate of each.
 
     Covariates that vary together tend to act together. So their leading principal components get
-    coefficients too, which widens the prior in those directions.
+    coefficients too, which widens the prior in those directions. A lean matrix omits any that are 0.
     """
     width, straight = len(basis.roles), np.flatnonzero((basis.roles == STRAIGHT) & has_common)
+    n_rows, size = len(values), width + len(straight)
     check_memory(
-        f"An additive model with {width:,} columns on {len(values):,} rows",
-        8.0 * (width + 3 * len(straight)) * (len(values) + 8 * (width + len(straight))),
+        f"An additive model with {width:,} columns on {n_rows:,} rows",
+        8.0 * (size + 2 * len(straight)) * (n_rows + (2 * n_rows if is_lean and size > n_rows else 8 * size)),
         "Use fewer covariates or levels, or control={'forestShare': 1} for the forest alone.",
     )
-    matrix = np.empty((len(values), width + len(straight) // 2))
+    by_family = [
+        straight[family[basis.owner[straight]] == x] for x in np.unique(family[basis.owner[straight]])
+    ]
+    most = sum(min(len(columns), n_rows) // 2 for columns in by_family) if is_lean else len(straight) // 2
+    matrix, directions, owners = (
+        np.zeros((n_rows, width + most)),
+        np.zeros((width, most)),
+        np.zeros(most, np.int64),
+    )
     basis.fill(matrix, values)
-    directions, owners = np.zeros((width, matrix.shape[1] - width)), np.zeros(len(straight) // 2, np.int64)
     n_found = 0
-    for each in np.unique(family[basis.owner[straight]]):
-        columns = straight[family[basis.owner[straight]] == each]
-        block, found = matrix[:, columns], slice(n_found, n_found + len(columns) // 2)
-        sizes, axes = np.linalg.eigh((block.T * shares) @ block / shares.sum())
-        # Each is scaled by what it has over the first one left out, so near ties cannot matter.
-        n_left = len(columns) - len(columns) // 2
-        excess = (sizes[n_left:] - max(sizes[n_left - 1], 1)).clip(min=0)
-        directions[columns, found], owners[found] = axes[:, n_left:] * excess**0.5, basis.owner[columns[0]]
-        matrix[:, width:][:, found] = block @ directions[columns, found]
-        n_found = found.stop
-    matrix[:, width + n_found :] = 0
-    return matrix, directions, owners
+    for columns in by_family:
+        block = matrix[:, columns]
+        axes = _leading_axes(block, shares / shares.sum(), by_rows=is_lean and len(columns) > n_rows)
+        axes = axes[:, axes.any(axis=0)] if is_lean else axes
+        found = slice(n_found, n_found + axes.shape[1])
+        directions[columns, found], owners[found] = axes, basis.owner[columns[0]]
+        matrix[:, width:][:, found], n_found = block @ axes, found.stop
+    if not is_lean:
+        return matrix, directions, owners
+    return np.ascontiguousarray(matrix[:, : width + n_found]), directions[:, :n_found], owners[:n_found]
+
+
+def _leading_axes(block: Floats, shares: Floats, by_rows: bool) -> Floats:
+    """Half of the axes, each scaled by what it has over the first one left out, so ties cannot matter."""
+    scaled = block * np.sqrt(shares[:, None])
+    sizes, axes = np.linalg.eigh(scaled @ scaled.T if by_rows else scaled.T @ scaled)
+    n_left = len(sizes) - len(sizes) // 2
+    excess = (sizes[n_left:] - max(sizes[n_left - 1], 1)).clip(min=0)
+    if by_rows:
+        return scaled.T @ (axes[:, n_left:] * (excess / sizes[n_left:].clip(min=1)) ** 0.5)
+    return axes[:, n_left:] * excess**0.5
 
 
 def _prior(

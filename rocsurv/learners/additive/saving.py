@@ -4,15 +4,17 @@ import numpy as np
 
 from rocsurv.core.saved import Arrays, require, take, take_finite, take_indices
 from rocsurv.core.training import Training
+from rocsurv.engine.timeline import Floats
 from rocsurv.learners.additive.basis import ROLES, Basis, Term
 from rocsurv.learners.additive.model import Additive
 
-_FITTED = ("drifting", "phase", "coefficients", "covariance", "fold", "held_out")
+_FITTED = ("drifting", "phase", "coefficients", "fold", "held_out")
 
 
 def write_additive(additive: Additive) -> Arrays:
     terms = additive.basis.terms
     arrays = {name: getattr(additive, name) for name in _FITTED} | {
+        "covariances": np.concatenate([block.ravel() for block in additive.covariances]),
         "sizes": np.array([(len(term.knots), len(term.roles)) for term in terms], dtype=np.int64),
         "extends": np.array([term.extends for term in terms]),
         "knots": np.concatenate([term.knots for term in terms]),
@@ -34,10 +36,18 @@ def read_additive(training: Training, arrays: Arrays) -> Additive:
         drifting,
         phase,
         take_finite(arrays, "additive_coefficients", size),
-        take_finite(arrays, "additive_covariance", size, size),
+        _read_covariances(arrays, basis, size),
         take_indices(arrays, "additive_fold", training.cohort.n_subjects, len(held_out)),
         held_out,
     )
+
+
+def _read_covariances(arrays: Arrays, basis: Basis, size: int) -> list[Floats]:
+    if "additive_covariance" in arrays:  # up to format 2, files held the whole matrix
+        return basis.blocks(take_finite(arrays, "additive_covariance", size, size))
+    widths = np.array([len(term.roles) for term in basis.terms])
+    blocks = np.split(take_finite(arrays, "additive_covariances", widths @ widths), np.cumsum(widths**2)[:-1])
+    return [block.reshape(width, width) for block, width in zip(blocks, widths, strict=True)]
 
 
 def _read_basis(training: Training, arrays: Arrays) -> Basis:

@@ -22,6 +22,8 @@ def screened_problem(
     """With a prior for all subjects and then for each subset, which shuts out what was not earned there."""
     nothing = np.zeros(len(basis.terms), dtype=bool)
     straight = Problem(sample, basis.bent_only(nothing), "smooth", stacking, nothing)
+    if straight.is_wide:  # too few rows to tell a bend from chance
+        return straight, [straight.prior] * (1 + len(subsets))
     estimate = fit_penalized(whole := straight.regression(), straight.prior)
     sums = [_residual_sums(whole, estimate.coefficients)]
     for part in map(straight.regression, subsets):
@@ -31,7 +33,7 @@ def screened_problem(
     bends = _earning(_evidence_of_bends(basis, by_place[:, 0], by_place[:, 1]))
     drifts = _earning(_evidence_of_drift(straight.basis, by_place[:, 2], by_place[:, 3]))
     del straight, whole, estimate
-    problem = Problem(sample, basis.bent_only(bends.any(axis=0)), "smooth", stacking, drifts.any(axis=0))
+    problem = Problem(sample, basis.bent_only(bends.max(axis=0)), "smooth", stacking, drifts.max(axis=0))
     role, owner = problem.role, problem.prior.covariate
     shut = ((role == BEND) & ~bends[:, owner]) | ((role == DRIFT) & ~drifts[:, owner])
     return problem, [problem.prior._replace(is_shut=each) for each in shut]

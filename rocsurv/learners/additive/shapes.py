@@ -17,7 +17,7 @@ from rocsurv.learners.additive.model import Additive
 def effect_sizes(cohort: Cohort, additive: Additive) -> Floats:
     """Return each effect's standard deviation. A few thousand subjects tell large from small."""
     rows = cohort.values[cohort.last_rows[:: cohort.n_subjects // 5_000 + 1]]
-    return interpolate(additive.shapes[0], *additive.basis.knots.locate(rows))[..., 0].std(axis=0)
+    return interpolate(additive.shapes[0, :, :1], *additive.basis.knots.locate(rows))[..., 0].std(axis=0)
 
 
 def shapes_of(covariates: Sequence[Covariate], additive: Additive, sizes: Floats) -> list[Shape]:
@@ -49,7 +49,7 @@ def _points(term: Term, covariate: Covariate) -> tuple[Floats, Floats]:
 def _estimates(additive: Additive, covariate: int, contrasts: Floats) -> tuple[Floats, Floats]:
     """Of some combinations of one covariate's columns, with their standard errors."""
     columns = additive.basis.columns[covariate]
-    variances = ((contrasts @ additive.covariance[columns, columns]) * contrasts).sum(axis=1)
+    variances = ((contrasts @ additive.covariances[covariate]) * contrasts).sum(axis=1)
     return contrasts @ additive.coefficients[columns], np.sqrt(variances.clip(min=0))
 
 
