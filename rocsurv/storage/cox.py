@@ -31,7 +31,7 @@ def write_cox(model: CoxModel) -> tuple[Header, Arrays]:
         "notes": list(model.notes),
     }
     arrays = model.estimates._asdict() | rows._asdict() | {"centre": np.array([model.part.centre])}
-    arrays |= {"strata": matrix.strata, "commonest": matrix.commonest, "increments": model.increments}
+    arrays |= {"strata": matrix.strata, "typical": matrix.typical, "increments": model.increments}
     if rows.labels.dtype.hasobject:
         own["labels"] = ids_as_json(arrays.pop("labels"))
     return {"cox": own | model.method._asdict()}, {f"cox_{name}": array for name, array in arrays.items()}
@@ -57,8 +57,8 @@ def read_cox(header: Header, arrays: Arrays, n_jobs: int) -> CoxModel:
     require(is_sound, "Cox model")
     strata = take_finite(arrays, "cox_strata", None, len(stratifiers))
     require(len(np.unique(strata, axis=0)) == len(strata) > 0, "list of strata")
-    commonest = take_finite(arrays, "cox_commonest", len(covariates))
-    matrix = ModelMatrix(covariates, terms, offsets, stratifiers, strata, commonest)
+    typical = take_finite(arrays, "cox_typical", len(covariates))
+    matrix = ModelMatrix(covariates, terms, offsets, stratifiers, strata, typical)
     width = len(matrix.labels)
     estimates = Estimates(
         take_finite(arrays, "cox_coefficients", width),

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.machine.memory import check_memory
+from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.formula.evaluate import evaluate, listed
 from rocsurv.data.formula.specials import arguments_of, covariates_in, special_of, variables_of
 from rocsurv.data.formula.syntax import Constant, Expression, Name, brief, deparse, names_in, number_text
 from rocsurv.data.formula.vectors import Vector
 from rocsurv.data.read import TrainingData
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, RocsurvWarning, first_few, warn
 from rocsurv.learners.cox import bases
 from rocsurv.learners.cox.bases import Basis
@@ -25,33 +27,27 @@ Coded = tuple[Basis, list[str]]  # with the ending of each function's name
 
 def learn_matrix(data: TrainingData) -> ModelMatrix:
     covariates, values = data.schema.covariates, data.cohort.values
-    variables = [x for term in data.terms for x in variables_of(term)]
-    stratifying = covariates_in(*(x for x in variables if special_of(x) == "strata"))
-    stratifiers = tuple(_place(data, x) for x in stratifying)
-    strata = (
-        pd.DataFrame(values[:, stratifiers]).drop_duplicates().to_numpy() if stratifiers else values[:1, :0]
-    )
-    ranks = [
-        np.argsort(covariates[j].display_order)[x.astype(int)] if covariates[j].levels else x
-        for j, x in zip(stratifiers, strata.T, strict=True)
-    ]
-    commonest = [
-        np.bincount(values[:, j].astype(int)).argmax() if x.levels else 0 for j, x in enumerate(covariates)
-    ]
-    offsets = [_term(data, x, []) for x in data.terms if special_of(x) == "offset"]
-    matrix = ModelMatrix(
-        covariates,
-        tuple(_terms(data)),
-        tuple(offsets),
-        stratifiers,
-        strata[np.lexsort(ranks[::-1])] if ranks else strata,
-        np.array(commonest, dtype=float),
-    )
+    calls = [x for term in data.terms for x in variables_of(term) if special_of(x) == "strata"]
+    stratifiers, strata = tuple(_place(data, x) for x in covariates_in(*calls)), values[:1, :0]
+    if stratifiers:
+        strata = pd.DataFrame(values[:, stratifiers]).drop_duplicates().to_numpy()
+        ranks = [_declared_ranks(covariates[j], x) for j, x in zip(stratifiers, strata.T, strict=True)]
+        strata = strata[np.lexsort(ranks[::-1])]
+    typical = np.array([_typical(x, column) for x, column in zip(covariates, values.T, strict=True)], float)
+    offsets = tuple(_term(data, x, []) for x in data.terms if special_of(x) == "offset")
+    matrix = ModelMatrix(covariates, tuple(_terms(data)), offsets, stratifiers, strata, typical)
     width = len(matrix.labels)
-    check_memory(
-        f"{width:,} coefficients", 32.0 * width * (len(values) + width), "Use fewer terms or levels."
-    )
+    check_memory(f"{width:,} coefficients", 32.0 * width * (len(values) + width), "Use fewer terms.")
     return matrix
+
+
+def _declared_ranks(covariate: Covariate, values: Floats) -> np.ndarray:
+    return np.argsort(covariate.display_order)[values.astype(int)] if covariate.levels else values
+
+
+def _typical(covariate: Covariate, values: Floats) -> float:
+    middle = np.partition(values, len(values) // 2)[len(values) // 2]
+    return np.bincount(values.astype(int)).argmax() if covariate.levels else middle
 
 
 def _terms(data: TrainingData) -> Iterator[Term]:

@@ -49,7 +49,7 @@ class ModelMatrix(NamedTuple):
     offsets: tuple[Term, ...]  # each has one column, whose coefficient is 1
     stratifiers: tuple[int, ...]  # the covariates whose values make a stratum
     strata: Floats  # strata x stratifiers; without any there is one stratum
-    commonest: Floats  # by covariate: the code that stands in for a level which no training row had
+    typical: Floats  # by covariate: what stands in for a missing value, or a level that no training row had
 
     @property
     def labels(self) -> list[str]:
@@ -60,16 +60,14 @@ class ModelMatrix(NamedTuple):
         return np.repeat(np.arange(len(self.terms)), [len(term.labels) for term in self.terms])
 
     def filled(self, values: Floats) -> Floats:
-        """Return the values with stand-ins for those levels, or refuse them if a number is not finite."""
         if np.isfinite(values).all():
             return values
-        is_factor = np.array([bool(x.levels) for x in self.covariates])
-        for j in np.flatnonzero(~is_factor & ~np.isfinite(values).all(axis=0)):
+        for j in np.flatnonzero(np.isinf(values).any(axis=0)):
             raise RocsurvError(
-                f"The covariate {self.covariates[j].name!r} is infinite or missing in some rows, which a Cox "
-                "model cannot use. Look for the log of 0 or a division by 0, or leave those rows out."
+                f"The covariate {self.covariates[j].name!r} is infinite in some rows, which a Cox model "
+                "cannot use. Look for the log of 0 or a division by 0, or leave those rows out."
             )
-        return np.where(np.isnan(values), self.commonest, values)
+        return np.where(np.isnan(values), self.typical, values)
 
     def columns(self, values: Floats) -> Floats:
         """Return the terms' columns, and last the sum of the offsets."""
