@@ -22,7 +22,7 @@ from rocsurv.core.arguments import (
     whole_number,
     with_options,
 )
-from rocsurv.data.read import read_training
+from rocsurv.data.read import read_training_table
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.comparison import ComparisonSetup, comparison_blocks
 from rocsurv.display.text.html import Shown
@@ -46,8 +46,10 @@ from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
 from rocsurv.models.scores.procedures import (
     FoldFitter,
     coded_once,
+    labelled,
     missingness_notes,
     read_models,
+    specials_for,
     with_declared_levels,
 )
 
@@ -153,8 +155,9 @@ def compare(
         counted from the first entry: on a scale such as age, give landmarks, or "entry" for
         each subject's own.
     models
-        Names from "none", "cox", "tree", "forest", "tuned", "blend" and "landmark". By default all but
-        "tuned", and "landmark" only if covariates change. A dict, alone or in the list, labels your own
+        Names from "none", "cox", "coxph", "tree", "forest", "tuned", "blend" and "landmark". By default all
+        but "coxph" and "tuned", and "landmark" only if covariates change. The formula may have terms such as
+        ns() if "coxph" is the only named model to read it. A dict, alone or in the list, labels your own
         procedures. Each takes the training rows, and returns a fit or a function
         `risk(rows, times, landmark)`, as for `brier`.
     folds, repeats
@@ -191,8 +194,11 @@ def compare(
     folds = folds if isinstance(folds, str) else whole_number("folds", folds, 2)
     repeats = whole_number("repeats", repeats, 1, 1_000)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
+    pairs = labelled(models)
     with on_repeated_events():
-        cohort, schema = read_training(formula, data, id=id, time_var=timeVar, na="split", weights=weights)
+        cohort, schema, terms, *_ = read_training_table(
+            formula, data, id=id, time_var=timeVar, na="split", weights=weights, specials=specials_for(pairs)
+        )
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have just been given
         outcomes = OutcomeTable(formula, data, id, Reading(timeVar, weights, cause))
         coded = coded_once(outcomes, schema, weights)
@@ -202,8 +208,8 @@ def compare(
     for start, follow_up, times, _ in windows:
         check_both_kinds(WeightedStatus(follow_up, times[-1]), start, times[-1])
     options = {"id": id, "weights": weights, "timeVar": timeVar}
-    fitter = FoldFitter(outcomes.frame, *coded, schema, sample.cause or 1, options, landmarks, horizon)
-    procedures = read_models(models, fitter, cohort)
+    fitter = FoldFitter(outcomes.frame, *coded, schema, sample.cause or 1, options, landmarks, horizon, terms)
+    procedures = read_models(pairs, fitter, cohort)
     random = np.random.default_rng(seed)
     if isinstance(folds, str):
         column, labels, fold = given_folds(folds, outcomes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import check_takes, choice, one_or_more
+from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.causes import read_causes
 from rocsurv.data.followup.cohort import Cohort, Covariate
 from rocsurv.data.followup.covariates import NewValues
@@ -18,7 +19,8 @@ from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.status import read_status
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
-from rocsurv.data.formula.syntax import Call, Name, deparse, names_in
+from rocsurv.data.formula.specials import OF_COXPH, covariates_in, special_of
+from rocsurv.data.formula.syntax import Call, Expression, Name, deparse, names_in, parse
 from rocsurv.data.formula.vectors import MANY_LABELS, Vector, holds_dates
 from rocsurv.data.tables.frames import as_series
 from rocsurv.engine.timeline import Booleans, Floats
@@ -26,6 +28,7 @@ from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.evaluation.cross_validation import NotFitted, Procedure, Trained, no_risk
 from rocsurv.evaluation.external import OutcomeTable, RiskFunction
 from rocsurv.models.blend import rocBlend
+from rocsurv.models.cox import coxph
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
 from rocsurv.models.landmark import RocLandmark, rocLandmark
@@ -38,7 +41,7 @@ _CALLS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "blend": (rocBlend, {}),
     "landmark": (rocLandmark, {}),
 }
-_NAMES = ("none", *_CALLS)
+_NAMES = ("none", *_CALLS, "coxph")
 _AS_FACTOR = ("factor", "as.factor", "ordered", "as.ordered")
 _STATUS = "rocsurv.status"
 
@@ -59,15 +62,18 @@ class FoldFitter:
     options: dict[str, Any]  # id, weights and timeVar
     landmarks: Floats | str | None
     horizon: float
+    terms: list[Expression]  # as written
 
     def fit(self, name: str, rows: Booleans, seed: int) -> Trained | RiskFunction:
         """Missing values are kept, so that every model predicts every subject."""
         if not np.any(self.status[rows] == self.cause):
             return no_risk
-        call, control = _CALLS[name]
         options = self.options | {key: _taken(self.options[key], rows) for key in ("id", "weights")}
-        options |= {"control": control | {"na": "split"}, "seed": seed, "n_jobs": 1, "progress": False}
         train = self.coded[rows].assign(**{_STATUS: self._status_of(rows)})
+        if name == "coxph":
+            return Trained(self._coxph(train, options), self.coded)
+        call, control = _CALLS[name]
+        options |= {"control": control | {"na": "split"}, "seed": seed, "n_jobs": 1, "progress": False}
         with _failure_noted():
             fit = partial(call, self._formula_for(train), train, **options)
             if call is rocLandmark:
@@ -75,6 +81,24 @@ class FoldFitter:
             else:
                 fitted = _cox_or_ridge(fit) if name == "cox" else fit()
         return Trained(model_of(fitted), self.coded)
+
+    def _coxph(self, train: pd.DataFrame, options: dict[str, Any]) -> Model:
+        """It learns from complete rows, and then reads a missing value as a typical one."""
+        written = list(map(deparse, covariates_in(*self.terms)))
+        coded = dict(zip(written, (parse(_term(x)) for x in self.schema.covariates), strict=False))
+
+        def recoded(tree: Expression) -> Expression:
+            if isinstance(tree, Call) and special_of(tree):
+                return replace(tree, arguments=tuple(map(recoded, tree.arguments)))
+            return coded.get(deparse(tree), tree)
+
+        with _failure_noted():
+            if len(coded) < len(written):
+                raise RocsurvError("A covariate is missing in every row. Take it out of the formula.")
+            formula = self._formula_of([deparse(recoded(x)) for x in self.terms] or ["1"])
+            model = model_of(coxph(formula, train, robust=False, **options))
+        model.design.schema = replace(model.design.schema, na="split")
+        return model
 
     def _status_of(self, rows: Booleans) -> Any:
         """A factor of censoring and the causes that these rows have, or 0 and 1 if they have only one."""
@@ -91,6 +115,10 @@ class FoldFitter:
             if not terms:
                 raise RocsurvError("No covariate is observed in the training subjects.")
             warn(f"No training subject has a value of {first_few(unobserved)}, so it is left out.")
+        return self._formula_of(terms)
+
+    def _formula_of(self, terms: list[str]) -> str:
+        schema = self.schema
         terms += [] if schema.cluster is None else [f"cluster({schema.cluster})"]
         return f"Surv({', '.join(filter(None, [schema.start, schema.stop, _STATUS]))}) ~ {' + '.join(terms)}"
 
@@ -175,20 +203,23 @@ def _cox_or_ridge(fit: partial[Fit]) -> Fit:
 def missingness_notes(procedures: Mapping[str, Procedure], cohort: Cohort, schema: Schema) -> list[str]:
     """The name "cox" suggests R's coxph, which would have left these subjects out."""
     is_missing = np.isnan(cohort.values)
-    labels = [
-        label
+    labels = {
+        x.args[0]: label
         for label, x in procedures.items()
-        if isinstance(x, partial) and isinstance(x.args[0], str) and x.args[0] == "cox"
-    ]
-    if not labels or not is_missing.any():
+        if isinstance(x, partial) and isinstance(x.args[0], str)
+    }
+    if not is_missing.any():
         return []
     names = first_few(np.array(schema.names)[is_missing.any(axis=0)])
     subjects = counted(len(np.unique(cohort.subject[is_missing.any(axis=1)])), "subject")
-    return [
-        f"The Cox model {labels[0]!r} adds indicators of missingness for {names}, to keep the {subjects} "
-        'with missing values. R\'s coxph drops such rows, as the control na="drop" does. To compare the '
-        "models on complete cases, leave those rows out of data."
-    ]
+    ways = {
+        "cox": f"adds indicators of missingness for {names}, to keep the {subjects} with missing values. "
+        'R\'s coxph drops such rows, as the control na="drop" does',
+        "coxph": f"learns from complete rows. For the {subjects} with missing values of {names}, it predicts "
+        "from the median or the commonest level",
+    }
+    remedy = "To compare the models on complete cases, leave those rows out of data."
+    return [f"The Cox model {labels[name]!r} {way}. {remedy}" for name, way in ways.items() if name in labels]
 
 
 def _taken(given: Any, rows: Booleans) -> Any:
@@ -213,12 +244,25 @@ def _changes(cohort: Cohort) -> bool:
     return not np.array_equal(cohort.values, first, equal_nan=True)
 
 
-def read_models(models: Any, fitter: FoldFitter, cohort: Cohort) -> dict[str, Procedure]:
-    if models is None:
-        models = [name for name in _NAMES if name != "tuned" and (name != "landmark" or _changes(cohort))]
+def labelled(models: Any) -> list[tuple[Any, Any]] | None:
+    """Return each model's label, with its name or procedure."""
     pairs = []
     for item in [models] if isinstance(models, Mapping) else one_or_more(models):
         pairs += list(item.items()) if isinstance(item, Mapping) else [(item, item)]
+    return None if models is None else pairs
+
+
+def specials_for(pairs: list[tuple[Any, Any]] | None) -> tuple[str, ...]:
+    """The formula may have coxph's terms if no other named model is to read it."""
+    names = {given for _, given in pairs or () if isinstance(given, str)}
+    return OF_COXPH if names - {"none"} == {"coxph"} else ()
+
+
+def read_models(
+    pairs: list[tuple[Any, Any]] | None, fitter: FoldFitter, cohort: Cohort
+) -> dict[str, Procedure]:
+    if pairs is None:
+        pairs = [(x, x) for x in ("none", *_CALLS) if x != "tuned" and (x != "landmark" or _changes(cohort))]
     if not pairs:
         raise RocsurvError(f"models is empty. Choose from {', '.join(_NAMES)}, or leave it out.")
     procedures: dict[str, Procedure] = {}
