@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rocsurv.data.followup.schema import Schema
 from rocsurv.engine.timeline import Floats
 from rocsurv.evaluation.case_mix import CaseMix
 from rocsurv.evaluation.forecasts import with_landmark
@@ -24,6 +25,8 @@ class Findings(NamedTuple):
     training: CaseMix | None  # None for another model's risks
     new: CaseMix | None  # None if the training subjects were scored
     about: tuple[str, ...]  # the model's title and formula, or the outcome
+    schema: Schema | None = None
+    page_notes: tuple[str, ...] = ()  # the notes as a report may show them
 
     @property
     def has_causes(self) -> bool:

@@ -1,5 +1,7 @@
 """The training data in summary: its size, its follow-up, its covariates at entry, and what was dropped."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -28,6 +30,32 @@ def size_lines(training: Training, described: Description) -> list[str]:
     return lines + sampling_lines(training)
 
 
+def intake_rows(n_given: int, n_kept: int, why: str) -> list[tuple[str, str]]:
+    """If few were left out, the number given is rounded, or subtraction would tell how many."""
+    n_left = n_given - n_kept
+    given = ("In the data", shown_count(n_given, not is_small(n_left)))
+    return [given, (f"Left out {why}", shown_count(n_left)), ("Analysed", shown_count(n_kept))]
+
+
+def flow_table(rows: list[tuple[str, str]]) -> TableBlock:
+    return TableBlock(pd.DataFrame(rows, columns=["Step", "Subjects"]))
+
+
+def training_flow(training: Training) -> TableBlock:
+    """A fit remembers those whom it lost to missing values only in a note."""
+    cohort, n_kept = training.cohort, training.cohort.n_subjects
+    lost = re.findall(
+        r"^Missing values in .* losing ([\d,]+) subject", "\n".join(training.schema.notes), re.M
+    )
+    rows = intake_rows(n_kept + sum(int(x.replace(",", "")) for x in lost), n_kept, "for missing values")
+    n_failed, n_lacking = (
+        len(np.unique(cohort.subject[x])) for x in (cohort.event, np.isnan(cohort.values).any(axis=1))
+    )
+    counts = [*shown_counts([n_failed, n_kept - n_failed]), part_of(n_lacking, n_kept)]
+    whom = ("had an event", "had none", "were kept with a missing covariate")
+    return flow_table(rows + [(f"\N{EM SPACE}who {x}", n) for x, n in zip(whom, counts, strict=True)])
+
+
 def follow_up_blocks(training: Training) -> list[Block]:
     cohort, covariates, sentences = training.cohort, training.schema.covariates, []
     if cohort.n_subjects >= 4 * FEWEST:
@@ -37,7 +65,7 @@ def follow_up_blocks(training: Training) -> list[Block]:
             f"with quartiles {low:.4g} and {high:.4g}."
         )
     if n_late := np.count_nonzero(cohort.start[cohort.first_rows] > training.timeline.first_entry):
-        sentences.append(f"Entry is delayed for {_part_of(int(n_late), cohort.n_subjects)} subjects.")
+        sentences.append(f"Entry is delayed for {part_of(int(n_late), cohort.n_subjects)} subjects.")
     if cohort.weight is not None:
         sentences.append("This section takes no account of the weights.")
     at_entry = cohort.values[cohort.first_rows]
@@ -46,7 +74,7 @@ def follow_up_blocks(training: Training) -> list[Block]:
         changing = cohort.subject[~are_equal(cohort.values[:, j], at_entry[cohort.subject, j])]
         counts = np.isnan(at_entry[:, j]).sum(), len(np.unique(changing))
         summary = _summary(covariate, at_entry[:, j])
-        rows.append((covariate.name, summary, *(_part_of(n, cohort.n_subjects) for n in counts)))
+        rows.append((covariate.name, summary, *(part_of(n, cohort.n_subjects) for n in counts)))
     header = [
         "Covariate",
         "At entry: median (quartiles), or counts",
@@ -62,7 +90,7 @@ def follow_up_blocks(training: Training) -> list[Block]:
     ]
 
 
-def _part_of(count: int, total: int) -> str:
+def part_of(count: int, total: int) -> str:
     return f"all but {TOO_FEW}" if is_small(total - count) and count >= FEWEST else shown_count(count)
 
 

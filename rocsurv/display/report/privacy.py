@@ -20,6 +20,7 @@ _INSTEAD = {
     r"(subset leaves out some rows of|The first visit is after time 0 for) .*"
     r"(\. Their times or status|, which is read as delayed entry)": r"\1 some subjects\2",
     r"Subjects .*( are in every tree's sample| count as censored where)": r"Some subjects\1",
+    r"[1-4]( of the \S+ subjects have the id)": r"A few\1",
     r"The status counts .*( alike as censored)": r"The status counts several values\1",
     r"(Of the \S+ subjects, \S+)( had not entered before) \S+ (the last time scored),": r"\1 subjects\2 \3,",
     r"(The long form's first covariates are dated) \S+( when .* of )\S+": r"\1 at its first time,\2that time",
@@ -34,15 +35,16 @@ def is_small(count: float) -> bool:
     return 0 < count < FEWEST
 
 
-def shown_count(count: int) -> str:
-    return TOO_FEW if is_small(count) else f"{count:,}"
+def shown_count(count: int, is_exact: bool = True) -> str:
+    if is_small(count):
+        return TOO_FEW
+    return f"{count:,}" if is_exact or not count else f"about {FEWEST * round(count / FEWEST):,}"
 
 
 def shown_counts(counts: Sequence[int], hidden: Iterable[int] = ()) -> list[str]:
     """Counts with a known total. If one is small, the others are rounded, or subtraction would give it."""
-    if not any(map(is_small, [*counts, *hidden])):
-        return [f"{count:,}" for count in counts]
-    return [shown_count(n) if n < FEWEST else f"about {FEWEST * round(n / FEWEST):,}" for n in counts]
+    is_exact = not any(map(is_small, [*counts, *hidden]))
+    return [shown_count(count, is_exact) for count in counts]
 
 
 class Disclosure:

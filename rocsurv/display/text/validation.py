@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.data.followup.column_summary import ColumnSummary
-from rocsurv.display.report.privacy import FEWEST, TOO_FEW, is_small
+from rocsurv.display.report.privacy import FEWEST, TOO_FEW, is_small, shown_count
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, first_rows, spaced
 from rocsurv.display.text.scores import with_level
 from rocsurv.display.text.words import Label
@@ -108,7 +108,7 @@ def _shares(counts: np.ndarray, n_subjects: int) -> list[str]:
     total = max(int(counts.sum()), 1)
     if not any(map(is_small, [*counts, n_subjects - counts.sum()])):
         return [f"{n:,} ({n / total:.0%})" for n in counts]
-    return [TOO_FEW if is_small(n) else f"about {FEWEST * round(n / FEWEST):,}" if n else "0" for n in counts]
+    return [shown_count(int(n), is_exact=False) for n in counts]
 
 
 def validation_blocks(label: Label, findings: Findings) -> list[Block]:

@@ -3,23 +3,35 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import is_entry, positive_number, shown, time_points
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import read_cause
-from rocsurv.display.report.data import dropped_blocks, follow_up_blocks, size_lines
+from rocsurv.display.report.checklist import closing_parts
+from rocsurv.display.report.data import dropped_blocks, follow_up_blocks, size_lines, training_flow
+from rocsurv.display.report.method import of_a_fit, of_a_validation
 from rocsurv.display.report.model import effect_parts, screened_lines
 from rocsurv.display.report.page import Heading, Part, page_html
 from rocsurv.display.report.privacy import FEWEST, Disclosure
 from rocsurv.display.report.tree import tree_parts
+from rocsurv.display.report.validation import (
+    TOO_FEW_TO_JUDGE,
+    can_be_shown,
+    cohort_parts,
+    performance_parts,
+    subgroup_parts,
+)
 from rocsurv.display.text.blocks import Paragraph
 from rocsurv.display.text.fits import smoothing_sentences
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
+from rocsurv.evaluation.case_mix import Roster
 from rocsurv.evaluation.cross_validation import deal
 from rocsurv.evaluation.sample import Reading, read_any
 from rocsurv.evaluation.windows import plan_forecasts, steps_over
@@ -30,6 +42,7 @@ from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times
 from rocsurv.models.report.scoring import ScoreSections
+from rocsurv.models.scores.validate import Validation, findings_of, groups_of, table_and_id, validate
 from rocsurv.storage.replacing import replacing
 
 _FOLDS, _MOST_LANDMARKS = 5, 3
@@ -41,7 +54,7 @@ _RARE_CAUSE = f"A cause that fewer than {FEWEST} subjects had is not named or sc
 
 
 def report(
-    fit: Fit,
+    fit: Fit | Validation,
     path: str | os.PathLike[str],
     data: Table | None = None,
     *,
@@ -49,17 +62,20 @@ def report(
     horizon: float | None = None,
     landmark: Times | Entry | None = None,
     cause: Cause | None = None,
+    by: str | ArrayLike | None = None,
 ) -> Path:
-    """Write one self-contained HTML page about a fit, with no subject's id or row in it.
+    """Write one self-contained HTML page about a fit or a validation, with no subject's id or row in it.
 
-    It has the data in summary and what was dropped, the model, its scores with 95% limits, its calibration,
-    and the covariates' importance. A measure that does not apply to the fit is named, with the reason.
+    It follows TRIPOD+AI: the method in a paragraph, the flow of subjects, their characteristics and missing
+    values, performance with limits, any subgroups, versions, and a list of what only the authors can supply.
+    A fit's page also has the model and the covariates' importance. A measure that does not apply is named.
     No level, range or count that rests on fewer than five subjects is shown, in text or in pictures.
 
     Parameters
     ----------
     fit
-        Any fit.
+        Any fit, or what `validate` returns, which takes no argument but `path`. An exported model needs
+        `data`, and gets the page of its validation there.
     path
         The file to write, such as "fit.html". One that exists is replaced.
     data
@@ -75,6 +91,8 @@ def report(
         entry, or for a landmark model at up to three times across its landmarks.
     cause
         With competing risks, the one cause to score. By default, each in turn.
+    by
+        Subgroups or centres, as for `validate`.
 
     Returns
     -------
@@ -89,29 +107,68 @@ def report(
     >>> report(fit, "fit.html").name
     'fit.html'
     """
-    model = model_of(fit)
-    training, described = model.training, model.describe()
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
         raise RocsurvError(f'path must name an HTML file, such as "fit.html", not {shown(path)}.')
-    causes = _causes(fit) if cause is None else [fit.causes[read_cause(training.schema, cause) - 1]]
-    scored = read_any(model, data, id, Reading(cause=causes[0]))
+    options = {"data": data, "id": id, "horizon": horizon, "landmark": landmark, "cause": cause, "by": by}
+    if isinstance(fit, Validation) and (given := [name for name in options if options[name] is not None]):
+        raise RocsurvError(f"A validation is reported as it was made. Pass {given[0]}= to validate instead.")
+    with replacing(path) as file:
+        title, parts = _validation_page(fit) if isinstance(fit, Validation) else _fit_page(fit, **options)
+        file.write(page_html(title, parts, _FOOTER).encode(errors="backslashreplace"))
+    return Path(path).expanduser()
+
+
+def _validation_page(validation: Validation) -> tuple[str, list[Part]]:
+    label, findings = findings_of(validation)
+    parts: list[Part] = [*findings.about, Heading("Method"), of_a_validation(findings, label.measured_on)]
+    if can_be_shown(findings):
+        title = f"Validation of {label.subject()}"
+        parts += [*cohort_parts(findings), Heading("Performance"), *performance_parts(label, findings)]
+        parts += map(Paragraph, findings.page_notes)
+        parts += [] if findings.by is None else [Heading("Subgroups"), *subgroup_parts(label, findings)]
+    else:
+        title = "Validation"
+        parts += [Heading("Performance"), Paragraph(f"Not available. {TOO_FEW_TO_JUDGE}")]
+    return title, [*parts, *closing_parts(parts, is_validation=True)]
+
+
+def _fit_page(
+    fit: Fit, data: Any, id: Any, horizon: Any, landmark: Any, cause: Any, by: Any
+) -> tuple[str, list[Part]]:
+    model = model_of(fit)
+    schema, described = model.design.schema, model.describe()
+    causes = _causes(fit) if cause is None else [fit.causes[read_cause(schema, cause) - 1]]
+    scored = read_any(model, data, id, Reading(cause=causes[0], keep_unseen=not model.has_training))
     landmarks, ahead = _window(model, scored.cohort, landmark, horizon)
+    if not model.has_training:
+        found = validate(fit, data, horizon=ahead, landmark=landmarks, cause=cause, by=by, id=id)
+        return _validation_page(found)
     if horizon is not None or landmark is not None:  # a default that is no good is only noted on the page
         plan_forecasts(scored, "entry" if landmarks is None else landmarks, None, steps_over(ahead))
-    with replacing(path) as file:
-        disclosure = Disclosure(training.cohort, training.schema)
-        parts: list[Part] = [training.schema.formula, *size_lines(training, described)]
-        parts += [*_model_lines(model), Heading("Data"), *follow_up_blocks(training)]
-        parts += [Heading("What was dropped or filled in", 3), *dropped_blocks(disclosure)]
-        parts += [Heading("Model"), *_model_parts(fit)]
-        judged, rare = fit if data is not None else _held_out(fit), disclosure.rare_causes()
-        parts += [Paragraph(_RARE_CAUSE)] * bool(rare)
-        of_scored = Disclosure(scored.cohort, training.schema)
-        for each in causes:
-            if each not in rare:
-                parts += ScoreSections(judged, data, id, each, landmarks, ahead, of_scored).parts()
-        file.write(page_html(described.title, parts, _FOOTER).encode(errors="backslashreplace"))
-    return Path(path).expanduser()
+    if by is not None:
+        groups_of(
+            by, scored, None if data is None else Roster.of(*table_and_id(data, id, model), scored.cohort)
+        )
+    training = model.training
+    disclosure, of_scored = Disclosure(training.cohort, schema), Disclosure(scored.cohort, schema)
+    judged, rare = fit if data is not None else _held_out(fit), disclosure.rare_causes()
+    sections = [
+        ScoreSections(judged, data, id, x, landmarks, ahead, of_scored, by) for x in causes if x not in rare
+    ]
+    scores = [part for section in sections for part in section.parts()]
+    measured_on = model_of(judged).describe().measured_on if data is None else scored.measured_on
+    findings = next(filter(None, (section.findings for section in sections)), None)
+    parts: list[Part] = [schema.formula, *size_lines(training, described), *_model_lines(model)]
+    parts += [Heading("Method"), of_a_fit(model, described, measured_on, findings)]
+    parts += [
+        Heading("Flow of subjects"),
+        training_flow(training),
+        Heading("Data"),
+        *follow_up_blocks(training),
+    ]
+    parts += [Heading("What was dropped or filled in", 3), *dropped_blocks(disclosure)]
+    parts += [Heading("Model"), *_model_parts(fit), *[Paragraph(_RARE_CAUSE)] * bool(rare), *scores]
+    return described.title, [*parts, *closing_parts(parts, is_validation=False)]
 
 
 def _causes(fit: Fit) -> Sequence[str | None]:

@@ -10,12 +10,23 @@ import pandas as pd
 
 from rocsurv.display.report.page import Heading, Part, Picture
 from rocsurv.display.report.privacy import FEWEST, TOO_FEW, Disclosure, is_small, without_figures
+from rocsurv.display.report.validation import (
+    HOW_TO_READ,
+    TOO_FEW_TO_JUDGE,
+    can_be_shown,
+    figure,
+    subgroup_parts,
+)
 from rocsurv.display.text.blocks import Paragraph, TableBlock
 from rocsurv.display.text.predictions import held_still_cautions
+from rocsurv.display.text.validation import rows_of
 from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, counted, first_few
+from rocsurv.evaluation.findings import Findings
+from rocsurv.evaluation.groups import EVERYONE
 from rocsurv.evaluation.influence import limits
+from rocsurv.evaluation.performance import ERRORS
 from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Ids, Table
@@ -24,6 +35,7 @@ from rocsurv.models.scores.brier import BrierScore, brier
 from rocsurv.models.scores.concordance import icon
 from rocsurv.models.scores.importance import importance
 from rocsurv.models.scores.score import Score
+from rocsurv.models.scores.validate import findings_of, validate
 
 _MOST_IMPORTANT = 20
 _TIMES = dict.fromkeys(["landmark", "Time"], "{:g}")
@@ -41,6 +53,7 @@ class ScoreSections:
     landmarks: Floats | None
     horizon: float
     disclosure: Disclosure  # of the subjects who are scored
+    by: Any = None
     _noted: list[str] = field(default_factory=list)
 
     def parts(self) -> list[Part]:
@@ -50,6 +63,7 @@ class ScoreSections:
             "Calibration": self._calibration_parts,
             "Importance": self._importance_parts,
         }
+        makers |= {} if self.by is None else {"Subgroups": lambda: subgroup_parts(*self.validation)}
         for title, make in makers.items():
             parts += [
                 Heading(title if self.cause is None else f"{title}: cause {self.cause}"),
@@ -85,9 +99,34 @@ class ScoreSections:
         """Its value is the mean up to the horizon."""
         return brier(self.fit, **self._when, **self._whom)
 
+    @cached_property
+    def validation(self) -> tuple[Label, Findings]:
+        label, findings = findings_of(validate(self.fit, **self._when, **self._whom, by=self.by))
+        if not can_be_shown(findings):
+            raise RocsurvError(TOO_FEW_TO_JUDGE)
+        return label, findings
+
+    @property
+    def findings(self) -> Findings | None:
+        """Those of the validation, if the page has made one."""
+        return self.validation[1] if "validation" in vars(self) else None
+
+    def _measures(self, names: dict[str, str]) -> list[list[str]]:
+        """Rows for some measures of the validation, under these names."""
+        table = rows_of(self.validation[1].performance.table, None, EVERYONE)
+        is_several = self.landmarks is not None and len(self.landmarks) > 1
+        return [
+            _row(
+                names[x["measure"]] + (f", from {x['landmark']:g}" if is_several else ""),
+                *(x["estimate"], x["lower"], x["upper"], HOW_TO_READ[x["measure"]]),
+            )
+            for x in table[table["measure"].isin(names)].to_dict("records")
+        ]
+
     def _score_parts(self) -> list[Part]:
         model = model_of(self.fit)
         measures = {} if model.training.schema.repeated else {"Brier score": self._brier, "AUC": self._auc}
+        measures |= {"Harrell's or Uno's C": self._at_horizon} if measures else {}
         measures |= {"ICON": self._icon} if model.forecast_range is None else {}
         rows: list[list[str]] = []
         notes, measured = self._noted, []
@@ -130,8 +169,11 @@ class ScoreSections:
 
     def _auc(self) -> tuple[Score, list[list[str]]]:
         score = auc(self.fit, **self._when, **self._whom)
-        how = "How often one with the event by the horizon was given a higher risk than one without."
-        return score, [_row("AUC", score.value, score.lower, score.upper, how)]
+        return score, [_row("AUC", score.value, score.lower, score.upper, HOW_TO_READ["AUC"])]
+
+    def _at_horizon(self) -> tuple[Score, list[list[str]]]:
+        names = {"Harrell": "Harrell's C", "Uno": "Uno's C", "scaled Brier": "Scaled Brier score"}
+        return self.brier, self._measures(names)
 
     def _icon(self) -> tuple[Score, list[list[str]]]:
         score = icon(self.fit, **self._whom)
@@ -149,12 +191,15 @@ class ScoreSections:
         draw = partial(
             draw_brier, label, score.byTime, score.byLandmark, {"calibration": lambda: groups}, 0.95
         )
+        summary = (
+            score.calibrationSummary().drop(columns="se").replace({"measure": {"slope": "logistic slope"}})
+        )
+        errors = self._measures({"slope": "Calibration slope", **{name: name for name in ERRORS}})
         return [
-            Paragraph(
-                "The ratio of observed to expected risk should be 1, and so should the slope. A slope "
-                "below 1 means that the predictions are too extreme. The plot has groups of like prediction."
-            ),
-            TableBlock(score.calibrationSummary().drop(columns="se"), formats=_TIMES, floats="{:.3f}"),
+            Paragraph("The ratio of observed to expected risk should be 1, and so should either slope."),
+            TableBlock(summary, formats=_TIMES, floats="{:.3f}"),
+            TableBlock(pd.DataFrame(errors, columns=_HEADER)),
+            figure(*self.validation),
             *map(Paragraph, held_still_cautions(model)),
             *(
                 [Picture.of("Observed against predicted risk", partial(draw, "calibration"))]

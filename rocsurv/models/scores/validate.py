@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rocsurv.core.arguments import landmark_times, positive_number, score_level, with_options
 from rocsurv.curves.protocols import Model
 from rocsurv.data.formula.columns import ModelFrame
+from rocsurv.display.report.privacy import Disclosure
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.validation import validation_blocks
 from rocsurv.display.text.words import Label
@@ -152,17 +153,18 @@ def validate(
     horizon, level = _read_horizon(horizon, model), score_level(confInt)
     acted_at = np.empty(0) if thresholds is None else np.unique(read_thresholds(thresholds))
     landmarks, horizons = landmark_times("entry" if landmark is None else landmark), np.array([horizon])
-    frame, ids = (None, None) if data is None else _table_and_id(data, id, model)
+    frame, ids = (None, None) if data is None else table_and_id(data, id, model)
     reading = Reading(timeVar, weights, cause, keep_unseen=True)
     sample, risks = read_risks(fit, frame, id, reading, risk, horizons, landmarks, as_chances=True)
     windows = plan_forecasts(sample, landmarks, None, horizons)
     roster = None if frame is None else Roster.of(frame, ids, sample.cohort)
-    groups, forecasts = None if by is None else _groups(by, sample, roster), []
+    groups, forecasts = None if by is None else groups_of(by, sample, roster), []
     for window in windows:
         start, follow_up, time = window.landmark, window.follow_up, float(window.times[0])
         check_both_kinds(WeightedStatus(follow_up, time), start, time)
         forecasts.append(Predicted(start, follow_up, time, risks(window)[:, 0], sample.cause is not None))
     found, schema = performance(forecasts, groups, acted_at, level), sample.schema
+    notes = (*forecast_notes(sample, windows), *_missing_notes(sample), *_notes(found, groups))
     findings = Findings(
         forecasts,
         found,
@@ -174,8 +176,9 @@ def validate(
         about=("Risks from another model", str(fit))
         if model is None
         else (model.describe().title, schema.formula),
+        schema=schema,
+        page_notes=tuple(map(Disclosure(sample.cohort, schema).screened, notes)),
     )
-    notes = (*forecast_notes(sample, windows), *_notes(found, groups))
     return Validation(Label(sample.name, sample.measured_on, notes), findings)
 
 
@@ -187,7 +190,7 @@ def _read_horizon(horizon: float | None, model: Model | None) -> float:
     return model.forecast_range.horizon
 
 
-def _table_and_id(data: Table, id: Ids | None, model: Model | None) -> tuple[pd.DataFrame, Ids | None]:
+def table_and_id(data: Table, id: Ids | None, model: Model | None) -> tuple[pd.DataFrame, Ids | None]:
     """Without an id the rows' labels name the subjects, so repeated labels give way to positions."""
     columns = ModelFrame.read(data, "data")
     if id is None and model is not None and (name := model.design.schema.id_name) and name in columns:
@@ -198,7 +201,7 @@ def _table_and_id(data: Table, id: Ids | None, model: Model | None) -> tuple[pd.
     return frame, id
 
 
-def _groups(by: Any, sample: ValidationSample, roster: Roster | None) -> Groups:
+def groups_of(by: Any, sample: ValidationSample, roster: Roster | None) -> Groups:
     groups = (
         groups_at_entry(by, sample.schema, sample.cohort)
         if roster is None
@@ -209,6 +212,15 @@ def _groups(by: Any, sample: ValidationSample, roster: Roster | None) -> Groups:
             f"{groups.name!r} has a group {taken[0]!r}, as the table's own rows are. Rename it."
         )
     return groups
+
+
+def _missing_notes(sample: ValidationSample) -> list[str]:
+    """A model that keeps incomplete subjects may do worse by them, above all if training had none."""
+    if not (is_missing := np.isnan(sample.cohort.values)).any():
+        return []
+    n_subjects = len(np.unique(sample.cohort.subject[is_missing.any(axis=1)]))
+    names = first_few(np.array(sample.schema.names)[is_missing.any(axis=0)])
+    return [f"The measures include {counted(n_subjects, 'subject')} with missing values of {names}."]
 
 
 def _notes(found: Performance, groups: Groups | None) -> list[str]:
