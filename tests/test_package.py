@@ -37,7 +37,7 @@ RELEASED = {
     "validate": "fit data * horizon landmark cause by thresholds id risk weights timeVar confInt",
     "sampleSize": "* rSquared parameters rate horizon meanFollowUp shrinkage",
     "explain": "fit newdata * time landmark id cause",
-    "report": "fit path data * id horizon landmark cause",
+    "report": "fit path data * id horizon landmark cause by",
     "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
     "plotTreeHaz": "x ghN * ax options",
     "simu": "n cen scenario summary * seed form visits",
