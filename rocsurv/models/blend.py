@@ -58,7 +58,8 @@ def rocBlend(
     """Fit a penalized additive Cox model, a calibrated forest and boosted trees, and blend their log hazards.
 
     It needs no tuning, and is the model to choose when the aim is to get risks right. The boosted trees
-    are left out below 400 events.
+    are left out below 400 events, and take the place of the forest where the subjects times the covariates
+    pass 400,000.
 
     Parameters
     ----------
@@ -68,7 +69,8 @@ def rocBlend(
         The controls of `rocForest`, some with other defaults, and four more. "additive" is "smooth" (the
         default), "ridge" for straight terms under one penalty, or "cox" for a plain Cox model.
         "forestShare" is a number from 0, the additive part alone, to 1, the forest alone; or "auto", to
-        choose it by held-out fit. By default it is "auto" for "smooth", and else 0.
+        choose it by held-out fit. By default it is "auto" for "smooth", and else 0. It is also
+        0 on such large data, unless "numTree" is given.
         "boostShare" is the same for the boosted trees, which a number fits however few the events. By
         default it is "auto" if "additive" is "smooth" and "forestShare" is not a number, and else 0.
         "monotone", such as {"nodes": 1, "albumin": -1}, promises that the hazard never falls (1) or never

@@ -1,6 +1,7 @@
 """The boosted part: its loops against naive versions, its symmetries, and its place in a blend."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from rocsurv import RocsurvError, explain, importance, load, predict, rocBlend, rocLandmark, simu
 from rocsurv.core.readers import Subjects
 from rocsurv.engine.trees import MISSING_GOES_RIGHT
+from rocsurv.learners.blend.controls import _own_controls
 from rocsurv.learners.boosted.fitting import Booster, Plan
 from rocsurv.learners.boosted.problem import Problem
 from rocsurv.learners.boosted.saving import read_boosted, write_boosted
@@ -175,6 +177,15 @@ def test_the_controls_and_the_number_of_events_say_whether_it_is_fitted(n, contr
     assert list(fit.parts.index.drop("blend", errors="ignore")) == parts
     if isinstance(share := control.get("boostShare"), float):
         assert fit.parts.slope["boosted"] == share
+
+
+def test_on_large_data_it_takes_the_place_of_the_forest_unless_one_is_asked_for(fit):
+    small = fit._model.training.cohort
+    large = replace(small, ids=np.arange(4000), values=np.zeros((500, 100)), event=np.ones(500, dtype=bool))
+    for given, share in ({}, 0), ({"numTree": 9}, "auto"), ({"boostShare": 0}, "auto"):
+        assert _own_controls(given, large)["forestShare"] == share
+    assert _own_controls(chosen := _own_controls({}, large), large) == chosen
+    assert chosen["boostShare"] == _own_controls({}, small)["forestShare"] == "auto"
 
 
 def test_shares_above_one_in_all_are_refused():

@@ -1,10 +1,12 @@
 """The control `monotone`: what it accepts, and that a blend keeps its promise."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import RocsurvError, rocBlend, rocForest, rocTree, tuneForest
+from rocsurv import RocsurvError, RocsurvWarning, load, predict, rocBlend, rocForest, rocTree, tuneForest
 from rocsurv.core.monotone import monotone_signs
 
 FORMULA = "Surv(time, event) ~ x + z + arm + grade + site"
@@ -52,3 +54,49 @@ def test_a_promise_that_cannot_be_kept_is_refused(formula, control, message):
 def test_trees_and_forests_refuse_the_control(call):
     with pytest.raises(RocsurvError, match="'monotone' is for blends.*rocBlend"):
         call(FORMULA, cohort(60, 1), control={"monotone": {"x": 1}, "calibrate": True})
+
+
+def worst_break(fit, new, signs, **options):
+    """The most that a log hazard moves the wrong way in one step of a promised covariate, at any time."""
+    steps = {
+        "x": [-np.inf, -1e6, *np.linspace(-3, 3, 41), 1e6, np.inf],
+        "arm": ["placebo", "drug"],
+        "grade": ["low", "mid", "high"],
+    }
+    worst = 0.0
+    for name, sign in signs.items():
+        grid = pd.concat([new.assign(**{name: value}) for value in steps[name]], ignore_index=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RocsurvWarning)  # of values beyond those of training
+            hazard = predict(fit, grid, "hazard", times=np.linspace(0.02, 1.5, 12), **options).to_numpy()
+        log_hazard = np.log(hazard + 1e-300).reshape(len(steps[name]), len(new), -1)
+        worst = max(worst, np.max(-sign * np.diff(log_hazard, axis=0)))
+    return worst
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("parts", [{"boostShare": 1}, {"boostShare": 0.3}, {}], ids=str)
+def test_no_random_fit_breaks_its_promise(parts, seed, tmp_path):
+    random = np.random.default_rng(seed)
+    data, new = cohort(int(random.integers(200, 900)), seed), cohort(12, 100 + seed).iloc[:, :5]
+    signs = {name: int(random.choice([-1, 1])) for name in ("x", "arm", "grade")}
+    data, new = (each.assign(z=each.z.mask(each.index % 5 == 0)) for each in (data, new))
+    data["x"] = data.x.mask(random.random(len(data)) < 0.1 * (seed % 2))
+    options = {}
+    if seed >= 2:  # competing causes, and then tied times too
+        data["event"] = pd.Categorical(data.event * random.choice([1, 1, 1, 2], len(data)), [0, 1, 2])
+        data["time"], options = np.ceil(data.time * 10) / 10 if seed == 3 else data.time, {"cause": 1}
+    weights = random.integers(1, 4, len(data)) if seed % 2 else None
+    control = parts | {"monotone": signs, "numTree": 12}
+    rocBlend(FORMULA, data, control=control, seed=seed, n_jobs=1, weights=weights).save(tmp_path / "fit")
+    assert worst_break(load(tmp_path / "fit"), new, signs, **options) < 1e-10
+
+
+def test_boosted_trees_break_a_promise_that_was_not_made_and_still_learn_under_one():
+    data, new = cohort(800, 1), cohort(12, 2).iloc[:, :5]
+    free, bound = (
+        rocBlend(FORMULA, data, control={"boostShare": 1, "monotone": signs}, seed=1, n_jobs=1)
+        for signs in ({}, {"x": 1})
+    )
+    assert worst_break(free, new, {"x": 1}) > 0.05
+    assert worst_break(bound, new, {"x": -1}) > 0.05

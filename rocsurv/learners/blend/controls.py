@@ -8,10 +8,14 @@ from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.forms import changing_subjects
 from rocsurv.engine.timeline import ROUNDING
 from rocsurv.errors import RocsurvError
+from rocsurv.learners.boosted.part import FEWEST_WITHOUT_FOREST, has_enough_events
 
 _NA = "split"
 # Past this, a few trees on subsamples do as well, and each split needs fewer cuts and times to choose from.
 _MOST_SUBJECTS_BOOTSTRAPPED = 5_000
+_MOST_VALUES_FOR_A_FOREST = 400_000
+_ASKING_FOR_A_FOREST = {"forestShare", "numTree", "inbag"}
+_FEWEST_COVARIATES_OF_WIDE_DATA = 200
 
 
 def reading_controls(given: Control) -> Control:
@@ -21,12 +25,14 @@ def reading_controls(given: Control) -> Control:
     )
 
 
-def _own_controls(given: Control) -> Control:
+def _own_controls(given: Control, cohort: Cohort) -> Control:
     """A ridge or plain Cox model is alone unless a share is asked for."""
     additive, monotone = given.get("additive", "smooth"), given.get("monotone", {})
     usual = "auto" if additive == "smooth" else 0.0
     forest = given.get("forestShare", usual)
     boosted = given.get("boostShare", usual if forest == "auto" else 0.0)
+    if boosted == "auto" and not given.keys() & _ASKING_FOR_A_FOREST and _is_forest_too_slow(cohort):
+        forest = 0.0
     if "auto" not in (forest, boosted) and forest + boosted > 1 + ROUNDING:
         raise RocsurvError(
             f"controls 'forestShare' and 'boostShare' add up to {forest + boosted:g}, but they are shares of "
@@ -45,12 +51,22 @@ def _own_controls(given: Control) -> Control:
     }
 
 
+def _is_forest_too_slow(cohort: Cohort) -> bool:
+    """On many subjects and covariates it takes most of the time, and adds nothing to boosted trees."""
+    is_large = cohort.n_subjects >= max(
+        FEWEST_WITHOUT_FOREST, _MOST_VALUES_FOR_A_FOREST / cohort.values.shape[1]
+    )
+    return is_large and has_enough_events(cohort)
+
+
 def blend_controls(given: Control, cohort: Cohort) -> Control:
     """Every control, from those that the user gave, which have been checked one by one."""
     if not given.get("calibrate", True):
         raise RocsurvError("A blend's forest is always calibrated. Remove control 'calibrate'.")
     forest = {name: value for name, value in given.items() if name not in BLEND_CONTROLS}
-    return read_control(_forest_defaults(forest, cohort) | forest, ensemble=True) | _own_controls(given)
+    return read_control(_forest_defaults(forest, cohort) | forest, ensemble=True) | _own_controls(
+        given, cohort
+    )
 
 
 def _forest_defaults(given: Control, cohort: Cohort) -> Control:
@@ -71,6 +87,8 @@ def _forest_defaults(given: Control, cohort: Cohort) -> Control:
         # Covariates that change do need the finer grid.
         if not len(changing_subjects(cohort.subject, cohort.values)):
             defaults |= {"K": 8, "refresh": 5}
+    if n_covariates >= _FEWEST_COVARIATES_OF_WIDE_DATA:  # each has its thresholds in every stretch
+        defaults |= {"nc": 32, "K": 8, "refresh": 5}
     if "inbag" in given:
         return defaults
     defaults["numTree"] = min(max(600_000 // n_subjects, 50), 300)

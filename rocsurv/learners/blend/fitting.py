@@ -17,10 +17,12 @@ from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.blend.parts import shares_of
+from rocsurv.learners.boosted.part import BoostedPart
 
 # Held-out fit is a noisy guide below a few hundred events, so the slopes have a prior. Their sum is 1, and
 # each part but the first has its usual share of that, with these standard deviations.
 _SUM_SD, _SHARE_SD = 0.05, 0.1
+_SHARE_SD_WITH_BOOSTING = 0.3  # since that takes many events
 _ODDS_OF_NOISE = 0.15
 _VERY_STRONG = 3.0  # a standard deviation of log risks
 
@@ -80,26 +82,39 @@ def _fit_parts(
 def _best_slopes(
     likelihood: PartialLikelihood, log_risks: Floats, shares: dict[type[Part], float | None], scale: float
 ) -> Floats:
-    """The slopes that are free are scaled by the chance that the covariates matter at all.
+    """The slopes that are free are averaged over models, by the chances that held-out fit gives them.
 
-    That is 1 unless the held-out fit is poor, so it flattens only a fit to noise.
+    The boosted trees may add only noise to the other parts, and the covariates may not matter at all.
     """
     from scipy.special import expit
 
-    slopes = np.array([np.nan if share is None else share for share in shares.values()])
-    if not (is_free := np.isnan(slopes)).any():
-        return slopes
-    usual = np.array([kind.usual_share for kind in shares])[is_free]
-    usual[0] = 1 - usual[1:].sum()
-    contrasts = np.vstack(
-        [(usual[:, None] - np.eye(len(usual)))[1:] / _SHARE_SD, np.full(len(usual), 1 / _SUM_SD)]
-    )
-    offset, rest = weigh(log_risks, np.nan_to_num(slopes)), 1 - np.nansum(slopes)
-    precision = contrasts.T @ contrasts / scale
-    slopes[is_free] = likelihood.best_slopes(log_risks[:, is_free], rest * usual, precision, offset)
-    gain = scale * likelihood.gains(bounded(weigh(log_risks, slopes))).sum()
-    # Halved, since each pair of subjects meets twice in held-out fit: once with each left out.
-    return np.where(is_free, slopes * expit(gain / 2 - np.log(_ODDS_OF_NOISE)), slopes)
+    given = np.array([np.nan if share is None else share for share in shares.values()])
+    if not (is_free := np.isnan(given)).any():
+        return given
+    usual = np.array([kind.usual_share for kind in shares])
+
+    def gain(slopes: Floats) -> float:
+        """Halved, since each pair of subjects meets twice in held-out fit: once with each left out."""
+        return scale * likelihood.gains(bounded(weigh(log_risks, slopes))).sum() / 2
+
+    is_boosted = is_free & [kind is BoostedPart for kind in shares]
+    slopes = _posterior_mode(likelihood, log_risks, np.where(is_boosted, 0, given), usual, _SHARE_SD, scale)
+    if is_boosted.any():
+        boosted = _posterior_mode(likelihood, log_risks, given, usual, _SHARE_SD_WITH_BOOSTING, scale)
+        slopes += (boosted - slopes) * expit(gain(boosted) - gain(slopes))
+    return np.where(is_free, slopes * expit(gain(slopes) - np.log(_ODDS_OF_NOISE)), slopes)
+
+
+def _posterior_mode(
+    likelihood: PartialLikelihood, log_risks: Floats, given: Floats, usual: Floats, sd: float, scale: float
+) -> Floats:
+    """Return the slopes, with those that are not given (NaN) fitted."""
+    slopes, is_free = np.nan_to_num(given), np.isnan(given)
+    usual = np.append(1 - usual[is_free][1:].sum(), usual[is_free][1:])
+    contrasts = np.vstack([(usual[:, None] - np.eye(len(usual)))[1:] / sd, np.full(len(usual), 1 / _SUM_SD)])
+    mean, precision = (1 - slopes.sum()) * usual, contrasts.T @ contrasts / scale
+    slopes[is_free] = likelihood.best_slopes(log_risks[:, is_free], mean, precision, weigh(log_risks, slopes))
+    return slopes
 
 
 def _gains(likelihood: PartialLikelihood, log_risks: Floats, slopes: Floats, unit: Integers) -> Floats:

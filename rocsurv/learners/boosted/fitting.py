@@ -18,6 +18,8 @@ from rocsurv.learners.boosted.problem import Problem
 _STREAM = 2**21  # past those of the forest's trees and of the half-samples
 _ROUNDS_IN_A_RUN = 10  # after which the baseline is renewed, and the held-out fit is read
 _BEYOND_THE_BEST = 1.2  # the folds' mean is less noisy than each model, so it gains from more rounds
+_MOST_ROWS_IN_FULL, _MOST_CASES_DRAWN = 60_000, 10_000
+_RUNS_TO_DOUBLE = 15  # the rate rises steadily, so that a strong signal is fitted in time
 HASTE = 2  # a refit takes steps this much longer, and so many times fewer
 
 
@@ -27,7 +29,7 @@ class Plan(NamedTuple):
     n_folds: int
     n_periods: int  # at most, with equal numbers of events
     n_leaves: int
-    rate: float  # the share of its Newton step that a leaf takes
+    rate: float  # the share of its Newton step that a leaf takes, at first
     most_rounds: int
     unit_share: float  # drawn for each tree
     column_share: float
@@ -37,18 +39,19 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, training: Training) -> "Plan":
-        n_cases, scale = int(training.cohort.event.sum()), float(training.stacking.scale)
-        n_columns = len(training.schema.covariates)
+        cohort, copies = training.cohort, 1 / float(training.stacking.scale)
+        n_cases, is_large = int(cohort.event.sum()), len(cohort.stop) > _MOST_ROWS_IN_FULL
+        column_share = min(max(3 / math.sqrt(cohort.values.shape[1]), 0.1), 0.7)
         return cls(
-            n_folds=5,
-            n_periods=10,
+            n_folds=3 if is_large else 5,
+            n_periods=5 if is_large else 10,
             n_leaves=12,
-            rate=0.1,
-            most_rounds=400,
-            unit_share=min(0.5, 10_000 / n_cases),
-            column_share=min(max(3 / math.sqrt(n_columns), 0.1), 0.7),
-            penalty=20 / scale,
-            fewest_events=3 / scale,
+            rate=0.08,
+            most_rounds=150 if is_large else 300,
+            unit_share=min(0.5, _MOST_CASES_DRAWN / n_cases),
+            column_share=column_share,
+            penalty=20 * math.sqrt(copies),
+            fewest_events=3 * math.sqrt(copies),
             n_cuts=3,
         )
 
@@ -71,6 +74,7 @@ class Booster:
         n_drawn = math.ceil(plan.column_share * n_columns)
         sample = Sample.allocate(rows, n_drawn)
         room = Room.allocate(sample, plan.n_leaves)
+        rate = plan.rate * (1 + len(self.trees) / n_rounds / _RUNS_TO_DOUBLE)
         for _ in range(n_rounds):
             columns = np.append(self.random.permutation(n_columns)[:n_drawn], n_columns)
             seed, tree = int(self.random.integers(2**63)), Grown.allocate(plan.n_leaves)
@@ -79,7 +83,7 @@ class Booster:
             )
             n_nodes = grow(sample, count, columns, rules, seed, room, tree)
             # A tree with no split would only move the baseline.
-            step = tree.step[:n_nodes] * (plan.rate if n_nodes > 1 else 0.0)
+            step = tree.step[:n_nodes] * (rate if n_nodes > 1 else 0.0)
             tree = Grown(tree.nodes[:n_nodes], tree.right_bins[:n_nodes], step)
             add_tree(rows.bins, tree.nodes, tree.right_bins, np.exp(step).astype(np.float32), self.risks)
             self.trees.append(tree)

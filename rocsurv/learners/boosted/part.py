@@ -14,6 +14,7 @@ from rocsurv.core.saved import Arrays, Header, require, take_indices
 from rocsurv.core.training import Training
 from rocsurv.curves.proportional import Spells
 from rocsurv.curves.protocols import Contrast, Part, TrainedPart
+from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.forests.shapley import Game, Leaves, shapley_values
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats, Integers
@@ -22,7 +23,7 @@ from rocsurv.learners.boosted.fitting import HASTE, Plan, fit_boosted, fit_on_ha
 from rocsurv.learners.boosted.model import BoostedTrees
 from rocsurv.learners.boosted.saving import read_boosted, read_plan, write_boosted
 
-_FEWEST_EVENTS = 400
+_FEWEST_EVENTS, FEWEST_WITHOUT_FOREST = 400, 2_000
 _ROWS_AT_ONCE, _TREES_PER_TASK = 2**12, 128
 _OPTIMISM = (
     "The number of boosted trees was chosen on these same held-out subjects, so the score is slightly "
@@ -30,11 +31,17 @@ _OPTIMISM = (
 )
 
 
+def has_enough_events(cohort: Cohort, scale: float = 1.0) -> bool:
+    """With more covariates than subjects, boosting's greedy choice among them finds mostly noise."""
+    is_wide = cohort.values.shape[1] > cohort.n_subjects
+    return not is_wide and cohort.event.sum() * math.sqrt(scale) >= _FEWEST_EVENTS
+
+
 class BoostedPart(Part):
     """`model` is the mean of several models with equally many trees, each of which never saw one fold."""
 
     name, label, phrase = "boosted", "boosted trees", "boosted trees"
-    usual_share = 0.3
+    usual_share = 0.4
 
     def __init__(self, model: BoostedTrees, fold: Integers, plan: Plan, n_jobs: int) -> None:
         self.model, self.fold, self.plan, self._n_jobs = model, fold, plan, n_jobs
@@ -47,8 +54,14 @@ class BoostedPart(Part):
 
     @staticmethod
     def is_worth_fitting(training: Training) -> bool:
-        """The copies of an event in a stack tell more than one event does, but less than as many others."""
-        return training.cohort.event.sum() * math.sqrt(training.stacking.scale) >= _FEWEST_EVENTS
+        """It needs many events, unless it stands in for the forest in a large cohort.
+
+        The copies of an event in a stack tell more than one event does, but less than as many others.
+        """
+        cohort = training.cohort
+        if training.control["forestShare"] == 0 and cohort.n_subjects >= FEWEST_WITHOUT_FOREST:
+            return True
+        return has_enough_events(cohort, training.stacking.scale)
 
     @classmethod
     def fit(cls, training: Training, n_jobs: int, progress: bool | None) -> TrainedPart:
