@@ -20,7 +20,7 @@ _TOO_LARGE = 10**_MOST_DIGITS
 
 
 def shown(value: object) -> str:
-    """A value for a message, however long it is."""
+    """Write a value for a message, cut short if it is long."""
     try:
         text = repr(value)
     except ValueError:
@@ -34,7 +34,7 @@ def _scalar(value: object) -> object:
 
 
 def _as_float(value: object) -> float:
-    """NaN for what is no number, or is beyond the range of floats."""
+    """Return NaN for what is no number, or is beyond the range of floats."""
     try:
         return float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
     except OverflowError:
@@ -118,7 +118,7 @@ def column_of(argument: str, name: object, names: Sequence[str]) -> int:
 
 
 def seed_from(seed: object) -> int:
-    """A seed that can be stored, drawn afresh if none is given."""
+    """Return a seed that can be stored, drawing one if none is given, so that any fit can be repeated."""
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**31))
     return whole_number("seed", seed, 0)
@@ -132,7 +132,7 @@ def job_count(n_jobs: object) -> int:
 
 
 def time_points(name: str, times: object) -> Floats:
-    """One time or several, in the order given."""
+    """Check one time or several, and return them in the order given."""
     try:
         given = np.atleast_1d(np.asarray(times))
         points = given.astype(np.float64) if given.dtype.kind in "iufO" and given.ndim == 1 else None
@@ -192,14 +192,14 @@ def landmark_times(landmark: object) -> Floats | Literal["entry"] | None:
 
 
 def refuse_unknown(taker: str, given: Iterable[str], known: Sequence[str]) -> None:
-    """For keywords that are passed on as **options."""
+    """Refuse a keyword that is not known, which Python cannot do for those passed on as **options."""
     for name in given:
         if name not in known:
             raise RocsurvError(f"{taker} takes {', '.join(known)}, not {name!r}.{did_you_mean(name, known)}")
 
 
 def check_takes(function: Callable[..., Any], name: str, *arguments: str) -> None:
-    """That the user's function can be called with these."""
+    """Check that the user's function can be called with these arguments."""
     try:
         inspect.signature(function).bind(*arguments)
     except ValueError:  # a compiled function may have no signature
@@ -214,7 +214,7 @@ def check_takes(function: Callable[..., Any], name: str, *arguments: str) -> Non
 def with_options(
     function: Callable[..., Result], options: dict[str, Any], taker: str = "This plot"
 ) -> Callable[..., Result]:
-    """The function with the user's options as its keyword-only arguments."""
+    """Return the function with the user's options filled in as its keyword-only arguments."""
     parameters = inspect.signature(function).parameters.values()
     refuse_unknown(taker, options, [each.name for each in parameters if each.kind == each.KEYWORD_ONLY])
     return partial(function, **options)

@@ -103,7 +103,7 @@ class PartialLikelihood:
         return shares
 
     def gains(self, log_risk: Floats) -> Floats:
-        """The shares, above those of a model with no covariates."""
+        """Return how much each spell adds to the log partial likelihood, over a model with no covariates."""
         return self.shares(log_risk) - self.shares(np.zeros(len(log_risk)))
 
     def baseline(self, log_risk: Floats, own_share: float = 0.5) -> Floats:
@@ -128,7 +128,7 @@ class PartialLikelihood:
     def best_slopes(
         self, scores: Floats, prior_mean: Floats, prior_precision: Floats, offset: Floats | float = 0.0
     ) -> Floats:
-        """The posterior mode under a normal prior, with no slope below 0."""
+        """Fit a slope for each column of scores: the posterior mode under a normal prior, none below 0."""
         from scipy.optimize import minimize
 
         def loss(slopes: Floats) -> tuple[float, Floats]:

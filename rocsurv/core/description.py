@@ -35,7 +35,7 @@ class Stays(NamedTuple):
         return Stays._make(column[is_kept] for column in self)
 
     def ends_in(self, cause: int | None) -> Booleans:
-        """None is any event."""
+        """Say which stays end in an event of this cause, or in any event if the cause is None."""
         return self.cause > 0 if cause is None else self.cause == cause
 
 
@@ -58,10 +58,10 @@ class TreeView(Leaves, Protocol):
         """With competing risks: the same tree, counting only the events of this cause, from 1."""
 
     def sizes(self) -> Floats:
-        """By node."""
+        """Return each node's size, counted as the control "sizeAt" says."""
 
     def events(self) -> Floats:
-        """By node."""
+        """Return the number of events that happen in each node."""
 
     def stays(self) -> Stays: ...
 
@@ -69,12 +69,12 @@ class TreeView(Leaves, Protocol):
         """Events and numbers at risk, as leaves x event times. With case weights, only ratios count."""
 
     def leaf_variances(self) -> Floats:
-        """Of the Nelson-Aalen estimates, as leaves x event times."""
+        """Return the variances of the leaves' Nelson-Aalen estimates, as leaves x event times."""
 
     def leaf_bandwidths(self, smoothing: Smoothing) -> Floats: ...
 
     def leaf_hazards(self, times: Floats, smoothing: Smoothing) -> Floats:
-        """At sorted times, as leaves x times."""
+        """Return the leaves' smoothed hazards at the sorted times, as leaves x times."""
 
     def why_no_split(self) -> str: ...
 
@@ -113,7 +113,7 @@ class Details(NamedTuple):
 
 
 class Description(NamedTuple):
-    """Quick to make. What takes work is behind a function."""
+    """What a model says of itself. It is quick to make, since whatever takes work is behind a function."""
 
     name: str  # as in a sentence: "the forest"
     title: str

@@ -21,7 +21,7 @@ _STREAM = 2**20  # past any tree's number, so that no draw repeats one of the fi
 
 
 class Refit(NamedTuple, Generic[Learner]):
-    """A model on one half. It is only ever asked about new subjects."""
+    """A model fitted again to half of the cohort. The spread of such refits gives confidence limits."""
 
     twins: tuple[Learner, ...]  # one; or two that differ only in their random trees, which shows that noise
     noise_share: float = 0.0  # the variance of the whole fit's own such noise, as a share of a twin's
@@ -76,7 +76,7 @@ def renumbered(labels: Integers) -> Integers:
 
 
 def draw_halves(training: Training) -> list[HalfSample]:
-    """They depend on the fit's seed alone. Each has an event of every cause."""
+    """Draw the half-samples, from the fit's seed alone. Each has an event of every cause."""
     cohort, with_events = training.cohort, _units_with_events(training)
     random = np.random.default_rng(np.random.SeedSequence(training.seed, spawn_key=(_STREAM,)))
     halves: list[HalfSample] = []
@@ -88,7 +88,7 @@ def draw_halves(training: Training) -> list[HalfSample]:
 
 
 def _units_with_events(training: Training) -> list[Integers]:
-    """By cause."""
+    """Return for each cause the subjects or clusters who had it, and refuse if they are too few."""
     cohort, events = training.cohort, {"an event": training.cohort.event}
     if cohort.cause is not None:
         events = {f"the event {x!r}": cohort.cause == j for j, x in enumerate(training.schema.causes, 1)}

@@ -10,7 +10,7 @@ from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
 
 
 class Subjects(NamedTuple):
-    """Subjects 0 to n_subjects - 1. Some may have no intervals."""
+    """The subjects to be read, numbered from 0, with their rows. Some may have no rows."""
 
     intervals: Intervals
     n_subjects: int

@@ -54,7 +54,7 @@ class Columns(NamedTuple):
         return np.bincount(self.row, amounts * self.phase**power, self.matrix.shape[0])
 
     def total(self, amounts: Floats) -> Floats:
-        """The sum over spells of amount x covariates."""
+        """Return the sum over spells of each one's amount times its covariates."""
         both = [self.by_row(amounts, 0), self.by_row(amounts, 1)]
         if self.table is None:
             steady, drift = np.array(both) @ self.matrix
@@ -63,7 +63,7 @@ class Columns(NamedTuple):
         return np.append(steady, drift[self.drifting])
 
     def totals(self, spell: Integers, amounts: Floats, group: Integers, n_groups: int) -> Floats:
-        """Groups x coefficients: `total` within each group."""
+        """Return `total` within each group of spells, as groups x coefficients."""
         from scipy.sparse import coo_array
 
         def summed(amounts: Floats, columns: Integers | slice) -> Floats:
@@ -138,7 +138,7 @@ class Regression(NamedTuple):
         return columns.squares(likelihood.expected(risk, mass / totals)) - means.T @ means
 
     def _risk_set_sums(self, risk: Floats, chosen: Integers) -> Floats:
-        """Chosen cases x coefficients: the sum of risk x covariates."""
+        """Return for each chosen case the sum, over its risk set, of relative risk times covariates."""
         columns, likelihood = self.columns, self.likelihood
         times, at = np.unique(likelihood.time[chosen], return_inverse=True)
         before = np.searchsorted(times, np.arange(likelihood.n_times + 1))

@@ -78,7 +78,7 @@ def _weights_in_force(intervals: Intervals, weight: Floats, times: Floats, n_sub
 
 
 def smoothing_of(model: "Model", h: Any = None, boundary: str | None = None) -> Smoothing:
-    """The model's smoothing, but for a checked `h` or `boundary`."""
+    """Return how to smooth the model's hazards: as it was fitted, unless `h` or `boundary` is given."""
     model, boundary = model.smoothed(), boundary or model.smoothing.boundary
     if h is None:
         return model.smoothing._replace(boundary=boundary)
@@ -109,5 +109,5 @@ def readable_bandwidth(span: float, n_events: float, share: float, most: float) 
 
 
 def fitted_smoothing(model: "Model") -> Smoothing:
-    """The smoothing that a new model's controls ask for."""
+    """Return the smoothing that a new model's controls ask for, cross-validating it if h is "cv"."""
     return smoothing_of(model, "cv" if model.design.control["h"] == "cv" else None)

@@ -25,7 +25,7 @@ _METHODS = {"cumhaz": "cumulative_hazard", "node": "nodes", "incidence": "risk"}
 
 
 class Inputs(NamedTuple):
-    """What each path's hazard at one time is made from."""
+    """The covariates that the model reads for each path at one time, which `explain` needs."""
 
     time: float  # on the model's own clock
     is_known: Booleans
@@ -89,7 +89,7 @@ class Curves:
 
     @property
     def midway(self) -> Floats:
-        """By curve: the median of the event times after its start."""
+        """For each curve, the median of the event times after its start, where its limits are reliable."""
         events, starts = self._timeline.event_times, np.fmax(self.starts, np.fmin.reduce(self.starts))
         return events[((np.searchsorted(events, starts) + len(events)) // 2).clip(max=len(events) - 1)]
 
@@ -243,7 +243,7 @@ class Curves:
         return Inputs(times[0], is_known, table)
 
     def nodes(self, times: Floats) -> np.ndarray:
-        """The leaves' numbers: whole, unless some are missing."""
+        """Return the number of the leaf that each path is in at each time, and NaN before it starts."""
         if (view := self.model.single_tree) is None:
             raise RocsurvError("type='node' is for a single tree. Fit one with rocTree(..., ensemble=False).")
         leaves, numbers = self._at_times(view.leaf_reader, self._settle(times)), view.tree.number_array()
@@ -254,7 +254,7 @@ class Curves:
         return np.where(missing, np.nan, nodes.astype(float if numbers[-1] < 2**53 else object))
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        """The first event times at which survival is at most 1 - p."""
+        """Return for each path the first event time at which its survival is at most 1 - p."""
         levels = -np.log1p(-probabilities) * (1 - ROUNDING)
         times = np.concatenate([[np.nan], self._timeline.event_times, [np.nan]])
 
@@ -265,7 +265,7 @@ class Curves:
         return self._from_log_survival(len(levels), first_reached)
 
     def restricted_means(self, horizons: Floats) -> Floats:
-        """The area under survival from each path's start to each horizon."""
+        """Return the area under each path's survival curve, from its start to each horizon."""
         origin, event_times = self._timeline.origin, self._timeline.event_times
         steps, passed = np.append(origin, event_times), np.searchsorted(event_times, horizons, side="right")
 
@@ -284,5 +284,5 @@ class Curves:
 
 
 def _picked(table: np.ndarray, columns: Integers, rows: slice) -> np.ndarray:
-    """The same columns of every row of a chunk, or its own of each."""
+    """Pick columns from a chunk's table: the same for every subject, or each subject's own."""
     return table.take(columns, axis=1) if columns.ndim == 1 else np.take_along_axis(table, columns[rows], 1)

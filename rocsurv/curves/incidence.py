@@ -26,7 +26,7 @@ def aalen_johansen(increments: Floats, are_chances: bool = True) -> tuple[Floats
 
 
 def increments_by_cause(model: "Model") -> Reader:
-    """Reads causes x subjects x the event times of all causes."""
+    """Read each cause's hazard increments, as causes x subjects x the event times of all causes."""
     times = model.design.timeline.event_times
     parts = [model.of_cause(cause + 1) for cause in range(len(model.design.schema.causes))]
     readers = [(x.increment_reader(), np.searchsorted(times, x.design.timeline.event_times)) for x in parts]

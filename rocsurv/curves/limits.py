@@ -28,7 +28,7 @@ class Limits(NamedTuple):
     upper: Floats
 
     def around(self, estimate: Floats) -> "Limits":
-        """Holding the estimate in spite of rounding, and NaN where it is."""
+        """Widen the limits to hold the estimate in spite of rounding. They are NaN where it is."""
         return Limits(np.minimum(self.lower, estimate), np.maximum(self.upper, estimate))
 
 
@@ -42,7 +42,7 @@ class Confidence(NamedTuple):
         return f"{100 * self.level:.10g}% {'simultaneous' if self.is_band else 'pointwise'} confidence limits"
 
     def of_values(self, curves: Curves, type: str, times: Floats, values: Floats) -> Limits:
-        """For `values`, which are `curves.values(type, times)`."""
+        """Return the limits of `values`, which must be `curves.values(type, times)`."""
         if type == "node":
             raise RocsurvError("A leaf's number has no confidence limits. Leave out confInt, or change type.")
         if type == "hazard":
@@ -124,7 +124,7 @@ class Confidence(NamedTuple):
         return ndtri((1 - self.level) / 2) ** 2 * _SQUARED_KERNEL / exposure
 
     def of_restricted_means(self, curves: Curves, horizons: Floats, means: Floats) -> Limits:
-        """Each is a share of the time from the curve's start."""
+        """Give each mean the limits of a proportion: the share of the time since its start that is lived."""
         if self._is_analytic:
             return self._by_delta_method(curves, "rmst", horizons, means).around(means)
         length = np.maximum(horizons - curves.starts[:, None], _TINY)
@@ -184,7 +184,7 @@ class Confidence(NamedTuple):
 
 
 def _at_first_values(curves: Curves) -> Curves:
-    """So that the limits at a time depend on nothing measured after it."""
+    """Hold each path at its first values, so that limits at a time depend on nothing measured after it."""
     held, paths = copy.copy(curves), curves.paths
     first = np.diff(paths.subject, prepend=-1) != 0
     held.paths = replace(

@@ -32,7 +32,7 @@ def read_table(
     n_columns: int,
     reduce: Callable[[slice, np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """A row for each subject, of what `reduce` makes of each chunk."""
+    """Read the subjects a chunk at a time, and gather what `reduce` makes of each into one table."""
     result = np.empty((subjects.n_subjects, n_columns))
     for rows, values in read_chunks(
         reader, subjects, n_jobs, lambda rows, table: (rows, reduce(rows, table))

@@ -39,7 +39,7 @@ _KEPT: WeakKeyDictionary[Model, list[Refitted]] = WeakKeyDictionary()
 
 
 def read_refits(model: Model, read: Callable[[Model], Floats]) -> Iterator[tuple[Refitted, list[Floats]]]:
-    """Each refit, with what is read from its twins."""
+    """Yield each of the model's refits, with the table that `read` makes from each of its twins."""
     refits = _refits_of(model)
     tables = on_cluster_or_threads(lambda each: list(map(read, each.refit.twins)), refits, model.n_jobs)
     return zip(refits, tables, strict=True)

@@ -38,7 +38,7 @@ class Request(NamedTuple):
         return lambda refit: Request(refit, *asked).curves()
 
     def held_out(self) -> Integers | None:
-        """By curve: the training subject whose outcome it must not draw on."""
+        """Return for each curve the training subject whose own outcome it must not use, if there is one."""
         if self.in_training is None or not self.model.holds_out:
             return None
         return self.in_training[self.landmark.subject if isinstance(self.landmark, Landmarks) else ...]

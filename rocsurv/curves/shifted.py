@@ -13,7 +13,7 @@ _MOST_STARTS_WITH_STEPS = 50
 
 
 class Shifted(Curves):
-    """NaN past the horizon, of which the model knows nothing."""
+    """A landmark model's curves. They are NaN past its horizon, as it has learnt nothing of later times."""
 
     def __init__(
         self,
@@ -80,7 +80,7 @@ class Shifted(Curves):
         return self._read("hazard", times)
 
     def inputs(self, time: float) -> Inputs:
-        """All the curves must be from one landmark."""
+        """Return the covariates that the model reads at this time. The curves must share one landmark."""
         since = np.fmax.reduce(self._since_entry(np.array([time])), axis=None, initial=0.0)
         return self._elapsed.inputs(since)
 

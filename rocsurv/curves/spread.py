@@ -39,7 +39,7 @@ class Spread:
 
     @property
     def count(self) -> Floats:
-        """NaN where there are too few to tell a spread."""
+        """The number of refits behind each value, or NaN where they are too few to show a spread."""
         return np.where(self._count < _FEWEST_REFITS, np.nan, self._count)
 
     @property

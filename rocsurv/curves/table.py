@@ -23,7 +23,7 @@ _MOST_DEFAULT_TIMES = 1_000
 
 
 class Updates(NamedTuple):
-    """Where forecasts from several landmarks came from."""
+    """The histories behind forecasts from several landmarks, kept so that a plot can show the markers."""
 
     history: Paths
     subject: Integers  # by forecast
@@ -76,7 +76,7 @@ class Predicted(NamedTuple):
         return self._replace(confidence=None, limits=None)
 
     def table(self, n_subjects: int | None = None) -> pd.DataFrame:
-        """A row for each time of the first so many curves, or of all."""
+        """Make a table with a row for each curve and time, of the first `n_subjects` curves or of all."""
         values = pd.Series(self.values[:n_subjects].ravel(), copy=True)
         if self.type == "node" and values.dtype == float:
             values = values.astype("Int64")
@@ -103,7 +103,7 @@ def keyed(table: pd.DataFrame, curves: Curves, n_each: int) -> pd.DataFrame:
 def summary_table(
     curves: Curves, names: tuple[str, str], asked: Floats, values: Floats, limits: Limits
 ) -> pd.DataFrame:
-    """A row for each curve and each number asked for, such as a quantile's p."""
+    """Make a table with a row for each curve and each number asked for, such as a quantile's p."""
     columns = [np.tile(asked, len(values)), *(each.ravel() for each in (values, *limits))]
     return keyed(
         pd.DataFrame(dict(zip([*names, "lower", "upper"], columns, strict=True))), curves, len(asked)
@@ -111,12 +111,12 @@ def summary_table(
 
 
 def quantile_steps(curves: Curves) -> Floats:
-    """Where the limits of survival are read to find those of a quantile."""
+    """Return the times at which the limits of survival are read, to find where they cross a quantile."""
     return thinned(curves.steps)
 
 
 def thinned(times: Floats, most: int = _MOST_DEFAULT_TIMES) -> Floats:
-    """Evenly spaced in rank, with the first and the last."""
+    """Keep at most so many of the sorted times, evenly spaced in rank, with the first and the last."""
     return times[np.linspace(0, len(times) - 1, min(len(times), most)).round().astype(int)]
 
 

@@ -81,7 +81,7 @@ class Ranking:
 
 
 class Binner:
-    """Bins some of the columns."""
+    """Turns the values of some columns into bins: ranks among those at risk, or discrete values."""
 
     def __init__(self, ranking: Ranking, columns: Integers) -> None:
         self.columns = columns
@@ -95,7 +95,7 @@ class Binner:
         self._dtype = np.uint8 if ranking.n_bins.max() < 255 else np.uint16
 
     def bin(self, values: Floats, row: Integers, stretch: Integers) -> Bins:
-        """The bins of `values[row]`, each in its stretch."""
+        """Return the bins of `values[row]`, each ranked against the risk set of its own stretch."""
         bins = np.empty((len(row), len(self.columns)), dtype=self._dtype)
         for j, known in self._discrete.items():
             column = values[:, self.columns[j]]
@@ -110,7 +110,7 @@ class Binner:
 
 
 def _padded(thresholds: Floats, length: int) -> Floats:
-    """To at least this length, with NaN, which no value reaches."""
+    """Pad each row of thresholds to at least this length with NaN, which no value reaches."""
     if thresholds.shape[2] >= length:
         return np.ascontiguousarray(thresholds)
     return np.pad(thresholds, [(0, 0), (0, 0), (0, length - thresholds.shape[2])], constant_values=np.nan)
@@ -127,7 +127,7 @@ def _rank(
     target: Integers,
     bins: Bins,
 ) -> None:
-    """`guides` has the last threshold of each window."""
+    """Bin each value by counting the thresholds that it reaches. `guides` has the last of each window."""
     last_window = thresholds.shape[2] - WINDOW
     for i in range(len(order)):
         piece = np.uint64(order[i])

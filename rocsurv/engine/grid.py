@@ -59,7 +59,7 @@ class Grid:
     def of(
         cls, timeline: Timeline, n_times: int, bandwidth: float, event_times: Floats | None = None
     ) -> "Grid":
-        """At quantiles of the given distinct event times, or of all."""
+        """Place the times at which splits are scored, at quantiles of the distinct event times."""
         event_times = timeline.event_times if event_times is None else event_times
         times = np.quantile(event_times, np.arange(1, n_times + 1) / (n_times + 1))
         read_at = timeline.follow_up[timeline.at(times - slack(times, timeline.origin))]

@@ -47,7 +47,7 @@ def interpolate(table: Floats, place: Integers, fraction: Floats) -> Floats:
 
 
 def sum_shapes(table: Floats, place: Integers, fraction: Floats) -> Floats:
-    """`interpolate`, summed over each row's covariates."""
+    """Read each covariate's shape between its knots, and sum the shapes for each row."""
     sums = np.empty((len(place), table.shape[1]))
     _sum_shapes(table, place, fraction, sums)
     return sums

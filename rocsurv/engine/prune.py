@@ -17,7 +17,7 @@ class Subtrees(NamedTuple):
     icon: Floats
 
     def best_size(self, complexity: float) -> int:
-        """The fewest leaves that maximise ICON - complexity * leaves."""
+        """Return the fewest leaves that maximise ICON less `complexity` times the number of leaves."""
         if np.isinf(complexity):
             return 1
         penalised = self.icon - complexity * np.arange(len(self.icon))
@@ -25,7 +25,7 @@ class Subtrees(NamedTuple):
 
 
 def node_totals(tree: Tree, terms: Terms, slots: Slots, *samples: np.ndarray) -> list[Floats]:
-    """Every node's statistics, for each set of subject weights."""
+    """Return every node's event density and number at risk, for each set of subject weights."""
     cell = tree.find_leaves(terms.bins).astype(np.int64) * slots.total + terms.slot
     shape = (len(tree.nodes), slots.total)
     return [

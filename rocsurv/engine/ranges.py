@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 def expand_ranges(
     first: NDArray[np.int64], end: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Every member of every range [first, end), with the index of its range."""
+    """List every member of every range [first, end). Return each one's range, and the members."""
     lengths = np.maximum(end - first, 0)
     owner = np.repeat(np.arange(len(first)), lengths)
     return owner, np.arange(len(owner)) + (first - (np.cumsum(lengths) - lengths))[owner]

@@ -26,7 +26,7 @@ class Windows(NamedTuple):
     def around(
         cls, times: Floats, timeline: Timeline, bandwidth: float, boundary: str, leave_out: bool = False
     ) -> "Windows":
-        """With `leave_out`, an event at the very time does not count."""
+        """Lay a kernel around each time. With `leave_out`, an event at the very time does not count."""
         events = timeline.event_times
         start, stop = timeline.first_entry, timeline.follow_up[-1]
         if boundary == "kernel" and stop > start:
@@ -106,7 +106,7 @@ def smooth(
 
 
 def smooth_rows(increments: Floats, windows: Windows) -> Floats:
-    """Curves x event times become curves x the windows' times."""
+    """Smooth each row of increments, which are at the event times, into hazards at the windows' times."""
     rows, hazards = np.arange(len(increments)), np.empty((len(increments), len(windows.centre)))
     first, end = np.zeros_like(rows), np.full_like(rows, hazards.shape[1])
     smooth(increments.ravel(), rows * increments.shape[1], first, end, rows, windows, hazards)

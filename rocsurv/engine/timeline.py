@@ -61,7 +61,7 @@ class Pieces(NamedTuple):
 
 
 class Clock:
-    """Sorted times at which covariates are read."""
+    """Sorted times at which covariates are read, each with the stretch whose ranks hold then."""
 
     def __init__(self, times: Floats, stretch: Integers) -> None:
         self.times = times
@@ -84,7 +84,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The training data's times."""
+    """The training cohort's follow-up and event times, and the stretches in which ranks stay the same."""
 
     follow_up: Floats  # the distinct last stops, censored ones too, and the times of repeated events
     event_times: Floats  # distinct
@@ -97,7 +97,7 @@ class Timeline:
     def of(
         cls, intervals: Intervals, event: NDArray[np.bool_], n_stretches: int | None, origin: float
     ) -> "Timeline":
-        """With `n_stretches` None, every follow-up time is its own stretch."""
+        """Lay out a cohort's times. With `n_stretches` None, ranks are renewed at every follow-up time."""
         is_last = np.append(intervals.subject[1:] != intervals.subject[:-1], True)
         follow_up = np.unique(intervals.stop[is_last | event])
         events = np.sort(intervals.stop[event])

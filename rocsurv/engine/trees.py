@@ -19,7 +19,7 @@ MISSING_GOES_RIGHT = 2**16
 
 
 class Tree(NamedTuple):
-    """Nodes in breadth-first order."""
+    """One tree, as a row for each node in breadth-first order."""
 
     nodes: NDArray[np.int32]
     goes_right: NDArray[np.bool_]
@@ -34,7 +34,7 @@ class Tree(NamedTuple):
 
     @property
     def cuts(self) -> NDArray[np.int32]:
-        """By node, whichever way missing values go."""
+        """Each node's cut, without the flag that says which way missing values go."""
         cuts = self.nodes[:, CUT]
         return np.where(cuts > 0, cuts % MISSING_GOES_RIGHT, cuts)
 

@@ -115,7 +115,7 @@ def shared_controls(models: Sequence[Model]) -> Control:
 
 
 def for_each_cause(training: Training, fit: Callable[[Training], Model]) -> Model:
-    """What `fit` gives, unless there are competing risks."""
+    """Fit the one hazard or, with competing risks, each cause's hazard with the others as censoring."""
     causes = range(1, len(training.schema.causes) + 1)
     if not causes:
         return fit(training)

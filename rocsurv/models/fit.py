@@ -90,7 +90,7 @@ class Fit(Shown):
         return type(self)(self._model.of_cause(number))
 
     def _one_cause(self) -> Model:
-        """For the members that each cause has of its own."""
+        """Return the model, or refuse if causes compete, since each then has this member of its own."""
         if self._model.cause_models:
             raise RocsurvError(
                 f"Each cause has a model of its own. Choose one first, as in fit.cause({self.causes[0]!r})."

@@ -247,7 +247,7 @@ def read_training_from(
     seed: int | None,
     weights: Weights | None = None,
 ) -> Training:
-    """From the arguments that every fitting call shares."""
+    """Read and check the training data, from the arguments that every fitting call shares."""
     split_by, seed = choice("splitBy", split_by, by_prefix=("dCON", "CON")), seed_from(seed)
     cohort, schema = read_training(
         formula,

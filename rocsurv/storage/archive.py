@@ -32,7 +32,7 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OverflowErr
 
 
 def write_archive(path: str | os.PathLike[str], header: Header, arrays: Arrays) -> None:
-    """A failure leaves any older file whole."""
+    """Write the file under another name and then rename it, so that a failure leaves an older one whole."""
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(_HEADER, json.dumps({"format": _FORMAT_NAME} | VERSIONS | header))
         for name, array in arrays.items():

@@ -57,7 +57,7 @@ def _read_forest(header: Header, arrays: Arrays, n_jobs: int) -> Model:
 
 
 def _write_causes(model: CompetingRisks) -> tuple[Header, Arrays]:
-    """Each part as a model of its own, less the arrays that are the whole's."""
+    """Write each cause as a model of its own, but without the cohort, which they share."""
     shared, headers = write_training_data(model.training)[1], []
     arrays: Arrays = {}
     for number, part in enumerate(model.cause_models, 1):
@@ -99,7 +99,7 @@ def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> CompetingRisks:
 
 
 def _write_landmark_model(model: LandmarkModel) -> tuple[Header, Arrays]:
-    """The blend is a model of its own, whose cohort is the stack."""
+    """Write the blend as a model of its own, whose cohort is the stack."""
     (header, arrays), (of_blend, stacked) = write_landmarks(model), _take_apart(model.blend)
     return header | {"stack": of_blend}, arrays | {f"stack.{name}": x for name, x in stacked.items()}
 
@@ -147,7 +147,7 @@ def _pickled(model: Model) -> tuple[Any, ...]:
 
 
 def unpickle(header: Header, arrays: Arrays, n_jobs: int) -> Model:
-    """Pickles name this function, so it cannot move."""
+    """Rebuild a pickled model. Pickles name this function, so it cannot move."""
     check_version(header, "This pickled model")
     # Compiled loops take writable arrays, which a memory-mapped pickle does not give.
     return _put_together(header, {name: np.array(array, order="C") for name, array in arrays.items()}, n_jobs)

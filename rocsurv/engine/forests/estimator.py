@@ -20,7 +20,7 @@ Counted = NDArray[np.bool_]
 
 
 def list_visits(binner: Binner, clock: Clock, intervals: Intervals, n_subjects: int) -> Visits:
-    """The subjects' bins over the clock's times, a path for each subject."""
+    """Cut each subject's rows wherever ranks are renewed, and bin the covariates in each piece."""
     return visits_of(clock.cut(intervals), binner, intervals, n_subjects)
 
 
@@ -32,7 +32,7 @@ def visits_of(pieces: Pieces, binner: Binner, intervals: Intervals, n_subjects: 
 
 
 def ratio(events: Integers, at_risk: Integers) -> Floats:
-    """dH, which is 0 where nobody is at risk."""
+    """Return the Nelson-Aalen increments, events over number at risk, which are 0 where nobody is."""
     return events / np.maximum(at_risk, 1)
 
 

@@ -59,7 +59,7 @@ def node_scores(
 
 
 def _observed_and_expected(rows: np.ndarray, rows_per_node: Integers, periods: Periods) -> Floats:
-    """2 x nodes x periods, filled for the leaves."""
+    """Return each leaf's observed and expected events in each period, as 2 x nodes x periods."""
     n_periods = len(periods.middle)
     node = np.repeat(np.arange(len(rows_per_node)) * n_periods, rows_per_node)
 

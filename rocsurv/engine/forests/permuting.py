@@ -170,7 +170,7 @@ def permuted_scores(
     counted: Counted,
     groups: Booleans,
 ) -> Floats:
-    """As `mean_scores`, but pieces x groups x 2."""
+    """Return `mean_scores` with each group of columns permuted in turn, as pieces x groups x 2."""
     sums, running = np.empty((len(period), len(groups), 2)), np.empty((_INTACT + 1, scores.shape[1]))
     pieces = Pieces(row, stretch, period, period + 1)
     _add_scores(Changes.of(trees, binner, intervals, pieces, counted, groups), scores, period, running, sums)

@@ -61,7 +61,7 @@ class RiskTables(NamedTuple):
 
     @classmethod
     def join(cls, tables: Iterable["RiskTables"], n_nodes: int) -> "RiskTables":
-        """Each is copied as it comes, since they are most of a forest's memory."""
+        """Join the trees' tables. Each is copied as it comes, since they are most of a forest's memory."""
         rows, first_row, done = None, np.zeros(n_nodes + 1, dtype=np.int64), 0
         for more in tables:
             start, done = first_row[done], done + len(more.first_row) - 1
@@ -77,7 +77,7 @@ class RiskTables(NamedTuple):
         return cls(rows, first_row)
 
     def dense(self, node: int, n_times: int) -> tuple[Integers, Integers]:
-        """One leaf's events and number at risk at every event time."""
+        """Return one leaf's events and number at risk at every event time."""
         rows = self.rows[self.first_row[node] : self.first_row[node + 1]]
         changes = np.zeros(2 * (n_times + 1), dtype=np.int64)
         changes[rows[:, KEY]] = np.diff(rows[:, AT_RISK], prepend=0)
@@ -85,7 +85,7 @@ class RiskTables(NamedTuple):
 
 
 def _events_and_at_risk(changes: Integers) -> tuple[Integers, Integers]:
-    """From the change in the number at risk at each key."""
+    """Recover the events and the numbers at risk from the changes in the number at risk."""
     return -changes[2::2], np.cumsum(changes[:-2:2] + changes[1:-2:2])
 
 

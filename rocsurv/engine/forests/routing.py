@@ -25,7 +25,7 @@ Blocks = NDArray[np.uint8] | None  # None for a single tree, whose first fit the
 
 
 class Routing(NamedTuple):
-    """Room to send rows of bins down a tree."""
+    """Working arrays for sending rows of bins down a tree, since compiled loops allocate nothing."""
 
     rows: NDArray[np.uint32]  # [0] lists the rows to send; each level writes to the other list
     waiting: Integers  # a stack of: node, first and end in its list, which list

@@ -19,7 +19,7 @@ MOST_TABULATED = 16
 
 
 class Game(NamedTuple):
-    """The reference rows come first in `bins`, and then those to explain."""
+    """What Shapley values are computed on. `bins` has the reference rows, and then those to explain."""
 
     bins: Bins  # columns x rows
     share: Floats  # by reference row; they sum to 1
@@ -27,7 +27,7 @@ class Game(NamedTuple):
 
 
 class Leaves(NamedTuple):
-    """Nodes are counted across all trees."""
+    """A forest's leaves, with their log risks and the paths to them. Nodes are counted across all trees."""
 
     trees: Trees
     parent: Integers  # by node; -1 for a root
@@ -59,7 +59,7 @@ class _LeafScratch(NamedTuple):
 
 
 def shapley_values(leaves: Leaves, game: Game, n_players: int, some_trees: range) -> Floats:
-    """Players x rows to explain: what these trees contribute."""
+    """Return the Shapley values of these trees' summed log risk, as players x rows to explain."""
     n_rows, depth = game.bins.shape[1], len(leaves.chance)
     sets = np.arange(2 ** min(depth, MOST_TABULATED), dtype=np.uint16)
     room = _LeafScratch(

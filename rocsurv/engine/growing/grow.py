@@ -51,7 +51,7 @@ class Rules(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """What one tree needs while it grows."""
+    """The working arrays of one tree while it grows, since compiled loops allocate nothing."""
 
     cells: Cells
     tables: Floats  # one for each covariate of a pass
@@ -144,7 +144,7 @@ class Grower:
 
 
 def _aligned_zeros(length: int) -> Floats:
-    """Beginning on a cache line, so that no vector straddles two."""
+    """Return zeros that begin on a cache line, so that no vector of them straddles two lines."""
     space = np.zeros(length + _DOUBLES_PER_CACHE_LINE)
     return space[-space.ctypes.data // space.itemsize % _DOUBLES_PER_CACHE_LINE :][:length]
 

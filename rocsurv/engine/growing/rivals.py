@@ -15,7 +15,7 @@ from rocsurv.engine.trees import COVARIATE
 
 
 class Rivals(NamedTuple):
-    """A row per grid time."""
+    """The tree's other leaves, against which a split by CON is scored. There is a row for each grid time."""
 
     by_hazard: Integers  # every node so far, lowest hazard first
     sorted_hazard: Floats

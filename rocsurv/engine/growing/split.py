@@ -16,7 +16,7 @@ MOST_LEVELS_ENUMERATED = 8
 
 
 class Candidate(NamedTuple):
-    """A node, and the half of it that is being tried."""
+    """A node to be split, and the child that a cut under trial would give it."""
 
     whole: Floats  # by slot
     left: Floats
@@ -35,7 +35,7 @@ class Candidate(NamedTuple):
 
 
 class Subsets(NamedTuple):
-    """Room for the search among the levels of an unordered factor."""
+    """Working arrays for the search among the sets of levels of an unordered factor."""
 
     is_unordered: NDArray[np.bool_]  # by covariate
     present: Integers  # the node's levels, lowest hazard first
@@ -62,7 +62,7 @@ def _child_sizes(candidate: Candidate) -> tuple[float, float]:
 
 @summing_part
 def _score(candidate: Candidate, rivals: Rivals | None) -> float:
-    """The candidate's score, or 0 if a child would be too small."""
+    """Return the cut's dCON or CON score, or 0 if a child would be too small."""
     left_size, right_size = _child_sizes(candidate)
     if left_size < candidate.min_leaf or right_size < candidate.min_leaf:
         return 0.0

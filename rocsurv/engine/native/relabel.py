@@ -74,7 +74,7 @@ def relabel(
 
 @instruction
 def write_labels(typing: Any, labels: Any, target: Any) -> Any:
-    """Into an array of `BLOCK` bytes."""
+    """Write the labels into an array of `BLOCK` bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(target)(context, builder, arguments[1]).data

@@ -200,7 +200,7 @@ class _Spread:
         )
 
     def inner(self, x: Floats, y: Floats) -> float:
-        """The mean of their product."""
+        """Return the mean over the covariate's values of the product of two columns."""
         across = self._between @ (x[:-1] * y[1:] + x[1:] * y[:-1])
         return float(self._low @ (x * y)[:-1] + across + self._high @ (x * y)[1:])
 

@@ -48,7 +48,7 @@ class Additive:
         return parts
 
     def by_column(self, values: Floats, subject: Integers | None = None) -> Floats:
-        """Rows x covariates x 2, which add up to `parts`."""
+        """Return each covariate's steady log risk and its drift, as rows x covariates x 2."""
         place, fraction = self.basis.knots.locate(values)
         if subject is not None:
             place += (1 + self.fold[subject, None]) * self.shapes.shape[1]

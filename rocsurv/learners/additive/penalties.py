@@ -87,7 +87,7 @@ def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:
 def _penalties(
     regression: Regression, prior: Prior, information: Floats, point: Point, shared: Floats, is_last: bool
 ) -> tuple[Floats, Floats]:
-    """The groups' next variances, and the coefficients'."""
+    """Update the priors' variances by marginal likelihood. Return each group's, and each coefficient's."""
     target = information @ point.coefficients + point.score
 
     def posterior() -> tuple[Floats, Floats]:

@@ -49,7 +49,7 @@ class Sample(NamedTuple):
         return self._replace(exposure=self.exposure._replace(weight=weight))
 
     def at_risk(self) -> "Sample":
-        """Only the rows that hold an event time."""
+        """Keep only the rows that are at risk at some event time, since no others enter the likelihood."""
         rows = self.exposure.first < self.exposure.end
         return self if rows.all() else self.take(rows)
 
@@ -122,7 +122,7 @@ class Problem:
     def _lay_out(
         self, sample: Sample, shares: Floats, family: Integers, is_smooth: bool, is_lean: bool
     ) -> Integers:
-        """Returns a covariate of each common direction."""
+        """Build the regression's columns, and return a covariate to stand for each principal component."""
         basis, n_sketched = self.basis, _ROWS_SKETCHED_A_COLUMN * len(self.basis.roles)
         n_sketched = max(n_sketched, _FEWEST_ROWS_SKETCHED)
         self._sketch: _Layout | None = None
@@ -146,7 +146,7 @@ class Problem:
         )
 
     def regression(self, subjects: Booleans | None = None) -> Regression:
-        """Of the marked subjects, or of all."""
+        """Return the Cox regression on the marked subjects, or on all."""
         sketch = None if self._sketch is None else self._sketch.regression(subjects)
         whole = self._whole.regression(subjects)._replace(sketch=sketch, cone=self._cone)
         return SpanRegression(*whole) if self.is_wide else whole

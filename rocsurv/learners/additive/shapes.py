@@ -84,7 +84,7 @@ def _seen_levels(term: Term) -> Integers:
 
 
 def _contrasts(covariate: Covariate, term: Term) -> tuple[list[str], Floats]:
-    """A missing value is set against the average of the others."""
+    """Return the names and contrasts of one covariate's coefficients. Missing is set against the mean."""
     table = term.table[1:]
     if covariate.levels:
         seen = _seen_levels(term)

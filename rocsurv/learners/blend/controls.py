@@ -19,14 +19,14 @@ _FEWEST_COVARIATES_OF_WIDE_DATA = 200
 
 
 def reading_controls(given: Control) -> Control:
-    """Enough to read the data, on which the others depend."""
+    """Return just the controls that are needed to read the data, since the others depend on the data."""
     return read_control(
         {"na": given.get("na", _NA), "repeated": given.get("repeated"), "numTree": 1}, ensemble=True
     )
 
 
 def _own_controls(given: Control, cohort: Cohort) -> Control:
-    """A ridge or plain Cox model is alone unless a share is asked for."""
+    """Return the parts' own controls. A ridge or plain Cox model is alone unless a share is asked for."""
     additive, monotone = given.get("additive", "smooth"), given.get("monotone", {})
     usual = "auto" if additive == "smooth" else 0.0
     forest = given.get("forestShare", usual)

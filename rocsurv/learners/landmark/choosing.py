@@ -27,7 +27,7 @@ def learn_summaries(
     until: float,
     monotone: Collection[int],
 ) -> Summaries:
-    """Only what is known by `until`, the last landmark, is ever read."""
+    """Choose the summaries of history, from nothing but what is known by `until`, the last landmark."""
     times, is_new = known_from(history), news(history)
     is_new &= (times <= until)[:, None]
     is_later, is_visit = ~is_first(history), is_new.any(axis=1)

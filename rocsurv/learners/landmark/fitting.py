@@ -48,7 +48,7 @@ def fit_landmark_model(
     n_jobs: int,
     progress: bool | None,
 ) -> LandmarkModel:
-    """`given` are the user's controls, which are for the blend."""
+    """Stack the cohort at its landmarks and fit a blend to that. `given` are the user's controls."""
     cohort = training.cohort
     if not cohort.stop[cohort.event].any():
         raise RocsurvError("Every event is at time 0, so none follows a landmark. Check the column of times.")

@@ -121,13 +121,13 @@ class Summaries:
 
     @property
     def owner(self) -> Integers:
-        """By column: the covariate that it tells of, or -1."""
+        """For each column, the user's covariate that it summarizes, or -1 if it is of none."""
         summarized = [column.covariate for column in self.columns]
         return np.array([*range(self.n_covariates), *summarized, *[-1] * len(self._of_time)])
 
     @property
     def family(self) -> Integers:
-        """By column, whose penalties it shares."""
+        """For each column, the family of like summaries with which it shares its penalties."""
         family = [0] * self.n_covariates + [_FAMILIES.get(column.kind, 0) for column in self.columns]
         return np.unique([*family, *[0] * bool(self.visits), _OF_LANDMARK], return_inverse=True)[1]
 
@@ -139,7 +139,7 @@ class Summaries:
         return f"History: {'; '.join(parts) or 'last values only'}"
 
     def read(self, history: Paths, rows: Integers, landmark: Floats) -> Floats:
-        """For each landmark, from its subject's rows up to the one given."""
+        """Return a row of summaries for each landmark, from its subject's rows up to the one given."""
         times, table = known_from(history), np.empty((len(rows), len(self.owner)))
         table[:, : self.n_covariates], table[:, -1] = history.values[rows], landmark
         table[:, self.dates] = self._rounded(landmark[:, None] - table[:, self.dates])

@@ -85,7 +85,7 @@ class LandmarkModel(Model):
         return Stratified(self.design, self.blend, self.strata, self.baselines[0])
 
     def refit(self, half: HalfSample) -> "Refit[LandmarkModel]":
-        """The landmarks and the summaries' scales are kept."""
+        """Fit the blend again to half of the subjects. The landmarks and the summaries' scales are kept."""
         copies = self.blend.training.cohort
         of_copies = half._replace(kept=half.kept[copies.ids])
         if kinds_of_event(of_copies.cohort(copies)) < kinds_of_event(copies):
@@ -147,7 +147,7 @@ class LandmarkModel(Model):
         return self.blend.contributions(contrast)
 
     def along(self, paths: Paths, smoothing: Smoothing, in_training: Integers | None = None) -> Curves:
-        """A lone row is a history, from which to forecast."""
+        """Forecast from each subject's only row. A path is refused, since it needs a landmark."""
         if np.any(np.diff(paths.subject) == 0):
             raise RocsurvError(
                 "A landmark model forecasts from what was known by some time, and these subjects' covariates "

@@ -47,7 +47,7 @@ def stack(
 
 
 def stacking_of(copies: Cohort, summaries: Summaries) -> Stacking:
-    """An event is seen from several landmarks, but must count once."""
+    """Scale the stack's likelihood so that an event counts once, though several landmarks see it."""
     subject, landmark = copies.ids[copies.subject[copies.event]], copies.values[copies.event, -1]
     times = landmark + copies.stop[copies.event]
     order = np.lexsort((times, subject))

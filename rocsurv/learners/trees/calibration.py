@@ -94,7 +94,7 @@ class OutOfBag(NamedTuple):
 
     @classmethod
     def read(cls, forest: Forest, scores: LeafScores, n_jobs: int) -> "OutOfBag":
-        """A subject who is in every tree's sample has scores of 0."""
+        """Score each training subject by the trees that it is out of. If there are none, its scores are 0."""
         training, counted = forest.training, forest.out_of_bag()
         if not counted.any():
             raise RocsurvError(
@@ -115,14 +115,14 @@ class OutOfBag(NamedTuple):
         return cls(PartialLikelihood(training.exposure.cut(row, first, end)), row, table)
 
     def of_rows(self, kept: Booleans) -> "OutOfBag":
-        """`kept` is by row of the cohort."""
+        """Keep only the pieces of the marked rows of the cohort."""
         pieces = kept[self.row]
         return OutOfBag(
             PartialLikelihood(self.likelihood.exposure.take(pieces)), self.row[pieces], self.scores[pieces]
         )
 
     def best_slopes(self, scale: float = 1.0) -> Floats:
-        """`scale` multiplies the log likelihood."""
+        """Fit the three slopes under their prior, with the log likelihood multiplied by `scale`."""
         return self.likelihood.best_slopes(self.scores, _PRIOR_MEAN, _PRIOR_PRECISION / scale)
 
 

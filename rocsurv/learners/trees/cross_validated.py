@@ -16,7 +16,7 @@ from rocsurv.learners.trees.tree import PrunedTree
 
 
 class CrossValidatedTree(Model):
-    """It reads training subjects only."""
+    """Reads each training subject by the tree that was grown without its fold. It reads no others."""
 
     holds_out = True
 
@@ -61,7 +61,7 @@ class CrossValidatedTree(Model):
 
 
 def cross_fit(tree: PrunedTree, fold: Integers) -> CrossValidatedTree:
-    """`fold` is by subject, from 0."""
+    """Grow and prune the tree again without each fold. `fold` gives each subject's, counted from 0."""
     whole = tree.training
 
     def training_without(number: int, changes: Control) -> Training:

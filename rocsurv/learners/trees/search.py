@@ -71,7 +71,7 @@ class Search:
         self._pilots: list[Pilot] = []
 
     def run(self, progress: bool | None) -> tuple[Control, pd.DataFrame]:
-        """The controls chosen, and a table of the pilots."""
+        """Search, and return the controls that were chosen and a table of the pilot forests."""
         with progress_bar(progress, len(self._ladders) + 1, "Tuning") as advance:
             best = self._climb(advance)
         cohort = self._design.cohort

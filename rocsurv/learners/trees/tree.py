@@ -167,7 +167,7 @@ def fit_tree(training: Training, n_jobs: int, progress: bool | None) -> PrunedTr
 
 
 def _assign_folds(training: Training) -> Integers:
-    """Each subject's fold; all 0 if there is to be no cross-validation."""
+    """Return each subject's fold, with events spread evenly. All are 0 if there is no cross-validation."""
     cohort, control = training.cohort, training.control
     folds = np.zeros(cohort.n_subjects, dtype=np.int64)
     if control["folds"] is not None:

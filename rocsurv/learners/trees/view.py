@@ -100,7 +100,7 @@ class OneTree(TreeView):
         )
 
     def _spells(self) -> tuple[UnitSpells, np.ndarray]:
-        """The cohort's times at risk, and the leaf in which each is spent."""
+        """Return the cohort's spells at risk, and the leaf in which each is spent."""
         estimator, cohort = self._model.estimator, self.training.cohort
         pieces = estimator.event_clock.cut(self.training.intervals)
         bins = estimator.binner.bin(cohort.values, pieces.row, pieces.stretch)
