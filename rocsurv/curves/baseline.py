@@ -84,3 +84,28 @@ class Baseline(NamedTuple):
             return np.cumsum(table.reshape(-1, len(ends)), axis=1, dtype=float)
 
         return Reader(read, 4 * len(ends) + risks.cells_per_subject)
+
+
+class InterpolatedBaseline(NamedTuple):
+    """A cumulative hazard that is straight between some times, and level outside them."""
+
+    times: Floats
+    cumulative: Floats  # from 0
+
+    def rate(self, times: Floats) -> Floats:
+        """Return the hazard just before each time."""
+        rates = np.concatenate([[0.0], np.diff(self.cumulative) / np.diff(self.times), [0.0]])
+        return rates[np.searchsorted(self.times, times)]
+
+    def hazard(self, times: Floats, smoothing: Smoothing, leave_out: bool = False) -> Floats:
+        """Smooth it with the same kernel as a `Baseline`. It holds no subject's own event to leave out."""
+        span = Timeline(self.times, self.times, self.times[0], np.arange(0), self.times)
+        windows = Windows.around(times, span, smoothing.bandwidth or 0.0, smoothing.boundary)
+        centre, width, (a, b, c) = windows.centre, windows.bandwidth, windows.coefficients.T
+        hazard = np.zeros(len(times))
+        for start, stop, increment in zip(self.times, self.times[1:], np.diff(self.cumulative), strict=False):
+            low, high = (np.clip(centre + side * width, start, stop) for side in (-1, 1))
+            x, y = (centre - low) / width, (centre - high) / width
+            mean_weight = a + b * (x + y) / 2 + c * (x * x + x * y + y * y) / 3
+            hazard += increment * ((high - low) / (stop - start)) * mean_weight
+        return hazard.clip(min=0)

@@ -10,6 +10,7 @@ import numpy as np
 from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.curves.bandwidth import readable_smoothing
+from rocsurv.curves.continuous import INSTANT, Pieces, read_pieces
 from rocsurv.curves.delta import moment_reader
 from rocsurv.curves.incidence import increments_by_cause, risk_reader
 from rocsurv.curves.reading import read_table
@@ -84,7 +85,7 @@ class Curves:
 
     @property
     def steps(self) -> Floats:
-        """The sorted times at which the curves may jump."""
+        """The sorted times at which the curves may jump, or bend if the model is continuous."""
         return self._timeline.event_times
 
     @property
@@ -129,6 +130,21 @@ class Curves:
     def _from_sums(self, sums: Reader, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
         subjects = self._subjects(self._timeline.event_times, from_entry=True)
         return read_table(sums, subjects, self.model.n_jobs, n_columns, reduce)
+
+    def _from_pieces(self, n_columns: int, reduce: Callable[[slice, Pieces], Floats]) -> Floats:
+        subjects = self._subjects(self._timeline.event_times, from_entry=True)
+        first = max(self._timeline.origin * (not self.paths.is_dated), INSTANT * (self.landmark is not None))
+        start = np.fmax(subjects.intervals.start, self.entry[subjects.intervals.subject]).clip(min=first)
+        subjects = subjects._replace(intervals=subjects.intervals._replace(start=start))
+        return read_pieces(self.model, subjects, n_columns, reduce)
+
+    def _continuous_at(self, times: Floats, read: Callable[[Pieces, Floats], Floats]) -> Floats:
+        """`read` gets some curves' pieces, and a row of times for each."""
+        times = self._settle(times)
+        each = np.broadcast_to(times, (len(self.entry), times.shape[-1]))
+        return self._from_pieces(
+            times.shape[-1], lambda rows, pieces: self._from_entry(rows, times, read(pieces, each[rows]))
+        )
 
     def _from_log_survival(self, n_columns: int, reduce: Callable[[slice, Floats], Floats]) -> Floats:
         """`reduce` gets minus the log of survival before the first event time, and then at each."""
@@ -182,6 +198,8 @@ class Curves:
         )
 
     def cumulative_hazard(self, times: Floats) -> Floats:
+        if self.model.is_continuous:
+            return self._continuous_at(times, lambda pieces, at: pieces.cumulative_hazard(at, self.cause))
         if (cause := self.cause) is None:
             return self._sums_at(self.model.cumulative_reader, times)
         every = increments_by_cause(self.model)
@@ -207,7 +225,9 @@ class Curves:
         return np.exp(np.negative(curves, out=curves), out=curves)
 
     def risk(self, times: Floats) -> Floats:
-        if self.model.design.schema.causes:
+        if self.model.is_continuous and (cause := self.cause) is not None:
+            return self._continuous_at(times, lambda pieces, at: pieces.incidence(at, cause))
+        if self.model.design.schema.causes and not self.model.is_continuous:
             return np.minimum(self._sums_at(partial(summed, risk_reader(self.model, self.cause)), times), 1.0)
         self._refuse_repeated_events()
         return -np.expm1(-self.cumulative_hazard(times))
@@ -244,7 +264,7 @@ class Curves:
 
     def nodes(self, times: Floats) -> np.ndarray:
         """Return the number of the leaf that each path is in at each time, and NaN before it starts."""
-        if (view := self.model.single_tree) is None:
+        if (view := self.model.leaves) is None:
             raise RocsurvError("type='node' is for a single tree. Fit one with rocTree(..., ensemble=False).")
         leaves, numbers = self._at_times(view.leaf_reader, self._settle(times)), view.tree.number_array()
         missing = np.isnan(leaves)
@@ -254,7 +274,12 @@ class Curves:
         return np.where(missing, np.nan, nodes.astype(float if numbers[-1] < 2**53 else object))
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        """Return for each path the first event time at which its survival is at most 1 - p."""
+        """Return for each path the first time at which its survival is at most 1 - p."""
+        if self.model.is_continuous:
+            self._refuse_repeated_events()
+            reached = -np.log1p(-probabilities)
+            found = self._from_pieces(len(reached), lambda _, pieces: pieces.time_to_reach(reached))
+            return np.where(np.isnan(self.entry[:, None]), np.nan, found)
         levels = -np.log1p(-probabilities) * (1 - ROUNDING)
         times = np.concatenate([[np.nan], self._timeline.event_times, [np.nan]])
 
@@ -266,6 +291,9 @@ class Curves:
 
     def restricted_means(self, horizons: Floats) -> Floats:
         """Return the area under each path's survival curve, from its start to each horizon."""
+        if self.model.is_continuous:
+            self._refuse_repeated_events()
+            return self._continuous_at(horizons, Pieces.restricted_means)
         origin, event_times = self._timeline.origin, self._timeline.event_times
         steps, passed = np.append(origin, event_times), np.searchsorted(event_times, horizons, side="right")
 

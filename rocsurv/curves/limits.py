@@ -116,6 +116,8 @@ class Confidence(NamedTuple):
         """For a hazard with no event in its window, on which all refits agree: the whole cohort's."""
         from scipy.special import ndtri
 
+        if not curves.model.has_training:  # the numbers at risk are not known, so neither are the limits
+            return np.full(times.shape, np.nan)
         cohort, design = curves.model.training.cohort, curves.model.design
         entered, left = (np.searchsorted(np.sort(x), times, "right") for x in (cohort.start, cohort.stop))
         exposure = np.maximum(entered - left, 1) * (
@@ -153,7 +155,7 @@ class Confidence(NamedTuple):
             warnings.simplefilter("ignore", RocsurvWarning)  # the whole fit has given those that matter
             for each, tables in read_refits(self.request.model, lambda twin: read(curves_of(twin))):
                 noise_share = each.refit.noise_share
-                if held_out is not None:
+                if held_out is not None and each.half is not None:
                     tables[0][each.half.kept[held_out]] = np.nan
                     noise_share *= math.e  # one tree in e is out of bag
                 spread.add(tables, noise_share)
@@ -167,7 +169,7 @@ class Confidence(NamedTuple):
 
         design, (spread, widening) = self.request.model.design, self._spread(read, centre)
         n_units, mean = design.counts.n_units, spread.mean
-        variance = widening * spread.variance(scale=(n_units // 2) / (n_units - n_units // 2))
+        variance = widening * spread.variance(scale=scale_of_halves(n_units))
         unit_variance = np.maximum(mean * (1 - mean) if is_share else mean, _TINY)
         dispersion = np.minimum(variance / unit_variance, 1 if is_share else np.inf)
         if has_reference:
@@ -178,9 +180,18 @@ class Confidence(NamedTuple):
         n_columns = dispersion.shape[1]
         tail = spread.band_tails(self.level, n_columns, design.seed) if self.is_band else (1 - self.level) / 2
         counts = np.nan_to_num(spread.count[:, :n_columns], nan=2).astype(np.int64)
-        freedom = 1 / (1 / np.arange(1, max(counts.max(), 2)) + 1 / (n_units - 1))
+        freedom = degrees_of_freedom(np.arange(2, max(counts.max(), 2) + 1), n_units)
         critical = np.broadcast_to(stdtrit(freedom, tail), (len(counts), len(freedom)))
         return np.take_along_axis(critical, counts - 2, axis=1) ** 2 * dispersion
+
+
+def degrees_of_freedom(n_refits: np.ndarray, n_units: int) -> Floats:
+    return 1 / (1 / (n_refits - 1) + 1 / (n_units - 1))
+
+
+def scale_of_halves(n_units: int) -> float:
+    """Return what turns the variance between halves into the whole fit's. It is 1 for an even number."""
+    return (n_units // 2) / (n_units - n_units // 2)
 
 
 def _at_first_values(curves: Curves) -> Curves:

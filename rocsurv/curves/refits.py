@@ -13,11 +13,12 @@ from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_cluster_or_threads, progress_bar
 from rocsurv.curves.protocols import Model
 from rocsurv.engine.timeline import Floats
+from rocsurv.errors import RocsurvError
 
 
 @dataclass
 class Refitted:
-    half: HalfSample
+    half: HalfSample | None  # an exported model does not say who was in it
     refit: Refit[Model]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -40,14 +41,28 @@ _KEPT: WeakKeyDictionary[Model, list[Refitted]] = WeakKeyDictionary()
 
 def read_refits(model: Model, read: Callable[[Model], Floats]) -> Iterator[tuple[Refitted, list[Floats]]]:
     """Yield each of the model's refits, with the table that `read` makes from each of its twins."""
-    refits = _refits_of(model)
+    refits = refits_of(model)
     tables = on_cluster_or_threads(lambda each: list(map(read, each.refit.twins)), refits, model.n_jobs)
     return zip(refits, tables, strict=True)
 
 
+def kept_refits(model: Model) -> list[Refitted]:
+    """Return the refits that have been made or loaded so far: all of them, or none."""
+    return _KEPT.get(model, [])
+
+
+def keep_refits(model: Model, refits: list[Refitted]) -> None:
+    _KEPT[model] = refits
+
+
 @heeding_ctrl_c()
-def _refits_of(model: Model) -> list[Refitted]:
+def refits_of(model: Model) -> list[Refitted]:
     if model not in _KEPT:
+        if not model.has_training:
+            raise RocsurvError(
+                "Confidence limits come from refits on the training subjects, and this model holds neither. "
+                "Export the fit that it came from with confInt=0.95, or leave out confInt."
+            )
         _check_room(model)
         halves, refits = draw_halves(model.training), []
         with progress_bar(None, len(halves), "Refitting") as advance:

@@ -23,10 +23,14 @@ class Shifted(Curves):
         elapsed: Curves,
         horizon: float,
     ) -> None:
-        """`elapsed` has the same curves, against the time since each path's entry."""
+        """`elapsed` has the same curves, on a clock that reads `elapsed.entry` at each path's entry."""
         super().__init__(model, paths, elapsed.smoothing, landmark)
-        self.entry = self.entry + elapsed.entry
+        self.entry = self.entry + 0 * elapsed.entry
         self._elapsed, self._horizon = elapsed, horizon
+
+    @property
+    def elapsed(self) -> Curves:
+        return self._elapsed
 
     @property
     def is_held_out(self) -> bool:
@@ -39,7 +43,7 @@ class Shifted(Curves):
 
     @property
     def midway(self) -> Floats:
-        return self.entry + self._elapsed.midway
+        return self.entry + self._elapsed.steps[len(self._elapsed.steps) // 2]
 
     def for_drawing(self, bandwidth: float | None) -> "Shifted":
         elapsed = self._elapsed.of_cause(self.cause).for_drawing(bandwidth)
@@ -53,8 +57,11 @@ class Shifted(Curves):
         return np.where(since - leeway > self._horizon, np.inf, within)
 
     def _read(self, type: str, times: Floats) -> Floats:
+        return self._elapsed.of_cause(self.cause).values(type, self._on_own_clock(times))
+
+    def _on_own_clock(self, times: Floats) -> Floats:
         since = self._since_entry(times)
-        return self._elapsed.of_cause(self.cause).values(type, np.where(np.isinf(since), np.nan, since))
+        return np.where(np.isinf(since), np.nan, since) + self._elapsed.entry[:, None]
 
     def warn_past_follow_up(self, times: Floats, consequence: str) -> None:
         since = self._since_entry(times)
@@ -85,8 +92,8 @@ class Shifted(Curves):
         return self._elapsed.inputs(since)
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        return self.entry[:, None] + self._elapsed.quantiles(probabilities)
+        since = self._elapsed.quantiles(probabilities) - self._elapsed.entry[:, None]
+        return self.entry[:, None] + np.where(since > self._horizon, np.nan, since)
 
     def restricted_means(self, horizons: Floats) -> Floats:
-        since = self._since_entry(horizons)
-        return self._elapsed.restricted_means(np.where(np.isinf(since), np.nan, since))
+        return self._elapsed.restricted_means(self._on_own_clock(horizons))

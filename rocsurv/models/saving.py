@@ -6,18 +6,22 @@ from rocsurv.core.arguments import job_count
 from rocsurv.curves.protocols import Model
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.cox.model import CoxModel
+from rocsurv.learners.exported.landmark import Exported
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.blend import RocBlend
 from rocsurv.models.cox import Coxph
+from rocsurv.models.exporting import ExportedModel
 from rocsurv.models.forest import RocForest
 from rocsurv.models.landmark import RocLandmark
 from rocsurv.models.tree import RocTree
 from rocsurv.storage.kinds import load_model
 
-_FITS: dict[type, type[RocTree | RocForest | RocBlend | RocLandmark | Coxph]] = {
+AnyFit = RocTree | RocForest | RocBlend | RocLandmark | Coxph | ExportedModel
+
+_FITS: dict[type, type[AnyFit]] = {
     PrunedTree: RocTree,
     Forest: RocForest,
     CalibratedForest: RocForest,
@@ -27,14 +31,14 @@ _FITS: dict[type, type[RocTree | RocForest | RocBlend | RocLandmark | Coxph]] = 
 }
 
 
-def fit_of(model: Model) -> RocTree | RocForest | RocBlend | RocLandmark | Coxph:
+def fit_of(model: Model) -> AnyFit:
+    if isinstance(model, Exported):
+        return ExportedModel(model)
     return _FITS[type(model.cause_models[0] if model.cause_models else model)](model)
 
 
-def load(
-    path: str | os.PathLike[str], *, n_jobs: int = -1
-) -> RocTree | RocForest | RocBlend | RocLandmark | Coxph:
-    """Read a model written by a fit's `save` method, in this or any earlier release. No code in it is run.
+def load(path: str | os.PathLike[str], *, n_jobs: int = -1) -> AnyFit:
+    """Read a model that `export` or a fit's `save` wrote, in this or an earlier release. No code in it runs.
 
     Parameters
     ----------
@@ -46,7 +50,7 @@ def load(
     Returns
     -------
     A fit
-        Of the class that was saved, with the same predictions.
+        Of the class that was saved, with the same predictions; or an `ExportedModel`.
 
     Examples
     --------

@@ -8,6 +8,7 @@ import os
 import zipfile
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -40,14 +41,29 @@ def write_archive(path: str | os.PathLike[str], header: Header, arrays: Arrays) 
                 np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
 
 
-def read_archive(path: str | os.PathLike[str]) -> tuple[Header, Arrays]:
+def _opened(path: str | os.PathLike[str]) -> BinaryIO:
     name, source = repr(os.fspath(path)), Path(path).expanduser()
     if source.is_fifo() or source.is_char_device() or source.is_socket():  # opening one may wait for ever
         raise RocsurvError(f"{name} is a pipe, socket or device. Copy the model to a file, and load that.")
-    with open(source, "rb") as file:
+    return open(source, "rb")
+
+
+def read_json(path: str | os.PathLike[str]) -> bytes | None:
+    """Return the whole file if it starts as a JSON object does, and so may be an exported model."""
+    with _opened(path) as file:
+        if not (start := file.read(64)).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+            return None
+        needed = _BYTES_PER_JSON_BYTE * os.fstat(file.fileno()).st_size
+        check_memory(f"Loading {os.fspath(path)!r}", needed, "Load it on a larger machine.")
+        return start + file.read()
+
+
+def read_archive(path: str | os.PathLike[str]) -> tuple[Header, Arrays]:
+    name = repr(os.fspath(path))
+    with _opened(path) as file:
         start = file.read(4)
         if start != b"PK\x03\x04"[: len(start)]:
-            raise _foreign(name)
+            raise foreign(name)
         try:
             with zipfile.ZipFile(file) as archive:
                 return _read_members(archive, name, os.fstat(file.fileno()).st_size)
@@ -57,22 +73,22 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[Header, Arrays]:
             raise RocsurvError(f"{name} is truncated or damaged ({error}). Copy or save it again.") from error
 
 
-def _foreign(name: str) -> RocsurvError:
+def foreign(name: str) -> RocsurvError:
     return RocsurvError(
-        f"{name} is not a rocsurv model. load reads only files written by a fit's save method."
+        f"{name} is not a rocsurv model. load reads only files written by export or by a fit's save method."
     )
 
 
 def _read_members(archive: zipfile.ZipFile, name: str, file_size: int) -> tuple[Header, Arrays]:
     if _HEADER not in archive.namelist():
-        raise _foreign(name)
+        raise foreign(name)
     members, text = archive.infolist(), archive.getinfo(_HEADER)
     _check_listing(members, file_size)
     needed = 2 * sum(member.file_size for member in members) + _BYTES_PER_JSON_BYTE * text.file_size
     check_memory(f"Loading {name}", needed, "Load it on a larger machine.")
     header = json.loads(_read_whole(archive, text))
     if not isinstance(header, dict) or header.get("format") != _FORMAT_NAME:
-        raise _foreign(name)
+        raise foreign(name)
     check_version(header, name)
     return header, {
         member.filename.removesuffix(".npy"): _read_array(archive, member)

@@ -6,7 +6,7 @@ Every release must read every earlier format, so a change here needs a new versi
 import copyreg
 import os
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -16,15 +16,18 @@ from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import CompetingRisks
 from rocsurv.learners.cox.model import CoxModel
+from rocsurv.learners.exported.landmark import Exported
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.part import ForestPart
 from rocsurv.learners.trees.saving import read_forest, read_tree, write_forest, write_tree
 from rocsurv.learners.trees.tree import PrunedTree
-from rocsurv.storage.archive import VERSIONS, check_version, read_archive, write_archive
+from rocsurv.storage.archive import VERSIONS, check_version, read_archive, read_json, write_archive
 from rocsurv.storage.blends import read_baseline, read_blend, read_blend_training_data, write_blend
 from rocsurv.storage.cox import read_cox, write_cox
+from rocsurv.storage.exported.document import as_text, write_document
+from rocsurv.storage.exported.reading import read_exported
 from rocsurv.storage.landmarks import read_landmarks, write_landmarks
 from rocsurv.storage.training import id_from_json, ids_as_json, read_training_data, write_training_data
 
@@ -130,11 +133,13 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     header, arrays = _take_apart(model)
     if arrays["ids"].dtype.hasobject:
         header["ids"] = ids_as_json(arrays.pop("ids"))
-    write_archive(_checked_path(path), header, arrays)
+    write_archive(checked_path(path), header, arrays)
 
 
 def load_model(path: str | os.PathLike[str], n_jobs: int) -> Model:
-    header, arrays = read_archive(_checked_path(path))
+    if (text := read_json(checked_path(path))) is not None:
+        return read_exported(text, repr(os.fspath(path)), n_jobs)
+    header, arrays = read_archive(path)
     if "ids" not in arrays:
         require(isinstance(header.get("ids"), list), "ids")
         arrays["ids"] = np.fromiter(map(id_from_json, header["ids"]), dtype=object)
@@ -153,7 +158,16 @@ def unpickle(header: Header, arrays: Arrays, n_jobs: int) -> Model:
     return _put_together(header, {name: np.array(array, order="C") for name, array in arrays.items()}, n_jobs)
 
 
-def _checked_path(path: Any) -> str | os.PathLike[str]:
+def _pickled_export(model: Exported) -> tuple[Any, ...]:
+    return unpickle_exported, (as_text(write_document(model)), model.n_jobs)
+
+
+def unpickle_exported(text: str, n_jobs: int) -> Model:
+    """Pickles name this function, so it cannot move."""
+    return read_exported(text, "This pickled model", n_jobs)
+
+
+def checked_path(path: Any) -> str | os.PathLike[str]:
     if not isinstance(path, str | os.PathLike):
         raise RocsurvError(f"path must be a file name, not {type(path).__name__}.")
     return path
@@ -181,3 +195,5 @@ def _put_together(header: Header, arrays: Arrays, n_jobs: int) -> Model:
 for _kind in KINDS.values():
     for _learner in _kind.learners:
         copyreg.pickle(_learner, _pickled)
+for _learner in get_args(Exported):
+    copyreg.pickle(_learner, _pickled_export)

@@ -1,0 +1,1 @@
+"""A model with no patient in it: making one from a fit, and its JSON. See vignettes/export-format.md."""
