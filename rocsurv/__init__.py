@@ -10,6 +10,7 @@ from rocsurv.errors import RocsurvError, RocsurvWarning
 from rocsurv.models.blend import RocBlend, rocBlend
 from rocsurv.models.cox import Coxph, coxph
 from rocsurv.models.cox_tests import Anova, CoxZph, anova, cox_zph
+from rocsurv.models.exporting import Export, ExportedModel, export
 from rocsurv.models.fit import predict
 from rocsurv.models.fitting import rocForest, rocTree, tuneForest
 from rocsurv.models.forest import ForestTree, RocForest
@@ -43,6 +44,8 @@ __all__ = [
     "Coxph",
     "Events",
     "Explanation",
+    "Export",
+    "ExportedModel",
     "ForestTree",
     "Importance",
     "Measurements",
@@ -66,6 +69,7 @@ __all__ = [
     "coxph",
     "datasets",
     "explain",
+    "export",
     "icon",
     "importance",
     "join_data",

@@ -44,6 +44,7 @@ RELEASED = {
     "trueHaz": "dat",
     "trueSurv": "dat",
     "load": "path * n_jobs",
+    "export": "fit path * confInt",
     "read_r": "path",
     "join_data": "response subjects * tables id origin unit account",
     "Measurements": "data time value * by id subset lag lookback repeats",
@@ -72,7 +73,7 @@ def test_nothing_is_exported_by_accident():
     }
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
     others |= {"AucScore", "Comparison", "Validation", "SampleSize"}
-    others |= {"Explanation"}
+    others |= {"Explanation", "Export", "ExportedModel"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)
     }
