@@ -12,7 +12,8 @@ import rocsurv as rs
 from r_reference import bridge
 from rocsurv.models.fit import Fit
 
-FORMULA = "Surv(years, event) ~ size + grade3 + nodes + bend"
+FORMULA = "Surv(years, event) ~ size + grade3 + nodes"
+WITH_SPLINE = FORMULA.replace("nodes", "rcs(nodes, c(0, 1, 9))")
 PUBLISHED = {"Harrell": 0.652, "Uno": 0.635, "AUC": 0.677, "O/E": 1.017, "slope": 1.056}
 PUBLISHED |= {"ICI": 0.030, "E50": 0.026, "E90": 0.075, "Brier": 0.225, "scaled Brier": 0.10}
 AT_4_99 = ["AUC", "Brier", "scaled Brier"]
@@ -21,12 +22,10 @@ AT_4_99 = ["AUC", "Brier", "scaled Brier"]
 def prepared(
     days: pd.Series, event: pd.Series, size: pd.Series, grade: pd.Series, nodes: pd.Series
 ) -> pd.DataFrame:
-    """Five years of follow-up, and a restricted cubic spline of nodes with knots at 0, 1 and 9."""
+    """Five years of follow-up, and at most 19 nodes."""
     years, nodes = days / 365.25, nodes.clip(upper=19)
-    first, second, last = ((nodes - knot).clip(lower=0) ** 3 for knot in (0, 1, 9))
     columns = {"years": years.clip(upper=5), "event": (event > 0) & (years <= 5), "size": size.astype(str)}
-    bend = (first - second * 9 / 8 + last / 8) / 81
-    return pd.DataFrame(columns | {"grade3": 1 * (grade == 3), "nodes": nodes, "bend": bend})
+    return pd.DataFrame(columns | {"grade3": 1 * (grade == 3), "nodes": nodes})
 
 
 def cohorts() -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -48,8 +47,8 @@ def measured(fit: Fit, data: pd.DataFrame) -> pd.Series:
 
 def main() -> None:
     rotterdam, gbsg = cohorts()
-    cox = rs.rocBlend(FORMULA, rotterdam, control={"additive": "cox"}, seed=1)
-    blend = rs.rocBlend(FORMULA.removesuffix(" + bend"), rotterdam, seed=1, n_jobs=1)
+    cox = rs.coxph(WITH_SPLINE, rotterdam)
+    blend = rs.rocBlend(FORMULA, rotterdam, seed=1, n_jobs=1)
     table = {"published": PUBLISHED, "Cox": measured(cox, gbsg), "rocBlend": measured(blend, gbsg)}
     print(pd.DataFrame(table).round(4))
 

@@ -252,3 +252,8 @@ def test_repeated_events_are_refused():
     fit = rs.rocBlend("Surv(start, time, status > 0) ~ x", data, "id", control=control, seed=1)
     with pytest.raises(rs.RocsurvError, match="first event"):
         rs.validate(fit, data, horizon=1)
+
+
+def test_risks_that_rank_perfectly_have_no_slope():
+    found = estimates(of_risks(ANY_EVENT, sample(1).eval("good = exp(-time)")))
+    assert found["Harrell"] == pytest.approx(1) and np.isnan(found["slope"])

@@ -5,7 +5,7 @@ import pytest
 
 from r_reference import bridge
 from r_reference.accuracy import stratos
-from rocsurv import rocBlend, validate
+from rocsurv import coxph, validate
 from tests.evaluation.samples import ANY_EVENT, BY_CAUSE, sample
 
 ERRORS = "errors <- function(e) c(ICI = mean(e), E50 = median(e), E90 = unname(quantile(e, 0.9)))\n"
@@ -23,7 +23,7 @@ def ours(outcome, data, **options):
 
 def test_the_example_of_the_guidance():
     rotterdam, gbsg = stratos.cohorts()
-    fit = rocBlend(stratos.FORMULA, rotterdam, control={"additive": "cox"}, seed=1)
+    fit = coxph(stratos.WITH_SPLINE, rotterdam)
     found = stratos.measured(fit, gbsg)
     assert {x: round(found[x], 2 if x == "scaled Brier" else 3) for x in found.index} == stratos.PUBLISHED
     assert not validate(fit, gbsg, horizon=5).notes

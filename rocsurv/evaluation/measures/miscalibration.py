@@ -18,8 +18,8 @@ from rocsurv.evaluation.measures.calibration import finite_logit, natural_spline
 _KNOTS, _SPAN = np.array([0.1, 0.5, 0.9]), 0.33
 _POINTS, _DRAWS, _MOST_STEPS = 100, 400, 100
 _MIDDLES = (np.arange(_POINTS) + 0.5) / _POINTS
-# A log hazard ratio with a larger standard error than this has run away, as when the risks part the cases.
-_MOST_ERROR = 1e3
+# A log hazard ratio, or its standard error, gets this large only if the risks rank the cases perfectly.
+_RUNAWAY = 300.0
 
 
 class Curve(NamedTuple):
@@ -74,7 +74,10 @@ def _cox(follow_up: FollowUpTimes, columns: Floats, time: float) -> Statistic:
     if columns.shape[1]:
         regression = Regression(Columns.steady(matrix), likelihood)
         coefficients, covariance = regression.unpenalized()
-        if not np.sum(matrix @ covariance * matrix, axis=1).max() < _MOST_ERROR**2:
+        if (
+            not np.max([(matrix @ coefficients) ** 2, np.sum(matrix @ covariance * matrix, axis=1)])
+            < _RUNAWAY**2
+        ):
             return Statistic(value, influence, follow_up.unit)
         influence[: subject.max() + 1, 1:] = regression.unit_scores(coefficients, subject) @ covariance
     risk = likelihood.risk(matrix @ coefficients)

@@ -61,9 +61,9 @@ class Validation(Score):
     def __init__(self, label: Label, findings: Findings) -> None:
         self._name, self.measuredOn, self.notes = label
         self._findings, self._level = findings, findings.level
-        self.table, self.flow, self.heterogeneity = (
-            x if x is None else x.copy() for x in findings.performance
-        )
+        table, flow, spread = findings.performance
+        self.table, self.flow = table.copy(), flow.copy()
+        self.heterogeneity = None if spread is None else spread.copy()
         training, new = findings.training, findings.new
         self.cohorts = None if training is None or new is None else differences(training, new)
 
