@@ -13,7 +13,7 @@ from rocsurv.data.followup.covariates import keep_present_levels, learn_covariat
 from rocsurv.data.followup.forms import Episodes
 from rocsurv.data.followup.newdata import IN_DAYS, read_paths, read_scoring
 from rocsurv.data.followup.outcomes import FollowUp
-from rocsurv.data.followup.remeasured import find_remeasured
+from rocsurv.data.followup.remeasured import find_remeasured, gapped_columns
 from rocsurv.data.followup.sampling import read_weights
 from rocsurv.data.followup.scattered import refuse_scattered_fields
 from rocsurv.data.followup.schema import MissingRule, Schema
@@ -148,6 +148,7 @@ def read_training_table(
         repeated=repeated,
         weights=None if case_weights is None else case_weights.name,
         cluster=None if cluster is None else text(cluster),
+        gapped=gapped_columns(terms, whole_table, spans, values),
         columns=summaries,
     )
     cohort = assemble(spans, values, subjects, whole_table, case_weights, cluster, bool(schema.causes))

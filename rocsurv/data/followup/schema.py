@@ -25,7 +25,7 @@ from rocsurv.errors import RocsurvError, did_you_mean, first_few
 
 MAX_LEVELS = 1_000
 
-_LISTS = ("terms", "notes", "states", "merged")
+_LISTS = ("terms", "notes", "states", "merged", "gapped")
 
 MissingRule = Literal["carry", "drop", "fail", "split"]
 
@@ -52,6 +52,7 @@ class Schema:
     repeated: bool = False
     weights: str | None = None  # their column; empty if they came as a vector
     cluster: str | None = None
+    gapped: tuple[str, ...] = ()  # the columns that were left empty between measurements
     # The columns that the terms read, in order of first use. A fit from an earlier release may lack some.
     columns: tuple[ColumnSummary, ...] = field(default=(), compare=False, repr=False)
 
