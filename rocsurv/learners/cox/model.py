@@ -110,7 +110,7 @@ class CoxModel(ProportionalModel):
 
     def drop_training(self) -> None:
         self.rows = None
-        vars(self).pop("_by_slot", None)
+        vars(self).pop("by_slot", None)
 
     def describe(self) -> Description:
         matrix, lines = self.matrix, ["Breslow's rule for ties"] * (self.method.ties == "breslow")
@@ -173,7 +173,7 @@ class CoxModel(ProportionalModel):
         return table
 
     @cached_property
-    def _by_slot(self) -> tuple[Integers, Floats, Floats]:
+    def by_slot(self) -> tuple[Integers, Floats, Floats]:
         """The slots, each increment's relative standard error, and the columns' mean in each risk set."""
         problem = self.problem()
         likelihood = problem.likelihood
@@ -186,13 +186,18 @@ class CoxModel(ProportionalModel):
         means = np.add.reduceat(shares[:, None] * problem.regression.means(risk), firsts) + problem.centre
         return problem.slots, np.sqrt(np.add.reduceat(shares**2 / likelihood.mass, firsts)), means[:, :-1]
 
+    @property
+    def root_of_covariance(self) -> Floats:
+        """Its columns are independent errors of the coefficients, each of one standard error."""
+        covariance = self.estimates.covariance
+        scale = np.sqrt(np.diag(covariance).clip(min=1e-300))
+        sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
+        return scale[:, None] * axes * np.sqrt(sizes.clip(min=0))
+
     def error_reader(self) -> Reader | None:
         if not self.has_training:
             return None
-        (slots, errors, means), covariance = self._by_slot, self.estimates.covariance
-        scale = np.sqrt(np.diag(covariance).clip(min=1e-300))
-        sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
-        root = scale[:, None] * axes * np.sqrt(sizes.clip(min=0))
+        (slots, errors, means), root = self.by_slot, self.root_of_covariance
         times, increments = self.design.timeline.event_times, self.increment_reader()
         by_slot = np.column_stack([errors, -means @ root])
 
