@@ -16,6 +16,7 @@ ROLES = STRAIGHT, BEND, LEVEL, DRIFT, COMMON = range(5)
 
 # Knots are at these normal scores' quantiles. None is the median, where rounding could pick either side.
 _KNOT_SCORES = np.linspace(-3, 3, 40)
+STRAIGHT_ONLY = 1  # as a number of bends: a number's tails are tempered, and that is all
 _ROWS_AT_ONCE, _ROWS_FOR_QUANTILES = 2**11, 2**14
 
 
@@ -54,6 +55,8 @@ class Basis:
 
     def bent_only(self, bends: Booleans) -> "Basis":
         """With bends for none but the marked covariates."""
+        if BEND not in self.roles:
+            return self
         return Basis(
             [x if may else x.take(x.roles != BEND) for x, may in zip(self.terms, bends, strict=True)]
         )
@@ -119,7 +122,8 @@ def _distribution(values: Floats, weight: Floats, may_thin: bool) -> tuple[Float
 
 
 def _term(knots: Floats, columns: Floats, roles: Sequence[int], extends: bool = False) -> Term:
-    return Term(knots, np.vstack([np.zeros(len(roles)), columns]), np.array(roles, dtype=np.int64), extends)
+    table = np.concatenate([np.zeros((1, len(roles))), columns])
+    return Term(knots, table, np.array(roles, dtype=np.int64), extends)
 
 
 def _two_values(share: float) -> Floats:
@@ -173,9 +177,14 @@ def _curve(distinct: Floats, share: Floats, n_bends: int) -> Term:
     if len(at) < 3:
         at = np.unique([0, *at, len(distinct) - 1])
     knots, rank = distinct[at], (cumulative - share / 2)[at]
-    spread = _Spread(knots, distinct, share)
     low, median, high = np.interp([0.1, 0.5, 0.9], rank, knots)
-    straight = spread.standard(np.arcsinh((knots - median) / (high - low)))
+    tempered = np.arcsinh((knots - median) / (high - low))
+    if n_bends == STRAIGHT_ONLY:  # with few calls, since there may be thousands of such covariates
+        seen = np.interp(distinct, knots, tempered)
+        mean = share @ seen
+        return _term(knots, (tempered[:, None] - mean) / (share @ (seen - mean) ** 2) ** 0.5, [STRAIGHT])
+    spread = _Spread(knots, distinct, share)
+    straight = spread.standard(tempered)
     angle = np.pi * (straight - straight[0]) / (straight[-1] - straight[0])
     waves = [
         spread.apart_from(straight, np.cos(k * angle) * 32**0.5 / k**2)

@@ -12,16 +12,14 @@ from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.additive.basis import Basis
 from rocsurv.learners.additive.model import Additive
 from rocsurv.learners.additive.monotone import levelled
-from rocsurv.learners.additive.penalties import Prior, fit_penalized, refit
-from rocsurv.learners.additive.problem import Problem, Sample, Stacking
+from rocsurv.learners.additive.penalties import Estimate, Prior, evidence_of_effects, fit_penalized, refit
+from rocsurv.learners.additive.problem import MOST_UNSCREENED, Problem, Sample, Stacking
 from rocsurv.learners.additive.screening import screened_problem
 from rocsurv.learners.additive.span import SpanCovariance
 
 # Not one fold a subject: among those with equal covariates, that would rank each against its own outcome.
 N_FOLDS = 5
 _WILD_LOG_RISK = 20.0
-# Past so many covariates, only those that earn them get bends and drift.
-_MOST_UNSCREENED = 80
 
 
 def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Additive:
@@ -55,7 +53,8 @@ def fit_additive(sample: Sample, form: str, seed: int, stacking: Stacking) -> Ad
     for (k, subjects), fold_prior in zip(others.items(), fold_priors, strict=True):
         part = problem.regression(subjects)
         held_out[k] = part.unpenalized()[0] if form == "cox" else refit(part, fold_prior, estimate)
-    fitted, held_out = (_of_basis(problem, sample, each) for each in (coefficients, held_out))
+    chance = 1.0 if form == "cox" else _chance_of_effects(sample, whole, estimate)
+    fitted, held_out = (chance * _of_basis(problem, sample, each) for each in (coefficients, held_out))
     return Additive(problem.basis, problem.drifting, problem.phase, fitted, covariances, fold, held_out)
 
 
@@ -63,10 +62,22 @@ def fit_on_half(sample: Sample, form: str, stacking: Stacking) -> Additive:
     """With no folds and no checks. Once chosen, the penalties are halved, to shrink as the whole's do."""
     problem, (prior,) = _problem(_rows_used(sample, form, stacking, 0), form, stacking, [])
     whole = problem.regression()
-    fitted = whole.unpenalized() if form == "cox" else fit_penalized(whole, prior, loosened=2)
-    coefficients = _of_basis(problem, sample, fitted[0])
+    if form == "cox":
+        fitted = whole.unpenalized()[0]
+    else:
+        estimate = fit_penalized(whole, prior, loosened=2)
+        fitted = estimate.coefficients * _chance_of_effects(sample, whole, estimate, times=2)
+    coefficients = _of_basis(problem, sample, fitted)
     held_out = np.empty((0, len(coefficients)))
     return Additive(problem.basis, problem.drifting, problem.phase, coefficients, [], np.arange(0), held_out)
+
+
+def _chance_of_effects(sample: Sample, whole: Regression, estimate: Estimate, times: float = 1) -> float:
+    """Many covariates leave their penalty too uncertain to flatten a fit to noise, so this chance does."""
+    from scipy.special import expit
+
+    is_few = len(sample.covariates) <= MOST_UNSCREENED
+    return 1.0 if is_few else float(expit(times * evidence_of_effects(whole, estimate)))
 
 
 def _of_basis(problem: Problem, sample: Sample, coefficients: Floats) -> Floats:
@@ -92,7 +103,7 @@ def _covariances(
 
 
 def _is_screened(sample: Sample, form: str) -> bool:
-    return form == "smooth" and len(sample.covariates) > _MOST_UNSCREENED
+    return form == "smooth" and len(sample.covariates) > MOST_UNSCREENED
 
 
 def _rows_used(sample: Sample, form: str, stacking: Stacking, seed: int) -> Sample:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rocsurv.core.regression import Point, Regression
 from rocsurv.engine.timeline import Booleans, Floats, Integers
+from rocsurv.learners.additive.span import SpanCovariance
 
 _ROUNDS, _UPDATES_A_ROUND, _MOST_STEPS = 4, 2, 40
 # Gains in log likelihood, for each coefficient; and for each case of a fold, which one step nearly settles.
@@ -63,6 +64,17 @@ def fit_penalized(regression: Regression, prior: Prior, loosened: float = 1) -> 
         if step >= _ROUNDS and gain <= _TOLERANCE * len(variance):
             break
     return Estimate(point.coefficients, covariance, shared, variance, information, n_cases)
+
+
+def evidence_of_effects(regression: Regression, estimate: Estimate) -> float:
+    """The log Bayes factor of the fit against no covariates, by Laplace's method."""
+    coefficients, covariance, _, variance, *_ = estimate
+    if isinstance(covariance, SpanCovariance):
+        log_shrinkage = covariance.log_shrinkage()
+    else:
+        log_shrinkage = np.linalg.slogdet(covariance / np.sqrt(np.outer(variance, variance)))[1]
+    gain = regression.at(coefficients).penalized(variance) - regression.at(0 * coefficients).value
+    return gain + log_shrinkage / 2
 
 
 def refit(regression: Regression, prior: Prior, whole: Estimate) -> Floats:

@@ -12,13 +12,25 @@ from rocsurv.core.training import Stacking
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.ranges import cut_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
-from rocsurv.learners.additive.basis import BEND, COMMON, DRIFT, LEVEL, ROLES, STRAIGHT, Basis, make_basis
+from rocsurv.learners.additive.basis import (
+    BEND,
+    COMMON,
+    DRIFT,
+    LEVEL,
+    ROLES,
+    STRAIGHT,
+    STRAIGHT_ONLY,
+    Basis,
+    make_basis,
+)
 from rocsurv.learners.additive.monotone import monotone_cone
 from rocsurv.learners.additive.penalties import Prior
 from rocsurv.learners.additive.span import SpanRegression
 
 _N_PERIODS = 5
 _MOST_DRIFTING_LEVELS = 12
+# Past so many covariates, only those that earn them get bends and drift.
+MOST_UNSCREENED = 80
 # Standard deviations by role. Past a few covariates, those of the refinements are spread among them.
 GUESS = {STRAIGHT: 0.2, BEND: 0.035, LEVEL: 0.15, DRIFT: 0.06, COMMON: 0.05}
 FEW_COVARIATES = 8
@@ -66,6 +78,8 @@ class Sample(NamedTuple):
 
     def basis(self, form: str, scale: float) -> Basis:
         n_bends = _n_bends(scale * self.exposure.is_case.sum()) if form == "smooth" else 0
+        if n_bends and len(self.covariates) > max(len(self.values), MOST_UNSCREENED):
+            n_bends = STRAIGHT_ONLY
         return make_basis(self.values, self.shares(), self.covariates, n_bends, form == "cox", self.signs)
 
     def shares(self) -> Floats:

@@ -40,6 +40,10 @@ class SpanCovariance:
         transposed = (self.root * self.variance).T
         return dtrmm(1.0, self._whitening, transposed, side=1, lower=True, trans_a=True, overwrite_b=True).T
 
+    def log_shrinkage(self) -> float:
+        """The log of its determinant over the prior's."""
+        return 2 * float(np.log(self._whitening.diagonal()).sum())
+
     def diagonal(self) -> Floats:
         explained = self.explained()
         return self.variance - np.einsum("ij,ij->j", explained, explained)
