@@ -92,6 +92,14 @@ def test_common_directions_are_the_leading_principal_components(by_rows):
     np.testing.assert_allclose(found @ found.T, expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("form", ["smooth", "ridge"])
+def test_a_wide_fit_to_noise_is_nearly_flat(form):
+    """A variance of 0.01 in the log risk costs about 0.4% of the Brier score."""
+    samples = (sample_of(outcomes(normals(100, 400, seed), 0, seed)) for seed in range(4))
+    new = normals(100, 400, seed=9).to_numpy()
+    assert np.mean([fit_additive(x, form, 1, Stacking()).parts(new)[:, 0].var() for x in samples]) < 0.01
+
+
 def test_memory_grows_linearly_with_the_covariates():
     z = normals(30, 1_500)
     sample = sample_of(outcomes(z, z.z0))
