@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -11,12 +11,58 @@ from rocsurv.curves.landmark import known_from
 from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.data.formula.terms import MEASURED
 from rocsurv.engine.timeline import Floats, Integers, slack
-from rocsurv.learners.landmark.history import RISING_KINDS, Marker, Summaries, Summary, is_first, news
+from rocsurv.learners.landmark.history import (
+    RISING_KINDS,
+    Column,
+    Marker,
+    Summaries,
+    Summary,
+    is_first,
+    news,
+    with_repeats,
+)
 
 _MOST_MARKERS = 30  # that get the summaries which are asked for by name
 _FEWEST_WHO_CHANGE = 5
 _MEMORIES_IN_HORIZON = 4
 _KNOT_SCORES = np.linspace(-3, 3, 40)
+
+# Records are rich if the events times the root of the visits per subject reach this, or those visits do.
+_RICH_EVIDENCE, _RICH_VISITS = 1_000, 80
+_MOST_OPTIONAL, _EVENTS_A_COLUMN = 160, 2
+_NEARLY_ALWAYS = 0.9  # a marker measured at this share of the visits has no schedule of its own
+
+
+class _Rule(NamedTuple):
+    kind: str
+    memory: float | None  # as a share of the usual span of a subject's visits; None is the usual memory
+    fewest: float  # measurements per subject
+
+
+_ALWAYS = (
+    _Rule("count", math.inf, 0),
+    _Rule("time since", math.inf, 0),
+    _Rule("mean", math.inf, 4),
+    _Rule("mean", 1 / 4, 4),
+    _Rule("count", 1 / 4, 4),
+    _Rule("spread", math.inf, 4),
+    _Rule("first", math.inf, 4),
+    _Rule("mean", 1 / 16, 32),
+    _Rule("trend", 1 / 4, 32),
+    _Rule("trend", 1 / 16, 128),
+)
+# Each of these is added for all its markers at once, if there is still room.
+_OPTIONAL = (
+    _Rule("change", None, 0),
+    _Rule("mean", None, 0),
+    _Rule("trend", 1 / 4, 4),
+    _Rule("highest", math.inf, 4),
+    _Rule("lowest", math.inf, 4),
+    _Rule("trend", 1, 4),
+)
+# The kinds that tell something of a marker with one value, or with two.
+_OF_SCHEDULE = ("count", "time since")
+_OF_FEW_VALUES = {1: _OF_SCHEDULE, 2: (*_OF_SCHEDULE, "mean", "change")}
 
 
 def learn_summaries(
@@ -25,6 +71,7 @@ def learn_summaries(
     kinds: Collection[Summary] | Literal["auto"],
     horizon: float,
     until: float,
+    n_events: int,
     monotone: Collection[int],
 ) -> Summaries:
     """Choose the summaries of history, from nothing but what is known by `until`, the last landmark."""
@@ -44,28 +91,96 @@ def learn_summaries(
     waits = np.diff(times[is_visit])[np.diff(history.subject[is_visit]) == 0]
     # A mean must span more than one visit, however short the horizon.
     memory = max(horizon / _MEMORIES_IN_HORIZON, float(np.median(waits)) if len(waits) else 0.0)
+    if not _is_common(history.subject[is_visit & is_later]):
+        return Summaries(len(covariates), (), (), dates, (), memory)
+    visits = is_visit.sum() / len(history.ids)
+    if kinds == "auto" and (n_events * visits**0.5 >= _RICH_EVIDENCE or visits >= _RICH_VISITS):
+        first, last = (
+            np.flatnonzero(is_visit)[np.diff(history.subject[is_visit], **{end: -1}) != 0]
+            for end in ("prepend", "append")
+        )
+        span = float(np.median((times[last] - times[first])[last > first]))
+        room = min(n_events // _EVENTS_A_COLUMN, _MOST_OPTIONAL)
+        markers, columns = _of_rich_records(history, ranked, until, span, memory, room)
+        summaries = Summaries(len(covariates), markers, columns, dates, tuple(range(len(covariates))), memory)
+        return _keeping_promise(summaries, monotone, span)
     changing = [j for j in ranked if _is_common(history.subject[is_new[:, j] & is_later])]
-    markers = [x for j in changing if (x := _marker(j, history.values[is_new[:, j], j])) and len(x.knots) > 1]
-    named: Collection[Summary] = ("mean", "change", "elapsed") if kinds == "auto" else kinds
-    named = named if _is_common(history.subject[is_visit & is_later]) else ()
-    summaries = Summaries.of_kinds(len(covariates), named, tuple(markers[:_MOST_MARKERS]), dates, memory)
-    return _keeping_promise(summaries, monotone)
+    found = (_marker(j, history.values[is_new[:, j], j]) for j in changing)
+    markers = tuple(marker for marker in found if len(marker.knots) > 1)
+    if kinds == "auto":
+        summaries = Summaries.of_kinds(len(covariates), get_args(Summary), markers, dates, memory)
+    else:
+        summaries = Summaries.of_kinds(len(covariates), kinds, markers[:_MOST_MARKERS], dates, memory)
+    return _keeping_promise(summaries, monotone, memory)
 
 
-def _keeping_promise(summaries: Summaries, monotone: Collection[int]) -> Summaries:
+def _of_rich_records(
+    history: Paths, candidates: Sequence[int], until: float, span: float, memory: float, room: int
+) -> tuple[tuple[Marker, ...], tuple[Column, ...]]:
+    """The more often a marker is measured, the more summaries it has, and the shorter their memories."""
+    dated = [] if history.remeasured is None else history.remeasured.covariates.tolist()
+    records = with_repeats(history, news(history), dated)
+    is_new = np.ascontiguousarray((records.is_new & (records.time <= until)[:, None]).T)
+    n_visits, is_later = (
+        is_new[candidates].any(axis=0).sum(),
+        np.append(False, np.diff(history.subject[records.row]) == 0),
+    )
+    markers, counts = [], {}
+    for j in candidates:
+        moments = np.flatnonzero(is_new[j])
+        values = records.values[records.row[moments], j]
+        moments = moments[~np.isnan(values)]
+        marker = _marker(j, values)._replace(is_dated=j in dated)
+        if len(marker.knots) and _is_common(history.subject[records.row[moments[is_later[moments]]]]):
+            markers.append(marker)
+            counts[j] = len(moments)
+    # The first of those that are measured at every visit speaks for the others' schedule.
+    routine = [j for j in counts if counts[j] >= _NEARLY_ALWAYS * n_visits][1:]
+
+    def made_by(rule: _Rule) -> list[Column]:
+        return [
+            Column(rule.kind, j, memory if rule.memory is None else rule.memory * span)
+            for j, knots, *_ in markers
+            if counts[j] >= rule.fewest * len(history.ids)
+            and rule.kind in _OF_FEW_VALUES.get(len(knots), [rule.kind])
+            and not (rule.kind in _OF_SCHEDULE and j in routine)
+        ]
+
+    columns = [column for rule in _ALWAYS for column in made_by(rule)]
+    for rule in _OPTIONAL:
+        more = [x for x in made_by(rule) if not any(_are_alike(x, other) for other in columns)]
+        columns += more * (len(columns) + len(more) <= room)
+    return tuple(markers), tuple(sorted(columns, key=lambda column: column.covariate))
+
+
+def _are_alike(one: Column, other: Column) -> bool:
+    return one[:2] == other[:2] and math.isclose(one.memory, other.memory, rel_tol=0.3)
+
+
+def _keeping_promise(summaries: Summaries, monotone: Collection[int], span: float) -> Summaries:
     """Raising a value may make it differ from the one before, and so seem to be one more measurement.
 
     So these covariates keep only the summaries of the path of values in force, and tell of no visit.
     """
-    columns = [
-        x._replace(kind="average")
-        if x.covariate in monotone and x.kind == "mean" and x.memory < math.inf
-        else x
-        for x in summaries.columns
-    ]
+    columns: list[Column] = []
+    for column in summaries.columns:
+        if column.covariate in monotone and column.kind == "mean":
+            average = Column(
+                "average", column.covariate, span if column.memory == math.inf else column.memory
+            )
+            columns += [average] * (not any(_are_alike(average, other) for other in columns))
+        elif column.covariate not in monotone or column.kind in RISING_KINDS:
+            columns.append(column)
+    summarized = {column.covariate for column in columns}
     return replace(
         summaries,
-        columns=tuple(x for x in columns if x.covariate not in monotone or x.kind in RISING_KINDS),
+        markers=tuple(
+            marker._replace(
+                is_dated=marker.is_dated and marker.column not in monotone and marker.column in summarized
+            )
+            for marker in summaries.markers
+        ),
+        columns=tuple(columns),
         visits=tuple(j for j in summaries.visits if j not in monotone),
     )
 
@@ -75,12 +190,12 @@ def _is_common(subjects: Integers) -> bool:
     return np.count_nonzero(np.diff(subjects, prepend=-1)) >= _FEWEST_WHO_CHANGE
 
 
-def _marker(column: int, measurements: Floats) -> Marker | None:
+def _marker(column: int, measurements: Floats) -> Marker:
     from scipy.special import ndtr, ndtri
 
     distinct, counts = np.unique(measurements[np.isfinite(measurements)], return_counts=True)
     if not len(distinct):
-        return None
+        return Marker(column, distinct, distinct)
     share = counts / counts.sum()
     at = np.unique([0, *np.searchsorted(np.cumsum(share), ndtr(_KNOT_SCORES)), len(distinct) - 1])
     return Marker(column, distinct[at], ndtri(np.cumsum(share) - share / 2)[at])

@@ -1,6 +1,5 @@
 """Choosing the landmarks, and fitting the blend to their stack."""
 
-import math
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import compress
@@ -16,7 +15,7 @@ from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.formula.syntax import Name, deparse
-from rocsurv.engine.timeline import Floats, slack
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.learners.blend.controls import blend_controls
 from rocsurv.learners.blend.fitting import fit_blend
@@ -27,13 +26,11 @@ from rocsurv.learners.landmark.choosing import learn_summaries
 from rocsurv.learners.landmark.history import Summaries, Summary
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.peaks import peak_edges
+from rocsurv.learners.landmark.spacing import MOST_COPIES, usual_landmarks
 from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
 
-_USUAL_COUNT, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 13, 5, 100
-_MOST_COPIES, _FAR_TOO_MANY_LANDMARKS = 200_000, 10_000
+_FAR_TOO_MANY_LANDMARKS = 10_000
 _BYTES_A_COPY, _BYTES_A_VALUE = 500.0, 24.0  # at the least, while a blend is fitted
-# After the last default landmark come a tenth of the events, or these many if that is fewer.
-_EVENTS_LEFT = 30
 _MOST_TREES, _GRID_TIMES = 150, 8
 _COPIES_READ, _WIDE_LOG_RISKS = 200, 3.0  # a standard deviation, which is near 1 for a good prognostic score
 _LEAF_SIZE = 5  # in subjects, each of whom has several copies
@@ -54,7 +51,7 @@ def fit_landmark_model(
         raise RocsurvError("Every event is at time 0, so none follows a landmark. Check the column of times.")
     edges = peak_edges(cohort, horizon)
     landmarks = (
-        _usual_landmarks(cohort, horizon, edges) if landmarks is None else _checked(training, landmarks)
+        usual_landmarks(cohort, horizon, edges) if landmarks is None else _checked(training, landmarks)
     )
     directions = resolve_monotone(given.get("monotone", {}), training.schema)
     summaries = learn_summaries(
@@ -63,6 +60,7 @@ def fit_landmark_model(
         kinds,
         horizon,
         landmarks[-1],
+        int(cohort.event.sum()),
         [training.schema.names.index(name) for name in directions],
     )
     copies = stack(training, cohort, landmarks, horizon, summaries)
@@ -123,25 +121,6 @@ def stack_schema(schema: Schema, summaries: Summaries) -> Schema:
     return replace(schema, covariates=covariates, terms=(*schema.terms, *added))
 
 
-def _usual_landmarks(cohort: Cohort, horizon: float, edges: Floats) -> Floats:
-    """Evenly spaced, and close enough for each event to be seen twice, unless the stack would be huge.
-
-    Where a peak in the hazard begins or ends there is one more, since prognosis changes quickly there.
-    """
-    events, first = np.sort(cohort.stop[cohort.event]), cohort.start.min()
-    last = events[-1 - min(len(events) // 10, _EVENTS_LEFT)]
-    if last == first:  # events at time 0 follow no landmark
-        last = cohort.stop.max()
-    at_risk = (cohort.stop.clip(max=last) - cohort.start).clip(min=0).sum() / (last - first)
-    count = np.clip(2 * (last - first) / horizon + 1, _USUAL_COUNT, _MOST_LANDMARKS)
-    count = max(min(count, _MOST_COPIES / at_risk), _FEWEST_LANDMARKS)
-    wanted = np.append(np.linspace(first, last, math.ceil(count - 1e-6)), edges[edges < events[-1]])
-    # Back onto the data's own times, or times in whole years would be read between them.
-    known = np.union1d(cohort.start[cohort.first_rows], cohort.follow_up_times)
-    landmarks = np.unique(known[np.searchsorted(known, wanted + slack(wanted, first), side="right") - 1])
-    return landmarks[np.unique(rows_at(cohort, landmarks)[1])]
-
-
 def _checked(training: Training, landmarks: Floats) -> Floats:
     cohort = training.cohort
     landmarks = np.unique(training.snap(landmarks, np.union1d(cohort.start, cohort.stop)))
@@ -160,7 +139,7 @@ def _check_size(cohort: Cohort, landmarks: Floats) -> None:
     n_copies = int(np.sum(np.searchsorted(landmarks, cohort.stop) - np.searchsorted(landmarks, cohort.start)))
     what = f"A stack of {n_copies:,} forecasts from {len(landmarks):,} landmarks"
     remedy = "A model forecasts from between its landmarks too, so give fewer, or leave landmarks out."
-    if len(landmarks) > _FAR_TOO_MANY_LANDMARKS and n_copies > _MOST_COPIES:
+    if len(landmarks) > _FAR_TOO_MANY_LANDMARKS and n_copies > MOST_COPIES:
         raise RocsurvError(f"{what} is too large to fit. {remedy}")
     check_memory(what, n_copies * (_BYTES_A_COPY + _BYTES_A_VALUE * cohort.values.shape[1]), remedy)
 
