@@ -95,13 +95,15 @@ def rocLandmark(
         The longest time ahead to forecast, in the data's unit.
     landmarks
         The times to learn from. It can then forecast from any time between the first and the last.
-        By default they are spread evenly over the part of follow-up that has enough events.
+        By default they cover the part of follow-up that has enough events, and follow the visits.
     history
-        The summaries to add to the last values. For each covariate that changes, "mean" is an average
+        The summaries to add to the last values. With "auto" the numbers of events and of visits decide.
+        A small cohort gets the three below. Dense records get means and trends at several time scales, the
+        spread and the first value of each marker, and how often and how lately it was measured.
+        Or name some of these three. For each of the first 30 covariates that change, "mean" is an average
         that favours recent measurements, and "change" is how far the last value is from the recent past.
-        "elapsed" is the time since any covariate last changed: a missed visit is often a warning, but leave
-        it out if the model will be used under another schedule of visits. `[]` is the last values alone.
-        At most 30 covariates are summarized: the first in the formula that change.
+        "elapsed" is the time since any covariate last changed. `[]` is the last values alone.
+        For a model that will be used under another schedule of visits, give ["mean", "change"].
 
     Returns
     -------

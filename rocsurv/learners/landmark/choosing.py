@@ -12,6 +12,7 @@ from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.data.formula.terms import MEASURED
 from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.learners.landmark.history import (
+    MOST_MARKERS,
     RISING_KINDS,
     Column,
     Marker,
@@ -22,7 +23,6 @@ from rocsurv.learners.landmark.history import (
     with_repeats,
 )
 
-_MOST_MARKERS = 30  # that get the summaries which are asked for by name
 _FEWEST_WHO_CHANGE = 5
 _MEMORIES_IN_HORIZON = 4
 _KNOT_SCORES = np.linspace(-3, 3, 40)
@@ -93,6 +93,7 @@ def learn_summaries(
     memory = max(horizon / _MEMORIES_IN_HORIZON, float(np.median(waits)) if len(waits) else 0.0)
     if not _is_common(history.subject[is_visit & is_later]):
         return Summaries(len(covariates), (), (), dates, (), memory)
+    changing = [j for j in ranked if _is_common(history.subject[is_new[:, j] & is_later])]
     visits = is_visit.sum() / len(history.ids)
     if kinds == "auto" and (n_events * visits**0.5 >= _RICH_EVIDENCE or visits >= _RICH_VISITS):
         first, last = (
@@ -101,39 +102,31 @@ def learn_summaries(
         )
         span = float(np.median((times[last] - times[first])[last > first]))
         room = min(n_events // _EVENTS_A_COLUMN, _MOST_OPTIONAL)
-        markers, columns = _of_rich_records(history, ranked, until, span, memory, room)
+        markers, columns = _of_rich_records(history, changing, until, span, memory, room)
         summaries = Summaries(len(covariates), markers, columns, dates, tuple(range(len(covariates))), memory)
         return _keeping_promise(summaries, monotone, span)
-    changing = [j for j in ranked if _is_common(history.subject[is_new[:, j] & is_later])]
     found = (_marker(j, history.values[is_new[:, j], j]) for j in changing)
     markers = tuple(marker for marker in found if len(marker.knots) > 1)
     if kinds == "auto":
         summaries = Summaries.of_kinds(len(covariates), get_args(Summary), markers, dates, memory)
     else:
-        summaries = Summaries.of_kinds(len(covariates), kinds, markers[:_MOST_MARKERS], dates, memory)
+        summaries = Summaries.of_kinds(len(covariates), kinds, markers[:MOST_MARKERS], dates, memory)
     return _keeping_promise(summaries, monotone, memory)
 
 
 def _of_rich_records(
-    history: Paths, candidates: Sequence[int], until: float, span: float, memory: float, room: int
+    history: Paths, changing: Sequence[int], until: float, span: float, memory: float, room: int
 ) -> tuple[tuple[Marker, ...], tuple[Column, ...]]:
     """The more often a marker is measured, the more summaries it has, and the shorter their memories."""
     dated = [] if history.remeasured is None else history.remeasured.covariates.tolist()
     records = with_repeats(history, news(history), dated)
     is_new = np.ascontiguousarray((records.is_new & (records.time <= until)[:, None]).T)
-    n_visits, is_later = (
-        is_new[candidates].any(axis=0).sum(),
-        np.append(False, np.diff(history.subject[records.row]) == 0),
-    )
-    markers, counts = [], {}
-    for j in candidates:
-        moments = np.flatnonzero(is_new[j])
-        values = records.values[records.row[moments], j]
-        moments = moments[~np.isnan(values)]
-        marker = _marker(j, values)._replace(is_dated=j in dated)
-        if len(marker.knots) and _is_common(history.subject[records.row[moments[is_later[moments]]]]):
-            markers.append(marker)
-            counts[j] = len(moments)
+    n_visits, markers, counts = is_new[changing].any(axis=0).sum(), [], {}
+    for j in changing:
+        values = records.values[records.row[is_new[j]], j]
+        if len((marker := _marker(j, values)).knots):
+            markers.append(marker._replace(is_dated=j in dated))
+            counts[j] = np.count_nonzero(~np.isnan(values))
     # The first of those that are measured at every visit speaks for the others' schedule.
     routine = [j for j in counts if counts[j] >= _NEARLY_ALWAYS * n_visits][1:]
 

@@ -1,7 +1,7 @@
 """A history up to a landmark L, as one row of covariates.
 
 A marker is measured at a subject's row if its value there is not missing, and the row is the first, or the
-value differs from the row before, or the marker `is_dated` and the data's column X.measured has risen. Let
+value differs from the row before, or the marker `is_dated` and the history lists it as `remeasured`. Let
 x[i] be its measurements, at the rows' times t[i] <= L, for i from 1 to n. The scores z[i] are x[i]
 interpolated from `knots` to `scores`, level beyond the ends, and back() interpolates the other way. A summary
 has a memory m, which may be infinite for "mean", "spread" and "count". With the weights w[i] = exp(a[i]),
@@ -47,6 +47,7 @@ from rocsurv.errors import first_few
 Summary = Literal["mean", "change", "elapsed"]
 LANDMARK, _SINCE_VISIT = "(landmark)", "(time since visit)"
 
+MOST_MARKERS = 30  # that get the summaries which are asked for by name
 RISING_KINDS = ("average", "first", "lowest", "highest")  # these never fall when one measurement is raised
 
 # By kind, whose penalties it shares. A mean is only another measure of a marker's level.
@@ -61,7 +62,7 @@ class Marker(NamedTuple):
     column: int
     knots: Floats  # rising values
     scores: Floats  # rising, by knot
-    is_dated: bool = False  # whether a result that repeats is a measurement, where X.measured says so
+    is_dated: bool = False  # whether a result that repeats is a measurement, where the data say so
 
 
 class Column(NamedTuple):
@@ -132,7 +133,11 @@ class Summaries:
         return np.unique([*family, *[0] * bool(self.visits), _OF_LANDMARK], return_inverse=True)[1]
 
     def in_words(self, names: Sequence[str]) -> str:
-        whose = first_few([names[j] for j in sorted({column.covariate for column in self.columns})], 3)
+        summarized = [names[j] for j in sorted({column.covariate for column in self.columns})]
+        is_cut_short = len(summarized) == MOST_MARKERS
+        whose = (
+            f"the first {MOST_MARKERS} covariates that change" if is_cut_short else first_few(summarized, 3)
+        )
         kinds = [kind for kind in KINDS if any(column.kind == kind for column in self.columns)]
         what = " and ".join(kinds) if len(kinds) < 3 else f"{len(self.columns):,} summaries"
         parts = [f"{what} of {whose}"] * bool(kinds) + ["time since the last visit"] * bool(self.visits)

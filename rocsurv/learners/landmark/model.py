@@ -16,6 +16,8 @@ from rocsurv.curves.landmark import ForecastRange, Landmarks, known_at
 from rocsurv.curves.protocols import Contrast, Model, Stack
 from rocsurv.curves.shifted import Shifted
 from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
+from rocsurv.data.formula.syntax import names_in
+from rocsurv.data.formula.terms import MEASURED
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.causes import CompetingRisks
@@ -166,6 +168,7 @@ class LandmarkModel(Model):
         paths, (first, last) = known.paths, self.forecast_range.landmarks[[0, -1]]
         start = paths.entry if landmark is not None or history.is_dated else np.maximum(paths.entry, first)
         self._warn_outside(start)
+        self._warn_if_undated(history)
         time = np.nan_to_num(start[paths.subject])
         values = self.summaries.read(history, known.rows, time)
         values[:, -1] = values[:, -1].clip(first, last)
@@ -188,6 +191,17 @@ class LandmarkModel(Model):
                 f"The model's landmarks are {self.forecast_range.span}, so forecasts from "
                 f"{first_few(f'{time:g}' for time in outside)} go beyond what it learnt, and are made as if "
                 "from the nearest. Refit with landmarks= that cover them."
+            )
+
+    def _warn_if_undated(self, history: Paths) -> None:
+        told = () if history.remeasured is None else history.remeasured.covariates
+        lacking = [x.column for x in self.summaries.markers if x.is_dated and x.column not in told]
+        if lacking and np.any(np.diff(history.subject) == 0):
+            names = sorted({name for j in lacking for name in names_in(self.design.schema.expressions[j])})
+            warn(
+                "The model learnt from how often each test was made, but these rows lack "
+                f"{first_few(name + MEASURED for name in names)}. A result that repeats is then taken to be "
+                "carried forward. Keep those columns, as join_data writes them."
             )
 
     def describe(self) -> Description:
