@@ -184,6 +184,7 @@ def test_on_large_data_it_takes_the_place_of_the_forest_unless_one_is_asked_for(
     large = replace(small, ids=np.arange(4000), values=np.zeros((500, 100)), event=np.ones(500, dtype=bool))
     for given, share in ({}, 0), ({"numTree": 9}, "auto"), ({"boostShare": 0}, "auto"):
         assert _own_controls(given, large)["forestShare"] == share
+    assert _own_controls({}, replace(large, cluster=np.arange(4000) % 8))["forestShare"] == "auto"
     assert _own_controls(chosen := _own_controls({}, large), large) == chosen
     assert chosen["boostShare"] == _own_controls({}, small)["forestShare"] == "auto"
 

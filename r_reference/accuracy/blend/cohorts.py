@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator, Sequence
+from time import process_time
 
 import numpy as np
 import pandas as pd
@@ -25,13 +26,13 @@ _SAMPLED = {"Framingham": 3_000, "hdfail": 10_000}
 _N_FOLDS, _N_TIMES = 5, 20
 
 
-def load(name: str) -> pd.DataFrame:
+def load(name: str, all_rows: bool = False) -> pd.DataFrame:
     """Any event counts. Times of 0 are dropped, and a missing number is set to the median."""
     from SurvSet.data import SurvLoader
 
     data = SurvLoader().load_dataset(name)["df"].drop(columns=["pid", *_LEAKING.get(name, [])])
     data = data[data["time"] > 0]
-    data = data.sample(_SAMPLED[name], random_state=0) if name in _SAMPLED else data
+    data = data.sample(_SAMPLED[name], random_state=0) if name in _SAMPLED and not all_rows else data
     numbers = data.filter(regex="^num_|^time$").astype(float)
     factors = data.filter(regex="^fac_").astype(str).astype("category")
     return (
@@ -75,20 +76,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--cohorts", nargs="+", default=SMALL, help="names in SurvSet, or 'large' (default: 15 small ones)")
     add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     add("--seeds", nargs="+", type=int, default=[1], help="one for each split into folds (default 1)")
+    add("--all-rows", action="store_true", help="take no sample of Framingham or hdfail")
+    add("--seconds", action="store_true", help="add each method's CPU seconds, over all the folds")
     options = parser.parse_args(arguments)
-    rows = {}
+    rows: dict[str, dict[str, float]] = {}
     for name in tqdm(LARGE if options.cohorts == ["large"] else options.cohorts, unit="cohort", disable=None):
-        data = load(name)
-        rows[f"{name} ({len(data):,}; {data['event'].sum():,})"] = {
-            method: np.mean([skill(data, method, seed) for seed in options.seeds])
-            for method in options.methods
-        }
+        data = load(name, options.all_rows)
+        row = rows[f"{name} ({len(data):,}; {data['event'].sum():,})"] = {}
+        for method in options.methods:
+            started = process_time()
+            row[method] = float(np.mean([skill(data, method, seed) for seed in options.seeds]))
+            if options.seconds:
+                row[f"{method}, seconds"] = process_time() - started
     table = pd.DataFrame(rows).T
     table.loc["Mean"] = table.mean()
     print(f"| Cohort (subjects; events) | {' | '.join(table)} |\n|" + " --- |" * (1 + table.shape[1]))
-    for name, row in table.iterrows():
+    for name, values in table.iterrows():
         digits = 2 if name == "Mean" else 1
-        print(f"| {name} | {' | '.join(f'{value:.{digits}f}' for value in row)} |")
+        print(f"| {name} | {' | '.join(f'{value:.{digits}f}' for value in values)} |")
 
 
 if __name__ == "__main__":

@@ -80,6 +80,7 @@ def _xgboost(train: pd.DataFrame, new: pd.DataFrame, times: Floats) -> Floats:
 
 METHODS: dict[str, Callable[[pd.DataFrame, pd.DataFrame, Floats], Floats]] = {
     "blend": partial(_ours, rocsurv.rocBlend),
+    "unboosted": partial(_ours, rocsurv.rocBlend, boostShare=0),
     "additive": partial(_ours, rocsurv.rocBlend, forestShare=0),
     "ridge": partial(_ours, rocsurv.rocBlend, additive="ridge"),
     "rocForest": partial(_ours, rocsurv.rocForest),

@@ -21,14 +21,15 @@ _CELL = ["n", "scenario", "censoring"]
 
 
 def measure(
-    n: int, scenario: str, censoring: float, replicate: int, visits: int, seed: int
+    n: int, scenario: str, censoring: float, replicate: int, visits: int, seed: int, boosts: bool = True
 ) -> dict[str, Any]:
     """The integrated absolute error x 1,000, on 500 new subjects; and the fit's CPU seconds."""
     seed = zlib.crc32(f"blend {seed} {scenario} {n} {censoring:g} {replicate}".encode())
     train = rocsurv.simu(n, censoring, scenario, seed=seed, form="intervals", visits=visits)
     holdout = draw_holdout(scenario, seed=seed, visits=visits)
     started = time.process_time()
-    fit = rocsurv.rocBlend("Surv(start, stop, death) ~ .", train, "id", seed=seed, n_jobs=1, progress=False)
+    formula, control = "Surv(start, stop, death) ~ .", {} if boosts else {"boostShare": 0}
+    fit = rocsurv.rocBlend(formula, train, "id", control=control, seed=seed, n_jobs=1, progress=False)
     seconds = time.process_time() - started
     with warnings.catch_warnings():
         # Follow-up may end before the last scored time; the curve then stays flat.
@@ -67,11 +68,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--censoring", nargs="+", type=float, default=[0.25], help="the paper has 0, 0.25 (default) and 0.5")
     add("--visits", type=int, default=100, help="readings of a changing covariate (default 100)")
     add("--seed", type=int, default=1, help="another gives other data sets (default 1)")
+    add("--unboosted", action="store_true", help="leave out the boosted part")
     options = parser.parse_args(arguments)
     if len(options.replicates) != len(options.n) or min(options.replicates) < 1:
         parser.error("--replicates needs a number from 1 for each value of --n")
     tasks = [
-        (n, scenario, censoring, replicate, options.visits, options.seed)
+        (n, scenario, censoring, replicate, options.visits, options.seed, not options.unboosted)
         for n, replicates in zip(options.n, options.replicates, strict=True)
         for scenario, censoring, replicate in product(options.scenario, options.censoring, range(replicates))
     ]

@@ -8,7 +8,7 @@ from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.forms import changing_subjects
 from rocsurv.engine.timeline import ROUNDING
 from rocsurv.errors import RocsurvError
-from rocsurv.learners.boosted.part import FEWEST_WITHOUT_FOREST, has_enough_events
+from rocsurv.learners.boosted.part import FEWEST_WITHOUT_FOREST, suits_boosting
 
 _NA = "split"
 # Past this, a few trees on subsamples do as well, and each split needs fewer cuts and times to choose from.
@@ -56,7 +56,7 @@ def _is_forest_too_slow(cohort: Cohort) -> bool:
     is_large = cohort.n_subjects >= max(
         FEWEST_WITHOUT_FOREST, _MOST_VALUES_FOR_A_FOREST / cohort.values.shape[1]
     )
-    return is_large and has_enough_events(cohort)
+    return is_large and suits_boosting(cohort)
 
 
 def blend_controls(given: Control, cohort: Cohort) -> Control:

@@ -18,7 +18,7 @@ from rocsurv.learners.boosted.problem import Problem
 _STREAM = 2**21  # past those of the forest's trees and of the half-samples
 _ROUNDS_IN_A_RUN = 10  # after which the baseline is renewed, and the held-out fit is read
 _BEYOND_THE_BEST = 1.2  # the folds' mean is less noisy than each model, so it gains from more rounds
-_MOST_ROWS_IN_FULL, _MOST_CASES_DRAWN = 60_000, 10_000
+_MOST_ROWS_IN_FULL, _MOST_CASES_DRAWN, _FEWEST_UNITS_DRAWN = 60_000, 10_000, 200
 _RUNS_TO_DOUBLE = 15  # the rate rises steadily, so that a strong signal is fitted in time
 HASTE = 2  # a refit takes steps this much longer, and so many times fewer
 
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
             n_leaves=12,
             rate=0.08,
             most_rounds=150 if is_large else 300,
-            unit_share=min(0.5, _MOST_CASES_DRAWN / n_cases),
+            unit_share=min(0.5, max(_MOST_CASES_DRAWN / n_cases, _FEWEST_UNITS_DRAWN / cohort.n_units)),
             column_share=column_share,
             penalty=20 * math.sqrt(copies),
             fewest_events=3 * math.sqrt(copies),

@@ -24,6 +24,7 @@ from rocsurv.learners.boosted.model import BoostedTrees
 from rocsurv.learners.boosted.saving import read_boosted, read_plan, write_boosted
 
 _FEWEST_EVENTS, FEWEST_WITHOUT_FOREST = 400, 2_000
+_FEWEST_UNITS = 30  # or a tree's sample may lack the five clusters that each leaf needs
 _ROWS_AT_ONCE, _TREES_PER_TASK = 2**12, 128
 _OPTIMISM = (
     "The number of boosted trees was chosen on these same held-out subjects, so the score is slightly "
@@ -31,10 +32,11 @@ _OPTIMISM = (
 )
 
 
-def has_enough_events(cohort: Cohort, scale: float = 1.0) -> bool:
+def suits_boosting(cohort: Cohort, scale: float = 1.0) -> bool:
     """With more covariates than subjects, boosting's greedy choice among them finds mostly noise."""
-    is_wide = cohort.values.shape[1] > cohort.n_subjects
-    return not is_wide and cohort.event.sum() * math.sqrt(scale) >= _FEWEST_EVENTS
+    if cohort.values.shape[1] > cohort.n_subjects or cohort.n_units < _FEWEST_UNITS:
+        return False
+    return cohort.event.sum() * math.sqrt(scale) >= _FEWEST_EVENTS
 
 
 class BoostedPart(Part):
@@ -60,8 +62,8 @@ class BoostedPart(Part):
         """
         cohort = training.cohort
         if training.control["forestShare"] == 0 and cohort.n_subjects >= FEWEST_WITHOUT_FOREST:
-            return True
-        return has_enough_events(cohort, training.stacking.scale)
+            return cohort.n_units >= _FEWEST_UNITS
+        return suits_boosting(cohort, training.stacking.scale)
 
     @classmethod
     def fit(cls, training: Training, n_jobs: int, progress: bool | None) -> TrainedPart:
