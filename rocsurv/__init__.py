@@ -17,6 +17,7 @@ from rocsurv.models.forest import ForestTree, RocForest
 from rocsurv.models.landmark import RocLandmark, rocLandmark
 from rocsurv.models.plotting import plot, plotTreeHaz
 from rocsurv.models.prediction import Prediction
+from rocsurv.models.recalibration import RecalibratedModel, recalibrate
 from rocsurv.models.report.report import report
 from rocsurv.models.sample_size import SampleSize, sampleSize
 from rocsurv.models.saving import load
@@ -51,6 +52,7 @@ __all__ = [
     "Measurements",
     "Prediction",
     "Profile",
+    "RecalibratedModel",
     "RocBlend",
     "RocCurve",
     "RocForest",
@@ -80,6 +82,7 @@ __all__ = [
     "profile",
     "read_data",
     "read_r",
+    "recalibrate",
     "report",
     "rocBlend",
     "rocCurve",

@@ -35,6 +35,7 @@ RELEASED = {
     "compare": "formula data id * horizon landmark models folds repeats seed cause weights timeVar n_jobs "
     "progress confInt",
     "validate": "fit data * horizon landmark cause by thresholds id risk weights timeVar confInt",
+    "recalibrate": "fit data * slope id weights",
     "sampleSize": "* rSquared parameters rate horizon meanFollowUp shrinkage",
     "explain": "fit newdata * time landmark id cause",
     "report": "fit path data * id horizon landmark cause by",
@@ -72,7 +73,7 @@ def test_nothing_is_exported_by_accident():
         "RocsurvWarning",
     }
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
-    others |= {"AucScore", "Comparison", "Validation", "SampleSize"}
+    others |= {"AucScore", "Comparison", "Validation", "SampleSize", "RecalibratedModel"}
     others |= {"Explanation", "Export", "ExportedModel"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)

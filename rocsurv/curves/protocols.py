@@ -75,6 +75,10 @@ class Model:
             )
         return self._training
 
+    def keep_training(self, training: Training) -> None:
+        """Give a model that has no rows those of a cohort, which explanations then compare with."""
+        self._training = training
+
     def without_training(self) -> Self:
         """Return a copy that holds no subject's rows, and predicts the same for new data."""
         predictor = object.__new__(type(self))  # copy.copy would go through the saved format

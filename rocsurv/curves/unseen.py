@@ -3,7 +3,7 @@
 `read_scoring` and `read_paths` keep such a level, if asked to, under a code past those of the fit's levels.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 from math import prod
@@ -23,6 +23,21 @@ def unseen_cells(covariates: Sequence[Covariate], values: Floats) -> Booleans:
     return (values >= n_levels) & (n_levels > 0)
 
 
+def with_each_level(covariates: Sequence[Covariate], values: Floats) -> Iterator[Floats]:
+    """Yield the rows with each combination of training levels in place of the unseen ones."""
+    is_unseen, codes = unseen_cells(covariates, values), np.zeros(len(covariates))
+    columns = np.flatnonzero(is_unseen.any(axis=0)).tolist()
+    sizes = [len(covariates[j].levels) for j in columns]
+    if prod(sizes) > _MOST_COMBINATIONS:
+        raise RocsurvError(
+            f"Some subjects have unseen levels of {first_few(repr(covariates[j].name) for j in columns)}, "
+            f"and {prod(sizes):,} combinations are too many to average. Recode one of them."
+        )
+    for combination in product(*map(range, sizes)):
+        codes[columns] = combination
+        yield np.where(is_unseen, codes, values)
+
+
 def mean_over_levels(
     covariates: Sequence[Covariate], history: Paths, read: Callable[[Paths, Integers], Floats]
 ) -> Floats:
@@ -38,20 +53,12 @@ def mean_over_levels(
     np.logical_or.at(by_subject, history.subject, is_unseen)
     patterns, pattern_of = np.unique(by_subject, axis=0, return_inverse=True)
     means = []
-    for number, pattern in enumerate(patterns):
-        subjects, columns = np.flatnonzero(pattern_of == number), np.flatnonzero(pattern).tolist()
-        sizes = [len(covariates[j].levels) for j in columns]
-        if prod(sizes) > _MOST_COMBINATIONS:
-            raise RocsurvError(
-                f"Some subjects have unseen levels of {first_few(repr(covariates[j].name) for j in columns)} "
-                f"at once, and {prod(sizes):,} combinations are too many to average. Recode one of them."
-            )
-        paths, codes, total = _paths_of(history, subjects), np.zeros(len(covariates)), np.zeros(())
-        is_open = unseen_cells(covariates, paths.values)
-        for combination in product(*map(range, sizes)):
-            codes[columns] = combination
-            total = total + read(replace(paths, values=np.where(is_open, codes, paths.values)), subjects)
-        means.append(total / prod(sizes))
+    for number in range(len(patterns)):
+        subjects = np.flatnonzero(pattern_of == number)
+        paths, total, count = _paths_of(history, subjects), np.zeros(()), 0
+        for values in with_each_level(covariates, paths.values):
+            total, count = total + read(replace(paths, values=values), subjects), count + 1
+        means.append(total / count)
     return np.concatenate(means)[np.argsort(np.argsort(pattern_of, kind="stable"))]
 
 

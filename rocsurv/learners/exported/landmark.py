@@ -69,7 +69,7 @@ class ExportedLandmarkModel(LandmarkModel):
             raise RocsurvError(
                 f"No subject of data is at risk at the model's landmarks, {self.forecast_range.span}."
             )
-        copies = stack(self.design, cohort, landmarks, horizon, self.summaries)  # type: ignore[arg-type]
+        copies = stack(self.design, cohort, landmarks, horizon, self.summaries)
         return Stack(self.blend, copies, copies.values[copies.first_rows, -1], self.summaries.owner)
 
     def forecast(

@@ -29,7 +29,7 @@ class About(NamedTuple):
 
     def describe(self, *lines: str) -> Description:
         limits = "no confidence limits" if self.level is None else "refits for confidence limits"
-        exported = f"Exported: it holds no subject's rows, and {limits}"
+        exported = f"Exported: its file holds no subject's rows, and {limits}"
         return Description(
             self.name, self.title, lines=[*lines, exported], details=lambda: Details(notes=self.notes)
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rocsurv.core.training import Training
+from rocsurv.core.design import Design
 from rocsurv.curves.landmark import Landmarks, known_at
 from rocsurv.data.followup.cohort import Cohort, Paths
 from rocsurv.data.followup.ties import settle
@@ -12,8 +12,8 @@ from rocsurv.learners.additive.problem import Stacking
 from rocsurv.learners.landmark.history import Summaries
 
 
-def whole_history(training: Training, cohort: Cohort) -> Paths:
-    schema = training.schema
+def whole_history(design: Design, cohort: Cohort) -> Paths:
+    schema = design.schema
     return cohort.paths(np.arange(cohort.n_subjects), schema.label, schema.is_long_form, schema.repeated)
 
 
@@ -22,13 +22,11 @@ def rows_at(cohort: Cohort, landmarks: Floats) -> tuple[Integers, Integers]:
     return expand_ranges(np.searchsorted(landmarks, cohort.start), np.searchsorted(landmarks, cohort.stop))
 
 
-def stack(
-    training: Training, cohort: Cohort, landmarks: Floats, horizon: float, summaries: Summaries
-) -> Cohort:
+def stack(design: Design, cohort: Cohort, landmarks: Floats, horizon: float, summaries: Summaries) -> Cohort:
     """Of the training cohort or another, with someone at a landmark. A copy's id is its subject's number."""
     first, which = rows_at(cohort, landmarks)
-    subject, time, history = cohort.subject[first], landmarks[which], whole_history(training, cohort)
-    values = summaries.read(history, known_at(training, history, Landmarks(subject, time)).rows, time)
+    subject, time, history = cohort.subject[first], landmarks[which], whole_history(design, cohort)
+    values = summaries.read(history, known_at(design, history, Landmarks(subject, time)).rows, time)
     copy, row, start, stop, event = _follow_up(cohort, first, time, horizon)
     unit, copies = np.unique(cohort.unit[subject], return_inverse=True)[1], np.arange(len(subject))
     return Cohort(

@@ -145,7 +145,7 @@ def test_scores_on_new_data_are_the_fits(kind):
 
 def test_what_needs_the_training_rows_is_refused():
     model = exported("blend").model
-    assert "Exported: it holds no subject's rows" in repr(model) and "pooled" in model.summary()
+    assert "Exported: its file holds no subject's rows" in repr(model) and "pooled" in model.summary()
     calls = [model.predict, model.plot, lambda: rocsurv.icon(model), lambda: rocsurv.profile(model, "age")]
     for call in [*calls, lambda: rocsurv.explain(model, usual(2))]:
         with pytest.raises(RocsurvError, match="training subjects"):
