@@ -8,6 +8,7 @@ from rocsurv.data.joining.sources import Events, Measurements
 from rocsurv.data.tables.rfiles import read_r
 from rocsurv.errors import RocsurvError, RocsurvWarning
 from rocsurv.models.blend import RocBlend, rocBlend
+from rocsurv.models.calculator import calculator
 from rocsurv.models.cox import Coxph, coxph
 from rocsurv.models.cox_tests import Anova, CoxZph, anova, cox_zph
 from rocsurv.models.exporting import Export, ExportedModel, export
@@ -66,6 +67,7 @@ __all__ = [
     "anova",
     "auc",
     "brier",
+    "calculator",
     "compare",
     "cox_zph",
     "coxph",

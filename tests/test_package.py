@@ -38,6 +38,7 @@ RELEASED = {
     "recalibrate": "fit data * slope id weights",
     "sampleSize": "* rSquared parameters rate horizon meanFollowUp shrinkage",
     "explain": "fit newdata * time landmark id cause",
+    "calculator": "fit path * horizon labels units levels title note confInt",
     "report": "fit path data * id horizon landmark cause by",
     "plot": "x type * tree digits rankdir shape nodeOnly savePlot file_name file_type ax options",
     "plotTreeHaz": "x ghN * ax options",
