@@ -1,5 +1,6 @@
 """The public call, and the frame that it returns."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal, overload
@@ -19,8 +20,8 @@ from rocsurv.data.joining.periods import SubjectTable, read_subject_table
 from rocsurv.data.joining.placing import DatedTable, is_same_table, read_table
 from rocsurv.data.joining.sources import Events, Measurements, check_name
 from rocsurv.data.joining.time_axis import check_unit
-from rocsurv.data.joining.today import AsOf, read_current_subjects, warn_of_same_day
-from rocsurv.errors import RocsurvError, first_few, say
+from rocsurv.data.joining.today import AsOf, read_current_subjects, with_whole_days
+from rocsurv.errors import RocsurvError, RocsurvWarning, first_few, say
 
 
 @overload
@@ -92,7 +93,8 @@ def join_data(
     asOf
         Build each history up to and including this time, date or column of `subjects`, which is converted as
         the tables' times are. The result has a column `asOf` in place of the status, for
-        `predict(fit, result, landmark="asOf")`. Give `origin` and `unit` as for the training data.
+        `predict(fit, result, landmark="asOf")`. Give `origin` and `unit` as for the training data. A plain
+        date includes the whole of that day.
     entry
         With `asOf`, the column at which follow-up starts, as in "Surv(entry, exit, status)". By default it
         starts at the origin.
@@ -136,7 +138,10 @@ def join_data(
         study, atEnd = read_current_subjects(asOf, entry, given, id, origin, unit), True
     read = [read_table(source, number, study, id) for number, source in enumerate(tables, 1)]
     study.clock.check_mixture()
-    warn_of_same_day(study, read)
+    if (longer := with_whole_days(study, read)) is not study:
+        study = longer
+        with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # they have been given
+            read = [read_table(source, number, study, id) for number, source in enumerate(tables, 1)]
     kept = _constant_columns(study, id, [x for x in read if is_same_table(x.source.data, subjects)])
     ending = AS_OF if study.outcome is None else study.outcome.name
     names = [id, "tstart", "tstop", ending, *kept, *(x for each in read for x in new_names(each))]

@@ -20,7 +20,7 @@ from rocsurv.data.joining.fates import Fate, decide, undecided
 from rocsurv.data.joining.periods import SubjectTable, periods_at_risk, read_clock, read_times
 from rocsurv.data.joining.placing import DatedTable
 from rocsurv.data.joining.time_axis import TimeAxis
-from rocsurv.errors import RocsurvError, warn
+from rocsurv.errors import RocsurvError
 
 AsOf = float | str | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
 
@@ -53,10 +53,14 @@ def read_current_subjects(
     )
     unknown = ~np.isfinite(stop - start + (0 if clock.origin is None else clock.origin.values[owner]))
     subjects.refuse(owner[is_used & unknown], "asOf, the entry or the origin is missing", "Fill it in.")
+    day_ends = None
+    if vector.kind == "date" and not (ends is None and isinstance(as_of, str) and ":" in as_of):
+        day_ends = clock.read(_ends_of_whole_days(vector), owner, "asOf")
+        stop = np.where(start < day_ends - 1e-9 * (day_ends - stop), np.maximum(start, stop), stop)
     subjects.refuse(
         owner[is_used & (stop < start)],
         "asOf is before the start of follow-up",
-        "Give a later one (a date without a time of day is midnight), or leave the subject out.",
+        "Give a later one, or leave the subject out.",
     )
     fates = undecided(len(owner))
     decide(fates, ~is_used, Fate.NO_SUBJECT)
@@ -66,9 +70,7 @@ def read_current_subjects(
     # With no outcome to give away, a column is kept unless the result has its own of that name.
     spent = {"asOf"}.intersection(names_in(ends))
     columns.warn_of_r_units()
-    day_ends = None
-    if vector.kind == "date":
-        day_ends = clock.read(_ends_of_whole_days(vector), owner, "asOf")[periods.row]
+    day_ends = None if day_ends is None else day_ends[periods.row]
     return SubjectTable(columns, subjects, clock, None, periods, fates, known | early, spent, day_ends)
 
 
@@ -92,22 +94,26 @@ def _for_everyone(as_of: object, clock: TimeAxis, n_rows: int) -> Vector:
 def _ends_of_whole_days(dates: Vector) -> Vector:
     """The next midnight, for each date that has no time of day."""
     moments = pd.to_datetime(pd.Series(dates.values), unit="D", utc=True).dt.round("s")
-    local = moments.dt.tz_convert(dates.zone or "UTC").dt.tz_localize(None)
-    return replace(dates, values=np.where(local == local.dt.normalize(), dates.values + 1, np.nan))
+    zone = dates.zone or "UTC"
+    local = moments.dt.tz_convert(zone).dt.tz_localize(None)
+    following = (local + pd.Timedelta(days=1)).dt.tz_localize(
+        zone, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward"
+    )
+    lengths = ((following - moments) / pd.Timedelta(days=1)).where(local == local.dt.normalize())
+    return replace(dates, values=dates.values + lengths.to_numpy())
 
 
-def warn_of_same_day(study: SubjectTable, tables: Sequence[DatedTable]) -> None:
-    """A date is midnight, so results with a time of day on that date come after it."""
+def with_whole_days(study: SubjectTable, tables: Sequence[DatedTable]) -> SubjectTable:
+    """Where asOf is a date with no time of day, follow each subject up to its last result of that day."""
     if study.day_ends is None:
-        return
-    periods = study.periods
-    for table in tables:
-        time, period = table.late.time, table.late.period
-        slack = periods.slack[period] + 1e-9 * (study.day_ends - periods.stop)[period]
-        missed = period[(time > periods.stop[period] + slack) & (time < study.day_ends[period] - slack)]
-        if len(missed):
-            warn(
-                f"asOf is a date, and so midnight, and {table.title} has rows from later that day "
-                f"({study.subjects.describe(periods.subject[missed])}). They are left out. To use them, give "
-                'asOf a time of day, as in "2024-06-30 23:59".'
-            )
+        return study
+    periods, stop = study.periods, study.periods.stop.copy()
+    slack = periods.slack + 1e-9 * (study.day_ends - stop)
+    for late in (table.late for table in tables):
+        that_day = late.take(late.effective < (study.day_ends - slack)[late.period])
+        np.maximum.at(stop, that_day.period, that_day.effective)
+    if np.array_equal(stop, periods.stop):
+        return study
+    times = np.zeros((2, len(study.columns)))
+    times[:, periods.row] = periods.start, stop
+    return replace(study, periods=periods_at_risk(periods.row, times[0], times[1], study.subjects))

@@ -65,11 +65,26 @@ def test_a_lone_patient_with_no_measurement(labs):
     np.testing.assert_array_equal(found[["tstart", "tstop", "bili", "tested"]], [[0, 10, np.nan, 0]])
 
 
-def test_results_from_later_that_day_are_named():
-    labs = Measurements(LABS.assign(date=DATES + pd.Timedelta(hours=9)), "date")
-    with pytest.warns(RocsurvWarning, match=r"later that day \(ids 1, 2\)"):
-        today(PEOPLE, labs)
-    assert today(PEOPLE, labs, asOf="2020-01-21 23:59").groupby("id").bili.last().tolist()[:2] == [9, 3]
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+@pytest.mark.parametrize("as_of", ["2020-01-21", datetime.date(2020, 1, 21), "now"])
+def test_a_plain_date_includes_its_whole_day(as_of, zone):
+    stamps = (DATES + pd.to_timedelta([0, 0, 18, 0, 6], "h")).tz_localize(zone)
+    people = PEOPLE.assign(entry=ENTRY.tz_localize(zone), now=ENTRY[1].tz_localize(zone))
+    labs = Measurements(LABS.assign(date=stamps), "date")
+    last = today(people, labs, asOf=as_of).groupby("id").last()
+    np.testing.assert_allclose(last[["asOf", "bili"]], [[20.75, 9], [0.25, 3], [10, np.nan]])
+    assert today(people, labs, asOf="2020-01-21 00:00").groupby("id").bili.last()[1] == 2
+
+
+def test_someone_who_entered_earlier_today_has_a_history():
+    last = today(PEOPLE.assign(entry=ENTRY + pd.Timedelta(hours=6))).groupby("id").last()
+    np.testing.assert_allclose(last[["asOf", "bili"]][:2], [[19.75, 9], [0, 3]])
+
+
+def test_a_day_of_25_hours():
+    stamps = pd.to_datetime(["2020-10-24 00:00", "2020-10-25 23:30"]).tz_localize("Europe/Berlin")
+    labs = Measurements(pd.DataFrame({"id": 1, "date": stamps, "bili": [1, 2]}), "date")
+    assert today(PEOPLE[:1].assign(entry=stamps[0]), labs, asOf="2020-10-25").bili.iloc[-1] == 2
 
 
 @pytest.mark.parametrize(
