@@ -11,21 +11,22 @@ from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.copies import warn_of_copies
 from rocsurv.data.followup.covariates import keep_present_levels, learn_covariates, without_unobserved
 from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.groups import Groups
 from rocsurv.data.followup.newdata import IN_DAYS, read_paths, read_scoring
 from rocsurv.data.followup.outcomes import FollowUp
 from rocsurv.data.followup.remeasured import find_remeasured, gapped_columns
-from rocsurv.data.followup.sampling import read_weights
+from rocsurv.data.followup.sampling import Weights, read_clusters, read_weights, with_known_cluster
 from rocsurv.data.followup.scattered import refuse_scattered_fields
-from rocsurv.data.followup.schema import MissingRule, Schema
+from rocsurv.data.followup.schema import MissingRule, Schema, risk_cautions
 from rocsurv.data.followup.status import warn_of_absent_labels
 from rocsurv.data.followup.subjects import SubjectIds, id_columns, read_subjects, read_subset
 from rocsurv.data.followup.summarising import summarise_columns
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import fix_level_orders
-from rocsurv.data.formula.specials import covariates_in
+from rocsurv.data.formula.specials import covariates_in, special_of
 from rocsurv.data.formula.syntax import Expression, Name, deparse, names_in
 from rocsurv.data.formula.terms import Response, column_or_expression, read_formula
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError, first_few
 
 __all__ = ["read_paths", "read_scoring", "read_training"]
@@ -49,6 +50,85 @@ def _check_time_var(time_var: str, response: Response, subjects: SubjectIds) -> 
         raise RocsurvError(f"timeVar={time_var!r} needs id=, to tell whose visit each row is.")
 
 
+class _Sources(NamedTuple):
+    columns: ModelFrame
+    chosen: Booleans
+    subjects: SubjectIds
+    visit: Expression | None
+    weights: Weights | None
+    response: Response
+    terms: list[Expression]
+    cluster: Expression | None
+
+
+def _read_sources(
+    formula: str,
+    data: object,
+    id: object,
+    subset: object,
+    time_var: str | None,
+    weights: object,
+    specials: Collection[str],
+) -> _Sources:
+    if time_var is not None and not isinstance(time_var, str):
+        raise RocsurvError(
+            f"timeVar must be the name of the column of visit times, or an expression such as "
+            f'"visit - entry", not {type(time_var).__name__}.'
+        )
+    columns = ModelFrame.read(data, "data")
+    chosen = read_subset(subset, columns)
+    subjects = read_subjects(id, columns, chosen)
+    visit = None if time_var is None else column_or_expression(time_var, columns, "timeVar")
+    not_covariates = id_columns(id, subjects, columns) + names_in(visit)
+    case_weights = None if weights is None else read_weights(weights, columns, subjects, chosen)
+    if case_weights is not None:
+        chosen = case_weights.without_zeros(chosen, columns)
+        not_covariates += [case_weights.name]
+    response, written, cluster = read_formula(formula, columns, not_covariates, visit, specials)
+    if cluster is not None and specials:  # the calls that take specials use complete cases, as R's do
+        chosen = with_known_cluster(cluster, columns, chosen)
+    if time_var is not None:
+        _check_time_var(time_var, response, subjects)
+    return _Sources(columns, chosen, subjects, visit, case_weights, response, written, cluster)
+
+
+def read_groups(
+    formula: str,
+    data: object,
+    id: object,
+    subset: object,
+    time_var: str | None = None,
+    weights: object = None,
+) -> Groups:
+    """Read complete cases to describe or compare. There need be no events, and intervals may repeat them."""
+    given_data = _read_sources(formula, data, id, subset, time_var, weights, ["strata"])
+    columns, chosen, subjects, visit, case_weights, response, written, cluster = given_data
+    follow_up = FollowUp(response, visit, columns, subjects, chosen, True)
+    terms, rows = covariates_in(*written), np.cumsum(chosen)[follow_up.spans.row] - 1
+    covariates, values = learn_covariates(terms, columns.only(np.flatnonzero(chosen)), rows)
+    spans, values = follow_up.complete(covariates, values, "drop")
+    if follow_up.states:
+        subjects.refuse(
+            spans.subject[(spans.status > 0) & ~spans.is_last],
+            "A subject has rows after an event, and competing causes end follow-up",
+            "Keep each subject's rows up to its first event.",
+        )
+    if response.status is not None:
+        warn_of_absent_labels(response.status, columns)
+    columns.warn_of_r_units()
+    stratifiers = covariates_in(*(term for term in written if special_of(term)))
+    return Groups(
+        spans=spans,
+        covariates=keep_present_levels(covariates, values, int(spans.is_first.sum())),
+        values=values,
+        is_stratum=np.array([term in stratifiers for term in terms], dtype=bool),
+        causes=follow_up.states[1:],
+        weight=None if case_weights is None else case_weights.of_row[spans.row],
+        cluster=None if cluster is None else read_clusters(cluster, columns, spans, subjects),
+        notes=[f"{IN_DAYS}."] * bool(columns.timedeltas) + follow_up.notes + risk_cautions(follow_up.merged),
+    )
+
+
 def read_training(formula: str, data: object, **options: Any) -> tuple[Cohort, Schema]:
     """Return the checked intervals of follow-up, and the schema that reads new data in the same way."""
     return read_training_table(formula, data, **options)[:2]
@@ -69,24 +149,9 @@ def read_training_table(
     """With `repeated` None, events repeat if an interval follows one. `specials` are `read_formula`'s."""
     if not isinstance(na, str) or na not in get_args(MissingRule):
         raise RocsurvError(f'na must be "carry", "drop", "fail" or "split", not {na!r}.')
-    if time_var is not None and not isinstance(time_var, str):
-        raise RocsurvError(
-            f"timeVar must be the name of the column of visit times, or an expression such as "
-            f'"visit - entry", not {type(time_var).__name__}.'
-        )
-    columns = ModelFrame.read(data, "data")
-    chosen = read_subset(subset, columns)
-    subjects = read_subjects(id, columns, chosen)
-    visit = None if time_var is None else column_or_expression(time_var, columns, "timeVar")
-    not_covariates = id_columns(id, subjects, columns) + names_in(visit)
-    case_weights = None if weights is None else read_weights(weights, columns, subjects, chosen)
-    if case_weights is not None:
-        chosen = case_weights.without_zeros(chosen, columns)
-        not_covariates += [case_weights.name]
-    response, written, cluster = read_formula(formula, columns, not_covariates, visit, specials)
+    given_data = _read_sources(formula, data, id, subset, time_var, weights, specials)
+    columns, chosen, subjects, visit, case_weights, response, written, cluster = given_data
     terms = covariates_in(*written)
-    if time_var is not None:
-        _check_time_var(time_var, response, subjects)
     if repeated and response.start is None:
         raise RocsurvError(
             "Repeated events need intervals, each ending at an event or not: Surv(start, stop, event)."

@@ -62,16 +62,33 @@ def read_weights(weights: object, columns: ModelFrame, subjects: SubjectIds, cho
     return Weights(values, name)
 
 
+def _cluster_codes(cluster: Expression, columns: ModelFrame, rows: Integers) -> Integers:
+    if isinstance(cluster, Name):  # read as ids are, so that large numbers stay apart
+        codes, labels = pd.factorize(columns.series(cluster.name).iloc[rows])
+        codes[np.isin(codes, np.flatnonzero([is_absent(label) for label in labels]))] = -1
+    else:
+        codes = pd.factorize(evaluate(cluster, columns, rows).values)[0]
+    return codes
+
+
+def with_known_cluster(cluster: Expression, columns: ModelFrame, chosen: Booleans) -> Booleans:
+    """Drop the rows with no cluster from the chosen ones, with a warning, unless that is all of them."""
+    known = chosen.copy()
+    known[chosen] = _cluster_codes(cluster, columns, np.flatnonzero(chosen)) >= 0
+    if known.any() and len(lost := columns.row_labels()[chosen & ~known]):
+        warn(
+            f"Dropped {counted(len(lost), 'row')} where cluster({deparse(cluster)}) is missing "
+            f"(rows {first_few(lost)})."
+        )
+    return known if known.any() else chosen
+
+
 def read_clusters(
     cluster: Expression, columns: ModelFrame, spans: Episodes, subjects: SubjectIds
 ) -> Integers:
     """Number each episode's cluster, which must be known and the same throughout a subject's follow-up."""
     text = f"cluster({deparse(cluster)})"
-    if isinstance(cluster, Name):  # read as ids are, so that large numbers stay apart
-        codes, labels = pd.factorize(columns.series(cluster.name).iloc[spans.row])
-        codes[np.isin(codes, np.flatnonzero([is_absent(label) for label in labels]))] = -1
-    else:
-        codes = pd.factorize(evaluate(cluster, columns, spans.row).values)[0]
+    codes = _cluster_codes(cluster, columns, spans.row)
     subjects.refuse(spans.subject[codes < 0], f"{text} is missing", "Fill it in, or leave those rows out.")
     subjects.refuse(
         spans.subject[~spans.is_first & (codes != np.roll(codes, 1))],

@@ -2,7 +2,7 @@
 
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
@@ -69,12 +69,7 @@ class Schema:
     @property
     def risk_cautions(self) -> list[str]:
         """The caution that goes with an absolute risk, if a competing event may have been censored."""
-        if not self.merged:
-            return []
-        return [
-            f"The status counts {first_few(self.merged)} alike as censored. If one of them is an event that "
-            "prevents this one, risks are overstated: give the status as a factor, for competing risks."
-        ]
+        return risk_cautions(self.merged)
 
     @property
     def label(self) -> str:
@@ -163,6 +158,15 @@ class Schema:
         return schema
 
 
+def risk_cautions(merged: tuple[str, ...]) -> list[str]:
+    if not merged:
+        return []
+    return [
+        f"The status counts {first_few(merged)} alike as censored. If one of them is an event that "
+        "prevents this one, risks are overstated: give the status as a factor, for competing risks."
+    ]
+
+
 def _require(holds: bool, part: str) -> None:
     if not holds:
         raise RocsurvError(f"The saved model is damaged: its description of the data has an invalid {part}.")
@@ -185,7 +189,12 @@ def _covariate_from_dict(saved: Any) -> Covariate:
     return Covariate(name, kind, tuple(levels), tuple(declared))
 
 
-def read_cause(schema: Schema, cause: object) -> int:
+class HasCauses(Protocol):
+    @property
+    def causes(self) -> tuple[str, ...]: ...
+
+
+def read_cause(schema: HasCauses, cause: object) -> int:
     """The number, from 1, of the cause with this label. None is the first."""
     if not schema.causes:
         raise RocsurvError(

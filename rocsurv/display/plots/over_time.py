@@ -19,7 +19,7 @@ from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
 
 EXTRAS = {"bands": True, "atRisk": None, "marks": False, "ghN": None}
-_UNDER_THE_LABEL = 36.0  # points below the Axes
+UNDER_THE_LABEL = 36.0  # points below the Axes
 
 
 class TimePlotOptions(NamedTuple):
@@ -124,5 +124,5 @@ def _draw_training_at_risk(ax: Axes, training: Training, times: Floats) -> None:
     span = (np.nextafter(first, -np.inf) if first > training.timeline.first_entry else first, times[-1])
     rows = RiskSet(cohort.start, cohort.stop, np.ones(len(cohort.stop), np.int64))
     title: dict[str, Any] = {"textcoords": "offset points", "va": "top", "size": 8, "color": GREY}
-    ax.annotate("Training subjects at risk", (0, 0), (0, -_UNDER_THE_LABEL), "axes fraction", **title)
-    make_room_below(ax, draw_at_risk(ax, [("", rows, GREY)], span, _UNDER_THE_LABEL + ROW_POINTS))
+    ax.annotate("Training subjects at risk", (0, 0), (0, -UNDER_THE_LABEL), "axes fraction", **title)
+    make_room_below(ax, draw_at_risk(ax, [("", rows, GREY)], span, UNDER_THE_LABEL + ROW_POINTS))

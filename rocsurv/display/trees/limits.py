@@ -1,18 +1,17 @@
 """Standard errors of a leaf's incidence and smoothed hazard, by the infinitesimal jackknife.
 
-Both are sums over the leaf's event times, so one formula serves, with case weights and clusters too.
+Both hold with case weights and clusters too.
 """
 
 import numpy as np
 
 from rocsurv.core.description import Stays
-from rocsurv.curves.incidence import aalen_johansen
+from rocsurv.curves.product_limit import ProductLimit
 from rocsurv.engine.smoothing import Windows
 from rocsurv.engine.timeline import Floats, Intervals
 from rocsurv.evaluation.influence import critical_value
 
 Z = critical_value(0.95)
-_MOST_TIMES = 100  # between them an incidence's standard error is interpolated
 
 
 def log_limits(estimate: Floats, error: Floats) -> tuple[Floats, Floats]:
@@ -54,24 +53,11 @@ class Jackknife:
 
     def incidence_errors(self, cause: int, times: Floats) -> Floats:
         """Return the standard errors of the cause's Aalen-Johansen estimate at these times."""
-        if not len(self._times):
-            return np.zeros(len(times))
-        of_any, of_cause = self._increments(None), self._increments(cause)
-        event_free, steps = aalen_johansen(np.array([of_cause, of_any - of_cause]))
-        incidence, place = np.cumsum(steps[0]), np.arange(len(event_free))
-        inverse = np.divide(1, 1 - of_any, out=np.zeros_like(of_any), where=1 - of_any > 1e-12)
-        # Closer together at first, where the error changes fastest.
-        picked = np.unique(np.geomspace(1, len(place), _MOST_TIMES).round().astype(int) - 1)
-        picked = place if len(place) <= _MOST_TIMES else picked
-        errors = [
-            robust_error(
-                self._stays,
-                self._influences(cause, event_free * (place <= j))
-                - self._influences(None, (incidence[j] - incidence) * inverse * (place <= j)),
-            )
-            for j in picked
-        ]
-        return np.interp(np.searchsorted(self._times, times, side="right") - 1, picked, errors, left=0)
+        stays = self._stays
+        curve = ProductLimit(stays.start, stays.stop, stays.cause, self._amount, cause)
+        copies = np.zeros(stays.unit.max(initial=0) + 1)
+        copies[stays.unit] = stays.copies
+        return curve.at(times, curve.state_errors(cause, stays.unit, copies), 0.0)
 
     def hazard_errors(self, cause: int | None, windows: Windows) -> Floats:
         """Return the standard errors of the kernel-smoothed hazard, but no less than Poisson's.
