@@ -13,7 +13,7 @@ make_environment="Make and activate an environment first (on Debian this needs t
 Then run this script again as the same user; it calls sudo itself."
 
 command -v apt-get >/dev/null || fail "this script needs apt-get. Elsewhere, install R with its packages
-survival, rpart, ranger, reticulate, bit64, haven and riskRegression, and run:
+survival, rpart, ranger, reticulate, bit64, haven, cmprsk and riskRegression, and run:
 pip install rpy2 rdata SurvSet (rpy2==3.5.17 before R 4.5)."
 
 readme_python="$(cd "$(dirname "$0")/.." && pwd)/.venv/bin/python"
@@ -41,7 +41,8 @@ fi
 "${as_root[@]}" apt-get update
 "${as_root[@]}" apt-get install --yes --no-install-recommends \
     r-base-core r-base-dev r-cran-survival r-cran-rpart r-cran-ranger r-cran-reticulate \
-    r-cran-bit64 r-cran-haven r-cran-riskregression python3-dev libffi-dev libtirpc-dev libdeflate-dev libzstd-dev
+    r-cran-bit64 r-cran-haven r-cran-cmprsk r-cran-riskregression \
+    python3-dev libffi-dev libtirpc-dev libdeflate-dev libzstd-dev
 
 # Later releases of rpy2 call R_getVar, which R gained in 4.5.
 rpy2=$(Rscript --vanilla -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2>=3.6")')

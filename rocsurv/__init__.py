@@ -26,12 +26,15 @@ from rocsurv.models.scores.auc import AucScore, auc
 from rocsurv.models.scores.brier import BrierScore, brier
 from rocsurv.models.scores.compare import Comparison, compare
 from rocsurv.models.scores.concordance import Concordance, icon
+from rocsurv.models.scores.contrast import Contrast, contrast
 from rocsurv.models.scores.explanation import Explanation, explain
 from rocsurv.models.scores.importance import Importance, importance
 from rocsurv.models.scores.profile import Profile, profile
 from rocsurv.models.scores.roc import RocCurve, rocCurve
 from rocsurv.models.scores.validate import Validation, validate
 from rocsurv.models.surv import Surv
+from rocsurv.models.survdiff import Survdiff, survdiff
+from rocsurv.models.survfit import Survfit, survfit
 from rocsurv.models.tree import RocTree
 from rocsurv.simulation.api import simu, trueHaz, trueSurv
 from rocsurv.version import __version__ as __version__
@@ -42,6 +45,7 @@ __all__ = [
     "BrierScore",
     "Comparison",
     "Concordance",
+    "Contrast",
     "CoxZph",
     "Coxph",
     "Events",
@@ -63,12 +67,15 @@ __all__ = [
     "RocsurvWarning",
     "SampleSize",
     "Surv",
+    "Survdiff",
+    "Survfit",
     "Validation",
     "anova",
     "auc",
     "brier",
     "calculator",
     "compare",
+    "contrast",
     "cox_zph",
     "coxph",
     "datasets",
@@ -93,6 +100,8 @@ __all__ = [
     "rocTree",
     "sampleSize",
     "simu",
+    "survdiff",
+    "survfit",
     "trueHaz",
     "trueSurv",
     "tuneForest",

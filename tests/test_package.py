@@ -37,6 +37,9 @@ RELEASED = {
     "validate": "fit data * horizon landmark cause by thresholds id risk weights timeVar confInt",
     "recalibrate": "fit data * slope id weights",
     "sampleSize": "* rSquared parameters rate horizon meanFollowUp shrinkage",
+    "survfit": "formula data id subset * weights confInt confType robust timeVar",
+    "survdiff": "formula data rho * cause subset",
+    "contrast": "fit vary * horizon data id landmark cause confInt",
     "explain": "fit newdata * time landmark id cause",
     "calculator": "fit path * horizon labels units levels title note confInt",
     "report": "fit path data * id horizon landmark cause by",
@@ -76,6 +79,7 @@ def test_nothing_is_exported_by_accident():
     others |= {"Prediction", "BrierScore", "Concordance", "Importance", "Profile", "RocCurve"}
     others |= {"AucScore", "Comparison", "Validation", "SampleSize", "RecalibratedModel"}
     others |= {"Explanation", "Export", "ExportedModel"}
+    others |= {"Survfit", "Survdiff", "Contrast"}
     exported = {
         name for name, value in vars(rocsurv).items() if name[0] != "_" and not inspect.ismodule(value)
     }
