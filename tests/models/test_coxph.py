@@ -13,6 +13,7 @@ from rocsurv import (
     RocsurvWarning,
     anova,
     brier,
+    compare,
     cox_zph,
     coxph,
     explain,
@@ -230,3 +231,20 @@ def test_terms_that_cannot_be_fitted(right, message):
 def test_calls_that_are_refused(call, message):
     with pytest.raises(RocsurvError, match=message):
         call()
+
+
+@pytest.mark.parametrize("outcome", [Y, "Surv(time, state) ~ "])
+def test_compare_fits_it_by_name_with_its_terms(outcome):
+    formula = outcome + "log(z) * relevel(arm, 2) + ns(x, 2) + strata(site) + offset(z / 2)"
+    models = ["coxph", {"own": lambda train: coxph(formula, train)}]
+    table = compare(formula, DATA, horizon=1, models=models, folds=2, repeats=1, seed=1, n_jobs=1).table
+    np.testing.assert_allclose(*table["estimate"].groupby(table["model"]).agg(list))
+    with pytest.raises(RocsurvError, match="use coxph"):
+        compare(formula, DATA, horizon=1, models=["coxph", "blend"])
+
+
+def test_compare_says_how_it_predicts_incomplete_subjects():
+    data = DATA.assign(z=DATA["z"].mask(DATA.index < 9))
+    found = compare(Y + "x + z", data, horizon=1, models=["cox", "coxph"], folds=2, repeats=1, seed=1)
+    assert "For the 9 subjects with missing values of z, it predicts from the median" in " ".join(found.notes)
+    assert found.table["estimate"].notna().all() and found.table["difference"].abs().max() < 0.03
