@@ -22,6 +22,13 @@ cox_results <- function(call, name, shown, times) {
   call$model <- TRUE
   fit <- suppressWarnings(eval(call))
   about <- summary(fit)
+  if ("poly" %in% all.names(call)) {
+    # Rounding in R's poly() gives equal values unequal columns, which breaks ties in the concordance.
+    tied <- fit
+    tied$linear.predictors <- round(fit$linear.predictors, 10)
+    again <- concordance(tied)
+    about$concordance <- c(again$concordance, sqrt(again$var))
+  }
   if (!is.null(fit$rscore) && !is.null(fit$offset)) {
     # R's robust score test forgets the offset, so it is made here from R's own score residuals at 0.
     call$iter.max <- 0

@@ -45,6 +45,7 @@ def moment_reader(model: "Model", type: str, cause: int | None, power: int, ends
     """Read, over the first `ends[j]` increments, the part of the variance that has `a` to this power."""
     readers = error_readers(model)
 
+    @np.errstate(over="ignore")  # where a coefficient ran away, the variance is rightly infinite
     def read(subjects: Subjects) -> Floats:
         table = np.zeros((subjects.n_subjects, len(ends)))
         for (times, reader), rates in zip(readers, _rates(model, type, cause, subjects), strict=True):

@@ -21,6 +21,8 @@ _WIDEST_RATIO = 1e3  # limits beyond it, as of an infinite coefficient, do not s
 
 def _chosen(names: pd.Index, most: int, options: dict[str, Any]) -> tuple[list[str], Destination]:
     refuse_unknown("This plot", options, ["ax", "terms", *_SAVING])
+    if not len(names):
+        raise RocsurvError("This fit has no coefficients to draw. For its curve, plot a prediction.")
     chosen = list(names) if options.get("terms") is None else one_or_more(options["terms"])
     if not 0 < len(chosen) <= most or not set(chosen) <= set(names):
         raise RocsurvError(f"Give terms= from 1 to {most} of the terms: {first_few(map(repr, names), 10)}.")

@@ -9,7 +9,7 @@ from rocsurv.core.training import Training
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.curves.protocols import Model
 from rocsurv.data.read import TrainingData
-from rocsurv.errors import first_few, warn
+from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.cox.coding import learn_matrix
 from rocsurv.learners.cox.estimation import Method, Problem
@@ -29,6 +29,14 @@ def fit_cox(
         else weights.max() / (1 if data.cohort.weight is None else data.cohort.weight.max())
     )
     method = Method(ties, _is_robust_in_r(data) if robust is None else robust, float(scale))
+
+    for label, n_events in zip(data.schema.causes, training.counts.events, strict=False):
+        if n_events <= len(matrix.labels):  # its runaway risks would spoil those of every other cause
+            raise RocsurvError(
+                f"The cause {label!r} has {counted(n_events, 'event')}, too few for "
+                f"{counted(len(matrix.labels), 'coefficient')}. Use fewer terms, merge causes, or use "
+                "rocBlend. For one cause's hazard ratios alone, write the status as in state == 'death'."
+            )
 
     def fit(each: Training) -> Model:
         problem = Problem(each, matrix, method)
