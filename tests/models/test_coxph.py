@@ -224,6 +224,7 @@ def test_terms_that_cannot_be_fitted(right, message):
         (lambda: anova(coxph(Y + "x", DATA), coxph(Y + "x + strata(site)", DATA)), "strata"),
         (lambda: anova(coxph(Y + "x", DATA, robust=True)), "robust"),
         (lambda: coxph("Surv(time, state) ~ poly(x, 4)", DATA[:9]), "too few for 4 coefficients"),
+        (lambda: explain(coxph(Y + "1", DATA), NEW), "nothing to explain"),
         (lambda: cox_zph(coxph("Surv(time, state) ~ x", DATA)), "one cause at a time"),
         (lambda: predict(coxph(Y + "x + strata(site)", DATA), NEW.assign(site=0.5)), "stratum site=0.5"),
     ],

@@ -156,6 +156,8 @@ class CoxModel(ProportionalModel):
 
     def contributions(self, contrast: Contrast) -> Floats:
         """The stratifiers share equally the log of their baseline's hazard."""
+        if not self.matrix.covariates:
+            raise RocsurvError("This fit has no covariates, so there is nothing to explain.")
         table, stratifiers = super().contributions(contrast), self.matrix.stratifiers
         if stratifiers:
             hazards = np.array(
