@@ -213,7 +213,7 @@ def _settle_unseen(covariate: Covariate, matched: Vector, codes: Floats) -> None
     if covariate.kind == "ordered" or is_pooled:
         outcome = first_few(f"{x!r} is read as {covariate.levels[int(stand_ins[x])]!r}" for x in unseen)
     else:
-        outcome = "at each split it goes with the majority"
+        outcome = "it goes with the majority"
     verb, who = ("has", "fewer than five training subjects") if is_pooled else ("declares", "no training row")
     warn(
         f"The covariate {covariate.name!r} {verb} {first_few(map(repr, unseen))}, but {who} had that, so "

@@ -19,6 +19,7 @@ from rocsurv.core.arguments import (
 )
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.scores import importance_blocks
+from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.importance.losses import permutation_losses, read_groups
 from rocsurv.evaluation.influence import ANY, limits
 from rocsurv.evaluation.risksets import read_limit
@@ -120,6 +121,8 @@ def importance(
     ['importance', 'se']
     """
     model = model_of(fit)
+    if not fit.vNames:
+        raise RocsurvError("This fit has no covariates, so none can be important. Add some to its formula.")
     columns_of = read_groups(groups, fit.vNames)
     is_flag = all(isinstance(item, bool | np.bool_) for item in one_or_more(byTime))
     cuts = False if byTime is None else (flag if is_flag else time_points)("byTime", byTime)
