@@ -85,7 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(f"{time.process_time() - start:.1f} CPU-seconds, and a peak of {peak:.2f} GiB")
         return
-    warnings.filterwarnings("ignore", "In newdata|DataFrame is highly fragmented")
+    warnings.filterwarnings("ignore", "In newdata|The covariate .* as a level|DataFrame is highly fragmented")
     methods, rows = METHODS | {"peer": _ridge_cox}, {}
     for name in options.cohorts:
         data, row = load(name), {}
