@@ -92,7 +92,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for method in options.methods:
             seconds: list[float] = []
             METHODS["timed"] = _timed(methods[method], seconds)
-            row[method] = np.mean([skill(data, "timed", seed) for seed in options.seeds])
+            row[method] = float(np.mean([skill(data, "timed", seed) for seed in options.seeds]))
             row[f"{method}, most CPU-s"] = max(seconds)
         rows[f"{name} ({len(data)} x {data.shape[1] - 2:,})"] = row
     table = pd.DataFrame(rows).T
