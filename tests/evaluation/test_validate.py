@@ -118,8 +118,9 @@ def test_an_unseen_level_gets_the_mean_risk_but_predict_refuses_it(hospitals):
     risks = [fit.predict(new.assign(ward=x), "risk", times=1).to_numpy()[:, 0] for x in "abc"]
     risk = np.where(new["ward"] == "a", risks[0], np.mean(risks, axis=0))
     elsewhere = new.assign(ward=new["ward"].replace({"b": "north", "c": "south"}))
-    with pytest.warns(rs.RocsurvWarning, match="'north', 'south'.* mean risk"):
+    with pytest.warns(rs.RocsurvWarning, match="'north', 'south'.* mean risk") as caught:
         found = rs.validate(fit, elsewhere, horizon=1)
+    assert [x.filename for x in caught] == [__file__]
     same(found.table, rs.validate(ANY_EVENT, new, risk=risk, horizon=1).table)
     assert "never saw" in found.notes[0]
     for call in (lambda: fit.predict(elsewhere), lambda: rs.brier(fit, elsewhere)):

@@ -87,3 +87,23 @@ def test_refusals(tmp_path, fit):
     with pytest.raises(rs.RocsurvError, match="Did you mean 'ward'"):
         rs.report(fit, tmp_path / "page.html", elsewhere()[2:], by="wards")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "terms, rare, shown",
+    [
+        ("ward + sex + flag + rcs(dose, 3)", "zSECRET", {"wardwest", "sexm"}),
+        ("ward + sex", "aSECRET", {"sexm"}),
+        ("ward * sex", "zSECRET", set()),
+    ],
+)
+def test_a_cox_models_common_coefficients(page, terms, rare, shown):
+    data = planted().replace({"ward": {"SECRET": rare}, "dose": {98765.0: 5.0}})
+    fit = rs.coxph(f"Surv(time, status) ~ {terms}", data)
+    text = page(fit).text
+    listed = {
+        x
+        for x in ("wardwest", "sexm", "flag")
+        if x in fit.coef.index and f"{x} {fit.coef['coef'][x]:#.4g}" in text
+    }
+    assert listed == shown and "SECRET" not in text

@@ -10,6 +10,7 @@ from rocsurv.core.description import Description, Shape
 from rocsurv.display.report.page import Part, Picture
 from rocsurv.display.report.privacy import FEWEST, Disclosure
 from rocsurv.display.text.blocks import Paragraph, TableBlock
+from rocsurv.engine.timeline import Floats
 
 _LEFT_OUT = f"Levels, values and terms that rest on fewer than {FEWEST} subjects are left out."
 
@@ -44,6 +45,32 @@ def effect_parts(described: Description, disclosure: Disclosure) -> list[Part]:
         shown = described._replace(shapes=lambda: shapes)
         parts.append(Picture.of("Each covariate's additive effect", lambda: draw_shapes(shown, None, None)))
     return [*parts, Paragraph(_LEFT_OUT)]
+
+
+def hazard_ratio_parts(
+    coef: pd.DataFrame, columns: Floats, read: Sequence[tuple[int, ...]], disclosure: Disclosure
+) -> list[Part]:
+    """A regression's coefficients. Each has a column of `columns`, made from the covariates in `read`.
+
+    A rare reference level takes its factor's terms with it, and so does a rare cell of an interaction.
+    """
+    values, covariates, unsafe = disclosure.cohort.values, disclosure.schema.covariates, set()
+    for involved in set(read):
+        few = [j for j in involved if covariates[j].levels or len(np.unique(values[:, j])) <= 2]
+        for j in (j for j in few if covariates[j].levels):
+            counts = disclosure.subjects_by_level(j)[covariates[j].display_order]
+            unsafe |= {j} if counts[np.argmax(counts > 0)] < FEWEST else set()
+        if few and len(involved) > 1:
+            cell = np.unique(values[:, few], axis=0, return_inverse=True)[1]
+            if min(disclosure.n_subjects(cell == k) for k in np.unique(cell)) < FEWEST:
+                unsafe |= set(involved)
+    is_shown = [
+        unsafe.isdisjoint(involved) and np.less(*disclosure.inner_range(column))
+        for involved, column in zip(read, columns.T, strict=True)
+    ]
+    table = coef.loc[np.array(is_shown, dtype=bool), ["coef", "se", "HR", "lower", "upper", "p"]]
+    shown = TableBlock(table.reset_index(), formats={"p": "{:.2g}"}, floats="{:#.4g}")
+    return [*[shown] * bool(len(table)), Paragraph(f"HR is the hazard ratio, with 95% limits. {_LEFT_OUT}")]
 
 
 def _common_terms(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.report.checklist import closing_parts
 from rocsurv.display.report.data import dropped_blocks, follow_up_blocks, size_lines, training_flow
 from rocsurv.display.report.method import of_a_fit, of_a_validation
-from rocsurv.display.report.model import effect_parts, screened_lines
+from rocsurv.display.report.model import effect_parts, hazard_ratio_parts, screened_lines
 from rocsurv.display.report.page import Heading, Part, page_html
 from rocsurv.display.report.privacy import FEWEST, Disclosure
 from rocsurv.display.report.tree import tree_parts
@@ -35,10 +35,12 @@ from rocsurv.evaluation.case_mix import Roster
 from rocsurv.evaluation.cross_validation import deal
 from rocsurv.evaluation.sample import Reading, read_any
 from rocsurv.evaluation.windows import plan_forecasts, steps_over
+from rocsurv.learners.cox.model import CoxModel
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.learners.trees.cross_validated import cross_fit
 from rocsurv.learners.trees.tree import PrunedTree
+from rocsurv.models.cox import Coxph
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times
 from rocsurv.models.report.scoring import ScoreSections
@@ -233,19 +235,29 @@ def _model_lines(model: Model) -> list[str]:
     return lines if at_risk[[0, -1]].min() >= FEWEST else [x.replace(f" {learnt.span}", "") for x in lines]
 
 
+def _effect_parts(fit: Fit, disclosure: Disclosure) -> list[Part]:
+    model = model_of(fit)
+    if not (isinstance(fit, Coxph) and isinstance(model, CoxModel)):
+        return effect_parts(model.describe(), disclosure)
+    columns = model.matrix.columns(disclosure.cohort.values)[:, :-1]
+    read = [term.covariates for term in model.matrix.terms for _ in term.labels]
+    return hazard_ratio_parts(fit.coef, columns, read, disclosure)
+
+
 def _model_parts(fit: Fit) -> list[Part]:
     model = model_of(fit)
     described, disclosure = model.describe(), _disclosure_of_terms(model)
     settings = screened_lines([*described.details().settings, *smoothing_sentences(model)], disclosure)
-    parts: list[Part] = [Paragraph(" ".join([*settings, f"Seed: {fit.seed}."]))]
+    seed = [] if isinstance(fit, Coxph) else [f"Seed: {fit.seed}."]
+    parts: list[Part] = [Paragraph(" ".join([*settings, *seed]))]
     if model.single_tree:
         parts += tree_parts(model, disclosure)
     if model.single_tree or not fit.causes:
-        return parts + effect_parts(described, disclosure)
+        return parts + _effect_parts(fit, disclosure)
     rare = Disclosure(model.training.cohort, model.training.schema).rare_causes()
     for cause in (cause for cause in fit.causes if cause not in rare):
         parts += [
             Heading(f"Cause {cause}", 3),
-            *effect_parts(model_of(fit.cause(cause)).describe(), disclosure),
+            *_effect_parts(fit.cause(cause), disclosure),
         ]
     return parts

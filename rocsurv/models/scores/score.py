@@ -92,7 +92,6 @@ def model_or_formula(object: Fit | str) -> Model | str:
     return object if isinstance(object, str) else model_of(object)
 
 
-@on_repeated_events()
 def read_risks(
     object: Fit | str,
     data: Any,
@@ -110,13 +109,15 @@ def read_risks(
             'give the outcome and its predictions, as in ("Surv(time, status)", data, risk=...).'
         )
     if risk is None:
-        sample = read_any(model_or_formula(object), data, id, reading)
+        with on_repeated_events():
+            sample = read_any(model_or_formula(object), data, id, reading)
         return sample, (risks_of_marker if sample.model is None else risks_of_model)(sample)
     if not isinstance(object, str):
         raise RocsurvError(
             'risk= takes the place of a fit. Give it with the outcome, as "Surv(time, status)".'
         )
-    outcomes = OutcomeTable(object, data, id, reading)
+    with on_repeated_events():
+        outcomes = OutcomeTable(object, data, id, reading)
     risks = outcomes.risks(risk, asked, len(landmarks) if isinstance(landmarks, np.ndarray) else 1)
     return outcomes.sample, lambda window: checked(risks(window), outcomes.sample, window, "risk", as_chances)
 
