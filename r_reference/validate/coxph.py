@@ -147,7 +147,7 @@ def differences(case: Case) -> dict[str, float]:
         "zph": cox_zph(fit).table,
         "rank": cox_zph(fit, "rank", terms=False).table,
         "identity": cox_zph(fit, "identity", terms=False).table,
-        "curves": np.exp(-np.hstack(np.array([curves.to_numpy(), curves.upper, curves.lower]))),
+        "curves": np.exp(-np.hstack([*map(np.asarray, (curves.to_numpy(), curves.upper, curves.lower))])),
     }
     names = list(fit.coef.index), list(ours["zph"].index)
     are_same = names == (list(found["names"]), list(found.get("zph_names", names[1])))

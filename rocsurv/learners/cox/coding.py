@@ -47,7 +47,7 @@ def _declared_ranks(covariate: Covariate, values: Floats) -> np.ndarray:
 
 def _typical(covariate: Covariate, values: Floats) -> float:
     middle = np.partition(values, len(values) // 2)[len(values) // 2]
-    return np.bincount(values.astype(int)).argmax() if covariate.levels else middle
+    return float(np.bincount(values.astype(int)).argmax() if covariate.levels else middle)
 
 
 def _terms(data: TrainingData) -> Iterator[Term]:
