@@ -12,6 +12,7 @@ FEW_VALUES = 12
 _COMMON = 20  # subjects: if so many have the last of a few values and none goes further, the scale ends there
 _FEWEST_FOR_CODES = 10  # subjects at each of two values
 _MOST_SKEW = 8.0
+_FEW_COLUMNS = 30
 _NEAR_ZERO = 0.25  # of the median
 _SMALL_SCORE = 10
 _GENERATION = 25 * 365.25
@@ -50,18 +51,19 @@ class ColumnSummary:
         are_common = len(self.counts) > 2 and min(self.counts) >= _COMMON
         return self.values if is_pair or are_common else ()
 
-    def bounds(self) -> tuple[float, float]:
+    def bounds(self, n_columns: int = 1) -> tuple[float, float]:
         """The numbers or dates beyond which a value is unusual. Between them, only one not in `codes` is.
 
         They lie well outside the range, and further for a small cohort, whose range says less. A column that
         was never negative is judged by ratios too, as laboratory values are skewed, and may not be negative.
+        Among thousands of columns, such as genes, some are far out by chance, so the bounds widen with those.
         """
         low, high = self.low, self.high
         if low is None or high is None:
             return -math.inf, math.inf
         if self.codes:
             return low, high
-        reach = 0.4 + 12 / math.sqrt(max(self.n_observed, 1))
+        reach = (0.4 + 12 / math.sqrt(max(self.n_observed, 1))) * max(math.log(n_columns / _FEW_COLUMNS), 1)
         margin = reach * (high - low or max(abs(high), 1))
         if self.kind == "date":  # new patients come later than those in training
             margin = max(reach * (high - low), _GENERATION)

@@ -40,7 +40,7 @@ def warn_of_unusual(
         else:
             vector = evaluate(Name(seen.name), columns, spans.row)
         found = []
-        if seen.name not in factors and (odd := _unusual(seen, vector)).any():
+        if seen.name not in factors and (odd := _unusual(seen, vector, len(schema.columns))).any():
             found.append(f"{_listed(vector, odd)} ({subjects.describe(spans.subject[odd])})")
         elif seen.name not in factors and (median := _median_in_another_unit(seen, vector, is_first)):
             found.append(f"a median of {median:.3g}, against {seen.quartiles[1]:.3g} in training")
@@ -59,7 +59,7 @@ def warn_of_unusual(
         warn(f"In newdata, {first_few(map(repr, others))} also have values unlike any in training.")
 
 
-def _unusual(seen: ColumnSummary, vector: Vector) -> Booleans:
+def _unusual(seen: ColumnSummary, vector: Vector, n_columns: int) -> Booleans:
     if seen.kind in ("factor", "boolean"):
         # Where some labels are rare, a new one is no surprise.
         if 1 in seen.counts or not 0 < _SUBJECTS_A_LEVEL * len(seen.levels) <= seen.n_observed:
@@ -72,7 +72,7 @@ def _unusual(seen: ColumnSummary, vector: Vector) -> Booleans:
         is_code = np.any([np.abs(numbers - code) <= 1e-7 * abs(code) for code in codes], axis=0)
         odd = ~is_code & ~np.isnan(numbers)
     else:
-        low, high = seen.bounds()
+        low, high = seen.bounds(n_columns)
         odd = (numbers < low) | (numbers > high)
     return np.asarray(odd & np.isfinite(numbers) if seen.ever_infinite else odd)
 

@@ -87,7 +87,7 @@ class Form:
         seen = (
             map(str, np.array(ends).astype("datetime64[D]")) if column.kind == "date" else map(_plain, ends)
         )
-        least, most = column.bounds()
+        least, most = column.bounds(len(self._schema.columns))
         return field | {"kind": column.kind, "least": least, "most": most, "seen": " to ".join(seen)}
 
     def _time_field(self) -> Field | None:

@@ -92,3 +92,11 @@ def test_cohorts_from_the_same_population_rarely_warn():
     schemas = (read_training(FORMULA, population(50, seed), na="split")[1] for seed in range(40))
     new = population(200, 99)
     assert sum(bool(said(read_paths, schema, new, guarded=True)) for schema in schemas) <= 1
+
+
+def test_thousands_of_genes_give_no_warning_by_chance():
+    genes = pd.DataFrame(np.random.default_rng(0).standard_t(8, (120, 2000))).add_prefix("g")
+    schema = read_training("Surv(time) ~ .", genes[:100].assign(time=np.arange(1, 101)))[1]
+    read_paths(schema, genes[100:], guarded=True)
+    with pytest.warns(UserWarning, match="'g7' has 720"):
+        read_paths(schema, genes[100:].assign(g7=720), guarded=True)
