@@ -88,8 +88,8 @@ class Model(NamedTuple):
     landmarks: Sequence[float] = ()  # from which it forecasts, if not from the start
 
 
-def _coxph(*arguments: Any, control: dict[str, Any], weights: str | None, **_: Any) -> Any:
-    return coxph(*arguments, control=control, weights=weights)
+def _coxph(formula: str, data: pd.DataFrame, id: str, **options: Any) -> Any:
+    return coxph(formula, data, id, control=options["control"], weights=options["weights"])
 
 
 MODELS = {
