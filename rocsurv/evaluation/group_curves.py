@@ -65,7 +65,10 @@ class GroupCurve(NamedTuple):
         return {"atRisk": at_risk[::-1].clip(min=0)} | totals
 
     def table(self, state: int, asked: Floats, level: float, scale: str) -> pd.DataFrame:
-        """Nothing is known after the end of follow-up, unless the curve has reached 0."""
+        """Return by time the counts, the chance of `state` with its limits, and the cumulative hazard.
+
+        The estimates are NaN after the end of follow-up, unless survival has reached 0.
+        """
         times = snap(asked, self.exits, 0.0)
         is_known = (times <= self.end) | (self.estimate(0, times)[0] == 0)
         p, se, hazard, error = np.where(

@@ -27,9 +27,10 @@ def _declared(vector: Vector) -> tuple[str, ...]:
 
 
 def learn_states(status: Expression, vector: Vector, whole_table: ModelFrame | None) -> tuple[str, ...]:
-    """The level of censoring and then the causes; nothing if there is one kind of event.
+    """Return the level of censoring and then the causes that have events, or () if fewer than two do.
 
-    If `vector` is a subset's, the levels are those of the whole table, as in R.
+    If `vector` is a subset's, the levels are those of the whole table, as in R. A cause with no events is
+    left out with a warning. If one cause is left and the coding is unclear, the status is refused.
     """
     text, levels = deparse(status), _declared(vector)
     if levels and whole_table is not None:

@@ -136,7 +136,10 @@ def _period_bounds(cuts: bool | Floats, case_times: Floats, first_entry: float) 
 
 
 def _mean_losses(by_case: pd.DataFrame, shares: Floats, unit: Integers) -> pd.DataFrame:
-    """Given the risk sets, who fails at one time says nothing of the next, so only cases have influence."""
+    """Return each covariate's weighted mean loss of concordance, with its standard error.
+
+    Given the risk sets, who fails at one time says nothing of the next, so only cases have influence.
+    """
     weights, (units, unit) = shares / shares.sum(), np.unique(unit, return_inverse=True)
     mean = by_case.mul(weights, axis=0).sum()
     se = Statistic(mean.to_numpy(), weights[:, None] * (by_case - mean).to_numpy(), unit).se

@@ -22,7 +22,7 @@ _SUBJECTS_COUNTED_FIRST = 3_000
 
 
 class Source(NamedTuple):
-    """A fit's trees, with what it takes to read them."""
+    """A fit's trees as the export reads them, with how they bin values and who was in each one's sample."""
 
     trees: Trees
     columns: Integers  # the covariate, or TIME, for each column that they split on
