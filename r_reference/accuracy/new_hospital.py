@@ -1,4 +1,4 @@
-"""Simulate a new hospital with twice the hazard and weaker effects: do `validate`'s limits cover the truth?
+"""Simulate a new hospital with twice the hazard and weaker effects, to check `validate` and `recalibrate`.
 
 python -m r_reference.accuracy.new_hospital
 """
@@ -11,6 +11,7 @@ from scipy.optimize import least_squares
 
 import rocsurv as rs
 from rocsurv.engine.timeline import Floats
+from rocsurv.models.fit import Fit
 
 EFFECTS, WEAKER, RATE, COMPETING, HORIZON = np.array([0.8, -0.5, 0.4]), 0.6, 0.1, 0.08, 3.0
 OUTCOMES = {False: "Surv(time, status)", True: "Surv(time, factor(status))"}
@@ -69,13 +70,37 @@ def coverage(has_causes: bool, n: int, repeats: int) -> pd.DataFrame:
     return means.assign(truth=truth)
 
 
+def updating(has_causes: bool, n: int, repeats: int) -> pd.DataFrame:
+    """One blend is updated on each of several new cohorts, and each time validated on 20,000 others."""
+    random, formula = np.random.default_rng(2), f"{OUTCOMES[has_causes]} ~ a + b + c"
+    fit = rs.rocBlend(
+        formula, cohort(n, random, False, has_causes), control={"numTree": 50}, seed=1, n_jobs=1
+    )
+
+    def measured(model: Fit) -> pd.Series:
+        further = cohort(20_000, random, True, has_causes)
+        table = rs.validate(model, further, horizon=HORIZON, confInt=False).table
+        return table.set_index("measure")["estimate"][["O/E", "slope"]]
+
+    after = pd.DataFrame(
+        [measured(rs.recalibrate(fit, cohort(n, random, True, has_causes))) for _ in range(repeats)]
+    )
+    within = ((after - 1).abs() <= [0.05, 0.1]).mean()
+    return after.agg(["mean", "min", "max"]).T.assign(before=measured(fit), within=within)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=1000)
+    parser.add_argument("--updates", type=int, default=20)
     options = parser.parse_args()
     for has_causes in (False, True):
-        print(f"{OUTCOMES[has_causes]}: {options.repeats} cohorts of 500")
-        print(coverage(has_causes, 500, options.repeats).round(3))
+        if options.repeats:
+            print(f"{OUTCOMES[has_causes]}: the limits in {options.repeats} cohorts of 500")
+            print(coverage(has_causes, 500, options.repeats).round(3))
+        if options.updates:
+            print(f"{OUTCOMES[has_causes]}: after updating on each of {options.updates} cohorts of 2,000")
+            print(updating(has_causes, 2_000, options.updates).round(3))
 
 
 if __name__ == "__main__":

@@ -107,3 +107,13 @@ def test_a_cox_models_common_coefficients(page, terms, rare, shown):
         if x in fit.coef.index and f"{x} {fit.coef['coef'][x]:#.4g}" in text
     }
     assert listed == shown and "SECRET" not in text
+
+
+def test_an_updated_model_gets_the_page_of_a_validation(page, fit):
+    data = elsewhere()[2:]
+    updated = rs.recalibrate(fit, data)
+    text = page(updated, data, horizon=0.7).text
+    assert "updated on 198 new subjects" in text and "developed on 189" in text and "is optimistic" in text
+    for call in (lambda: page(updated), lambda: rs.validate(updated, horizon=1)):
+        with pytest.raises(rs.RocsurvError, match="Pass them as data"):
+            call()

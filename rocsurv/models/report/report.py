@@ -41,10 +41,18 @@ from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.learners.trees.cross_validated import cross_fit
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.models.cox import Coxph
+from rocsurv.models.exporting import ExportedModel
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times
 from rocsurv.models.report.scoring import ScoreSections
-from rocsurv.models.scores.validate import Validation, findings_of, groups_of, table_and_id, validate
+from rocsurv.models.scores.validate import (
+    Validation,
+    check_has_subjects,
+    findings_of,
+    groups_of,
+    table_and_id,
+    validate,
+)
 from rocsurv.storage.replacing import replacing
 
 _FOLDS, _MOST_LANDMARKS = 5, 3
@@ -76,8 +84,8 @@ def report(
     Parameters
     ----------
     fit
-        Any fit, or what `validate` returns, which takes no argument but `path`. An exported model needs
-        `data`, and gets the page of its validation there.
+        Any fit, or what `validate` returns, which takes no argument but `path`. An exported or updated model
+        needs `data`, and gets the page of its validation there.
     path
         The file to write, such as "fit.html". One that exists is replaced.
     data
@@ -138,11 +146,13 @@ def _fit_page(
     fit: Fit, data: Any, id: Any, horizon: Any, landmark: Any, cause: Any, by: Any
 ) -> tuple[str, list[Part]]:
     model = model_of(fit)
+    check_has_subjects(fit, data)
     schema, described = model.design.schema, model.describe()
+    is_exported = isinstance(fit, ExportedModel) or not model.has_training
     causes = _causes(fit) if cause is None else [fit.causes[read_cause(schema, cause) - 1]]
-    scored = read_any(model, data, id, Reading(cause=causes[0], keep_unseen=not model.has_training))
+    scored = read_any(model, data, id, Reading(cause=causes[0], keep_unseen=is_exported))
     landmarks, ahead = _window(model, scored.cohort, landmark, horizon)
-    if not model.has_training:
+    if is_exported:
         found = validate(fit, data, horizon=ahead, landmark=landmarks, cause=cause, by=by, id=id)
         return _validation_page(found)
     if horizon is not None or landmark is not None:  # a default that is no good is only noted on the page

@@ -24,6 +24,7 @@ from rocsurv.evaluation.measures.benefit import read_thresholds
 from rocsurv.evaluation.performance import Performance, Predicted, performance
 from rocsurv.evaluation.sample import Reading, ValidationSample
 from rocsurv.evaluation.windows import forecast_notes, plan_forecasts
+from rocsurv.models.exporting import ExportedModel
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
 from rocsurv.models.scores.score import Score, read_risks
@@ -150,6 +151,7 @@ def validate(
     [0.889, 1.5]
     """
     model = model_of(fit) if isinstance(fit, Fit) else None
+    check_has_subjects(fit, data)
     horizon, level = _read_horizon(horizon, model), score_level(confInt)
     acted_at = np.empty(0) if thresholds is None else np.unique(read_thresholds(thresholds))
     landmarks, horizons = landmark_times("entry" if landmark is None else landmark), np.array([horizon])
@@ -180,6 +182,12 @@ def validate(
         page_notes=tuple(map(Disclosure(sample.cohort, schema).screened, notes)),
     )
     return Validation(Label(sample.name, sample.measured_on, notes), findings)
+
+
+def check_has_subjects(fit: Fit | str, data: Table | None) -> None:
+    """An updated model keeps the cohort that updated it, which is not the one that it describes."""
+    if data is None and isinstance(fit, ExportedModel):
+        raise RocsurvError("An exported or updated model is judged on new subjects. Pass them as data.")
 
 
 def _read_horizon(horizon: float | None, model: Model | None) -> float:
