@@ -124,8 +124,8 @@ def export(fit: Fit, path: str | os.PathLike[str], *, confInt: float | None = No
     Parameters
     ----------
     fit
-        A blend, a landmark model, a calibrated or tuned forest, a single tree, or an exported model.
-        A plain forest is refused, since it predicts from its training subjects.
+        A blend, a landmark model, a calibrated or tuned forest, a single tree, a Cox model, or an
+        exported model. A plain forest is refused, since it predicts from its training subjects.
     path
         The file to write.
     confInt
@@ -174,7 +174,7 @@ def _made(model: Model, confInt: object) -> Made:
             "This model was exported without the refits that confidence limits need. Export the fit that it "
             "came from with confInt, or leave confInt out."
         )
-    return Made(model, {})
+    return Made(model, {}, np.arange(0))
 
 
 def _document(model: Exported, confInt: object) -> Document:
@@ -185,9 +185,7 @@ def _differences(model: Model, made: Made) -> Floats:
     """Read training subjects as if they were new, by the fit and by its export."""
     cohort, schema, learnt = model.training.cohort, model.design.schema, model.forecast_range
     n_each = 1 if learnt is None else len(learnt.landmarks)
-    subjects = np.arange(
-        0, cohort.n_subjects, -(-cohort.n_subjects * n_each // (_MOST_COMPARED * min(n_each, 2)))
-    )
+    subjects = made.subjects[:: -(-len(made.subjects) * n_each // (_MOST_COMPARED * min(n_each, 2)))]
     paths = cohort.paths(subjects, schema.label, schema.is_long_form, schema.repeated)
     pairs = (model, paths), (made.model, replace(paths, values=recoded(paths.values, made.levels)))
     times, found = made.model.smoothed().design.timeline.event_times, []

@@ -83,12 +83,14 @@ class ExportedHazard(ProportionalModel):
         return self._reader(times, lambda baseline: baseline.hazard(times, smoothing), outside=np.nan)
 
     def permuted_reader(self, times: Floats, leave_out: bool, groups: Booleans) -> Reader:
-        if len(self.baselines) == 1 and self.parts:
+        if len(self.baselines) == 1 and self.strata is None:
             return super().permuted_reader(times, leave_out, groups)
         return Model.permuted_reader(self, times, leave_out, groups)
 
     def contributions(self, contrast: Contrast) -> Floats:
-        return super().contributions(contrast) if self.parts else Model.contributions(self, contrast)
+        if self.strata is not None:
+            raise RocsurvError("An exported model with several baselines cannot be explained. Use its fit.")
+        return super().contributions(contrast)
 
     def _reader(self, times: Floats, of: Callable[[InterpolatedBaseline], Floats], outside: float) -> Reader:
         baselines = np.array([of(baseline) for baseline in self.baselines])
@@ -96,17 +98,25 @@ class ExportedHazard(ProportionalModel):
 
         def read(subjects: Subjects) -> Floats:
             stratum = self._strata_at(times, subjects)
-            table = baselines[stratum.astype(np.int64).clip(0, len(baselines) - 1), np.arange(len(times))]
-            if (change := self.changes_by_stratum) is not None:
-                table *= np.exp(stratum % 1 * change[stratum.astype(np.int64).clip(0, len(change) - 1)])
-            return np.where(stratum < 0, outside, table) if risks is None else table * risks.read(subjects)
+            if np.any((stratum < 0) | (stratum >= len(baselines))):
+                raise RocsurvError(
+                    "Some rows are in a stratum that fewer than five training subjects were in, so the "
+                    "exported model has no baseline hazard for it. Recode those rows, or leave them out."
+                )
+            place = np.nan_to_num(stratum).astype(np.int64)
+            table = baselines[place, np.arange(len(times))]
+            if self.changes_by_stratum is not None:
+                table *= np.exp((stratum - place) * self.changes_by_stratum[place])
+            return (
+                np.where(np.isnan(stratum), outside, table) if risks is None else table * risks.read(subjects)
+            )
 
         return Reader(
             read, 3 * len(times) + max(x.cells_per_subject(len(x.breaks) + 1) for x in self._every_part)
         )
 
     def _strata_at(self, times: Floats, subjects: Subjects) -> Floats:
-        """Return subjects x times, with -1 outside a subject's rows, or one column if there are no strata."""
+        """Return subjects x times, with NaN outside a subject's rows; or one column, without `strata`."""
         if (strata := self.strata) is not None:
             return _values_at(times, subjects, strata).round()
         stratum = np.zeros((subjects.n_subjects, 1))
@@ -125,7 +135,7 @@ class ExportedHazard(ProportionalModel):
 def _values_at(times: Floats, subjects: Subjects, part: Part) -> Floats:
     spells, table = (
         Spells.of(subjects.intervals, times, [part]),
-        np.full((subjects.n_subjects, len(times)), -1.0),
+        np.full((subjects.n_subjects, len(times)), np.nan),
     )
     values = spells.log_risks(lambda _, *where: part.log_risk(subjects, *where))[:, 0]
     spell, time = expand_ranges(spells.first, spells.end)
@@ -145,7 +155,7 @@ class _Leaves:
         part, nodes = self._part, np.arange(len(self._part.trees.nodes))[:, None]
         numbered = TreesPart(part.inputs, part.trees, nodes, part.breaks, np.ones((len(part.weights), 1)))
         return Reader(
-            lambda subjects: _values_at(times, subjects, numbered).astype(np.int64),
+            lambda subjects: np.nan_to_num(_values_at(times, subjects, numbered), nan=-1).astype(np.int64),
             len(times) + part.cells_per_subject(len(part.weights)),
         )
 

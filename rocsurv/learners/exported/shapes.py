@@ -1,6 +1,8 @@
-"""An exported part that is a sum of broken lines, one for each covariate, which may drift with time."""
+"""Exported parts that are made of broken lines: their sum, which may drift with time, or their products."""
 
 from collections.abc import Sequence
+from itertools import combinations
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -62,3 +64,39 @@ class ShapesPart(Part):
         table = np.zeros((contrast.n_players, len(own)))
         np.add.at(table, contrast.player[self.lines.columns], (own - contrast.share @ reference).T)
         return table.T
+
+
+class ProductsPart(Part):
+    """A sum of products of lines, which stands for any terms of a Cox model."""
+
+    name, label, phrase = "products", "Cox model", "a Cox model"
+
+    def __init__(self, lines: Sequence[Line], products: Sequence[tuple[float, list[int]]]) -> None:
+        """A product is its coefficient, and the places of its lines."""
+        self.lines, self.products, self.breaks = Lines(lines), products, np.empty(0)
+
+    def columns_used(self) -> Integers:
+        return np.unique(self.lines.columns)
+
+    def cells_per_subject(self, n_periods: int) -> float:
+        return 8 * len(self.lines.each)
+
+    def log_risk(self, subjects: Subjects, row: Integers, period: Integers) -> Floats:
+        values = self.lines.read(subjects.intervals.values)[..., 0]
+        return sum((x * values[:, own].prod(axis=1) for x, own in self.products), np.zeros(len(values)))[row]
+
+    def contributions(self, contrast: Contrast) -> Floats:
+        rows, reference = (self.lines.read(x)[..., 0] for x in (contrast.rows, contrast.reference))
+        table = np.zeros((len(rows), contrast.n_players))
+        for coefficient, listed in self.products:
+            own = np.array(listed, dtype=np.int64)
+            owner = contrast.player[self.lines.columns[own]]
+            players = np.unique(owner).tolist()
+            for known in (x for size in range(len(players) + 1) for x in combinations(players, size)):
+                is_known = np.isin(owner, known)
+                usual = contrast.share @ reference[:, own[~is_known]].prod(axis=1)
+                worth = coefficient * usual * rows[:, own[is_known]].prod(axis=1)
+                for j in players:
+                    ways = len(players) * comb(len(players) - 1, len(known) - (j in known))
+                    table[:, j] += worth / ways * (1 if j in known else -1)
+        return table

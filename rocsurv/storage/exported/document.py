@@ -16,7 +16,7 @@ from rocsurv.data.formula.syntax import deparse
 from rocsurv.engine.trees import COVARIATE, CUT, MISSING_GOES_RIGHT
 from rocsurv.learners.exported.landmark import Exported, ExportedLandmarkModel, hazards_of
 from rocsurv.learners.exported.model import ExportedHazard
-from rocsurv.learners.exported.shapes import Line, ShapesPart
+from rocsurv.learners.exported.shapes import Line, ProductsPart, ShapesPart
 from rocsurv.learners.exported.trees import Input, TreesPart
 from rocsurv.storage.exported.expressions import as_tree
 from rocsurv.version import __version__
@@ -114,6 +114,9 @@ def _part(part: Part, slope: float) -> Document:
     shared = {"kind": part.name, "slope": slope, "breaks": _numbers(part.breaks)}
     if isinstance(part, ShapesPart):
         return shared | {"phase": _numbers(part.phase), "shapes": list(map(_shape, part.lines.each))}
+    if isinstance(part, ProductsPart):
+        products = [[coefficient, *own] for coefficient, own in part.products]
+        return shared | {"shapes": list(map(_shape, part.lines.each)), "products": products}
     assert isinstance(part, TreesPart)
     nodes, trees = part.trees.nodes, []
     cuts = np.where(nodes[:, CUT] > MISSING_GOES_RIGHT, MISSING_GOES_RIGHT - nodes[:, CUT], nodes[:, CUT])

@@ -20,6 +20,7 @@ from rocsurv.errors import RocsurvError, counted
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.boosted.part import BoostedPart
+from rocsurv.learners.cox.model import CoxModel
 from rocsurv.learners.exported.model import About, ExportedHazard
 from rocsurv.learners.exported.trees import TreesPart
 from rocsurv.learners.trees.calibrated import CalibratedForest
@@ -28,6 +29,7 @@ from rocsurv.learners.trees.part import ForestPart
 from rocsurv.learners.trees.pooled import PooledTrees
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.learners.trees.view import OneTree
+from rocsurv.storage.exported.cox import export_linear, export_strata, large_strata
 from rocsurv.storage.exported.grid import FollowUp, interpolated
 from rocsurv.storage.exported.rounding import FEWEST, significant
 from rocsurv.storage.exported.schema import Levels, Rows
@@ -60,12 +62,15 @@ class Frame(NamedTuple):
     grid: Floats
     typical: Floats  # by piece of the grid: when the fit's parts are read
     levels: dict[int, Levels]
+    own_rows: Rows  # of the whole fit, before any stacking
     is_stacked: bool
     is_refit: bool
     n_jobs: int
 
     def rows(self, training: Training) -> Rows:
-        cohort = training.cohort
+        """A Cox model's stand-ins for refits all have the fit's own rows, which are sorted only once."""
+        if (cohort := training.cohort).values is self.own_rows.values:
+            return self.own_rows
         return Rows(cohort.values, cohort.ids[cohort.subject] if self.is_stacked else cohort.subject)
 
     def hazard(
@@ -94,7 +99,7 @@ def check_kind(model: Model) -> None:
         is_known = isinstance(each, Blend | CalibratedForest) and all(
             isinstance(part, AdditivePart | ForestPart | BoostedPart) for part in each.parts
         )
-        if not (is_known or isinstance(each, PrunedTree)):
+        if not (is_known or isinstance(each, PrunedTree | CoxModel)):
             raise RocsurvError(f"export cannot write {each.describe().name}. Use its save method.")
 
 
@@ -105,11 +110,25 @@ def export_hazards(model: Model, frame: Frame) -> list[ExportedHazard]:
     at_risk = FollowUp(rows.subject, cohort.start, cohort.stop, cohort.event)
     for cause, each in enumerate(model.cause_models or [model], 1):
         assert isinstance(each, ProportionalModel)
+        if isinstance(each, CoxModel):
+            hazards.append(_of_cox(each, cause, frame, rows, at_risk))
+            continue
         times, increments = each.baseline.timeline.event_times, each.baseline.increments
         baseline = interpolated(frame.grid, times, increments, at_risk)
         parts, slopes = export_parts(each, frame, rows)
         hazards.append(frame.hazard(cause, parts, slopes, [baseline]))
     return hazards
+
+
+def _of_cox(model: CoxModel, cause: int, frame: Frame, rows: Rows, at_risk: FollowUp) -> ExportedHazard:
+    """A stratum of under five subjects is left out."""
+    (kept, _), stratum = large_strata(model, rows), model.matrix.stratum(rows.values)
+    times = model.design.timeline.event_times
+    baselines = [
+        interpolated(frame.grid, times, model.increments[k], at_risk.where(stratum == k)) for k in kept
+    ]
+    part, strata = export_linear(model, rows, frame.levels), export_strata(model, kept, frame.levels)
+    return frame.hazard(cause, [part], np.ones(1), baselines, strata)
 
 
 def export_parts(model: ProportionalModel, frame: Frame, rows: Rows) -> tuple[list[Part], Floats]:
@@ -158,7 +177,7 @@ def _of_boosting(
 ) -> TreesPart:
     """A tree's sample is not kept, so a leaf's subjects are counted among all that it was drawn from."""
     model, roughness = part.model, _ROUGHNESS_OF_A_REFIT if frame.is_refit else 1.0
-    fold = part.fold if len(part.fold) else np.full(training.cohort.n_subjects, -1)
+    fold = part.fold if part.plan.n_folds > 1 else np.full(training.cohort.n_subjects, -1)
     cuts = {j: model.cuts.of(k) for k, j in enumerate(model.cuts.columns.tolist())}
     columns = np.append(model.cuts.columns, TIME)
     source = Source(model.trees, columns, model.bins, cuts, lambda tree: fold != tree // part.n_rounds)

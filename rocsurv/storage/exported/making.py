@@ -13,12 +13,14 @@ from rocsurv.curves.protocols import Model
 from rocsurv.curves.refits import Refitted, keep_refits, refits_of
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, counted, first_few
+from rocsurv.learners.cox.model import CoxModel
 from rocsurv.learners.exported.landmark import Exported, ExportedLandmarkModel
 from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazard
 from rocsurv.learners.landmark.fitting import stack_schema
 from rocsurv.learners.landmark.model import LandmarkModel
+from rocsurv.storage.exported.cox import large_strata, stand_ins_for_refits
 from rocsurv.storage.exported.grid import FollowUp, round_times, timeline_of, typical_times
 from rocsurv.storage.exported.hazards import Frame, check_kind, export_hazards
 from rocsurv.storage.exported.landmarks import Starts, public_summaries, round_landmarks
@@ -29,6 +31,7 @@ from rocsurv.storage.exported.schema import Levels, Rows, levels_to_name, public
 class Made(NamedTuple):
     model: Exported
     levels: dict[int, Levels]  # by covariate
+    subjects: Integers  # of the training ones, those for whom it can predict
 
 
 def make_exported(model: Model, level: float | None) -> Made:
@@ -46,11 +49,15 @@ def make_exported(model: Model, level: float | None) -> Made:
         starts = Starts.of(model) if model.baselines else None
         inner = _design(blend, stack_schema(schema, summaries), grid, starts.end if starts else 0.0)
     typical = typical_times(grid, np.sort(follow_up.stop[follow_up.event]))
-    described = model.describe()
-    about = About(described.name, described.title, tuple(_notes_of_pooling(training, rows, levels)), level)
+    described, notes = model.describe(), _notes_of_pooling(training, rows, levels)
+    has_baseline = np.ones(len(rows.subject), dtype=bool)
+    if isinstance(cox := model.of_cause(1), CoxModel):
+        has_baseline = large_strata(cox, rows)[1]
+        notes += [f"Strata of fewer than {FEWEST} subjects are left out."] * (not has_baseline.all())
+    about = About(described.name, described.title, tuple(notes), level)
 
     def exported(fit: Model, is_refit: bool) -> Exported:
-        frame = Frame(inner, about, grid, typical, levels, is_stacked, is_refit, fit.n_jobs)
+        frame = Frame(inner, about, grid, typical, levels, rows, is_stacked, is_refit, fit.n_jobs)
         if not isinstance(fit, LandmarkModel):
             return _joined(inner, export_hazards(fit, frame), fit)
         hazards = starts.hazards(fit, frame) if starts else export_hazards(fit.blend, frame)
@@ -59,11 +66,19 @@ def make_exported(model: Model, level: float | None) -> Made:
 
     whole = exported(model, is_refit=False)
     if level is not None:
-        refits = [each.refit for each in refits_of(model)]
-        twins = [tuple(exported(twin, is_refit=True) for twin in refit.twins) for refit in refits]
-        noise, widening = float(significant(refits[0].noise_share, 4)), refits[0].widening
-        keep_refits(whole, [Refitted(None, Refit(each, noise, widening)) for each in twins])
-    return Made(whole, levels)
+        kept = []
+        for twins, noise, widening in _refits(model, grid):
+            own = tuple(exported(twin, is_refit=True) for twin in twins)
+            kept.append(Refitted(None, Refit(own, float(significant(noise, 4)), widening)))
+        keep_refits(whole, kept)
+    return Made(whole, levels, np.setdiff1d(rows.subject, rows.subject[~has_baseline]))
+
+
+def _refits(model: Model, grid: Floats) -> list[Refit[Model]]:
+    if isinstance(model.of_cause(1), CoxModel):
+        stand_ins, widening = stand_ins_for_refits(model, grid)
+        return [Refit((each,), 0.0, widening) for each in stand_ins]
+    return [each.refit for each in refits_of(model)]
 
 
 def follow_up_of(cohort: Cohort, is_stacked: bool = False) -> FollowUp:

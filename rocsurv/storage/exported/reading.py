@@ -21,7 +21,7 @@ from rocsurv.engine.trees import COVARIATE, CUT, LEFT, MISSING_GOES_RIGHT, Trees
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.exported.landmark import Exported, ExportedLandmarkModel
 from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazard
-from rocsurv.learners.exported.shapes import Line, ShapesPart
+from rocsurv.learners.exported.shapes import Line, ProductsPart, ShapesPart
 from rocsurv.learners.exported.trees import Input, TreesPart
 from rocsurv.learners.landmark.fitting import stack_schema
 from rocsurv.learners.landmark.history import Column, Marker, Summaries
@@ -210,11 +210,17 @@ def _hazard(saved: Document, design: Design, grid: Floats, about: About, n_jobs:
 
 
 def _part(saved: Document, n_terms: int) -> Part:
-    require(saved["kind"] in ("shapes", "trees"), "kind of part")
+    require(saved["kind"] in ("shapes", "products", "trees"), "kind of part")
     breaks = _rising(saved["breaks"], "periods", 0, 0)
     if saved["kind"] == "trees":
         return _trees(saved, breaks, n_terms)
     lines = [_line(each, n_terms) for each in _of_type(saved["shapes"], list, "shapes")]
+    if saved["kind"] == "products":
+        products = [
+            (_number(x, "products"), _indices(own, "products", 0, len(lines), None).tolist())
+            for x, *own in _of_type(saved["products"], list, "products")
+        ]
+        return ProductsPart(lines, products)
     return ShapesPart(lines, breaks, _effects(saved["phase"], "periods", len(breaks) + 1))
 
 

@@ -63,12 +63,14 @@ class Levels(NamedTuple):
         """Return for each of the file's levels the mixture of the fit's levels whose effect it gets.
 
         A rare level of an ordered factor gets its nearest common one. Other rare levels get their mean if
-        they have five subjects between them, and otherwise the mean of all.
+        they have five subjects between them, and otherwise the mean of the common ones.
         """
         counts = rows.subjects_by_level(j, len(self.source.levels))
         is_rare, column = counts < FEWEST, rows.column(j)
         pooled = (
-            counts * is_rare if are_enough(column.subject[is_rare[column.values.astype(int)]]) else counts
+            counts * is_rare
+            if are_enough(column.subject[is_rare[column.values.astype(int)]])
+            else counts * ~is_rare
         )
         table = np.tile(pooled / max(pooled.sum(), 1), (len(self.named) + self.are_pooled, 1))
         common = np.flatnonzero(~is_rare)

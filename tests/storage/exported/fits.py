@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rocsurv import export, load, rocBlend, rocForest, rocLandmark, rocTree
+from rocsurv import coxph, export, load, rocBlend, rocForest, rocLandmark, rocTree
 
 TERMS = "log(marker) + age + arm + site + grade"
 FORMULA, OF_CAUSES = (f"Surv(start, stop, {status}) ~ {TERMS}" for status in ("event", "cause"))
@@ -72,6 +72,9 @@ KINDS = {
     "causes": lambda: rocBlend(OF_CAUSES, cohort(), control=_FEW, **_SHARED),
     "boosted": lambda: rocBlend(FORMULA, cohort(), control={"forestShare": 0, "boostShare": 0.5}, **_SHARED),
     "ridge": lambda: rocBlend(FORMULA, cohort(), control={"additive": "ridge"}, **_SHARED),
+    "cox": lambda: coxph(
+        "Surv(start, stop, cause) ~ ns(age, 3) * arm + offset(arm / 5) + site", cohort(), "id"
+    ),
     "forest": lambda: rocForest(FORMULA, cohort(), control=_FEW | {"calibrate": True}, **_SHARED),
     "tree": lambda: rocTree(FORMULA, cohort(), ensemble=False, control={"na": "split"}, **_SHARED).prune(4),
     "tree of causes": lambda: rocTree(
@@ -115,7 +118,8 @@ def with_limits():
 
 def terms_of(document, row):
     """A row's values, as the file's terms."""
-    values = [np.log(row.marker), row.age, row.arm, row.site, row.grade]
+    known = {"log(marker)": np.log(row.marker), "arm/5": row.arm / 5}
+    values = [known[x["name"]] if x["name"] in known else getattr(row, x["name"]) for x in document["terms"]]
     return [
         x if not term["levels"] else term["levels"].index(x if x in term["levels"] else "(other)")
         for x, term in zip(values, document["terms"], strict=True)
