@@ -36,7 +36,7 @@ def _arrived(pickled: bytes) -> Refitted:
 
 
 # Not on the model itself, whose copies and pickles would then carry them.
-_KEPT: WeakKeyDictionary[Model, list[Refitted]] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Model, list[Refitted] | Callable[[Model], list[Refitted]]] = WeakKeyDictionary()
 
 
 def read_refits(model: Model, read: Callable[[Model], Floats]) -> Iterator[tuple[Refitted, list[Floats]]]:
@@ -48,10 +48,13 @@ def read_refits(model: Model, read: Callable[[Model], Floats]) -> Iterator[tuple
 
 def kept_refits(model: Model) -> list[Refitted]:
     """Return the refits that have been made or loaded so far: all of them, or none."""
-    return _KEPT.get(model, [])
+    if callable(kept := _KEPT.get(model, [])):
+        kept = _KEPT[model] = kept(model)
+    return kept
 
 
-def keep_refits(model: Model, refits: list[Refitted]) -> None:
+def keep_refits(model: Model, refits: list[Refitted] | Callable[[Model], list[Refitted]]) -> None:
+    """A function is called with the model when its refits are first wanted."""
     _KEPT[model] = refits
 
 
@@ -70,7 +73,7 @@ def refits_of(model: Model) -> list[Refitted]:
                 refits.append(each)
                 advance(1)
         _KEPT[model] = refits
-    return _KEPT[model]
+    return kept_refits(model)
 
 
 def _check_room(model: Model) -> None:

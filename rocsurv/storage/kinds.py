@@ -29,6 +29,7 @@ from rocsurv.storage.cox import read_cox, write_cox
 from rocsurv.storage.exported.document import as_text, write_document
 from rocsurv.storage.exported.reading import read_exported
 from rocsurv.storage.landmarks import read_landmarks, write_landmarks
+from rocsurv.storage.refits import offer_refits, under, write_refits
 from rocsurv.storage.training import id_from_json, ids_as_json, read_training_data, write_training_data
 
 _OF_ONE_CAUSE = ("forest", "blend", "cox")
@@ -85,7 +86,7 @@ def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> CompetingRisks:
     require(len(kinds) == len(training.schema.causes) > 0, "list of causes")
     parts = []
     for number, part in enumerate(header["parts"], 1):
-        own = _under(f"cause{number}.", arrays)
+        own = under(f"cause{number}.", arrays)
         # From the whole, so that no part can disagree with it about the data.
         cohort = training.cohort.of_cause(number)
         own |= write_training_data(training)[1] | {
@@ -110,13 +111,9 @@ def _write_landmark_model(model: LandmarkModel) -> tuple[Header, Arrays]:
 def _read_landmark_model(header: Header, arrays: Arrays, n_jobs: int) -> LandmarkModel:
     of_blend = header.get("stack")
     require(isinstance(of_blend, dict) and of_blend.get("kind") in ("blend", "causes"), "stack")
-    stacked = _under("stack.", arrays)
+    stacked = under("stack.", arrays)
     blend = _put_together(header["stack"] | {"version": header["version"]}, stacked, n_jobs)
     return read_landmarks(header, arrays, blend)
-
-
-def _under(prefix: str, arrays: Arrays) -> Arrays:
-    return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
 
 
 KINDS = {
@@ -130,7 +127,8 @@ KINDS = {
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    header, arrays = _take_apart(model)
+    (header, arrays), refits = _take_apart(model), write_refits(model)
+    header, arrays = header | refits[0], arrays | refits[1]
     if arrays["ids"].dtype.hasobject:
         header["ids"] = ids_as_json(arrays.pop("ids"))
     write_archive(checked_path(path), header, arrays)
@@ -143,7 +141,9 @@ def load_model(path: str | os.PathLike[str], n_jobs: int) -> Model:
     if "ids" not in arrays:
         require(isinstance(header.get("ids"), list), "ids")
         arrays["ids"] = np.fromiter(map(id_from_json, header["ids"]), dtype=object)
-    return _put_together(header, arrays, n_jobs)
+    model = _put_together(header, arrays, n_jobs)
+    offer_refits(model, header, arrays)
+    return model
 
 
 def _pickled(model: Model) -> tuple[Any, ...]:
