@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import warnings
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -65,6 +66,11 @@ def peaked(n=400):
     return pd.DataFrame({"x": x, "time": time.clip(max=100), "status": time < 100})
 
 
+def _cox():
+    with warnings.catch_warnings(action="ignore"):  # the planted patient's site has no relapse
+        return coxph("Surv(start, stop, cause) ~ ns(age, 3) * arm + offset(arm / 5) + site", cohort(), "id")
+
+
 _SHARED = {"id": "id", "seed": 1, "n_jobs": 1}
 _FEW = {"numTree": 12, "na": "split"}
 KINDS = {
@@ -72,9 +78,7 @@ KINDS = {
     "causes": lambda: rocBlend(OF_CAUSES, cohort(), control=_FEW, **_SHARED),
     "boosted": lambda: rocBlend(FORMULA, cohort(), control={"forestShare": 0, "boostShare": 0.5}, **_SHARED),
     "ridge": lambda: rocBlend(FORMULA, cohort(), control={"additive": "ridge"}, **_SHARED),
-    "cox": lambda: coxph(
-        "Surv(start, stop, cause) ~ ns(age, 3) * arm + offset(arm / 5) + site", cohort(), "id"
-    ),
+    "cox": _cox,
     "forest": lambda: rocForest(FORMULA, cohort(), control=_FEW | {"calibrate": True}, **_SHARED),
     "tree": lambda: rocTree(FORMULA, cohort(), ensemble=False, control={"na": "split"}, **_SHARED).prune(4),
     "tree of causes": lambda: rocTree(
