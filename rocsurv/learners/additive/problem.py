@@ -39,7 +39,7 @@ _MANY_COVARIATES, _EVENTS_EACH = 50, 10
 # With many more rows than this, the information comes from a sample of them. Estimates still use all.
 _FEWEST_ROWS_SKETCHED, _ROWS_SKETCHED_A_COLUMN = 2**13, 50
 # Rows with no event tell little more once there are so many, and so many for each event.
-_FEWEST_CONTROLS, _CONTROLS_AN_EVENT = 2**15, 40
+_FEWEST_CONTROLS, _CONTROLS_AN_EVENT, _MOST_STACKED_EVENTS = 2**15, 40, 3_000
 
 
 class Sample(NamedTuple):
@@ -66,13 +66,18 @@ class Sample(NamedTuple):
         return self if rows.all() else self.take(rows)
 
     def thinned(self, scale: float, seed: int) -> "Sample":
-        """Every case, and if the other rows are far more, a weighted sample that favours the long ones."""
+        """Every case, and if the other rows are far more, a weighted sample that favours the long ones.
+
+        A stack's rows repeat one another, so half as many do. Past thousands of events, so do fewer cases.
+        """
         is_case = self.exposure.is_case
-        size = max(_FEWEST_CONTROLS, _CONTROLS_AN_EVENT * scale * is_case.sum())
+        of_cases = min(_MOST_STACKED_EVENTS / (scale * is_case.sum()), 1) if scale < 1 else 1
+        size = max(_FEWEST_CONTROLS, _CONTROLS_AN_EVENT * scale * is_case.sum() * of_cases**2)
+        size /= 2 if scale < 1 else 1
         if np.sum(~is_case) < 1.5 * size:
             return self
         expected = _expected_events(self.exposure)
-        chance = np.where(is_case, 1, np.minimum(size * expected / expected[~is_case].sum(), 1))
+        chance = np.where(is_case, of_cases, np.minimum(size * expected / expected[~is_case].sum(), 1))
         rows = np.flatnonzero(np.random.default_rng([seed, 1]).random(len(chance)) < chance)
         return self.take(rows).weighted(1 / chance[rows])
 
