@@ -25,6 +25,8 @@ from rocsurv.learners.landmark.history import Summaries
 from rocsurv.learners.landmark.stack import whole_history
 
 _N_PERIODS = 10
+# With more values than this to read, a stratum reads a sample. It has this many of each doubling of its size.
+_MOST_VALUES_READ, _READ_A_DOUBLING = 5_000_000, 400
 # From forecasts' starts, strata and relative risks by period, to their rows of a table.
 _Fill = Callable[[Floats, Integers, Floats], Floats]
 
@@ -87,7 +89,8 @@ class Copies(NamedTuple):
 
     subject: Integers
     stratum: Integers
-    values: Floats
+    stand_in: Integers  # the copy, of the same stratum, whose relative risks stand for this one's
+    values: Floats  # of the copies that stand for themselves
 
 
 def copies_in_strata(
@@ -102,8 +105,22 @@ def copies_in_strata(
     row, stratum = row[is_first], stratum[is_first]
     subject, time = cohort.subject[row], np.maximum(cohort.start[row], strata.starts[stratum])
     history = whole_history(training, cohort)
-    values = summaries.read(history, known_at(training, history, Landmarks(subject, time)).rows, time)
-    return Copies(subject, stratum, values)
+    stand_in = own = np.arange(len(row))
+    if len(row) * len(summaries.owner) > _MOST_VALUES_READ:
+        stand_in = _sample_by_exit(stratum, cohort.stop[cohort.last_rows][subject])
+    read = Landmarks(subject[stand_in == own], time[stand_in == own])
+    values = summaries.read(history, known_at(training, history, read).rows, read.time)
+    return Copies(subject, stratum, stand_in, values)
+
+
+def _sample_by_exit(stratum: Integers, exit: Floats) -> Integers:
+    """Return a neighbour for each copy. The last to leave, whose risk sets are small, are all read."""
+    order = np.lexsort((-exit, stratum))
+    rank = np.arange(len(order)) - np.searchsorted(stratum[order], stratum[order])
+    step = 2 ** np.log2(np.maximum(rank / _READ_A_DOUBLING, 1)).astype(int)
+    stand_in = np.empty_like(order)
+    stand_in[order] = order[np.arange(len(order)) - rank % step]
+    return stand_in
 
 
 def fit_baselines(
@@ -115,11 +132,13 @@ def fit_baselines(
 ) -> Baselines:
     """The training data and the blend are of one cause. `held_out` gives each subject a copy in the stack."""
     times, exposure, reader = training.timeline.event_times, training.exposure, strata.relative_risks(blend)
-    first, end = strata.windows(times)
+    (first, end), is_read = strata.windows(times), copies.stand_in == np.arange(len(copies.subject))
 
     def baseline(own: int, read_as: int) -> Floats:
         """Of one stratum's copies, at the event times in a window, with the blend read as for that one."""
-        subject, values = (each[copies.stratum == own] for each in (copies.subject, copies.values))
+        members = np.flatnonzero(copies.stratum == own)
+        read, place = np.unique(copies.stand_in[members], return_inverse=True)
+        subject, values = copies.subject[members], copies.values[copies.stratum[is_read] == own]
         values[:, -1] = strata.landmark(np.array(read_as))
         increments, low, high = np.zeros(end[read_as] - first[read_as]), first[own], end[read_as]
         copy, row = expand_ranges(*(np.searchsorted(training.cohort.subject, subject + x) for x in (0, 1)))
@@ -129,9 +148,9 @@ def fit_baselines(
         piece, lows, highs = cut_ranges(lows, highs, period)
         pieces = exposure.cut(row[piece], lows, highs)
         if pieces.is_case.any():
-            subjects = constant_rows(values, None if held_out is None else held_out[subject])
+            subjects = constant_rows(values, None if held_out is None else held_out[copies.subject[read]])
             risks = read_table(reader, subjects, blend.n_jobs, len(strata.middles), lambda _, x: x)
-            log_risk = np.log(risks[copy[piece], period[lows]])
+            log_risk = np.log(risks[place[copy[piece]], period[lows]])
             with np.errstate(divide="ignore", invalid="ignore"):  # nobody need be at risk at every time
                 found = np.nan_to_num(PartialLikelihood(pieces).baseline(log_risk)[first[read_as] :])
             increments[: len(found)] = found

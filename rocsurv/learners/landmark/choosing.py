@@ -29,37 +29,48 @@ _KNOT_SCORES = np.linspace(-3, 3, 40)
 
 # Records are rich if the events times the root of the visits per subject reach this, or those visits do.
 _RICH_EVIDENCE, _RICH_VISITS = 1_000, 80
-_MOST_OPTIONAL, _EVENTS_A_COLUMN = 160, 2
+_MOST_OPTIONAL, _EVENTS_A_COLUMN = 120, 2
 _NEARLY_ALWAYS = 0.9  # a marker measured at this share of the visits has no schedule of its own
 
 
 class _Rule(NamedTuple):
     kind: str
-    memory: float | None  # as a share of the usual span of a subject's visits; None is the usual memory
+    memory: float
     fewest: float  # measurements per subject
 
 
-_ALWAYS = (
-    _Rule("count", math.inf, 0),
-    _Rule("time since", math.inf, 0),
-    _Rule("mean", math.inf, 4),
-    _Rule("mean", 1 / 4, 4),
-    _Rule("count", 1 / 4, 4),
-    _Rule("spread", math.inf, 4),
-    _Rule("first", math.inf, 4),
-    _Rule("mean", 1 / 16, 32),
-    _Rule("trend", 1 / 4, 32),
-    _Rule("trend", 1 / 16, 128),
-)
-# Each of these is added for all its markers at once, if there is still room.
-_OPTIONAL = (
-    _Rule("change", None, 0),
-    _Rule("mean", None, 0),
-    _Rule("trend", 1 / 4, 4),
-    _Rule("highest", math.inf, 4),
-    _Rule("lowest", math.inf, 4),
-    _Rule("trend", 1, 4),
-)
+def _rules(span: float, horizon: float, usual: float) -> tuple[list[_Rule], list[_Rule]]:
+    """Return the summaries that rich records always get, and those that they get in turn if there is room.
+
+    `span` is the median time from a subject's first visit to its last, and `usual` is the usual memory.
+    """
+    ever = math.inf
+    # The moment of a test says little of a horizon that is longer than the whole record.
+    lately = [_Rule("count", max(horizon, span / 4), 0), _Rule("time since", ever, 0)]
+    always = [
+        *(lately if horizon < span else [_Rule("count", ever, 0)]),
+        _Rule("mean", ever, 1.5),
+        _Rule("mean", span / 4, 4),
+        _Rule("count", span / 4, 4),
+        _Rule("spread", ever, 4),
+        _Rule("mean", span / 16, 32),
+        _Rule("trend", span / 4, 32),
+        _Rule("trend", span / 16, 128),
+    ]
+    optional = [
+        _Rule("change", usual, 0),
+        _Rule("mean", usual, 0),
+        _Rule("time since", ever, 0),
+        _Rule("trend", span / 4, 4),
+        _Rule("highest", ever, 4),
+        _Rule("lowest", ever, 4),
+        _Rule("first", ever, 4),
+        _Rule("trend", span, 4),
+        _Rule("count", ever, 0),
+    ]
+    return always, optional
+
+
 # The kinds that tell something of a marker with one value, or with two.
 _OF_SCHEDULE = ("count", "time since")
 _OF_FEW_VALUES = {1: _OF_SCHEDULE, 2: (*_OF_SCHEDULE, "mean", "change")}
@@ -102,7 +113,7 @@ def learn_summaries(
         )
         span = float(np.median((times[last] - times[first])[last > first]))
         room = min(n_events // _EVENTS_A_COLUMN, _MOST_OPTIONAL)
-        markers, columns = _of_rich_records(history, changing, until, span, memory, room)
+        markers, columns = _of_rich_records(history, changing, until, *_rules(span, horizon, memory), room)
         summaries = Summaries(len(covariates), markers, columns, dates, tuple(range(len(covariates))), memory)
         return _keeping_promise(summaries, monotone, span)
     found = (_marker(j, history.values[is_new[:, j], j]) for j in changing)
@@ -115,7 +126,12 @@ def learn_summaries(
 
 
 def _of_rich_records(
-    history: Paths, changing: Sequence[int], until: float, span: float, memory: float, room: int
+    history: Paths,
+    changing: Sequence[int],
+    until: float,
+    always: list[_Rule],
+    optional: list[_Rule],
+    room: int,
 ) -> tuple[tuple[Marker, ...], tuple[Column, ...]]:
     """The more often a marker is measured, the more summaries it has, and the shorter their memories."""
     dated = [] if history.remeasured is None else history.remeasured.covariates.tolist()
@@ -130,19 +146,17 @@ def _of_rich_records(
     # The first of those that are measured at every visit speaks for the others' schedule.
     routine = [j for j in counts if counts[j] >= _NEARLY_ALWAYS * n_visits][1:]
 
-    def made_by(rule: _Rule) -> list[Column]:
-        return [
-            Column(rule.kind, j, memory if rule.memory is None else rule.memory * span)
+    columns: list[Column] = []
+    for number, rule in enumerate(always + optional):
+        made = [
+            Column(rule.kind, j, rule.memory)
             for j, knots, *_ in markers
             if counts[j] >= rule.fewest * len(history.ids)
             and rule.kind in _OF_FEW_VALUES.get(len(knots), [rule.kind])
             and not (rule.kind in _OF_SCHEDULE and j in routine)
         ]
-
-    columns = [column for rule in _ALWAYS for column in made_by(rule)]
-    for rule in _OPTIONAL:
-        more = [x for x in made_by(rule) if not any(_are_alike(x, other) for other in columns)]
-        columns += more * (len(columns) + len(more) <= room)
+        made = [x for x in made if not any(_are_alike(x, other) for other in columns)]
+        columns += made * (number < len(always) or len(columns) + len(made) <= room)
     return tuple(markers), tuple(sorted(columns, key=lambda column: column.covariate))
 
 

@@ -18,7 +18,7 @@ from rocsurv import (
     rocLandmark,
 )
 from rocsurv.engine.history import KINDS
-from rocsurv.learners.landmark import choosing
+from rocsurv.learners.landmark import baselines, choosing
 from rocsurv.learners.landmark.history import Summaries
 from rocsurv.models.fit import model_of
 
@@ -189,3 +189,12 @@ def test_summaries_in_the_pickles_of_earlier_releases_are_read(fit):
     vars(old).update(n_covariates=4, kinds=("mean", "elapsed"), markers=markers, dates=(), memory=2.0)
     back = pickle.loads(pickle.dumps(old))
     assert back.columns == (("mean", markers[0].column, 2.0),) and back.visits == (0, 1, 2, 3)
+
+
+def test_baselines_from_a_sample_of_the_copies_keep_the_level(fit, monkeypatch):
+    model = model_of(fit)
+    exact = model.with_own_baselines(held_out=True).baselines[0].increments
+    monkeypatch.setattr(baselines, "_MOST_VALUES_READ", 0)
+    monkeypatch.setattr(baselines, "_READ_A_DOUBLING", 30)
+    sampled = model.with_own_baselines(held_out=True).baselines[0].increments
+    assert not np.allclose(sampled, exact) and sampled.sum() == pytest.approx(exact.sum(), rel=0.05)
