@@ -51,7 +51,7 @@ RELEASED = {
     "load": "path * n_jobs",
     "export": "fit path * confInt",
     "read_r": "path",
-    "join_data": "response subjects * tables id origin unit account",
+    "join_data": "response subjects * tables id origin unit account atEnd asOf entry",
     "Measurements": "data time value * by id subset lag lookback repeats",
     "Events": "data time name * by id subset lag lookback count",
     "read_data": "path * table sep decimal encoding skiprows na_values dates text labels quiet",
