@@ -21,6 +21,12 @@ function readHazard({ parts, baselines, strata }, { x, baseline = 0, share = 0 }
   };
 }
 
+/** The terms that put a patient in a stratum for which the model has no baseline; or none. */
+export function termsWithoutBaseline({ hazards }, x, time) {
+  const lacking = hazards.filter(({ strata }) => strata && Math.round(readPart(strata, x)(time)) < 0);
+  return lacking.flatMap(({ strata }) => strata.shapes.map(({ term }) => term));
+}
+
 /** The ends of the pieces in which every hazard is constant, up to the last of `times`. */
 function pieceEnds(model, hazards, start, times) {
   const own = hazards.flatMap(({ baselines }) => baselines.flatMap((baseline) => baseline.times));

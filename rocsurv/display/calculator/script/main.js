@@ -39,7 +39,7 @@ class Calculator {
   }
 
   describe(width) {
-    const { rows, notes } = readPatient(this.page, this.form);
+    const { rows, notes } = readPatient(this.model, this.page, this.form);
     for (const [cell, note] of notes) cell.show(note);
     const withheld = [...notes].filter(([, note]) => withholds(note));
     const isUntouched = [...notes].every(([cell, { isBlank }]) => isBlank || cell.field === this.page.time);

@@ -3,6 +3,7 @@
 // A note's level is "usual", "carried", "caution", "needed" or "problem". The last two withhold the result,
 // and a caution is repeated beside it.
 
+import { termsWithoutBaseline } from "./curves.js";
 import { evaluateTerm } from "./formula.js";
 import { parseDate, parseNumber } from "./numbers.js";
 
@@ -118,7 +119,15 @@ class Reading {
 }
 
 /** Returns `rows` of { time, values, isTyped } by term, and `notes`, a Map by cell. */
-export function readPatient(page, form) {
-  const { rows, notes } = new Reading(page, form);
+export function readPatient(model, page, form) {
+  const reading = new Reading(page, form);
+  const { rows, notes } = reading;
+  if (!page.takesVisits && ![...notes.values()].some(withholds)) {
+    const names = termsWithoutBaseline(model, rows[0].values, rows[0].time).flatMap(
+      (j) => page.terms[j].columns,
+    );
+    const cells = form.once.filter(({ field }) => names.includes(field.name));
+    reading.restate(cells, "problem", "The study had too few people in this group to give a risk.");
+  }
   return { rows, notes };
 }
