@@ -97,6 +97,12 @@ def test_the_arms_errors_cancel(data):
     assert found.table.se[0] < found.arms.se[0] / 20
 
 
+@pytest.mark.parametrize("values", [["placebo", "Drug"], ["none", "placebo"], ["placebo", None]])
+def test_a_misspelt_level_is_not_read_as_another(data, values):
+    with pytest.raises(RocsurvError, match="its levels .'placebo', 'drug'"):
+        contrast(coxph("Surv(time, status) ~ arm", data), {"arm": values}, horizon=1)
+
+
 @pytest.mark.parametrize(
     ("vary", "options", "message"),
     [

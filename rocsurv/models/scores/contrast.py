@@ -72,7 +72,8 @@ def _read_vary(vary: Any, schema: Schema) -> tuple[ColumnSummary, list[Any], lis
         one_or_more(given),
     )
     if column.levels:
-        codes = {label_value(x): k for k, x in enumerate(column.levels)} | {
+        # Every word's value is the one NaN, which a dict would match with any other word's.
+        codes = {label_value(x): k for k, x in enumerate(column.levels) if not np.isnan(label_value(x))} | {
             x: k for k, x in enumerate(column.levels)
         }
         found = [codes.get(str(x), codes.get(label_value(str(x)), np.nan)) for x in values]
