@@ -56,16 +56,23 @@ class Survfit(Shown):
             self._table(times) if times is not None else self.table.query("events > 0").reset_index(drop=True)
         )
 
-    def quantile(self, p: ArrayLike = 0.5) -> pd.DataFrame:
-        """For each group, when survival falls to 1 - p, and when its limits do; NaN where one never does."""
+    def quantile(self, p: ArrayLike = 0.5, *, confInt: float | None = True) -> pd.DataFrame:
+        """For each group, when survival falls to 1 - p, and when its limits do; NaN where one never does.
+
+        `confInt` is a level such as 0.9, or True for the curves' own.
+        """
         if not np.all(((shares := time_points("p", p)) > 0) & (shares < 1)):
             raise RocsurvError(f"p must be between 0 and 1, such as 0.5 for the median, not {p!r}.")
-        rows = [(x.name, q, *x.quantiles(q, self._level, self._scale)) for x in self._groups for q in shares]
+        level = self._level_for(confInt)
+        rows = [(x.name, q, *x.quantiles(q, level, self._scale)) for x in self._groups for q in shares]
         return pd.DataFrame(rows, columns=["group", "p", "quantile", "lower", "upper"])
 
-    def rmst(self, t: Times) -> pd.DataFrame:
-        """For each group, the restricted mean survival from 0 to `t`, or the mean time in each state."""
-        horizons = time_points("t", t)
+    def rmst(self, t: Times, *, confInt: float | None = True) -> pd.DataFrame:
+        """For each group, the restricted mean survival from 0 to `t`, or the mean time in each state.
+
+        `confInt` is as for `quantile`.
+        """
+        horizons, level = time_points("t", t), self._level_for(confInt)
         if short := [x.name for x in self._groups if x.end < horizons.max() and x.curve.states[0].all()]:
             warn(
                 f"Follow-up ends before {horizons.max():g} in {first_few(short)}, so the curve is held level."
@@ -77,7 +84,7 @@ class Survfit(Shown):
             for keys, x, state in self._curves()
             for t in horizons
         )
-        return table.assign(**limits(table["rmst"], table["se"], (0, table["time"]), self._level))
+        return table.assign(**limits(table["rmst"], table["se"], (0, table["time"]), level))
 
     def plot(
         self, type: Literal["survival", "risk", "incidence", "cumhaz"] | None = None, **options: Any
@@ -96,6 +103,9 @@ class Survfit(Shown):
         from rocsurv.display.plots.groups import draw_groups
 
         return with_options(draw_groups, options)(self._groups, self, self._level, self._scale, type)
+
+    def _level_for(self, confInt: object) -> float:
+        return self._level if confInt is True else score_level(confInt)
 
     def _curves(self) -> Iterator[tuple[dict[str, str], GroupCurve, int]]:
         for group in self._groups:

@@ -20,6 +20,14 @@ def cohort():
     return pd.DataFrame(columns).assign(arm=arm, w=random.integers(1, 4, n))
 
 
+@pytest.mark.parametrize("level", [0.5, False])
+def test_quantiles_and_restricted_means_take_a_level(cohort, level):
+    usual, own = (survfit("Surv(time, code > 0) ~ arm", cohort, confInt=x) for x in (0.95, level))
+    pd.testing.assert_frame_equal(usual.quantile(confInt=level), own.quantile())
+    pd.testing.assert_frame_equal(usual.rmst(9, confInt=level), own.rmst(9))
+    assert not usual.quantile().equals(own.quantile()) and not usual.rmst(9).equals(own.rmst(9))
+
+
 def test_on_paper():
     fit = survfit("Surv(time, status) ~ 1", SMALL)
     assert fit.table.survival.tolist() == pytest.approx([0.8, 0.6, 0.3, 0.3])
