@@ -23,7 +23,7 @@ from rocsurv.data.followup.subjects import SubjectIds, id_columns, read_subjects
 from rocsurv.data.followup.summarising import summarise_columns
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import fix_level_orders
-from rocsurv.data.formula.specials import covariates_in, special_of
+from rocsurv.data.formula.specials import covariates_in, special_of, terms_within
 from rocsurv.data.formula.syntax import Expression, Name, deparse, names_in
 from rocsurv.data.formula.terms import Response, column_or_expression, read_formula
 from rocsurv.engine.timeline import Booleans, Floats
@@ -172,6 +172,7 @@ def read_training_table(
     unfilled = {x.name for x, gaps in zip(covariates, has_gaps, strict=True) if not (gaps or x.levels)}
     spans, values = follow_up.complete(covariates, values, na)
     terms, covariates, values = without_unobserved(terms, covariates, values, follow_up.notes)
+    written = terms_within(written, terms)
     if not np.any(spans.status > 0):
         raise RocsurvError(
             f"There are no events: the status {follow_up.status_text} (read as {follow_up.coding}) "

@@ -245,6 +245,15 @@ def test_compare_fits_it_by_name_with_its_terms(outcome):
         compare(formula, DATA, horizon=1, models=["coxph", "blend"])
 
 
+def test_a_covariate_that_is_never_observed_is_left_out_with_its_terms():
+    data, options = DATA.assign(q=np.nan), {"horizon": 1, "folds": 2, "repeats": 1, "seed": 1, "n_jobs": 1}
+    with_it, without = Y + "q * x + ns(q, 2) + offset(q) + z + strata(q, site)", Y + "x + z + strata(site)"
+    with pytest.warns(RocsurvWarning, match="'q' is never observed"):
+        pd.testing.assert_frame_equal(coxph(with_it, data).coef, coxph(without, data).coef)
+        found = [compare(x, data, models=["coxph"], **options).table for x in (with_it, without)]
+    pd.testing.assert_frame_equal(*found)
+
+
 def test_compare_says_how_it_predicts_incomplete_subjects():
     data = DATA.assign(z=DATA["z"].mask(DATA.index < 9))
     found = compare(Y + "x + z", data, horizon=1, models=["cox", "coxph"], folds=2, repeats=1, seed=1)

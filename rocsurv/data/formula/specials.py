@@ -1,5 +1,7 @@
 """The terms of a regression that are more than a covariate: interactions, strata, offsets and bases."""
 
+from dataclasses import replace
+
 from rocsurv.data.formula.syntax import Call, Expression, brief, deparse, match_arguments
 from rocsurv.errors import RocsurvError
 
@@ -42,3 +44,15 @@ def covariates_in(*terms: Expression) -> list[Expression]:
         else:
             raise RocsurvError(f"In {brief(variable)}: strata() takes only columns, as in strata(sex, site).")
     return list({deparse(x): x for x in found}.values())
+
+
+def terms_within(terms: list[Expression], covariates: list[Expression]) -> list[Expression]:
+    """Return the terms that need only these covariates. A strata() keeps those of its columns that remain."""
+    known, kept = set(map(deparse, covariates)), []
+    for term in terms:
+        remaining = tuple(x for x in covariates_in(term) if deparse(x) in known)
+        if len(remaining) == len(covariates_in(term)):
+            kept.append(term)
+        elif remaining and isinstance(term, Call) and special_of(term) == "strata":
+            kept.append(replace(term, arguments=remaining, keywords=term.keywords[: len(remaining)]))
+    return kept

@@ -83,8 +83,6 @@ def _term(data: TrainingData, term: Expression, earlier: list[set[str]]) -> Term
 
 def _place(data: TrainingData, covariate: Expression) -> int:
     name = covariate.name if isinstance(covariate, Name) else deparse(covariate)
-    if name not in data.schema.names:
-        raise RocsurvError(f"{name!r} is missing in every row. Take its terms out of the formula.")
     return data.schema.names.index(name)
 
 

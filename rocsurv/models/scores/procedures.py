@@ -85,7 +85,7 @@ class FoldFitter:
     def _coxph(self, train: pd.DataFrame, options: dict[str, Any]) -> Model:
         """It learns from complete rows, and then reads a missing value as a typical one."""
         written = list(map(deparse, covariates_in(*self.terms)))
-        coded = dict(zip(written, (parse(_term(x)) for x in self.schema.covariates), strict=False))
+        coded = dict(zip(written, (parse(_term(x)) for x in self.schema.covariates), strict=True))
 
         def recoded(tree: Expression) -> Expression:
             if isinstance(tree, Call) and special_of(tree):
@@ -93,8 +93,6 @@ class FoldFitter:
             return coded.get(deparse(tree), tree)
 
         with _failure_noted():
-            if len(coded) < len(written):
-                raise RocsurvError("A covariate is missing in every row. Take it out of the formula.")
             formula = self._formula_of([deparse(recoded(x)) for x in self.terms] or ["1"])
             model = model_of(coxph(formula, train, robust=False, **options))
         model.design.schema = replace(model.design.schema, na="split")
