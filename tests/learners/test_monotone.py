@@ -33,6 +33,15 @@ def test_the_forest_part_does_not_split_on_a_promised_covariate():
     assert fit._model.parts[1].columns_used().tolist() == [1, 4]
 
 
+def test_a_forest_with_nothing_to_see_does_not_flatten_the_effects():
+    data, signs = cohort(150, 1), {"monotone": {"x": 1, "grade": 1}}
+    usual, additive = (
+        rocBlend("Surv(time, event) ~ x + grade", data, control=control, seed=1, n_jobs=1)
+        for control in (signs, signs | {"forestShare": 0})
+    )
+    pd.testing.assert_frame_equal(usual.parts, additive.parts)
+
+
 @pytest.mark.parametrize(
     ("formula", "control", "message"),
     [

@@ -1,5 +1,6 @@
 """The kinds of part that a blend may have. The first takes whatever share the others leave."""
 
+from rocsurv.core.monotone import monotone_signs
 from rocsurv.core.training import Training
 from rocsurv.curves.protocols import Part
 from rocsurv.engine.timeline import ROUNDING
@@ -15,6 +16,9 @@ def shares_of(training: Training) -> dict[type[Part], float | None]:
     shares = {kind: share for kind in PARTS if (share := kind.share(training.control)) != 0}
     if shares.get(BoostedPart, 0) is None and not BoostedPart.is_worth_fitting(training):
         del shares[BoostedPart]
+    # A forest that sees no covariate would still get its usual share, and so flatten every effect.
+    if shares.get(ForestPart, 0) is None and monotone_signs(training).all():
+        del shares[ForestPart]
     free, rest = [kind for kind in shares if shares[kind] is None], 1.0 - sum(filter(None, shares.values()))
     if len(free) == 1 or rest < ROUNDING:
         shares |= dict.fromkeys(free, rest * (rest >= ROUNDING))
