@@ -180,6 +180,12 @@ def test_aliased_terms_and_heavy_ties_are_told():
     assert "Ties are heavy" in repr(coxph("Surv(ceiling(time), status) ~ x", DATA))
 
 
+def test_the_forest_plot_tells_a_ratio_near_1_from_its_limits():
+    fit = coxph(Y + "I(1000 * x)", DATA)
+    label = fit.plot(ax=Figure().subplots()).child_axes[0].get_yticklabels()[0].get_text()
+    assert label.startswith("{HR:.4f} ({lower:.4f} to {upper:.4f})".format(**fit.coef.iloc[0]))
+
+
 def test_plots_draw_the_estimates():
     fit, ax = coxph(Y + "x + arm", DATA), Figure().subplots()
     np.testing.assert_allclose(fit.plot(ax=ax).lines[1].get_xdata(), fit.coef["HR"])

@@ -29,6 +29,17 @@ def _chosen(names: pd.Index, most: int, options: dict[str, Any]) -> tuple[list[s
     return chosen, destination(options.get("savePlot", False), *map(options.get, _SAVING[1:]))
 
 
+def _figures(row: pd.Series) -> str:
+    """A ratio for each small unit is close to 1, so it gets the digits that tell it from its limits."""
+    if np.isnan(row["HR"]):
+        return "aliased"
+    for digits in range(3, 8):
+        ratio, lower, upper = (f"{row[x]:#.{digits}g}".rstrip(".") for x in ("HR", "lower", "upper"))
+        if lower != ratio != upper:
+            break
+    return f"{ratio} ({lower} to {upper}), p = {row['p']:.2g}"
+
+
 def plot_hazard_ratios(coef: pd.DataFrame, title: str, options: dict[str, Any]) -> Axes:
     names, file = _chosen(coef.index, _MOST_ROWS, options)
     table, places = coef.loc[names], np.arange(len(names))
@@ -62,11 +73,7 @@ def plot_hazard_ratios(coef: pd.DataFrame, title: str, options: dict[str, Any]) 
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_yticks(places, labels)
     beside = ax.secondary_yaxis("right")
-    figures = [
-        "aliased" if np.isnan(x.HR) else f"{x.HR:.3g} ({x.lower:.3g} to {x.upper:.3g}), p = {x.p:.2g}"
-        for _, x in table.iterrows()
-    ]
-    beside.set_yticks(places, figures)
+    beside.set_yticks(places, [_figures(row) for _, row in table.iterrows()])
     beside.tick_params(length=0)
     beside.spines["right"].set_visible(False)
     return file.save(ax)
