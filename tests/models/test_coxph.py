@@ -213,6 +213,10 @@ def test_plots_draw_the_estimates():
         ("x:strata(site, arm)", "one column"),
         ("log(site)", "infinite"),
         ("ns(time, 2)", "part of the outcome"),
+        ("scale(x)", "other units"),
+        ("tt(x)", "For coxph, cut follow-up"),
+        ("interaction(arm, site)", r"In coxph, write a \* b"),
+        ("x + frailty(site)", r"Write cluster\(x\)"),
     ],
 )
 def test_terms_that_cannot_be_fitted(right, message):

@@ -36,11 +36,12 @@ _WRAPPERS = ("(", "I", "ordered", "as.ordered", "factor", "as.factor", "C")
 _NO_SHAPE = "Trees find the shape of an effect themselves: write the plain column."
 _ADVICE = {
     "strata": "Trees find interactions themselves: write the plain column, or fit each stratum with subset=.",
-    "interaction": "Trees find interactions themselves: write a + b.",
+    "interaction": "Trees find interactions themselves: write a + b. In coxph, write a * b.",
     "offset": "A tree has no linear predictor to add it to: write the plain column.",
     "cluster": "It is a term of its own, as in ~ age + cluster(site).",
-    "frailty": "Leave it out, or write factor(x) to split on the groups.",
-    "tt": "Trees find changes over time themselves: write the plain column.",
+    "frailty": "Write cluster(x) to allow for the groups, or factor(x) to give each an effect.",
+    "tt": "Trees find changes over time themselves: write the plain column. For coxph, cut follow-up into "
+    "intervals, and compute the term for each.",
     "relevel": "Trees have no reference level: write the plain column.",
     "c": "It may follow %in%, or give levels, labels or breaks.",
     ":": "A range may follow %in%. Trees find interactions themselves: write a + b.",
@@ -48,7 +49,8 @@ _ADVICE = {
     "max": "For the largest in each row, write pmax(a, b), or pmax(a, b, na.rm = TRUE).",
     "min": "For the smallest in each row, write pmin(a, b), or pmin(a, b, na.rm = TRUE).",
     "Q": "Write a name with spaces or symbols in backticks.",
-    **dict.fromkeys(("poly", "ns", "rcs", "scale"), _NO_SHAPE),
+    "scale": "Write the plain column. For a hazard ratio in other units, divide it, as in I(age / 10).",
+    **dict.fromkeys(("poly", "ns", "rcs"), _NO_SHAPE),
     **dict.fromkeys(("bs", "pspline", "s"), f"{_NO_SHAPE} For a spline in coxph, write ns() or rcs()."),
 }
 
