@@ -118,3 +118,8 @@ def test_log_rank_on_paper():
 def test_survdiff_refuses(cohort, formula, options, message):
     with pytest.raises(RocsurvError, match=message):
         survdiff(formula, cohort, **options)
+
+
+def test_a_factor_with_one_cause_is_told_that_it_needs_two():
+    with pytest.raises(RocsurvError, match="two or more causes"):
+        survdiff("Surv(time, factor(status)) ~ arm", SMALL, cause=1)

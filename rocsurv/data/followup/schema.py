@@ -199,7 +199,7 @@ def read_cause(schema: HasCauses, cause: object) -> int:
     if not schema.causes:
         raise RocsurvError(
             "cause is for competing risks, and this fit has one kind of event. Leave it out, or give the "
-            "status as a factor, as in Surv(time, factor(status))."
+            "status as a factor of censoring and two or more causes, as in Surv(time, factor(status))."
         )
     if cause is None:
         return 1
