@@ -101,6 +101,11 @@ def test_no_random_fit_breaks_its_promise(parts, seed, tmp_path):
     assert worst_break(load(tmp_path / "fit"), new, signs, **options) < 1e-10
 
 
+def test_boosted_trees_alone_say_what_can_be_plotted():
+    with pytest.raises(RocsurvError, match="Plot profile"):
+        rocBlend(FORMULA, cohort(60, 1), control={"boostShare": 1}, seed=1, n_jobs=1).plot()
+
+
 def test_boosted_trees_break_a_promise_that_was_not_made_and_still_learn_under_one():
     data, new = cohort(800, 1), cohort(12, 2).iloc[:, :5]
     free, bound = (

@@ -64,6 +64,11 @@ def plot_fit(model: Model, type: str | None, given: dict[str, Any], title: str =
         given, {**_FOR_FITS, **_FOR_ANY} | ({"covariates": None} if described.shapes else {})
     )
     default = "tree" if described.shapes is None else "shapes"
+    if type is None and default == "tree" and not described.trees:
+        raise RocsurvError(
+            "This fit has no tree or additive effect to draw. Plot profile(fit, ...) for a covariate's "
+            "effect, or a prediction for its curves."
+        )
     ax = _draw_fit(model, default if type is None else type, options)
     if title:
         (ax.set_title if options["ax"] else ax.figure.suptitle)(literal(title))
