@@ -25,6 +25,7 @@ from rocsurv.learners.boosted.saving import read_boosted, read_plan, write_boost
 
 _FEWEST_EVENTS, FEWEST_WITHOUT_FOREST = 400, 2_000
 _FEWEST_UNITS = 30  # or a tree's sample may lack the five clusters that each leaf needs
+_FEWEST_VALUES_OF_A_RICH_STACK = 200_000  # in a smaller one, the copies of an event tell nothing more
 _ROWS_AT_ONCE, _TREES_PER_TASK = 2**12, 128
 _OPTIMISM = (
     "The number of boosted trees was chosen on these same held-out subjects, so the score is slightly "
@@ -36,7 +37,8 @@ def suits_boosting(cohort: Cohort, scale: float = 1.0) -> bool:
     """With more covariates than subjects, boosting's greedy choice among them finds mostly noise."""
     if cohort.values.shape[1] > cohort.n_subjects or cohort.n_units < _FEWEST_UNITS:
         return False
-    return cohort.event.sum() * math.sqrt(scale) >= _FEWEST_EVENTS
+    worth = math.sqrt(scale) if cohort.values.size >= _FEWEST_VALUES_OF_A_RICH_STACK else scale
+    return cohort.event.sum() * worth >= _FEWEST_EVENTS
 
 
 class BoostedPart(Part):
