@@ -42,6 +42,25 @@ NEW = DATA[["x", "z", "arm", "site"]].head(4)
 RICH = "x * arm + ns(z, 2) + strata(site) + offset(z / 2)"
 
 
+@pytest.mark.filterwarnings("ignore:The coefficient is NaN")
+@pytest.mark.parametrize(
+    ("term", "aliased"),
+    [
+        ("cut(site, c(-2, -1, 0, 1))", [False, True]),
+        ("cut(site, c(-1, 0, 1, 2), labels = c('a', 'b', 'c'))", [False, True]),
+        ("factor(site, levels = c(0, 5, 1))", [True, False]),
+        ("factor(site, c(0, 5, 1))", [True, False]),
+        ("as.factor(spare)", [True, False]),
+        ("factor(spare)", [False]),
+    ],
+)
+def test_an_empty_level_has_a_coefficient_where_it_has_in_r(term, aliased):
+    data = DATA.assign(spare=pd.Categorical(DATA["site"], [0, 5, 1]))
+    fit, plain = coxph(Y + term, data), coxph(Y + "site", data)
+    assert fit.coef["coef"].isna().tolist() == aliased
+    np.testing.assert_allclose(*(predict(x, data.head(6), times=TIMES).to_numpy() for x in (fit, plain)))
+
+
 def test_terms_have_rs_names_and_order_and_covariates_their_own():
     fit = coxph(Y + "x:arm + " + RICH, DATA)
     assert list(fit.coef.index) == ["x", "arma", "armc", "ns(z, 2)1", "ns(z, 2)2", "x:arma", "x:armc"]

@@ -11,7 +11,16 @@ from rocsurv.core.machine.memory import check_memory
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.formula.evaluate import evaluate, listed
 from rocsurv.data.formula.specials import arguments_of, covariates_in, special_of, variables_of
-from rocsurv.data.formula.syntax import Constant, Expression, Name, brief, deparse, names_in, number_text
+from rocsurv.data.formula.syntax import (
+    Call,
+    Constant,
+    Expression,
+    Name,
+    brief,
+    deparse,
+    names_in,
+    number_text,
+)
 from rocsurv.data.formula.vectors import Vector
 from rocsurv.data.read import TrainingData
 from rocsurv.engine.timeline import Floats
@@ -103,7 +112,8 @@ def _factor(data: TrainingData, variable: Expression, j: int, has_contrasts: boo
         values = np.unique(data.cohort.values[:, j])
         own = levels = list(map(number_text, values))
     elif (whole := _in_whole_table(data, j)).kind in ("factor", "ordered") and set(own) <= set(whole.levels):
-        levels = list(whole.levels)
+        has_more = set(whole.levels) < set(whole.declared) and _keeps_empty_levels(variable)
+        levels = list(whole.declared if has_more else whole.levels)
     is_ordered = covariate.kind == "ordered" and not is_boolean and special != "strata"
     if special == "relevel":
         if is_ordered or not own:
@@ -126,6 +136,16 @@ def _factor(data: TrainingData, variable: Expression, j: int, has_contrasts: boo
         table = bases.orthogonal(scores, len(levels) - 1).at(scores)
         endings = [(".L", ".Q", ".C")[k] if k < 3 else f"^{k + 1}" for k in range(len(levels) - 1)]
     return bases.steps(values, table[[levels.index(label) for label in own]]), endings
+
+
+def _keeps_empty_levels(variable: Expression) -> bool:
+    """R's factor(x) drops the levels that no row has, unless they are listed. cut and as.factor do not."""
+    (inner,) = covariates_in(variable)
+    return isinstance(inner, Call) and (
+        inner.function in ("cut", "as.factor")
+        or inner.function == "factor"
+        and ("levels" in inner.keywords or inner.keywords.count("") > 1)
+    )
 
 
 def _reference(variable: Expression, levels: list[str]) -> int:
