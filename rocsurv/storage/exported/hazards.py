@@ -33,7 +33,7 @@ from rocsurv.storage.exported.cox import export_linear, export_strata, large_str
 from rocsurv.storage.exported.grid import FollowUp, interpolated
 from rocsurv.storage.exported.rounding import FEWEST, significant
 from rocsurv.storage.exported.schema import Levels, Rows
-from rocsurv.storage.exported.shapes import Periods, export_shapes
+from rocsurv.storage.exported.shapes import Periods, export_shapes, mean_phases
 from rocsurv.storage.exported.trees import (
     TIME,
     Fineness,
@@ -48,7 +48,7 @@ from rocsurv.storage.exported.trees import (
 MERGED = "Merging leaves of under"
 
 # A forest's table of ranks has about this many numbers, within bounds on the bins of one covariate.
-_RANKS, _FEWEST_BINS, _MOST_BINS = 100_000, 32, 120
+_RANKS, _FEWEST_BINS, _MOST_BINS = 100_000, 32, 200
 _OF_ONE_TREE = Fineness(most_bins=5_000, fewest_in_bin=1)
 _ROUGHNESS_OF_A_REFIT = 4.0  # its errors are lost in the spread between refits
 _MOST_LOG_SURVIVAL = 15.0  # stands for a piece in which all of a leaf's subjects have an event
@@ -131,7 +131,9 @@ def _of_cox(model: CoxModel, cause: int, frame: Frame, rows: Rows, at_risk: Foll
     return frame.hazard(cause, [part], np.ones(1), baselines, strata)
 
 
-def export_parts(model: ProportionalModel, frame: Frame, rows: Rows) -> tuple[list[Part], Floats]:
+def export_parts(
+    model: ProportionalModel, frame: Frame, rows: Rows, has_own_baseline: bool = True
+) -> tuple[list[Part], Floats]:
     """A part with no share is left out, unless it is the first."""
     kept = [k for k, slope in enumerate(model.slopes) if slope or not k]
     parts: list[Part] = []
@@ -139,7 +141,10 @@ def export_parts(model: ProportionalModel, frame: Frame, rows: Rows) -> tuple[li
         part = model.parts[k]
         periods = Periods.of(frame.grid, part.period_at(frame.typical))
         if isinstance(part, AdditivePart):
-            parts.append(export_shapes(part, periods, rows, frame.levels))
+            phases = part.phases[part.period_at(frame.typical)]
+            if has_own_baseline:
+                phases = mean_phases(part, frame.grid, frame.typical, model.baseline)
+            parts.append(export_shapes(part, frame.grid, phases, rows, frame.levels))
         elif isinstance(part, ForestPart):
             parts.append(_of_a_forest(part, model.slopes[k], periods, frame, rows))
         elif isinstance(part, BoostedPart):
@@ -161,7 +166,9 @@ def _of_a_forest(part: ForestPart, slope: float, periods: Periods, frame: Frame,
     scores, roughness = part.scores, _ROUGHNESS_OF_A_REFIT if frame.is_refit else 1.0
     source = _source(part.forest, scores.trees, scores.binner, scores.stretch)
     most = np.clip(_RANKS / max(len(source.columns) * len(periods.source), 1), _FEWEST_BINS, _MOST_BINS)
-    inputs = inputs_of(source, periods, rows, frame.levels, Fineness(int(most / roughness)))
+    inputs = inputs_of(
+        source, periods, rows, frame.levels, Fineness(_FEWEST_BINS if frame.is_refit else int(most))
+    )
     intervals = part.forest.training.intervals
     trees, origin = with_large_leaves(
         source, lambda x: subjects_in_leaves(x, inputs, periods, intervals, rows, frame.levels)

@@ -101,7 +101,7 @@ class Starts(NamedTuple):
                 interpolated(self.grids[j], event_times[first[j] : end[j]] - self.times[j], x, at_risk[j])
                 for j, x in enumerate(by_stratum)
             ]
-            parts, slopes = export_parts(blend, frame._replace(typical=middles), rows)
+            parts, slopes = export_parts(blend, frame._replace(typical=middles), rows, has_own_baseline=False)
             hazards.append(frame.hazard(cause, parts, slopes, baselines, None, change.round(4)))
         return hazards
 

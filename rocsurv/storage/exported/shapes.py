@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocsurv.curves.baseline import Baseline
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.exported.shapes import Line, Lines, ShapesPart
@@ -26,7 +27,20 @@ class Periods(NamedTuple):
         return cls(grid[1:-1][changes], source[np.append(changes, -1)])
 
 
-def export_shapes(part: AdditivePart, periods: Periods, rows: Rows, levels: dict[int, Levels]) -> ShapesPart:
+def mean_phases(part: AdditivePart, grid: Floats, typical: Floats, baseline: Baseline) -> Floats:
+    """Return each piece's phase, averaged over the baseline's steps if the phase changes within it."""
+    times, phases = baseline.timeline.event_times, part.phases[part.period_at(typical)]
+    piece, by_time = np.searchsorted(grid[1:], times), part.phases[part.period_at(times)]
+    weights, sums = (
+        np.bincount(piece, x * baseline.increments, len(grid))[: len(phases)] for x in (1.0, by_time)
+    )
+    return np.divide(sums, weights, out=phases, where=weights > 0)
+
+
+def export_shapes(
+    part: AdditivePart, grid: Floats, phases: Floats, rows: Rows, levels: dict[int, Levels]
+) -> ShapesPart:
+    """`phases` is by piece of the grid."""
     basis, table = part.additive.basis, part.additive.shapes[0]
     lines = [
         public_line(Line(j, term.knots, own, term.extends), rows, levels.get(j))
@@ -35,7 +49,9 @@ def export_shapes(part: AdditivePart, periods: Periods, rows: Rows, levels: dict
         )
         if own.any()
     ]
-    return ShapesPart(lines, periods.breaks, part.phases[periods.source].round(4))
+    distinct, which = np.unique(phases.round(3) + 0.0, return_inverse=True)
+    periods = Periods.of(grid, which)
+    return ShapesPart(lines, periods.breaks, distinct[periods.source])
 
 
 def public_line(line: Line, rows: Rows, levels: Levels | None) -> Line:

@@ -87,10 +87,12 @@ def _edges(column: Column, cuts: Floats | None, fineness: Fineness) -> tuple[Flo
     def can_be_bin(first: int, end: int) -> bool:
         return first < end and (fineness.fewest_in_bin == 1 or are_enough(column.subject[first:end]))
 
-    bounds = [0]
-    for place in np.unique(places).tolist():
-        if can_be_bin(bounds[-1], place) and can_be_bin(place, n_rows):
+    # From the top down, so that a rare value joins the one below it, whose rank is nearer to its own.
+    bounds = [n_rows]
+    for place in np.unique(places)[::-1].tolist():
+        if can_be_bin(place, bounds[-1]) and can_be_bin(0, place):
             bounds.append(place)
+    bounds = [0, *bounds[:0:-1]]
     lows, highs = values[np.array(bounds[1:], dtype=int) - 1], values[bounds[1:]]
     # A new value between two common ones has the rank of the lower, or the bin of the upper if not ranked.
     if cuts is None:
