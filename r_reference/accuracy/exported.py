@@ -7,6 +7,7 @@ import argparse
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,9 @@ from r_reference.accuracy.landmark import cohorts as changing
 _LARGE = ["Framingham", "dataDIVAT1"]
 _WITH_CAUSES = ["Melanoma", "follic"]
 _MODELS: dict[str, Callable[..., Any]] = {
-    "blend": lambda *given: rocsurv.rocBlend(*given, seed=1),
-    "forest": lambda *given: rocsurv.rocForest(*given, control={"calibrate": True}, seed=1),
-    "tree": lambda *given: rocsurv.rocTree(*given, ensemble=False, seed=1),
+    "blend": partial(rocsurv.rocBlend, seed=1),
+    "forest": partial(rocsurv.rocForest, control={"calibrate": True}, seed=1),
+    "tree": partial(rocsurv.rocTree, ensemble=False, seed=1),
     "coxph": rocsurv.coxph,
 }
 
@@ -63,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     table = pd.DataFrame(rows, columns=["model", "cohort", "mean", "99%", "largest", "MB"])
     table["within"] = (table["mean"] < 0.005) & (table["99%"] < 0.02)
     summary = {"cohort": "count", "within": "sum", "mean": ["median", "max"], "99%": ["median", "max"]}
-    print(table.groupby("model").agg(summary).round(4).to_string())  # type: ignore[arg-type]
+    print(table.groupby("model").agg(summary).round(4).to_string())
 
 
 if __name__ == "__main__":

@@ -171,7 +171,8 @@ def stand_ins_for_refits(model: Model, grid: Floats) -> tuple[list[Model], float
 
     Their variance, times the number that is also returned, is the delta method's.
     """
-    causes, found = list(model.cause_models or [model]), []
+    causes = list(model.cause_models or [model])
+    found: list[Model] = []
     for k, cause in enumerate(causes):
         assert isinstance(cause, CoxModel)
         for moved in _moved(cause, grid):

@@ -46,7 +46,7 @@ class FollowUp(NamedTuple):
 
 
 def round_times(follow_up: FollowUp) -> Floats:
-    """Return a grid in which every piece, but perhaps the last, has the events of five subjects.
+    """Return a grid in which every piece, but perhaps the first and last, has the events of five subjects.
 
     Times that many events share come first, so that coarse times stay exact. Then come the quantiles at
     which a forest's periods end, even steps such as whole years, and more quantiles.
@@ -77,7 +77,10 @@ def round_times(follow_up: FollowUp) -> Floats:
         : np.sum(counts >= max(FEWEST, len(times) / (2 * _MOST_PIECES)))
     ]
     tied = [just_after(x) for x in distinct[heavy] if are_enough(subject[times == x])]
-    grid = np.array([first, last])
+    grid, wait = np.array([first, last]), times[0] - first
+    # Hazard spread over a long wait for the first event would meet covariates that no event ever did.
+    if wait > times[FEWEST - 1] - times[0] > 0:
+        grid = np.insert(grid, 1, roundest(times[0] - wait / 10, times[0] - wait / 100))
     for time in [*tied, *quantiles(10), *quantiles(20), *_even_steps(first, last), *quantiles(_MOST_PIECES)]:
         if first < time < last and time not in grid:
             k = np.searchsorted(grid, time)

@@ -43,7 +43,7 @@ def inputs_of(
 ) -> list[Input]:
     """Choose each covariate's bins, and ask the fit for the rank of a typical value in each."""
     edges, typical = [], []
-    own: Floats
+    own: np.ndarray
     for j in source.columns.tolist():
         if j == TIME:
             own, middles = np.empty(0), np.zeros(1)

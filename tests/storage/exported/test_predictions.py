@@ -221,6 +221,12 @@ def test_times_that_span_many_scales_are_followed_at_each():
     np.testing.assert_allclose(own, fitted, atol=0.01)
 
 
+def test_no_hazard_is_spread_over_a_long_wait_for_the_first_event():
+    random = np.random.default_rng(3)
+    made = ridge(100 + random.exponential(10, 200), np.ones(200), random.normal(size=200))
+    assert predict(made.model, {"x": [0]}, "risk", times=[90]).to_numpy() == 0
+
+
 def test_repeated_events_keep_their_expected_counts():
     data = cohort(100).assign(event=lambda x: x["stop"] - x["start"] < 1.5)
     fit = rocBlend(FORMULA, data, "id", control={"repeated": True, "additive": "ridge"}, seed=1)
