@@ -6,10 +6,13 @@ python -m r_reference.calculator --picture
 
 import argparse
 import contextlib
+import io
 import re
 import statistics
 import tempfile
 from pathlib import Path
+
+from PIL import Image
 
 from r_reference.chromium import Chromium, find_chromium
 from rocsurv import calculator, rocBlend, rocLandmark, simu
@@ -79,7 +82,14 @@ def draw_picture(chromium: Chromium) -> None:
     counts = {"0": "120", "2": "85", "6": "40", "12": "15"}
     fill_in(chromium, [patient | {"Time of visit": time, "CD4 count": x} for time, x in counts.items()])
     chromium.run("() => document.activeElement.blur()")
-    (_MANUAL / "figures" / "calculator.png").write_bytes(chromium.picture())
+    height = chromium.run(
+        "() => document.getElementById('by-visit').getBoundingClientRect().bottom + scrollY"
+    )
+    picture = Image.open(io.BytesIO(chromium.picture())).convert("RGB")
+    picture = picture.crop((0, 0, picture.width, round(height) + 16))
+    picture.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1).save(
+        _MANUAL / "figures" / "calculator.png", optimize=True
+    )
 
 
 if __name__ == "__main__":

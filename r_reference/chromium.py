@@ -9,7 +9,14 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-_FLAGS = ["--headless", "--disable-gpu", "--no-first-run", "--disable-sync", "--hide-scrollbars"]
+_FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-lcd-text",
+    "--no-first-run",
+    "--disable-sync",
+    "--hide-scrollbars",
+]
 _FLAGS += ["--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe"]
 _FLAGS += ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server"]
 _KEYS = {"Tab": 9, "Enter": 13, "ArrowDown": 40}

@@ -62,6 +62,7 @@ class Form:
             "origin": self._times[0],
             "dated": self.dated,
             "terms": terms,
+            "isLongForm": schema.is_long_form and schema.has_id,
             "takesVisits": self.takes_visits,
             "takesMissing": schema.na == "split",
             "carries": schema.na in ("carry", "split"),

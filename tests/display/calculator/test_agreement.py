@@ -119,3 +119,23 @@ def test_events_at_time_zero_are_part_of_the_risk(chromium, tmp_path):
     assert risks[0, 0] > 0.03 and enter(chromium, patient)["figures"] == [
         [pytest.approx(risks[0, 1], abs=1e-6)]
     ]
+
+
+@pytest.mark.parametrize("time_var", [None, "day"])
+def test_histories_agree_in_the_long_form_and_as_visits(chromium, tmp_path, time_var):
+    data = cohort().assign(
+        day=lambda x: x.start, stop=lambda x: x.stop if time_var else x.groupby("id").cumcount() + 1.0
+    )
+    if time_var:
+        data[["stop", "event"]] = data.groupby("id")[["stop", "event"]].transform("last")
+    fit = rocLandmark(
+        "Surv(stop, event) ~ bili + age", data, control=FEW, horizon=2, timeVar=time_var, **OPTIONS
+    )
+    export(fit, tmp_path / "model.json")
+    chromium.open(calculator(model := load(tmp_path / "model.json"), tmp_path / "model.html", horizon=2))
+    rows = pd.DataFrame(
+        {"id": 1, "age": 60, "bili": [0.4, 2, 2, 5], (clock := time_var or "stop"): [0.5, 1, 1.4, 2]}
+    )
+    seen = enter(chromium, *rows.rename(columns={clock: "Time of visit"}).to_dict("records"))
+    expected = pythons(model, rows, list(rows[clock]), [2], None)
+    np.testing.assert_allclose(seen["byVisit"], expected[:, 0], rtol=0, atol=1e-6)

@@ -132,7 +132,9 @@ def test_every_summary_of_a_history_agrees_with_the_models(call):
     written["markers"] = [
         {"term": j, "knots": knots.tolist(), "scores": scores.tolist(), "dated": j == 0} for j in range(3)
     ]
-    rows = pd.DataFrame({"time": times, "values": values.tolist(), "isTyped": is_typed.tolist()})
+    rows = pd.DataFrame(
+        {"time": times, "knownFrom": times, "values": values.tolist(), "isTyped": is_typed.tolist()}
+    )
     follow = "(summaries, rows) => rows.map((_, j) => summarise(summaries, rows.slice(0, j + 1)).map(String))"
     found = np.array(call("history.js", follow, written, rows.to_dict("records")), dtype=float)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)

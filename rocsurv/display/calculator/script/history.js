@@ -17,8 +17,8 @@ function measurementsOf({ term, knots, scores, dated }, rows) {
     .filter(
       (row, j) => !Number.isNaN(row.values[term]) && (isNews(rows, j, term) || (dated && row.isTyped[term])),
     )
-    .map(({ time, values }) => ({
-      time,
+    .map(({ knownFrom, values }) => ({
+      time: knownFrom,
       value: values[term],
       score: interpolate(knots, scores, values[term]),
     }));
@@ -72,13 +72,13 @@ export function summarise({ markers, columns, dates, visits, memory: usual }, ro
   const byTerm = new Map(markers.map((marker) => [marker.term, [marker, measurementsOf(marker, rows)]]));
   const summaries = columns.map(([kind, term, memory]) => {
     const [marker, measurements] = byTerm.get(term);
-    if (kind === "time since") return since((measurements.at(-1) ?? rows[0]).time);
+    if (kind === "time since") return since(measurements.at(-1)?.time ?? rows[0].knownFrom);
     return summaryOf(kind, marker, measurements, memory ?? Infinity, now);
   });
   const lastVisit = rows.filter((_, j) => visits.some((term) => isNews(rows, j, term))).at(-1);
   return [
     ...values.map((value, term) => (dates.includes(term) ? since(value) : value)),
     ...summaries,
-    ...(lastVisit ? [since(lastVisit.time)] : []),
+    ...(lastVisit ? [since(lastVisit.knownFrom)] : []),
   ];
 }

@@ -79,7 +79,9 @@ class Reading {
     const isTyped = this.page.terms.map(
       ({ columns: names }) => names.length === 1 && this.measured.get(names[0])?.time === time,
     );
-    this.rows.push({ time, values, isTyped });
+    // In rocTree's long form everyone enters at 0, with the values of their first row.
+    const knownFrom = this.page.isLongForm && !before ? 0 : time;
+    this.rows.push({ time, knownFrom, values, isTyped });
   }
 
   allowBlank(cell) {
@@ -118,7 +120,7 @@ class Reading {
   }
 }
 
-/** Returns `rows` of { time, values, isTyped } by term, and `notes`, a Map by cell. */
+/** Returns `rows` of { time, knownFrom } with `values` and `isTyped` by term, and `notes`, a Map by cell. */
 export function readPatient(model, page, form) {
   const reading = new Reading(page, form);
   const { rows, notes } = reading;
