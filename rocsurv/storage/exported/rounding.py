@@ -69,10 +69,10 @@ class Column:
         """Move rising knots to round numbers, the outer ones outwards. Some may then coincide."""
         low, high = self.values[[len(self.values) // 10, -1 - len(self.values) // 10]]
         excess = np.maximum(low - knots, knots - high).clip(min=0)
-        gaps = np.diff(knots)
+        gaps = np.pad(np.diff(knots), 1, "edge") if len(knots) > 1 else np.zeros(2)
         leeway = np.where(
             self.is_shared(knots),
-            _OF_GAP * np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1])),
+            _OF_GAP * np.minimum(gaps[:-1], gaps[1:]),
             _OF_SPREAD * (high - low) + _OF_EXCESS * excess,
         )
         lows, highs, own = knots - leeway, knots + leeway, self.distinct[self.n_subjects < FEWEST]
