@@ -136,7 +136,10 @@ class Fit(Shown):
         return with_options(to_dot, options, "to_dot")(self._model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file that `rocsurv.load` reads. It holds the training subjects' ids and data."""
+        """Write one file that `rocsurv.load` reads. It holds the training subjects' ids and data.
+
+        It keeps any refits that were made for confidence limits. For a file to share, see `export`.
+        """
         save_model(self._model, path)
 
     def _blocks(self) -> list[Block]:
