@@ -39,8 +39,8 @@ Step = dict[str, Any]
 _MOST_CELLS = 50_000
 _AS_LABELS = ("factor", "as.factor", "C", "ordered", "as.ordered", "as.character")
 _OF_TRUTH = ("!", "&", "|", "as.logical")
-_OF_NUMBERS = ("abs", "ceiling", "exp", "floor", "log", "log10", "log1p", "log2", "sign", "sqrt", "round")
-_OF_NUMBERS += ("as.integer", "ifelse")
+_OF_NUMBERS = {"abs", "ceiling", "exp", "floor", "log", "log10", "log1p", "log2", "sign", "sqrt", "round"}
+_OF_NUMBERS |= {"as.integer", "ifelse"}
 _TRUTH = Vector("logical", np.array([0.0, 1.0]))
 
 
@@ -138,7 +138,7 @@ def _tabulated(call: Call, given: Mapping[int, _Value]) -> _Value:
 def _evaluated(tree: Expression, choices: Sequence[Vector]) -> Vector:
     """For every combination of the choices, and of none. They are the columns x0, x1 and so on."""
     cases = [_column(replace(x, values=np.append(x.values, np.nan))) for x in choices]
-    places = np.indices([len(x) for x in cases]).reshape(len(cases), -1) if cases else []
+    places = [x.ravel() for x in np.indices([len(x) for x in cases])]
     columns = {f"x{k}": x.take(places[k]).reset_index(drop=True) for k, x in enumerate(cases)}
     return evaluate(tree, ModelFrame(pd.DataFrame(columns or {"x": [0]}), "the form"))
 

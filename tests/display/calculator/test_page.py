@@ -17,6 +17,7 @@ from rocsurv import (
     export,
     load,
     predict,
+    recalibrate,
     rocBlend,
     rocForest,
     rocLandmark,
@@ -98,6 +99,21 @@ def test_the_words_follow_the_labels_and_the_number(chromium, opened):
     assert abs(seen["figures"][0][0] - risk) < 1e-6 and remarks(seen) == {}
     assert "Risk of death within 1 year\n" in seen["result"] and f"\n{count}%\n" in seen["result"]
     assert f"about {count} to have this outcome within 1 year, and {100 - count} not to" in seen["result"]
+
+
+def test_causes_are_named_by_their_codes(chromium, opened):
+    fit = fitted("Surv(start, stop, factor(code)) ~ age", cohort().assign(code=lambda x: x.why.cat.codes))
+    opened(fit, levels={"code": {1: "Relapse"}})
+    assert re.search("\nRelapse\n.*%\nCause 2\n.*%\nAny of these\n", enter(chromium, PATIENT)["result"])
+
+
+def test_a_recalibrated_model_gives_its_new_risks(chromium, opened):
+    other = cohort(seed=3).assign(start=lambda x: x.start / 2, stop=lambda x: x.stop / 2)
+    opened(model := quietly(recalibrate, blend(), other), horizon=1)
+    old, new = (
+        predict(x, pd.DataFrame([PATIENT]), "risk", times=1).to_numpy().item() for x in (blend(), model)
+    )
+    assert new > old + 0.1 and enter(chromium, PATIENT)["figures"] == [[pytest.approx(new, abs=1e-6)]]
 
 
 def test_a_blank_impossible_or_unusual_value_is_never_quiet(chromium, opened):
