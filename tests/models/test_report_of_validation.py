@@ -117,3 +117,8 @@ def test_an_updated_model_gets_the_page_of_a_validation(page, fit):
     for call in (lambda: page(updated), lambda: rs.validate(updated, horizon=1)):
         with pytest.raises(rs.RocsurvError, match="Pass them as data"):
             call()
+
+
+def test_a_cox_model_of_few_events_shows_no_coefficient(page):
+    text = page(rs.coxph("Surv(time, status) ~ sex", planted().assign(status=np.arange(N) // 4 == 1))).text
+    assert "fewer than 5 events" in text and "sexm" not in text and "nan%" not in text

@@ -54,6 +54,8 @@ def hazard_ratio_parts(
 
     A rare reference level takes its factor's terms with it, and so does a rare cell of an interaction.
     """
+    if disclosure.n_subjects(disclosure.cohort.event) < FEWEST:  # the coefficients would describe them
+        return [Paragraph(_LEFT_OUT)]
     values, covariates, unsafe = disclosure.cohort.values, disclosure.schema.covariates, set()
     for involved in set(read):
         few = [j for j in involved if covariates[j].levels or len(np.unique(values[:, j])) <= 2]

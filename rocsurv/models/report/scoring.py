@@ -227,4 +227,5 @@ def _reason(error: RocsurvError) -> str:
 
 
 def _row(name: str, value: float, lower: float, upper: float, how: str, form: str = ".3f") -> list[str]:
-    return [name, f"{value:{form}}", "" if np.isnan(lower) else f"{lower:{form}} to {upper:{form}}", how]
+    estimate = "" if np.isnan(value) else f"{value:{form}}"
+    return [name, estimate, "" if np.isnan(lower) else f"{lower:{form}} to {upper:{form}}", how]
