@@ -58,6 +58,23 @@ KINDS = {
     "landmark-of-study": (2, rocLandmark, STUDY, {"control": FEW, "weights": "share", "horizon": 2}),
     "coxph": (3, coxph, FORMULA + " + ns(age, 2):site + strata(id %% 2) + offset(share / 9)", {}),
     "coxph-of-study": (3, coxph, STUDY.replace("dose", "rcs(age, 3)"), {"weights": "share"}),
+    "boosted": (3, rocBlend, FORMULA, {"control": FEW | {"boostShare": 0.3, "monotone": {"marker": 1}}}),
+    "peak": (3, rocLandmark, FORMULA, {"control": FEW, "horizon": 2}),
+    "records": (3, rocLandmark, FORMULA, {"control": {"forestShare": 0}, "horizon": 2, "landmarks": [1]}),
+}
+
+
+def with_peak(data):
+    """Half of those who are still followed at time 2 have the event then."""
+    data = data[(data["start"] < 2) | (data["id"] % 2 > 0)]
+    is_cut = (data["stop"] >= 2) & (data["id"] % 2 == 0)
+    return data.assign(stop=data["stop"].mask(is_cut, 2.0), event=data["event"].mask(is_cut, 1))
+
+
+# Cohorts that call for a baseline at each landmark, and for the richer summaries of history.
+OTHER_COHORTS = {
+    "peak": lambda: with_peak(messy_cohort(0, n=150)),
+    "records": lambda: messy_cohort(0, n=1200),
 }
 
 
@@ -118,7 +135,8 @@ def record(folder):
     for name, (_, call, formula, arguments) in KINDS.items():
         if (folder / f"{name}.rocsurv").exists():
             continue
-        fit = call(formula, data, "id", **arguments | ({} if call is coxph else {"seed": 1}))
+        own = OTHER_COHORTS[name]() if name in OTHER_COHORTS else data
+        fit = call(formula, own, "id", **arguments | ({} if call is coxph else {"seed": 1}))
         fit.save(folder / f"{name}.rocsurv")
         if name in ("tree", "blend", "landmark-of-study"):
             (folder / f"{name}.pickle").write_bytes(pickle.dumps(fit))
