@@ -45,7 +45,7 @@ MODELS = {
     "blend at entry": lambda x: rocBlend(f"Surv(stop, event) ~ {TERMS}", at_entry(x), control=FEW, seed=1),
     "causes": lambda x: rocBlend(formula("why"), x, control=FEW, **OPTIONS),
     "linear blend": lambda x: rocBlend(formula(), x, control=FEW | {"additive": "cox"}, **OPTIONS),
-    "coxph": lambda x: coxph(f"Surv(start, stop, why) ~ {OF_COXPH}", x, "id"),
+    "coxph": lambda x: coxph(f"Surv(start, stop, event) ~ {OF_COXPH}", x, "id"),
     "boosted": lambda x: rocBlend(formula(), x, control=FEW | {"boostShare": 0.4}, **OPTIONS),
     "repeated": lambda x: rocBlend(formula(), repeating(x), control=FEW | {"repeated": True}, **OPTIONS),
     "calibrated forest": lambda x: rocForest(formula(), x, control=FEW | {"calibrate": True}, **OPTIONS),

@@ -183,7 +183,8 @@ def test_visits_are_checked_carried_forward_and_removed(chromium, opened):
         seen = enter(chromium, first, second | {TIME: time})
         assert remarks(seen)[TIME][0] == level and bool(seen["figures"]) == (level == "caution")
     chromium.run("""() => document.querySelector('[aria-label="Remove visit 2"]').click()""")
-    assert shown(chromium)["figures"] == whole["byVisit"][0]
+    # The last visit's curve is summed in more pieces than an earlier one's, so the last bits may differ.
+    np.testing.assert_allclose(shown(chromium)["figures"], whole["byVisit"][0], rtol=1e-12)
 
 
 def test_dates_and_times_of_measurement_are_worked_out(chromium, opened, tmp_path):
