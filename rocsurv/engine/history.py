@@ -122,7 +122,7 @@ def _summary(plan: Plan, j: Index, landmark: float, markers: Floats, tracks: Flo
     if math.isnan(score):
         return 0.0 if kind in (_CHANGE, _TREND, _SPREAD, _COUNT) else np.nan
     if kind >= _FIRST:
-        return markers[marker, _X_FIRST + kind - _FIRST]
+        return float(markers[marker, _X_FIRST + kind - _FIRST])
     if kind == _TREND:
         return _rounded(tracks[k, _CROSS] / (tracks[k, _TIMES] + 1))
     if kind == _SPREAD:
@@ -152,7 +152,7 @@ def _interpolate(x: float, given: Floats, wanted: Floats, low: Index, end: Index
     """As NumPy's `interp`, on the places [low, end)."""
     high = end - 1
     if x <= given[low] or x >= given[high]:
-        return wanted[low] if x <= given[low] else wanted[high]
+        return float(wanted[low] if x <= given[low] else wanted[high])
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if given[middle] <= x else (low, middle)

@@ -60,7 +60,7 @@ KINDS = {
     "coxph-of-study": (3, coxph, STUDY.replace("dose", "rcs(age, 3)"), {"weights": "share"}),
     "boosted": (3, rocBlend, FORMULA, {"control": FEW | {"boostShare": 0.3, "monotone": {"marker": 1}}}),
     "peak": (3, rocLandmark, FORMULA, {"control": FEW, "horizon": 2}),
-    "records": (3, rocLandmark, FORMULA, {"control": {"forestShare": 0}, "horizon": 2, "landmarks": [1]}),
+    "records": (3, rocLandmark, FORMULA, {"control": {"forestShare": 0}, "horizon": 2, "landmarks": [1, 3]}),
 }
 
 
@@ -74,7 +74,7 @@ def with_peak(data):
 # Cohorts that call for a baseline at each landmark, and for the richer summaries of history.
 OTHER_COHORTS = {
     "peak": lambda: with_peak(messy_cohort(0, n=150)),
-    "records": lambda: messy_cohort(0, n=1200),
+    "records": lambda: messy_cohort(0, n=1400),
 }
 
 

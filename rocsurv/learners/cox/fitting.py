@@ -99,5 +99,5 @@ def _heavy_ties(problem: Problem) -> list[str]:
     remedy = 'ties="breslow" gives the right counts' if repeats else "rocBlend allows for such ties"
     return [
         f"Ties are heavy: a typical event shares its time with {share:.0%} of those at risk. The curves are "
-        f"R's, which are then biased; {remedy}."
+        f"R's, which may then be biased; {remedy}."
     ]

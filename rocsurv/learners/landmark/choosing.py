@@ -194,7 +194,7 @@ def _keeping_promise(summaries: Summaries, monotone: Collection[int], span: floa
 
 def _is_common(subjects: Integers) -> bool:
     """They are sorted."""
-    return np.count_nonzero(np.diff(subjects, prepend=-1)) >= _FEWEST_WHO_CHANGE
+    return int(np.count_nonzero(np.diff(subjects, prepend=-1))) >= _FEWEST_WHO_CHANGE
 
 
 def _marker(column: int, measurements: Floats) -> Marker:

@@ -64,7 +64,7 @@ def inputs_of(
     nodes = source.trees.nodes
     has_sets = np.isin(np.arange(len(edges)), nodes[nodes[:, CUT] < 0, COVARIATE])
     return [
-        Input(max(int(j), 0), edges[k], ranks[:, : len(typical[k]), k], bool(has_sets[k]))
+        Input(max(int(j), 0), edges[k].astype(float), ranks[:, : len(typical[k]), k], bool(has_sets[k]))
         for k, j in enumerate(source.columns)
     ]
 
