@@ -56,6 +56,7 @@ class Model:
     forecast_range: ForecastRange | None = None  # if it only forecasts from landmarks
     holds_out = False  # whether it can read a training subject without that subject's own outcome
     is_continuous = False  # whether its curves come from `rate_reader`, and not from increments
+    _is_lent = False  # whether its rows are of a cohort that it was not fitted to
 
     def __init__(self, design: Design, n_jobs: int) -> None:
         self._training = design if isinstance(design, Training) else None
@@ -65,6 +66,10 @@ class Model:
     @property
     def has_training(self) -> bool:
         return self._training is not None
+
+    @property
+    def can_refit(self) -> bool:
+        return self.has_training and not self._is_lent
 
     @property
     def training(self) -> Training:
@@ -77,7 +82,7 @@ class Model:
 
     def keep_training(self, training: Training) -> None:
         """Give a model that has no rows those of a cohort, which explanations then compare with."""
-        self._training = training
+        self._training, self._is_lent = training, True
 
     def without_training(self) -> Self:
         """Return a copy that holds no subject's rows, and predicts the same for new data."""

@@ -61,10 +61,11 @@ def keep_refits(model: Model, refits: list[Refitted] | Callable[[Model], list[Re
 @heeding_ctrl_c()
 def refits_of(model: Model) -> list[Refitted]:
     if model not in _KEPT:
-        if not model.has_training:
+        if not model.can_refit:
             raise RocsurvError(
                 "Confidence limits come from refits on the training subjects, and this model holds neither. "
-                "Export the fit that it came from with confInt=0.95, or leave out confInt."
+                "Export the fit that it came from with confInt=0.95, or leave out confInt. "
+                "A recalibrated model has no limits."
             )
         _check_room(model)
         halves, refits = draw_halves(model.training), []

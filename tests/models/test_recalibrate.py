@@ -139,6 +139,16 @@ def test_it_is_explained_and_validated_and_its_file_has_no_patient(tmp_path):
     assert not any(x in (tmp_path / "model.json").read_text() for x in ("1.234567", "2.345678"))
 
 
+@pytest.mark.parametrize("formula", [FORMULA, CAUSES])
+def test_it_has_no_limits_although_it_keeps_the_new_cohort(formula):
+    updated = recalibrate(cox(formula), THERE[:300])
+    for model in updated, *map(updated.cause, updated.causes):
+        with pytest.raises(RocsurvError, match="recalibrated model has no limits"):
+            risks(model, LATER[:2], 3, confInt=0.95)
+    table = rocsurv.contrast(updated, {"site": ["a", "b"]}, horizon=3).table
+    assert table["estimate"].notna().all() and table["lower"].isna().all()
+
+
 def test_what_cannot_be_updated_is_refused():
     for ensemble in True, False:
         with pytest.raises(RocsurvError, match="calibrate"):

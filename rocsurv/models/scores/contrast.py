@@ -203,7 +203,7 @@ def contrast(
         arms += map(arm, codes[1:])
     forecasts = Forecasts(model, arms, read_landmark(landmark, model, arms[0].paths), horizons, number)
     (table, slopes), notes = _measures(forecasts.means, values, horizons), [_CAUSAL, *schema.risk_cautions]
-    if level is not None and model.has_training:
+    if level is not None and model.can_refit:
         try:
             table = _with_limits(table, *forecasts.errors(slopes, given is None), level)
         except RocsurvError as error:
