@@ -169,6 +169,10 @@ def _public_column(summary: ColumnSummary, ever: Integers, n_subjects: int, is_f
         kept = is_common & is_factor
         values = np.compress(kept, summary.values)
         public = replace(public, values=tuple(values.tolist()), counts=tuple(counts[kept].tolist()))
+        if len(values):  # a rare code is a level, which the range would give away
+            low, high = float(values.min()), float(values.max())
+            quartiles = tuple(min(max(x, low), high) for x in public.quartiles)
+            public = replace(public, low=low, high=high, quartiles=quartiles)
     return _with_round_range(public)
 
 

@@ -49,6 +49,14 @@ def test_a_rare_level_leaves_the_order_that_a_comparison_stores():
     assert '"C"' in text and "Z9Q" not in text and "Ouaga" not in text
 
 
+@pytest.mark.parametrize("code", [9, -1])
+def test_the_range_of_a_factors_codes_leaves_out_a_rare_one(code):
+    data = cohort().assign(arm=lambda x: x["arm"].mask(x["id"] == PLANTED["id"], code))
+    fit = rocBlend("Surv(start, stop, event) ~ factor(arm)", data, "id", control={"additive": "ridge"})
+    (column,) = json.loads(round_trip(fit).text)["columns"]
+    assert (column["low"], column["high"], column["values"]) == (0, 1, [0, 1])
+
+
 def subjects_by_leaf(document, part, data):
     found = [{} for _ in part["trees"]]
     for row in data.itertuples():
