@@ -1,13 +1,15 @@
 """`recalibrate`, and the model that it returns."""
 
+import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import flag
 from rocsurv.curves.protocols import Model
+from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.newdata import read_scoring
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.errors import RocsurvError, warn
-from rocsurv.learners.exported.landmark import Exported
+from rocsurv.learners.exported.landmark import Exported, hazards_of
 from rocsurv.models.exporting import ExportedModel
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Ids, Table, Weights
@@ -15,6 +17,7 @@ from rocsurv.storage.exported.making import make_exported
 from rocsurv.storage.exported.updating import updated_model
 
 _NEARLY_FLAT = 0.05
+_BRIEFEST = 0.1  # of the model's follow-up: above a twelfth, to tell years from months
 
 
 class RecalibratedModel(ExportedModel):
@@ -84,8 +87,10 @@ def recalibrate(
             "is not one. Fit with rocBlend or tuneForest, or give rocForest control={'calibrate': True}."
         )
     exported = model if isinstance(model, Exported) else make_exported(model, None).model
-    cohort = read_scoring(exported.design.schema, data, id=id, weights=weights, keep_unseen=True)
+    schema = exported.design.schema
+    cohort = read_scoring(schema, data, id=id, weights=weights, keep_unseen=True, guarded=True)
     updated, slopes = updated_model(exported, cohort, fits_slope)
+    _warn_of_other_times(exported, cohort)
     for cause, each in zip([f" for {x}" for x in fit.causes] or [""], slopes, strict=True):
         if each < _NEARLY_FLAT:
             warn(
@@ -93,3 +98,14 @@ def recalibrate(
                 "about the same risk. Check that the columns have the same coding and units as in training."
             )
     return RecalibratedModel(updated, slopes)
+
+
+def _warn_of_other_times(model: Exported, cohort: Cohort) -> None:
+    """A new baseline fits times in any unit, so nothing else would show that the unit has changed."""
+    learnt, typical = model.forecast_range, np.median(cohort.stop[cohort.event])
+    end = hazards_of(model)[0].grid[-1] if learnt is None else learnt.landmarks[-1] + learnt.horizon
+    if cohort.stop.max() < _BRIEFEST * end or (learnt is None and typical > end):
+        warn(
+            f"The model's follow-up ends at {end:.4g}, but that of data ends at {cohort.stop.max():.4g}, "
+            f"with half of its events by {typical:.4g}. Check that the times have the unit of training."
+        )

@@ -116,6 +116,15 @@ def test_repeated_events_get_their_count():
     assert counts.mean() == pytest.approx(5 * there.n.mean(), rel=0.01)
 
 
+@pytest.mark.parametrize(
+    "column, times, words",
+    [("time", 365.25, "unit of training"), ("time", 1 / 12, "unit of training"), ("x", 100, "In data, 'x'")],
+)
+def test_a_column_in_another_unit_is_warned_of(column, times, words):
+    with pytest.warns(RocsurvWarning, match=words):
+        recalibrate(cox(), THERE.assign(**{column: THERE[column] * times}), slope=False)
+
+
 def test_an_unseen_level_has_the_mean_risk_of_the_training_levels():
     fit = cox(data=HERE.assign(time=HERE.time * np.where(HERE.site == "a", 0.5, 1)))
     with pytest.warns(RocsurvWarning, match="site"):

@@ -33,7 +33,7 @@ def warn_of_unusual(
     # An unseen level of a factor has had its own error or warning.
     factors = {plain_column(term) for term, x, _ in terms if x.levels}
     factors.update(*(names_in(term) for term, x, own in terms if x.levels and (own >= len(x.levels)).any()))
-    is_first, messages = spans.is_first, {}
+    is_first, table, messages = spans.is_first, columns.argument, {}
     for seen in (seen for seen in schema.columns if seen.name in columns):
         if seen.name in numbers:
             vector = Vector("number", numbers[seen.name])
@@ -50,13 +50,13 @@ def warn_of_unusual(
             found += [f"a blank ({subjects.describe(spans.subject[blank])})"] if len(blank) else []
         if found:
             messages[seen.name] = (
-                f"In newdata, {seen.name!r} has {' and '.join(found)}. Training saw {_what_was_seen(seen)}. "
+                f"In {table}, {seen.name!r} has {' and '.join(found)}. Training saw {_what_was_seen(seen)}. "
                 "Check the entry, and its unit or coding: the model has not learnt from anything like it."
             )
     for message in list(messages.values())[:_MOST_WARNINGS]:
         warn(message)
     if others := list(messages)[_MOST_WARNINGS:]:
-        warn(f"In newdata, {first_few(map(repr, others))} also have values unlike any in training.")
+        warn(f"In {table}, {first_few(map(repr, others))} also have values unlike any in training.")
 
 
 def _unusual(seen: ColumnSummary, vector: Vector, n_columns: int) -> Booleans:

@@ -153,7 +153,13 @@ def _check_units(schema: Schema, columns: ModelFrame) -> None:
 
 
 def read_scoring(
-    schema: Schema, data: object, *, id: object = None, weights: object = None, keep_unseen: bool = False
+    schema: Schema,
+    data: object,
+    *,
+    id: object = None,
+    weights: object = None,
+    keep_unseen: bool = False,
+    guarded: bool = False,
 ) -> Cohort:
     """New data with outcomes, under the fit's levels and status coding. It may have no events."""
     columns = ModelFrame.read(data, "data")
@@ -173,6 +179,8 @@ def read_scoring(
     chosen = chosen if case_weights is None else case_weights.without_zeros(chosen, columns)
     follow_up = FollowUp(schema.response, schema.visit, columns, subjects, chosen, schema.repeated, schema)
     new = NewValues(schema, columns, follow_up.spans.row)
+    if guarded:  # blanks are to be expected in a cohort, so no row is checked for them
+        warn_of_unusual(schema, columns, follow_up.spans, subjects, new.values, np.arange(0))
     spans, values = follow_up.complete(schema.covariates, new.values, schema.na)
     (new.warn_of_unseen if keep_unseen else new.refuse_unseen)(values)
     _check_units(schema, columns)
