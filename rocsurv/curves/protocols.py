@@ -76,7 +76,8 @@ class Model:
         if self._training is None:
             raise RocsurvError(
                 "This needs the training subjects, which this model does not hold. Pass new data where the "
-                "call takes it, or use the fit that the model came from."
+                "call takes it. explain and profile need a cohort to compare with: give them the fit that "
+                "the model came from, or what recalibrate(model, data) has just returned."
             )
         return self._training
 

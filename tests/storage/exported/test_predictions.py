@@ -150,6 +150,8 @@ def test_what_needs_the_training_rows_is_refused():
     for call in [*calls, lambda: rocsurv.explain(model, usual(2))]:
         with pytest.raises(RocsurvError, match="training subjects"):
             call()
+    with pytest.raises(RocsurvError, match=r"explain and profile need a cohort.*recalibrate\(model"):
+        rocsurv.explain(model, usual(2))
     with pytest.raises(RocsurvError, match="Export the fit that it came from with confInt"):
         predict(model, usual(2), confInt=0.9)
     with pytest.raises(RocsurvError, match="was fixed when the model was fitted"):
