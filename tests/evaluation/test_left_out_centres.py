@@ -31,6 +31,13 @@ def test_a_left_out_centre_gets_the_mean_risk_of_the_others(outcome):
     assert sum("mean risk" in note for note in found.notes) == 1
 
 
+def test_coxphs_warnings_neither_crowd_out_the_mean_risk_nor_rename_the_status():
+    data = centres().assign(twice=lambda x: 2 * x["x"])
+    options = {"horizon": 1, "models": ["coxph"], "folds": "centre", "n_jobs": 1}
+    notes = " ".join(rs.compare(f"{BY_CAUSE} ~ x + twice + centre", data, **options).notes)
+    assert "mean risk" in notes and "For the events with" in notes and "rocsurv.status" not in notes
+
+
 def test_two_periods_from_an_expression_with_a_landmark():
     data = rs.simu(120, 0.25, 2.1, seed=1, form="intervals")
     options = {"horizon": 0.2, "landmark": 0.1, "models": ["none", "cox", "tree"], "n_jobs": 1}

@@ -44,6 +44,7 @@ from rocsurv.evaluation.windows import forecast_notes, plan_forecasts, steps_ove
 from rocsurv.models.fit import Fit
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Times, Weights
 from rocsurv.models.scores.procedures import (
+    STATUS,
     FoldFitter,
     coded_once,
     labelled,
@@ -230,7 +231,8 @@ def compare(
     notes = [*forecast_notes(sample, windows), *failures.values()]
     notes += [_THESE_GROUPS] * (column is not None and sample.cohort.n_units > len(labels))
     notes += missingness_notes(procedures, cohort, schema)
-    return Comparison("cox" if "cox" in fitted else fitted[0], table, seed, (*notes, *noted), found, setup)
+    notes = [note.replace(STATUS, str(schema.status)) for note in (*notes, *noted)]
+    return Comparison("cox" if "cox" in fitted else fitted[0], table, seed, tuple(notes), found, setup)
 
 
 @contextmanager
@@ -244,6 +246,7 @@ def _warnings_as_notes() -> Iterator[list[str]]:
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     messages = (str(x.message) for x in caught if x.category is RocsurvWarning)
     ours = sorted({_OWN_LEVEL.sub(r" has a level \1 over its levels.", x) for x in messages})
+    ours.sort(key=lambda x: "get the mean risk" not in x)  # it says how the scores were made
     notes += [f"In some folds: {message}" for message in ours[:_WARNINGS_NOTED]]
     if len(ours) > _WARNINGS_NOTED:
         notes.append(f"The folds gave {counted(len(ours) - _WARNINGS_NOTED, 'more warning')}.")

@@ -43,7 +43,7 @@ _CALLS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
 }
 _NAMES = ("none", *_CALLS, "coxph")
 _AS_FACTOR = ("factor", "as.factor", "ordered", "as.ordered")
-_STATUS = "rocsurv.status"
+STATUS = "rocsurv.status"
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class FoldFitter:
         if not np.any(self.status[rows] == self.cause):
             return no_risk
         options = self.options | {key: _taken(self.options[key], rows) for key in ("id", "weights")}
-        train = self.coded[rows].assign(**{_STATUS: self._status_of(rows)})
+        train = self.coded[rows].assign(**{STATUS: self._status_of(rows)})
         if name == "coxph":
             return Trained(self._coxph(train, options), self.coded)
         call, control = _CALLS[name]
@@ -118,7 +118,7 @@ class FoldFitter:
     def _formula_of(self, terms: list[str]) -> str:
         schema = self.schema
         terms += [] if schema.cluster is None else [f"cluster({schema.cluster})"]
-        return f"Surv({', '.join(filter(None, [schema.start, schema.stop, _STATUS]))}) ~ {' + '.join(terms)}"
+        return f"Surv({', '.join(filter(None, [schema.start, schema.stop, STATUS]))}) ~ {' + '.join(terms)}"
 
     def _landmark_model(self, fit: partial[Fit]) -> Fit:
         """Fit a landmark model with its usual landmarks, and any later ones that are to be scored."""
