@@ -10,7 +10,7 @@ from math import prod
 
 import numpy as np
 
-from rocsurv.data.followup.cohort import Covariate, Paths
+from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, first_few
 
@@ -21,6 +21,15 @@ def unseen_cells(covariates: Sequence[Covariate], values: Floats) -> Booleans:
     """Say which values, of rows x covariates, are levels that training never saw."""
     n_levels = np.array([len(covariate.levels) for covariate in covariates])
     return (values >= n_levels) & (n_levels > 0)
+
+
+def with_levels_dealt(covariates: Sequence[Covariate], cohort: Cohort) -> Cohort:
+    """Deal the training levels out among those with an unseen one, so that they average over them."""
+    n_levels = np.array([max(len(covariate.levels), 1) for covariate in covariates])
+    is_unseen = unseen_cells(covariates, cohort.values)
+    if not is_unseen.any():
+        return cohort
+    return replace(cohort, values=np.where(is_unseen, cohort.subject[:, None] % n_levels, cohort.values))
 
 
 def with_each_level(covariates: Sequence[Covariate], values: Floats) -> Iterator[Floats]:

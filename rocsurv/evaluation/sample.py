@@ -14,7 +14,7 @@ from rocsurv.core.description import APPARENT, GIVEN_DATA, NEW_DATA
 from rocsurv.core.resolve import resolve_bandwidth, resolve_tau, span_of
 from rocsurv.curves.landmark import ForecastRange
 from rocsurv.curves.protocols import Model
-from rocsurv.curves.unseen import unseen_cells
+from rocsurv.curves.unseen import unseen_cells, with_levels_dealt
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.forms import RATE_REMEDY
 from rocsurv.data.followup.schema import Schema, read_cause
@@ -184,8 +184,9 @@ def _model_sample(model: Model, data: Any, id: Any, reading: Reading) -> Validat
     design, described, weights = model.design, model.describe(), reading.weights
     if data is not None:
         cohort = read_scoring(design.schema, data, id=id, weights=weights, keep_unseen=reading.keep_unseen)
+        dealt = with_levels_dealt(design.schema.covariates, cohort)  # as a recalibrated model keeps its own
         measured_on, notes = (
-            _describe_data(model.training.cohort, cohort) if model.has_training else (NEW_DATA, [])
+            _describe_data(model.training.cohort, dealt) if model.has_training else (NEW_DATA, [])
         )
         if (is_unseen := unseen_cells(design.schema.covariates, cohort.values)).any():
             n_subjects = len(np.unique(cohort.subject[is_unseen.any(axis=1)]))

@@ -135,6 +135,12 @@ def test_an_unseen_level_has_the_mean_risk_of_the_training_levels():
         risks(updated, THERE.assign(site="new"), 3)
 
 
+def test_a_score_on_the_updating_cohort_is_apparent_even_at_a_new_centre():
+    there = THERE[:300].assign(site="new")
+    with pytest.warns(RocsurvWarning, match="site"):
+        assert "(apparent)" in repr(rocsurv.validate(recalibrate(cox(), there), there, horizon=3))
+
+
 def test_it_is_explained_and_validated_and_its_file_has_no_patient(tmp_path):
     fit, new, planted = FITS["blend"](), LATER[:5], THERE.copy()
     planted.loc[0, ["x", "time", "status"]] = 1.2345678, 2.3456789, True

@@ -13,7 +13,7 @@ from rocsurv.core.readers import Subjects
 from rocsurv.core.training import Training
 from rocsurv.curves.baseline import InterpolatedBaseline
 from rocsurv.curves.proportional import Spells
-from rocsurv.curves.unseen import unseen_cells, with_each_level
+from rocsurv.curves.unseen import unseen_cells, with_each_level, with_levels_dealt
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, counted
@@ -66,20 +66,13 @@ def updated_model(model: Exported, cohort: Cohort, fits_slope: bool) -> tuple[Ex
         whole = ExportedLandmarkModel(
             model.design, *model.forecast_range, model.summaries, blend, model.starts
         )
-    whole.keep_training(_as_training(model.design, _with_levels_dealt(model.design, cohort)))
+    whole.keep_training(_as_training(model.design, with_levels_dealt(model.design.schema.covariates, cohort)))
     return whole, [update.slope for update in updates]
 
 
 def _as_training(design: Design, cohort: Cohort) -> Training:
     control = read_control({"na": design.schema.na, "repeated": design.schema.repeated, "numTree": 1}, True)
     return Training(cohort, design.schema, control, design.split_by, True, design.seed)
-
-
-def _with_levels_dealt(design: Design, cohort: Cohort) -> Cohort:
-    """Deal the training levels out among those with an unseen one, so that they average over them."""
-    n_levels = np.array([max(len(covariate.levels), 1) for covariate in design.schema.covariates])
-    is_unseen = unseen_cells(design.schema.covariates, cohort.values)
-    return replace(cohort, values=np.where(is_unseen, cohort.subject[:, None] % n_levels, cohort.values))
 
 
 def _stacked(model: ExportedLandmarkModel, cohort: Cohort) -> tuple[Cohort, Integers | None]:
