@@ -99,7 +99,7 @@ def rocLandmark(
     history
         The summaries to add to the last values. With "auto" the numbers of events and of visits decide.
         A small cohort gets the three below. Dense records get means and trends at several time scales, the
-        spread and the first value of each marker, and how often and how lately it was measured.
+        spread of each marker, and how often and how lately it was measured.
         Or name some of these three. For each of the first 30 covariates that change, "mean" is an average
         that favours recent measurements, and "change" is how far the last value is from the recent past.
         "elapsed" is the time since any covariate last changed. `[]` is the last values alone.

@@ -26,7 +26,7 @@ from rocsurv.learners.landmark.choosing import learn_summaries
 from rocsurv.learners.landmark.history import Summaries, Summary
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.peaks import peak_edges
-from rocsurv.learners.landmark.spacing import MOST_COPIES, usual_landmarks
+from rocsurv.learners.landmark.spacing import MOST_COPIES, has_bunched_visits, usual_landmarks
 from rocsurv.learners.landmark.stack import rows_at, stack, stacking_of, whole_history
 
 _FAR_TOO_MANY_LANDMARKS = 10_000
@@ -77,7 +77,7 @@ def fit_landmark_model(
 
     model = LandmarkModel(training, horizon, landmarks, summaries, for_each_cause(stacked, fit))
     is_foretold = _foretells_the_time(model)
-    if len(landmarks) == 1 or not (len(edges) or is_foretold):
+    if len(landmarks) == 1 or not (len(edges) or is_foretold or has_bunched_visits(cohort, landmarks[-1])):
         return model
     # Log risks that are far apart differ too much between folds to share a risk set.
     return model.with_own_baselines(held_out=not is_foretold and stacked.control["additive"] != "cox")

@@ -30,8 +30,8 @@ from rocsurv.learners.landmark.stack import kinds_of_event, rows_at, stack
 class LandmarkModel(Model):
     """`blend` was fitted to the stack, and is one for each cause if they compete.
 
-    Where the cohort's hazard has a peak, `baselines` take the place of the blend's. There is one set for each
-    cause.
+    Where the cohort's hazard has a peak or its visits are bunched, `baselines` take the place of the blend's.
+    There is one set for each cause.
     """
 
     holds_out = True
@@ -224,7 +224,7 @@ class LandmarkModel(Model):
             lines=[
                 f"Forecasts up to {horizon:g} ahead, learnt from {where}",
                 self.summaries.in_words(self.design.schema.names),
-                *["The hazard changes sharply over follow-up, so each landmark has its own baseline"]
+                *["The hazard or the rate of visits changes sharply, so each landmark has its own baseline"]
                 * bool(self.baselines),
                 *of_blend.lines,
             ],

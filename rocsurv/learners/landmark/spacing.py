@@ -34,7 +34,7 @@ def usual_landmarks(cohort: Cohort, horizon: float, edges: Floats) -> Floats:
     count = math.ceil(max(min(count, MOST_COPIES / at_risk), _FEWEST_LANDMARKS) - 1e-6)
     wanted = np.linspace(first, last, count)
     known = np.union1d(cohort.start[cohort.first_rows], cohort.follow_up_times)
-    if is_bunched := _are_bunched(times, visits, first, last):
+    if is_bunched := has_bunched_visits(cohort, last):
         shares = np.linspace(0, 1, count // 2 + 1)[1:] - 1e-9
         wanted = np.append(
             np.linspace(first, last, count - count // 2), times[np.searchsorted(visits, shares * visits[-1])]
@@ -55,8 +55,9 @@ def _visits_by_time(cohort: Cohort, last: float) -> tuple[Floats, Floats]:
     return times, np.cumsum(counts / (begun - ended))
 
 
-def _are_bunched(times: Floats, visits: Floats, first: float, last: float) -> bool:
-    """A visit or two are no schedule to follow."""
+def has_bunched_visits(cohort: Cohort, last: float) -> bool:
+    """Whether most visits up to that time fall in a small part of it. A visit or two are no schedule."""
+    (times, visits), first = _visits_by_time(cohort, last), cohort.start.min()
     if not len(times) or visits[-1] < 3:
         return False
     return bool(np.abs(visits / visits[-1] - (times - first) / (last - first)).max() > _BUNCHED)

@@ -11,6 +11,7 @@ from rocsurv import (
     RocsurvError,
     RocsurvWarning,
     explain,
+    export,
     importance,
     join_data,
     load,
@@ -141,6 +142,11 @@ def test_a_saved_fit_keeps_the_repeated_results_of_its_own_subjects(fit, tmp_pat
         np.testing.assert_array_equal(risks(load(tmp_path / "model"), newdata), risks(fit, newdata))
 
 
+def test_an_exported_model_reads_the_same_summaries(fit, tmp_path):
+    export(fit, tmp_path / "model.json")
+    assert np.nanmean(np.abs(risks(load(tmp_path / "model.json"), DATA) - risks(fit, DATA))) < 0.01
+
+
 def test_importance_and_explanations_speak_of_the_covariates(fit):
     assert set(importance(fit, seed=1).table.index) == {"age", *TESTS}
     shares = explain(fit, DATA[DATA["id"] == 3], landmark=2).table
@@ -148,6 +154,7 @@ def test_importance_and_explanations_speak_of_the_covariates(fit):
 
 
 def test_landmarks_follow_the_visits_and_the_level_holds_at_each(fit):
+    assert model_of(fit).baselines
     assert np.sum(fit.landmarks <= 2) >= 6 and 2 in fit.landmarks and fit.landmarks[-1] > 8
     for landmark in (0, 0.7, 2, 3.5):
         left = PATIENTS[PATIENTS["time"] > landmark]
