@@ -90,6 +90,7 @@ def test_a_subject_is_predicted_alike_in_any_company(name):
 
 
 @also_the_toy
+@pytest.mark.filterwarnings("ignore:In newdata, 'marker' has 9")
 def test_a_forecast_reads_nothing_after_its_landmark(name):
     changed = NEW.copy()
     changed.loc[changed["start"] > 2, ["marker", "arm"]] = [9.0, "a"]

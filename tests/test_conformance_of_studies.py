@@ -155,6 +155,7 @@ def test_repeated_events_are_asked_for_and_have_no_survival(model):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:In newdata, '(age|site)' has a blank")
 def test_a_value_missing_only_in_new_data_is_predicted(model):
     fit = fitted(model, "missing")
     assert np.array_equal(
