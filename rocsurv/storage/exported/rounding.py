@@ -65,12 +65,12 @@ class Column:
     def is_shared(self, values: Floats) -> Booleans:
         return np.isin(values, self.distinct[self.n_subjects >= FEWEST])
 
-    def round_knots(self, knots: Floats) -> Floats:
+    def round_knots(self, knots: Floats, share_of_leeway: float = 1.0) -> Floats:
         """Move rising knots to round numbers, the outer ones outwards. Some may then coincide."""
         low, high = self.values[[len(self.values) // 10, -1 - len(self.values) // 10]]
         excess = np.maximum(low - knots, knots - high).clip(min=0)
         gaps = np.pad(np.diff(knots), 1, "edge") if len(knots) > 1 else np.zeros(2)
-        leeway = np.where(
+        leeway = share_of_leeway * np.where(
             self.is_shared(knots),
             _OF_GAP * np.minimum(gaps[:-1], gaps[1:]),
             _OF_SPREAD * (high - low) + _OF_EXCESS * excess,

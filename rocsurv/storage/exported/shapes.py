@@ -12,6 +12,7 @@ from rocsurv.storage.exported.rounding import FEWEST, are_enough, roundest, sign
 from rocsurv.storage.exported.schema import Levels, Rows
 
 _DECIMALS, _DIGITS_OF_A_SLOPE = 3, 6
+_MOST_ERROR, _CLOSER = 0.01, 0.2  # in a log hazard; and the share of the usual leeway that then remains
 
 
 class Periods(NamedTuple):
@@ -74,7 +75,10 @@ def public_line(line: Line, rows: Rows, levels: Levels | None) -> Line:
         knots = np.array([roundest(low - leeway, low, low), roundest(high, high + leeway, high)])
         table = at(knots)
     else:
-        knots = np.unique(column.round_knots(line.knots))
+        knots, closer = np.unique(column.round_knots(line.knots)), column.round_knots(line.knots, _CLOSER)
+        # Where a shape turns sharply, the roundest knots would cut its corners.
+        error = at(closer) - np.column_stack([np.interp(closer, knots, x) for x in at(knots).T])
+        knots = np.union1d(knots, closer[np.abs(error).sum(axis=1) > _MOST_ERROR])
         table = at(knots)
     missing = line.table[0] if are_enough(column.missing) else np.zeros(2) + usual * bool(len(column.missing))
     extends = line.extends and levels is None and len(knots) > 1
