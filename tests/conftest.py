@@ -1,11 +1,15 @@
 """How the suite is spread over cores, and what it says at the end."""
 
+import gc
 import os
 from collections import Counter
 
 import pytest
 
 from r_reference import bridge
+
+# With Numba, pandas and matplotlib loaded, collecting at Python's usual pace takes a tenth of the time.
+gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,6 +1,8 @@
 """One of every public result, from data with markup in its names, labels and ids."""
 
+import tempfile
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -49,7 +51,23 @@ def results():
         FORMULA, frame, "patient", control=SMALL, horizon=0.3, landmarks=[0, 0.1], seed=1
     )
     models = {LEVELS[1]: "cox", "none": "none"}
+    cox, smaller = (rs.coxph(f"Surv(time) ~ `{MARKER}` + `{GROUP}`{x}", frame) for x in (" + age", ""))
+    groups = f"Surv(time, status) ~ `{GROUP}`"
+    with tempfile.TemporaryDirectory() as folder:
+        written = rs.export(blend, path := Path(folder) / "a &lt; b.json")
+        exported = rs.load(path)
     return [
+        cox,
+        rs.anova(smaller, cox),
+        rs.cox_zph(cox),
+        rs.survfit(groups, frame),
+        rs.survdiff(groups, frame, cause=CAUSES[0]),
+        rs.contrast(cox, {GROUP: LEVELS}, horizon=0.3),
+        rs.validate(blend, frame, horizon=0.3, by=GROUP),
+        rs.sampleSize(rSquared=0.1, parameters=5, rate=0.1, horizon=2, meanFollowUp=3),
+        written,
+        exported,
+        rs.recalibrate(exported, frame),
         tree(),
         forest,
         forest.cause(CAUSES[0]).tree(1),

@@ -88,6 +88,7 @@ def test_a_report_is_whole_and_shows_markup_as_text(show, tmp_path):
     assert_markup_is_text(seen)
     assert seen["injected"] == seen["scrolling"] == 0
     by_cause = [f"{name}: cause {x}" for x in CAUSES for name in ("Scores", "Calibration", "Importance")]
-    assert seen["title"] == "ROC-guided survival tree" and seen["headings"] == ["Data", "Model", *by_cause]
-    assert len(seen["pictures"]) == 7 and min(seen["pictures"]) > 400 and seen["width"] <= WIDTH
+    headings = ["Method", "Flow of subjects", "Data", "Model", *by_cause, "Versions", "TRIPOD+AI checklist"]
+    assert seen["title"] == "ROC-guided survival tree" and seen["headings"] == headings
+    assert len(seen["pictures"]) == 9 and min(seen["pictures"]) > 400 and seen["width"] <= WIDTH
     assert set(seen["addresses"]) == {"data:image/png;"} and "P70" not in seen["text"]

@@ -211,6 +211,7 @@ def test_the_scores_and_a_cross_validated_bandwidth_read_it():
         ([1, 1, 1, 9, 9, 9], [1, 1, 1, 1, 1, 1]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:In newdata, 'x' has -9, 99")
 def test_scant_data_give_proper_curves(time, status):
     data = {"time": time, "status": status, "x": [1.5, 2.5, 3.5, 4.5, 5.5, 6.5]}
     fit = calibrated(data, "Surv(time, status) ~ x", None, minSplitNode=2, minSplitTerm=1)

@@ -53,7 +53,7 @@ def test_it_predicts_and_scores_the_same_without_its_rows(name, formula):
         np.shares_memory(each, cohort.values) or cohort.n_subjects in each.shape for each in arrays
     )
     for asked in {}, {"newdata": NEW, "confInt": 0.95}:
-        with pytest.raises(RocsurvError, match="needs the training subjects"):
+        with pytest.raises(RocsurvError, match="the training subjects"):
             predict(bare, **asked, **when)
     assert np.isfinite(predict(fit, **when).to_numpy()).any()  # the fit itself keeps them
 
