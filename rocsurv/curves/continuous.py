@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 INSTANT = 1e-100
 
 
-class Pieces(NamedTuple):
+class ConstantHazards(NamedTuple):
     """Some subjects' follow-up, as subjects x pieces in which every hazard is constant.
 
     A subject's last piece has no end and no hazard. Any after it are padding, and start at infinity.
@@ -77,7 +77,7 @@ def _mean_stay(rate: Floats, length: Floats) -> Floats:
 
 
 def read_pieces(
-    model: "Model", subjects: Subjects, n_columns: int, reduce: Callable[[slice, Pieces], Floats]
+    model: "Model", subjects: Subjects, n_columns: int, reduce: Callable[[slice, ConstantHazards], Floats]
 ) -> Floats:
     """Return a row for each subject, of what `reduce` makes of each chunk. A last row must have no end."""
     hazards: Sequence[Model] = model.cause_models or [model]
@@ -89,7 +89,7 @@ def read_pieces(
     return read_table(reader, subjects, model.n_jobs, n_columns, reduce)  # type: ignore[arg-type]
 
 
-def _pieces(bounds: Floats, readers: Sequence[Reader], subjects: Subjects) -> Pieces:
+def _pieces(bounds: Floats, readers: Sequence[Reader], subjects: Subjects) -> ConstantHazards:
     subject, start, stop, values = subjects.intervals
     low, high = np.maximum(bounds[:-1], start[:, None]), np.minimum(bounds[1:], stop[:, None])
     row, piece = np.nonzero(low < high)
@@ -99,7 +99,7 @@ def _pieces(bounds: Floats, readers: Sequence[Reader], subjects: Subjects) -> Pi
     owner = subject[row]
     cells = owner, np.arange(len(owner)) - np.searchsorted(owner, owner)
     shape = subjects.n_subjects, cells[1].max(initial=0) + 1
-    pieces = Pieces(np.full(shape, np.inf), np.zeros(shape), np.zeros((len(readers), *shape)))
+    pieces = ConstantHazards(np.full(shape, np.inf), np.zeros(shape), np.zeros((len(readers), *shape)))
     pieces.start[:, 0] = 0.0
     pieces.start[cells] = low[row, piece]
     pieces.length[cells] = np.nan_to_num((high - low)[row, piece], posinf=0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.readers import Reader, Smoothing, Subjects, summed
 from rocsurv.curves.bandwidth import readable_smoothing
-from rocsurv.curves.continuous import INSTANT, Pieces, read_pieces
+from rocsurv.curves.continuous import INSTANT, ConstantHazards, read_pieces
 from rocsurv.curves.delta import moment_reader
 from rocsurv.curves.incidence import increments_by_cause, risk_reader
 from rocsurv.curves.reading import read_table
@@ -131,14 +131,14 @@ class Curves:
         subjects = self._subjects(self._timeline.event_times, from_entry=True)
         return read_table(sums, subjects, self.model.n_jobs, n_columns, reduce)
 
-    def _from_pieces(self, n_columns: int, reduce: Callable[[slice, Pieces], Floats]) -> Floats:
+    def _from_pieces(self, n_columns: int, reduce: Callable[[slice, ConstantHazards], Floats]) -> Floats:
         subjects = self._subjects(self._timeline.event_times, from_entry=True)
         first = max(self._timeline.origin * (not self.paths.is_dated), INSTANT * (self.landmark is not None))
         start = np.fmax(subjects.intervals.start, self.entry[subjects.intervals.subject]).clip(min=first)
         subjects = subjects._replace(intervals=subjects.intervals._replace(start=start))
         return read_pieces(self.model, subjects, n_columns, reduce)
 
-    def _continuous_at(self, times: Floats, read: Callable[[Pieces, Floats], Floats]) -> Floats:
+    def _continuous_at(self, times: Floats, read: Callable[[ConstantHazards, Floats], Floats]) -> Floats:
         """`read` gets some curves' pieces, and a row of times for each."""
         times = self._settle(times)
         each = np.broadcast_to(times, (len(self.entry), times.shape[-1]))
@@ -293,7 +293,7 @@ class Curves:
         """Return the area under each path's survival curve, from its start to each horizon."""
         if self.model.is_continuous:
             self._refuse_repeated_events()
-            return self._continuous_at(horizons, Pieces.restricted_means)
+            return self._continuous_at(horizons, ConstantHazards.restricted_means)
         origin, event_times = self._timeline.origin, self._timeline.event_times
         steps, passed = np.append(origin, event_times), np.searchsorted(event_times, horizons, side="right")
 

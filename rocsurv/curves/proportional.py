@@ -12,7 +12,7 @@ from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.core.training import Training
 from rocsurv.curves.baseline import Baseline, RelativeRisks, RiskReader
-from rocsurv.curves.protocols import Contrast, Model, Part, TrainedPart
+from rocsurv.curves.protocols import Model, Part, RowsToExplain, TrainedPart
 from rocsurv.engine.ranges import cut_ranges, expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
 
@@ -69,7 +69,7 @@ class ProportionalModel(Model):
     def can_hold_out(self, subjects: Integers) -> Booleans:
         return reduce(np.logical_and, [part.can_hold_out(subjects) for part in self.parts])
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         return weigh(np.stack([part.contributions(contrast) for part in self.parts], axis=-1), self.slopes)
 
     def increment_reader(self) -> Reader:

@@ -19,7 +19,7 @@ from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError
 
 
-class Contrast(NamedTuple):
+class RowsToExplain(NamedTuple):
     """Rows whose log hazard at one time is to be explained, and the reference rows to compare them with.
 
     A player is what gets a Shapley value: one covariate, with any columns that summarize its history.
@@ -179,7 +179,7 @@ class Model:
         covariates = self.design.schema.covariates
         return covariates, np.arange(len(covariates))
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         """Return the Shapley values of the log hazard, as rows x players."""
         raise RocsurvError(
             f"explain needs a log hazard that is a sum of parts, and that of {self.describe().name} is not. "
@@ -272,7 +272,7 @@ class Part:
         """As `log_risk`, with a column for each group of covariates that is permuted in turn."""
         return np.column_stack([self.log_risk(each, row, period) for each in subjects.permuted(groups)])
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         """Return the Shapley values of its log risk, as rows x players."""
         raise NotImplementedError
 

@@ -22,7 +22,7 @@ _WEIGHT, _MEAN_SCORE, _MEAN_AGE, _SCORES, _TIMES, _CROSS, _PAST, _RISE = range(8
 _ROUNDING = 1e9  # so that errors of rounding break no ties
 
 
-class Plan(NamedTuple):
+class SummaryPlan(NamedTuple):
     """What to compute. A track is a marker at one memory."""
 
     column: Integers  # by marker
@@ -47,7 +47,13 @@ class Records(NamedTuple):
 
 
 def summarize(
-    records: Records, plan: Plan, first: Integers, last: Integers, landmark: Floats, table: Floats, at: int
+    records: Records,
+    plan: SummaryPlan,
+    first: Integers,
+    last: Integers,
+    landmark: Floats,
+    table: Floats,
+    at: int,
 ) -> None:
     """Write each landmark's summaries from column `at` on, given its subject's first and last moments."""
     states = np.empty((len(plan.column), 5)), np.empty((len(plan.memory), 8))
@@ -57,7 +63,7 @@ def summarize(
 @kernel
 def _summarize(
     records: Records,
-    plan: Plan,
+    plan: SummaryPlan,
     order: Integers,
     first: Integers,
     last: Integers,
@@ -85,7 +91,9 @@ def _summarize(
 
 
 @part
-def _measure(plan: Plan, marker: Index, time: float, value: float, markers: Floats, tracks: Floats) -> None:
+def _measure(
+    plan: SummaryPlan, marker: Index, time: float, value: float, markers: Floats, tracks: Floats
+) -> None:
     score = _interpolate(value, plan.knots, plan.scores, plan.first_knot[marker], plan.first_knot[marker + 1])
     wait, step = time - markers[marker, _TIME], score - markers[marker, _SCORE]
     markers[marker, _TIME], markers[marker, _SCORE] = time, score
@@ -114,7 +122,7 @@ def _measure(plan: Plan, marker: Index, time: float, value: float, markers: Floa
 
 
 @part
-def _summary(plan: Plan, j: Index, landmark: float, markers: Floats, tracks: Floats) -> float:
+def _summary(plan: SummaryPlan, j: Index, landmark: float, markers: Floats, tracks: Floats) -> float:
     kind, marker, k = plan.kind[j], plan.marker[j], plan.track[j]
     since, score = max(landmark - markers[marker, _TIME], 0.0), markers[marker, _SCORE]
     if kind == _SINCE:

@@ -20,7 +20,7 @@ from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, warn
 from rocsurv.evaluation.external import OutcomeTable, RiskFunction, checked
 from rocsurv.evaluation.forecasts import integrated_brier
-from rocsurv.evaluation.groups import Groups, read_groups
+from rocsurv.evaluation.groups import Subgroups, read_groups
 from rocsurv.evaluation.influence import ANY, SHARE, Statistic, limits, mean_of, stacked
 from rocsurv.evaluation.ipcw import WeightedStatus
 from rocsurv.evaluation.measures.auc import area, rounded
@@ -204,7 +204,7 @@ def deal(cohort: Cohort, n_folds: int, repeats: int, random: np.random.Generator
     return np.array(folds)[:, cohort.unit]
 
 
-def given_folds(column: str, outcomes: OutcomeTable) -> Groups:
+def given_folds(column: str, outcomes: OutcomeTable) -> Subgroups:
     """A fold for each centre or period."""
     subjects, in_table, unit = outcomes.subjects, outcomes.in_table, outcomes.sample.cohort.unit
     groups = read_groups(column, "folds", ModelFrame(outcomes.frame, "data"), subjects, in_table)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rocsurv.core.training import Training
 from rocsurv.curves.curves import Curves
-from rocsurv.curves.protocols import Contrast, Model
+from rocsurv.curves.protocols import Model, RowsToExplain
 from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.errors import RocsurvError, RocsurvWarning, warn
@@ -74,7 +74,9 @@ def explain_paths(
         )
     inputs, part = own.inputs(time), model if cause is None else model.of_cause(cause)
     covariates, player = part.players()
-    contrast = Contrast(inputs.time, inputs.rows[inputs.is_known], others.inputs(time).rows, share, player)
+    contrast = RowsToExplain(
+        inputs.time, inputs.rows[inputs.is_known], others.inputs(time).rows, share, player
+    )
     contributions = np.full((len(paths.ids), len(covariates)), np.nan)
     contributions[inputs.is_known] = part.contributions(contrast)
     if not inputs.is_known.any():

@@ -13,11 +13,11 @@ from rocsurv.evaluation.influence import ANY
 from rocsurv.evaluation.ipcw import WeightedStatus
 from rocsurv.evaluation.measures.auc import roc_points, rounded
 from rocsurv.evaluation.measures.benefit import benefit_among_treated, treated_at
-from rocsurv.evaluation.performance import Performance, Predicted
+from rocsurv.evaluation.performance import Performance, RisksAtHorizon
 
 
 class Findings(NamedTuple):
-    forecasts: list[Predicted]  # one for each landmark
+    forecasts: list[RisksAtHorizon]  # one for each landmark
     performance: Performance
     horizon: float
     level: float
@@ -33,19 +33,19 @@ class Findings(NamedTuple):
         return self.forecasts[0].has_causes
 
 
-def calibration_curve(predicted: Predicted, level: float) -> pd.DataFrame:
+def calibration_curve(predicted: RisksAtHorizon, level: float) -> pd.DataFrame:
     table = predicted._replace(risk=rounded(predicted.risk)).slope_and_curve()[1].table(level)
     table.insert(0, "Time", predicted.time)
     return with_landmark(table, predicted.landmark)
 
 
-def roc_curve(predicted: Predicted) -> pd.DataFrame:
+def roc_curve(predicted: RisksAtHorizon) -> pd.DataFrame:
     return roc_points(
         WeightedStatus(predicted.follow_up, predicted.time), rounded(predicted.risk), predicted.time
     )
 
 
-def decision_curve(predicted: Predicted, thresholds: Floats, level: float) -> pd.DataFrame:
+def decision_curve(predicted: RisksAtHorizon, thresholds: Floats, level: float) -> pd.DataFrame:
     landmark, follow_up, time, risk, _ = predicted
     everyone, rows = benefit_among_treated(follow_up, risk, time, 0.0).value, []
     for threshold in thresholds:

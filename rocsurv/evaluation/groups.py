@@ -20,7 +20,7 @@ EVERYONE, POOLED = "all", "random effects"
 _MOST_GROUPS = 200
 
 
-class Groups(NamedTuple):
+class Subgroups(NamedTuple):
     name: str
     labels: list[Any]  # sorted, or in their declared order
     of_subject: Integers  # by subject of the cohort; -1 where it is missing
@@ -28,7 +28,7 @@ class Groups(NamedTuple):
 
 def read_groups(
     given: Any, argument: str, columns: ModelFrame, subjects: SubjectIds, in_table: Integers
-) -> Groups:
+) -> Subgroups:
     """Read a column, an expression or a vector. `in_table` has the table's number for each subject."""
     if not isinstance(given, str):
         series = by_row(given, argument, columns)
@@ -55,7 +55,7 @@ def read_groups(
     return _present(name, labels.tolist(), of_subject[in_table], argument)
 
 
-def groups_at_entry(name: object, schema: Schema, cohort: Cohort) -> Groups:
+def groups_at_entry(name: object, schema: Schema, cohort: Cohort) -> Subgroups:
     """Of its training subjects, a fit knows the covariates and nothing else."""
     if not isinstance(name, str) or name not in schema.names:
         raise RocsurvError(
@@ -71,11 +71,11 @@ def groups_at_entry(name: object, schema: Schema, cohort: Cohort) -> Groups:
     return _present(name, [covariate.levels[k] for k in covariate.display_order], codes, "by")
 
 
-def _present(name: str, labels: list[Any], codes: Integers, argument: str) -> Groups:
+def _present(name: str, labels: list[Any], codes: Integers, argument: str) -> Subgroups:
     present = np.unique(codes[codes >= 0])
     if not 0 < len(present) <= _MOST_GROUPS:
         raise RocsurvError(
             f"{argument} takes 1 to {_MOST_GROUPS} groups, and {name!r} has {len(present):,} distinct "
             'values. Choose another column, or cut a number, as in "age >= 65".'
         )
-    return Groups(name, [labels[k] for k in present], np.where(codes < 0, -1, present.searchsorted(codes)))
+    return Subgroups(name, [labels[k] for k in present], np.where(codes < 0, -1, present.searchsorted(codes)))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rocsurv.engine.timeline import Floats
 from rocsurv.evaluation.forecasts import with_landmark
-from rocsurv.evaluation.groups import EVERYONE, POOLED, Groups
+from rocsurv.evaluation.groups import EVERYONE, POOLED, Subgroups
 from rocsurv.evaluation.influence import ANY, SHARE, Statistic, critical_value
 from rocsurv.evaluation.ipcw import FollowUpTimes, WeightedStatus
 from rocsurv.evaluation.measures.auc import area, rounded
@@ -38,7 +38,7 @@ _LOGIT = Scale(lambda x: np.log(x / (1 - x)), lambda x: 1 / (1 + np.exp(-x)), la
 _POOLED_ON = dict.fromkeys(RANKS, _LOGIT) | {"O/E": _LOG}
 
 
-class Predicted(NamedTuple):
+class RisksAtHorizon(NamedTuple):
     """Some subjects' risks by one time, beside what happened to them."""
 
     landmark: float | None
@@ -47,7 +47,7 @@ class Predicted(NamedTuple):
     risk: Floats
     has_causes: bool
 
-    def among(self, chosen: np.ndarray) -> "Predicted":
+    def among(self, chosen: np.ndarray) -> "RisksAtHorizon":
         """Within one cluster, such as a centre, the subjects are all that can vary."""
         follow_up = self.follow_up.take(chosen)
         if len(np.unique(follow_up.unit[follow_up.subject])) == 1:
@@ -78,7 +78,7 @@ def _row(measure: str, found: Statistic, level: float, threshold: float = np.nan
     return [measure, threshold, value, lower, upper, se]
 
 
-def measures(predicted: Predicted, thresholds: Floats, level: float) -> pd.DataFrame:
+def measures(predicted: RisksAtHorizon, thresholds: Floats, level: float) -> pd.DataFrame:
     """A measure that these subjects cannot give is NaN. All are, if their follow-up ends too soon."""
     _, follow_up, time, risk, _ = predicted
     if not follow_up.is_known_at(time):
@@ -126,7 +126,7 @@ class Performance(NamedTuple):
 
 
 def performance(
-    forecasts: list[Predicted], groups: Groups | None, thresholds: Floats, level: float
+    forecasts: list[RisksAtHorizon], groups: Subgroups | None, thresholds: Floats, level: float
 ) -> Performance:
     tables, flows, spreads = [], [], []
     for whole in forecasts:
@@ -150,6 +150,6 @@ def performance(
     return Performance(joined(tables), joined(flows), joined(spreads) if spreads else None)
 
 
-def _labelled(table: pd.DataFrame, label: object, whole: Predicted) -> pd.DataFrame:
+def _labelled(table: pd.DataFrame, label: object, whole: RisksAtHorizon) -> pd.DataFrame:
     table.insert(0, "group", pd.Series([label] * len(table), dtype=object))
     return with_landmark(table, whole.landmark)

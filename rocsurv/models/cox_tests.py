@@ -11,7 +11,7 @@ from rocsurv.display.text.cox import chi_squared_blocks
 from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError, warn
 from rocsurv.learners.cox.checks import TRANSFORMS, Drift, chi_squared_table, drift_of, rows_of
-from rocsurv.learners.cox.estimation import Problem
+from rocsurv.learners.cox.estimation import CoxProblem
 from rocsurv.learners.cox.model import CoxModel
 from rocsurv.models.cox import Coxph
 from rocsurv.models.fit import model_of
@@ -107,7 +107,7 @@ def anova(fit: Coxph, *others: Coxph) -> Anova:
     else:
         (model,), terms = models, models[0].matrix.terms
         smaller = (model.matrix._replace(terms=terms[:k]) for k in range(len(terms)))
-        found = [*(Problem(model.training, x, model.method).solve() for x in smaller), model.estimates]
+        found = [*(CoxProblem(model.training, x, model.method).solve() for x in smaller), model.estimates]
         index, lines = pd.Index(["NULL", *(x.name for x in terms)], name="term"), [fit.formula]
     loglik = np.array([x.loglik[1] for x in found])
     gain, more = (np.diff(x, prepend=np.nan) for x in (loglik, [np.sum(~x.is_aliased) for x in found]))

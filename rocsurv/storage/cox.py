@@ -7,10 +7,10 @@ import numpy as np
 
 from rocsurv.core.saved import Arrays, Header, require, take, take_finite, take_indices
 from rocsurv.data.followup.cohort import Covariate
-from rocsurv.learners.cox.bases import Basis
+from rocsurv.learners.cox.bases import SplineBasis
 from rocsurv.learners.cox.checks import rows_of
 from rocsurv.learners.cox.estimation import Estimates, Method
-from rocsurv.learners.cox.matrix import ModelMatrix, Term
+from rocsurv.learners.cox.matrix import MatrixTerm, ModelMatrix
 from rocsurv.learners.cox.model import CoxModel, DataRows, LinearPart
 from rocsurv.storage.training import id_from_json, ids_as_json, read_training_data
 
@@ -86,13 +86,13 @@ def _places(saved: Any, covariates: tuple[Covariate, ...]) -> tuple[int, ...]:
     return tuple(saved)
 
 
-def _read_term(saved: Any, covariates: tuple[Covariate, ...]) -> Term:
+def _read_term(saved: Any, covariates: tuple[Covariate, ...]) -> MatrixTerm:
     name, labels, places, tables = saved
-    bases = tuple(Basis(*(np.array(x, dtype=float) for x in basis)) for basis in tables)
+    bases = tuple(SplineBasis(*(np.array(x, dtype=float) for x in basis)) for basis in tables)
     for knots, origins, table in bases:
         is_shaped = (knots.ndim, origins.ndim, table.ndim) == (1, 1, 3) and len(knots) + 1 == len(
             origins
         ) == len(table)
         require(is_shaped and all(np.isfinite(x).all() for x in (knots, origins, table)), "Cox model")
     require(len(labels) == prod(x.table.shape[2] for x in bases) and len(places) == len(bases), "Cox model")
-    return Term(str(name), tuple(map(str, labels)), _places(places, covariates), bases)
+    return MatrixTerm(str(name), tuple(map(str, labels)), _places(places, covariates), bases)

@@ -11,7 +11,7 @@ from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.cohort import Cohort, Remeasured
 from rocsurv.engine.history import KINDS
 from rocsurv.learners.landmark.baselines import Baselines
-from rocsurv.learners.landmark.history import Column, Marker, Summaries, Summary
+from rocsurv.learners.landmark.history import Marker, Summaries, Summary, SummaryColumn
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.learners.landmark.stack import stacking_of
 from rocsurv.storage.training import read_training_data
@@ -135,9 +135,9 @@ def _read_summaries(header: Header, arrays: Arrays, n_covariates: int) -> Summar
     )
 
 
-def _read_column(saved: Any, markers: list[int]) -> Column:
+def _read_column(saved: Any, markers: list[int]) -> SummaryColumn:
     require(isinstance(saved, list) and len(saved) == 3, "summaries of history")
     kind, covariate, memory = saved
     require(kind in KINDS and type(covariate) is int and covariate in markers, "summaries of history")
     require(memory is None or (type(memory) is float and memory > 0), "summaries of history")
-    return Column(kind, covariate, np.inf if memory is None else memory)
+    return SummaryColumn(kind, covariate, np.inf if memory is None else memory)

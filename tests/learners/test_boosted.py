@@ -11,8 +11,8 @@ from rocsurv import RocsurvError, explain, importance, load, predict, rocBlend, 
 from rocsurv.core.readers import Subjects
 from rocsurv.engine.trees import MISSING_GOES_RIGHT
 from rocsurv.learners.blend.controls import _own_controls
-from rocsurv.learners.boosted.fitting import Booster, Plan
-from rocsurv.learners.boosted.problem import Problem
+from rocsurv.learners.boosted.fitting import Booster, BoostingPlan
+from rocsurv.learners.boosted.problem import BoostingProblem
 from rocsurv.learners.boosted.saving import read_boosted, write_boosted
 
 FORMULA, ALONE = "Surv(time, event) ~ x + y + site + noise", {"boostShare": 1}
@@ -81,8 +81,8 @@ def test_it_finds_an_effect_that_ends_an_interaction_a_set_of_levels_and_a_telli
 @pytest.mark.parametrize("n_sites", [6, 300])
 def test_the_grower_the_predictor_and_a_naive_walk_agree(n_sites):
     training = boosted(cohort(600, n_sites=n_sites))._model.training
-    problem, values = Problem(training, 4), training.cohort.values[training.exposure.end > 0]
-    booster = Booster(problem, Plan.of(training), np.zeros(len(values), dtype=bool), 1, 0)
+    problem, values = BoostingProblem(training, 4), training.cohort.values[training.exposure.end > 0]
+    booster = Booster(problem, BoostingPlan.of(training), np.zeros(len(values), dtype=bool), 1, 0)
     booster.run(12)
     model, rows = problem.predictor(booster.trees, 1.0), np.arange(len(values))
     assert len(model.trees.goes_right) and len(model.cuts.columns) in model.trees.nodes[:, 0]
@@ -95,9 +95,9 @@ def test_the_grower_the_predictor_and_a_naive_walk_agree(n_sites):
 
 def test_the_held_out_fit_is_the_partial_likelihood_within_the_fold(fit):
     training = fit._model.training
-    problem = Problem(training, 4)
+    problem = BoostingProblem(training, 4)
     rows, is_out = problem.rows, problem.rows.unit % 3 == 0
-    booster = Booster(problem, Plan.of(training), is_out, 1, 0)
+    booster = Booster(problem, BoostingPlan.of(training), is_out, 1, 0)
     gain, naive = booster.run(), 0.0
     for case in np.flatnonzero(rows.is_case & is_out):
         risk = booster.risks.relative[rows.last_period[case]].astype(float)
@@ -108,10 +108,10 @@ def test_the_held_out_fit_is_the_partial_likelihood_within_the_fold(fit):
 def test_a_model_does_not_depend_on_its_held_out_rows(fit):
     training, steps = fit._model.training, []
     for is_altered in (False, True):
-        problem = Problem(training, 4)
+        problem = BoostingProblem(training, 4)
         is_out = problem.rows.unit % 3 == 0
         problem.rows.is_case[is_out] ^= is_altered
-        booster = Booster(problem, Plan.of(training), is_out, 1, 0)
+        booster = Booster(problem, BoostingPlan.of(training), is_out, 1, 0)
         booster.run(), booster.run()
         steps.append(np.concatenate([tree.step for tree in booster.trees]))
     np.testing.assert_array_equal(*steps)

@@ -18,7 +18,7 @@ from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.findings import Findings, calibration_curve, decision_curve, roc_curve
 from rocsurv.evaluation.groups import EVERYONE, POOLED
 from rocsurv.evaluation.measures.benefit import treated_at
-from rocsurv.evaluation.performance import Predicted
+from rocsurv.evaluation.performance import RisksAtHorizon
 
 _TITLES = {"calibration": "Calibration", "roc": "ROC curve", "benefit": "Decision curve"}
 _IDEAL = {"O/E": 1.0, "slope": 1.0}
@@ -86,7 +86,7 @@ def _draw_roc(ax: Axes, about: Label, findings: Findings, label: str | None, few
     ax.legend(loc="lower right", **_LEGEND)
 
 
-def _in_steps_of(fewest: int, curve: pd.DataFrame, predicted: Predicted) -> pd.DataFrame:
+def _in_steps_of(fewest: int, curve: pd.DataFrame, predicted: RisksAtHorizon) -> pd.DataFrame:
     """The points of an ROC curve with at least so many subjects between each and the next."""
     below = np.sort(predicted.risk).searchsorted(curve["threshold"].to_numpy() * (1 - 1e-9))
     kept = [0]

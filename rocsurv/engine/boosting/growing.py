@@ -9,8 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rocsurv.engine.boosting.sampling import Sample, uniform
-from rocsurv.engine.boosting.splits import N_BINS, Node, best_cut, best_subset, gain_of, is_better, step_of
+from rocsurv.engine.boosting.sampling import Subsample, uniform
+from rocsurv.engine.boosting.splits import (
+    N_BINS,
+    OpenNode,
+    best_cut,
+    best_subset,
+    gain_of,
+    is_better,
+    step_of,
+)
 from rocsurv.engine.native.compiling import Index, kernel, part
 from rocsurv.engine.native.pairs import add_pair
 from rocsurv.engine.timeline import Booleans, Floats, Integers
@@ -24,7 +32,7 @@ _FIRST, _END, _EARLIEST, _AFTER, _TABLE, _SLOT, _CUT, _RIGHT = range(8)
 _GAIN, _LOWEST, _HIGHEST = range(3)
 
 
-class Rules(NamedTuple):
+class BoostingRules(NamedTuple):
     """The arrays are by column, and then for time."""
 
     n_bins: Integers
@@ -48,7 +56,7 @@ class Room(NamedTuple):
     steps: Floats
 
     @classmethod
-    def allocate(cls, sample: Sample, n_leaves: int) -> "Room":
+    def allocate(cls, sample: Subsample, n_leaves: int) -> "Room":
         (n_rows, n_columns), n_nodes = sample.bins.shape, 2 * n_leaves - 1
         return cls(
             np.empty(n_rows * n_nodes + 1, dtype=np.uint32),  # little of it is ever touched
@@ -77,7 +85,7 @@ class Grown(NamedTuple):
 
 @kernel
 def grow(
-    sample: Sample, count: int, columns: Integers, rules: Rules, seed: int, room: Room, tree: Grown
+    sample: Subsample, count: int, columns: Integers, rules: BoostingRules, seed: int, room: Room, tree: Grown
 ) -> Index:
     """Return the number of nodes. `columns` is by slot."""
     whole, real = room.whole, room.real
@@ -126,7 +134,7 @@ def grow(
 
 
 @part
-def _tabulate(sample: Sample, node: Index, room: Room) -> None:
+def _tabulate(sample: Subsample, node: Index, room: Room) -> None:
     own, n_columns = room.whole[node], sample.bins.shape[1]
     table, earliest, after = room.tables[own[_TABLE]], own[_EARLIEST], own[_AFTER]
     for cell in range(len(table)):
@@ -144,22 +152,22 @@ def _tabulate(sample: Sample, node: Index, room: Room) -> None:
 
 
 @part
-def _summary(node: Index, rules: Rules, room: Room) -> Node:
+def _summary(node: Index, rules: BoostingRules, room: Room) -> OpenNode:
     of_time, observed, expected = room.tables[room.whole[node, _TABLE]][-_WIDTH + 2 :], 0.0, 0.0
     for period in range(room.whole[node, _EARLIEST], room.whole[node, _AFTER]):
         observed, expected = observed + of_time[2 * period], expected + of_time[2 * period + 1]
     lowest, highest = room.real[node, _LOWEST], room.real[node, _HIGHEST]
-    return Node(observed, expected, lowest, highest, rules.penalty, rules.fewest_events, rules.n_cuts)
+    return OpenNode(observed, expected, lowest, highest, rules.penalty, rules.fewest_events, rules.n_cuts)
 
 
 @part
-def _step(node: Node) -> float:
+def _step(node: OpenNode) -> float:
     return step_of(node.observed, node.expected, node)
 
 
 @part
 def _keep_apart(
-    parent: Index, left: Index, columns: Integers, rules: Rules, room: Room, step: Floats
+    parent: Index, left: Index, columns: Integers, rules: BoostingRules, room: Room, step: Floats
 ) -> None:
     """After a cut of a monotone column, no later step on one side may pass the middle of the two."""
     column = columns[room.whole[parent, _SLOT]]
@@ -170,7 +178,9 @@ def _keep_apart(
 
 
 @part
-def _find_split(sample: Sample, node: Index, columns: Integers, rules: Rules, seed: int, room: Room) -> None:
+def _find_split(
+    sample: Subsample, node: Index, columns: Integers, rules: BoostingRules, seed: int, room: Room
+) -> None:
     own, summary, gains = room.whole[node], _summary(node, rules, room), room.gains
     for slot in range(len(columns)):
         column, table = columns[slot], room.tables[own[_TABLE]][slot * _WIDTH :]
@@ -201,7 +211,7 @@ def _find_split(sample: Sample, node: Index, columns: Integers, rules: Rules, se
 
 
 @part
-def _is_on_side(sample: Sample, own: Integers, i: Index, side: Index) -> bool:
+def _is_on_side(sample: Subsample, own: Integers, i: Index, side: Index) -> bool:
     """Whether a node's member is in its left (0) or right (1) child. A split on time may put it in both."""
     if own[_SLOT] < sample.bins.shape[1]:
         return (own[_RIGHT] >> np.int64(sample.bins[i, np.uint64(own[_SLOT])])) & 1 == side
@@ -209,7 +219,7 @@ def _is_on_side(sample: Sample, own: Integers, i: Index, side: Index) -> bool:
 
 
 @part
-def _has_enough_units(sample: Sample, own: Integers, members: NDArray[np.uint32]) -> bool:
+def _has_enough_units(sample: Subsample, own: Integers, members: NDArray[np.uint32]) -> bool:
     for side in range(2):
         n_units, last = 0, -1
         for i in members[own[_FIRST] : own[_END]]:
@@ -224,7 +234,7 @@ def _has_enough_units(sample: Sample, own: Integers, members: NDArray[np.uint32]
 
 
 @part
-def _divide(sample: Sample, parent: Index, left: Index, room: Room) -> None:
+def _divide(sample: Subsample, parent: Index, left: Index, room: Room) -> None:
     own, end = room.whole[parent], room.whole[left - 1, _END]
     for side in range(2):
         child = room.whole[left + side]

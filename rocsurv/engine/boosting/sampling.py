@@ -15,7 +15,7 @@ _FEWEST_EXPECTED = 0.25
 _ROWS_AT_ONCE = 256
 
 
-class Sample(NamedTuple):
+class Subsample(NamedTuple):
     """Only the first rows of each array are in use."""
 
     row: Integers
@@ -26,7 +26,7 @@ class Sample(NamedTuple):
     unit: Integers
 
     @classmethod
-    def allocate(cls, rows: Rows, n_columns: int) -> "Sample":
+    def allocate(cls, rows: Rows, n_columns: int) -> "Subsample":
         n = len(rows.end)
         row, last_period, unit = np.empty((3, n), dtype=np.int64)
         bins = np.empty((n, n_columns), dtype=np.uint8)
@@ -50,7 +50,7 @@ def draw_sample(
     columns: Integers,
     share: float,
     seed: int,
-    sample: Sample,
+    sample: Subsample,
 ) -> int:
     """Draw a `share` of the units, and return the number of their rows that are kept."""
     count = 0

@@ -16,7 +16,7 @@ _TIE = 1e-9  # gains closer than this differ by rounding alone
 _MOST_STEP = 3.0
 
 
-class Node(NamedTuple):
+class OpenNode(NamedTuple):
     """What a split must know of the node. Its leaves' steps stay between `lowest` and `highest`."""
 
     observed: float
@@ -29,18 +29,18 @@ class Node(NamedTuple):
 
 
 @part
-def step_of(observed: float, expected: float, node: Node) -> float:
+def step_of(observed: float, expected: float, node: OpenNode) -> float:
     step = min((observed - expected) / (expected + node.penalty), _MOST_STEP)
     return min(max(step, node.lowest), node.highest)
 
 
 @part
-def gain_of(observed: float, expected: float, step: float, node: Node) -> float:
+def gain_of(observed: float, expected: float, step: float, node: OpenNode) -> float:
     return step * (2 * (observed - expected) - step * (expected + node.penalty))
 
 
 @part
-def _gain_of_split(observed: float, expected: float, sign: Index, node: Node) -> float:
+def _gain_of_split(observed: float, expected: float, sign: Index, node: OpenNode) -> float:
     """Given the left child's events. It is 0 for a split that is not allowed."""
     other_observed, other_expected = node.observed - observed, node.expected - expected
     left, right = step_of(observed, expected, node), step_of(other_observed, other_expected, node)
@@ -55,7 +55,7 @@ def is_better(gain: float, best: float) -> bool:
 
 
 @part
-def best_cut(table: Floats, n_bins: Index, sign: Index, node: Node, chance: float) -> tuple[float, int]:
+def best_cut(table: Floats, n_bins: Index, sign: Index, node: OpenNode, chance: float) -> tuple[float, int]:
     """Return the gain and the cut. If the node has no missing values, they go with the larger child.
 
     Only evenly spaced cuts are tried, from a start that `chance` sets. A sum of such trees is smoother.
@@ -87,7 +87,7 @@ def best_cut(table: Floats, n_bins: Index, sign: Index, node: Node, chance: floa
 
 @part
 def best_subset(
-    table: Floats, n_bins: Index, node: Node, order: Integers, steps: Floats
+    table: Floats, n_bins: Index, node: OpenNode, order: Integers, steps: Floats
 ) -> tuple[float, Index]:
     """Return the gain and the bins that go right, as bits."""
     _sort_levels(table, n_bins, node, order, steps)
@@ -102,7 +102,7 @@ def best_subset(
 
 
 @part
-def _sort_levels(table: Floats, n_bins: Index, node: Node, order: Integers, steps: Floats) -> None:
+def _sort_levels(table: Floats, n_bins: Index, node: OpenNode, order: Integers, steps: Floats) -> None:
     """By their shrunken risk within the node, so that a level which it lacks ranks as average."""
     for level in range(n_bins + 1):
         expected, place = table[2 * level + 1] * node.observed / node.expected, level

@@ -26,7 +26,7 @@ class Game(NamedTuple):
     player: Integers  # by column
 
 
-class Leaves(NamedTuple):
+class LeafPaths(NamedTuple):
     """A forest's leaves, with their log risks and the paths to them. Nodes are counted across all trees."""
 
     trees: Trees
@@ -36,7 +36,7 @@ class Leaves(NamedTuple):
     chance: Floats  # [a, b]: that just a given players come before one, and b others after it
 
     @classmethod
-    def of(cls, trees: Trees, value: Floats) -> "Leaves":
+    def of(cls, trees: Trees, value: Floats) -> "LeafPaths":
         from scipy.special import beta
 
         splits = np.flatnonzero(trees.nodes[:, COVARIATE] >= 0)
@@ -58,7 +58,7 @@ class _LeafScratch(NamedTuple):
     sums: Floats  # 3 x sets of slots
 
 
-def shapley_values(leaves: Leaves, game: Game, n_players: int, some_trees: range) -> Floats:
+def shapley_values(leaves: LeafPaths, game: Game, n_players: int, some_trees: range) -> Floats:
     """Return the Shapley values of these trees' summed log risk, as players x rows to explain."""
     n_rows, depth = game.bins.shape[1], len(leaves.chance)
     sets = np.arange(2 ** min(depth, MOST_TABULATED), dtype=np.uint16)
@@ -77,7 +77,13 @@ def shapley_values(leaves: Leaves, game: Game, n_players: int, some_trees: range
 
 @kernel
 def _add_leaves(
-    leaves: Leaves, game: Game, first: int, end: int, most_tabulated: int, room: _LeafScratch, values: Floats
+    leaves: LeafPaths,
+    game: Game,
+    first: int,
+    end: int,
+    most_tabulated: int,
+    room: _LeafScratch,
+    values: Floats,
 ) -> None:
     for leaf in range(first, end):
         if leaves.trees.nodes[leaf, COVARIATE] < 0:
@@ -89,7 +95,7 @@ def _add_leaves(
 
 
 @part
-def _mark_failures(leaves: Leaves, game: Game, node: Index, room: _LeafScratch) -> int:
+def _mark_failures(leaves: LeafPaths, game: Game, node: Index, room: _LeafScratch) -> int:
     """Fill `players` and `fails` on the way up from a leaf, and return the number of slots."""
     nodes, goes_right, n_slots = leaves.trees.nodes, leaves.trees.goes_right, 0
     while leaves.parent[node] >= 0:

@@ -11,7 +11,7 @@ from rocsurv.core.readers import Subjects
 from rocsurv.core.saved import Arrays, Header
 from rocsurv.core.training import Training
 from rocsurv.curves.proportional import Spells
-from rocsurv.curves.protocols import Contrast, Part, TrainedPart
+from rocsurv.curves.protocols import Part, RowsToExplain, TrainedPart
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import first_few
 from rocsurv.learners.additive.fitting import fit_additive, fit_on_half
@@ -84,7 +84,7 @@ class AdditivePart(Part):
         steady, drift = (own.sum(axis=1, keepdims=True) + groups @ (other - own)).swapaxes(1, 2)
         return steady[row] + self.phases[period, None] * drift[row]
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         """A covariate's Shapley value in a sum is its own shape, less the reference's mean of that shape."""
         at_time = np.array([1.0, self.phases[self.period_at(np.array([contrast.time]))[0]]])
         own, reference = (self.additive.by_column(x) @ at_time for x in (contrast.rows, contrast.reference))

@@ -8,12 +8,12 @@ import numpy as np
 from rocsurv.core.folds import deal_folds
 from rocsurv.core.machine.workers import heeding_ctrl_c, on_threads, progress_bar
 from rocsurv.core.training import Training
-from rocsurv.engine.boosting.growing import Grown, Room, Rules, grow
+from rocsurv.engine.boosting.growing import BoostingRules, Grown, Room, grow
 from rocsurv.engine.boosting.risks import Risks, add_tree, renew_baseline
-from rocsurv.engine.boosting.sampling import Sample, draw_sample
+from rocsurv.engine.boosting.sampling import Subsample, draw_sample
 from rocsurv.engine.timeline import Booleans, Integers
 from rocsurv.learners.boosted.model import BoostedTrees
-from rocsurv.learners.boosted.problem import Problem
+from rocsurv.learners.boosted.problem import BoostingProblem
 
 _STREAM = 2**21  # past those of the forest's trees and of the half-samples
 _ROUNDS_IN_A_RUN = 10  # after which the baseline is renewed, and the held-out fit is read
@@ -23,7 +23,7 @@ _RUNS_TO_DOUBLE = 15  # the rate rises steadily, so that a strong signal is fitt
 HASTE = 2  # a refit takes steps this much longer, and so many times fewer
 
 
-class Plan(NamedTuple):
+class BoostingPlan(NamedTuple):
     """How the trees are grown. Events are counted as they appear, so more than once in a stack."""
 
     n_folds: int
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
     n_cuts: int
 
     @classmethod
-    def of(cls, training: Training) -> "Plan":
+    def of(cls, training: Training) -> "BoostingPlan":
         cohort, copies = training.cohort, 1 / float(training.stacking.scale)
         n_cases, is_large = int(cohort.event.sum()), len(cohort.stop) > _MOST_ROWS_IN_FULL
         column_share = min(max(3 / math.sqrt(cohort.values.shape[1]), 0.1), 0.7)
@@ -59,7 +59,9 @@ class Plan(NamedTuple):
 class Booster:
     """One sequence of trees, each fitted to what those before it leave unexplained."""
 
-    def __init__(self, problem: Problem, plan: Plan, is_held_out: Booleans, seed: int, number: int) -> None:
+    def __init__(
+        self, problem: BoostingProblem, plan: BoostingPlan, is_held_out: Booleans, seed: int, number: int
+    ) -> None:
         self.problem, self.plan, self.is_held_out = problem, plan, is_held_out
         self.random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
         self.risks, self.trees = Risks.flat(problem.rows), list[Grown]()
@@ -68,11 +70,11 @@ class Booster:
     def run(self, n_rounds: int = _ROUNDS_IN_A_RUN) -> float:
         """Add some trees, and return the held-out log partial likelihood above that of no covariates."""
         problem, plan, rows, n_columns = self.problem, self.plan, self.problem.rows, len(self.problem.cuts)
-        rules = Rules(
+        rules = BoostingRules(
             problem.n_bins, problem.is_unordered, problem.sign, plan.penalty, plan.fewest_events, plan.n_cuts
         )
         n_drawn = math.ceil(plan.column_share * n_columns)
-        sample = Sample.allocate(rows, n_drawn)
+        sample = Subsample.allocate(rows, n_drawn)
         room = Room.allocate(sample, plan.n_leaves)
         rate = plan.rate * (1 + len(self.trees) / n_rounds / _RUNS_TO_DOUBLE)
         for _ in range(n_rounds):
@@ -92,11 +94,11 @@ class Booster:
 
 @heeding_ctrl_c()
 def fit_boosted(
-    training: Training, plan: Plan, n_jobs: int, progress: bool | None
+    training: Training, plan: BoostingPlan, n_jobs: int, progress: bool | None
 ) -> tuple[BoostedTrees, Integers]:
     """Return the mean of the folds' models, one after another, and each subject's fold."""
     cohort = training.cohort
-    problem, unit = Problem(training, plan.n_periods), cohort.unit
+    problem, unit = BoostingProblem(training, plan.n_periods), cohort.unit
     shuffled = np.random.default_rng(np.random.SeedSequence(training.seed, spawn_key=(_STREAM,)))
     events = np.bincount(unit[cohort.subject], cohort.event)
     fold = deal_folds(shuffled.permutation(cohort.n_units), plan.n_folds, [events])
@@ -115,12 +117,12 @@ def fit_boosted(
     return problem.predictor(trees, 1 / plan.n_folds), fold[unit]
 
 
-def fit_on_half(training: Training, whole: Plan, n_rounds: int) -> list[BoostedTrees]:
+def fit_on_half(training: Training, whole: BoostingPlan, n_rounds: int) -> list[BoostedTrees]:
     """Return two models that differ only in their draws. Counts of events are halved, to shrink as before."""
     plan = whole._replace(
         rate=HASTE * whole.rate, penalty=whole.penalty / 2, fewest_events=whole.fewest_events / 2
     )
-    problem, twins = Problem(training, plan.n_periods), []
+    problem, twins = BoostingProblem(training, plan.n_periods), []
     for number in range(2):
         booster = Booster(problem, plan, np.zeros(len(problem.rows.end), dtype=bool), training.seed, number)
         for _ in range(max(n_rounds // _ROUNDS_IN_A_RUN, 1)):

@@ -13,13 +13,13 @@ from rocsurv.core.resolve import split_clusters
 from rocsurv.core.saved import Arrays, Header, require, take_indices
 from rocsurv.core.training import Training
 from rocsurv.curves.proportional import Spells
-from rocsurv.curves.protocols import Contrast, Part, TrainedPart
+from rocsurv.curves.protocols import Part, RowsToExplain, TrainedPart
 from rocsurv.data.followup.cohort import Cohort
-from rocsurv.engine.forests.shapley import Game, Leaves, shapley_values
+from rocsurv.engine.forests.shapley import Game, LeafPaths, shapley_values
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import counted
-from rocsurv.learners.boosted.fitting import HASTE, Plan, fit_boosted, fit_on_half
+from rocsurv.learners.boosted.fitting import HASTE, BoostingPlan, fit_boosted, fit_on_half
 from rocsurv.learners.boosted.model import BoostedTrees
 from rocsurv.learners.boosted.saving import read_boosted, read_plan, write_boosted
 
@@ -47,7 +47,7 @@ class BoostedPart(Part):
     name, label, phrase = "boosted", "boosted trees", "boosted trees"
     usual_share = 0.4
 
-    def __init__(self, model: BoostedTrees, fold: Integers, plan: Plan, n_jobs: int) -> None:
+    def __init__(self, model: BoostedTrees, fold: Integers, plan: BoostingPlan, n_jobs: int) -> None:
         self.model, self.fold, self.plan, self._n_jobs = model, fold, plan, n_jobs
         self.breaks, self.n_rounds = model.breaks, model.trees.n_trees // plan.n_folds
         self.noise_share = 1 / (HASTE * plan.n_folds)
@@ -69,7 +69,7 @@ class BoostedPart(Part):
 
     @classmethod
     def fit(cls, training: Training, n_jobs: int, progress: bool | None) -> TrainedPart:
-        plan = Plan.of(training)
+        plan = BoostingPlan.of(training)
         part = cls(*fit_boosted(training, plan, n_jobs, progress), plan, n_jobs)
         return part.on_training(training, np.arange(training.cohort.n_subjects))
 
@@ -113,10 +113,10 @@ class BoostedPart(Part):
             log_risk[own] = self.plan.n_folds * self.model.take(trees).log_risk(values, row[own], period[own])
         return log_risk
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         """Time is one more player. It is the same for every row, so it gets nothing."""
         model, period = self.model, self.period_at(np.array([contrast.time]))[0]
-        leaves = Leaves.of(model.trees, model.value.astype(float))
+        leaves = LeafPaths.of(model.trees, model.value.astype(float))
         player = np.append(contrast.player[model.cuts.columns], contrast.n_players)
         table = np.zeros((len(contrast.rows), contrast.n_players))
         for batch in batches(len(table), _ROWS_AT_ONCE):

@@ -19,7 +19,7 @@ _MOST_ROWS_FOR_CUTS = 20_000
 _LARGEST = 1e300  # so that a cut next to an infinite value is finite
 
 
-class Problem:
+class BoostingProblem:
     """`n_bins`, `is_unordered` and `sign` are by column, and then for time."""
 
     def __init__(self, training: Training, n_periods: int) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from rocsurv.core.saved import Arrays, Header, require, take, take_finite, take_indices
 from rocsurv.engine.boosting.binning import Cuts
 from rocsurv.engine.trees import MISSING_GOES_RIGHT, Trees
-from rocsurv.learners.boosted.fitting import Plan
+from rocsurv.learners.boosted.fitting import BoostingPlan
 from rocsurv.learners.boosted.model import BoostedTrees
 
 # A bin and a node's number must each fit in a word or a byte.
@@ -40,10 +40,10 @@ def read_boosted(arrays: Arrays, n_covariates: int) -> BoostedTrees:
     return BoostedTrees(trees, value, cuts, breaks)
 
 
-def read_plan(header: Header) -> Plan:
-    saved, kinds = header.get("boosting"), Plan.__annotations__
+def read_plan(header: Header) -> BoostingPlan:
+    saved, kinds = header.get("boosting"), BoostingPlan.__annotations__
     require(isinstance(saved, dict) and {name: type(x) for name, x in saved.items()} == kinds, "boosting")
-    plan = Plan(**header["boosting"])
+    plan = BoostingPlan(**header["boosting"])
     require(
         all(0 < x < 1e12 for x in plan) and max(plan.rate, plan.unit_share, plan.column_share) <= 1,
         "boosting",

@@ -10,7 +10,7 @@ from rocsurv.engine.timeline import Floats
 _FEWEST_FOR_QUANTILES, _HEAVY_TIES = 100, 0.05
 
 
-class Basis(NamedTuple):
+class SplineBasis(NamedTuple):
     """Functions of one number. A value's piece is the count of knots at or below it."""
 
     knots: Floats
@@ -26,24 +26,24 @@ class Basis(NamedTuple):
         return np.broadcast_to(found, (len(x), found.shape[1]))
 
 
-def steps(values: Floats, table: Floats) -> Basis:
+def steps(values: Floats, table: Floats) -> SplineBasis:
     """Give each of the sorted values, such as a factor's codes, its row of the table."""
-    return Basis((values[1:] + values[:-1]) / 2, values, table[:, None])
+    return SplineBasis((values[1:] + values[:-1]) / 2, values, table[:, None])
 
 
-def powers(degree: int) -> Basis:
-    return Basis(np.empty(0), np.zeros(1), np.eye(degree + 1)[None, :, 1:])
+def powers(degree: int) -> SplineBasis:
+    return SplineBasis(np.empty(0), np.zeros(1), np.eye(degree + 1)[None, :, 1:])
 
 
-def orthogonal(x: Floats, degree: int) -> Basis:
+def orthogonal(x: Floats, degree: int) -> SplineBasis:
     """R's poly(): orthonormal over x, each with a positive leading coefficient."""
     centre, scale = x.mean(), x.std()
     triangle = np.linalg.qr(np.vander((x - centre) / scale, degree + 1, increasing=True), mode="r")
     table = np.linalg.inv(triangle) * np.sign(np.diag(triangle)) / scale ** np.arange(degree + 1)[:, None]
-    return Basis(np.empty(0), np.array([centre]), table[None, :, 1:])
+    return SplineBasis(np.empty(0), np.array([centre]), table[None, :, 1:])
 
 
-def natural(knots: Floats) -> Basis:
+def natural(knots: Floats) -> SplineBasis:
     """R's ns(): the cubic B-splines but the first, rotated so as to be straight past the outer knots."""
     from scipy.interpolate import BSpline
 
@@ -52,10 +52,10 @@ def natural(knots: Floats) -> Basis:
     origins = np.append(knots[0], knots)
     table = np.stack([splines(origins, power) @ rotation / factorial(power) for power in range(4)], axis=1)
     table[[0, -1], 2:] = 0
-    return Basis(knots, origins, table)
+    return SplineBasis(knots, origins, table)
 
 
-def restricted_cubic(knots: Floats) -> Basis:
+def restricted_cubic(knots: Floats) -> SplineBasis:
     """rms's rcs(): the value itself, and then Harrell's truncated powers."""
     before, last = knots[-2:]
     share = (last - knots[:-2]) / (last - before)
@@ -65,7 +65,7 @@ def restricted_cubic(knots: Floats) -> Basis:
     cubes = [is_past * ways * distance ** (3 - power) @ mixing for power, ways in enumerate((1, 3, 3, 1))]
     table = np.pad(np.stack(cubes, axis=1), ((0, 0), (0, 0), (1, 0)))
     table[:, 0, 0], table[:, 1, 0], table[-1, 2:] = origins, 1, 0
-    return Basis(knots, origins, table)
+    return SplineBasis(knots, origins, table)
 
 
 def harrell_knots(x: Floats, count: int) -> Floats:

@@ -9,7 +9,7 @@ from rocsurv.core.cox import PartialLikelihood
 from rocsurv.engine.timeline import Floats, Integers, Intervals
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.cox.bases import natural
-from rocsurv.learners.cox.estimation import Problem, quadratic_form
+from rocsurv.learners.cox.estimation import CoxProblem, quadratic_form
 from rocsurv.learners.cox.model import CoxModel, DataRows
 
 TRANSFORMS = ("km", "rank", "identity", "log")
@@ -35,7 +35,7 @@ def martingale_residuals(model: CoxModel) -> pd.Series:
     return pd.Series(residuals, pd.Index(rows_of(model).labels), name="martingale")
 
 
-def _departures(model: CoxModel, problem: Problem) -> Floats:
+def _departures(model: CoxModel, problem: CoxProblem) -> Floats:
     """Return each case's columns, less their mean in the risk set. Under Efron's rule ties share a mean."""
     likelihood = problem.likelihood
     means = problem.regression.means(likelihood.risk(problem.log_risk(model.estimates.coefficients)))

@@ -26,12 +26,12 @@ from rocsurv.data.read import TrainingData
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, RocsurvWarning, first_few, warn
 from rocsurv.learners.cox import bases
-from rocsurv.learners.cox.bases import Basis
-from rocsurv.learners.cox.matrix import ModelMatrix, Term
+from rocsurv.learners.cox.bases import SplineBasis
+from rocsurv.learners.cox.matrix import MatrixTerm, ModelMatrix
 
 _MOST_FUNCTIONS = 30  # of one spline or polynomial
 
-Coded = tuple[Basis, list[str]]  # with the ending of each function's name
+Coded = tuple[SplineBasis, list[str]]  # with the ending of each function's name
 
 
 def learn_matrix(data: TrainingData) -> ModelMatrix:
@@ -59,7 +59,7 @@ def _typical(covariate: Covariate, values: Floats) -> float:
     return float(np.bincount(values.astype(int)).argmax() if covariate.levels else middle)
 
 
-def _terms(data: TrainingData) -> Iterator[Term]:
+def _terms(data: TrainingData) -> Iterator[MatrixTerm]:
     earlier: list[set[str]] = [set()]
     for term in data.terms:
         if special_of(term) not in ("offset", "strata"):
@@ -67,7 +67,7 @@ def _terms(data: TrainingData) -> Iterator[Term]:
         earlier.append(set(map(deparse, variables_of(term))))
 
 
-def _term(data: TrainingData, term: Expression, earlier: list[set[str]]) -> Term:
+def _term(data: TrainingData, term: Expression, earlier: list[set[str]]) -> MatrixTerm:
     """R's rule: a factor loses its first level if an earlier term holds the rest of this one."""
     variables, places, coded, labels = variables_of(term), [], [], []
     for variable in variables:
@@ -87,7 +87,7 @@ def _term(data: TrainingData, term: Expression, earlier: list[set[str]]) -> Term
         coded.append(basis)
         labels.append([deparse(variable) + ending for ending in endings])
     names = tuple(":".join(parts[::-1]) for parts in product(*labels[::-1]))
-    return Term(deparse(term), names, tuple(places), tuple(coded))
+    return MatrixTerm(deparse(term), names, tuple(places), tuple(coded))
 
 
 def _place(data: TrainingData, covariate: Expression) -> int:

@@ -52,7 +52,7 @@ class ExactRegression(Regression):
         )
 
 
-class Problem:
+class CoxProblem:
     """The strata's event times are laid end to end as `slots`, so that one likelihood serves them all.
 
     The columns are centred. The last is the offset, whose coefficient stays at 1.

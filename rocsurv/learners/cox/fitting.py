@@ -12,7 +12,7 @@ from rocsurv.data.read import TrainingData
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.cox.coding import learn_matrix
-from rocsurv.learners.cox.estimation import Method, Problem
+from rocsurv.learners.cox.estimation import CoxProblem, Method
 from rocsurv.learners.cox.model import CoxModel, DataRows
 
 _HEAVY_TIES = 0.1  # the share of a typical event's risk set that has the event with it
@@ -39,7 +39,7 @@ def fit_cox(
             )
 
     def fit(each: Training) -> Model:
-        problem = Problem(each, matrix, method)
+        problem = CoxProblem(each, matrix, method)
         model = CoxModel.fit(problem, matrix)
         failures = _failures(model)
         for message in failures:
@@ -86,7 +86,7 @@ def _failures(model: CoxModel) -> list[str]:
     return found
 
 
-def _heavy_ties(problem: Problem) -> list[str]:
+def _heavy_ties(problem: CoxProblem) -> list[str]:
     likelihood, repeats = problem.likelihood, problem.training.schema.repeated
     if likelihood.exposure.competes is not None or (repeats and problem.method.ties == "breslow"):
         return []

@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rocsurv.curves.protocols import Contrast
+from rocsurv.curves.protocols import RowsToExplain
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError
-from rocsurv.learners.cox.bases import Basis
+from rocsurv.learners.cox.bases import SplineBasis
 
 
-class Term(NamedTuple):
+class MatrixTerm(NamedTuple):
     """Its columns are the products of one function from each basis, with the first basis varying fastest."""
 
     name: str
     labels: tuple[str, ...]  # by column
     covariates: tuple[int, ...]  # by basis: the one that it reads
-    bases: tuple[Basis, ...]
+    bases: tuple[SplineBasis, ...]
 
     def columns(self, values: Floats, only: tuple[int, ...] | None = None) -> Floats:
         """With `only`, the bases of all other covariates count as 1."""
@@ -31,7 +31,7 @@ class Term(NamedTuple):
             found = (own[:, :, None] * found[:, None]).reshape(len(values), own.shape[1] * found.shape[1])
         return found
 
-    def shapley(self, coefficients: Floats, contrast: Contrast) -> Iterator[tuple[int, Floats]]:
+    def shapley(self, coefficients: Floats, contrast: RowsToExplain) -> Iterator[tuple[int, Floats]]:
         """Yield each of its covariates, with that covariate's Shapley values in this term."""
         players = set(self.covariates)
         for size in range(len(players) + 1):
@@ -45,8 +45,8 @@ class Term(NamedTuple):
 
 class ModelMatrix(NamedTuple):
     covariates: tuple[Covariate, ...]
-    terms: tuple[Term, ...]
-    offsets: tuple[Term, ...]  # each has one column, whose coefficient is 1
+    terms: tuple[MatrixTerm, ...]
+    offsets: tuple[MatrixTerm, ...]  # each has one column, whose coefficient is 1
     stratifiers: tuple[int, ...]  # the covariates whose values make a stratum
     strata: Floats  # strata x stratifiers; without any there is one stratum
     typical: Floats  # by covariate: what stands in for a missing value, or a level that no training row had

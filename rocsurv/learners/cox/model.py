@@ -15,11 +15,11 @@ from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.curves.baseline import Baseline
 from rocsurv.curves.proportional import ProportionalModel
-from rocsurv.curves.protocols import Contrast, Model, Part
+from rocsurv.curves.protocols import Model, Part, RowsToExplain
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, counted
-from rocsurv.learners.cox.estimation import Estimates, Method, Problem
+from rocsurv.learners.cox.estimation import CoxProblem, Estimates, Method
 from rocsurv.learners.cox.matrix import ModelMatrix
 
 
@@ -46,7 +46,7 @@ class LinearPart(Part):
     def log_risk(self, subjects: Subjects, row: Integers, period: Integers) -> Floats:
         return self.of_values(subjects.intervals.values[row])
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         matrix, table = self.matrix, np.zeros((len(contrast.rows), contrast.n_players))
         contrast = contrast._replace(rows=matrix.filled(contrast.rows))
         terms = [(x, self.coefficients[matrix.term_of_column == k]) for k, x in enumerate(matrix.terms)]
@@ -81,7 +81,7 @@ class CoxModel(ProportionalModel):
         self.notes: Sequence[str] = ()
 
     @classmethod
-    def fit(cls, problem: Problem, matrix: ModelMatrix) -> "CoxModel":
+    def fit(cls, problem: CoxProblem, matrix: ModelMatrix) -> "CoxModel":
         """With one kind of event the baseline is that of R's survfit. With causes it allows for ties."""
         size = len(matrix.strata), problem.n_times
         check_memory(f"The baselines of {size[0]:,} strata", 16.0 * size[0] * size[1], "Use fewer strata.")
@@ -100,12 +100,12 @@ class CoxModel(ProportionalModel):
         )
         return cls(problem.training, part, increments, estimates, problem.method)
 
-    def problem(self) -> Problem:
-        return Problem(self.training, self.matrix, self.method)
+    def problem(self) -> CoxProblem:
+        return CoxProblem(self.training, self.matrix, self.method)
 
     @one_blas_thread()
     def refit(self, half: HalfSample) -> "Refit[CoxModel]":
-        problem = Problem(half.training(self.training), self.matrix, self.method._replace(is_robust=False))
+        problem = CoxProblem(half.training(self.training), self.matrix, self.method._replace(is_robust=False))
         return Refit((CoxModel.fit(problem, self.matrix),))
 
     def drop_training(self) -> None:
@@ -154,7 +154,7 @@ class CoxModel(ProportionalModel):
         kind = Model if self.matrix.stratifiers else ProportionalModel
         return kind.permuted_reader(self, times, leave_out, groups)
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         """The stratifiers share equally the log of their baseline's hazard."""
         if not self.matrix.covariates:
             raise RocsurvError("This fit has no covariates, so there is nothing to explain.")

@@ -10,7 +10,7 @@ from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.curves.baseline import InterpolatedBaseline
 from rocsurv.curves.proportional import ProportionalModel, Spells
-from rocsurv.curves.protocols import Contrast, Model, Part
+from rocsurv.curves.protocols import Model, Part, RowsToExplain
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.engine.trees import Tree
@@ -87,7 +87,7 @@ class ExportedHazard(ProportionalModel):
             return super().permuted_reader(times, leave_out, groups)
         return Model.permuted_reader(self, times, leave_out, groups)
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         if self.strata is not None:
             raise RocsurvError("An exported model with several baselines cannot be explained. Use its fit.")
         return super().contributions(contrast)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rocsurv.core.readers import Subjects
-from rocsurv.curves.protocols import Contrast, Part
+from rocsurv.curves.protocols import Part, RowsToExplain
 from rocsurv.engine.knots import Knots, interpolate, sum_shapes
 from rocsurv.engine.timeline import Floats, Integers
 
@@ -58,7 +58,7 @@ class ShapesPart(Part):
         steady, drift = self.lines.total(subjects.intervals.values).T
         return steady[row] + self.phase[period] * drift[row]
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         at_time = np.array([1.0, self.phase[self.period_at(np.array([contrast.time]))[0]]])
         own, reference = (self.lines.read(x) @ at_time for x in (contrast.rows, contrast.reference))
         table = np.zeros((contrast.n_players, len(own)))
@@ -85,7 +85,7 @@ class ProductsPart(Part):
         values = self.lines.read(subjects.intervals.values)[..., 0]
         return sum((x * values[:, own].prod(axis=1) for x, own in self.products), np.zeros(len(values)))[row]
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         rows, reference = (self.lines.read(x)[..., 0] for x in (contrast.rows, contrast.reference))
         table = np.zeros((len(rows), contrast.n_players))
         for coefficient, listed in self.products:

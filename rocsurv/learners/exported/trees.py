@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rocsurv.core.readers import Subjects
-from rocsurv.curves.protocols import Contrast, Part
+from rocsurv.curves.protocols import Part, RowsToExplain
 from rocsurv.engine.bins import Bins
 from rocsurv.engine.forests.leaf_risks import Scores, mean_scores
-from rocsurv.engine.forests.shapley import Game, Leaves, shapley_values
+from rocsurv.engine.forests.shapley import Game, LeafPaths, shapley_values
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.engine.trees import CUT, MISSING_GOES_RIGHT, Trees
 
@@ -68,7 +68,7 @@ class TreesPart(Part):
         everyone, counted = np.zeros(len(row), dtype=np.int64), np.ones((n_trees, 1), dtype=bool)
         return n_trees * mean_scores(self.trees, scores, bins, which[period], everyone, counted)[:, 1]
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         period, values = (
             self.period_at(np.array([contrast.time])),
             np.vstack([contrast.reference, contrast.rows]),
@@ -77,7 +77,7 @@ class TreesPart(Part):
         if self.inputs:
             players, player = np.unique(contrast.player[[x.column for x in self.inputs]], return_inverse=True)
             bins = self.bins(values, np.arange(len(values)), period.repeat(len(values)))
-            leaves = Leaves.of(self.trees, self.by_node @ self.weights[period[0]])
+            leaves = LeafPaths.of(self.trees, self.by_node @ self.weights[period[0]])
             game = Game(np.ascontiguousarray(bins.T), contrast.share, player)
             table[:, players] = shapley_values(leaves, game, len(players), range(self.trees.n_trees)).T
         return table

@@ -14,10 +14,10 @@ from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.learners.landmark.history import (
     MOST_MARKERS,
     RISING_KINDS,
-    Column,
     Marker,
     Summaries,
     Summary,
+    SummaryColumn,
     is_first,
     news,
     with_repeats,
@@ -132,7 +132,7 @@ def _of_rich_records(
     always: list[_Rule],
     optional: list[_Rule],
     room: int,
-) -> tuple[tuple[Marker, ...], tuple[Column, ...]]:
+) -> tuple[tuple[Marker, ...], tuple[SummaryColumn, ...]]:
     """The more often a marker is measured, the more summaries it has, and the shorter their memories."""
     dated = [] if history.remeasured is None else history.remeasured.covariates.tolist()
     records = with_repeats(history, news(history), dated)
@@ -146,10 +146,10 @@ def _of_rich_records(
     # The first of those that are measured at every visit speaks for the others' schedule.
     routine = [j for j in counts if counts[j] >= _NEARLY_ALWAYS * n_visits][1:]
 
-    columns: list[Column] = []
+    columns: list[SummaryColumn] = []
     for number, rule in enumerate(always + optional):
         made = [
-            Column(rule.kind, j, rule.memory)
+            SummaryColumn(rule.kind, j, rule.memory)
             for j, knots, *_ in markers
             if counts[j] >= rule.fewest * len(history.ids)
             and rule.kind in _OF_FEW_VALUES.get(len(knots), [rule.kind])
@@ -160,7 +160,7 @@ def _of_rich_records(
     return tuple(markers), tuple(sorted(columns, key=lambda column: column.covariate))
 
 
-def _are_alike(one: Column, other: Column) -> bool:
+def _are_alike(one: SummaryColumn, other: SummaryColumn) -> bool:
     return one[:2] == other[:2] and math.isclose(one.memory, other.memory, rel_tol=0.3)
 
 
@@ -169,10 +169,10 @@ def _keeping_promise(summaries: Summaries, monotone: Collection[int], span: floa
 
     So these covariates keep only the summaries of the path of values in force, and tell of no visit.
     """
-    columns: list[Column] = []
+    columns: list[SummaryColumn] = []
     for column in summaries.columns:
         if column.covariate in monotone and column.kind == "mean":
-            average = Column(
+            average = SummaryColumn(
                 "average", column.covariate, span if column.memory == math.inf else column.memory
             )
             columns += [average] * (not any(_are_alike(average, other) for other in columns))

@@ -39,7 +39,7 @@ import pandas as pd
 
 from rocsurv.curves.landmark import known_from, last_rows_by
 from rocsurv.data.followup.cohort import Covariate, Paths
-from rocsurv.engine.history import KINDS, Plan, Records, summarize
+from rocsurv.engine.history import KINDS, Records, SummaryPlan, summarize
 from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers, slack
 from rocsurv.errors import first_few
@@ -65,7 +65,7 @@ class Marker(NamedTuple):
     is_dated: bool = False  # whether a result that repeats is a measurement, where the data say so
 
 
-class Column(NamedTuple):
+class SummaryColumn(NamedTuple):
     """One summary of one marker."""
 
     kind: str  # one of KINDS
@@ -79,7 +79,7 @@ class Summaries:
 
     n_covariates: int
     markers: tuple[Marker, ...]
-    columns: tuple[Column, ...]
+    columns: tuple[SummaryColumn, ...]
     dates: tuple[int, ...]  # the covariates that say when another was measured, read as the time since
     visits: tuple[int, ...]  # a visit is a subject's first row, or one in which any of these changes
     memory: float  # the usual one, which a column's name leaves out
@@ -94,8 +94,10 @@ class Summaries:
         memory: float,
     ) -> "Summaries":
         """Return the same summaries of every marker, at one memory."""
-        columns = [Column("mean", x.column, memory) for x in markers if len(x.knots) > 2 and "mean" in kinds]
-        columns += [Column("change", x.column, memory) for x in markers if "change" in kinds]
+        columns = [
+            SummaryColumn("mean", x.column, memory) for x in markers if len(x.knots) > 2 and "mean" in kinds
+        ]
+        columns += [SummaryColumn("change", x.column, memory) for x in markers if "change" in kinds]
         visits = tuple(range(n_covariates)) if "elapsed" in kinds else ()
         return cls(n_covariates, markers, tuple(columns), dates, visits, memory)
 
@@ -167,11 +169,11 @@ class Summaries:
         return np.round(lengths / self.memory, _DIGITS) * self.memory
 
     @cached_property
-    def _plan(self) -> Plan:
+    def _plan(self) -> SummaryPlan:
         place = {marker.column: j for j, marker in enumerate(self.markers)}
         wanted = [(place[column.covariate], column.memory) for column in self.columns]
         tracks = {track: k for k, track in enumerate(sorted(set(wanted)))}
-        return Plan(
+        return SummaryPlan(
             column=np.array(list(place)),
             first_knot=np.cumsum([0, *(len(marker.knots) for marker in self.markers)]),
             knots=np.concatenate([marker.knots for marker in self.markers]),

@@ -13,7 +13,7 @@ from rocsurv.core.half_samples import HalfSample, Refit
 from rocsurv.core.readers import Smoothing
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import ForecastRange, Landmarks, known_at
-from rocsurv.curves.protocols import Contrast, Model, Stack
+from rocsurv.curves.protocols import Model, RowsToExplain, Stack
 from rocsurv.curves.shifted import Shifted
 from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.data.formula.syntax import names_in
@@ -145,7 +145,7 @@ class LandmarkModel(Model):
         player[own] = len(covariates) + np.arange(len(own))
         return (*covariates, *(columns[j] for j in own)), player
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         return self.blend.contributions(contrast)
 
     def along(self, paths: Paths, smoothing: Smoothing, in_training: Integers | None = None) -> Curves:

@@ -16,10 +16,10 @@ from rocsurv.core.machine.workers import on_threads
 from rocsurv.core.readers import Subjects
 from rocsurv.core.saved import Arrays, Header
 from rocsurv.core.training import Training
-from rocsurv.curves.protocols import Contrast, Part, TrainedPart
+from rocsurv.curves.protocols import Part, RowsToExplain, TrainedPart
 from rocsurv.engine.forests.estimator import Counted
 from rocsurv.engine.forests.leaf_risks import Pooling
-from rocsurv.engine.forests.shapley import Game, Leaves, shapley_values
+from rocsurv.engine.forests.shapley import Game, LeafPaths, shapley_values
 from rocsurv.engine.ranges import batches
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.errors import warn
@@ -117,11 +117,11 @@ class ForestPart(Part):
         scores = self.scores.read_permuted(subjects.intervals, row, period, self._counted(subjects), groups)
         return weigh(scores, self.slopes)
 
-    def contributions(self, contrast: Contrast) -> Floats:
+    def contributions(self, contrast: RowsToExplain) -> Floats:
         """The log risk is a sum over trees, so its Shapley values are the sums of theirs."""
         scores, period = self.scores, self.period_at(np.array([contrast.time]))[0]
         trees, binner = scores.trees, scores.binner
-        leaves = Leaves.of(trees, weigh(scores.of_nodes(period), self.slopes) / trees.n_trees)
+        leaves = LeafPaths.of(trees, weigh(scores.of_nodes(period), self.slopes) / trees.n_trees)
         players, player = np.unique(contrast.player[binner.columns], return_inverse=True)
         table = np.zeros((len(contrast.rows), contrast.n_players))
         for batch in batches(len(table), _ROWS_AT_ONCE):

@@ -17,11 +17,11 @@ from rocsurv.errors import RocsurvError, counted, first_few
 from rocsurv.evaluation.case_mix import CaseMix, Roster, differences
 from rocsurv.evaluation.external import RiskFunction
 from rocsurv.evaluation.findings import Findings, calibration_curve
-from rocsurv.evaluation.groups import EVERYONE, POOLED, Groups, groups_at_entry, read_groups
+from rocsurv.evaluation.groups import EVERYONE, POOLED, Subgroups, groups_at_entry, read_groups
 from rocsurv.evaluation.ipcw import WeightedStatus
 from rocsurv.evaluation.measures.auc import check_both_kinds
 from rocsurv.evaluation.measures.benefit import read_thresholds
-from rocsurv.evaluation.performance import Performance, Predicted, performance
+from rocsurv.evaluation.performance import Performance, RisksAtHorizon, performance
 from rocsurv.evaluation.sample import Reading, ValidationSample
 from rocsurv.evaluation.windows import forecast_notes, plan_forecasts
 from rocsurv.models.exporting import ExportedModel
@@ -164,7 +164,9 @@ def validate(
     for window in windows:
         start, follow_up, time = window.landmark, window.follow_up, float(window.times[0])
         check_both_kinds(WeightedStatus(follow_up, time), start, time)
-        forecasts.append(Predicted(start, follow_up, time, risks(window)[:, 0], sample.cause is not None))
+        forecasts.append(
+            RisksAtHorizon(start, follow_up, time, risks(window)[:, 0], sample.cause is not None)
+        )
     found, schema = performance(forecasts, groups, acted_at, level), sample.schema
     notes = (*forecast_notes(sample, windows), *_missing_notes(sample), *_notes(found, groups))
     findings = Findings(
@@ -209,7 +211,7 @@ def table_and_id(data: Table, id: Ids | None, model: Model | None) -> tuple[pd.D
     return frame, id
 
 
-def groups_of(by: Any, sample: ValidationSample, roster: Roster | None) -> Groups:
+def groups_of(by: Any, sample: ValidationSample, roster: Roster | None) -> Subgroups:
     groups = (
         groups_at_entry(by, sample.schema, sample.cohort)
         if roster is None
@@ -231,7 +233,7 @@ def _missing_notes(sample: ValidationSample) -> list[str]:
     return [f"The measures include {counted(n_subjects, 'subject')} with missing values of {names}."]
 
 
-def _notes(found: Performance, groups: Groups | None) -> list[str]:
+def _notes(found: Performance, groups: Subgroups | None) -> list[str]:
     table, flow, notes = found.table, found.flow, []
     if (flow if groups is None else flow[flow["group"] == EVERYONE])["events"].min() < _ENOUGH_EVENTS:
         notes.append(f"A validation needs about {_ENOUGH_EVENTS} events by the horizon, and this has fewer.")

@@ -10,12 +10,12 @@ from rocsurv.curves.protocols import Model
 from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.causes import CompetingRisks
-from rocsurv.learners.cox.bases import Basis
-from rocsurv.learners.cox.matrix import Term
+from rocsurv.learners.cox.bases import SplineBasis
+from rocsurv.learners.cox.matrix import MatrixTerm
 from rocsurv.learners.cox.model import CoxModel, LinearPart
 from rocsurv.learners.exported.shapes import Line, Lines, ProductsPart
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, roundest, significant
-from rocsurv.storage.exported.schema import Levels, Rows, recoded
+from rocsurv.storage.exported.schema import CohortValues, Levels, recoded
 
 _ERROR_OF_A_LINE, _MOST_HALVINGS, _MOST_KNOTS = 5e-4, 20, 400
 _DIGITS = 7
@@ -24,7 +24,7 @@ _FEWEST_STAND_INS = 40
 Product = tuple[float, list[Line]]
 
 
-def export_linear(model: CoxModel, rows: Rows, levels: dict[int, Levels]) -> ProductsPart:
+def export_linear(model: CoxModel, rows: CohortValues, levels: dict[int, Levels]) -> ProductsPart:
     matrix, part = model.matrix, model.part
     terms = [(x, part.coefficients[matrix.term_of_column == k]) for k, x in enumerate(matrix.terms)]
     products: list[Product] = []
@@ -51,7 +51,7 @@ def _joined(products: Sequence[Product]) -> ProductsPart:
     return ProductsPart(list(lines.values()), listed)
 
 
-def _refuse_small_cells(term: Term, rows: Rows, levels: dict[int, Levels]) -> None:
+def _refuse_small_cells(term: MatrixTerm, rows: CohortValues, levels: dict[int, Levels]) -> None:
     """A rare level is pooled, but a rare combination of common ones has a coefficient to itself."""
     grouped = [j for j in term.covariates if j in levels or len(rows.column(j).distinct) == 2]
     if len(grouped) > 1:
@@ -65,7 +65,7 @@ def _refuse_small_cells(term: Term, rows: Rows, levels: dict[int, Levels]) -> No
 
 
 def _products(
-    bases: list[tuple[int, Basis]], table: Floats, rows: Rows, levels: dict[int, Levels]
+    bases: list[tuple[int, SplineBasis]], table: Floats, rows: CohortValues, levels: dict[int, Levels]
 ) -> Iterator[Product]:
     """`table` has an axis for each basis. The last basis takes the coefficients into its own lines."""
     (j, basis), *others = bases
@@ -95,7 +95,7 @@ def _through(j: int, knots: Floats, values: Floats, missing: float = 0.0, extend
     return Line(j, knots, significant(table, _DIGITS), extends)
 
 
-def _at_levels(j: int, values: Floats, rows: Rows, levels: Levels) -> Line:
+def _at_levels(j: int, values: Floats, rows: CohortValues, levels: Levels) -> Line:
     """A level that was declared but never seen is read as missing, and gets the commonest level's value."""
     commonest = levels.recoded(
         np.array([rows.subjects_by_level(j, len(levels.source.levels)).argmax()], float)
@@ -107,7 +107,7 @@ def _line(
     j: int,
     function: Callable[[Floats], Floats],
     is_step: bool,
-    rows: Rows,
+    rows: CohortValues,
     levels: dict[int, Levels],
     error: float,
 ) -> Line:
@@ -139,7 +139,7 @@ def _line(
     return _through(j, knots, function(knots), extends=True)
 
 
-def large_strata(model: CoxModel, rows: Rows) -> tuple[list[int], Booleans]:
+def large_strata(model: CoxModel, rows: CohortValues) -> tuple[list[int], Booleans]:
     """Return the strata that have five subjects, and say which rows are in one of them."""
     stratum = model.matrix.stratum(rows.values)
     kept = [k for k in range(len(model.matrix.strata)) if are_enough(rows.subject[stratum == k])]

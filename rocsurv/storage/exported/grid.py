@@ -15,7 +15,7 @@ _LEEWAY_OF_ENDS = 0.03  # of follow-up
 _EVEN_STEPS = 8  # at least
 
 
-class FollowUp(NamedTuple):
+class TimesAtRisk(NamedTuple):
     """Times (start, stop] at risk. A subject may have several, which overlap in a landmark model's stack."""
 
     subject: Integers
@@ -23,8 +23,8 @@ class FollowUp(NamedTuple):
     stop: Floats
     event: Booleans
 
-    def where(self, kept: Booleans) -> "FollowUp":
-        return FollowUp._make(each[kept] for each in self)
+    def where(self, kept: Booleans) -> "TimesAtRisk":
+        return TimesAtRisk._make(each[kept] for each in self)
 
     def has_enough(self, low: float, high: float) -> bool:
         """Say whether five subjects are at risk between two times."""
@@ -45,7 +45,7 @@ class FollowUp(NamedTuple):
         return low, roundest(last - leeway, last + leeway, last)
 
 
-def round_times(follow_up: FollowUp) -> Floats:
+def round_times(follow_up: TimesAtRisk) -> Floats:
     """Return a grid in which every piece, but perhaps the first and last, has the events of five subjects.
 
     Times that many events share come first, so that coarse times stay exact. Then come the quantiles at
@@ -111,7 +111,7 @@ def timeline_of(grid: Floats, end: float = 0.0) -> Timeline:
 
 
 def interpolated(
-    grid: Floats, event_times: Floats, increments: Floats, at_risk: FollowUp
+    grid: Floats, event_times: Floats, increments: Floats, at_risk: TimesAtRisk
 ) -> InterpolatedBaseline:
     """Sum the increments up to each grid time, and merge the pieces that have under five subjects at risk."""
     cumulative = np.append(0.0, np.cumsum(increments))[np.searchsorted(event_times, grid, "right")]

@@ -30,10 +30,10 @@ from rocsurv.learners.trees.pooled import PooledTrees
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.learners.trees.view import OneTree
 from rocsurv.storage.exported.cox import export_linear, export_strata, large_strata
-from rocsurv.storage.exported.grid import FollowUp, interpolated
+from rocsurv.storage.exported.grid import TimesAtRisk, interpolated
 from rocsurv.storage.exported.rounding import FEWEST, significant
-from rocsurv.storage.exported.schema import Levels, Rows
-from rocsurv.storage.exported.shapes import Periods, export_shapes, mean_phases
+from rocsurv.storage.exported.schema import CohortValues, Levels
+from rocsurv.storage.exported.shapes import GridPeriods, export_shapes, mean_phases
 from rocsurv.storage.exported.trees import (
     TIME,
     Fineness,
@@ -62,16 +62,16 @@ class Frame(NamedTuple):
     grid: Floats
     typical: Floats  # by piece of the grid: when the fit's parts are read
     levels: dict[int, Levels]
-    own_rows: Rows  # of the whole fit, before any stacking
+    own_rows: CohortValues  # of the whole fit, before any stacking
     is_stacked: bool
     is_refit: bool
     n_jobs: int
 
-    def rows(self, training: Training) -> Rows:
+    def rows(self, training: Training) -> CohortValues:
         """A Cox model's stand-ins for refits all have the fit's own rows, which are sorted only once."""
         if (cohort := training.cohort).values is self.own_rows.values:
             return self.own_rows
-        return Rows(cohort.values, cohort.ids[cohort.subject] if self.is_stacked else cohort.subject)
+        return CohortValues(cohort.values, cohort.ids[cohort.subject] if self.is_stacked else cohort.subject)
 
     def hazard(
         self,
@@ -107,7 +107,7 @@ def export_hazards(model: Model, frame: Frame) -> list[ExportedHazard]:
     if isinstance(model, PrunedTree):
         return _of_a_tree(model, frame)
     rows, cohort, hazards = frame.rows(model.training), model.training.cohort, []
-    at_risk = FollowUp(rows.subject, cohort.start, cohort.stop, cohort.event)
+    at_risk = TimesAtRisk(rows.subject, cohort.start, cohort.stop, cohort.event)
     for cause, each in enumerate(model.cause_models or [model], 1):
         assert isinstance(each, ProportionalModel)
         if isinstance(each, CoxModel):
@@ -120,7 +120,9 @@ def export_hazards(model: Model, frame: Frame) -> list[ExportedHazard]:
     return hazards
 
 
-def _of_cox(model: CoxModel, cause: int, frame: Frame, rows: Rows, at_risk: FollowUp) -> ExportedHazard:
+def _of_cox(
+    model: CoxModel, cause: int, frame: Frame, rows: CohortValues, at_risk: TimesAtRisk
+) -> ExportedHazard:
     """A stratum of under five subjects is left out."""
     (kept, _), stratum = large_strata(model, rows), model.matrix.stratum(rows.values)
     times = model.design.timeline.event_times
@@ -132,14 +134,14 @@ def _of_cox(model: CoxModel, cause: int, frame: Frame, rows: Rows, at_risk: Foll
 
 
 def export_parts(
-    model: ProportionalModel, frame: Frame, rows: Rows, has_own_baseline: bool = True
+    model: ProportionalModel, frame: Frame, rows: CohortValues, has_own_baseline: bool = True
 ) -> tuple[list[Part], Floats]:
     """A part with no share is left out, unless it is the first."""
     kept = [k for k, slope in enumerate(model.slopes) if slope or not k]
     parts: list[Part] = []
     for k in kept:
         part = model.parts[k]
-        periods = Periods.of(frame.grid, part.period_at(frame.typical))
+        periods = GridPeriods.of(frame.grid, part.period_at(frame.typical))
         if isinstance(part, AdditivePart):
             phases = part.phases[part.period_at(frame.typical)]
             if has_own_baseline:
@@ -162,7 +164,9 @@ def _source(model: PooledTrees, trees: Trees, binner: Binner, stretch: Integers)
     )
 
 
-def _of_a_forest(part: ForestPart, slope: float, periods: Periods, frame: Frame, rows: Rows) -> TreesPart:
+def _of_a_forest(
+    part: ForestPart, slope: float, periods: GridPeriods, frame: Frame, rows: CohortValues
+) -> TreesPart:
     scores, roughness = part.scores, _ROUGHNESS_OF_A_REFIT if frame.is_refit else 1.0
     source = _source(part.forest, scores.trees, scores.binner, scores.stretch)
     most = np.clip(_RANKS / max(len(source.columns) * len(periods.source), 1), _FEWEST_BINS, _MOST_BINS)
@@ -180,7 +184,12 @@ def _of_a_forest(part: ForestPart, slope: float, periods: Periods, frame: Frame,
 
 
 def _of_boosting(
-    part: BoostedPart, slope: float, periods: Periods, frame: Frame, rows: Rows, training: Training
+    part: BoostedPart,
+    slope: float,
+    periods: GridPeriods,
+    frame: Frame,
+    rows: CohortValues,
+    training: Training,
 ) -> TreesPart:
     """A tree's sample is not kept, so a leaf's subjects are counted among all that it was drawn from."""
     model, roughness = part.model, _ROUGHNESS_OF_A_REFIT if frame.is_refit else 1.0
@@ -203,7 +212,7 @@ def _of_boosting(
 def _of_a_tree(model: PrunedTree, frame: Frame) -> list[ExportedHazard]:
     training, estimator = model.training, model.estimator
     timeline, rows = training.timeline, frame.rows(training)
-    periods = Periods.of(frame.grid, timeline.stretch[timeline.at(frame.typical)])
+    periods = GridPeriods.of(frame.grid, timeline.stretch[timeline.at(frame.typical)])
     source = _source(model, estimator.trees, estimator.binner, np.arange(len(timeline.reference_times)))
     inputs = inputs_of(source, periods, rows, frame.levels, _OF_ONE_TREE)
 
@@ -247,7 +256,7 @@ def _baselines_of_leaves(view: OneTree, grid: Floats) -> list[list[InterpolatedB
         shares = np.reshape(weights, (-1, *events.shape))
         increments = increments * shares / shares.sum(axis=0).clip(min=1e-300)
         increments, times = _as_hazards(increments, np.searchsorted(times, grid[1:], "right")), grid[1:]
-    follow_up = FollowUp(stays.subject, stays.start, stays.stop, stays.cause > 0)
+    follow_up = TimesAtRisk(stays.subject, stays.start, stays.stop, stays.cause > 0)
     return [
         [interpolated(grid, times, x, follow_up.where(stays.leaf == leaf)) for leaf, x in enumerate(of_cause)]
         for of_cause in increments

@@ -12,10 +12,10 @@ from rocsurv.errors import RocsurvError
 from rocsurv.learners.exported.model import ExportedHazard
 from rocsurv.learners.landmark.history import Summaries
 from rocsurv.learners.landmark.model import LandmarkModel
-from rocsurv.storage.exported.grid import FollowUp, interpolated, round_times
+from rocsurv.storage.exported.grid import TimesAtRisk, interpolated, round_times
 from rocsurv.storage.exported.hazards import Frame, export_parts
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, roundest, significant
-from rocsurv.storage.exported.schema import Levels, Rows
+from rocsurv.storage.exported.schema import CohortValues, Levels
 
 _OF_GAP = 0.015  # how far a landmark may move, as a share of the way to the next
 
@@ -47,7 +47,7 @@ def _rounded(model: LandmarkModel, times: Floats, direction: int) -> Floats:
     )
 
 
-def public_summaries(summaries: Summaries, rows: Rows, levels: dict[int, Levels]) -> Summaries:
+def public_summaries(summaries: Summaries, rows: CohortValues, levels: dict[int, Levels]) -> Summaries:
     markers = []
     for marker in summaries.markers:
         if (own := levels.get(marker.column)) is not None and own.are_pooled:
@@ -106,7 +106,7 @@ class Starts(NamedTuple):
         return hazards
 
 
-def _follow_up(model: LandmarkModel, stratum: int, start: float) -> FollowUp:
+def _follow_up(model: LandmarkModel, stratum: int, start: float) -> TimesAtRisk:
     """Return the follow-up that a stratum's baseline comes from, counted from `start`."""
     cohort, strata = model.training.cohort, model.strata
     first, last = strata.starts[stratum], strata.stops[stratum]
@@ -115,4 +115,4 @@ def _follow_up(model: LandmarkModel, stratum: int, start: float) -> FollowUp:
     joined = cohort.subject[(cohort.start < last) & (cohort.stop > first)]
     kept = np.isin(cohort.subject, joined) & (cohort.stop > first) & (cohort.start < end)
     starts, stops = (np.clip(each, start, end) - start for each in (cohort.start, cohort.stop))
-    return FollowUp(cohort.subject, starts, stops, cohort.event & (cohort.stop <= end)).where(kept)
+    return TimesAtRisk(cohort.subject, starts, stops, cohort.event & (cohort.stop <= end)).where(kept)

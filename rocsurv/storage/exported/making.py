@@ -21,11 +21,11 @@ from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazar
 from rocsurv.learners.landmark.fitting import stack_schema
 from rocsurv.learners.landmark.model import LandmarkModel
 from rocsurv.storage.exported.cox import large_strata, stand_ins_for_refits
-from rocsurv.storage.exported.grid import FollowUp, round_times, timeline_of, typical_times
+from rocsurv.storage.exported.grid import TimesAtRisk, round_times, timeline_of, typical_times
 from rocsurv.storage.exported.hazards import Frame, check_kind, export_hazards
 from rocsurv.storage.exported.landmarks import Starts, public_summaries, round_landmarks
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, significant
-from rocsurv.storage.exported.schema import Levels, Rows, levels_to_name, public_schema
+from rocsurv.storage.exported.schema import CohortValues, Levels, levels_to_name, public_schema
 
 
 class Made(NamedTuple):
@@ -39,7 +39,10 @@ def make_exported(model: Model, level: float | None) -> Made:
     blend = model.blend if isinstance(model, LandmarkModel) else model
     check_kind(blend)
     training, is_stacked = model.training, blend is not model
-    rows, follow_up = Rows(training.cohort.values, training.cohort.subject), follow_up_of(training.cohort)
+    rows, follow_up = (
+        CohortValues(training.cohort.values, training.cohort.subject),
+        follow_up_of(training.cohort),
+    )
     levels = levels_to_name(training.schema, rows)
     schema, grid = public_schema(training.schema, rows, levels), _grid(training, follow_up)
     design = inner = _design(model, schema, grid)
@@ -81,12 +84,12 @@ def _refits(model: Model, grid: Floats) -> list[Refit[Model]]:
     return [each.refit for each in refits_of(model)]
 
 
-def follow_up_of(cohort: Cohort, is_stacked: bool = False) -> FollowUp:
+def follow_up_of(cohort: Cohort, is_stacked: bool = False) -> TimesAtRisk:
     subject = cohort.ids[cohort.subject] if is_stacked else cohort.subject
-    return FollowUp(subject, cohort.start, cohort.stop, cohort.event)
+    return TimesAtRisk(subject, cohort.start, cohort.stop, cohort.event)
 
 
-def _grid(training: Training, follow_up: FollowUp) -> Floats:
+def _grid(training: Training, follow_up: TimesAtRisk) -> Floats:
     kinds, cause = {"an event": follow_up.event}, training.cohort.cause
     if cause is not None:
         kinds = {f"the event {label!r}": cause == k for k, label in enumerate(training.schema.causes, 1)}
@@ -132,7 +135,7 @@ def _joined(design: Design, hazards: list[ExportedHazard], fit: Model) -> Export
     return ExportedCauses(design, hazards) if design.schema.causes else hazards[0]
 
 
-def _notes_of_pooling(training: Training, rows: Rows, levels: dict[int, Levels]) -> list[str]:
+def _notes_of_pooling(training: Training, rows: CohortValues, levels: dict[int, Levels]) -> list[str]:
     names, rare = training.schema.names, []
     for j in range(len(names)):
         column = rows.column(j)

@@ -24,7 +24,7 @@ from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazar
 from rocsurv.learners.exported.shapes import Line, ProductsPart, ShapesPart
 from rocsurv.learners.exported.trees import Input, TreesPart
 from rocsurv.learners.landmark.fitting import stack_schema
-from rocsurv.learners.landmark.history import Column, Marker, Summaries
+from rocsurv.learners.landmark.history import Marker, Summaries, SummaryColumn
 from rocsurv.storage.archive import foreign
 from rocsurv.storage.exported.document import CONTROLS, FORMAT, VERSION, Document, write_terms
 from rocsurv.storage.exported.grid import timeline_of
@@ -180,7 +180,7 @@ def _summaries(saved: Document, n_terms: int) -> Summaries:
         markers[j] = Marker(j, knots, scores, _of_type(each["dated"], bool, part))
     for kind, j, memory in _of_type(saved["columns"], list, part):
         require(kind in KINDS and type(j) is int and j in markers, part)
-        columns.append(Column(kind, j, np.inf if memory is None else _positive(memory, part)))
+        columns.append(SummaryColumn(kind, j, np.inf if memory is None else _positive(memory, part)))
     dates, visits = (tuple(_indices(saved[x], part, 0, n_terms, None).tolist()) for x in ("dates", "visits"))
     memory = _positive(saved["memory"], part)
     return Summaries(n_terms, tuple(markers.values()), tuple(columns), dates, visits, memory)

@@ -45,7 +45,7 @@ def significant(numbers: Floats | float, digits: int) -> Floats:
     )
 
 
-class Column:
+class SortedValues:
     """The finite values of one covariate over a cohort's rows, sorted, with whose they are."""
 
     def __init__(self, values: Floats, subject: Integers) -> None:

@@ -11,23 +11,23 @@ from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.summarising import plain_column
 from rocsurv.data.formula.syntax import STORED, Call, Constant, Expression, deparse, number_text, parts_of
 from rocsurv.engine.timeline import Floats, Integers
-from rocsurv.storage.exported.rounding import FEWEST, Column, are_enough, roundest
+from rocsurv.storage.exported.rounding import FEWEST, SortedValues, are_enough, roundest
 
 _BOOLEAN = ("FALSE", "TRUE")
 _OF_RANGE, _OF_QUARTILES = 0.1, 0.03  # how far their ends may move, as shares of their lengths
 
 
-class Rows:
+class CohortValues:
     """The covariates of the cohort that a model or a refit was fitted to."""
 
     def __init__(self, values: Floats, subject: Integers) -> None:
         """In a landmark model's stack, `subject` is the same for all copies."""
         self.values, self.subject = values, subject
-        self._columns: dict[int, Column] = {}
+        self._columns: dict[int, SortedValues] = {}
 
-    def column(self, j: int) -> Column:
+    def column(self, j: int) -> SortedValues:
         if j not in self._columns:
-            self._columns[j] = Column(self.values[:, j], self.subject)
+            self._columns[j] = SortedValues(self.values[:, j], self.subject)
         return self._columns[j]
 
     def subjects_by_level(self, j: int, n_levels: int) -> Integers:
@@ -59,7 +59,7 @@ class Levels(NamedTuple):
             new[~np.isin(every, self.named)] = len(self.named)
         return np.where(np.isnan(codes), np.nan, new[np.nan_to_num(codes).astype(np.int64)])
 
-    def shares(self, rows: Rows, j: int) -> Floats:
+    def shares(self, rows: CohortValues, j: int) -> Floats:
         """Return for each of the file's levels the mixture of the fit's levels whose effect it gets.
 
         A rare level of an ordered factor gets its nearest common one. Other rare levels get their mean if
@@ -80,7 +80,7 @@ class Levels(NamedTuple):
         return table
 
 
-def levels_to_name(schema: Schema, rows: Rows) -> dict[int, Levels]:
+def levels_to_name(schema: Schema, rows: CohortValues) -> dict[int, Levels]:
     """By column. A rare level keeps its label only if that comes from the formula, and not from the data."""
     found = {}
     for j, (covariate, term) in enumerate(zip(schema.covariates, schema.expressions, strict=True)):
@@ -99,7 +99,7 @@ def _label(constant: Constant) -> str:
     return number_text(constant.value) if isinstance(constant.value, float) else str(constant.value)
 
 
-def public_schema(schema: Schema, rows: Rows, levels: dict[int, Levels]) -> Schema:
+def public_schema(schema: Schema, rows: CohortValues, levels: dict[int, Levels]) -> Schema:
     n_subjects, plain = (
         len(np.unique(rows.subject)),
         {plain_column(x): j for j, x in enumerate(schema.expressions)},
@@ -137,7 +137,7 @@ def _without(tree: Expression, labels: set[str]) -> Expression:
     return tree if is_same else replace(tree, arguments=tuple(parts))
 
 
-def _ever(summary: ColumnSummary, schema: Schema, rows: Rows, j: int | None) -> Integers:
+def _ever(summary: ColumnSummary, schema: Schema, rows: CohortValues, j: int | None) -> Integers:
     """For each of a column's levels or few values: how many subjects are known to have had it."""
     labels = summary.levels or tuple(map(number_text, summary.values))
     at_entry = np.array(summary.counts or [0] * len(labels), dtype=np.int64)

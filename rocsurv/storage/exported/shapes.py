@@ -9,20 +9,20 @@ from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.exported.shapes import Line, Lines, ShapesPart
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, roundest, significant
-from rocsurv.storage.exported.schema import Levels, Rows
+from rocsurv.storage.exported.schema import CohortValues, Levels
 
 _DECIMALS, _DIGITS_OF_A_SLOPE = 3, 6
 _MOST_ERROR, _CLOSER = 0.01, 0.2  # in a log hazard; and the share of the usual leeway that then remains
 
 
-class Periods(NamedTuple):
+class GridPeriods(NamedTuple):
     """The pieces of the grid, joined for as long as a part stays in one of its own periods."""
 
     breaks: Floats
     source: Integers  # by period: the fit's
 
     @classmethod
-    def of(cls, grid: Floats, source: Integers) -> "Periods":
+    def of(cls, grid: Floats, source: Integers) -> "GridPeriods":
         """`source` is by piece."""
         changes = np.flatnonzero(np.diff(source))
         return cls(grid[1:-1][changes], source[np.append(changes, -1)])
@@ -39,7 +39,7 @@ def mean_phases(part: AdditivePart, grid: Floats, typical: Floats, baseline: Bas
 
 
 def export_shapes(
-    part: AdditivePart, grid: Floats, phases: Floats, rows: Rows, levels: dict[int, Levels]
+    part: AdditivePart, grid: Floats, phases: Floats, rows: CohortValues, levels: dict[int, Levels]
 ) -> ShapesPart:
     """`phases` is by piece of the grid."""
     basis, table = part.additive.basis, part.additive.shapes[0]
@@ -51,11 +51,11 @@ def export_shapes(
         if own.any()
     ]
     distinct, which = np.unique(phases.round(3) + 0.0, return_inverse=True)
-    periods = Periods.of(grid, which)
+    periods = GridPeriods.of(grid, which)
     return ShapesPart(lines, periods.breaks, distinct[periods.source])
 
 
-def public_line(line: Line, rows: Rows, levels: Levels | None) -> Line:
+def public_line(line: Line, rows: CohortValues, levels: Levels | None) -> Line:
     """Read a line again at round knots. A level, a value of two, or being missing may be too rare to show."""
     column, source = rows.column(line.column), Lines([line._replace(column=0)])
 

@@ -10,9 +10,9 @@ from rocsurv.engine.ranges import expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
 from rocsurv.engine.trees import COVARIATE, CUT, LEAF, LEFT, MISSING_GOES_RIGHT, Tree, Trees
 from rocsurv.learners.exported.trees import Input, TreesPart
-from rocsurv.storage.exported.rounding import FEWEST, Column, are_enough, roundest, significant
-from rocsurv.storage.exported.schema import Levels, Rows, recoded
-from rocsurv.storage.exported.shapes import Periods
+from rocsurv.storage.exported.rounding import FEWEST, SortedValues, are_enough, roundest, significant
+from rocsurv.storage.exported.schema import CohortValues, Levels, recoded
+from rocsurv.storage.exported.shapes import GridPeriods
 
 TIME = -1  # among the columns that trees split on
 
@@ -39,7 +39,7 @@ class Fineness(NamedTuple):
 
 
 def inputs_of(
-    source: Source, periods: Periods, rows: Rows, levels: dict[int, Levels], fineness: Fineness
+    source: Source, periods: GridPeriods, rows: CohortValues, levels: dict[int, Levels], fineness: Fineness
 ) -> list[Input]:
     """Choose each covariate's bins, and ask the fit for the rank of a typical value in each."""
     edges, typical = [], []
@@ -69,7 +69,7 @@ def inputs_of(
     ]
 
 
-def _edges(column: Column, cuts: Floats | None, fineness: Fineness) -> tuple[Floats, Floats]:
+def _edges(column: SortedValues, cuts: Floats | None, fineness: Fineness) -> tuple[Floats, Floats]:
     """Return round numbers that lie between the values, and the median of each bin that they make."""
     values, n_rows = column.values, len(column.values)
     if not n_rows:
@@ -108,9 +108,9 @@ def _edges(column: Column, cuts: Floats | None, fineness: Fineness) -> tuple[Flo
 def subjects_in_leaves(
     source: Source,
     inputs: list[Input],
-    periods: Periods,
+    periods: GridPeriods,
     intervals: Intervals,
-    rows: Rows,
+    rows: CohortValues,
     levels: dict[int, Levels],
 ) -> Integers:
     """By node: how many of its tree's own subjects a leaf ever holds, or any number from five if more."""

@@ -20,7 +20,7 @@ from rocsurv.errors import RocsurvError, counted
 from rocsurv.learners.exported.landmark import Exported, ExportedLandmarkModel, hazards_of
 from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazard
 from rocsurv.learners.landmark.stack import rows_at, stack
-from rocsurv.storage.exported.grid import FollowUp, interpolated, round_times, timeline_of
+from rocsurv.storage.exported.grid import TimesAtRisk, interpolated, round_times, timeline_of
 from rocsurv.storage.exported.making import follow_up_of
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, significant
 
@@ -87,7 +87,7 @@ def _stacked(model: ExportedLandmarkModel, cohort: Cohort) -> tuple[Cohort, Inte
     return copies, stratum
 
 
-def _check_events(design: Design, rows: Cohort, follow_up: FollowUp) -> None:
+def _check_events(design: Design, rows: Cohort, follow_up: TimesAtRisk) -> None:
     kinds = {f"the event {x!r}": rows.of_cause(k).event for k, x in enumerate(design.schema.causes, 1)}
     for name, has_it in (kinds or {"an event": rows.event}).items():
         if not are_enough(follow_up.subject[has_it]):
@@ -100,7 +100,7 @@ def _check_events(design: Design, rows: Cohort, follow_up: FollowUp) -> None:
 def _update(
     hazard: ExportedHazard,
     training: Training,
-    follow_up: FollowUp,
+    follow_up: TimesAtRisk,
     stratum: Integers | None,
     grid: Floats | None,
     slope_until: float | None,

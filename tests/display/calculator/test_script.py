@@ -19,7 +19,7 @@ from rocsurv.data.formula.syntax import COMPARISONS, Call, deparse, parse, parts
 from rocsurv.data.formula.vectors import Vector, from_column
 from rocsurv.display.calculator.terms import term_steps
 from rocsurv.engine.history import KINDS
-from rocsurv.learners.landmark.history import Column, Marker, Summaries
+from rocsurv.learners.landmark.history import Marker, Summaries, SummaryColumn
 
 GRADES = ("low", "mid", "high")
 CHOICES = {
@@ -118,8 +118,8 @@ def test_every_summary_of_a_history_agrees_with_the_models(call):
     typed[3:6, 0] = 0.5
     values, is_typed = pd.DataFrame(typed).ffill().to_numpy(), ~np.isnan(typed)
     knots, scores = np.array([0.0, 1.0, 4.0]), np.array([-1.0, 0.2, 1.5])
-    columns = [Column(kind, j, memory) for kind in KINDS for j in range(3) for memory in (0.4, 3.0)]
-    columns += [Column(kind, 0) for kind in ("mean", "spread", "count")]
+    columns = [SummaryColumn(kind, j, memory) for kind in KINDS for j in range(3) for memory in (0.4, 3.0)]
+    columns += [SummaryColumn(kind, 0) for kind in ("mean", "spread", "count")]
     markers = tuple(Marker(j, knots, scores, j == 0) for j in range(3))
     subject, ids = np.zeros(n_rows, dtype=np.int64), np.array([1])
     history = Paths(subject, times, values, ids, times[:1], np.array([np.nan]), None, None, False, True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rocsurv import RocsurvError, coxph, predict
-from rocsurv.curves.protocols import Contrast
+from rocsurv.curves.protocols import RowsToExplain
 from rocsurv.models.fit import model_of
 from tests.storage.exported import naive_reader
 from tests.storage.exported.fits import cohort, exported, round_trip, terms_of, usual
@@ -84,7 +84,7 @@ def test_exported_parts_share_out_the_log_hazard_as_the_fits_do(kind):
     codes[:, -2] -= kind != "cox"  # the planted patient's site sorts first, and is not in the file
     shared = np.full(10, 0.1), np.arange(values.shape[1])
     own, expected = (
-        model_of(x).contributions(Contrast(2.0, rows[10:], rows[:10], *shared))
+        model_of(x).contributions(RowsToExplain(2.0, rows[10:], rows[:10], *shared))
         for x, rows in ((model, codes), (fit, values))
     )
     assert np.abs(own - expected).mean() < 0.01 and np.abs(expected).max() > 0.3
