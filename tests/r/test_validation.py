@@ -79,6 +79,7 @@ def test_competing_risks(cause, decimals):
         """suppressMessages({library(riskRegression); library(prodlim)})
         s <- Score(list(d$good), Hist(time, status) ~ 1, d, times = 1, cause = 1, summary = "ipa",
                    plots = "calibration", cens.method = "pseudo")
+        d <- as.data.frame(d)  # Score may have made it a data.table, which takes no Surv column
         curve <- do.call(survfit, list(Surv(time, factor(status)) ~ 1, d))
         d$p <- pseudo(curve, times = 1, type = "pstate")[, 2]
         slope <- function(p, risk) coef(glm(p ~ log(-log(1 - risk)), family = gaussian(make.link("cloglog")),
