@@ -19,7 +19,6 @@ from rocsurv.errors import RocsurvError, counted
 from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazard
 from rocsurv.learners.landmark.history import Summaries
 from rocsurv.learners.landmark.model import LandmarkModel
-from rocsurv.learners.landmark.stack import rows_at, stack
 
 
 class ExportedLandmarkModel(LandmarkModel):
@@ -59,18 +58,11 @@ class ExportedLandmarkModel(LandmarkModel):
         return ExportedLandmarkModel(design, *self.forecast_range, self.summaries, blend, self.starts)
 
     def stack_of(self, cohort: Cohort | None) -> Stack:
-        horizon, landmarks = self.forecast_range
-        cohort = self.training.cohort if cohort is None else cohort
         if self.starts is not None:
             raise RocsurvError(
                 "This model has a baseline for each landmark, so its importance needs the fit it came from."
             )
-        if not len(rows_at(cohort, landmarks)[0]):
-            raise RocsurvError(
-                f"No subject of data is at risk at the model's landmarks, {self.forecast_range.span}."
-            )
-        copies = stack(self.design, cohort, landmarks, horizon, self.summaries)
-        return Stack(self.blend, copies, copies.values[copies.first_rows, -1], self.summaries.owner)
+        return super().stack_of(cohort)
 
     def forecast(
         self,

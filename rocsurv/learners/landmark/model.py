@@ -120,13 +120,14 @@ class LandmarkModel(Model):
 
     def stack_of(self, cohort: Cohort | None) -> Stack:
         horizon, landmarks = self.forecast_range
-        copies = self.blend.training.cohort
-        if cohort is not None:
-            if not len(rows_at(cohort, landmarks)[0]):
-                raise RocsurvError(
-                    f"No subject of data is at risk at the model's landmarks, {self.forecast_range.span}."
-                )
-            copies = stack(self.training, cohort, landmarks, horizon, self.summaries)
+        if cohort is None and self.blend.has_training:
+            copies = self.blend.training.cohort
+        elif len(rows_at(cohort := cohort or self.training.cohort, landmarks)[0]):
+            copies = stack(self.design, cohort, landmarks, horizon, self.summaries)
+        else:
+            raise RocsurvError(
+                f"No subject of data is at risk at the model's landmarks, {self.forecast_range.span}."
+            )
         return Stack(self.blend, copies, copies.values[copies.first_rows, -1], self.summaries.owner)
 
     def increment_reader(self, *_: object, **__: object) -> NoReturn:
