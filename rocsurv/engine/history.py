@@ -23,7 +23,11 @@ _ROUNDING = 1e9  # so that errors of rounding break no ties
 
 
 class SummaryPlan(NamedTuple):
-    """What to compute. A track is a marker at one memory."""
+    """The summaries of a subject's history that a landmark model uses, as arrays for the compiled loop.
+
+    A track is one marker's running sums at one memory, the time over which older measurements fade.
+    `knots` and `scores` give the broken line that turns each marker's values into scores.
+    """
 
     column: Integers  # by marker
     first_knot: Integers  # by marker, and one more
