@@ -3,8 +3,10 @@
 import inspect
 import math
 import numbers
+import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -218,3 +220,8 @@ def with_options(
     parameters = inspect.signature(function).parameters.values()
     refuse_unknown(taker, options, [each.name for each in parameters if each.kind == each.KEYWORD_ONLY])
     return partial(function, **options)
+
+
+def check_html_path(path: object, example: str) -> None:
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
+        raise RocsurvError(f'path must name an HTML file, such as "{example}", not {shown(path)}.')

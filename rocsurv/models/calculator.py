@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rocsurv.core.arguments import positive_number, shown
+from rocsurv.core.arguments import check_html_path, positive_number
 from rocsurv.display.calculator.abilities import refuse_unknown_pieces
 from rocsurv.display.calculator.fields import Form
 from rocsurv.display.calculator.page import page_html
@@ -77,8 +77,7 @@ def calculator(
     'model.html'
     """
     schema, horizon = model_of(fit).design.schema, positive_number("horizon", horizon)
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
-        raise RocsurvError(f'path must name an HTML file, such as "model.html", not {shown(path)}.')
+    check_html_path(path, "model.html")
     wording = Wording.read(schema, labels, units, levels, title, note)
     with replacing(path) as file:
         document = document_of(fit, confInt)

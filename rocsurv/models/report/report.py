@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import is_entry, positive_number, shown, time_points
+from rocsurv.core.arguments import check_html_path, is_entry, positive_number, time_points
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import thinned
 from rocsurv.data.followup.cohort import Cohort
@@ -117,8 +117,7 @@ def report(
     >>> report(fit, "fit.html").name
     'fit.html'
     """
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
-        raise RocsurvError(f'path must name an HTML file, such as "fit.html", not {shown(path)}.')
+    check_html_path(path, "fit.html")
     options = {"data": data, "id": id, "horizon": horizon, "landmark": landmark, "cause": cause, "by": by}
     if isinstance(fit, Validation) and (given := [name for name in options if options[name] is not None]):
         raise RocsurvError(f"A validation is reported as it was made. Pass {given[0]}= to validate instead.")
