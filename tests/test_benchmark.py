@@ -5,7 +5,6 @@ import pytest
 
 from r_reference.benchmark import jobs
 from r_reference.benchmark.capped import Caps, run_capped
-from r_reference.benchmark.targets import Comparison
 from r_reference.benchmark.workloads import Workload
 
 
@@ -35,8 +34,3 @@ def test_a_contenders_curves_line_up_with_the_truth(job, monkeypatch, tmp_path):
     problem.write(tmp_path / "data")
     error = problem.error(jobs.JOBS[job](jobs.Given.read(tmp_path / "data", 1))[1])
     assert error < problem.error(np.tile(one_curve_for_all, (500, 1)))
-
-
-@pytest.mark.parametrize(("figure", "met"), [(1.0, "yes"), (1.1, "no"), (np.nan, "not measured")])
-def test_a_target_is_met_only_by_a_figure_within_it(figure, met):
-    assert Comparison("a time", figure, "another", 2.0, 0.5).row()["Met"] == met

@@ -1,4 +1,4 @@
-"""Measure time, memory and error against the project's targets and its peers. Run nothing else meanwhile."""
+"""Measure time, memory and error beside other packages. Run nothing else meanwhile."""
 
 import argparse
 import platform
@@ -14,20 +14,22 @@ import psutil
 from r_reference.benchmark import responsiveness
 from r_reference.benchmark.bench import CONTENDERS, Bench
 from r_reference.benchmark.capped import ROOT, Caps
+from r_reference.benchmark.costs import COSTS
 from r_reference.benchmark.plot import plot_time_against_error
-from r_reference.benchmark.targets import TARGETS
 from r_reference.benchmark.workloads import WORKLOADS
 
-_USUAL_PARTS = ["forest", "blend", "peers", "around", "compiling", "join", "million"]
+_USUAL_PARTS = ["peers", "around", "compiling", "join", "million"]
 _OTHER_PARTS = ["threads", "predictions", "ctrl-c"]
 _PLOTTED = ["III-1k", "III-10k", "III-100k", "VI-1k", "VI-10k", "VI-100k"]
-# Those that finish in seconds. The targets add scikit-survival at 1,000 subjects.
 _USUAL_CONTESTS = {
-    "III-1k": ["forest", "calibrated", "blend", "XGBoost", "comprisk"],
+    "III-1k": ["forest", "calibrated", "blend", "XGBoost", "comprisk", "scikit-survival"],
     "III-10k": ["forest", "calibrated", "blend", "XGBoost", "comprisk"],
     "III-100k": ["forest", "blend", "XGBoost"],
     "VI-1k": ["forest", "calibrated", "blend", "XGBoost", "comprisk"],
     "VI-10k": ["forest", "calibrated", "blend", "XGBoost"],
+    "VI-100k": ["blend", "XGBoost"],
+    "wide": ["forest", "blend"],
+    "levels": ["forest", "blend"],
 }
 
 
@@ -58,12 +60,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(part: str, bench: Bench, options: argparse.Namespace) -> None:
-    if part in TARGETS:
-        _show(f"Targets: {part}", pd.DataFrame(each.row() for each in TARGETS[part](bench)))
+    if part in COSTS:
+        _show(str(COSTS[part].__doc__), COSTS[part](bench))
     elif part == "peers":
-        for workload in options.workloads or _USUAL_CONTESTS:
+        table = pd.concat(
             bench.contest(workload, *options.contenders or _USUAL_CONTESTS.get(workload, ["forest"]))
-        table = bench.table()
+            for workload in options.workloads or _USUAL_CONTESTS
+        )
         _show("Fit and curves, in seconds", table)
         if "error" in table and (is_plotted := table["workload"].isin(_PLOTTED)).any():
             plot_time_against_error(table[is_plotted], options.plot)

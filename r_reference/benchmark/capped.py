@@ -19,15 +19,10 @@ class Caps(NamedTuple):
     gib: float
 
 
-def run_capped(
-    arguments: list[str], caps: Caps, python: str = sys.executable, source: Path = ROOT
-) -> dict[str, Any]:
-    """What Python prints as JSON when given these arguments, or a note of the cap that it passed.
-
-    rocsurv is imported from `source`.
-    """
+def run_capped(arguments: list[str], caps: Caps, python: str = sys.executable) -> dict[str, Any]:
+    """What Python prints as JSON when given these arguments, or a note of the cap that it passed."""
     started = time.monotonic()
-    environment = os.environ | {"PYTHONPATH": str(source)}
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
     with subprocess.Popen([python, *arguments], stdout=subprocess.PIPE, cwd=ROOT, env=environment) as process:
         root = psutil.Process(process.pid)
         while True:

@@ -1,6 +1,6 @@
 """One timed job, in a process of its own: `python jobs.py JOB FOLDER THREADS OPTIONS`.
 
-An earlier rocsurv and the peers' own Python run this file too, so it imports nothing of the project's
+The peers' own Python runs this file too, so it imports nothing of the project's
 until a job needs it. The data is in FOLDER, curves go back there, and figures are printed as JSON.
 """
 

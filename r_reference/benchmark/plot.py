@@ -8,8 +8,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from r_reference.benchmark.bench import CONTENDERS
 
-_COLOURS = ["#0072B2", "#56B4E9", "#009E73", "#999999", "#D55E00", "#E69F00", "#CC79A7", "#000000"]
-_MARKERS = "ooo.s^Dv"
+_COLOURS = ["#0072B2", "#56B4E9", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000"]
+_MARKERS = "ooos^Dv"
 _PER_ROW = 3
 
 

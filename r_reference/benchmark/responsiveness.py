@@ -8,7 +8,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -32,20 +31,19 @@ def readme_example() -> str:
     return re.findall(r"python -c '(.*?)'\n```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
 
 
-def _seconds(code: str, source: Path, cache: str) -> float:
+def _seconds(code: str, cache: str) -> float:
     started = time.perf_counter()
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(source)}
-    subprocess.run([sys.executable, "-c", code], env=environment, cwd=source, check=True, capture_output=True)
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(ROOT)}
+    subprocess.run([sys.executable, "-c", code], env=environment, cwd=ROOT, check=True, capture_output=True)
     return time.perf_counter() - started
 
 
-def first_runs(sources: list[Path], repeats: int) -> list[list[float]]:
-    """For each source of rocsurv, the median seconds of the README's example: compiling, and then again."""
-    seconds = np.empty((repeats, len(sources), 2))
-    for by_source in seconds:
-        for pair, source in zip(by_source, sources, strict=True):
-            with tempfile.TemporaryDirectory() as cache:
-                pair[:] = [_seconds(readme_example(), source, cache) for _ in pair]
+def first_run(repeats: int) -> list[float]:
+    """The median seconds of the README's example: compiling, and then again."""
+    seconds = np.empty((repeats, 2))
+    for pair in seconds:
+        with tempfile.TemporaryDirectory() as cache:
+            pair[:] = [_seconds(readme_example(), cache) for _ in pair]
     return np.median(seconds, axis=0).tolist()
 
 
