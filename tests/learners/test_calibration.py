@@ -1,4 +1,4 @@
-"""A calibrated forest against a slow version of vignettes/tuning.md's formulas, and in every use."""
+"""A calibrated forest against a slow version of vignettes/method.md's formulas, and in every use."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,14 @@
-"""Rows at risk, laid out as a Cox regression with a prior for each coefficient."""
+"""Rows at risk, laid out as a Cox regression with a prior for each coefficient.
+
+vignettes/method.md gives the priors' starting values. With p covariates, above 8, the variances of the bends,
+drift and common terms start at 8 / p of those. Above 80 that holds only for the common terms, since bends and
+drift are then screened. Above 50, the variances of the straight terms and levels are multiplied by
+max(8, events / 10) / p, if that is below 1.
+
+With tens of thousands of rows the information matrix comes from a weighted sample of them, while the
+estimates use all. Above 80 covariates, if the rows with no event are over 1.5 times both 32,768 and 40 an
+event, a weighted sample of that size stands for them in the estimates too. A stack's sample is half as large.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

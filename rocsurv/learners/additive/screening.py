@@ -1,4 +1,8 @@
-"""Which of many covariates earn bends or drift, judged by the residuals of a fit that has neither."""
+"""Which of many covariates earn bends or drift, judged by the residuals of a fit that has neither.
+
+Of p covariates, one earns either if its Bayes factor is above p / 8, and among the 20 largest. Each fold
+chooses afresh. With more columns than rows nothing is earned.
+"""
 
 from collections.abc import Sequence
 

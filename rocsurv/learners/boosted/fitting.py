@@ -1,4 +1,15 @@
-"""Boosting without each fold in turn, for as many rounds as the held-out folds gain from."""
+"""Boosting without each fold in turn, for as many rounds as the held-out folds gain from.
+
+vignettes/method.md gives a leaf's step, which is at most 3 before the rate multiplies it. A tree splits on 63
+quantile bins of a covariate, on a set of levels, or on the tenth of the event times that t is in. It sees
+half of the subjects or clusters, or enough for 10,000 events if that is fewer. Of the p covariates it sees
+3 sqrt(p), but from 10% to 70%, and about three cuts of each at a node. No leaf rests on fewer than five
+subjects or clusters, or on three events or fewer, as the mean of those observed and expected. The baseline
+behind the expected events is renewed every ten trees.
+
+Above 60,000 rows there are three folds, five periods and at most 150 trees. In a stack with c copies of each
+event, the step's penalty of 20 events and a leaf's three are multiplied by sqrt(c).
+"""
 
 import math
 from typing import NamedTuple

@@ -34,7 +34,10 @@ _OPTIMISM = (
 
 
 def suits_boosting(cohort: Cohort, scale: float = 1.0) -> bool:
-    """With more covariates than subjects, boosting's greedy choice among them finds mostly noise."""
+    """With more covariates than subjects, boosting's greedy choice among them finds mostly noise.
+
+    A stack with c copies of each event has its events divided by c, or by the root of c if it is large.
+    """
     if cohort.values.shape[1] > cohort.n_subjects or cohort.n_units < _FEWEST_UNITS:
         return False
     worth = math.sqrt(scale) if cohort.values.size >= _FEWEST_VALUES_OF_A_RICH_STACK else scale

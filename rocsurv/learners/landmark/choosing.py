@@ -1,4 +1,23 @@
-"""Which summaries of history a cohort can support. vignettes/method.md gives the rules."""
+"""Which summaries of history a cohort can support.
+
+vignettes/method.md says which cohorts have rich records, and what the others get. In rich records a marker's
+summaries depend on its measurements per subject. Their memories are in brackets below, where S is the median
+time from a subject's first visit to its last. `history.py` gives the formulas.
+
+| Measurements | Summaries                                                                            |
+| ------------ | ------------------------------------------------------------------------------------ |
+| Any          | If the horizon is below S, count (the longer of the horizon and S/4) and time since. |
+|              | Otherwise, count (infinite)                                                          |
+| 1.5 or more  | Mean (infinite)                                                                      |
+| 4 or more    | Mean and count (S/4), spread (infinite)                                              |
+| 32 or more   | Mean (S/16), trend (S/4)                                                             |
+| 128 or more  | Trend (S/16)                                                                         |
+
+Then these are added in turn, each if the total stays within 120 and half of the events: change and mean at
+the usual memory; time since; from 4 measurements, trend (S/4), highest, lowest, first and trend (S); and
+count (infinite). A summary is skipped if the marker has one of that kind with a memory within 30% of it. Of
+the markers that are measured at 90% of the visits, only the first has counts and a time since.
+"""
 
 import math
 from collections.abc import Collection, Sequence

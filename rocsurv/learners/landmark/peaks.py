@@ -2,6 +2,9 @@
 
 One baseline on the time since the landmark, times an effect of the landmark, can give the cohort's hazard
 after every landmark only if the logarithm of that hazard is a straight line in time.
+
+So each cause's events are compared with such a trend. A stretch is a peak or a trough if its log likelihood
+ratio passes log(events) + 4, and its excess passes three standard errors of a horizon's count.
 """
 
 import numpy as np

@@ -1,4 +1,14 @@
-"""Where the landmarks go if none are given: they follow time, the visits and the hazard."""
+"""Where the landmarks go if none are given: they follow time, the visits and the hazard.
+
+They run evenly from the first entry until a tenth of the events remain, or 30 if that is fewer. There are 13,
+or up to 100 to keep them within half a horizon of each other, or as few as 5 to keep the stack near 200,000
+copies. Each is moved back to the nearest time of entry or exit.
+
+Let V(t) be the mean number of visits by t of a subject who is never lost. There is a landmark for each 7
+visits, up to 40, if that is more. Visits are bunched if V reaches 3, and V and time, as shares, differ
+anywhere by over a half. Half of the landmarks are then spaced evenly in V. In both of these cases a landmark
+may also be moved back to a visit's time.
+"""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The scores of a forest's leaves, and their fit out of bag. vignettes/tuning.md gives the formulas."""
+"""The scores of a forest's leaves, and their fit out of bag. vignettes/method.md gives the formulas."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""A forest's log relative risk, as a part of a hazard. vignettes/tuning.md gives the formulas.
+"""A forest's log relative risk, as a part of a hazard. vignettes/method.md gives the formulas.
 
 Its leaves' scores are weighted by slopes that are fitted out of bag.
 """

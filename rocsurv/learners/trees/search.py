@@ -1,4 +1,19 @@
-"""The search for a forest's controls: one at a time, along a ladder of values, while pilots fit better."""
+"""The search for a forest's controls: one at a time, along a ladder of values, while pilots fit better.
+
+A control that the user gives is never varied. The others are searched in this order:
+
+- `maxNode` starts at 500, and rises to 2,000, 8,000 and 32,000 while it is what stops most trees.
+- `mtry` starts at R's default, and takes up to three steps up or two down, each by a factor of 2.4.
+- `minSplitTerm` starts at 5, or at 15 for a forest that will not be calibrated. Its ladder is 5 and 15, and
+  then 45, 135 and 405 up to a quarter of the subjects. `minSplitNode` is twice as large, unless given.
+- `hGrow` starts at a third of the time up to `tau`, or at `h` if that is larger, since splits are steadier
+  with a much wider kernel than suits a hazard curve. Its other value is `h`.
+- `normalize` starts at False, and is searched only for dCON.
+- `refresh` starts at 20 and may rise to 80, if ranks are used and some subject has several intervals.
+
+Larger values are tried until one fails, and smaller ones only if no larger one was kept. A pilot is a small
+forest on the first samples of the final one.
+"""
 
 import math
 from typing import Any, NamedTuple
