@@ -157,7 +157,10 @@ class FollowUpTimes:
         return times, member, Exposure(first, end, is_last & is_case[member], weight, competes)
 
     def null_risk(self, time: float, entry: Floats | None = None) -> Floats:
-        """The Kaplan-Meier or Aalen-Johansen risk by the time, from each subject's entry or from `entry`."""
+        """The Kaplan-Meier or Aalen-Johansen risk by the time, from each subject's entry or from `entry`.
+
+        With delayed entry it differs between subjects, so even without covariates the AUC can exceed 0.5.
+        """
         curve = self.event_free
         first = curve.first if entry is None else curve.steps_by(entry)
         if np.array_equal(self.is_case, self.event):
