@@ -22,6 +22,7 @@ class RocForestEstimator(SurvivalEstimator):
     `X` is an array, sparse or not, or a data frame; factors need no encoding. `y` is a structured array or
     a table of (event, time), or for intervals (event, start, stop, id). Every method that predicts reads
     each row of `X` as a subject whose covariates stay as they are. For paths and landmarks use `forest_`.
+    With (event, start, stop) alone, each row is a subject with delayed entry.
 
     Parameters
     ----------
@@ -40,7 +41,8 @@ class RocForestEstimator(SurvivalEstimator):
     Attributes
     ----------
     forest_
-        The fitted `RocForest`. Its columns have the names that they had in `X` and `y`.
+        The fitted `RocForest`. Its columns have the names that they had in `X` and `y`; an array's are x0,
+        x1 and so on.
     unique_times_, is_event_time_
         The distinct follow-up times in training, and whether an event fell on each.
     feature_importances_

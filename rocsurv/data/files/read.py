@@ -51,25 +51,36 @@ def read_data(
     be compressed. Its content says which. If it can be read in two ways, the error names the argument that
     decides, so none is needed at first.
 
+    Rows that describe the columns, as from cBioPortal, TCGA or Qualtrics, are skipped. A cell merged down a
+    column holds for each of its rows. A sheet's display formats count only for dates and durations, so a 7
+    shown as 007 is 7, and a date saved as a serial number stays a number. Error cells in .xls are missing
+    without remark. A file with rows to skip among its data is read several times more slowly.
+
     Parameters
     ----------
     path
         A file on this machine, never a URL. It may also be a folder of Parquet files that hold one table.
     table
-        The sheet of a workbook, the data frame of an .RData file, or the file in a zip archive.
+        The sheet of a workbook, the data frame of an .RData file, or the file in a zip archive. A hidden
+        sheet, or one of a single row or column, is read only by name.
     sep, decimal, encoding
-        The separator (" " for any run of spaces), the decimal mark, and the encoding of the text.
+        The separator (" " for any run of spaces), the decimal mark, and the encoding of the text. One
+        decimal mark holds for the whole file. Unicode and Western European text need no `encoding`.
     skiprows
         The number of rows above the header, or a list of rows to leave out, counted from 0.
     na_values
         More codes for a missing value, such as [-99, "unknown", "1900-01-01"], or a dict of them by
         column. A date matches any time on that day, and a number matches a duration of that many days.
     dates
-        "dmy", "mdy" or "ymd": the order in dates such as 03/04/2020.
+        "dmy", "mdy" or "ymd": the order in dates such as 03/04/2020. Months may be English names. A time
+        with a zone becomes UTC, and a year of two digits is the latest that is not in the future. Stata's
+        weeks, months and longer periods become their first days, and its business days stay codes.
     text
-        Columns to keep as text, whatever they hold.
+        Columns to keep as text, whatever they hold. Ids such as 007, or of over 15 digits, always are.
     labels
-        False keeps the codes of Stata's and SPSS's labelled values, which otherwise become a factor.
+        False keeps the codes of Stata's and SPSS's labelled values, which otherwise become a factor in the
+        order of the codes. SPSS's declared missing values are missing. SAS's labels are in another file, so
+        its codes stay codes.
     quiet
         Print nothing. Decisions that bear on values are then a warning, as when a path is given to a fit.
 

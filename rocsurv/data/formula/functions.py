@@ -181,12 +181,13 @@ FUNCTIONS: dict[str, Function] = {
     "ifelse": Function(_ifelse, ("test", "yes", "no"), 3),
     "is.na": Function(lambda x: Vector("logical", np.isnan(x.vector.values).astype(float))),
     "as.numeric": Function(_as_numeric),
+    # R's is NA beyond 2^31, the limit of its integers. This one has no limit.
     "as.integer": Function(lambda x: Vector("number", np.trunc(_as_numeric(x).values))),
     "as.logical": Function(lambda x: Vector("logical", x.truth())),
     "as.character": Function(lambda x: replace(_labelled(x), kind="text")),
     "factor": Function(_factor, ("x", "levels", "labels", "ordered")),
     "as.factor": Function(_factor),
-    "C": Function(_factor),
+    "C": Function(_factor),  # as in Python's formulas; R's needs a factor already
     "ordered": Function(_ordered, ("x", "levels", "labels")),
     "as.ordered": Function(_ordered),
     "cut": Function(_cut, ("x", "breaks", "labels", "include.lowest", "right"), 2),

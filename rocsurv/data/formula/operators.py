@@ -40,6 +40,8 @@ class Operand(NamedTuple):
         return np.where(np.isnan(values), np.nan, values != 0)
 
 
+# At the edges these follow C and not R: Inf %/% 2 is missing, (-2)^Inf is Inf, and %% may differ in its last
+# digits.
 ARITHMETIC: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,

@@ -74,22 +74,30 @@ def join_data(
         The follow-up in `subjects`, as "Surv(time, status)" or "Surv(entry, exit, status)". With `asOf` it
         is None, for people who have no outcome yet.
     subjects
-        A table or a file, with a row for each subject.
+        A table or a file, with a row for each subject. With "Surv(entry, exit, status)" a subject may have
+        several, with gaps, and each keeps its own status.
     *tables
         Any number of `Measurements` and `Events`.
     id
-        The name of the column of ids.
+        The name of the column of ids. Ids that match but for type, case, padding or leading zeros are
+        refused.
     origin
         The column of `subjects` that time is counted from. By default it is entry, if that is a date.
+        Either all dates have a time zone, or none.
     unit
         What dates are converted to: "hours", "days" (the default), "weeks", "months" or "years". Or a number
-        that divides every time.
+        that divides every time. A year has 365.25 days, and a month is a twelfth of it.
     account
         "print" shows what became of the rows. "return" gives a pair: the result, and each row's fate.
+        In that, `table` is 0 for the subjects, and `row` counts from 0. A value holds from entry
+        ("baseline") or later ("within"). Or it is "replaced" by a newer one before entry or in a gap, is a
+        "repeat" at one time or of a first event, is "too old" for `lookback`, or comes "at end" or "after
+        end" of follow-up. The other fates name what a row lacks, as "no subject" does.
     atEnd
         A result from the very end of follow-up is in no interval, so that it cannot predict an event at that
         moment. A forecast from that time finds it in the frame's `attrs`, which files, merges and R lose.
-        True gives it a row of its own, from `tstop` to `tstop`, with no event.
+        True gives it a row of its own, from `tstop` to `tstop`, with no event. A forecast for the training
+        subjects, or after the marker was changed, warns that it lacks the result; a loaded model cannot.
     asOf
         Build each history up to and including this time, date or column of `subjects`, which is converted as
         the tables' times are. The result has a column `asOf` in place of the status, for
@@ -103,7 +111,8 @@ def join_data(
     -------
     pandas.DataFrame
         With the id, `tstart`, `tstop`, the status, the subjects' other columns and the new ones. For each
-        marker X, `X.measured` is the time of the measurement in force.
+        marker X, `X.measured` is the time of the measurement in force. The columns in Surv() are left out,
+        as is a date that is the origin, but a number that gives the start, such as age, stays.
 
     Examples
     --------

@@ -22,17 +22,18 @@ class Measurements:
     data
         A table or a file, with a row for each visit (wide) or for each result (long).
     time
-        The column of times or dates, or an expression.
+        The column of times or dates, or an expression. That may use the subjects' columns too, as in
+        "age + days / 365.25". A value from a gap in follow-up holds from when follow-up resumes.
     value
-        The column or columns of values. By default, every other column.
+        The column or columns of values. By default, every other column. A missing value changes nothing.
     by
-        For a long table, the column that names the test. Each test becomes a column.
+        For a long table, the column that names the test. Each test becomes a column, up to 1,000.
     id
         The column of ids, if its name is not the one in the subjects' table.
     subset
         The rows to use, as a boolean vector or an expression.
     lag
-        How long a value measured after entry waits before it holds.
+        How long a value measured after entry waits before it holds. The baseline is not delayed.
     lookback
         The greatest age at entry of a baseline value. By default there is no limit.
     repeats
@@ -71,7 +72,8 @@ class Events:
     Parameters
     ----------
     data
-        A table or a file, with a row for each event. It may be the subjects' own table.
+        A table or a file, with a row for each event. It may be the subjects' own table, whose column of
+        dates is then left out of the result.
     time
         The column of times or dates, or an expression. A row without one is no event.
     name

@@ -69,12 +69,15 @@ def read_r(path: str | os.PathLike[str]) -> pd.DataFrame | dict[str, pd.DataFram
     """Read the data frames in an .rds, .RData or .rda file. R itself is not needed.
 
     Factors keep their levels and order, NA stays missing, and dates and time differences become pandas'.
-    A column that cannot be read faithfully is refused, by name, when it is used.
+    A date-time with no zone takes this machine's. integer64 keeps every digit, and classes such as ts and
+    units keep their numbers. haven's labelled values stay codes, and are missing where is.na says so, as is
+    a level made by addNA. A column that cannot be read faithfully, such as a list, a matrix or POSIXlt, is
+    refused by name when it is used.
 
     Parameters
     ----------
     path
-        The file.
+        The file, of any size. If a workspace cannot be read, save the frame alone with saveRDS.
 
     Returns
     -------
