@@ -10,7 +10,9 @@ from matplotlib import pyplot
 from matplotlib.text import Text
 
 import rocsurv as rs
+from rocsurv.data.read import read_training
 from rocsurv.display.report.page import Picture
+from rocsurv.display.report.privacy import Disclosure
 
 pytestmark = pytest.mark.filterwarnings("ignore::rocsurv.RocsurvWarning")
 N, WILD = 200, 98765.0
@@ -149,3 +151,19 @@ def test_few_new_subjects_or_few_at_a_landmark_are_not_scored(page_of):
     assert "fewer than 5 subjects to score" in page_of(fit, data.iloc[2:6]).text
     text = page_of(fit, landmark=np.sort(data["time"])[-4], horizon=0.001).text
     assert "Fewer than five subjects are at risk" in text and "at the horizon" not in text
+
+
+@pytest.mark.parametrize(
+    ("tally", "shown"),
+    [
+        ("30 rows of 20 subjects", "30 rows of 20 subjects"),
+        ("6 rows of 3 subjects", "some rows of fewer than 5 subjects"),
+        ("50 rows of 38 subjects", "nearly all subjects"),
+        ("78", "nearly all"),  # as an earlier release noted it
+    ],
+)
+def test_missing_values_are_counted_by_subject_unless_that_singles_out_a_few(tally, shown):
+    start = np.tile([0.0, 1.0], 40)
+    rows = {"id": np.arange(40).repeat(2), "start": start, "stop": start + 1, "event": start, "x": range(80)}
+    disclosure = Disclosure(*read_training("Surv(start, stop, event) ~ x", pd.DataFrame(rows), id="id"))
+    assert disclosure.screened(f"Missing values in x ({tally})") == f"Missing values in x ({shown})"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +13,32 @@ from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.errors import counted, first_few
 
 
+class Tally(NamedTuple):
+    """A number of rows, and the number of subjects whose they are."""
+
+    rows: int
+    subjects: int
+
+    @classmethod
+    def of(cls, rows: Booleans, subject: Integers) -> "Tally":
+        return cls(int(rows.sum()), len(np.unique(subject[rows])))
+
+    def in_words(self, has_one_row_each: bool) -> str:
+        return f"{counted(self.rows, 'row')} of " * (not has_one_row_each) + counted(self.subjects, "subject")
+
+
 @dataclass(frozen=True)
 class Completion:
     complete: Booleans  # by row
     filled: int
-    counts: dict[str, int]  # the missing cells of each column that has any
+    counts: dict[str, Tally]  # of each column that has missing values
     kept: int  # cells left missing, for the model to deal with
+    has_one_row_each: bool
 
     @property
     def where(self) -> str:
-        worst_first = sorted(self.counts.items(), key=lambda item: -item[1])
-        return first_few(f"{name} ({count:,})" for name, count in worst_first)
+        worst_first = sorted(self.counts.items(), key=lambda item: -item[1].rows)
+        return first_few(f"{name} ({x.in_words(self.has_one_row_each)})" for name, x in worst_first)
 
     def report(self, *lost: str) -> str:
         outcomes = []
@@ -57,15 +73,16 @@ def complete_rows(
     absent = np.isnan(values)
     gapped = np.flatnonzero(absent.any(axis=0)).tolist()
     absent = absent[:, gapped]
-    counts = {name: int(rows.sum()) for name, rows in unknown.items() if rows.any()}
-    counts |= {covariates[x].name: int(count) for x, count in zip(gapped, absent.sum(axis=0), strict=True)}
+    counts = {name: Tally.of(rows, subject) for name, rows in unknown.items() if rows.any()}
+    counts |= {covariates[x].name: Tally.of(rows, subject) for x, rows in zip(gapped, absent.T, strict=True)}
     if na in ("carry", "split"):
         for position in gapped:
             values[:, position] = carried_forward(values[:, position], subject)
     still_absent = np.isnan(values[:, gapped])
     complete = ~np.any([still_absent.any(axis=1) & (na != "split"), *unknown.values()], axis=0)
     kept = int(still_absent[complete].sum())
-    completion = Completion(complete, int(absent[complete].sum()) - kept, counts, kept)
+    filled = int(absent[complete].sum()) - kept
+    completion = Completion(complete, filled, counts, kept, bool(np.diff(subject).all()))
     if na == "fail":
         subjects.refuse(
             subject[~complete],

@@ -28,7 +28,9 @@ _INSTEAD = {
 _COUNTED = re.compile(
     r"(?<![\w.,])(\d[\d,]*) ((?:zero-length |empty )?(subject|event|row|interval|value))s?\b"
 )
-_IN_BRACKETS = re.compile(r"(?<= \()\d[\d,]*(?=\))")  # a column's number of missing values
+# A column's missing values: their rows and subjects or, in the notes of earlier releases, their rows alone.
+_TALLY = re.compile(r"(?<= \()(?:([\d,]+) rows? of )?([\d,]+) subjects?(?=\))")
+_IN_BRACKETS = re.compile(r"(?<= \()\d[\d,]*(?=\))")
 
 
 def is_small(count: float) -> bool:
@@ -104,6 +106,12 @@ class Disclosure:
                 return "nearly all"
             return "some" if 0 < count <= (FEWEST - 1) * most.get(noun, most_rows) else ""
 
+        def unless_nearly_all(tally: re.Match[str]) -> str:
+            rows, subjects = (int((x or tally[2]).replace(",", "")) for x in tally.groups())
+            is_rest_small = is_small(cohort.n_subjects - subjects) or is_small(len(cohort.stop) - rows)
+            return "nearly all subjects" if is_rest_small and not is_small(subjects) else tally[0]
+
+        note = _TALLY.sub(unless_nearly_all, note)
         note = _COUNTED.sub(lambda x: f"{words} {x[2]}s" if (words := vague(x[1], x[3])) else x[0], note)
         return _IN_BRACKETS.sub(lambda x: vague(x[0], "missing") or x[0], note)
 

@@ -49,8 +49,8 @@ def test_every_kind_of_missing_value_carries_forward(mark, name):
     data, gap = with_gaps()
     gappy = data.assign(**{name: mark(data[name], gap)})
     filled = data.assign(**{name: data[name].mask(gap).ffill()})
-    tree = fit(INTERVALS, filled, id="id")
-    with warned(rf"{name} \({gap.sum()}\): {gap.sum()} values filled"):
+    tree, whose = fit(INTERVALS, filled, id="id"), f"{data.id[gap].nunique()} subjects"
+    with warned(rf"{name} \({gap.sum()} rows of {whose}\): {gap.sum()} values filled"):
         assert rows_read(INTERVALS, gappy, id="id") == rows_read(INTERVALS, filled, id="id")
     with warned(f"{gap.sum()} values filled"):
         np.testing.assert_array_equal(tree.predict(gappy).to_numpy(), tree.predict(filled).to_numpy())
@@ -74,14 +74,14 @@ def test_values_never_carry_backward_or_to_another_subject():
 
 
 def test_drop_fills_nothing():
-    with warned(r"x \(3\): 3 rows dropped, losing 1 subject and 2 events"):
+    with warned(r"x \(3 rows of 2 subjects\): 3 rows dropped, losing 1 subject and 2 events"):
         assert rows_read(SPANS, table(GAPPY), id="id", na="drop") == [(1, 1, 2, False, 5), (3, 0, 5, True, 7)]
 
 
 def test_fail_names_the_column_and_the_ids():
-    with refused(r"missing in x \(3\) \(ids 1, 2\)"):
+    with refused(r"missing in x \(3 rows of 2 subjects\) \(ids 1, 2\)"):
         fit(SPANS, table(GAPPY), id="id", control={"na": "fail"})
-    with refused(r"missing in x \(3\) \(ids 1, 2\)"):
+    with refused(r"missing in x \(3 rows of 2 subjects\) \(ids 1, 2\)"):
         fit(SPANS, table(GAPPY).fillna(0), id="id", control={"na": "fail"}).predict(table(GAPPY))
 
 
@@ -89,14 +89,14 @@ def test_fail_names_the_column_and_the_ids():
 def test_one_row_data_loses_its_incomplete_rows_and_the_summary_says_so(name):
     data = baseline()
     gappy = data.assign(**{name: data[name].mask(data.index < 4)})
-    with warned(rf"{name} \(4\): 4 rows dropped, losing 4 subjects"):
+    with warned(rf"{name} \(4 subjects\): 4 rows dropped, losing 4 subjects"):
         assert rows_read(ONE_ROW, gappy) == rows_read(ONE_ROW, data[4:])
         assert "4 rows dropped" in fit(ONE_ROW, gappy).summary()
 
 
 def test_a_missing_last_status_is_not_read_as_censored():
     data = table("id Time obstime death x\n1 5 0 0 7\n1 5 2 NA 8\n2 4 0 0 7\n2 4 2 1 7")
-    with warned(r"death \(1\): 1 row dropped"):
+    with warned(r"death \(1 row of 1 subject\): 1 row dropped"):
         rows = rows_read("Surv(Time, death) ~ x", data, id="id", timeVar="obstime")
     assert rows == [(1, 0, 2, False, 7), (2, 0, 4, True, 7)]
 
@@ -108,7 +108,7 @@ def test_missing_values_outside_the_formula_or_subset_do_not_count():
 
 
 def test_a_column_with_no_values_is_named():
-    with refused(r"None of the 60 rows is complete.*status \(60\)"):
+    with refused(r"None of the 60 rows is complete.*status \(60 subjects\)"):
         fit(ONE_ROW, baseline().assign(status=None))
 
 

@@ -76,7 +76,7 @@ def test_polars_columns_serve_as_id_and_subset():
 
 def test_a_masked_array_keeps_its_mask():
     data = baseline().to_dict("list") | {"age": np.ma.masked_less(baseline().age.to_numpy(), 42)}
-    with warned(rf"age \({data['age'].mask.sum()}\)"):
+    with warned(rf"age \({data['age'].mask.sum()} subjects\)"):
         fit(ONE_ROW, data)
 
 

@@ -36,7 +36,7 @@ def test_a_workspace_gives_its_data_frames_by_name():
     frames = read_r(str(FIXTURES / "several.RData"))
     assert sorted(frames) == ["kept", "tibble"]
     assert frames["kept"].age.to_dict() == {3: 70, 1: 50}
-    with warned(r"status \(1\)"):
+    with warned(r"status \(1 subject\)"):
         rows = rows_read("Surv(time, status) ~ age", frames["tibble"])
     assert rows == [(1, 0, 1, True, 50), (2, 0, 2, False, 60), (3, 0, 3, True, 70)]
     for name in ("y", "notes"):
