@@ -104,12 +104,13 @@ class Shape(NamedTuple):
 
 
 class Details(NamedTuple):
-    """What a summary adds to the heading."""
+    """What a summary adds to the heading. It shows `settings` and `sections` only if asked for details."""
 
     settings: Sequence[str] = ()  # sentences
     notes: Sequence[str] = ()  # on the data
     sections: Sequence[Section] = ()
     is_worth_scoring: bool = True
+    findings: Sequence[Section] = ()  # what any reader needs, such as coefficients or a doubt
 
 
 class Description(NamedTuple):
@@ -127,3 +128,6 @@ class Description(NamedTuple):
     cross_validation: CrossValidation | None = None
     tuning: pd.DataFrame | None = None
     shapes: Callable[[], Sequence[Shape]] | None = None
+    machinery: Sequence[str] = ()  # lines on how it was built, for a report and a detailed summary
+    held_out: Sequence[str] = ()  # lines that give any held-out score that fitting left behind
+    leading: Callable[[], str] = str  # names the covariates that matter most, without reading any prediction

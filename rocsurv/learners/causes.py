@@ -65,28 +65,30 @@ class CompetingRisks(Model):
         each = dict(
             zip(self.design.schema.causes, (model.describe() for model in self.cause_models), strict=True)
         )
-        first, *others = each.values()
-        shared = [line for line in first.lines if all(line in other.lines for other in others)]
-        own = [
-            f"Cause {label}. {line}" for label, x in each.items() for line in x.lines if line not in shared
-        ]
+        first = next(iter(each.values()))
 
         def details() -> Details:
             found = {label: described.details() for label, described in each.items()}
-            sections: list[Section] = []
-            for label, model in found.items():
-                opening, *rest = model.sections or [[]]
-                sections += [[f"Cause {label}:", *opening], *rest]
             opening = next(iter(found.values()))
             settings = [x for x in opening.settings if all(x in model.settings for model in found.values())]
             settings += [
                 f"Cause {k}: {x}" for k, model in found.items() for x in model.settings if x not in settings
             ]
-            return opening._replace(settings=settings, sections=sections)
+            return opening._replace(
+                settings=settings,
+                sections=_headed({label: x.sections for label, x in found.items()}),
+                findings=_headed({label: x.findings for label, x in found.items()}),
+                is_worth_scoring=any(x.is_worth_scoring for x in found.values()),
+            )
 
         return first._replace(
             title=f"{first.title}, for each cause",
-            lines=shared + own + self._differences(),
+            lines=_merged({label: x.lines for label, x in each.items()}),
+            machinery=_merged({label: x.machinery for label, x in each.items()}) + self._differences(),
+            held_out=[f"Cause {label}. {line}" for label, x in each.items() for line in x.held_out],
+            leading=lambda: "\n".join(
+                f"Cause {k}. {words}" for k, x in each.items() if (words := x.leading())
+            ),
             details=details,
             trees=(),
             tuning=None,
@@ -106,6 +108,22 @@ class CompetingRisks(Model):
         return [
             f"Controls differ by cause ({', '.join(names)}): see fit.cause({first!r}).control and .bandwidth"
         ]
+
+
+def _merged(by_cause: dict[str, Sequence[str]]) -> list[str]:
+    """The lines that all causes have, and then each one's own."""
+    first, *others = by_cause.values()
+    shared = [line for line in first if all(line in other for other in others)]
+    return shared + [
+        f"Cause {k}. {line}" for k, lines in by_cause.items() for line in lines if line not in shared
+    ]
+
+
+def _headed(by_cause: dict[str, Sequence[Section]]) -> list[Section]:
+    sections: list[Section] = []
+    for label, own in by_cause.items():
+        sections += [[f"Cause {label}:", *own[0]], *own[1:]] if own else []
+    return sections
 
 
 def shared_controls(models: Sequence[Model]) -> Control:

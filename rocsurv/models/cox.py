@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, cast, overload
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.arguments import choice, optional_flag
+from rocsurv.core.arguments import choice, flag, optional_flag
 from rocsurv.core.control import Control, given_controls, read_control
 from rocsurv.core.training import Training
 from rocsurv.data.followup.schema import read_cause
@@ -123,8 +123,12 @@ class Coxph(Fit):
         is_by_row = choice("type", type, by_prefix=("martingale", "schoenfeld")) == "martingale"
         return martingale_residuals(self._cox) if is_by_row else schoenfeld_residuals(self._cox)
 
-    def summary(self) -> str:
-        """The hazard ratios, R's three tests, the concordance, and what to be wary of."""
+    def summary(self, *, details: bool = False) -> str:
+        """The hazard ratios, R's three tests, the concordance, and what to be wary of.
+
+        As in R, the concordance is measured on the training data. There is nothing for `details` to add.
+        """
+        flag("details", details)
         blocks = self._blocks(in_full=True)
         return Text(as_text(blocks), as_html(blocks))
 

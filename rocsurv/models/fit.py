@@ -4,13 +4,13 @@ import copy
 import os
 from typing import TYPE_CHECKING, Any, Self
 
-from rocsurv.core.arguments import with_options
+from rocsurv.core.arguments import flag, with_options
 from rocsurv.core.control import Control
 from rocsurv.curves.curves import PredictionType
 from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.display.text.blocks import Block, as_text
-from rocsurv.display.text.fits import fit_blocks, heading, summary_blocks
+from rocsurv.display.text.fits import printed_blocks, summary_blocks
 from rocsurv.display.text.html import Shown, as_html
 from rocsurv.display.trees.dot import to_dot
 from rocsurv.errors import RocsurvError
@@ -116,9 +116,14 @@ class Fit(Shown):
             self._model, newdata, type, control, id, times, landmark, horizon, cause, confInt, band
         )
 
-    def summary(self) -> str:
-        """What was fitted, to which data, how well it does, and what to be wary of."""
-        blocks = summary_blocks(self._model)
+    def summary(self, *, details: bool = False) -> str:
+        """The subjects and events, how well it predicts, which covariates matter, and what to be wary of.
+
+        It scores the training subjects out of bag, as `icon` and `importance` do, but samples a large cohort.
+        A single tree gives its cross-validated concordance. `details=True` adds the settings, and how the
+        model was built. Printing a fit scores nothing, and shows only what fitting has left behind.
+        """
+        blocks = summary_blocks(self._model, flag("details", details))
         return Text(as_text(blocks), as_html(blocks))
 
     def plot(self, type: PlotType | None = None, **options: Any) -> "Axes":
@@ -143,8 +148,7 @@ class Fit(Shown):
         save_model(self._model, path)
 
     def _blocks(self) -> list[Block]:
-        described = self._model.describe()
-        return fit_blocks(heading(self._model.design, described), self._model.single_tree)
+        return printed_blocks(self._model)
 
 
 def model_of(fit: object) -> Model:

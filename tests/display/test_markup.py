@@ -103,4 +103,4 @@ def test_html_says_what_print_says():
         for node, size, events, who in table_of(page_of(shown))[1:]:
             assert f"{node.removesuffix(' *')} {size} {events}" in printed and who in printed
     assert len(page_of(tree).findall("table")) == 2
-    assert "".join(page_of(forest).itertext()).strip() == str(forest)
+    assert "".join(page_of(forest).itertext()).split() == str(forest).split()

@@ -2,6 +2,8 @@
 
 import inspect
 import pickle
+import sys
+from collections import Counter
 from xml.etree import ElementTree
 
 import rocsurv
@@ -36,3 +38,29 @@ def test_a_summary_is_still_text_and_keeps_its_tables_when_pickled():
     summary = tree().summary()
     again = pickle.loads(pickle.dumps(summary))
     assert isinstance(again, str) and again == summary and "<table>" in again._repr_html_()
+
+
+def heavy_calls(show):
+    """Count the calls that fit, predict or score: every such job reads subjects in chunks, or fits."""
+    counts = Counter()
+
+    def count(frame, event, _):
+        name = frame.f_code.co_name
+        is_heavy = name in ("read_chunks", "refit", "on_workers", "harrell_concordance") or name[:4] == "fit_"
+        if event == "call" and is_heavy and "rocsurv.display" not in frame.f_globals["__name__"]:
+            counts[name] += 1
+
+    sys.setprofile(count)
+    try:
+        show()
+    finally:
+        sys.setprofile(None)
+    return counts
+
+
+def test_showing_a_result_fits_predicts_and_scores_nothing():
+    for result in results():
+        fresh = pickle.loads(pickle.dumps(result)) if isinstance(result, rocsurv.RocBlend) else result
+        assert not heavy_calls(lambda x=fresh: (repr(x), x._repr_html_())), type(result)
+    forest = next(x for x in results() if isinstance(x, rocsurv.RocForest))
+    assert heavy_calls(forest.summary)["read_chunks"]

@@ -141,7 +141,7 @@ def test_a_root_says_why(columns, control, size, reason):
 
 def test_a_forests_tree_counts_its_own_sample():
     forest, died = fits.aids_forest(), fits.aids().groupby("patient").event.max()
-    assert "30 trees on bootstrap samples" in str(forest)
+    assert "30 trees on bootstrap samples" in forest.summary(details=True)
     assert str(forest.tree(3)).startswith("Tree 3 ")
     assert re.search(rf"1\) root +\d+ +{forest.inbag[2] @ died}\n", str(forest.tree(3)))
 

@@ -24,17 +24,17 @@ def test_every_pilot_is_drawn_at_its_gain(tuned):
 def test_a_search_of_one_pilot_is_drawn(tuned):
     fit = tuneForest(FORMULA, DATA, "id", control=tuned.control, seed=1, n_jobs=1)
     assert len(fit.plot("tuning", ax=Figure().subplots()).get_yticks()) == 1
-    assert "Tuned" not in repr(fit) and "Calibrated" in repr(fit)
+    assert "Tuned" not in fit.summary(details=True) and "calibrated" in repr(fit)
 
 
-def test_the_heading_gives_the_choice_and_the_slopes(tuned):
-    assert f"mtry = {tuned.control['mtry']}," in repr(tuned)
-    assert f"slopes {tuned._model.parts[0].slopes[0]:.2f} early" in repr(tuned)
+def test_the_details_give_the_choice_and_the_slopes(tuned):
+    assert f"mtry = {tuned.control['mtry']}," in tuned.summary(details=True)
+    assert f"slopes {tuned._model.parts[0].slopes[0]:.2f} early" in tuned.summary(details=True)
 
 
 @pytest.mark.parametrize("fit", [rocForest, lambda *given, **more: rocTree(*given, ensemble=False, **more)])
 def test_other_fits_have_no_search(fit):
     fitted = fit(FORMULA, DATA, "id", control={"numTree": 3, "numFold": 0}, seed=1, n_jobs=1)
-    assert "Calibrated" not in repr(fitted)
+    assert "calibrated" not in repr(fitted)
     with pytest.raises(RocsurvError, match="this fit has none"):
         fitted.plot("tuning")

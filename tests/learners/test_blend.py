@@ -159,7 +159,7 @@ def test_a_large_cohort_gets_fewer_trees_on_subsamples():
 def test_it_says_which_parts_it_has(control, title, parts):
     fit = blend(**control)
     assert repr(fit).startswith(title) and list(fit.parts.index) == parts
-    assert f"{fit.parts['gain'].iloc[-1]:.4f}" in fit.summary()
+    assert f"{fit.parts['gain'].iloc[-1]:.4f}" in fit.summary(details=True)
     assert (fit.coef is None) == ("additive" not in control) and (fit.shapes is None) == (parts == ["forest"])
 
 

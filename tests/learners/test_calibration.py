@@ -137,7 +137,7 @@ def test_the_trees_are_the_plain_forests_and_only_it_keeps_their_estimator():
     data = messy_cohort(0)
     fit, plain = calibrated(data), calibrated(data, calibrate=False)
     assert all(a.equals(b) for a, b in zip(fit.Frame, plain.Frame, strict=True))
-    assert "Calibrated" not in repr(plain) and plain.tuning is None and fit.tuning is None
+    assert "calibrated" not in repr(plain) and plain.tuning is None and fit.tuning is None
     assert not np.allclose(*(predict(x, times=[3.0]).to_numpy() for x in (fit, plain)))
 
 

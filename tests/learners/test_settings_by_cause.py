@@ -29,7 +29,7 @@ def test_the_order_of_causes_changes_no_hazard(call, tmp_path):
             for control in None, {"h": "cv"}:
                 found = predict(fit, ONE, "hazard", control, times=5, cause=cause).to_numpy().item()
                 assert found == pytest.approx(expected, rel=1e-12)
-        assert "Controls differ by cause (h)" in repr(fit)
+        assert "Controls differ by cause (h)" in fit.summary(details=True)
         hazards.append([own["flat"], own["peak"], fit.bandwidth])
     np.testing.assert_allclose(*hazards, rtol=1e-9)
     assert fit.cause("peak").bandwidth < fit.cause("flat").bandwidth / 3
@@ -41,7 +41,8 @@ def test_tuning_says_which_controls_differ_by_cause():
     assert fit.control.keys() == flat.keys()
     assert all(fit.control[name] == value for name, value in flat.items() if value == peak[name])
     assert fit.control["minSplitTerm"] != 15  # the default, which no cause used
-    assert "fit.cause('flat').control" in repr(fit) if flat != peak else "differ" not in repr(fit)
+    details = fit.summary(details=True)
+    assert "fit.cause('flat').control" in details if flat != peak else "differ" not in details
 
 
 def test_a_cox_model_names_its_reference_levels_and_its_indicators():

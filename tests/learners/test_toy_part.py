@@ -83,7 +83,8 @@ def test_it_earns_a_share_and_is_printed():
     fit = blend()
     assert list(fit.parts.index) == ["additive", "forest", "quadrants", "blend"]
     assert fit.parts["share"]["quadrants"] > 0.5 and fit.parts["share"][:3].sum() == pytest.approx(1)
-    assert "forest and two pairs of quadrants" in repr(fit) and "Quadrant effect" in fit.summary()
+    assert "forest and two pairs of quadrants" in repr(fit)
+    assert "Quadrant effect" in fit.summary(details=True)
     assert set(importance(fit, seed=1).table.index[:2]) == {"x", "y"}
     risk = predict(fit, NEW, "risk", times=0.5, confInt=0.95)
     assert np.all((risk.lower < risk.to_numpy()) & (risk.to_numpy() < risk.upper))

@@ -89,7 +89,7 @@ def test_given_controls_stay(given, not_searched):
     fit = tune(**given)
     assert {name: fit.control["maxNode" if name == "M" else name] for name in given} == given
     assert not set(not_searched) & set(fit.tuning)
-    assert ("Calibrated" not in repr(fit)) == ("calibrate" in given)
+    assert ("calibrated" not in repr(fit)) == ("calibrate" in given)
 
 
 def test_with_every_control_given_there_is_one_pilot(tuned):

@@ -32,7 +32,8 @@ def effect_parts(described: Description, disclosure: Disclosure) -> list[Part]:
     from rocsurv.display.plots.shapes import draw_shapes
 
     parts: list[Part] = []
-    for part in (part for section in described.details().sections for part in section):
+    details = described.details()
+    for part in (part for section in (*details.sections, *details.findings) for part in section):
         if isinstance(part, str):
             parts += map(Paragraph, screened_lines([part], disclosure))
         elif len(table := _common_terms(part, disclosure)):

@@ -20,7 +20,8 @@ def estimate_blocks(
 ) -> list[Block]:
     lines = [f"{name} test = {x.chisq:.2f} on {x.df:.0f} df, p = {x.p:.3g}" for name, x in tests.iterrows()]
     if concordance is not None:
-        lines.insert(0, f"Concordance = {concordance['value']:.3f} (se = {concordance['se']:.3f})")
+        value, se = concordance
+        lines.insert(0, f"Concordance = {value:.3f} (se = {se:.3f}), on the training data")
     table = first_rows(_grid(coef), "fit.coef", _MOST_COEFFICIENTS) if len(coef) else ["No coefficients."]
     remarks = [_ROBUST] * ("naive_se" in coef) + list(notes)
     return spaced(table, lines * bool(len(coef)), list(map(Paragraph, remarks)))

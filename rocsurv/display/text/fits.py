@@ -1,17 +1,12 @@
-"""A fit in text: what was fitted and, in its summary, how well it does and what to be wary of."""
+"""A fit in text: what was fitted, how well it does, what matters and, in its summary, what to be wary of."""
 
-from rocsurv.core.description import OPTIMISTIC, Description, Section, TreeView
+from rocsurv.core.description import Description, Section, TreeView
 from rocsurv.core.design import Design
 from rocsurv.curves.protocols import Model
+from rocsurv.data.followup.units import unit_of_time
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, TreeRules, spaced
-from rocsurv.errors import RocsurvError, counted
-from rocsurv.evaluation.concordance import at_event_times
-from rocsurv.evaluation.placements import place_cases
-from rocsurv.evaluation.sample import read_scored
-
-# A summary should come at once, and scoring costs at least subjects times events.
-_MOST_SCORED_IN_FULL = 3_000
-_SAMPLE_SCORED = 1_000
+from rocsurv.display.text.performance import performance_blocks
+from rocsurv.errors import counted
 
 
 def heading(design: Design, described: Description) -> list[str]:
@@ -56,33 +51,40 @@ def fit_blocks(lines: list[str], view: TreeView | None) -> list[Block]:
     return spaced(lines, [] if view is None else [TreeRules(view)])
 
 
-def summary_blocks(model: Model) -> list[Block]:
-    design, described = model.design, model.describe()
-    details, timeline, view = described.details(), design.timeline, model.single_tree
-    follow_up = f"Follow-up runs from {timeline.first_entry:g} to {timeline.follow_up[-1]:g}."
-    settings = " ".join([follow_up, *details.settings, *smoothing_sentences(model), f"Seed: {design.seed}."])
-    notes = dict.fromkeys([*details.notes, *design.schema.notes, *design.schema.risk_cautions])
+def printed_blocks(model: Model) -> list[Block]:
+    """What print and a notebook show. It is what the fit already knows, so no subject is scored."""
+    described, view = model.describe(), model.single_tree
+    more = ["summary() gives the out-of-bag concordance and the covariates' importance"] * model.holds_out
     return spaced(
-        heading(design, described),
-        _section_blocks([settings, *notes]),
+        heading(model.design, described),
+        [*_known_blocks(described), *more],
         [] if view is None else [TreeRules(view)],
-        *map(_section_blocks, details.sections),
-        _out_of_bag(model) if model.has_training and model.holds_out and details.is_worth_scoring else [],
     )
+
+
+def summary_blocks(model: Model, in_detail: bool) -> list[Block]:
+    design, described, view = model.design, model.describe(), model.single_tree
+    details, schema, timeline = described.details(), design.schema, design.timeline
+    span = f"{timeline.first_entry:g} to {timeline.follow_up[-1]:g} {unit_of_time(schema.stop, schema.notes)}"
+    is_scored = model.has_training and model.holds_out and details.is_worth_scoring
+    settings = " ".join([*details.settings, *smoothing_sentences(model), f"Seed: {design.seed}."])
+    machinery: list[list[Block]] = [
+        [*described.machinery, Paragraph(settings)],
+        *map(_section_blocks, details.sections),
+    ]
+    return spaced(
+        [*heading(design, described), f"Follow-up runs from {span.rstrip()}"],
+        performance_blocks(model) if is_scored else _known_blocks(described),
+        [] if view is None else [TreeRules(view)],
+        *map(_section_blocks, details.findings),
+        _section_blocks(list(dict.fromkeys([*details.notes, *schema.notes, *schema.risk_cautions]))),
+        *(machinery if in_detail else [["summary(details=True) adds the settings, and how it was built."]]),
+    )
+
+
+def _known_blocks(described: Description) -> list[Block]:
+    return [Paragraph(line) for line in (*described.held_out, *described.leading().splitlines())]
 
 
 def _section_blocks(section: Section) -> list[Block]:
     return [Paragraph(part) if isinstance(part, str) else TableBlock(part) for part in section]
-
-
-def _out_of_bag(model: Model) -> list[Block]:
-    small = model.training.cohort.n_subjects <= _MOST_SCORED_IN_FULL
-    try:
-        scored = read_scored(model, None, None, None)
-        placements, notes = place_cases(scored, None if small else _SAMPLE_SCORED, quiet=True)
-    except RocsurvError as error:
-        return [Paragraph(f"There is no out-of-bag ICON. {error}")]
-    label = " (optimistic)" if scored.measured_on == OPTIMISTIC else ""
-    value = at_event_times(placements)["CON"].mean()
-    more = [] if small else ["icon(fit) ranks more."]
-    return [f"Out-of-bag ICON{label}: {value:.4f}; 0.5 is chance.", Paragraph(" ".join([*notes, *more]))]

@@ -51,7 +51,7 @@ def _noted(label: Label, blocks: list[Block]) -> list[Block]:
     return [*blocks, *map(Paragraph, label.notes)]
 
 
-def _with_limits(
+def value_with_limits(
     value: float, se: float, level: float, form: str = ".4f", bounds: tuple[float, float] = SHARE
 ) -> str:
     _, lower, upper = limits(value, se, bounds, level).values()
@@ -60,14 +60,14 @@ def _with_limits(
 
 
 def auc_blocks(label: Label, value: float, se: float, level: float, by_time: pd.DataFrame) -> list[Block]:
-    title = f"{'Mean ' * (len(by_time) > 1)}AUC of {label.subject()}: {_with_limits(value, se, level)}"
+    title = f"{'Mean ' * (len(by_time) > 1)}AUC of {label.subject()}: {value_with_limits(value, se, level)}"
     return _noted(label, [title, *_rows(by_time, ".byTime")])
 
 
 def concordance_blocks(
     label: Label, value: float, se: float, level: float, by_time: pd.DataFrame, bandwidth: float | None
 ) -> list[Block]:
-    title = f"ICON of {label.subject()}: {_with_limits(value, se, level)}"
+    title = f"ICON of {label.subject()}: {value_with_limits(value, se, level)}"
     if bandwidth is not None:
         return _noted(label, [f"{title}, with h = {bandwidth:.4g}", *_rows(by_time, ".byTime")])
     events, times = counted(by_time["events"].sum(), "event"), counted(len(by_time), "time")
@@ -114,11 +114,11 @@ def brier_blocks(
     by_landmark: pd.DataFrame,
 ) -> list[Block]:
     """`errors` are those of the value and the skill. Beside a mean over time is the last time's score."""
-    skill = _with_limits(skill_of(value, null), errors[1], level, ".1%", (-np.inf, 1))
+    skill = value_with_limits(skill_of(value, null), errors[1], level, ".1%", (-np.inf, 1))
     is_mean = len(by_time) > len(by_landmark)
     name = f"Brier score of {label.subject()}{', mean over time' * is_mean}"
     lines = [
-        f"{name}: {_with_limits(value, errors[0], level)}",
+        f"{name}: {value_with_limits(value, errors[0], level)}",
         f"Without covariates: {null:.4f}" + (f"; skill {skill}" if null > 0 else ""),
     ]
     if len(by_landmark) > 1:
@@ -131,7 +131,7 @@ def brier_blocks(
         return _noted(label, [*lines, title, TableBlock(table, False, formats)])
     (only,), last = by_landmark.itertuples(), by_time.iloc[-1]
     if is_mean:
-        score = _with_limits(last["brier"], last.get("se", np.nan), level)
+        score = value_with_limits(last["brier"], last.get("se", np.nan), level)
         lines.append(f"Brier score at {only.until:.4g}: {score}; without covariates {last['null']:.4f}")
     made = "entry" if np.isnan(only.landmark) else f"the landmark {only.landmark:g}"
     span = f"times {by_time['Time'].iloc[0]:.4g} to" if is_mean else "time"

@@ -105,17 +105,24 @@ class AdditivePart(Part):
             f"the {kind}",
             kind[0].upper() + kind[1:],
             lines=[] if self.form == "smooth" else coefficient_notes(self.covariates, self.additive),
-            details=lambda: Details(sections=[self._effects()]),
+            details=self._details,
+            leading=self._largest_effects,
             honest_score="Leave out data= to score held-out subjects.",
             measured_on=OUT_OF_BAG,
             shapes=self.shapes,
         )
 
-    def _effects(self) -> Section:
+    def _largest_effects(self) -> str:
+        order = np.argsort(-self._sizes, kind="stable")
+        largest = first_few((f"{self.covariates[j].name} ({self._sizes[j]:.2f})" for j in order), 4)
+        return f"Largest additive effects (SD of log hazard): {largest}" * bool(largest)
+
+    def _details(self) -> Details:
         if self.form == "smooth":
-            shapes = sorted(self.shapes(), key=lambda shape: -shape.size)
-            largest = first_few(f"{shape.covariate.name} ({shape.size:.2f})" for shape in shapes)
-            return [f"Largest additive effects, as standard deviations of the log hazard: {largest}."]
+            return Details(sections=[[f"{self._largest_effects()}."]] * bool(self.covariates))
+        return Details(findings=[self._coefficients()])
+
+    def _coefficients(self) -> Section:
         table = coefficient_table(self.covariates, self.additive)
         n_more = len(table) - _MOST_COEFFICIENTS_SHOWN
         more = [f"fit.coef has {n_more:,} more rows."] * (n_more > 0)

@@ -75,16 +75,19 @@ class Blend(ProportionalModel):
     def describe(self) -> Description:
         each = [part.describe() for part in self.parts]
         if len(each) == 1:
-            return each[0]._replace(details=self._details)
+            return each[0]._replace(details=self._details, held_out=[self._gain_line(each[0].measured_on)])
         *others, last = (part.phrase for part in self.parts)
         shares = ", ".join(f"{x:.0%} {part.label}" for x, part in zip(self.shares, self.parts, strict=True))
         return Description(
             "the blend",
             f"Blend of {', '.join(others)} and {last}",
-            lines=[
+            lines=[x for part in self.parts for x in part.lines_in_blend()],
+            machinery=[
                 f"Shares of the log hazard: {shares}",
-                *(x for part in self.parts for x in part.lines_in_blend()),
+                *(x for part in each for x in part.machinery[:1]),
             ],
+            held_out=[self._gain_line(OPTIMISTIC)],
+            leading=lambda: next(filter(None, (described.leading() for described in each)), ""),
             details=self._details,
             measured_on=OPTIMISTIC,
             cautions=[_OPTIMISM],
@@ -93,10 +96,16 @@ class Blend(ProportionalModel):
             shapes=next((described.shapes for described in each if described.shapes), None),
         )
 
+    def _gain_line(self, measured_on: str) -> str:
+        gain, se = self.parts_table()[["gain", "se"]].iloc[-1]
+        label = " (optimistic)" * (measured_on == OPTIMISTIC)
+        return f"Held-out gain{label}: {gain:.3f} (se {se:.3f}) in log partial likelihood per event"
+
     def _details(self) -> Details:
         each = [part.details_in_blend() for part in self.parts]
         return Details(
             [sentence for details in each for sentence in details.settings],
             [note for details in each for note in details.notes],
             [[self.parts_table().reset_index(), _GAIN], *(x for details in each for x in details.sections)],
+            findings=[x for details in each for x in details.findings],
         )

@@ -140,7 +140,7 @@ class BoostedPart(Part):
         return Description(
             "the boosted trees",
             "Boosted trees",
-            lines=[line],
+            machinery=[line],
             measured_on=OPTIMISTIC,
             cautions=[_OPTIMISM],
             honest_score="Leave out data= to score held-out subjects.",

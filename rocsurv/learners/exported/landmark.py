@@ -46,10 +46,8 @@ class ExportedLandmarkModel(LandmarkModel):
     def describe(self) -> Description:
         horizon, landmarks = self.forecast_range
         where = f"{counted(len(landmarks), 'landmark')} {self.forecast_range.span}"
-        return self.about.describe(
-            f"Forecasts up to {horizon:g} ahead, learnt from {where}",
-            self.summaries.in_words(self.design.schema.names),
-        )
+        described = self.about.describe(f"Forecasts up to {horizon:g} ahead, learnt from {where}")
+        return described._replace(machinery=[self.summaries.in_words(self.design.schema.names)])
 
     def of_cause(self, cause: int) -> "ExportedLandmarkModel":
         if not isinstance(self.blend, ExportedCauses):

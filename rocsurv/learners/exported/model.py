@@ -31,7 +31,11 @@ class About(NamedTuple):
         limits = "no confidence limits" if self.level is None else "refits for confidence limits"
         exported = f"Exported: its file holds no subject's rows, and {limits}"
         return Description(
-            self.name, self.title, lines=[*lines, exported], details=lambda: Details(notes=self.notes)
+            self.name,
+            self.title,
+            lines=[*lines, exported],
+            details=lambda: Details(notes=self.notes),
+            held_out=["It holds no held-out score: validate(model, data, horizon=...) measures one"],
         )
 
 

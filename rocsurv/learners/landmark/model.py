@@ -217,17 +217,17 @@ class LandmarkModel(Model):
                 "In the controls, sizes count those forecasts, and times run from the landmark."
             )
             found = of_blend.details()
-            return found._replace(settings=[own, *found.settings], is_worth_scoring=False)
+            return found._replace(settings=[own, *found.settings])
 
         return of_blend._replace(
             name="the landmark model",
             title=f"Landmark model. {of_blend.title}",
-            lines=[
-                f"Forecasts up to {horizon:g} ahead, learnt from {where}",
+            lines=[f"Forecasts up to {horizon:g} ahead, learnt from {where}", *of_blend.lines],
+            machinery=[
                 self.summaries.in_words(self.design.schema.names),
                 *["The hazard or the rate of visits changes sharply, so each landmark has its own baseline"]
                 * bool(self.baselines),
-                *of_blend.lines,
+                *of_blend.machinery,
             ],
             details=details,
         )

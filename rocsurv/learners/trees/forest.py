@@ -100,7 +100,9 @@ class Forest(PooledTrees):
         return Description(
             "the forest",
             "ROC-guided survival forest",
-            lines=self._lines(),
+            remarks=[counted(self.trees.n_trees, "tree") + ", tuned" * is_optimistic],
+            machinery=self._lines(),
+            leading=self._first_splits,
             details=self._details,
             measured_on=OPTIMISTIC if is_optimistic else OUT_OF_BAG,
             cautions=[OPTIMISM] * is_optimistic,
@@ -124,17 +126,22 @@ class Forest(PooledTrees):
         trees, leaves = self.trees, (np.diff(self.trees.first_node) + 1) // 2
         if leaves.max() == 1:
             return self.details([OneTree(self, 0).why_no_split()], is_worth_scoring=False)
-        lines = [f"Leaves per tree: median {np.median(leaves):g}, from {leaves.min()} to {leaves.max()}."]
-        if 2 * self.n_capped > trees.n_trees:
-            lines.append(
-                f"maxNode = {self.training.control['maxNode']} is what stopped {self.n_capped} of the "
-                f"{trees.n_trees} trees, not the node sizes. Raise it for deeper trees."
-            )
+        sizes = f"Leaves per tree: median {np.median(leaves):g}, from {leaves.min()} to {leaves.max()}."
+        capped = (
+            f"maxNode = {self.training.control['maxNode']} is what stopped {self.n_capped} of the "
+            f"{trees.n_trees} trees, not the node sizes. Raise it for deeper trees."
+        )
+        return self.details(
+            [capped] * (2 * self.n_capped > trees.n_trees), [sizes, f"{self._first_splits()}."]
+        )
+
+    def _first_splits(self) -> str:
+        trees = self.trees
         first_splits = trees.nodes[trees.first_node[:-1], COVARIATE]
-        counts, names = np.bincount(first_splits[first_splits >= 0]), self.training.schema.names
+        counts, names = np.bincount(first_splits[first_splits >= 0]), self.design.schema.names
         order = np.argsort(-counts, kind="stable")
         commonest = [f"{names[j]} ({counts[j] / trees.n_trees:.0%})" for j in order if counts[j]]
-        return self.details([*lines, f"First splits: {first_few(commonest)}."])
+        return f"Commonest first splits: {first_few(commonest, 4)}" * bool(commonest)
 
 
 class _Batch(NamedTuple):

@@ -3,7 +3,6 @@
 Its leaves' scores are weighted by slopes that are fitted out of bag.
 """
 
-from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -83,7 +82,11 @@ class ForestPart(Part):
         return self.forest.noise_share
 
     def drop_training(self) -> None:
-        self.scores, self._described = self.scores, self.describe()._replace(details=Details, trees=())
+        described = self.describe()
+        self.scores = self.scores
+        self._described = described._replace(
+            details=Details, trees=(), leading=partial(str, described.leading())
+        )
         del self.forest
 
     def write(self) -> tuple[Header, Arrays]:
@@ -137,14 +140,16 @@ class ForestPart(Part):
     def describe(self) -> Description:
         return self._described
 
-    def lines_in_blend(self) -> Sequence[str]:
-        return self._described.lines[:1]
-
     def details_in_blend(self) -> Details:
-        return self._described.details()._replace(sections=())
+        return self._described.details()._replace(sections=(), findings=())
 
     @cached_property
     def _described(self) -> Description:
         described, (early, late, local) = self.forest.describe(), self.slopes
         line = f"Calibrated out of bag: slopes {early:.2f} early, {late:.2f} late, {local:.2f} local"
-        return described._replace(lines=[*described.lines, line], measured_on=OPTIMISTIC, cautions=[OPTIMISM])
+        return described._replace(
+            remarks=[f"{remark}, calibrated" for remark in described.remarks],
+            machinery=[*described.machinery, line],
+            measured_on=OPTIMISTIC,
+            cautions=[OPTIMISM],
+        )

@@ -111,7 +111,7 @@ class PooledTrees(Model):
     def visit_cells(self, n_visits: float) -> float:
         return n_visits * (4 + len(self.estimator.binner.columns) / 8) + self.trees.n_trees / 8
 
-    def details(self, *sections: Section, is_worth_scoring: bool = True) -> Details:
+    def details(self, findings: Section, *sections: Section, is_worth_scoring: bool = True) -> Details:
         training, control = self.training, self.training.control
         exact = control["refresh"] == "exact"
         renewed = (
@@ -120,16 +120,14 @@ class PooledTrees(Model):
         growing = control["hGrow"] or training.bandwidth
         is_ranked = control["cuts"] == "ranks"
         settings = [
+            *[f"Discrete, so not ranked: {first_few(control['disc'], 12) or 'none'}."] * is_ranked,
             f"Ranks are renewed {renewed}." if is_ranked else "Cuts are fixed, on the covariates' values.",
             f"The grid has {control['K']} times, with h = {growing:.4g}.",
         ]
         if control["censoring"]:
             settings.append("Splits are weighted by a Cox model for censoring.")
         values = training.cohort.values
-        notes = [
-            *[f"Discrete, so not ranked: {first_few(control['disc'], 12) or 'none'}."] * is_ranked,
-            *training.schema.notes,
-        ]
+        notes = list(training.schema.notes)
         if constant := [training.schema.names[j] for j in np.flatnonzero((values == values[0]).all(axis=0))]:
             notes.append(f"Constant, so never split on: {first_few(constant)}.")
-        return Details(settings, notes, sections, is_worth_scoring)
+        return Details(settings, notes, sections, is_worth_scoring, [findings] if findings else [])

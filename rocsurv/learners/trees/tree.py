@@ -59,18 +59,27 @@ class Pruning(NamedTuple):
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(1, len(self.sizes) + 1))
 
-    def verdict(self) -> str:
-        apparent = "ICON is apparent, measured on the training data, and so too high"
+    def legend(self) -> str:
+        folds = f"; cvICON is from {len(self.held_out)}-fold cross-validation" * bool(len(self.held_out))
+        return f"ICON is apparent, measured on the training data, and so too high{folds}."
+
+    def score_of(self, size: int) -> str:
+        """The best of several cross-validated scores is a little too good."""
         if not len(self.held_out):
-            return f"{apparent}. The tree was not cross-validated: set control 'numFold' to 2 or more."
-        verdict = f"{apparent}; cvICON is from {len(self.held_out)}-fold cross-validation."
-        cautious = self.smallest_within(1)
-        if cautious == 1:
-            return (
-                f"{verdict} By the one-standard-error rule, the tree is no better than the root: "
-                "it may be noise."
-            )
-        return f"{verdict} The one-standard-error rule, fit.prune(se=1), keeps {cautious} leaves."
+            return "The tree was not cross-validated: set control 'numFold' to 2 or more"
+        if size not in self.sizes:
+            return "This size was not cross-validated: see cptable for those that were"
+        (row,) = np.flatnonzero(self.sizes == size)
+        label = ", best of the sizes" * (size == self.smallest_within(0) and len(self.sizes) > 1)
+        score = f"{self.mean[row]:.4f} (se {self.standard_error[row]:.4f})"
+        return f"Cross-validated concordance (ICON{label}): {score}; 0.5 is chance"
+
+    def verdict(self) -> list[str]:
+        if not len(self.held_out):
+            return []
+        if (cautious := self.smallest_within(1)) == 1:
+            return ["By the one-standard-error rule, the tree is no better than the root: it may be noise."]
+        return [f"The one-standard-error rule, fit.prune(se=1), keeps {cautious} leaves."]
 
 
 class PrunedTree(PooledTrees):
@@ -124,10 +133,9 @@ class PrunedTree(PooledTrees):
         return Description(
             "the tree",
             "ROC-guided survival tree",
-            remarks=[
-                f"{leaves}, pruned from {grown}" if grown > self.size else leaves,
-                f"split by {self.training.split_by}",
-            ],
+            remarks=[f"{leaves}, pruned from {grown}" if grown > self.size else leaves],
+            machinery=[f"Split by {self.training.split_by}"],
+            held_out=[self.pruning.score_of(self.size)],
             lines=[f"Grown and pruned for {target}"] * bool(self.training.schema.causes),
             details=self._details,
             honest_score="For a cross-validated ICON see cptable.",
@@ -142,7 +150,7 @@ class PrunedTree(PooledTrees):
             table = table.drop(columns=["cvICON", "se"])
         is_capped = len(pruning.full.nodes) + 2 > max_nodes >= 3
         capped = [f"The full tree was stopped by maxNode = {max_nodes}. Raise it to grow on."] * is_capped
-        return self.details(capped, [table], [pruning.verdict()])
+        return self.details([*pruning.verdict(), *capped], [table, pruning.legend()])
 
 
 @heeding_ctrl_c()

@@ -237,7 +237,7 @@ def _disclosure_of_terms(model: Model) -> Disclosure:
 def _model_lines(model: Model) -> list[str]:
     """The first or the last landmark may be the time at which one subject entered or left."""
     described, cohort = model.describe(), model.training.cohort
-    lines = screened_lines(described.lines, _disclosure_of_terms(model))
+    lines = screened_lines([*described.lines, *described.machinery], _disclosure_of_terms(model))
     if (learnt := model.forecast_range) is None:
         return lines
     at_risk = np.bincount(rows_at(cohort, learnt.landmarks)[1], minlength=len(learnt.landmarks))

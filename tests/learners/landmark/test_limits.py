@@ -106,7 +106,8 @@ def test_only_thirty_markers_are_summarized_and_the_printout_says_so():
     noise = np.random.default_rng(0).normal(size=(32, len(DATA)))
     data = DATA.assign(**{f"x{j}": column for j, column in enumerate(noise)})
     fit = fit_to(data, "Surv(start, stop, event) ~ .", history="mean", control={"additive": "ridge"})
-    assert "mean of the first 30 covariates" in repr(fit) and fit.coef.index.str.endswith("mean").sum() == 30
+    assert "mean of the first 30 covariates" in fit.summary(details=True)
+    assert fit.coef.index.str.endswith("mean").sum() == 30
 
 
 def test_a_bandwidth_is_chosen_on_the_landmark_s_clock():

@@ -49,7 +49,8 @@ def test_the_level_is_right_around_a_peak_at_any_time(at, width):
     starts = np.array([at - 6, at - 3, at - 0.1, at + width / 2, at + width + 0.5])
     for landmark in starts[(starts >= 0) & (starts <= fit.landmarks[-1])]:
         assert error(fit, data, landmark, data["status"]) < 0.015
-    assert np.abs(fit.landmarks - at - width).min() < 0.1 + width / 4 and "its own baseline" in repr(fit)
+    assert np.abs(fit.landmarks - at - width).min() < 0.1 + width / 4
+    assert "its own baseline" in fit.summary(details=True)
 
 
 @pytest.mark.parametrize("landmark", [0, 30, 38, 39.5, 41, 45])

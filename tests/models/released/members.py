@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import rocsurv
+from rocsurv.models.fit import model_of
 from tests.models.released import TIMES, new_cohort, new_study, paths, rows, study_paths
 from tests.models.released.plain import drawn, printed
 
@@ -30,11 +31,13 @@ def _reloaded(fit):
 
 def _fit(fit):
     copies = _reloaded(fit), copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))
+    details = fit.summary(details=True)  # it has the slopes that print once showed
     return {
         **_read(fit, "vNames formula splitBy seed control bandwidth"),
-        **_shown(fit),
-        "html": printed(fit._repr_html_()),
-        "summary": printed(fit.summary()),
+        "repr": printed(repr(fit) + details),
+        "plot": drawn(fit.plot()),
+        "html": printed(fit._repr_html_() + details),
+        "summary": printed(details),
         "dot": printed(fit.to_dot()),
         "survival": _survival(fit),
         "hazard": fit.predict(paths(), "hazard", times=TIMES).to_numpy(),
@@ -164,7 +167,7 @@ def fit(model):
     return {
         **{name: getattr(model, name, None) for name in names.split()},
         **_read(of_one_cause, " ".join(["control", *tables])),
-        "repr": printed(repr(model)),
+        "repr": printed(repr(model) + "".join(model_of(model).describe().machinery)),
         "new": [each.predict(study_paths(), kind, **when).to_numpy() for each in (model, _reloaded(model))],
         "hazard": of_one_cause.predict(study_paths(), "hazard", **when).to_numpy(),
         "training": model.predict(type=kind, **when).to_numpy(),
