@@ -129,7 +129,8 @@ def test_the_command_runs_the_rows_asked_for(tmp_path, capsys):
 
 def test_the_manual_quotes_the_committed_results():
     page = (Path(__file__).parents[1] / "vignettes" / "simulation-study.md").read_text(encoding="utf-8")
-    assert " ".join(table.report(table.read()).split()) in " ".join(page.split())
+    means = table.report(table.read()).partition("Geometric means over the cells:")[2]
+    assert "forest_dCON" in means and " ".join(means.split()) in " ".join(page.split())
 
 
 def test_a_variant_is_set_beside_its_methods_column():

@@ -1,4 +1,4 @@
-"""The figures on the method's page: `python -m r_reference.accuracy.method`."""
+"""Checks of a tree's pruning and of the smoothed hazard: `python -m r_reference.accuracy.method`."""
 
 from collections.abc import Iterator
 from itertools import product

@@ -44,7 +44,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--csv", type=Path, help="write the table here too")
     workers = parser.add_mutually_exclusive_group()
     workers.add_argument("--jobs", type=_positive, help="local processes (default: one for each core)")
-    workers.add_argument("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
+    workers.add_argument(
+        "--dask", metavar="ADDRESS", help="a Dask scheduler, whose workers have the checkout on PYTHONPATH"
+    )
     return parser
 
 
