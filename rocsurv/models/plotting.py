@@ -25,7 +25,7 @@ def plot(
     nodeOnly: bool = False,
     savePlot: bool = False,
     file_name: str | os.PathLike[str] | None = None,
-    file_type: Literal["pdf", "png", "svg", "ps"] | None = None,
+    file_type: Literal["pdf", "png", "svg", "ps", "tiff"] | None = None,
     ax: "Axes | None" = None,
     **options: Any,
 ) -> "Axes":
@@ -54,11 +54,14 @@ def plot(
     nodeOnly
         Label the nodes with their numbers alone.
     savePlot, file_name, file_type
-        Also write the figure to `file_name`, "pic.pdf" by default. `file_type` is "pdf", "png", "svg"
-        or "ps", and by default follows the name's ending.
+        Also write the figure to `file_name`, "pic.pdf" by default. `file_type` is "pdf", "png", "svg",
+        "ps" or "tiff", and by default follows the name's ending. Every `plot` method takes these too.
     ax
         Where to draw. By default, a new figure sized to fit. A tree's labels scale with the Axes.
     **options
+        Every plot takes `dpi`, the resolution of the file, which is 300 by default, and `timeUnit`, a word
+        such as "years" to label times with. By default that is the unit which the data tell: "days" for dates
+        and timedeltas, "years" for a time divided by 365.25, or that in a column's name such as `os_months`.
         For the leaves' curves, `bands=False` leaves out the 95% bands, `marks=False` the marks for
         censoring, and `atRisk=False` the numbers at risk, which on a given `ax` need `atRisk=True`. `ghN`
         is the bandwidth of type="hazard". With competing risks, `cause` picks one. `covariates` names the
@@ -79,7 +82,7 @@ def plot(
     """
     if not callable(draw := getattr(x, "plot", None)):
         raise RocsurvError(f"plot takes a fit, a prediction or a score, not {x.__class__.__name__}.")
-    file = destination(savePlot, file_name, file_type)
+    file = destination(savePlot, file_name, file_type, options.pop("dpi", None))
     arguments = {
         "type": None if isinstance(type, str) and type == "tree" and not isinstance(x, Fit) else type,
         "tree": tree,

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, optional_flag, score_level, time_points, with_options
+from rocsurv.core.arguments import choice, optional_flag, score_level, time_points
 from rocsurv.curves.product_limit import ProductLimit
+from rocsurv.data.followup.units import stated_unit
 from rocsurv.data.read import read_groups
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, first_rows
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.group_curves import GroupCurve
@@ -98,11 +101,13 @@ class Survfit(Shown):
         **options
             `ax`, where to draw; `cause`, to draw only one; and `xmax`, the last time. `bands` shades the
             limits, as is the default for up to four curves. `marks=False` leaves out the marks for censoring,
-            and `atRisk=False` the numbers at risk, which on a given `ax` need `atRisk=True`.
+            and `atRisk=False` the numbers at risk, which on a given `ax` need `atRisk=True`. `savePlot`,
+            `file_name`, `dpi` and `timeUnit` are as for `rocsurv.plot`.
         """
         from rocsurv.display.plots.groups import draw_groups
 
-        return with_options(draw_groups, options)(self._groups, self, self._level, self._scale, type)
+        caption = Caption(stated_unit(self._notes))
+        return plotter(draw_groups, options, caption)(self._groups, self, self._level, self._scale, type)
 
     def _level_for(self, confInt: object) -> float:
         return self._level if confInt is True else score_level(confInt)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rocsurv.core.arguments import shown
 from rocsurv.data.followup.schema import Schema
+from rocsurv.data.followup.units import unit_of_time
 from rocsurv.data.formula.syntax import names_in, number_text
 from rocsurv.data.formula.vectors import label_value, plain_number
 from rocsurv.errors import RocsurvError, did_you_mean, first_few
@@ -59,7 +60,7 @@ class Wording(NamedTuple):
         units = list(dict.fromkeys(self.units[x] for x in columns if x in self.units))
         if len(units) > 1:
             raise RocsurvError(f"units gives the time in both {units[0]!r} and {units[1]!r}. Give one unit.")
-        return "".join(units)
+        return units[0] if units else unit_of_time(schema.stop, schema.notes)
 
     def of_levels(self, column: str, levels: Sequence[str], plain: Sequence[str]) -> list[str]:
         """Return the name of each level. A key may be its label or its value, so 1, 1.0 and "1" are one."""

@@ -44,12 +44,16 @@ def mark_censoring(ax: Axes, times: Floats, heights: Floats, colour: Any) -> Non
 
 
 def draw_at_risk(
-    ax: Axes, rows: Sequence[tuple[str, RiskSet, Any]], span: tuple[float, float], below: float
+    ax: Axes,
+    rows: Sequence[tuple[str, RiskSet, Any]],
+    span: tuple[float, float],
+    below: float,
+    title: str = "Number at risk",
 ) -> float:
     """A row for each (name, risk set, colour), with a count under each x tick, which are fixed here.
 
     `span` is the first entry and the end of follow-up. The table starts `below` points under the Axes,
-    and the result is where it ends. One row without a name has no title either.
+    and the result is where it ends.
     """
     width = ax.bbox.width * 72 / ax.figure.dpi
     letters = len(f"{max(each.copies.sum() for _, each, _ in rows):,}")
@@ -58,8 +62,8 @@ def draw_at_risk(
     ticks = ticks[(ticks >= span[0]) & (ticks <= span[1])]
     ax.set_xticks(ticks)
     text: dict[str, Any] = {"textcoords": "offset points", "va": "top", "size": _FONT_SIZE}
-    if rows[0][0]:
-        ax.annotate("Number at risk", (0, 0), (0, -below), "axes fraction", color=GREY, **text)
+    if title:
+        ax.annotate(title, (0, 0), (0, -below), "axes fraction", color=GREY, **text)
         below += ROW_POINTS
     indent = 8 + 2.5 * letters
     for name, risk_set, colour in rows:

@@ -9,13 +9,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import choice
+from rocsurv.display.plots.files import FOR_EVERY_PLOT
 from rocsurv.display.plots.scores import draw_limits, entitle, place_legend_of_square, wrapped_label
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, place_legend
+from rocsurv.display.plots.style import GREY, MARKERS, get_axes, line_style, place_legend
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.text.scores import window_text, with_level
 from rocsurv.display.text.words import Label
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 
-_MARKERS = "osD^v"
+_BINS, _HISTOGRAM_HEIGHT = 40, 0.14
 _TITLES = {"calibration": "Calibration", "smooth": "Calibration", "benefit": "Net benefit"}
 # Marks the series drawn here, so that a second score on the same Axes takes the next colour.
 _SERIES = "rocsurv-brier"
@@ -26,19 +29,22 @@ def draw_brier(
     by_time: pd.DataFrame,
     by_landmark: pd.DataFrame,
     tables: Mapping[str, Callable[..., pd.DataFrame]],
+    risks: Callable[..., pd.DataFrame],
     level: float,
     type: str,
+    fewest: int = 1,
     /,
     *,
     ax: Axes | None = None,
     label: str | None = None,
     **options: Any,
 ) -> Axes:
+    """`risks` gives the subjects' own for a time and landmark. No bar rests on under `fewest` of them."""
     type = choice("type", type, in_full=("time", "landmark", *tables))
     allowed = tuple(inspect.signature(tables[type]).parameters) if type in tables else ()
     if unknown := [name for name in options if name not in allowed]:
         raise RocsurvError(
-            f"A Brier score's {type!r} plot takes {', '.join(('ax', 'label', *allowed))}, "
+            f"A Brier score's {type!r} plot takes {', '.join(('ax', 'label', *allowed, *FOR_EVERY_PLOT))}, "
             f"not {first_few(unknown)}."
         )
     if type == "landmark" and "landmark" not in by_time:
@@ -50,7 +56,9 @@ def draw_brier(
     elif type in tables:
         table = tables[type](**options)
         ax = get_axes(ax, (5.2, 5.0))
-        draw_calibration(ax, table, label, level, is_smooth=type == "smooth")
+        own = risks(options.get("time"), options.get("landmark"))
+        by_landmark_risks = {landmark: rows["risk"].to_numpy() for landmark, rows in _by_landmark(own)}
+        draw_calibration(ax, table, by_landmark_risks, label, level, type == "smooth", fewest)
     else:
         ax = get_axes(ax)
         if type == "time":
@@ -61,14 +69,15 @@ def draw_brier(
         ax.set_ylim(bottom=0)
     title = _TITLES.get(type, "Brier score")
     full = f"{title} of {about.subject()}" if label is None else f"{title} ({about.measured_on})"
-    entitle(ax, full if ax.get_title() in ("", full) else title)  # it must hold for all that are overlaid
+    is_same = ax.get_title().split() in ([], full.split())
+    entitle(ax, full if is_same else title)  # it must hold for all that are overlaid
     (place_legend_of_square if type in ("calibration", "smooth") else place_legend)(ax)
     return ax
 
 
 def _next_series(ax: Axes) -> dict[str, Any]:
     drawn = sum(line.get_gid() == _SERIES for line in ax.lines)
-    return {"color": COLOURS[drawn % len(COLOURS)], "marker": _MARKERS[drawn % len(_MARKERS)], "gid": _SERIES}
+    return line_style(drawn) | {"marker": MARKERS[drawn % len(MARKERS)], "gid": _SERIES}
 
 
 def once(ax: Axes, label: str) -> str | None:
@@ -85,7 +94,7 @@ def _named(label: str | None, *details: str) -> str:
 
 def _draw_null(ax: Axes, x: pd.Series, y: pd.Series, marker: str | None) -> None:
     label = once(ax, "no covariates")
-    ax.plot(x, y, "--", color=GREY, marker=marker, fillstyle="none", linewidth=1, zorder=1, label=label)
+    ax.plot(x, y, color=GREY, marker=marker, fillstyle="none", linewidth=0.8, zorder=1, label=label)
 
 
 def _draw_by_time(ax: Axes, by_time: pd.DataFrame, label: str | None) -> None:
@@ -97,7 +106,7 @@ def _draw_by_time(ax: Axes, by_time: pd.DataFrame, label: str | None) -> None:
         ax.plot(table["Time"], table["brier"], label=name, **style)
         draw_limits(ax, table["Time"], table, style["color"], as_band=style["marker"] is None)
         _draw_null(ax, table["Time"], table["null"], style["marker"])
-    ax.set(xlabel="Time", ylabel="Brier score (lower is better)")
+    ax.set(xlabel=time_label(), ylabel="Brier score (lower is better)")
 
 
 def _draw_by_landmark(ax: Axes, table: pd.DataFrame, name: str) -> None:
@@ -105,25 +114,49 @@ def _draw_by_landmark(ax: Axes, table: pd.DataFrame, name: str) -> None:
     ax.plot(table["landmark"], table["brier"], label=name, **style)
     draw_limits(ax, table["landmark"], table, style["color"], as_band=False)
     _draw_null(ax, table["landmark"], table["null"], "o")
-    ax.set(xlabel="Landmark", ylabel="Integrated Brier score (lower is better)")
+    ax.set(xlabel=time_label("Landmark"), ylabel="Integrated Brier score (lower is better)")
 
 
 def draw_calibration(
-    ax: Axes, calibration: pd.DataFrame, label: str | None, level: float, is_smooth: bool
+    ax: Axes,
+    calibration: pd.DataFrame,
+    risks: Mapping[Any, Floats],
+    label: str | None,
+    level: float,
+    is_smooth: bool,
+    fewest: int,
 ) -> None:
+    """Draw observed against predicted risk, over a histogram of the `risks`, which are by landmark."""
     earlier = ax.get_xlim()[1] if any(line.get_gid() == _SERIES for line in ax.lines) else 0.0
+    highest = np.nanmax(calibration[["predicted", "observed", "upper"]].to_numpy(), initial=0)
+    highest = max(highest, *(middle_range(each, fewest)[1] for each in risks.values()))
+    top = max(min(1.05 * highest, 1.0), earlier, 0.01)
     if once(ax, "perfect"):
-        ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1, label="perfect")
+        ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8, label="perfect")
     for landmark, table in _by_landmark(calibration):
         style, name = _next_series(ax), _named(label, window_text(landmark, table["Time"].iloc[0]))
         as_band = is_smooth and len(table) > 1
         style |= {"marker": None} if as_band else {"linewidth": 1}
         ax.plot(table["predicted"], table["observed"], label=name, **style)
         draw_limits(ax, table["predicted"], table, style["color"], as_band)
-    highest = np.nanmax(calibration[["predicted", "observed", "upper"]].to_numpy(), initial=0)
-    top = max(min(1.05 * highest, 1.0), earlier, 0.01)
+        counts, edges = np.histogram(risks[landmark], _BINS, (0, top))
+        heights = _HISTOGRAM_HEIGHT * np.where(counts < fewest, 0, counts) / max(counts.max(), 1)
+        bars: dict[str, Any] = {
+            "color": style["color"],
+            "alpha": 0.35,
+            "lw": 0,
+            "label": once(ax, "predicted risks"),
+        }
+        ax.stairs(heights, edges, fill=True, transform=ax.get_xaxis_transform(), **bars)
     ax.set(xlim=(0, top), ylim=(0, top))
     ax.set(xlabel="Predicted risk", ylabel=f"Observed risk{with_level(level)}")
+
+
+def middle_range(risks: Floats, fewest: int) -> tuple[float, float]:
+    """The ends of the middle 98% of the risks, with at least `fewest` subjects at or beyond each."""
+    left_out = min(max(len(risks) // 100, fewest - 1), (len(risks) - 1) // 2)
+    low, high = np.sort(risks)[[left_out, -1 - left_out]]
+    return low, high
 
 
 def draw_benefit(ax: Axes, benefits: pd.DataFrame, label: str | None, level: float, whole: bool) -> None:
@@ -137,7 +170,7 @@ def draw_benefit(ax: Axes, benefits: pd.DataFrame, label: str | None, level: flo
     for landmark, table in _by_landmark(benefits.sort_values("threshold")):
         style, name = _next_series(ax), _named(label, window_text(landmark, table["Time"].iloc[0]))
         style |= {"marker": None} if len(table) > 15 else {}
-        ax.plot(table["threshold"], table["all"], "--", color=GREY, linewidth=1, label=once(ax, "treat all"))
+        ax.plot(table["threshold"], table["all"], ":", color=GREY, linewidth=1, label=once(ax, "treat all"))
         ax.plot(table["threshold"], table["benefit"], label=name, **style)
         draw_limits(ax, table["threshold"], table, style["color"], as_band=style["marker"] is None)
     ax.set(xlabel="Threshold of risk", ylabel=f"Net benefit{with_level(level)}", ylim=(-top / 4, top))

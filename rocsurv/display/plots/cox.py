@@ -8,25 +8,29 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from rocsurv.core.arguments import one_or_more, refuse_unknown
-from rocsurv.display.plots.files import Destination, destination
+from rocsurv.display.plots.files import FOR_EVERY_PLOT, finished
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal, new_panels, shade
+from rocsurv.display.text.caption import UNKNOWN, Caption, time_label
 from rocsurv.display.text.words import folded
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
 
-_SAVING = ("savePlot", "file_name", "file_type")
 _MOST_ROWS, _MOST_PANELS, _PANELS_ACROSS, _MOST_DOTS = 60, 12, 3, 2_000
 _WIDEST_RATIO = 1e3  # limits beyond it, as of an infinite coefficient, do not set the axis
 
 
-def _chosen(names: pd.Index, most: int, options: dict[str, Any]) -> tuple[list[str], Destination]:
-    refuse_unknown("This plot", options, ["ax", "terms", *_SAVING])
+def _chosen(names: pd.Index, most: int, options: dict[str, Any]) -> list[str]:
+    refuse_unknown("This plot", options, ["ax", "terms", *FOR_EVERY_PLOT])
     if not len(names):
         raise RocsurvError("This fit has no coefficients to draw. For its curve, plot a prediction.")
     chosen = list(names) if options.get("terms") is None else one_or_more(options["terms"])
     if not 0 < len(chosen) <= most or not set(chosen) <= set(names):
         raise RocsurvError(f"Give terms= from 1 to {most} of the terms: {first_few(map(repr, names), 10)}.")
-    return chosen, destination(options.get("savePlot", False), *map(options.get, _SAVING[1:]))
+    return chosen
+
+
+def _p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
 def _figures(row: pd.Series) -> str:
@@ -37,11 +41,17 @@ def _figures(row: pd.Series) -> str:
         ratio, lower, upper = (f"{row[x]:#.{digits}g}".rstrip(".") for x in ("HR", "lower", "upper"))
         if lower != ratio != upper:
             break
-    return f"{ratio} ({lower} to {upper}), p = {row['p']:.2g}"
+    return f"{ratio} ({lower} to {upper}), {_p_value(row['p'])}"
 
 
-def plot_hazard_ratios(coef: pd.DataFrame, title: str, options: dict[str, Any]) -> Axes:
-    names, file = _chosen(coef.index, _MOST_ROWS, options)
+def plot_hazard_ratios(
+    coef: pd.DataFrame, title: str, options: dict[str, Any], caption: Caption = UNKNOWN
+) -> Axes:
+    return finished(lambda own: _draw_hazard_ratios(coef, title, own), options, caption)
+
+
+def _draw_hazard_ratios(coef: pd.DataFrame, title: str, options: dict[str, Any]) -> Axes:
+    names = _chosen(coef.index, _MOST_ROWS, options)
     table, places = coef.loc[names], np.arange(len(names))
     labels = [literal(folded(name, 40)) for name in names]
     lines = max(label.count("\n") + 1 for label in labels)
@@ -73,10 +83,10 @@ def plot_hazard_ratios(coef: pd.DataFrame, title: str, options: dict[str, Any]) 
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_yticks(places, labels)
     beside = ax.secondary_yaxis("right")
-    beside.set_yticks(places, [_figures(row) for _, row in table.iterrows()])
+    beside.set_yticks(places, [literal(_figures(row)) for _, row in table.iterrows()])
     beside.tick_params(length=0)
     beside.spines["right"].set_visible(False)
-    return file.save(ax)
+    return ax
 
 
 def plot_drift(
@@ -86,12 +96,24 @@ def plot_drift(
     residuals: pd.DataFrame,
     smoothed: tuple[Floats, Floats, Floats],
     options: dict[str, Any],
+    caption: Caption = UNKNOWN,
 ) -> Axes:
     """`smoothed` is a grid on the `scale`, and for each term its curve there and its standard errors."""
+    return finished(lambda own: _draw_drift(tests, times, scale, residuals, smoothed, own), options, caption)
+
+
+def _draw_drift(
+    tests: pd.DataFrame,
+    times: Floats,
+    scale: Floats,
+    residuals: pd.DataFrame,
+    smoothed: tuple[Floats, Floats, Floats],
+    options: dict[str, Any],
+) -> Axes:
     given = options.get("ax")
     if given is not None and options.get("terms") is None:
         options = options | {"terms": residuals.columns[:1]}
-    names, file = _chosen(residuals.columns, _MOST_PANELS if given is None else 1, options)
+    names = _chosen(residuals.columns, _MOST_PANELS if given is None else 1, options)
     down = -(-len(names) // _PANELS_ACROSS)
     across = -(-len(names) // down)
     panels = (
@@ -111,7 +133,8 @@ def plot_drift(
         shade(line, curves[:, j] - 2 * errors[:, j], curves[:, j] + 2 * errors[:, j])
         ax.set_xticks(np.interp(ticks, np.sort(times), np.sort(scale)), [f"{x:g}" for x in ticks])
         ax.set(
-            xlabel="Time", ylabel="Coefficient" if tests["df"][name] == 1 else "Multiple of the fitted effect"
+            xlabel=time_label(),
+            ylabel="Coefficient" if tests["df"][name] == 1 else "Multiple of the fitted effect",
         )
-        ax.set_title(literal(f"{folded(name, 28)}, p = {tests['p'][name]:.2g}"), fontsize=10)
-    return file.save(panels[0])
+        ax.set_title(literal(f"{folded(name, 28)}, {_p_value(tests['p'][name])}"), fontsize=10)
+    return panels[0]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from rocsurv.core.arguments import choice, flag, optional_flag, positive_number, refuse_unknown
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
-from rocsurv.display.plots.files import Destination, destination
+from rocsurv.display.plots.files import FOR_EVERY_PLOT, finished
 from rocsurv.display.plots.incidence import draw_stacked
 from rocsurv.display.plots.over_time import EXTRAS, TimePlotOptions
 from rocsurv.display.plots.predictions import draw_prediction
@@ -18,11 +18,12 @@ from rocsurv.display.plots.trees.curves import LeafPlotOptions, draw_leaf_curves
 from rocsurv.display.plots.trees.picture import draw_tree
 from rocsurv.display.plots.trees.pruning import draw_cross_validation
 from rocsurv.display.plots.tuning import draw_tuning
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.trees.diagram import diagram_of
 from rocsurv.display.trees.leaf_curves import hazard_curves, leaf_smoothing, step_curves
 from rocsurv.errors import RocsurvError
 
-_FOR_ANY = {"savePlot": False, "file_name": None, "file_type": None, "ax": None}
+_FOR_ANY = {"ax": None}
 _FOR_TREES = {"tree": 1, "digits": 4, "rankdir": None, "shape": "ellipse", "nodeOnly": False}
 # Options that only some types of plot have. Each is None by default.
 _TYPES_WITH = {
@@ -36,13 +37,18 @@ _FOR_FITS = _FOR_TREES | dict.fromkeys(_TYPES_WITH)
 
 
 def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any) -> Axes:
+    caption = Caption.of(predicted.curves.model.design.schema)
+    return finished(lambda own: _draw_predicted(predicted, type, own), given, caption)
+
+
+def _draw_predicted(predicted: Predicted, type: str | None, given: dict[str, Any]) -> Axes:
     updates = predicted.updates
     if predicted.horizons is None or predicted.type == "node" or not (updates and updates.are_repeated):
         updates = None
     own: dict[str, Any] = {"markers": None, "bands": True} if updates else dict(EXTRAS)
     if predicted.type == "incidence" and predicted.curves.cause is not None:
         own["stacked"] = False
-    options, file = _read_options(given, _FOR_ANY | own)
+    options = _read_options(given, _FOR_ANY | own)
     if type is not None and not (isinstance(type, str) and type and predicted.type.startswith(type)):
         raise RocsurvError(
             f"This prediction has type={predicted.type!r}. To plot {type!r}, pass that type to predict."
@@ -51,16 +57,21 @@ def plot_prediction(predicted: Predicted, type: str | None = None, **given: Any)
         predicted, options["ax"], *(options.get(name, x) for name, x in EXTRAS.items())
     )
     if flag("stacked", options.get("stacked", False)):
-        return file.save(draw_stacked(predicted, options["ax"], extras))
+        return draw_stacked(predicted, options["ax"], extras)
     if updates:
         shown = predicted if extras.bands else predicted.without_limits()
-        return file.save(draw_prognosis(shown, updates, options["markers"], options["ax"]))
-    return file.save(draw_prediction(predicted, options["ax"], extras))
+        return draw_prognosis(shown, updates, options["markers"], options["ax"])
+    return draw_prediction(predicted, options["ax"], extras)
 
 
 def plot_fit(model: Model, type: str | None, given: dict[str, Any], title: str = "") -> Axes:
+    caption = Caption.of(model.design.schema)
+    return finished(lambda own: _draw_titled(model, type, own, title), given, caption)
+
+
+def _draw_titled(model: Model, type: str | None, given: dict[str, Any], title: str) -> Axes:
     described = model.describe()
-    options, file = _read_options(
+    options = _read_options(
         given, {**_FOR_FITS, **_FOR_ANY} | ({"covariates": None} if described.shapes else {})
     )
     default = "tree" if described.shapes is None else "shapes"
@@ -72,13 +83,12 @@ def plot_fit(model: Model, type: str | None, given: dict[str, Any], title: str =
     ax = _draw_fit(model, default if type is None else type, options)
     if title:
         (ax.set_title if options["ax"] else ax.figure.suptitle)(literal(title))
-    return file.save(ax)
+    return ax
 
 
-def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> tuple[dict[str, Any], Destination]:
-    refuse_unknown("This plot", given, list(defaults))
-    options = defaults | given
-    return options, destination(options["savePlot"], options["file_name"], options["file_type"])
+def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    refuse_unknown("This plot", given, [*defaults, *FOR_EVERY_PLOT])
+    return defaults | given
 
 
 def _draw_fit(model: Model, type: str, options: dict[str, Any]) -> Axes:
@@ -91,7 +101,7 @@ def _draw_fit(model: Model, type: str, options: dict[str, Any]) -> Axes:
                 f"type={type!r} has no use for {name}. Add type={useful}, or leave {name} out."
             )
     if type == "shapes":
-        return draw_shapes(described, options.get("covariates"), options["ax"])
+        return draw_shapes(described, model.smoothed().training, options.get("covariates"), options["ax"])
     if options.get("covariates") is not None:
         raise RocsurvError("covariates= picks the panels of type='shapes'. Leave out one or the other.")
     if type == "tuning":

@@ -10,6 +10,7 @@ from rocsurv.data.followup.schema import HasCauses, read_cause
 from rocsurv.display.plots.at_risk import RiskSet, draw_at_risk, make_room_below, mark_censoring
 from rocsurv.display.plots.over_time import UNDER_THE_LABEL
 from rocsurv.display.plots.style import get_axes, line_style, literal, name_shading, place_legend, shade
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.trees.limits import log_limits
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.group_curves import GroupCurve, share_limits
@@ -62,9 +63,10 @@ def draw_groups(
             if state == 0 and type in ("risk", "incidence"):
                 values, limits = 1 - values, 1 - limits
             name, style = [group.name] * (len(groups) > 1), line_style(rank)
-            if len(states) > 1:  # a dash for each cause, and a colour for each of several groups
+            if len(states) > 1:  # a colour for each of several groups, and dashes that tell all apart in grey
                 name.append(fit.causes[state - 1])
-                style = line_style(state - 1) | ({"color": style["color"]} if len(groups) > 1 else {})
+                own = line_style(rank * len(states) + state - 1)
+                style = own | {"color": style["color"]} if len(groups) > 1 else line_style(state - 1)
             label = literal(": ".join(name)) or None
             (line,) = ax.plot(times, values, drawstyle="steps-post", label=label, **style)
             if bands:  # a NaN would cut short the step before it
@@ -78,7 +80,7 @@ def draw_groups(
         rows.append((group.name, subjects, line_style(rank)["color"]))
     ylabel = {"survival": "Event-free survival" if fit.causes else "Survival", "cumhaz": "Cumulative hazard"}
     of_what = f" of {fit.causes[states[0] - 1]}" if len(states) == 1 and states[0] else ""
-    ax.set(xlabel="Time", ylabel=ylabel.get(type, literal(f"Cumulative incidence{of_what}")))
+    ax.set(xlabel=time_label(), ylabel=ylabel.get(type, literal(f"Cumulative incidence{of_what}")))
     ax.set_ylim(0, 1.02 if type == "survival" else None)
     if bands:
         name_shading(ax, f"{100 * level:.10g}% pointwise limits")

@@ -10,6 +10,7 @@ from rocsurv.curves.table import Predicted
 from rocsurv.display.plots.over_time import TimePlotOptions
 from rocsurv.display.plots.predictions import times_to_draw
 from rocsurv.display.plots.style import COLOURS, get_axes, literal
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.text.predictions import prediction_basis
 from rocsurv.errors import RocsurvError
 
@@ -39,7 +40,7 @@ def draw_stacked(predicted: Predicted, ax: Axes | None, extras: TimePlotOptions)
         ax.fill_between(times, bounds[j], bounds[j + 1], step=step, lw=0, label=name, **style)
     mean = [f"mean of {known.sum():,}"] * int(known.sum() > 1)
     what = ", ".join(["Incidence", *mean, *prediction_basis(curves)])
-    ax.set(xlabel="Time", ylabel=textwrap.fill(what, 42), ylim=(0, 1))
+    ax.set(xlabel=time_label(), ylabel=textwrap.fill(what, 42), ylim=(0, 1))
     ax.margins(x=0)
     extras.annotate(ax, curves.model, times, title="Cause", reverse=True, handleheight=1.4)
     return ax

@@ -12,14 +12,23 @@ from rocsurv.core.arguments import flag, optional_flag, positive_number
 from rocsurv.core.training import Training
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
-from rocsurv.display.plots.at_risk import ROW_POINTS, RiskSet, draw_at_risk, make_room_below, mark_censoring
+from rocsurv.display.plots.at_risk import RiskSet, draw_at_risk, make_room_below, mark_censoring
 from rocsurv.display.plots.style import GREY, line_style, literal, name_shading, place_legend, shade
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.text.predictions import prediction_basis, quantity
-from rocsurv.engine.timeline import Floats
+from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError
 
 EXTRAS = {"bands": True, "atRisk": None, "marks": False, "ghN": None}
 UNDER_THE_LABEL = 36.0  # points below the Axes
+
+
+class Group(NamedTuple):
+    """The training rows that a curve, or several, stand for."""
+
+    name: str
+    rows: Booleans
+    colour: str
 
 
 class TimePlotOptions(NamedTuple):
@@ -27,6 +36,7 @@ class TimePlotOptions(NamedTuple):
     at_risk: bool
     marks: bool
     bandwidth: float | None
+    groups: Sequence[Group] = ()  # to count those at risk by
 
     @classmethod
     def read(
@@ -55,7 +65,7 @@ class TimePlotOptions(NamedTuple):
         """Set the scale and labels, and add any censoring marks, numbers at risk and legend."""
         model, bandwidth = shown.curves.model, shown.curves.smoothing.of_cause(shown.curves.cause).bandwidth
         smoothed = [f"bandwidth {bandwidth:.3g}"] if shown.type == "hazard" and bandwidth else []
-        ax.set(xlabel="Time", ylabel=ylabel or name_of_values(shown, "", *smoothed))
+        ax.set(xlabel=time_label(), ylabel=ylabel or name_of_values(shown, "", *smoothed))
         if shown.type == "survival":
             ax.set_ylim(0, 1.02)
         elif shown.type != "node":
@@ -72,7 +82,7 @@ class TimePlotOptions(NamedTuple):
         if self.at_risk and times[0] < times[-1]:
             if has_legend and ax.figure.figure.get_layout_engine() is None:
                 place_legend(ax, **legend)  # it may narrow the Axes, whose width sets the ticks
-            _draw_training_at_risk(ax, model.training, times)
+            _draw_training_at_risk(ax, model.training, times, self.groups)
         if has_legend:
             place_legend(ax, **legend)
 
@@ -118,11 +128,12 @@ def _mark_lines(ax: Axes, training: Training, lines: Sequence[Line2D]) -> None:
         ax.scatter([], [], 22, marker="|", color=GREY, lw=0.8, label=label)
 
 
-def _draw_training_at_risk(ax: Axes, training: Training, times: Floats) -> None:
+def _draw_training_at_risk(ax: Axes, training: Training, times: Floats, groups: Sequence[Group]) -> None:
     cohort, first = training.cohort, times[0]
     # Only at the first entry do those who are about to be at risk count.
     span = (np.nextafter(first, -np.inf) if first > training.timeline.first_entry else first, times[-1])
-    rows = RiskSet(cohort.start, cohort.stop, np.ones(len(cohort.stop), np.int64))
-    title: dict[str, Any] = {"textcoords": "offset points", "va": "top", "size": 8, "color": GREY}
-    ax.annotate("Training subjects at risk", (0, 0), (0, -UNDER_THE_LABEL), "axes fraction", **title)
-    make_room_below(ax, draw_at_risk(ax, [("", rows, GREY)], span, UNDER_THE_LABEL + ROW_POINTS))
+    rows = [
+        (name, RiskSet(cohort.start[own], cohort.stop[own], np.ones(own.sum(), np.int64)), colour)
+        for name, own, colour in groups or [Group("", np.ones(len(cohort.stop), dtype=bool), GREY)]
+    ]
+    make_room_below(ax, draw_at_risk(ax, rows, span, UNDER_THE_LABEL, "Training subjects at risk"))

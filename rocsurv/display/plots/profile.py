@@ -11,12 +11,22 @@ from matplotlib.axes import Axes
 from rocsurv.core.arguments import flag
 from rocsurv.core.training import Training
 from rocsurv.curves.table import Predicted, thinned
-from rocsurv.display.plots.over_time import TimePlotOptions, draw_lines, name_of_values
-from rocsurv.display.plots.style import GREY, get_axes, line_style, literal, name_shading, place_legend, shade
+from rocsurv.display.plots.over_time import Group, TimePlotOptions, draw_lines, name_of_values
+from rocsurv.display.plots.style import (
+    GREY,
+    MARKERS,
+    get_axes,
+    line_style,
+    literal,
+    name_shading,
+    place_legend,
+    shade,
+)
+from rocsurv.display.text.caption import at_time
 from rocsurv.display.text.scores import combination_labels, value_text
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Booleans, Floats, Integers
 
-_MOST_IN_A_RUG, _MOST_DOTS = 400, 10
+_MOST_IN_A_RUG, _MOST_DOTS, _MOST_GROUPS = 400, 10, 12
 _LETTERS_IN_A_LABEL = 36
 _LETTERS_ACROSS = 60  # of the levels' names side by side
 
@@ -33,7 +43,11 @@ def draw_over_time(
     ghN: float | None = None,
 ) -> Axes:
     extras = TimePlotOptions.read(predicted, ax, bands, atRisk, marks, ghN)
-    ax, shown = get_axes(ax), predicted if extras.bands else predicted.without_limits()
+    shown = predicted if extras.bands else predicted.without_limits()
+    if extras.at_risk:
+        first = len(ax.lines) if isinstance(ax, Axes) else 0
+        extras = extras._replace(groups=_groups_at_risk(predicted.curves.model.training, combinations, first))
+    ax = get_axes(ax, (6.4, 4.2 + 0.15 * len(extras.groups)))
     shown = shown.for_drawing(np.sort(predicted.times), extras.bandwidth)
     _set_title(ax, title)
     labels, legend_title = _labels(combinations)
@@ -52,8 +66,11 @@ def draw_at_one_time(
 ) -> Axes:
     shown = predicted if flag("bands", bands) else predicted.without_limits()
     training = predicted.curves.model.training
-    column, what = training.schema.names.index(along), name_of_values(shown, f"at time {shown.times[0]:g}")
-    if training.schema.covariates[column].levels:
+    column, what = (
+        training.schema.names.index(along),
+        name_of_values(shown, at_time(shown.times[0])),
+    )
+    if is_discrete(training, column, combinations[along]):
         ax = _draw_levels(ax, shown, combinations, along, what)
     else:
         ax = get_axes(ax)
@@ -66,6 +83,41 @@ def draw_at_one_time(
     if ax.get_legend_handles_labels()[0]:
         place_legend(ax, title=_labels(combinations.drop(columns=along))[1])
     return ax
+
+
+def is_discrete(training: Training, column: int, asked: pd.Series) -> bool:
+    """Whether a covariate is a factor, or is binary and only its own two values were asked for."""
+    if training.schema.covariates[column].levels:
+        return True
+    values = training.cohort.values[:, column]
+    seen = np.unique(values[~np.isnan(values)])
+    return len(seen) <= 2 and bool(asked.isin(seen).all())
+
+
+def _rows_at(training: Training, name: str, value: Any) -> Booleans:
+    column = training.schema.names.index(name)
+    levels = training.schema.covariates[column].levels
+    return training.cohort.values[:, column] == (levels.index(value) if levels else value)
+
+
+def _groups_at_risk(training: Training, combinations: pd.DataFrame, first_line: int) -> list[Group]:
+    """A group for each combination of the discrete covariates, in its curve's colour if it has only one."""
+    names = [
+        x for x in combinations if is_discrete(training, training.schema.names.index(x), combinations[x])
+    ]
+    cells = combinations[names].drop_duplicates()
+    if not names or len(cells) > _MOST_GROUPS:
+        return []
+    return [
+        Group(
+            label,
+            np.all([_rows_at(training, name, value) for name, value in cell.items()], axis=0),
+            line_style(rank)["color"] if len(cells) == len(combinations) else GREY,
+        )
+        for rank, (label, cell) in enumerate(
+            zip(_labels(cells)[0], cells.to_dict("records"), strict=True), first_line
+        )
+    ]
 
 
 def _labels(combinations: pd.DataFrame) -> tuple[list[str], str | None]:
@@ -113,14 +165,22 @@ def _draw_levels(
     """Levels go along the x-axis if their names fit, and else down the side."""
     position, levels = pd.factorize(combinations[along])
     groups, training = list(_groups(combinations, along)), shown.curves.model.training
-    names = [literal(f"{level} ({count:,})") for level, count in _subjects_ever_at(training, along, levels)]
+    names = [
+        literal(f"{value_text(level)} ({count:,})")
+        for level, count in _subjects_ever_at(training, along, levels)
+    ]
     is_across = len(names) * (2 + max(map(len, names))) <= _LETTERS_ACROSS
     down_the_side = (5 + 0.08 * max(map(len, names)), max(4.2, 1.2 + 0.2 * len(names)))
     ax = get_axes(ax) if is_across else get_axes(ax, down_the_side)
     for rank, (name, rows) in enumerate(groups):
         at, style = position[rows] + 0.6 * ((rank + 0.5) / len(groups) - 0.5), line_style(rank)
         points = (at, shown.values[rows, 0])
-        dots: dict[str, Any] = {"marker": "osD^v"[rank % 5], "ms": 5, "ls": "none", "color": style["color"]}
+        dots: dict[str, Any] = {
+            "marker": MARKERS[rank % len(MARKERS)],
+            "ms": 5,
+            "ls": "none",
+            "color": style["color"],
+        }
         ax.plot(*points[:: 1 if is_across else -1], label=name, **dots)
         if shown.limits is not None:
             bars = ax.vlines if is_across else ax.hlines
@@ -135,11 +195,9 @@ def _draw_levels(
     return ax
 
 
-def _subjects_ever_at(training: Training, name: str, levels: Iterable[str]) -> Iterator[tuple[str, int]]:
-    column, cohort = training.schema.names.index(name), training.cohort
+def _subjects_ever_at(training: Training, name: str, levels: Iterable[Any]) -> Iterator[tuple[Any, int]]:
     for level in levels:
-        rows = cohort.values[:, column] == training.schema.covariates[column].levels.index(level)
-        yield level, len(np.unique(cohort.subject[rows]))
+        yield level, len(np.unique(training.cohort.subject[_rows_at(training, name, level)]))
 
 
 def _set_title(ax: Axes, title: str) -> None:

@@ -12,6 +12,7 @@ from rocsurv.data.followup.cohort import Covariate, Paths
 from rocsurv.display.plots.style import (
     COLOURS,
     GREY,
+    MARKERS,
     get_axes,
     line_style,
     literal,
@@ -20,9 +21,11 @@ from rocsurv.display.plots.style import (
     place_legend,
     shade,
 )
+from rocsurv.display.text.caption import time_label, with_unit
 from rocsurv.display.text.explanation import level_places
-from rocsurv.display.text.words import QUANTITIES
-from rocsurv.engine.timeline import Floats
+from rocsurv.display.text.predictions import quantity
+from rocsurv.display.text.words import folded
+from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError
 
 _MOST_NAMED, _MOST_FAINT_LINES, _MOST_MARKERS = 7, 100, 6
@@ -63,18 +66,21 @@ def _marker_columns(
 def _subjects_drawn(history: Paths) -> list[tuple[int, dict[str, Any]]]:
     n = len(history.ids)
     if n <= _MOST_NAMED:
-        return [(i, {"color": COLOURS[i], "marker": "o", "markersize": 4}) for i in range(n)]
+        return [(i, {"color": COLOURS[i], "marker": MARKERS[i], "markersize": 4}) for i in range(n)]
     some = np.linspace(0, n - 1, min(n, _MOST_FAINT_LINES)).round().astype(int)
     return [(i, {"color": GREY, "alpha": 0.3, "lw": 0.6}) for i in some]
 
 
 def _draw_marker(ax: Axes, history: Paths, column: int, covariate: Covariate) -> None:
+    """A line holds each value for as long as it is carried forward, and only measurements are marked."""
     times, values = known_from(history), history.values[:, column]
     values = level_places(covariate, values) if covariate.levels else values
     for subject, style in _subjects_drawn(history):
         rows = history.subject == subject
-        drawstyle = "steps-post" if covariate.levels else "default"
-        ax.plot(times[rows], values[rows], drawstyle=drawstyle, **{"lw": 1, **style})
+        at, held, is_measured = _measurements(history, subject, column, times[rows], values[rows])
+        ax.plot(at, held, drawstyle="steps-post", markevery=is_measured.tolist(), **{"lw": 1, **style})
+    if not covariate.levels and len(seen := np.unique(values[~np.isnan(values)])) == 2:
+        ax.set_yticks(seen)
     if covariate.levels:
         places, levels = (
             np.unique(values[~np.isnan(values)]).astype(int),
@@ -86,6 +92,19 @@ def _draw_marker(ax: Axes, history: Paths, column: int, covariate: Covariate) ->
     ax.tick_params(axis="y", labelsize=8)
 
 
+def _measurements(
+    history: Paths, subject: int, column: int, times: Floats, values: Floats
+) -> tuple[Floats, Floats, Booleans]:
+    """One subject's times and values, and which were measured: those that are new, or known to be repeats."""
+    is_new, again = np.diff(values, prepend=np.nan) != 0, history.remeasured
+    if again is None or column not in again.covariates or not len(times):
+        return times, values, is_new
+    is_own = again.ids[again.subject] == history.ids[subject]
+    repeats = again.time[is_own & again.which[:, again.covariates.tolist().index(column)]]
+    at = np.sort(np.append(times, np.setdiff1d(repeats[repeats > times[0]], times)))
+    return at, values[np.searchsorted(times, at, "right") - 1], np.isin(at, [*times[is_new], *repeats])
+
+
 def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
     history, landmarks = updates.history, np.asarray(predicted.curves.landmark)
     horizons: Floats = np.asarray(predicted.horizons)
@@ -95,7 +114,11 @@ def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
         rows = rows[np.argsort(landmarks[rows])]
         who = [] if history.label is None else [f"{history.label} {history.ids[subject]}"]
         for k, horizon in enumerate(horizons):
-            name = literal(", ".join(who + [f"within {horizon:g}"] * (len(horizons) > 1))) if is_few else ""
+            name = (
+                literal(", ".join(who + [f"within {with_unit(f'{horizon:g}')}"] * (len(horizons) > 1)))
+                if is_few
+                else ""
+            )
             dashes = line_style(k)["linestyle"]
             (line,) = ax.plot(
                 landmarks[rows], predicted.values[rows, k], label=name or None, ls=dashes, **style
@@ -107,12 +130,11 @@ def _draw_forecasts(ax: Axes, predicted: Predicted, updates: Updates) -> None:
             ax.axvline(event, color=style["color"], lw=1, ls=":", label=name)
     if is_few and predicted.confidence is not None:
         name_shading(ax, predicted.confidence.name)
-    length = f"{horizons[0]:g}" if len(horizons) == 1 else "the horizon"
-    what = QUANTITIES[predicted.type].capitalize()
-    ax.set_xlabel("Time of the forecast")
-    ax.set_ylabel(
-        f"{what} within {length}" if predicted.type in ("risk", "incidence") else f"{what} after {length}"
-    )
+    length = with_unit(f"{horizons[0]:g}") if len(horizons) == 1 else "the horizon"
+    what = quantity(predicted.curves, predicted.type)
+    when = "within" if predicted.type in ("risk", "incidence") else "after"
+    ax.set_xlabel(time_label("Time of the forecast"))
+    ax.set_ylabel(literal(folded(f"{what[0].upper()}{what[1:]} {when} {length}", 30)))
     if predicted.type == "survival":
         ax.set_ylim(0, 1.02)
     else:  # a change in a small risk must show too

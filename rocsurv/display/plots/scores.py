@@ -1,6 +1,7 @@
 """Plots of concordance over time, ROC curves, importances and profiles."""
 
 import textwrap
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import flag, whole_number
-from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, place_legend
+from rocsurv.display.plots.style import COLOURS, GREY, MARKERS, get_axes, line_style, literal, place_legend
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.text.scores import period_labels
 from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError
 
 _SCORE = "rocsurv.score"  # marks a score's lines, so that the next on the same Axes takes another style
-_MARKERS = "osD^vPX"
 
 
 def _next_style(ax: Axes) -> dict[str, Any]:
@@ -32,7 +33,10 @@ def width_beside(ticks: list[str]) -> float:
 
 
 def entitle(ax: Axes, text: str) -> None:
-    ax.set_title(wrapped_label(text, 52), fontsize="medium")
+    """A title that is too long for a line breaks before its last bracket, if both parts then fit."""
+    first, bracket, last = text.rpartition(" (")
+    parts = [first, f"({last}"] if bracket and len(text) > 52 >= max(len(first), len(last) + 1) else [text]
+    ax.set_title("\n".join(wrapped_label(part, 52) for part in parts), fontsize="medium")
 
 
 def place_legend_of_square(ax: Axes) -> None:
@@ -70,24 +74,26 @@ def draw_concordance(
         **_next_style(ax),
     )
     draw_limits(ax, table["Time"], table, str(line.get_color()), as_band=False)
-    ax.set(xlabel="Time", ylabel="Concordance, CON", ylim=(max(min(0.4, ax.dataLim.y0 - 0.05), 0), 1.01))
+    ax.set(
+        xlabel=time_label(), ylabel="Concordance, CON", ylim=(max(min(0.4, ax.dataLim.y0 - 0.05), 0), 1.01)
+    )
     place_legend(ax)
     return ax
 
 
 def draw_roc(
     about: Label,
-    curves: list[tuple[str, float, pd.DataFrame]],
+    curves: Sequence[tuple[Callable[[], str], float, pd.DataFrame]],
     *,
     ax: Axes | None = None,
     label: str | None = None,
 ) -> Axes:
-    """Each curve comes with its name and its area."""
+    """Each curve comes with its area, and a function that names it once the unit of time is in force."""
     ax = get_axes(ax, (4.8, 4.8))
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
     prefix = "" if label is None else f"{wrapped_label(about.subject(label))}, "
     for name, area, curve in curves:
-        ax.plot(curve["FPR"], curve["TPR"], label=f"{prefix}{name}: AUC {area:.3f}", **_next_style(ax))
+        ax.plot(curve["FPR"], curve["TPR"], label=f"{prefix}{name()}: AUC {area:.3f}", **_next_style(ax))
     entitle(ax, f"ROC of {about.subject()}" if label is None else "")
     ax.set(xlabel="False positive rate", ylabel="True positive rate")
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
@@ -123,7 +129,7 @@ def draw_importance(
             table["importance"],
             places + 0.7 * ((index + 0.5) / len(periods) - 0.5),
             xerr=2 * table["se"],
-            fmt=_MARKERS[index % len(_MARKERS)],
+            fmt=MARKERS[index % len(MARKERS)],
             markersize=4,
             linewidth=1,
             color=COLOURS[index % len(COLOURS)],
@@ -135,5 +141,5 @@ def draw_importance(
     shown = f", top {len(names)} of {len(overall)}" if len(names) < len(overall) else ""
     entitle(ax, f"Importance in {about.subject()}{shown}")
     if by_time:
-        place_legend(ax, title="Time")
+        place_legend(ax, title=time_label())
     return ax

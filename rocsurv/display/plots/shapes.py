@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 
 from rocsurv.core.arguments import column_of, one_or_more
 from rocsurv.core.description import Description, Shape
+from rocsurv.core.training import Training
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal, new_panels, place_legend
 from rocsurv.display.text.words import folded
 from rocsurv.errors import RocsurvError
@@ -18,13 +19,13 @@ _HALF_WIDTH = 1.959964  # of a 95% band, in standard errors
 _LEAST_DRIFT_SHOWN = 0.02
 _Y_LABEL = "Log hazard ratio"
 _STYLES: dict[str, dict[str, Any]] = {
-    "with 95% band": {"color": COLOURS[0], "linestyle": "-", "marker": "o"},
+    "with 95% limits": {"color": COLOURS[0], "linestyle": "-", "marker": "o"},
     "early in follow-up": {"color": COLOURS[1], "linestyle": "--", "marker": "<"},
     "late in follow-up": {"color": COLOURS[2], "linestyle": ":", "marker": ">"},
 }
 
 
-def draw_shapes(described: Description, covariates: object, ax: Axes | None) -> Axes:
+def draw_shapes(described: Description, training: Training, covariates: object, ax: Axes | None) -> Axes:
     """A panel for each covariate named, or else for the largest effects. Returns the first."""
     if described.shapes is None:
         raise RocsurvError(f"type='shapes' draws a blend's additive part, and {described.name} has none.")
@@ -36,6 +37,7 @@ def draw_shapes(described: Description, covariates: object, ax: Axes | None) -> 
         shapes = [everything[column_of("covariates", name, names)] for name in one_or_more(covariates)]
     if not shapes or (ax is not None and len(shapes) > 1):
         raise RocsurvError("Name at least one of the covariates, and only one if you give ax.")
+    shapes = [at_two_values(shape, training) for shape in shapes]
     drifts = any(np.abs(shape.late - shape.early).max() > _LEAST_DRIFT_SHOWN for shape in shapes)
     keys = list(_STYLES.items())[: 3 if drifts else 1]
     handles = [Line2D([], [], label=literal(label), markersize=4, **style) for label, style in keys]
@@ -49,6 +51,18 @@ def draw_shapes(described: Description, covariates: object, ax: Axes | None) -> 
         f"The {len(shapes)} largest of {len(everything):,} additive effects" if is_cut else "Additive effects"
     )
     return _draw_panels(shapes, drifts, handles, title)
+
+
+def at_two_values(shape: Shape, training: Training) -> Shape:
+    """A straight term is tabled along its line. Keep only the ends if the covariate has no other value."""
+    values = training.cohort.values[:, training.schema.names.index(shape.covariate.name)]
+    seen = np.flatnonzero(~np.isnan(shape.values))
+    if shape.covariate.levels or len(seen) <= 2 or len(np.unique(values[~np.isnan(values)])) > 2:
+        return shape
+    kept = np.delete(np.arange(len(shape.values)), seen[1:-1])
+    return shape._replace(
+        **{name: getattr(shape, name)[kept] for name in ("values", "effect", "se", "early", "late")}
+    )
 
 
 def _draw_panels(shapes: list[Shape], drifts: bool, handles: list[Line2D], title: str) -> Axes:

@@ -1,5 +1,6 @@
 """What every plot shares: colours, Axes, legends, and names that stay text."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, Final, cast
 from weakref import WeakKeyDictionary
@@ -20,6 +21,7 @@ from rocsurv.errors import RocsurvError
 # Okabe and Ito's colours for colour-blind readers, without their yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
+MARKERS = "osD^vPX"  # one for each colour, so that points differ in grey too
 # Five dashes and seven colours share no factor, so 35 lines differ, and neighbours differ in both.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _TEX_ESCAPES = str.maketrans(
@@ -30,6 +32,7 @@ _PLACES: Final = ("upper right", "lower left", "upper left", "lower right", "cen
 _CLEARANCE = 4 / 72  # inches between a legend and what is drawn
 # The figures made here, with their first widths. Only these are widened for a legend.
 _OWN_WIDTHS: WeakKeyDictionary[Figure, float] = WeakKeyDictionary()
+_CAUSES: WeakKeyDictionary[Axes, str] = WeakKeyDictionary()  # what each shows; empty if they are several
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -89,6 +92,22 @@ def name_shading(ax: Axes, name: str) -> None:
         ax.fill_between([], [], color=GREY, alpha=0.25, lw=0, label=label)
 
 
+def name_cause(ax: Axes, cause: str, is_own_figure: bool) -> None:
+    """Put a cause in the title, unless a label names it. Overlaid causes are left to the legend."""
+    figure, title = cast(Figure, ax.figure.figure), ax.get_title()
+    labels = " ".join([title, ax.get_ylabel(), figure.get_suptitle(), *ax.get_legend_handles_labels()[1]])
+    name = " ".join(literal(f"Cause {cause}").split())
+    if (earlier := _CAUSES.setdefault(ax, name)) != name:
+        ax.title.set_text(title.removeprefix(earlier).lstrip())
+        _CAUSES[ax] = ""
+    elif re.search(rf"[Cc]{re.escape(name[1:])}(?!\w)", " ".join(labels.split())):
+        return
+    elif is_own_figure and len(figure.axes) > 1:
+        figure.suptitle(f"{name}\n{figure.get_suptitle()}".strip())
+    else:
+        ax.set_title(f"{name}\n{title}".strip(), fontsize=ax.title.get_fontsize() if title else "medium")
+
+
 def place_legend(ax: Axes, **options: Any) -> Legend:
     """Put the legend in an empty corner, or else beside the Axes. Call it after all else is drawn."""
     options = {
@@ -103,6 +122,7 @@ def place_legend(ax: Axes, **options: Any) -> Legend:
     legend.set_in_layout(False)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
+    ax.apply_aspect()
     drawn = list(_drawn_paths(ax))
     for place in _PLACES:
         legend.set_loc(place)

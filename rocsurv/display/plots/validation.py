@@ -1,5 +1,6 @@
 """A validation's figure, of calibration, the ROC curve and the decision curve, and its forest plot."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from rocsurv.core.arguments import choice, one_or_more
-from rocsurv.display.plots.brier import draw_benefit, draw_calibration, once
+from rocsurv.display.plots.brier import draw_benefit, draw_calibration, middle_range, once
 from rocsurv.display.plots.scores import draw_roc, entitle, wrapped_label
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, new_panels, place_legend
 from rocsurv.display.text.scores import window_text, with_level
@@ -22,7 +23,7 @@ from rocsurv.evaluation.performance import RisksAtHorizon
 
 _TITLES = {"calibration": "Calibration", "roc": "ROC curve", "benefit": "Decision curve"}
 _IDEAL = {"O/E": 1.0, "slope": 1.0}
-_BINS, _HISTOGRAM_HEIGHT = 40, 0.14
+_OF_GROUPS = "so^vPX"  # markers by landmark. A diamond is for what is pooled
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9}
 
 
@@ -60,19 +61,17 @@ def draw_validation(
 
 
 def _draw_calibration(ax: Axes, findings: Findings, label: str | None, fewest: int) -> None:
-    """The curve spans the middle 98% of the risks, and the histogram beneath has them all."""
+    """The curve spans the middle 98% of the risks, and the histogram lies beneath it."""
     for each in findings.forecasts:
-        curve, ordered = calibration_curve(each, findings.level), np.sort(each.risk)
-        left_out = min(max(len(ordered) // 100, fewest - 1), (len(ordered) - 1) // 2)
-        low, high = ordered[[left_out, -1 - left_out]]
+        curve, (low, high) = calibration_curve(each, findings.level), middle_range(each.risk, fewest)
         inner = curve[curve["predicted"].between(low * (1 - 1e-9), high * (1 + 1e-9))]
-        draw_calibration(ax, inner if len(inner) else curve.iloc[:1] * np.nan, label, findings.level, True)
-        counts, edges = np.histogram(each.risk, _BINS, (0, min(np.ceil(10 * high + 0.5) / 10, 1)))
-        heights = _HISTOGRAM_HEIGHT * np.where(counts < fewest, 0, counts) / counts.max()
-        name = once(ax, "predicted risks")
-        style: dict[str, Any] = {"color": ax.lines[-1].get_color(), "alpha": 0.35, "lw": 0, "label": name}
-        ax.stairs(heights, edges, fill=True, transform=ax.get_xaxis_transform(), **style)
-    ax.legend(loc="upper left", **_LEGEND)
+        shown = (
+            inner
+            if len(inner)
+            else curve.iloc[:1].assign(predicted=np.nan, observed=np.nan, lower=np.nan, upper=np.nan)
+        )
+        draw_calibration(ax, shown, {each.landmark: each.risk}, label, findings.level, True, fewest)
+    ax.legend(loc="best", **_LEGEND)
 
 
 def _draw_roc(ax: Axes, about: Label, findings: Findings, label: str | None, fewest: int) -> None:
@@ -80,7 +79,7 @@ def _draw_roc(ax: Axes, about: Label, findings: Findings, label: str | None, few
     for each in findings.forecasts:
         rows = rows_of(findings.performance.table, each.landmark, EVERYONE).set_index("measure")
         curve = _in_steps_of(fewest, roc_curve(each), each)
-        curves.append((window_text(each.landmark, each.time), float(rows["estimate"]["AUC"]), curve))
+        curves.append((partial(window_text, each.landmark, each.time), float(rows["estimate"]["AUC"]), curve))
     draw_roc(about, curves, ax=ax, label=label)
     ax.set_aspect("auto")
     ax.legend(loc="lower right", **_LEGEND)
@@ -131,7 +130,7 @@ def _draw_forest(about: Label, findings: Findings, measure: Any, ax: Axes | None
         for index, (landmark, *_) in enumerate(findings.forecasts):
             rows, further = (rows_of(x[x["name"] == name], landmark) for x in (table, spread))
             places = rows["group"].map(groups.index).to_numpy(float) + 0.7 * ((index + 0.5) / n_series - 0.5)
-            _draw_series(panel, rows, further, places, COLOURS[index % len(COLOURS)], landmark)
+            _draw_series(panel, rows, further, places, index, landmark)
         if name == "O/E":
             _in_ratios(panel)
         panel.set(xlabel=f"{name}{with_level(findings.level)}", ylim=(len(groups) - 0.5, -0.5))
@@ -154,13 +153,14 @@ def _draw_series(
     rows: pd.DataFrame,
     further: pd.DataFrame,
     places: np.ndarray,
-    colour: str,
+    index: int,
     landmark: float | None,
 ) -> None:
+    colour, marker = COLOURS[index % len(COLOURS)], _OF_GROUPS[index % len(_OF_GROUPS)]
     is_pooled = (rows["group"] == POOLED).to_numpy()
     ax.hlines(places, rows["lower"], rows["upper"], color=colour)
     name = None if landmark is None else f"from {landmark:g}"
-    ax.plot(rows["estimate"][~is_pooled], places[~is_pooled], "s", color=colour, markersize=5, label=name)
+    ax.plot(rows["estimate"][~is_pooled], places[~is_pooled], marker, color=colour, markersize=5, label=name)
     ax.plot(rows["estimate"][is_pooled], places[is_pooled], "D", color=colour, markersize=7)
     if further["predictionLower"].notna().any():
         # With few groups these limits are vast, and must not squeeze the rest.

@@ -9,8 +9,10 @@ from rocsurv.core.description import Description
 from rocsurv.core.training import Training
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.missing import are_equal
+from rocsurv.data.followup.units import TIME_IS_IN
 from rocsurv.display.report.privacy import FEWEST, TOO_FEW, Disclosure, is_small, shown_count, shown_counts
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock
+from rocsurv.display.text.caption import with_unit
 from rocsurv.display.text.explanation import value_label
 from rocsurv.display.text.fits import sampling_lines, size_line
 from rocsurv.engine.timeline import Floats
@@ -61,7 +63,7 @@ def follow_up_blocks(training: Training) -> list[Block]:
     if cohort.n_subjects >= 4 * FEWEST:
         low, median, high = np.quantile(np.bincount(cohort.subject, cohort.stop - cohort.start), _QUARTILES)
         sentences.append(
-            f"A subject is at risk for a median time of {median:.4g}, "
+            f"A subject is at risk for a median time of {with_unit(f'{median:.4g}')}, "
             f"with quartiles {low:.4g} and {high:.4g}."
         )
     if n_late := np.count_nonzero(cohort.start[cohort.first_rows] > training.timeline.first_entry):
@@ -125,7 +127,9 @@ def _listed(counts: dict[str, int], noun: str, most: int, n_missing: int = 0) ->
 
 
 def dropped_blocks(disclosure: Disclosure) -> list[Block]:
-    notes = disclosure.schema.notes or ["No row was dropped, and no value was filled in."]
+    notes = [x for x in disclosure.schema.notes if not x.startswith(TIME_IS_IN)] or [
+        "No row was dropped, and no value was filled in."
+    ]
     return [
         *(Paragraph(disclosure.screened(note)) for note in notes),
         "Rows outside a subset, or with a weight of 0, are not counted here.",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.description import Description, Shape
+from rocsurv.core.training import Training
 from rocsurv.display.report.page import Part, Picture
 from rocsurv.display.report.privacy import FEWEST, Disclosure
 from rocsurv.display.text.blocks import Paragraph, TableBlock
@@ -27,9 +28,9 @@ def screened_lines(lines: Sequence[str], disclosure: Disclosure) -> list[str]:
     return list(map(disclosure.screened, kept))
 
 
-def effect_parts(described: Description, disclosure: Disclosure) -> list[Part]:
+def effect_parts(described: Description, training: Training, disclosure: Disclosure) -> list[Part]:
     """The sections of a model's summary, and a picture of any additive effects."""
-    from rocsurv.display.plots.shapes import draw_shapes
+    from rocsurv.display.plots.shapes import at_two_values, draw_shapes
 
     parts: list[Part] = []
     details = described.details()
@@ -41,10 +42,15 @@ def effect_parts(described: Description, disclosure: Disclosure) -> list[Part]:
     if described.shapes is None:
         return parts
     names = disclosure.schema.names
-    trimmed = (_trimmed(x, disclosure, names.index(x.covariate.name)) for x in described.shapes())
+    trimmed = (
+        _trimmed(at_two_values(x, training), disclosure, names.index(x.covariate.name))
+        for x in described.shapes()
+    )
     if shapes := [shape for shape in trimmed if shape is not None]:
         shown = described._replace(shapes=lambda: shapes)
-        parts.append(Picture.of("Each covariate's additive effect", lambda: draw_shapes(shown, None, None)))
+        parts.append(
+            Picture.of("Each covariate's additive effect", lambda: draw_shapes(shown, training, None, None))
+        )
     return [*parts, Paragraph(_LEFT_OUT)]
 
 

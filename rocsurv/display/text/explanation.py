@@ -5,6 +5,7 @@ import pandas as pd
 
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, first_rows
+from rocsurv.display.text.caption import at_time
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import counted
 from rocsurv.evaluation.explanation import Explained
@@ -14,7 +15,7 @@ def what_and_when(explained: Explained) -> str:
     time, landmark = explained.time, explained.landmark
     if landmark == time:
         return f"log {explained.quantity} at the landmark {time:g}"
-    return f"log {explained.quantity} at time {time:g}" + (
+    return f"log {explained.quantity} {at_time(time)}" + (
         "" if landmark is None else f", from the landmark {landmark:g}"
     )
 

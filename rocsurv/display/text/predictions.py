@@ -6,6 +6,7 @@ from rocsurv.curves.curves import Curves
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock
+from rocsurv.display.text.caption import with_unit
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.errors import counted
 
@@ -19,7 +20,8 @@ def prediction_basis(curves: Curves) -> list[str]:
     given = []
     if curves.landmark is not None:
         words = "from" if curves.model.design.schema.repeated else "given survival to"
-        given = [f"{words} {'each landmark' if np.ndim(curves.landmark) else f'{curves.landmark:g}'}"]
+        when = "each landmark" if np.ndim(curves.landmark) else with_unit(f"{curves.landmark:g}")
+        given = [f"{words} {when}"]
     return ["out of bag"] * curves.is_held_out + given
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rocsurv.curves.table import thinned
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, first_rows
+from rocsurv.display.text.caption import with_unit
 from rocsurv.display.text.words import Label
 from rocsurv.errors import counted, first_few
 from rocsurv.evaluation.forecasts import skill_of
@@ -25,7 +26,8 @@ def with_level(level: float) -> str:
 
 
 def window_text(landmark: float | None, time: float) -> str:
-    return f"by {time:.4g}" if landmark is None else f"from {landmark:g} to {time:.4g}"
+    until = with_unit(f"{time:.4g}")
+    return f"by {until}" if landmark is None else f"from {landmark:g} to {until}"
 
 
 def held_values(held: dict[str, Any], shown: int) -> str:

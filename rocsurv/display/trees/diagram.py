@@ -12,6 +12,7 @@ from rocsurv.core.arguments import choice, flag, whole_number
 from rocsurv.core.description import Stays, TreeView
 from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.schema import read_cause
+from rocsurv.display.text.caption import time_unit, with_unit
 from rocsurv.display.trees.nodes import Node, describe_nodes
 from rocsurv.display.trees.rates import leaf_rates, rate_multiplier, risk_colours, significant
 from rocsurv.display.trees.wording import ranked_covariates
@@ -159,7 +160,8 @@ class Diagram:
         training, per = self.view.training, rate_multiplier(self.rates)
         cause = self.causes[self.cause - 1] if self.cause else "any cause"
         counted = f"of {cause}," if training.schema.causes else "events"
-        unit = f"{per:,} units" if per > 1 else "unit"
+        unit = f"{per:,} units of time" if per > 1 else "unit of time"
+        unit = with_unit(f"{per:,}").removeprefix("1 ") if time_unit() else unit
         moves = len(np.unique(self.stays.subject)) < np.unique(self.stays[:2], axis=1).shape[1]
         is_cut_short = any(
             _listed(node.path[-1].levels) != ", ".join(node.path[-1].levels)
@@ -167,7 +169,7 @@ class Diagram:
             for node in self.nodes[1:]
         )
         return [
-            f"Rates are {counted} per {unit} of time at risk; darker is higher.",
+            f"Rates are {counted} per {unit} at risk; darker is higher.",
             "Limits ignore how the tree was chosen.",
             *["A subject counts in every leaf that it passes through."] * moves,
             *["Rates and curves are weighted; counts and times are not."]

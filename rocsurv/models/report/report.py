@@ -28,6 +28,7 @@ from rocsurv.display.report.validation import (
     subgroup_parts,
 )
 from rocsurv.display.text.blocks import Paragraph
+from rocsurv.display.text.caption import Caption, times_in
 from rocsurv.display.text.fits import smoothing_sentences
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError
@@ -121,7 +122,8 @@ def report(
     options = {"data": data, "id": id, "horizon": horizon, "landmark": landmark, "cause": cause, "by": by}
     if isinstance(fit, Validation) and (given := [name for name in options if options[name] is not None]):
         raise RocsurvError(f"A validation is reported as it was made. Pass {given[0]}= to validate instead.")
-    with replacing(path) as file:
+    schema = findings_of(fit)[1].schema if isinstance(fit, Validation) else model_of(fit).design.schema
+    with replacing(path) as file, times_in("" if schema is None else Caption.of(schema).unit):
         title, parts = _validation_page(fit) if isinstance(fit, Validation) else _fit_page(fit, **options)
         file.write(page_html(title, parts, _FOOTER).encode(errors="backslashreplace"))
     return Path(path).expanduser()
@@ -247,7 +249,7 @@ def _model_lines(model: Model) -> list[str]:
 def _effect_parts(fit: Fit, disclosure: Disclosure) -> list[Part]:
     model = model_of(fit)
     if not (isinstance(fit, Coxph) and isinstance(model, CoxModel)):
-        return effect_parts(model.describe(), disclosure)
+        return effect_parts(model.describe(), model.smoothed().training, disclosure)
     columns = model.matrix.columns(disclosure.cohort.values)[:, :-1]
     read = [term.covariates for term in model.matrix.terms for _ in term.labels]
     return hazard_ratio_parts(fit.coef, columns, read, disclosure)

@@ -18,6 +18,7 @@ from rocsurv.display.report.validation import (
     subgroup_parts,
 )
 from rocsurv.display.text.blocks import Paragraph, TableBlock
+from rocsurv.display.text.caption import with_unit
 from rocsurv.display.text.predictions import held_still_cautions
 from rocsurv.display.text.validation import rows_of
 from rocsurv.display.text.words import Label
@@ -31,7 +32,7 @@ from rocsurv.learners.landmark.stack import rows_at
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Ids, Table
 from rocsurv.models.scores.auc import auc
-from rocsurv.models.scores.brier import BrierScore, brier
+from rocsurv.models.scores.brier import BrierScore, brier, risks_of
 from rocsurv.models.scores.concordance import icon
 from rocsurv.models.scores.importance import importance
 from rocsurv.models.scores.score import Score
@@ -151,7 +152,7 @@ class ScoreSections:
         made = f"at the landmark{'s' * (len(starts) > 1)} {first_few(starts, 10)}" if starts else "at entry"
         return Paragraph(
             f"{words} The Brier score, the AUC and the calibration judge forecasts made {made}, "
-            f"from what was known by then, over a horizon of {self.horizon:g}."
+            f"from what was known by then, over a horizon of {with_unit(f'{self.horizon:g}')}."
         )
 
     def _brier(self) -> tuple[Score, list[list[str]]]:
@@ -187,9 +188,12 @@ class ScoreSections:
         if any(map(is_small, score.byLandmark["events"])):
             raise RocsurvError("Fewer than five subjects had the event within the horizon.")
         groups = score.calibration().query(f"subjects >= {FEWEST}")
-        label = Label(model.describe().name, score.measuredOn, ())
+        label = Label(
+            model.describe().name + f" for cause {self.cause}" * bool(self.cause), score.measuredOn, ()
+        )
+        tables = {"calibration": lambda: groups}
         draw = partial(
-            draw_brier, label, score.byTime, score.byLandmark, {"calibration": lambda: groups}, 0.95
+            draw_brier, label, score.byTime, score.byLandmark, tables, partial(risks_of, score), 0.95
         )
         summary = (
             score.calibrationSummary().drop(columns="se").replace({"measure": {"slope": "logistic slope"}})
@@ -202,7 +206,7 @@ class ScoreSections:
             figure(*self.validation),
             *map(Paragraph, held_still_cautions(model)),
             *(
-                [Picture.of("Observed against predicted risk", partial(draw, "calibration"))]
+                [Picture.of("Observed against predicted risk", partial(draw, "calibration", FEWEST))]
                 if len(groups)
                 else []
             ),

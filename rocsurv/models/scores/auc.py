@@ -1,11 +1,14 @@
 """`auc`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import AskedTimes, landmark_times, score_level, with_options
+from rocsurv.core.arguments import AskedTimes, landmark_times, score_level
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.scores import auc_blocks, window_text
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.external import RiskFunction
@@ -38,7 +41,7 @@ class AucScore(ScalarScore):
     """
 
     def __init__(self, sample: ValidationSample, windows: list[Window], risks: Risks, level: float) -> None:
-        self._name, self._level = sample.name, level
+        self._name, self._level, self._caption = sample.name, level, Caption.of(sample.schema, sample.cause)
         self.measuredOn, self.notes = sample.measured_on, forecast_notes(sample, windows)
         mean, self.byTime, self.curve = auc_tables(windows, risks, level)
         self.value, self._pairable = float(mean.value), Pairable.of(mean, sample.cohort, when_scored(windows))
@@ -49,10 +52,10 @@ class AucScore(ScalarScore):
 
         grouped = self.curve.groupby([name for name in ("landmark", "Time") if name in self.curve])
         curves = [
-            (window_text(row.get("landmark"), row["Time"]), row["AUC"], curve)
+            (partial(window_text, row.get("landmark"), row["Time"]), row["AUC"], curve)
             for row, (_, curve) in zip(self.byTime.to_dict("records"), grouped, strict=True)
         ]
-        return with_options(draw_roc, options)(self._label, curves)
+        return plotter(draw_roc, options, self._caption)(self._label, curves)
 
     def _blocks(self) -> list[Block]:
         return auc_blocks(self._label, self.value, self.se, self._level, self.byTime)

@@ -7,7 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import AskedTimes, landmark_times, positive_number, score_level, whole_number
+from rocsurv.display.plots.files import finished
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.scores import brier_blocks
 from rocsurv.evaluation.external import RiskFunction
 from rocsurv.evaluation.forecasts import Forecast, brier_tables, skill_of, tabulate
@@ -49,7 +51,7 @@ class BrierScore(ScalarScore):
 
     def __init__(self, sample: ValidationSample, windows: list[Window], risks: Risks, level: float) -> None:
         self._forecasts = [Forecast(x.landmark, x.follow_up, x.times, 1 - risks(x)) for x in windows]
-        self._name, self._level = sample.name, level
+        self._name, self._level, self._caption = sample.name, level, Caption.of(sample.schema, sample.cause)
         self.measuredOn, self.notes = sample.measured_on, forecast_notes(sample, windows)
         both, self.byTime, self.byLandmark = brier_tables(self._forecasts, level)
         self.value, self.null = map(float, both.value)
@@ -134,7 +136,8 @@ class BrierScore(ScalarScore):
         """Draw the score by "time" or by "landmark", or one of three tables, and return the Axes.
 
         "calibration", "smooth" and "benefit" take the arguments of `calibration`, `calibrationCurve` and
-        `netBenefit`. All take `ax`, and a `label` to overlay several.
+        `netBenefit`. The first two show the distribution of the risks along their foot.
+        All take `ax`, and a `label` to overlay several.
         """
         from rocsurv.display.plots.brier import draw_brier
 
@@ -144,13 +147,22 @@ class BrierScore(ScalarScore):
             "benefit": self.netBenefit,
         }
         level = self._level_of(options.get("confInt"))
-        return draw_brier(self._label, self.byTime, self.byLandmark, tables, level, type, **options)
+        shown = self._label, self.byTime, self.byLandmark, tables, partial(risks_of, self), level, type
+        return finished(lambda own: draw_brier(*shown, **own), options, self._caption)
 
     def _blocks(self) -> list[Block]:
         errors = self.se, self.skillSe
         return brier_blocks(
             self._label, self.value, self.null, errors, self._level, self.byTime, self.byLandmark
         )
+
+
+def risks_of(
+    score: BrierScore, time: float | None = None, landmark: float | Entry | None = None
+) -> pd.DataFrame:
+    """Each subject's predicted `risk`, for a plot. A function, since a method would be public."""
+    forecasts = score._forecasts  # noqa: SLF001
+    return tabulate(lambda _, risk, *__: pd.DataFrame({"risk": risk}), forecasts, time, landmark, 0.95)
 
 
 def brier(

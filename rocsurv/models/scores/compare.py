@@ -20,10 +20,11 @@ from rocsurv.core.arguments import (
     score_level,
     seed_from,
     whole_number,
-    with_options,
 )
 from rocsurv.data.read import read_training_table
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.comparison import ComparisonSetup, comparison_blocks
 from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError, RocsurvWarning, counted
@@ -119,7 +120,9 @@ class Comparison(Shown):
         rows = table[table["measure"] == choice("measure", measure, in_full=MEASURES)].dropna(
             subset="estimate"
         )
-        return with_options(draw_comparison, options)(rows, measure, self.reference, self._terms.level)
+        return plotter(draw_comparison, options, Caption(cause=self._terms.cause or ""))(
+            rows, measure, self.reference, self._terms.level
+        )
 
     def _blocks(self) -> list[Block]:
         return comparison_blocks(self._terms, self._every_measure, self.reference, self.notes)

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import choice, flag, positive_number, score_level, time_points, with_options
+from rocsurv.core.arguments import choice, flag, positive_number, score_level, time_points
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import UNKNOWN, Caption
 from rocsurv.display.text.scores import concordance_blocks
 from rocsurv.evaluation.concordance import icon_around, icon_at_event_times, place_around, running_mean
 from rocsurv.evaluation.influence import Pairable
@@ -49,13 +51,16 @@ class Concordance(ScalarScore):
     _is_smoothed: bool
     _pairable: Pairable | None = None
     _level: float = 0.95
+    _caption: Caption = UNKNOWN
 
     def plot(self, **options: Any) -> "Axes":
         """Draw CON over time, and return the Axes. Takes `ax`, and a `label` to overlay several."""
         from rocsurv.display.plots.scores import draw_concordance
 
         curve = self.byTime if self._is_smoothed else running_mean(self._placements, self._bandwidth)
-        return with_options(draw_concordance, options)(self._label, self.value, curve, self._is_smoothed)
+        return plotter(draw_concordance, options, self._caption)(
+            self._label, self.value, curve, self._is_smoothed
+        )
 
     def _blocks(self) -> list[Block]:
         bandwidth = self._bandwidth if self._is_smoothed else None
@@ -141,4 +146,5 @@ def icon(
     value = float(np.nansum(table["CON"] * table["weight"]))
     about = sample.measured_on, ranks.notes, sample.name
     pairable = Pairable.of(estimate, sample.cohort, np.empty(0) if times is None else times)
-    return Concordance(value, table, *about, ranks.placements, h, times is not None, pairable, level)
+    caption = Caption.of_score(sample.schema, sample.name)
+    return Concordance(value, table, *about, ranks.placements, h, times is not None, pairable, level, caption)

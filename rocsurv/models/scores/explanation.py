@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.arguments import is_entry, time_point, with_options
+from rocsurv.core.arguments import is_entry, time_point
 from rocsurv.data.followup.schema import read_cause
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import UNKNOWN, Caption
 from rocsurv.display.text.explanation import explanation_blocks
 from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError
@@ -46,8 +48,10 @@ class Explanation(Shown):
     (200, 2)
     """
 
-    def __init__(self, explained: Explained) -> None:
-        self._explained = explained
+    _caption = UNKNOWN  # older pickles have none
+
+    def __init__(self, explained: Explained, caption: Caption = UNKNOWN) -> None:
+        self._explained, self._caption = explained, caption
         self.table: pd.DataFrame = explained.table()
         self.covariates: pd.DataFrame = explained.decoded()
         self.constant, self.time, self.landmark = explained.constant, explained.time, explained.landmark
@@ -67,7 +71,7 @@ class Explanation(Shown):
         """
         from rocsurv.display.plots.explanation import draw_explanation
 
-        return with_options(draw_explanation, options)(self._explained)
+        return plotter(draw_explanation, options, self._caption)(self._explained)
 
     def to_shap(self) -> "shap.Explanation":
         """The same values for the plots of the package shap, without the subjects whose rows are NaN.
@@ -164,4 +168,4 @@ def explain(
             )
         landmark = entries[0]
     start = None if landmark is None else time_point("landmark", landmark)
-    return Explanation(explain_paths(model, paths, time, start, number))
+    return Explanation(explain_paths(model, paths, time, start, number), Caption.of(schema))

@@ -15,9 +15,10 @@ from rocsurv.core.arguments import (
     seed_from,
     time_points,
     whole_number,
-    with_options,
 )
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import UNKNOWN, Caption
 from rocsurv.display.text.scores import importance_blocks
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.importance.losses import permutation_losses, read_groups
@@ -56,12 +57,13 @@ class Importance(Score):
     measuredOn: str
     notes: tuple[str, ...]
     _name: str
+    _caption: Caption = UNKNOWN
 
     def plot(self, **options: Any) -> "Axes":
         """Draw the `top` most important, and return the Axes. Takes `ax`, `top` and `byTime`."""
         from rocsurv.display.plots.scores import draw_importance
 
-        return with_options(draw_importance, options)(self._label, self.table, self.byTime)
+        return plotter(draw_importance, options, self._caption)(self._label, self.table, self.byTime)
 
     def _blocks(self) -> list[Block]:
         return importance_blocks(self._label, self.table, self.byTime, self.icon)
@@ -136,4 +138,5 @@ def importance(
     for each in (table, by_time):
         if each is not None and level is not None:
             _, each["lower"], each["upper"] = limits(each["importance"], each["se"], ANY, level).values()
-    return Importance(table, by_time, intact, seed, sample.measured_on, notes, sample.name)
+    caption = Caption.of_score(sample.schema, sample.name)
+    return Importance(table, by_time, intact, seed, sample.measured_on, notes, sample.name, caption)

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import AskedTimes, choice, flag, is_entry, time_point, with_options
+from rocsurv.core.arguments import AskedTimes, choice, flag, is_entry, time_point
 from rocsurv.core.control import given_controls
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.request import Request
 from rocsurv.curves.table import Predicted
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block, Paragraph
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.html import Shown
 from rocsurv.display.text.predictions import prediction_basis, quantity
 from rocsurv.display.text.scores import combination_labels, held_values, profile_blocks
@@ -82,16 +84,18 @@ class Profile(Shown):
 
         At one time, the number with the most values is on the x-axis, over a rug of its training data. If
         `vary` only named it, it is drawn at up to 40 values. Takes `ax` and `bands`, and over time also
-        `atRisk`, `marks` and `ghN`, as `Prediction.plot` does.
+        `atRisk`, `marks` and `ghN`, as `Prediction.plot` does. A factor or a binary covariate is drawn as
+        points at one time, and over time it has a row of numbers at risk for each of its values.
         """
-        from rocsurv.display.plots.profile import draw_at_one_time, draw_over_time
+        from rocsurv.display.plots.profile import draw_at_one_time, draw_over_time, is_discrete
 
         predicted, combinations = predicted_of(self._prediction), self._combinations
+        caption = Caption.of(predicted.curves.model.design.schema)
         if len(self.times) > 1:
-            return with_options(draw_over_time, options)(predicted, combinations, self._others(6))
-        draw, training = with_options(draw_at_one_time, options), predicted.curves.model.training
+            return plotter(draw_over_time, options, caption)(predicted, combinations, self._others(6))
+        draw, training = plotter(draw_at_one_time, options, caption), predicted.curves.model.training
         columns = {name: training.schema.names.index(name) for name in combinations}
-        is_number = {name: not training.schema.covariates[j].levels for name, j in columns.items()}
+        is_number = {name: not is_discrete(training, j, combinations[name]) for name, j in columns.items()}
         along = max(columns, key=lambda name: (is_number[name], combinations[name].nunique()))
         if (recipe := self._recipe) and (
             finer := recipe.varied.finer(training, columns[along])

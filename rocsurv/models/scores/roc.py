@@ -1,12 +1,15 @@
 """`rocCurve`."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rocsurv.core.arguments import flag, positive_number, score_level, time_points, with_options
+from rocsurv.core.arguments import flag, positive_number, score_level, time_points
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import UNKNOWN, Caption, with_unit
 from rocsurv.display.text.scores import roc_blocks
 from rocsurv.evaluation.concordance import icon_around, place_around
 from rocsurv.evaluation.risksets import read_limit
@@ -44,6 +47,7 @@ class RocCurve(Score):
     _events: pd.Series
     _bandwidth: float
     _limits: pd.DataFrame | None = None  # the first release's pickles have none
+    _caption: Caption = UNKNOWN
 
     def _limit(self, name: str) -> pd.Series:
         return (self.auc * float("nan")).rename(name) if self._limits is None else self._limits[name]
@@ -69,11 +73,15 @@ class RocCurve(Score):
         from rocsurv.display.plots.scores import draw_roc
 
         by_time = self.curve.groupby("Time", sort=False)
-        curves = [(f"t = {time:g}", self.auc.loc[time], curve) for time, curve in by_time]
-        return with_options(draw_roc, options)(self._label, curves)
+        curves = [(partial(_at, time), self.auc.loc[time], curve) for time, curve in by_time]
+        return plotter(draw_roc, options, self._caption)(self._label, curves)
 
     def _blocks(self) -> list[Block]:
         return roc_blocks(self._label, self.table, self._bandwidth)
+
+
+def _at(time: float) -> str:
+    return f"t = {with_unit(f'{time:g}')}"
 
 
 def rocCurve(
@@ -128,4 +136,12 @@ def rocCurve(
     curves = [roc_at(ranks.placements, time, h) for time in table.index[table["events"] > 0]]
     curve, auc = pd.concat(curves, ignore_index=True), table["CON"].rename("AUC")
     about = sample.measured_on, ranks.notes, sample.name
-    return RocCurve(curve, auc, *about, table["events"], h, table[["se", "lower", "upper"]])
+    return RocCurve(
+        curve,
+        auc,
+        *about,
+        table["events"],
+        h,
+        table[["se", "lower", "upper"]],
+        Caption.of_score(sample.schema, sample.name),
+    )

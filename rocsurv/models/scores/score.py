@@ -7,6 +7,7 @@ import pandas as pd
 
 from rocsurv.core.arguments import score_level
 from rocsurv.curves.protocols import Model
+from rocsurv.display.text.caption import UNKNOWN, Caption
 from rocsurv.display.text.html import Shown
 from rocsurv.display.text.words import Label
 from rocsurv.engine.timeline import Floats
@@ -28,6 +29,7 @@ class Score(Shown):
     notes: tuple[str, ...]
     _name: str
     _level: float = 0.95  # that of every score in older pickles
+    _caption: Caption = UNKNOWN  # older pickles have none
 
     @property
     def _label(self) -> Label:

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import landmark_times, positive_number, score_level, with_options
+from rocsurv.core.arguments import landmark_times, positive_number, score_level
 from rocsurv.curves.protocols import Model
 from rocsurv.data.formula.columns import ModelFrame
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.report.privacy import Disclosure
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.validation import validation_blocks
 from rocsurv.display.text.words import Label
 from rocsurv.errors import RocsurvError, counted, first_few
@@ -62,6 +64,8 @@ class Validation(Score):
     def __init__(self, label: Label, findings: Findings) -> None:
         self._name, self.measuredOn, self.notes = label
         self._findings, self._level = findings, findings.level
+        if findings.schema is not None:
+            self._caption = Caption.of_score(findings.schema, label.name)
         table, flow, spread = findings.performance
         self.table, self.flow = table.copy(), flow.copy()
         self.heterogeneity = None if spread is None else spread.copy()
@@ -84,7 +88,7 @@ class Validation(Score):
         """
         from rocsurv.display.plots.validation import draw_validation
 
-        return with_options(draw_validation, options)(self._label, self._findings, type)
+        return plotter(draw_validation, options, self._caption)(self._label, self._findings, type)
 
     def _blocks(self) -> list[Block]:
         return validation_blocks(self._label, self._findings)

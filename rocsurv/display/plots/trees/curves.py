@@ -10,6 +10,7 @@ from matplotlib.transforms import offset_copy
 from rocsurv.display.plots.at_risk import ROW_POINTS, RiskSet, draw_at_risk, make_room_below, mark_censoring
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, new_panels
 from rocsurv.display.plots.trees.sheet import measure, wrapped
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.text.words import folded
 from rocsurv.display.trees.diagram import Diagram
 from rocsurv.display.trees.leaf_curves import LeafCurve, LeafCurves
@@ -85,7 +86,7 @@ def _draw_together(
         ax.set_ylabel(
             literal(folded(curves.quantity + of_cause, 34 if given is None and len(panels) == 1 else 26))
         )
-    last.set_xlabel("Time")
+    last.set_xlabel(time_label())
     below = _UNDER_THE_LABEL
     if options.at_risk:
         rows = [(name, _risk_set(diagram, i), line_style(i)["color"]) for i, name in enumerate(names)]
@@ -147,7 +148,7 @@ def _draw_apart(
         ax.locator_params(nbins=3)
         ax.ticklabel_format(axis="y", style="plain")
         if options.at_risk:
-            draw_at_risk(ax, [("", _risk_set(diagram, i), None)], diagram.time_span, ROW_POINTS + 4)
+            draw_at_risk(ax, [("", _risk_set(diagram, i), None)], diagram.time_span, ROW_POINTS + 4, "")
     figure = panels[0].figure
     for ax in panels[n_leaves:]:
         ax.remove()
@@ -157,7 +158,7 @@ def _draw_apart(
         figure.legend(handles=handles, loc=place, ncols=2, frameon=False, fontsize=_SIZE, title="Cause")
     notes = ["Numbers at risk are under the times." * bool(options.at_risk), *notes]
     notes.append("Each panel has its own scale." * (not is_shared))
-    figure.supxlabel(literal("Time\n\n" + wrapped(" ".join(filter(None, notes)), 500)), size=_SIZE)
+    figure.supxlabel(literal(f"{time_label()}\n\n" + wrapped(" ".join(filter(None, notes)), 500)), size=_SIZE)
     figure.supylabel(f"{quantity} while in the leaf", size=_SIZE + 1)
     return panels[0]
 

@@ -9,6 +9,7 @@ import numpy as np
 from rocsurv.display.plots.style import GREY
 from rocsurv.display.plots.trees.leaf_panels import LeafPanels
 from rocsurv.display.plots.trees.sheet import SIZE, SMALL, Sheet, box, measure, outline, wrapped
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.trees.diagram import SHAPES, Diagram
 from rocsurv.display.trees.nodes import Node
 from rocsurv.engine.timeline import Floats
@@ -121,4 +122,4 @@ def _draw_curves(sheet: Sheet, curves: LeafPanels, x: float, y: Floats, height: 
         curves.draw(sheet.about(x, place), leaf, _CURVE_WIDTH, height)
     below = sheet.about(x, y[-1] + height / 2)
     curves.time_axis(below, _CURVE_WIDTH)
-    below.text(0, 17, "Time", size=SMALL, colour=GREY)
+    below.text(0, 17, time_label(), size=SMALL, colour=GREY)

@@ -5,6 +5,7 @@ import numpy as np
 from rocsurv.display.plots.style import GREY
 from rocsurv.display.plots.trees.leaf_panels import LeafPanels
 from rocsurv.display.plots.trees.sheet import SIZE, SMALL, Sheet, box, measure, outline, wrapped
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.trees.diagram import SHAPES, Diagram
 
 _GAP, _DROP = 9.0, 7.0
@@ -85,4 +86,4 @@ def _draw_table(sheet: Sheet, diagram: Diagram, curves: LeafPanels, slot: float,
     for y, tick in zip((3 - height / 2, 0, height / 2 - 3), ticks, strict=True):
         beside.text(0, y, tick, "right", SMALL, GREY)
     beside.text(-measure(ticks[1], SMALL)[0] - 6, 0, wrapped(curves.quantity, 50), "right", SIZE)
-    sheet.about((margin + right) / 2, middle).text(0, height / 2 + 18, "Time", size=SMALL, colour=GREY)
+    sheet.about((margin + right) / 2, middle).text(0, height / 2 + 18, time_label(), size=SMALL, colour=GREY)
