@@ -180,7 +180,7 @@ def draw(subsets: dict[str, pd.DataFrame]) -> Figure:
     gaps.set_yticks(range(len(learners)), learners)
     gaps.set(xlabel="Mean skill less rocBlend's, with paired 95% limits", ylim=(len(learners) - 0.5, -0.5))
     ranks.set(xlabel="Mean rank (1 is best)", xlim=(1, None))
-    ranks.legend(title="Tasks", loc="upper right")
+    figure.legend(title="Tasks", loc="outside upper center", ncols=2, frameon=False)
     for axes in (gaps, ranks):
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", color="0.92")
