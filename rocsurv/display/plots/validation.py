@@ -71,7 +71,12 @@ def _draw_calibration(ax: Axes, findings: Findings, label: str | None, fewest: i
             else curve.iloc[:1].assign(predicted=np.nan, observed=np.nan, lower=np.nan, upper=np.nan)
         )
         draw_calibration(ax, shown, {each.landmark: each.risk}, label, findings.level, True, fewest)
-    ax.legend(loc="best", **_LEGEND)
+    # The diagonal leaves two corners free. The lower is taken if the limits reach into the upper.
+    top, edges = ax.get_xlim()[1], [path.vertices for band in ax.collections for path in band.get_paths()]
+    if any(((xy[:, 0] < 0.5 * top) & (xy[:, 1] > 0.75 * top)).any() for xy in map(np.asarray, edges)):
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 0.1), **_LEGEND)
+    else:
+        ax.legend(loc="upper left", **_LEGEND)
 
 
 def _draw_roc(ax: Axes, about: Label, findings: Findings, label: str | None, fewest: int) -> None:

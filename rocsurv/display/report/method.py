@@ -7,6 +7,7 @@ from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.column_summary import ColumnSummary
 from rocsurv.data.followup.schema import Schema
 from rocsurv.display.text.blocks import Paragraph
+from rocsurv.display.text.caption import with_unit
 from rocsurv.errors import counted, first_few
 from rocsurv.evaluation.findings import Findings
 from rocsurv.version import __version__
@@ -25,7 +26,7 @@ _JUDGED = {
     OPTIMISTIC: "For internal validation, each subject was predicted by the parts of the model that were "
     "fitted without it. Some settings were chosen on all the subjects, which leaves a little optimism.",
 }
-_OUT_OF_BAG = "For internal validation, each subject was predicted by the trees grown without it."
+_OUT_OF_BAG = "For internal validation, each subject was predicted by trees or folds fitted without it."
 _SOFTWARE = f"The analysis used rocsurv {__version__}."
 
 
@@ -45,7 +46,7 @@ def of_a_fit(model: Model, described: Description, measured_on: str, findings: F
     if learnt is not None:
         sentences.append(
             f"It was fitted to the subjects at risk at each of {counted(len(learnt.landmarks), 'landmark')}, "
-            f"to forecast up to {learnt.horizon:g} ahead from what was known by then."
+            f"to forecast up to {with_unit(f'{learnt.horizon:g}')} ahead from what was known by then."
         )
     elif counts.covariates_change:
         sentences.append(
@@ -97,7 +98,8 @@ def _measures(findings: Findings | None) -> list[str]:
         guidance = "van Geloven et al. 2022"
     sentences = [
         f"Following the STRATOS guidance ({guidance}), we judged the predicted risk over a horizon of "
-        f"{findings.horizon:g} from {made}, with follow-up cut there. Discrimination was measured by "
+        f"{with_unit(f'{findings.horizon:g}')} from {made}, with follow-up cut there. "
+        "Discrimination was measured by "
         "Harrell's and Uno's C and the time-dependent AUC, and overall error by the Brier score and its "
         "scaled form. All but Harrell's C were weighted for censoring, taken as independent of covariates. "
         f"Calibration was measured by the ratio of the observed ({curve}) to the mean predicted risk, the "

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from rocsurv.core.description import Description, Shape
-from rocsurv.core.training import Training
+from rocsurv.core.description import Shape
+from rocsurv.curves.protocols import Model
+from rocsurv.display.plots.files import finished
 from rocsurv.display.report.page import Part, Picture
 from rocsurv.display.report.privacy import FEWEST, Disclosure
 from rocsurv.display.text.blocks import Paragraph, TableBlock
+from rocsurv.display.text.caption import Caption
 from rocsurv.engine.timeline import Floats
 
 _LEFT_OUT = f"Levels, values and terms that rest on fewer than {FEWEST} subjects are left out."
@@ -28,11 +31,16 @@ def screened_lines(lines: Sequence[str], disclosure: Disclosure) -> list[str]:
     return list(map(disclosure.screened, kept))
 
 
-def effect_parts(described: Description, training: Training, disclosure: Disclosure) -> list[Part]:
+def effect_parts(model: Model, disclosure: Disclosure) -> list[Part]:
     """The sections of a model's summary, and a picture of any additive effects."""
     from rocsurv.display.plots.shapes import at_two_values, draw_shapes
 
     parts: list[Part] = []
+    described, training, caption = (
+        model.describe(),
+        model.smoothed().training,
+        Caption.of(model.design.schema),
+    )
     details = described.details()
     for part in (part for section in (*details.sections, *details.findings) for part in section):
         if isinstance(part, str):
@@ -48,9 +56,8 @@ def effect_parts(described: Description, training: Training, disclosure: Disclos
     )
     if shapes := [shape for shape in trimmed if shape is not None]:
         shown = described._replace(shapes=lambda: shapes)
-        parts.append(
-            Picture.of("Each covariate's additive effect", lambda: draw_shapes(shown, training, None, None))
-        )
+        draw = partial(finished, lambda _: draw_shapes(shown, training, None, None), {}, caption)
+        parts.append(Picture.of("Each covariate's additive effect", draw))
     return [*parts, Paragraph(_LEFT_OUT)]
 
 

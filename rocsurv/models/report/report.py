@@ -249,7 +249,7 @@ def _model_lines(model: Model) -> list[str]:
 def _effect_parts(fit: Fit, disclosure: Disclosure) -> list[Part]:
     model = model_of(fit)
     if not (isinstance(fit, Coxph) and isinstance(model, CoxModel)):
-        return effect_parts(model.describe(), model.smoothed().training, disclosure)
+        return effect_parts(model, disclosure)
     columns = model.matrix.columns(disclosure.cohort.values)[:, :-1]
     read = [term.covariates for term in model.matrix.terms for _ in term.labels]
     return hazard_ratio_parts(fit.coef, columns, read, disclosure)
