@@ -19,6 +19,8 @@ from r_reference.accuracy import levels
         ("cox", "competing", "coarse"),
         ("coxph", "competing", "coarse"),
         ("landmark", "competing", "peak"),
+        ("ridge", "states", "coarse"),
+        ("ridge", "tails", "coarse"),
     ],
 )
 def test_the_mean_risk_is_right(model, outcome, shape):

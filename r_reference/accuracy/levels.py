@@ -69,6 +69,14 @@ class Outcome(NamedTuple):
     share_kept: float = 1.0  # of those with no event, who are weighted to make up for it
     cluster_size: int = 1
     share_late: float = 0.0  # who enter late, and are seen only if they are free of the event by then
+    later_rate: float = 0.0  # the hazard of the second cause after the first, which makes three states
+    follow_up: float = _END  # later risks are read from a tail
+
+    def suits(self, model: str, shape: str) -> bool:
+        """Few models take states or a tail, and no tail can foresee a change of shape."""
+        if self.follow_up < _END:
+            return model not in ("tree", "forest", "landmark") and shape not in ("peak", "strong")
+        return not self.later_rate or model in ("blend", "ridge", "cox", "coxph")
 
 
 OUTCOMES = {
@@ -78,6 +86,9 @@ OUTCOMES = {
     "weights": Outcome(share_kept=0.5),
     "clusters": Outcome(cluster_size=4),
     "entry": Outcome(share_late=0.5),
+    "states": Outcome(rival_rate=0.12, later_rate=0.3),
+    "tail": Outcome(follow_up=3.0),
+    "tails": Outcome(rival_rate=0.12, follow_up=3.0),
 }
 
 
@@ -92,6 +103,7 @@ def _coxph(formula: str, data: pd.DataFrame, id: str, **options: Any) -> Any:
     return coxph(formula, data, id, control=options["control"], weights=options["weights"])
 
 
+_OF_ONE_EVENT = [name for name, outcome in OUTCOMES.items() if not outcome.rival_rate]
 MODELS = {
     "tree": Model(partial(rocTree, ensemble=False), {"numFold": 3, "refresh": 10}, as_in_r=list(OUTCOMES)),
     "forest": Model(rocForest, {"numTree": 20}, as_in_r=list(OUTCOMES)),
@@ -99,8 +111,8 @@ MODELS = {
     "tuned": Model(tuneForest, {"numTree": 30}),
     "blend": Model(rocBlend, {"numTree": 30}),
     "ridge": Model(rocBlend, {"additive": "ridge"}),
-    "cox": Model(rocBlend, {"additive": "cox"}, as_in_r=[x for x in OUTCOMES if x != "competing"]),
-    "coxph": Model(_coxph, {}, as_in_r=[x for x in OUTCOMES if x != "competing"]),
+    "cox": Model(rocBlend, {"additive": "cox"}, as_in_r=_OF_ONE_EVENT),
+    "coxph": Model(_coxph, {}, as_in_r=[*_OF_ONE_EVENT, "states"]),
     "landmark": Model(partial(rocLandmark, horizon=_HORIZON), {"numTree": 20}, landmarks=[0, 1.9, 2.05, 2.2]),
 }
 
@@ -122,6 +134,10 @@ def _events(shape: Shape, outcome: Outcome, x: Floats, random: np.random.Generat
         found.append(events[after <= _END])
         goes_on = (after < _END) & outcome.repeats
         subject, after = subject[goes_on], after[goes_on]
+    if outcome.later_rate:
+        ill = found[0].query("status == 1")
+        wait = random.exponential(size=len(ill)) * np.exp(0.3 * x[ill["id"]]) / outcome.later_rate
+        found.append(ill.assign(stop=shape.rounded(ill["stop"] + wait), status=2).query(f"stop <= {_END}"))
     return pd.concat(found)
 
 
@@ -134,10 +150,12 @@ def training_cohort(shape: Shape, outcome: Outcome, seed: Sequence[int]) -> pd.D
     covariates = _covariates(shape, n, random)
     events = _events(shape, outcome, covariates["x0"].to_numpy(), random)
     entry = shape.rounded(random.uniform(0, 2, n) * (random.random(n) < outcome.share_late))
-    leaving = shape.rounded(random.uniform(2, 2 * _END, n).clip(max=_END))
+    leaving = shape.rounded(random.uniform(2, 2 * _END, n).clip(max=outcome.follow_up))
     events = events[events["stop"] <= leaving[events["id"]]]
     rows = pd.concat([events, pd.DataFrame({"id": np.arange(n), "stop": leaving, "status": 0})])
-    rows = rows.drop_duplicates(["id", "stop"] if outcome.repeats else "id").sort_values(["id", "stop"])
+    goes_on = outcome.repeats or outcome.later_rate
+    rows = rows.drop_duplicates(["id", "stop"] if goes_on else "id").sort_values(["id", "stop"])
+    rows = rows[rows.groupby("id")["status"].shift(fill_value=0).to_numpy() != 2]
     rows = rows.reset_index(drop=True)
     rows["start"] = np.maximum(rows.groupby("id")["stop"].shift(fill_value=0.0), entry[rows["id"]])
     chance = np.where(np.isin(np.arange(n), events["id"]), 1, outcome.share_kept)
@@ -147,7 +165,7 @@ def training_cohort(shape: Shape, outcome: Outcome, seed: Sequence[int]) -> pd.D
 
 
 class Question(NamedTuple):
-    """The risk of a cause, or the expected count, after `start` and by `stop`."""
+    """The risk of a cause, the chance of a state, or the expected count, after `start` and by `stop`."""
 
     start: float
     stop: float
@@ -170,6 +188,8 @@ def questions_of(
         gone = events["id"][(events["stop"] <= start) & (not outcome.repeats)]
         at_risk = _N_LIVES - np.bincount(gone % _N_NEW, minlength=_N_NEW)
         count = (events["stop"].between(start, stop, "right") & (events["status"] == cause)).sum()
+        if outcome.later_rate and cause == 1:  # some of the ill have died since
+            count -= events[events["stop"] <= stop].duplicated("id").sum()
         questions.append(Question(start, stop, cause, count / at_risk.sum(), at_risk / at_risk.sum()))
     return new, questions
 
@@ -181,7 +201,7 @@ def _fitted(model: Model, outcome: Outcome, data: pd.DataFrame, seed: int) -> An
         f"Surv(start, stop, {status}) ~ {' + '.join(terms)}",
         data,
         "id",
-        control=model.control | {"repeated": outcome.repeats},
+        control=model.control | {"repeated": outcome.repeats, "multistate": outcome.later_rate > 0},
         weights="weight" if outcome.share_kept < 1 else None,
         seed=seed,
         n_jobs=1,
@@ -196,13 +216,17 @@ def _answers(
     answers = np.empty(len(questions))
     for start, cause in {(each.start, each.cause) for each in questions}:
         asked = [j for j, each in enumerate(questions) if (each.start, each.cause) == (start, cause)]
+        which: dict[str, Any] = (
+            {"state": cause} if outcome.later_rate else {"cause": cause if outcome.rival_rate else None}
+        )
         table = predict(
             fit,
             new,
-            kind,
+            "state" if outcome.later_rate else kind,
             times=[questions[j].stop for j in asked],
             landmark=start if model.landmarks else None,
-            cause=cause if outcome.rival_rate else None,
+            tail="auto" if outcome.follow_up < _END else None,
+            **which,
         ).to_numpy()
         answers[asked] = questions[asked[0]].shares @ table
     return answers
@@ -270,7 +294,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--cohorts", type=int, default=20, help="training cohorts in each cell (default 20)")
     parser.add_argument("--worst", type=int, default=10, help="how many cells to print (default 10)")
     options = parser.parse_args(arguments)
-    names = list(itertools.product(options.models, options.outcomes, options.shapes))
+    every = itertools.product(options.models, options.outcomes, options.shapes)
+    names = [(x, y, z) for x, y, z in every if OUTCOMES[y].suits(x, z)]
     cells = pd.DataFrame(
         [cell(x, y, z, options.cohorts) for x, y, z in tqdm(names, unit="cell", disable=None)]
     )

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from rocsurv.core.arguments import choice, flag, positive_number, shown, whole_number
+from rocsurv.core.arguments import choice, flag, one_or_more, positive_number, shown, whole_number
 from rocsurv.core.monotone import read_directions
+from rocsurv.data.followup.histories import StateRules
 from rocsurv.errors import RocsurvError, did_you_mean
 
 Control = dict[str, Any]
@@ -68,6 +69,11 @@ _CONTROLS: dict[str, tuple[Any, Check]] = {
     "na": ("carry", _one_of("carry", "drop", "fail", "split")),
     "repeated": (False, flag),
     "cause": (None, _checked_with_the_data),
+    "multistate": (False, flag),
+    "absorbing": (
+        None,
+        lambda _, states: [x if isinstance(x, float) else str(x) for x in one_or_more(states)],
+    ),
 }
 BLEND_CONTROLS: dict[str, Check] = {
     "additive": _one_of("smooth", "ridge", "cox"),
@@ -141,6 +147,17 @@ def _check_forest(settings: Control) -> None:
         raise RocsurvError("control 'fsz' is the size of a subsample. Add sampling='subsample' or 'honest'.")
     if settings["sampling"] != "bootstrap" and settings["inbag"] is not None:
         raise RocsurvError("control 'inbag' fixes the samples, so 'sampling' cannot apply. Remove one.")
+
+
+def state_rules(given: Control, istate: object) -> StateRules | None:
+    """Return what the controls say of a multi-state outcome, or None for any other. `istate` implies one."""
+    if istate is not None and not isinstance(istate, str):
+        raise RocsurvError(f"istate must be the name of a column, not {type(istate).__name__}.")
+    if given.get("multistate", istate is not None):
+        return StateRules(istate, given.get("absorbing"))
+    if istate is not None or given.get("absorbing") is not None:
+        raise RocsurvError("istate and control 'absorbing' are for several states. Set 'multistate' to True.")
+    return None
 
 
 def setting(name: str, value: object) -> str:

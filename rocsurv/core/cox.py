@@ -125,6 +125,18 @@ class PartialLikelihood:
         totals = np.maximum(at_risk[time], failing) - failing * gone
         return np.bincount(time, events[time] / n_failing / totals).astype(float)
 
+    def chances(self, log_risk: Floats) -> Floats:
+        """Return increments for a product of transition matrices, which are events over those at risk.
+
+        Under Efron's rule the risk set also loses up to one typical tied case, as R's multi-state curves do.
+        """
+        risk = self.risk(log_risk)
+        typical = np.bincount(self.time, risk[self.cases]) / np.bincount(self.time).clip(min=1)
+        totals = (
+            np.maximum(self._at_risk(risk)[self.time], typical[self.time]) - typical[self.time] * self.gone
+        )
+        return np.bincount(self.time, self.mass / totals).astype(float)
+
     def best_slopes(
         self, scores: Floats, prior_mean: Floats, prior_precision: Floats, offset: Floats | float = 0.0
     ) -> Floats:

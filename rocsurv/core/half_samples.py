@@ -36,7 +36,7 @@ class HalfSample(NamedTuple):
         rows, number = self.kept[whole.subject], np.cumsum(self.kept) - 1
         by_row = {
             name: column[rows]
-            for name in ("start", "stop", "event", "values", "cause", "weight", "competes")
+            for name in ("start", "stop", "event", "values", "cause", "weight", "competes", "states")
             if (column := getattr(whole, name)) is not None
         }
         return replace(
@@ -90,7 +90,7 @@ def draw_halves(training: Training) -> list[HalfSample]:
 def _units_with_events(training: Training) -> list[Integers]:
     """Return for each cause the subjects or clusters who had it, and refuse if they are too few."""
     cohort, events = training.cohort, {"an event": training.cohort.event}
-    if cohort.cause is not None:
+    if cohort.cause is not None and cohort.states is None:  # a half may lack a transition
         events = {f"the event {x!r}": cohort.cause == j for j, x in enumerate(training.schema.causes, 1)}
     found = {name: np.unique(cohort.unit[cohort.subject[rows]]) for name, rows in events.items()}
     noun = "subject" if cohort.cluster is None else "cluster"

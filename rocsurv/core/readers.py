@@ -20,6 +20,19 @@ class Subjects(NamedTuple):
         numbers = None if self.in_training is None else self.in_training[chunk.start : chunk.stop]
         return Subjects(self.intervals.of_subjects(chunk.start, chunk.stop), len(chunk), numbers)
 
+    @classmethod
+    def held_still(cls, values: Floats, in_training: Integers | None = None) -> "Subjects":
+        """Make a subject of each row of values, which hold at all times."""
+        n = len(values)
+        return cls(Intervals(np.arange(n), np.zeros(n), np.full(n, np.inf), values), n, in_training)
+
+    def where(self, is_kept: Booleans) -> "Subjects":
+        rows = Intervals._make(x[is_kept[self.intervals.subject]] for x in self.intervals)
+        rows = rows._replace(subject=(np.cumsum(is_kept) - 1)[rows.subject])
+        return Subjects(
+            rows, int(is_kept.sum()), None if self.in_training is None else self.in_training[is_kept]
+        )
+
     @property
     def training_number_by_row(self) -> Integers | None:
         return None if self.in_training is None else self.in_training[self.intervals.subject]

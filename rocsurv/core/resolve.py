@@ -85,8 +85,8 @@ def resolve_bandwidth(h: Any, span: float, cohort: Cohort) -> float:
 
 
 def _resolve_mtry(mtry: Any, n_covariates: int, ensemble: bool) -> int:
-    if mtry is None:
-        return math.ceil(math.sqrt(n_covariates)) if ensemble else n_covariates
+    if mtry is None or not n_covariates:  # a Cox model may have none
+        return max(math.ceil(math.sqrt(n_covariates)), 1) if ensemble else n_covariates
     count = _count_from("control 'mtry'", mtry, n_covariates, 1)
     if not ensemble and count < n_covariates:
         warn("control 'mtry' is for forests: a single tree tries every covariate at every node.")

@@ -14,6 +14,7 @@ from rocsurv.core.resolve import intervals_of, resolve, resolve_bandwidth
 from rocsurv.core.splitting import Splitting, weights_at
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.schema import Schema, read_cause
+from rocsurv.data.followup.states import cohort_at_risk
 from rocsurv.engine.timeline import Booleans, Integers, Timeline
 from rocsurv.errors import RocsurvError
 
@@ -68,8 +69,14 @@ class Training(Design):
 
     def of_cause(self, cause: int) -> "Training":
         """Return what one cause's model is fitted to, with the other causes as censoring."""
-        cohort, schema = self.cohort.of_cause(cause), self.schema.of_cause(cause)
-        return Training(cohort, schema, self.control, self.split_by, True, self.seed, self.timeline.origin)
+        schema, control = self.schema.of_cause(cause), self.control
+        cohort = cohort_of_cause(self.cohort, self.schema, cause)
+        if cohort.n_subjects != self.cohort.n_subjects and control["fsz"] is not None:
+            size = control["fsz"] * cohort.n_subjects // self.cohort.n_subjects
+            control = control | {"fsz": min(max(size, 2), cohort.n_subjects)}
+        if schema.space is not None and control["sizeAt"] == "first":  # a later state is empty at first
+            control = control | {"sizeAt": "auto"}
+        return Training(cohort, schema, control, self.split_by, True, self.seed, self.timeline.origin)
 
     def without_rows(self) -> Design:
         design = Design(*(getattr(self, field.name) for field in fields(Design)))
@@ -87,6 +94,10 @@ class Training(Design):
         competes = None if cohort.competes is None else cohort.competes & np.isin(cohort.stop, times)
         first, end = self.intervals.positions(times)
         return Exposure(first, end, cohort.event, cohort.weight, competes, self.schema.repeated)
+
+
+def cohort_of_cause(cohort: Cohort, schema: Schema, cause: int) -> Cohort:
+    return cohort.of_cause(cause) if schema.space is None else cohort_at_risk(cohort, schema.space, cause)
 
 
 def counts_of(cohort: Cohort) -> Counts:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Events at time 0 have the piece (0, INSTANT] to themselves, so that a landmark at 0 comes after them.
 INSTANT = 1e-100
+_MOST_LEAVING = 1e6  # a state's cumulative hazard in a piece: any more would only lose precision
 
 
 class ConstantHazards(NamedTuple):
@@ -57,12 +58,45 @@ class ConstantHazards(NamedTuple):
         return self._integral(horizons, np.ones(self.start.shape))
 
     def time_to_reach(self, levels: Floats) -> Floats:
-        """Return when the cumulative hazard of any event reaches each level, or NaN if it never does."""
+        """Return when the cumulative hazard of any event reaches each level, or NaN if it never does.
+
+        The levels are the same for all subjects, or a row for each.
+        """
         total, subject = self._rate(None), np.arange(len(self.start))[:, None]
         before = _before(total * self.length)
-        cells = subject, np.column_stack([(before < level).sum(axis=1) - 1 for level in levels])
+        cells = subject, np.column_stack([(before < x.reshape(-1, 1)).sum(axis=1) - 1 for x in levels.T])
         rate = np.where(total[cells] > 0, total[cells], np.nan)
         return self.start[cells] + (levels - before[cells]) / rate
+
+    def occupancy(self, ends: Integers, initial: Floats, times: Floats, is_summed: bool) -> Floats:
+        """Return the chance of each state, or the time spent in it, as states x subjects x times.
+
+        The causes are transitions. `ends` and `initial` are as for `product_integral`.
+        """
+        n_states, (cells, since) = len(initial), self._at(times)
+        held = np.zeros((*self.start.shape, 1, n_states * (1 + is_summed)))
+        held[:, 0, 0, :n_states] = initial.T
+        whole = _transition_matrices(self.rates, self.length, ends, n_states, is_summed)
+        for piece in range(1, self.start.shape[1]):
+            held[:, piece] = held[:, piece - 1] @ whole[:, piece - 1]
+        found = held[cells] @ _transition_matrices(self.rates[:, *cells], since, ends, n_states, is_summed)
+        return np.moveaxis(found[..., 0, -n_states:], -1, 0)
+
+
+def _transition_matrices(
+    rates: Floats, length: Floats, ends: Integers, n_states: int, is_summed: bool
+) -> Floats:
+    """Exponentiate each piece's generator. With `is_summed`, as many states again gather the time in each."""
+    from scipy.linalg import expm
+
+    generator = np.zeros((*length.shape, *[n_states * (1 + is_summed)] * 2))
+    generator[..., *ends] = np.moveaxis(rates * length, 0, -1)
+    leaving, own = generator.sum(axis=-1, keepdims=True), np.arange(n_states)
+    generator *= _MOST_LEAVING / np.maximum(leaving, _MOST_LEAVING)
+    generator[..., own, own] = -generator.sum(axis=-1)[..., own]
+    if is_summed:
+        generator[..., own, own + n_states] = length[..., None]
+    return expm(generator)
 
 
 def _before(steps: Floats) -> Floats:

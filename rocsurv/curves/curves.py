@@ -2,8 +2,9 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -21,8 +22,9 @@ from rocsurv.errors import RocsurvError, first_few, warn
 if TYPE_CHECKING:
     from rocsurv.curves.protocols import Model
 
-PredictionType = Literal["survival", "risk", "incidence", "hazard", "cumhaz", "node"]
+PredictionType = Literal["survival", "risk", "incidence", "hazard", "cumhaz", "node", "state"]
 _METHODS = {"cumhaz": "cumulative_hazard", "node": "nodes", "incidence": "risk"}
+Kind = TypeVar("Kind", bound="Curves")
 
 
 class Inputs(NamedTuple):
@@ -41,6 +43,7 @@ class Curves:
 
     # With competing risks: whose risk and hazards are read, if not any event's. Survival is always from all.
     cause: int | None = None
+    tail: str | None = None  # the family that continues them past the end of follow-up
 
     def __init__(
         self,
@@ -98,6 +101,20 @@ class Curves:
         other = copy.copy(self)
         other.cause = cause
         return other
+
+    def as_a(self, kind: type[Kind]) -> Kind:
+        """Return curves of the same model and paths that are read as another class reads them."""
+        other = object.__new__(kind)
+        vars(other).update(vars(self))
+        return other
+
+    def at_first_values(self) -> Self:
+        """Hold each path at its first values."""
+        held, paths = copy.copy(self), self.paths
+        first = np.diff(paths.subject, prepend=-1) != 0
+        rows = {name: getattr(paths, name)[first] for name in ("subject", "start", "values")}
+        held.paths = replace(paths, measured=None, **rows)
+        return held
 
     def for_drawing(self, bandwidth: float | None) -> Self:
         """With hazards smoothed by this bandwidth, or else by one that can be read."""
@@ -245,9 +262,14 @@ class Curves:
 
     def hazard(self, times: Floats) -> Floats:
         times = self._settle(times)
-        model = self.model if self.cause is None else self.model.of_cause(self.cause)
-        smoothing = self._smoothing.of_cause(self.cause)
-        hazard = self._at_times(lambda distinct: model.hazard_reader(distinct, smoothing), times)
+        model, cause, smoothing = self.model, self.cause, self._smoothing.of_cause(self.cause)
+
+        def reader_at(distinct: Floats) -> Reader:
+            if cause is None:
+                return model.hazard_reader(distinct, smoothing)
+            return model.reader_of_cause(cause, model.of_cause(cause).hazard_reader(distinct, smoothing))
+
+        hazard = self._at_times(reader_at, times)
         np.copyto(hazard, np.nan, where=times > self._timeline.follow_up[-1])
         return hazard
 

@@ -1,10 +1,12 @@
 """The Aalen-Johansen product: the causes' hazards become the chance of each, and of none."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rocsurv.core.readers import Reader, Subjects
+from rocsurv.engine.states import product_integral
 from rocsurv.engine.timeline import Floats
 
 if TYPE_CHECKING:
@@ -14,22 +16,26 @@ if TYPE_CHECKING:
 def aalen_johansen(increments: Floats, are_chances: bool = True) -> tuple[Floats, Floats]:
     """Return the chance of being free of any event just before each time, and each cause's step in incidence.
 
-    `increments` are those of the cumulative hazards, with the causes on the first axis and the times on the
-    last. Events over a number at risk are chances already. A baseline times a relative risk may pass 1, so
-    without `are_chances` the chance of some event is 1 - exp(-total), which the causes share.
+    It is `product_integral` for competing risks. The causes are on the first axis, and the times on the last.
     """
-    total = increments.sum(axis=0)
-    leaving = np.minimum(total, 1.0) if are_chances else -np.expm1(-total)
-    event_free = np.ones(total.shape)
-    np.cumprod(1 - leaving[..., :-1], axis=-1, out=event_free[..., 1:])
-    return event_free, increments * (event_free * leaving / np.where(total > 0, total, 1.0))
+    n_causes, *middle, n_times = increments.shape
+    ends, initial = np.outer([0, 1], np.arange(1, n_causes + 1)), np.eye(n_causes + 1, 1)
+    increments = increments.reshape(n_causes, math.prod(middle), n_times)
+    occupancy, flows = product_integral(increments, ends, initial.repeat(increments.shape[1], 1), are_chances)
+    return occupancy[0, :, :-1].reshape(*middle, n_times), flows.reshape(n_causes, *middle, n_times)
 
 
 def increments_by_cause(model: "Model") -> Reader:
     """Read each cause's hazard increments, as causes x subjects x the event times of all causes."""
     times = model.design.timeline.event_times
     parts = [model.of_cause(cause + 1) for cause in range(len(model.design.schema.causes))]
-    readers = [(x.increment_reader(), np.searchsorted(times, x.design.timeline.event_times)) for x in parts]
+    readers = [
+        (
+            model.reader_of_cause(k, x.increment_reader()),
+            np.searchsorted(times, x.design.timeline.event_times),
+        )
+        for k, x in enumerate(parts, 1)
+    ]
 
     def read(subjects: Subjects) -> Floats:
         table = np.zeros((len(parts), subjects.n_subjects, len(times)))

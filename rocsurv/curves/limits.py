@@ -1,10 +1,8 @@
 """Confidence limits for whatever is read from curves. vignettes/method.md gives the formulas."""
 
-import copy
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +59,9 @@ class Confidence(NamedTuple):
 
     @property
     def _is_analytic(self) -> bool:
-        return (
-            not self.is_band and self.request.population is None and bool(error_readers(self.request.model))
-        )
+        request = self.request
+        is_plain = request.population is None and request.tail is None and not request.is_of_states
+        return is_plain and not self.is_band and bool(error_readers(request.model))
 
     def _by_delta_method(self, curves: Curves, type: str, times: Floats, values: Floats) -> Limits:
         """As R's survfit: even about the log of survival or of an incidence, and about a restricted mean."""
@@ -102,7 +100,8 @@ class Confidence(NamedTuple):
         def with_reference(each: Curves) -> Floats:
             if is_constant:
                 return read(each, asked)
-            return np.hstack([read(each, times), read(_at_first_values(each), midway)])
+            # So that the limits at a time depend on nothing that was measured after it.
+            return np.hstack([read(each, times), read(each.at_first_values(), midway)])
 
         scale = self._scaled_dispersion(
             with_reference, np.hstack([values, values[:, -1:]]), is_share, has_reference=True
@@ -192,20 +191,6 @@ def degrees_of_freedom(n_refits: np.ndarray, n_units: int) -> Floats:
 def scale_of_halves(n_units: int) -> float:
     """Return what turns the variance between halves into the whole fit's. It is 1 for an even number."""
     return (n_units // 2) / (n_units - n_units // 2)
-
-
-def _at_first_values(curves: Curves) -> Curves:
-    """Hold each path at its first values, so that limits at a time depend on nothing measured after it."""
-    held, paths = copy.copy(curves), curves.paths
-    first = np.diff(paths.subject, prepend=-1) != 0
-    held.paths = replace(
-        paths,
-        subject=paths.subject[first],
-        start=paths.start[first],
-        values=paths.values[first],
-        measured=None,
-    )
-    return held
 
 
 def _share_limits(share: Floats, scale: Floats) -> Limits:

@@ -12,6 +12,7 @@ from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.core.training import Training
 from rocsurv.curves.baseline import Baseline, RelativeRisks, RiskReader
+from rocsurv.curves.families import Tail, fit_tail
 from rocsurv.curves.protocols import Model, Part, RowsToExplain, TrainedPart
 from rocsurv.engine.ranges import cut_ranges, expand_ranges
 from rocsurv.engine.timeline import Booleans, Floats, Integers, Intervals
@@ -51,6 +52,7 @@ class ProportionalModel(Model):
     """A calibrated forest has one part, and a blend any number. The baseline is on the design's timeline."""
 
     holds_out = True
+    _tails: list[Tail] | None = None  # fitted when first wanted
 
     def __init__(
         self, design: Design, parts: Sequence[Part], slopes: Floats, baseline: Baseline, n_jobs: int
@@ -71,6 +73,26 @@ class ProportionalModel(Model):
 
     def contributions(self, contrast: RowsToExplain) -> Floats:
         return weigh(np.stack([part.contributions(contrast) for part in self.parts], axis=-1), self.slopes)
+
+    def stratum(self, values: Floats) -> Integers:
+        """Return the number of each row's baseline."""
+        return np.zeros(len(values), dtype=np.int64)
+
+    @property
+    def increments_by_stratum(self) -> Floats:
+        return self.baseline.increments[None]
+
+    def tails(self) -> list[Tail]:
+        if self._tails is None:
+            training, stratum = self.training, self.stratum(self.training.cohort.values)
+            self._tails = [
+                fit_tail(training, x, stratum == k) for k, x in enumerate(self.increments_by_stratum)
+            ]
+        return self._tails
+
+    def last_risks(self, subjects: Subjects) -> tuple[Floats, Integers]:
+        risks = self._risks(self.design.timeline.event_times[-1:]).read(subjects).risk
+        return risks, self.stratum(subjects.intervals.values)
 
     def increment_reader(self) -> Reader:
         return self._risks(self.baseline.timeline.event_times).times(self.baseline.increments, outside=0.0)

@@ -13,6 +13,7 @@ from rocsurv.core.readers import Reader, Smoothing, Subjects, one_group_at_a_tim
 from rocsurv.core.saved import Arrays, Header
 from rocsurv.core.training import Training
 from rocsurv.curves.curves import Curves
+from rocsurv.curves.families import Tail
 from rocsurv.curves.landmark import ForecastRange, Landmarks, known_at
 from rocsurv.data.followup.cohort import Cohort, Covariate, Paths
 from rocsurv.engine.timeline import Booleans, Floats, Integers
@@ -149,6 +150,25 @@ class Model:
     def of_cause(self, cause: int) -> "Model":
         """Return the model of one cause's hazard, numbered from 1. With one kind of event it is this one."""
         return self
+
+    def reader_of_cause(self, cause: int, reader: Reader) -> Reader:
+        """Let a reader of one cause's model take training subjects by their numbers in this one."""
+        return reader
+
+    def tails(self) -> list[Tail]:
+        """Return the families that continue the baseline past the end of follow-up, for each stratum."""
+        raise RocsurvError(
+            f"A tail continues a baseline hazard, and {self.describe().name} has none. Fit with rocBlend, "
+            "coxph or tuneForest, or give rocForest control={'calibrate': True}."
+        )
+
+    def stratum_names(self) -> list[str]:
+        """Name each baseline. A lone one's name is empty."""
+        return [""]
+
+    def last_risks(self, subjects: Subjects) -> tuple[Floats, Integers]:
+        """For subjects with one row each, return their last relative risks and their strata."""
+        raise NotImplementedError
 
     def smoothed(self) -> "Model":
         """Return the model whose hazard a bandwidth is chosen for. A landmark model's is its blend."""

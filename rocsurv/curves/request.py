@@ -8,6 +8,8 @@ from rocsurv.curves.averaged import Averaged, Population
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Landmarks
 from rocsurv.curves.protocols import Model
+from rocsurv.curves.states import EachState, StateCurves
+from rocsurv.curves.tails import TailedCurves
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Integers
 
@@ -20,12 +22,23 @@ class Request(NamedTuple):
     in_training: Integers | None = None  # by subject of the paths
     cause: int | None = None
     population: Population | None = None  # if each curve is to be a mean over it
+    tail: str | None = None
+    from_state: int | None = None  # if not the one that each subject's history gives
+    states: tuple[int, ...] = ()  # those whose chances are wanted, with a curve for each
+
+    @property
+    def is_of_states(self) -> bool:
+        return bool(self.states) or self.model.design.schema.is_multistate
 
     def curves(self) -> Curves:
         curves = self._curves_of(self.paths, self.smoothing)
         if self.population is not None:
             curves = Averaged(curves, self.population, self._curves_of)
-        return curves.of_cause(self.cause)
+        curves = curves.of_cause(self.cause)
+        if self.is_of_states:
+            curves = StateCurves.of(curves, self.paths, self.landmark, self.from_state)
+            return EachState(curves, self.states) if self.states else curves
+        return curves if self.tail is None else TailedCurves.of(curves, self.tail)
 
     def _curves_of(self, paths: Paths, smoothing: Smoothing) -> Curves:
         if self.landmark is None:
@@ -41,4 +54,5 @@ class Request(NamedTuple):
         """Return for each curve the training subject whose own outcome it must not use, if there is one."""
         if self.in_training is None or not self.model.holds_out:
             return None
-        return self.in_training[self.landmark.subject if isinstance(self.landmark, Landmarks) else ...]
+        numbers = self.in_training[self.landmark.subject if isinstance(self.landmark, Landmarks) else ...]
+        return numbers.repeat(len(self.states) or 1)

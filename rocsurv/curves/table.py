@@ -7,6 +7,8 @@ import pandas as pd
 
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.limits import Confidence, Limits
+from rocsurv.curves.states import EachState
+from rocsurv.curves.tails import TailedCurves
 from rocsurv.data.followup.cohort import Paths
 from rocsurv.engine.timeline import Floats, Integers, Timeline
 
@@ -17,6 +19,7 @@ VALUE_COLUMNS = {
     "hazard": "hazard",
     "cumhaz": "cumhaz",
     "node": "node",
+    "state": "probability",
 }
 STAYS_FLAT = "the curves stay flat"
 _MOST_DEFAULT_TIMES = 1_000
@@ -86,12 +89,17 @@ class Predicted(NamedTuple):
             table.insert(0, "horizon", np.tile(self.horizons, len(times) // len(self.horizons)))
         if self.limits is not None:
             table["lower"], table["upper"] = (each[:n_subjects].flatten() for each in self.limits)
+        if isinstance(self.curves, TailedCurves):
+            table["extrapolated"] = self.curves.is_extrapolated(self.times)[:n_subjects].flatten()
         return keyed(table, self.curves, self.values.shape[1])
 
 
 def keyed(table: pd.DataFrame, curves: Curves, n_each: int) -> pd.DataFrame:
     """Put whose curve it is at the left of a table that has so many rows for each of the first curves."""
     label, n_curves = curves.paths.label, len(table) // n_each
+    if isinstance(curves, EachState):
+        codes = np.resize(np.arange(len(curves.labels)), n_curves).repeat(n_each)
+        table.insert(0, "state", pd.Categorical.from_codes(codes, pd.Index(curves.labels)))
     if isinstance(curves.landmark, np.ndarray):
         table.insert(0, "landmark", np.repeat(curves.landmark[:n_curves], n_each))
     if label is not None:
@@ -101,13 +109,14 @@ def keyed(table: pd.DataFrame, curves: Curves, n_each: int) -> pd.DataFrame:
 
 
 def summary_table(
-    curves: Curves, names: tuple[str, str], asked: Floats, values: Floats, limits: Limits
+    curves: Curves, names: tuple[str, str], asked: Floats, values: Floats, limits: Limits | None
 ) -> pd.DataFrame:
     """Make a table with a row for each curve and each number asked for, such as a quantile's p."""
-    columns = [np.tile(asked, len(values)), *(each.ravel() for each in (values, *limits))]
-    return keyed(
-        pd.DataFrame(dict(zip([*names, "lower", "upper"], columns, strict=True))), curves, len(asked)
-    )
+    columns = [np.tile(asked, len(values)), *(each.ravel() for each in (values, *(limits or ())))]
+    table = pd.DataFrame(dict(zip([*names, "lower", "upper"], columns, strict=False)))
+    if isinstance(curves, TailedCurves):
+        table["extrapolated"] = curves.is_extrapolated(asked if names[0] == "Time" else values).ravel()
+    return keyed(table, curves, len(asked))
 
 
 def quantile_steps(curves: Curves) -> Floats:

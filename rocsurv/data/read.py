@@ -10,8 +10,9 @@ from rocsurv.data.followup.assemble import assemble
 from rocsurv.data.followup.cohort import Cohort
 from rocsurv.data.followup.copies import warn_of_copies
 from rocsurv.data.followup.covariates import keep_present_levels, learn_covariates, without_unobserved
-from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.forms import MULTISTATE_REMEDY, Episodes
 from rocsurv.data.followup.groups import Groups
+from rocsurv.data.followup.histories import StateRules, enters_two_states
 from rocsurv.data.followup.newdata import IN_DAYS, read_paths, read_scoring
 from rocsurv.data.followup.outcomes import FollowUp
 from rocsurv.data.followup.remeasured import find_remeasured, gapped_columns
@@ -69,6 +70,7 @@ def _read_sources(
     time_var: str | None,
     weights: object,
     specials: Collection[str],
+    rules: StateRules | None,
 ) -> _Sources:
     if time_var is not None and not isinstance(time_var, str):
         raise RocsurvError(
@@ -80,6 +82,8 @@ def _read_sources(
     subjects = read_subjects(id, columns, chosen)
     visit = None if time_var is None else column_or_expression(time_var, columns, "timeVar")
     not_covariates = id_columns(id, subjects, columns) + names_in(visit)
+    if rules is not None and rules.istate is not None:
+        not_covariates += names_in(column_or_expression(rules.istate, columns, "istate"))
     case_weights = None if weights is None else read_weights(weights, columns, subjects, chosen)
     if case_weights is not None:
         chosen = case_weights.without_zeros(chosen, columns)
@@ -99,19 +103,26 @@ def read_groups(
     subset: object,
     time_var: str | None = None,
     weights: object = None,
+    rules: StateRules | None = None,
+    may_be_multistate: bool = False,
 ) -> Groups:
-    """Read complete cases to describe or compare. There need be no events, and intervals may repeat them."""
-    given_data = _read_sources(formula, data, id, subset, time_var, weights, ["strata"])
+    """Read complete cases to describe or compare. There need be no events, and intervals may repeat them.
+
+    With `rules` the outcome is multi-state. If it only may be, it is when a subject enters two states.
+    """
+    given_data = _read_sources(formula, data, id, subset, time_var, weights, ["strata"], rules)
     columns, chosen, subjects, visit, case_weights, response, written, cluster = given_data
-    follow_up = FollowUp(response, visit, columns, subjects, chosen, True)
+    if rules is None and may_be_multistate and enters_two_states(response, columns, subjects, chosen):
+        rules = StateRules()
+    follow_up = FollowUp(response, visit, columns, subjects, chosen, True, rules=rules)
     terms, rows = covariates_in(*written), np.cumsum(chosen)[follow_up.spans.row] - 1
     covariates, values = learn_covariates(terms, columns.only(np.flatnonzero(chosen)), rows)
     spans, values = follow_up.complete(covariates, values, "drop")
-    if follow_up.states:
+    if follow_up.states and rules is None:
         subjects.refuse(
             spans.subject[(spans.status > 0) & ~spans.is_last],
             "A subject has rows after an event, and competing causes end follow-up",
-            "Keep each subject's rows up to its first event.",
+            f"Keep each subject's rows up to its first event, {MULTISTATE_REMEDY}.",
         )
     if response.status is not None:
         warn_of_absent_labels(response.status, columns)
@@ -126,6 +137,8 @@ def read_groups(
         weight=None if case_weights is None else case_weights.of_row[spans.row],
         cluster=None if cluster is None else read_clusters(cluster, columns, spans, subjects),
         notes=[f"{IN_DAYS}."] * bool(columns.timedeltas) + follow_up.notes + risk_cautions(follow_up.merged),
+        space=follow_up.space,
+        states=follow_up.states_of(spans),
     )
 
 
@@ -145,19 +158,23 @@ def read_training_table(
     weights: object = None,
     repeated: bool | None = False,
     specials: Collection[str] = (),
+    rules: StateRules | None = None,
 ) -> TrainingData:
-    """With `repeated` None, events repeat if an interval follows one. `specials` are `read_formula`'s."""
+    """With `repeated` None, events repeat if an interval follows one. `specials` are `read_formula`'s.
+
+    With `rules` the outcome is multi-state.
+    """
     if not isinstance(na, str) or na not in get_args(MissingRule):
         raise RocsurvError(f'na must be "carry", "drop", "fail" or "split", not {na!r}.')
-    given_data = _read_sources(formula, data, id, subset, time_var, weights, specials)
+    given_data = _read_sources(formula, data, id, subset, time_var, weights, specials, rules)
     columns, chosen, subjects, visit, case_weights, response, written, cluster = given_data
     terms = covariates_in(*written)
     if repeated and response.start is None:
         raise RocsurvError(
             "Repeated events need intervals, each ending at an event or not: Surv(start, stop, event)."
         )
-    follow_up = FollowUp(response, visit, columns, subjects, chosen, repeated is not False)
-    if repeated is None:
+    follow_up = FollowUp(response, visit, columns, subjects, chosen, repeated is not False, rules=rules)
+    if repeated is None and rules is None:
         next_start = follow_up.spans.following(follow_up.spans.start)[follow_up.spans.status > 0]
         repeated = response.start is not None and not np.isnan(next_start).all()
     whole_table, columns = columns, columns.only(np.flatnonzero(chosen))
@@ -180,7 +197,13 @@ def read_training_table(
         )
     if response.status is not None:
         warn_of_absent_labels(response.status, whole_table)
+    repeated = bool(repeated)
     _check_causes(follow_up.states, spans.status, repeated)
+    if follow_up.space is not None and len(names := follow_up.space.names) == 1:
+        raise RocsurvError(
+            f"The only transition in the rows used is {names[0]!r}, which is one kind of event. Leave out "
+            "control 'multistate', and compare the status with that state, as in state == 'death'."
+        )
     covariates = keep_present_levels(covariates, values, int(spans.is_first.sum()))
     numbers = {
         x.name: values[:, j] for j, x in enumerate(terms) if isinstance(x, Name) and x.name in unfilled
@@ -216,8 +239,18 @@ def read_training_table(
         cluster=None if cluster is None else text(cluster),
         gapped=gapped_columns(terms, whole_table, spans, values),
         columns=summaries,
+        space=follow_up.space,
     )
-    cohort = assemble(spans, values, subjects, whole_table, case_weights, cluster, bool(schema.causes))
+    cohort = assemble(
+        spans,
+        values,
+        subjects,
+        whole_table,
+        case_weights,
+        cluster,
+        bool(schema.causes),
+        follow_up.states_of(spans),
+    )
     if cohort.cluster is not None and cohort.n_units == 1:
         raise RocsurvError(
             "cluster() puts every subject in one cluster, so none can be held out. Leave it out."
@@ -233,7 +266,8 @@ def _check_causes(states: tuple[str, ...], status: Floats, repeated: bool) -> No
     if states and repeated:
         raise RocsurvError(
             "Competing causes end follow-up, so they cannot repeat. Model the rate of one kind of event, as "
-            "in status == 1, or keep each subject's rows up to its first event and leave 'repeated' out."
+            "in status == 1, or keep each subject's rows up to its first event and leave 'repeated' out. "
+            "If subjects move on between states, give control={'multistate': True} alone."
         )
     if lost := [label for number, label in enumerate(states) if number and not np.any(status == number)]:
         raise RocsurvError(

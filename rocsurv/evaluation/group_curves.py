@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.curves.product_limit import ProductLimit
+from rocsurv.curves.state_limit import StateLimit
 from rocsurv.data.followup.ties import snap
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 from rocsurv.evaluation.influence import critical_value
@@ -52,17 +53,21 @@ class GroupCurve(NamedTuple):
         return self.curve.at(times, hazard, 0), self.curve.at(times, self.cumulative_errors, 0)
 
     def counts(self, state: int, times: Floats) -> dict[str, np.ndarray]:
-        """Those at risk at each of the sorted times, and the events and censorings since the one before."""
-        curve, size = self.curve, len(times) + 1
-        first = np.where(curve.start == 0, 0, np.searchsorted(times, curve.start, side="right"))
-        end, place = (np.searchsorted(times, curve.stop, side=side) for side in ("right", "left"))
-        ends = {"events": curve.cause == state if state else curve.cause > 0, "censored": self.is_censored}
-        # Summed from the end, so that it is exactly 0 there.
-        at_risk = np.cumsum(
-            (np.bincount(end, curve.weight, size) - np.bincount(first, curve.weight, size))[:0:-1]
+        curve = self.curve
+        return _counts(
+            curve, 1.0, curve.cause == state if state else curve.cause > 0, self.is_censored, times
         )
-        totals = {name: np.bincount(place, curve.weight * rows, size)[:-1] for name, rows in ends.items()}
-        return {"atRisk": at_risk[::-1].clip(min=0)} | totals
+
+    @property
+    def is_over(self) -> bool:
+        """Whether nobody is left at the end, so that the curves are known for ever."""
+        return not self.curve.states[0].all()
+
+    def n_entering(self, state: int) -> float:
+        return self.curve.events[state - 1].sum() * (state > 0)
+
+    def time_in_state(self, state: int, horizon: float, with_error: bool) -> tuple[float, float]:
+        return self.curve.time_in_state(state, horizon, self.unit if with_error else None)
 
     def table(self, state: int, asked: Floats, level: float, scale: str) -> pd.DataFrame:
         """Return by time the counts, the chance of `state` with its limits, and the cumulative hazard.
@@ -96,3 +101,65 @@ class GroupCurve(NamedTuple):
             first = reached[0] if len(reached) else np.nan
             found.append((first + (passed[0] if len(passed) else self.end if to_end else first)) / 2)
         return found
+
+
+class GroupStates(NamedTuple):
+    """A group of a multi-state cohort. It is read as a `GroupCurve` is."""
+
+    name: str
+    curve: StateLimit
+    is_first: Booleans
+    is_censored: Booleans  # by row: the subject leaves the group then, in a state that is not absorbing
+    is_last: Booleans  # by row: the subject's follow-up ends then, with no transition
+
+    @property
+    def is_over(self) -> bool:
+        return not self.curve.states[np.unique(self.curve.during), -1].any()
+
+    def n_entering(self, state: int) -> float:
+        return self.curve.weight @ ((self.curve.after == state) & (self.curve.during != state))
+
+    @property
+    def end(self) -> float:
+        return float(self.curve.stop.max())
+
+    @property
+    def exits(self) -> Floats:
+        return np.union1d(self.curve.times, self.curve.stop[self.is_censored])
+
+    def estimate(self, state: int, times: Floats) -> tuple[Floats, Floats]:
+        passed = np.searchsorted(self.curve.times, times, side="right")
+        return self.curve.states[state, passed], self.curve.errors[state, passed]
+
+    def time_in_state(self, state: int, horizon: float, with_error: bool) -> tuple[float, float]:
+        error = self.curve.errors_of_times(horizon)[state] if with_error else np.nan
+        return self.curve.time_in_states(horizon)[state], error
+
+    def table(self, state: int, asked: Floats, level: float, scale: str) -> pd.DataFrame:
+        """The counts are of those in the state, those who entered it, and those censored in it."""
+        times, curve = snap(asked, self.exits, 0.0), self.curve
+        is_there, ends_there = curve.during == state, curve.after == state
+        counts = _counts(curve, is_there, ends_there & ~is_there, self.is_censored & ends_there, times)
+        p, se = np.where((times <= self.end) | self.is_over, self.estimate(state, times), np.nan)
+        lower, upper = share_limits(p, se, level, scale)
+        return pd.DataFrame(
+            {"time": asked} | counts | {"survival": p, "se": se, "lower": lower, "upper": upper}
+        )
+
+
+def _counts(
+    curve: ProductLimit | StateLimit,
+    is_at_risk: Booleans | float,
+    is_event: Booleans,
+    is_censored: Booleans,
+    times: Floats,
+) -> dict[str, np.ndarray]:
+    """Count those at risk at each of the sorted times, and the events and censorings since the one before."""
+    size, weight = len(times) + 1, curve.weight * is_at_risk
+    first = np.where(curve.start == 0, 0, np.searchsorted(times, curve.start, side="right"))
+    end, place = (np.searchsorted(times, curve.stop, side=side) for side in ("right", "left"))
+    # Summed from the end, so that it is exactly 0 there.
+    at_risk = np.cumsum((np.bincount(end, weight, size) - np.bincount(first, weight, size))[:0:-1])
+    ends = {"events": is_event, "censored": is_censored}
+    totals = {name: np.bincount(place, curve.weight * rows, size)[:-1] for name, rows in ends.items()}
+    return {"atRisk": at_risk[::-1].clip(min=0)} | totals

@@ -115,7 +115,7 @@ class FollowUpTimes:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def take(self, which: Integers | Booleans) -> "FollowUpTimes":
-        by_subject = [x.name for x in fields(self) if x.name not in ("unit", "changes")]
+        by_subject = [x.name for x in fields(self) if x.name not in ("unit", "changes", "moves", "state")]
         return replace(self, **{name: getattr(self, name)[which] for name in by_subject})
 
     @cached_property

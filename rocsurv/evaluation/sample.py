@@ -35,6 +35,7 @@ class Reading(NamedTuple):
     cause: Any = None
     repeated: bool = False
     keep_unseen: bool = False  # whether a level that training never saw is averaged over, and not refused
+    state: Any = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class ValidationSample:
     schema: Schema
     uncensored: Uncensored | None = None
     cause: int | None = None  # the one scored, if the cohort has several
+    state: int | None = None  # the one scored, of a multi-state model
 
     @property
     def bandwidth(self) -> float:
@@ -137,12 +139,24 @@ def read_for_ranking(
 
 def read_any(object: Model | str, data: Any, id: Any, reading: Reading) -> ValidationSample:
     """Read the sample for a model, or for a formula's one marker. Competing causes are all kept."""
+    is_multistate = not isinstance(object, str) and object.design.schema.is_multistate
+    if reading.state is not None and not is_multistate:
+        raise RocsurvError("state is for the fit of a multi-state model. With competing risks, give cause=.")
     if isinstance(object, str):
         return described_sample(_marker_sample(object, data, id, reading), reading.cause)
     if reading.time_var is not None or reading.repeated:
         name = "repeated" if reading.repeated else "timeVar"
         raise RocsurvError(f"{name} is for a formula. A fit reads data as it was fitted: leave {name} out.")
-    return described_sample(_model_sample(object, data, id, reading), reading.cause)
+    sample = described_sample(_model_sample(object, data, id, reading), reading.cause)
+    if not is_multistate:
+        return sample
+    space = sample.schema.state_space("state")
+    if reading.state is None or reading.cause is not None:
+        raise RocsurvError(
+            f"Say which state to score, as in state={space.labels[-1]!r}, and leave cause out."
+        )
+    state = space.number("state", reading.state)
+    return replace(sample, name=f"{sample.name} for state {space.labels[state]}", state=state)
 
 
 def described_sample(sample: ValidationSample, cause: Any) -> ValidationSample:
@@ -150,7 +164,7 @@ def described_sample(sample: ValidationSample, cause: Any) -> ValidationSample:
     schema, cohort = sample.schema, sample.cohort
     if cohort.cluster is not None and cohort.n_units < _FEW_CLUSTERS:
         sample = sample.noting(f"With only {cohort.n_units} clusters, standard errors tend to be too small.")
-    if cause is None and not schema.causes:
+    if (cause is None and not schema.causes) or schema.is_multistate:
         return sample
     number = read_cause(schema, cause)
     label = schema.causes[number - 1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from rocsurv.core.arguments import AskedTimes
 from rocsurv.curves.protocols import Model
+from rocsurv.curves.states import EachState, StateCurves
 from rocsurv.curves.unseen import mean_over_levels
 from rocsurv.data.followup.cohort import Cohort, Paths
 from rocsurv.data.followup.schema import Schema
@@ -15,6 +16,7 @@ from rocsurv.data.followup.ties import settle, snap
 from rocsurv.engine.timeline import Floats, Integers, slack
 from rocsurv.errors import RocsurvError, first_few, warn
 from rocsurv.evaluation.ipcw import FollowUpTimes, follow_up_from
+from rocsurv.evaluation.occupancy import StateTimes
 from rocsurv.evaluation.sample import ValidationSample
 
 _DEFAULT_TIMES = 100
@@ -78,6 +80,8 @@ def plan_forecasts(
     windows = []
     for landmark in starts:
         follow_up = follow_up_from(cohort, landmark, sample.cause)
+        if sample.state is not None:
+            follow_up = StateTimes.of(cohort, sample.schema.state_space("state"), landmark, sample.state)
         if not len(follow_up.subject):
             raise RocsurvError(
                 f"No subject is under observation just after the landmark {landmark:g}. "
@@ -145,13 +149,19 @@ def risks_of_model(sample: ValidationSample) -> Risks:
     def risks(window: Window) -> Floats:
         subjects = window.follow_up.subject
         history = sample.cohort.paths(subjects, "id", sample.schema.is_long_form)
-        return forecast_risks(model, history, window, sample.cause, subjects if sample.is_held_out else None)
+        in_training = subjects if sample.is_held_out else None
+        return forecast_risks(model, history, window, sample.cause, in_training, sample.state)
 
     return risks
 
 
 def forecast_risks(
-    model: Model, history: Paths, window: Window, cause: int | None, in_training: Integers | None = None
+    model: Model,
+    history: Paths,
+    window: Window,
+    cause: int | None,
+    in_training: Integers | None = None,
+    state: int | None = None,
 ) -> Floats:
     """The risks of the subjects of a history at a window's times, as subjects x times."""
 
@@ -163,6 +173,10 @@ def forecast_risks(
             np.add.outer(np.nan_to_num(curves.starts), window.times) if window.since_entry else window.times
         )
         curves.warn_past_follow_up(times, "the predicted curves stay flat")
+        if state is not None:
+            return EachState(StateCurves.of(curves, paths, window.landmark, None), (state,)).values(
+                "state", times
+            )
         return curves.of_cause(cause).risk(times)
 
     return mean_over_levels(model.design.schema.covariates, history, read)

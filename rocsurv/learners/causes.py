@@ -15,6 +15,8 @@ from rocsurv.curves.incidence import increments_by_cause
 from rocsurv.curves.protocols import Model
 from rocsurv.engine.timeline import Booleans, Floats, Integers
 
+_MOST_IN_FULL = 2
+
 
 class CompetingRisks(Model):
     """Its own hazard is that of any event. The models share a seed, and so their samples."""
@@ -63,7 +65,7 @@ class CompetingRisks(Model):
 
     def describe(self) -> Description:
         each = dict(
-            zip(self.design.schema.causes, (model.describe() for model in self.cause_models), strict=True)
+            zip(self.design.schema.headings, (model.describe() for model in self.cause_models), strict=True)
         )
         first = next(iter(each.values()))
 
@@ -72,7 +74,7 @@ class CompetingRisks(Model):
             opening = next(iter(found.values()))
             settings = [x for x in opening.settings if all(x in model.settings for model in found.values())]
             settings += [
-                f"Cause {k}: {x}" for k, model in found.items() for x in model.settings if x not in settings
+                f"{k}: {x}" for k, model in found.items() for x in model.settings if x not in settings
             ]
             return opening._replace(
                 settings=settings,
@@ -85,10 +87,8 @@ class CompetingRisks(Model):
             title=f"{first.title}, for each cause",
             lines=_merged({label: x.lines for label, x in each.items()}),
             machinery=_merged({label: x.machinery for label, x in each.items()}) + self._differences(),
-            held_out=[f"Cause {label}. {line}" for label, x in each.items() for line in x.held_out],
-            leading=lambda: "\n".join(
-                f"Cause {k}. {words}" for k, x in each.items() if (words := x.leading())
-            ),
+            held_out=_listed({label: "".join(x.held_out) for label, x in each.items()}),
+            leading=lambda: "\n".join(_listed({label: x.leading() for label, x in each.items()})),
             details=details,
             trees=(),
             tuning=None,
@@ -114,22 +114,33 @@ def _merged(by_cause: dict[str, Sequence[str]]) -> list[str]:
     """The lines that all causes have, and then each one's own."""
     first, *others = by_cause.values()
     shared = [line for line in first if all(line in other for other in others)]
-    return shared + [
-        f"Cause {k}. {line}" for k, lines in by_cause.items() for line in lines if line not in shared
-    ]
+    return shared + [f"{k}. {line}" for k, lines in by_cause.items() for line in lines if line not in shared]
+
+
+def _listed(by_cause: dict[str, str]) -> list[str]:
+    """Give each cause's line. Many causes have the words before the colon, which they share, said once."""
+    lines = {label: line for label, line in by_cause.items() if line}
+    openings = {line.partition(": ")[0] for line in lines.values()}
+    if len(lines) <= _MOST_IN_FULL or len(openings) > 1:
+        return [f"{label}. {line}" for label, line in lines.items()]
+    return [f"{min(openings)}:", *(f"  {label}: {line.partition(': ')[2]}" for label, line in lines.items())]
 
 
 def _headed(by_cause: dict[str, Sequence[Section]]) -> list[Section]:
     sections: list[Section] = []
     for label, own in by_cause.items():
-        sections += [[f"Cause {label}:", *own[0]], *own[1:]] if own else []
+        sections += [[f"{label}:", *own[0]], *own[1:]] if own else []
     return sections
 
 
 def shared_controls(models: Sequence[Model]) -> Control:
     """Return the controls that have the same value in all the models."""
     first, *others = (model.design.control for model in models)
-    return {name: x for name, x in first.items() if all(np.array_equal(x, each[name]) for each in others)}
+    return {
+        name: x
+        for name, x in first.items()
+        if all(np.array_equal(x, ({name: x} | each)[name]) for each in others)
+    }
 
 
 def for_each_cause(training: Training, fit: Callable[[Training], Model]) -> Model:

@@ -1,26 +1,36 @@
 """`rocBlend`, and the blend as users hold it."""
 
-from typing import cast
+from functools import partial
+from typing import Any, cast
 
 import pandas as pd
 
 from rocsurv.core.arguments import job_count, optional_flag
-from rocsurv.core.control import Control, given_controls
+from rocsurv.core.control import Control, given_controls, state_rules
 from rocsurv.core.training import Training
 from rocsurv.display.text.shapes import shape_table
+from rocsurv.errors import RocsurvError
 from rocsurv.learners.additive.part import AdditivePart
 from rocsurv.learners.additive.shapes import coefficient_table
 from rocsurv.learners.blend.controls import blend_controls, reading_controls
 from rocsurv.learners.blend.fitting import fit_blend
 from rocsurv.learners.blend.model import Blend
 from rocsurv.learners.causes import for_each_cause
-from rocsurv.models.fit import Fit
+from rocsurv.learners.cox.model import CoxModel
+from rocsurv.learners.multistate import blend_transitions
+from rocsurv.models.cox import Coxph
+from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.fitting import read_training_from
-from rocsurv.models.hints import Ids, Subset, Table, Weights
+from rocsurv.models.hints import Cause, Ids, Subset, Table, Weights
 
 
 class RocBlend(Fit):
     """A fitted blend of an additive Cox model, a forest and boosted trees, as returned by `rocBlend`."""
+
+    def cause(self, cause: Cause) -> Any:
+        """The blend of one cause's hazard, to look at. A rare transition's is a `Coxph` with no terms."""
+        fit = super().cause(cause)
+        return Coxph(model) if isinstance(model := model_of(fit), CoxModel) else fit
 
     @property
     def parts(self) -> pd.DataFrame:
@@ -54,12 +64,13 @@ def rocBlend(
     n_jobs: int = -1,
     progress: bool | None = None,
     weights: Weights | None = None,
+    istate: str | None = None,
 ) -> RocBlend:
     """Fit a penalized additive Cox model, a calibrated forest and boosted trees, and blend their log hazards.
 
     It needs no tuning, and is the model to choose when the aim is to get risks right. The boosted trees
     are left out below 400 events, and take the place of the forest where the subjects times the covariates
-    pass 400,000.
+    pass 400,000, with 2,000 subjects or more.
 
     Parameters
     ----------
@@ -77,11 +88,16 @@ def rocBlend(
         rises (-1) with these covariates, at any time. They may be numbers, booleans, or ordered or
         two-level factors, whose levels count in their declared order. With competing risks the promise
         binds each cause's hazard, and not its incidence.
+        With "multistate": True, the status is a factor that names the state entered at the end of each row,
+        and a blend is fitted for each transition. One that under ten subjects make gets no covariates.
+    istate
+        For a multi-state model, the column of starting states. Each row has either the state at its own
+        start, as in R, or the subject's state at entry. By default everyone starts in "(s0)".
 
     Returns
     -------
     RocBlend
-        It works wherever a forest does. `summary()` gives each part's share, and `plot()` the shapes.
+        It works wherever a forest does. `parts` gives each part's share, and `plot()` the shapes.
 
     Examples
     --------
@@ -93,8 +109,15 @@ def rocBlend(
     """
     given = given_controls(control, of_blend=True)
     n_jobs, progress = job_count(n_jobs), optional_flag("progress", progress)
+    if (rules := state_rules(given, istate)) is not None:
+        given["multistate"] = True
+        if "inbag" in given:
+            raise RocsurvError(
+                "Each transition draws samples from those at risk of it. Remove control 'inbag'."
+            )
     read = read_training_from(
-        formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights
+        formula, data, id, subset, timeVar, reading_controls(given), "dCON", True, seed, weights, rules
     )
     training = Training(read.cohort, read.schema, blend_controls(given, read.cohort), "dCON", True, read.seed)
-    return RocBlend(for_each_cause(training, lambda each: fit_blend(each, n_jobs, progress)))
+    fit = partial(fit_blend, n_jobs=n_jobs, progress=progress)
+    return RocBlend(for_each_cause(training, fit) if rules is None else blend_transitions(training, fit))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import choice, flag, optional_flag
-from rocsurv.core.control import Control, given_controls, read_control
+from rocsurv.core.control import Control, given_controls, read_control, state_rules
 from rocsurv.core.training import Training
 from rocsurv.data.followup.schema import read_cause
 from rocsurv.data.formula.specials import OF_COXPH
@@ -16,6 +16,7 @@ from rocsurv.display.text.blocks import Block, Paragraph, as_text, spaced
 from rocsurv.display.text.cox import estimate_blocks
 from rocsurv.display.text.fits import heading
 from rocsurv.display.text.html import as_html
+from rocsurv.display.text.states import state_blocks
 from rocsurv.errors import RocsurvError
 from rocsurv.evaluation.harrell import harrell_concordance
 from rocsurv.learners.cox.checks import (
@@ -34,7 +35,7 @@ from rocsurv.models.hints import Ids, Subset, Table, Weights
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CONTROLS = ("na", "repeated", "h", "boundary", "K", "tau")
+_CONTROLS = ("na", "repeated", "h", "boundary", "K", "tau", "multistate", "absorbing")
 
 
 class Coxph(Fit):
@@ -136,20 +137,25 @@ class Coxph(Fit):
         """Draw a forest plot of the hazard ratios. It takes `ax`, and `cause` with competing risks."""
         from rocsurv.display.plots.cox import plot_hazard_ratios
 
+        if self._draws_states(type, options):
+            return self._plot_states(options)
         choice("type", "forest" if type is None else type, in_full=("forest",))
         if (cause := options.pop("cause", None)) is None and not self.causes:
             return plot_hazard_ratios(self.coef, "", options)
-        label = self.causes[read_cause(self._model.design.schema, cause) - 1]
-        return plot_hazard_ratios(self.cause(label).coef, f"Cause {label}", options)
+        schema = self._model.design.schema
+        place = read_cause(schema, cause) - 1
+        return plot_hazard_ratios(self.cause(self.causes[place]).coef, schema.headings[place], options)
 
     def _blocks(self, in_full: bool = False) -> list[Block]:
         design, sections = self._model.design, []
-        for label, fit in [(f"Cause {x}:", self.cause(x)) for x in self.causes] or [("", self)]:
+        for label, fit in [
+            (f"{x}:", self.cause(y)) for x, y in zip(design.schema.headings, self.causes, strict=True)
+        ] or [("", self)]:
             concordance = fit.concordance if in_full and self._model.has_training else None
             tests, notes = fit.tests if in_full else fit.tests[:1], fit._cox.notes  # noqa: SLF001
             sections.append([label] * bool(label) + estimate_blocks(fit.coef, tests, concordance, notes))
         on_data = [Paragraph(note) for note in (*design.schema.notes, *design.schema.risk_cautions * in_full)]
-        return spaced(heading(design, self._model.describe()), *sections, on_data)
+        return spaced(heading(design, self._model.describe()), state_blocks(self._model), *sections, on_data)
 
 
 def coxph(
@@ -163,6 +169,7 @@ def coxph(
     ties: Literal["efron", "breslow"] = "efron",
     robust: bool | None = None,
     timeVar: str | None = None,
+    istate: str | None = None,
 ) -> Coxph:
     """Fit Cox's proportional hazards model, with the formulas, defaults and results of R's coxph.
 
@@ -175,7 +182,8 @@ def coxph(
         As for `rocTree`. Events may repeat within an id, if the rows are intervals.
     control
         "na" is "drop" for complete cases (the default), "carry" or "fail". "repeated", "h", "boundary", "K"
-        and "tau" are as for `rocTree`, and change no coefficient.
+        and "tau" are as for `rocTree`, and change no coefficient. "multistate" and "absorbing" are as
+        for `rocBlend`. A transition with under five events, or with no more than its coefficients, gets none.
     weights
         Case weights. As in R, whole numbers count as so many rows, and any others make the errors robust.
     ties
@@ -183,6 +191,8 @@ def coxph(
     robust
         Whether standard errors come from the sandwich, by cluster, or else by id, or else by row. By default
         they do with cluster(), fractional weights, competing risks, or an id that has several events.
+    istate
+        As for `rocBlend`.
 
     Returns
     -------
@@ -202,6 +212,8 @@ def coxph(
         raise RocsurvError(f"coxph has no use for control {unused[0]!r}. It takes {', '.join(_CONTROLS)}.")
     if given["na"] == "split":
         raise RocsurvError('coxph needs complete rows: control "na" must be "drop", "carry" or "fail".')
+    rules = state_rules(given, istate)
+    given["multistate"] = rules is not None
     rule: Any = choice("ties", ties, by_prefix=("efron", "breslow"))
     robust, settings = (
         optional_flag("robust", robust),
@@ -217,6 +229,7 @@ def coxph(
         weights=weights,
         repeated=given.get("repeated"),
         specials=OF_COXPH,
+        rules=rules,
     )
     training = Training(
         read.cohort, read.schema, settings | {"repeated": read.schema.repeated}, "dCON", True, 0

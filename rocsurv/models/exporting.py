@@ -3,7 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from rocsurv.curves.continuous import INSTANT
 from rocsurv.curves.landmark import Landmarks
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.refits import kept_refits
+from rocsurv.curves.states import EachState, StateCurves
 from rocsurv.display.text.blocks import Block, Paragraph
 from rocsurv.display.text.html import Shown
 from rocsurv.engine.timeline import Floats
@@ -25,6 +26,9 @@ from rocsurv.storage.exported.making import Made, make_exported
 from rocsurv.storage.exported.schema import recoded
 from rocsurv.storage.kinds import checked_path
 from rocsurv.storage.replacing import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_COMPARED = 2_000  # curves
 
@@ -61,16 +65,21 @@ class ExportedModel(Fit):
         """The few controls that predictions and scores read. The file keeps no others."""
         return dict(hazards_of(self._model)[0].design.control)
 
-    def plot(self, type: Any = None, **options: Any) -> NoReturn:
-        """Refused, since a fit's pictures need its training subjects. Plot a prediction instead."""
+    def plot(self, type: Any = None, **options: Any) -> "Axes":
+        """Draw the states, if it has several. Other pictures need training subjects: plot a prediction."""
+        if self._draws_states(type, options):
+            return self._plot_states(options)
+        self._refuse_picture()
+
+    def _refuse_picture(self) -> NoReturn:
         raise RocsurvError(
             "A model's own pictures need the training subjects, which an exported model does not hold. "
             "Plot predict(model, newdata), or the fit that it came from."
         )
 
     def to_dot(self, **options: Any) -> NoReturn:
-        """Refused, as `plot` is."""
-        self.plot()
+        """Refused, since it needs the training subjects."""
+        self._refuse_picture()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the same file as `export`, which holds no subject's rows."""
@@ -82,8 +91,8 @@ class Export(Shown):
     """What `export` wrote, and how far the file's risks are from the fit's.
 
     The differences are absolute, for up to 2,000 training subjects at the file's grid times, and for each
-    cause. A landmark model is compared from its landmarks. If events repeat, they are of the chance of some
-    event that the expected count would give. They are 0 if the model had been exported already.
+    cause or state. A landmark model is compared from its landmarks. If events repeat, they are of the chance
+    of some event that the expected count would give. They are 0 if the model had been exported already.
 
     Attributes
     ----------
@@ -147,7 +156,7 @@ def export(fit: Fit, path: str | os.PathLike[str], *, confInt: float | None = No
     >>> predict(load("model.json"), cohort, "risk", times=[0.5]).to_numpy().shape
     (300, 1)
     """
-    model = model_of(fit)
+    model = model_of(fit, takes_states=True)
     with replacing(checked_path(path)) as file:
         made = _made(model, confInt)
         text = as_text(_document(made.model, confInt)).encode()
@@ -197,6 +206,11 @@ def _differences(model: Model, made: Made) -> Floats:
                 np.arange(len(subjects)).repeat(n_each), np.tile(learnt.landmarks, len(subjects))
             )
             both, times = [each.forecast(own, asked) for each, own in pairs], asked.time[:, None] + times
+        if schema.is_multistate:
+            every = tuple(range(len(schema.state_space("export").labels)))
+            both = [EachState(StateCurves.of(x, paths, None, None), every) for x in both]
+            fitted, exported = (x.values("state", times) for x in both)
+            return np.abs(exported - fitted)[~np.isnan(fitted)]
         for cause in range(1, len(schema.causes) + 1) or [None]:
             fitted, exported = (
                 -np.expm1(-x.cumulative_hazard(times)) if schema.repeated else x.of_cause(cause).risk(times)

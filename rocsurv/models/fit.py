@@ -4,17 +4,22 @@ import copy
 import os
 from typing import TYPE_CHECKING, Any, Self
 
+import pandas as pd
+
 from rocsurv.core.arguments import flag, with_options
 from rocsurv.core.control import Control
 from rocsurv.curves.curves import PredictionType
 from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.schema import read_cause
+from rocsurv.display.plots.files import plotter
 from rocsurv.display.text.blocks import Block, as_text
+from rocsurv.display.text.caption import UNKNOWN
 from rocsurv.display.text.fits import printed_blocks, summary_blocks
 from rocsurv.display.text.html import Shown, as_html
+from rocsurv.display.text.states import transition_table
 from rocsurv.display.trees.dot import to_dot
 from rocsurv.errors import RocsurvError
-from rocsurv.models.hints import Cause, Ids, Landmark, PlotType, Table, Times
+from rocsurv.models.hints import Cause, Ids, Landmark, PlotType, Table, TailFamily, Times
 from rocsurv.models.prediction import Prediction, predict_with
 from rocsurv.storage.kinds import save_model
 
@@ -79,7 +84,7 @@ class Fit(Shown):
 
     @property
     def causes(self) -> list[str]:
-        """The competing causes; empty if there is one kind of event."""
+        """The competing causes, or the transitions, as in "ill -> dead"; empty for one kind of event."""
         return list(self._model.design.schema.causes)
 
     def cause(self, cause: Cause) -> Self:
@@ -89,9 +94,24 @@ class Fit(Shown):
             raise RocsurvError("A single tree is one model of all causes. Pass cause= to predict or plot.")
         return type(self)(self._model.of_cause(number))
 
+    @property
+    def states(self) -> list[str]:
+        """The states, which with competing risks are "(s0)" and the causes; empty for one kind of event."""
+        return list(self._model.design.schema.state_space("").labels) if self.causes else []
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """The numbers of transitions from each state to each other, and of subjects censored in each."""
+        return transition_table(self._model)
+
+    def transition(self, fromState: Cause, state: Cause) -> Self:
+        """One transition's model, to look at or score. Each stay in `fromState` is a subject of it."""
+        space = self._model.design.schema.state_space("transition")
+        return self.cause(self.causes[space.transition(fromState, state) - 1])
+
     def _one_cause(self) -> Model:
         """Return the model, or refuse if causes compete, since each then has this member of its own."""
-        if self._model.cause_models:
+        if model_of(self).cause_models:
             raise RocsurvError(
                 f"Each cause has a model of its own. Choose one first, as in fit.cause({self.causes[0]!r})."
             )
@@ -110,10 +130,26 @@ class Fit(Shown):
         cause: Cause | None = None,
         confInt: float | None = None,
         band: bool = False,
+        state: Cause | None = None,
+        fromState: Cause | None = None,
+        tail: TailFamily | None = None,
     ) -> Prediction:
         """See `rocsurv.predict`."""
         return predict_with(
-            self._model, newdata, type, control, id, times, landmark, horizon, cause, confInt, band
+            self._model,
+            newdata,
+            type,
+            control,
+            id,
+            times,
+            landmark,
+            horizon,
+            cause,
+            confInt,
+            band,
+            state,
+            fromState,
+            tail,
         )
 
     def summary(self, *, details: bool = False) -> str:
@@ -130,11 +166,25 @@ class Fit(Shown):
         """See `rocsurv.plot`."""
         from rocsurv.display.plots.fits import plot_fit
 
+        if self._draws_states(type, options):
+            return self._plot_states(options)
         if self.causes and not self._model.single_tree:
             number = read_cause(self._model.design.schema, options.pop("cause", None))
             part = self._model.of_cause(number)
-            return plot_fit(part, type, options, f"Cause {self.causes[number - 1]}")
+            return plot_fit(part, type, options, self._model.design.schema.headings[number - 1])
         return plot_fit(self._model, type, options)
+
+    def _draws_states(self, type: object, options: dict[str, Any]) -> bool:
+        if self._model.design.schema.is_multistate and options.get("cause") is None and type != "states":
+            return type is None or bool(model_of(self))
+        return isinstance(type, str) and type == "states"
+
+    def _plot_states(self, options: dict[str, Any]) -> "Axes":
+        from rocsurv.display.plots.state_diagram import draw_states
+
+        design = self._model.design
+        space = design.schema.state_space("type='states'")
+        return plotter(draw_states, options, UNKNOWN)(space, design.counts.events)
 
     def to_dot(self, **options: Any) -> str:
         """The tree as Graphviz text. Takes `plot`'s tree, digits, rankdir, shape, nodeOnly and cause."""
@@ -151,13 +201,23 @@ class Fit(Shown):
         return printed_blocks(self._model)
 
 
-def model_of(fit: object) -> Model:
-    """The estimator inside a fit. A function, since a method would be public."""
+def model_of(fit: object, takes_states: bool = False) -> Model:
+    """The estimator inside a fit. A function, since a method would be public.
+
+    A multi-state model is refused unless the caller takes one, since its transitions are no competing risks.
+    """
     if not isinstance(fit, Fit):
         raise RocsurvError(
             f"Expected a fit from rocTree, rocForest, rocBlend or rocLandmark, not {type(fit).__name__}."
         )
-    return fit._model  # noqa: SLF001
+    model = fit._model  # noqa: SLF001
+    if (space := model.design.schema.space) is not None and model.design.schema.causes and not takes_states:
+        origin, to = (space.labels[x] for x in space.transitions[0])
+        raise RocsurvError(
+            "This is a multi-state model, which only predict, brier, auc, save and export take whole. To "
+            f"look into one transition's hazard, choose it first, as in fit.transition({origin!r}, {to!r})."
+        )
+    return model
 
 
 def predict(
@@ -173,6 +233,9 @@ def predict(
     cause: Cause | None = None,
     confInt: float | None = None,
     band: bool = False,
+    state: Cause | None = None,
+    fromState: Cause | None = None,
+    tail: TailFamily | None = None,
 ) -> Prediction:
     """Predict curves along covariate paths.
 
@@ -189,7 +252,7 @@ def predict(
         for a forest. Values carry forward through gaps and past a path's end.
     type
         "survival", "risk" (1 - survival), "incidence" (of a cause),
-        "hazard", "cumhaz", or for a tree "node".
+        "hazard", "cumhaz", for a tree "node", or with several states or causes "state".
     control
         May change the hazard's smoothing ("h", "boundary") and its number of default times ("K").
     id
@@ -213,6 +276,17 @@ def predict(
         how a prediction would vary between cohorts, and not the model's bias. The first call makes refits.
     band
         Widen the limits into a simultaneous band, which holds at all of a curve's times at once.
+    state
+        With type="state", the state whose chance is wanted. By default there is a curve for each.
+    fromState
+        The state at the landmark, or else at the start. By default it is the one that the subject's rows lead
+        to by then, and the forecast is NaN if that is absorbing. For the "hazard" or "cumhaz" of a
+        transition, give both `fromState` and `state`.
+    tail
+        Continue the baseline hazard past the end of follow-up, where curves otherwise stay flat: by the
+        "exponential", "weibull", "gompertz", "lognormal" or "loglogistic" family, or with "auto" by their
+        average under Akaike's weights. The default times then run to twice the follow-up. A single tree, a
+        plain forest, a landmark model and a multi-state model refuse it.
 
     Returns
     -------
@@ -230,5 +304,18 @@ def predict(
     ['patient', 'Time', 'Survival', 'lower', 'upper']
     """
     return predict_with(
-        model_of(object), newdata, type, control, id, times, landmark, horizon, cause, confInt, band
+        model_of(object, True),
+        newdata,
+        type,
+        control,
+        id,
+        times,
+        landmark,
+        horizon,
+        cause,
+        confInt,
+        band,
+        state,
+        fromState,
+        tail,
     )

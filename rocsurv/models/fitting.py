@@ -5,11 +5,13 @@ from typing import Literal, TypedDict, Unpack, overload
 import pandas as pd
 
 from rocsurv.core.arguments import choice, flag, job_count, optional_flag, seed_from
-from rocsurv.core.control import Control, given_controls, read_control
+from rocsurv.core.control import Control, given_controls, read_control, state_rules
 from rocsurv.core.training import Training
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.curves.protocols import Model
+from rocsurv.data.followup.histories import StateRules
 from rocsurv.data.read import read_training
+from rocsurv.errors import RocsurvError
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import fit_forest
@@ -246,8 +248,14 @@ def read_training_from(
     ensemble: bool,
     seed: int | None,
     weights: Weights | None = None,
+    rules: StateRules | None = None,
 ) -> Training:
     """Read and check the training data, from the arguments that every fitting call shares."""
+    if rules is None and state_rules(control, None) is not None:
+        raise RocsurvError(
+            "Only rocBlend, coxph and survfit follow subjects through several states. Use one of those; "
+            "rocBlend with control={'forestShare': 1} gives a calibrated forest for each transition."
+        )
     split_by, seed = choice("splitBy", split_by, by_prefix=("dCON", "CON")), seed_from(seed)
     cohort, schema = read_training(
         formula,
@@ -258,6 +266,7 @@ def read_training_from(
         na=control["na"],
         weights=weights,
         repeated=control["repeated"],
+        rules=rules,
     )
     return Training(cohort, schema, control, split_by, ensemble, seed)
 

@@ -17,4 +17,5 @@ Today = Literal["asOf"]  # as a landmark: each subject's time in that column of 
 Landmark = Times | Mapping[Any, Times] | Entry | Today | Literal["visits"]  # by id, it is a dict or a Series
 SplitRule = Literal["dCON", "CON"]
 Censoring = Literal["cox", "none"]
-PlotType = Literal["tree", "survival", "incidence", "hazard", "cv", "tuning", "shapes"]
+PlotType = Literal["tree", "survival", "incidence", "hazard", "cv", "tuning", "shapes", "states"]
+TailFamily = Literal["auto", "exponential", "weibull", "gompertz", "lognormal", "loglogistic"]

@@ -34,6 +34,8 @@ _FITS: dict[type, type[AnyFit]] = {
 def fit_of(model: Model) -> AnyFit:
     if isinstance(model, Exported):
         return ExportedModel(model)
+    if model.design.schema.is_multistate:  # its first transition may be a rare one
+        return RocBlend(model) if "additive" in model.design.control else Coxph(model)
     return _FITS[type(model.cause_models[0] if model.cause_models else model)](model)
 
 

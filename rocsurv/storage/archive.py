@@ -20,7 +20,7 @@ from rocsurv.version import __version__
 
 _HEADER = "model.json"
 _FORMAT_NAME = "rocsurv model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 VERSIONS = {"version": FORMAT_VERSION, "rocsurv": __version__}
 
 _PIECE = 2**20

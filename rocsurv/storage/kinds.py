@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from rocsurv.core.saved import Arrays, Header, require
+from rocsurv.core.training import cohort_of_cause
 from rocsurv.curves.protocols import Model
 from rocsurv.errors import RocsurvError
 from rocsurv.learners.blend.model import Blend
@@ -18,6 +19,7 @@ from rocsurv.learners.causes import CompetingRisks
 from rocsurv.learners.cox.model import CoxModel
 from rocsurv.learners.exported.landmark import Exported
 from rocsurv.learners.landmark.model import LandmarkModel
+from rocsurv.learners.multistate import MultiState
 from rocsurv.learners.trees.calibrated import CalibratedForest
 from rocsurv.learners.trees.forest import Forest
 from rocsurv.learners.trees.part import ForestPart
@@ -30,7 +32,14 @@ from rocsurv.storage.exported.document import as_text, write_document
 from rocsurv.storage.exported.reading import read_exported
 from rocsurv.storage.landmarks import read_landmarks, write_landmarks
 from rocsurv.storage.refits import offer_refits, under, write_refits
-from rocsurv.storage.training import id_from_json, ids_as_json, read_training_data, write_training_data
+from rocsurv.storage.training import (
+    OF_A_COHORT,
+    cohort_arrays,
+    id_from_json,
+    ids_as_json,
+    read_training_data,
+    write_training_data,
+)
 
 _OF_ONE_CAUSE = ("forest", "blend", "cox")
 
@@ -62,14 +71,12 @@ def _read_forest(header: Header, arrays: Arrays, n_jobs: int) -> Model:
 
 def _write_causes(model: CompetingRisks) -> tuple[Header, Arrays]:
     """Write each cause as a model of its own, but without the cohort, which they share."""
-    shared, headers = write_training_data(model.training)[1], []
+    shared, headers = [*write_training_data(model.training)[1], *OF_A_COHORT], []
     arrays: Arrays = {}
     for number, part in enumerate(model.cause_models, 1):
         header, own = _take_apart(part)
         headers.append(header)
-        arrays |= {
-            f"cause{number}.{name}": array for name, array in own.items() if name not in (*shared, "competes")
-        }
+        arrays |= {f"cause{number}.{name}": array for name, array in own.items() if name not in shared}
     return {"parts": headers}, arrays
 
 
@@ -77,29 +84,29 @@ def _read_causes(header: Header, arrays: Arrays, n_jobs: int) -> CompetingRisks:
     headers = header.get("parts")
     require(isinstance(headers, list) and all(isinstance(part, dict) for part in headers), "list of causes")
     kinds = [part.get("kind") for part in header["parts"]]
-    require(kinds in [[kind] * len(kinds) for kind in _OF_ONE_CAUSE], "list of causes")
+    is_blend = isinstance(header.get("control"), dict) and "additive" in header["control"]
     training = (
-        read_blend_training_data(header, arrays)
-        if "blend" in kinds
-        else read_training_data(header, arrays, True)
+        read_blend_training_data(header, arrays) if is_blend else read_training_data(header, arrays, True)
     )
+    # A rare transition of a blend has a Cox model.
+    is_multistate = training.schema.is_multistate
+    allowed = [{"cox", "blend"} if is_blend else {"cox"}] if is_multistate else [{x} for x in _OF_ONE_CAUSE]
+    require(any(all(kind in list(each) for kind in kinds) for each in allowed), "list of causes")
+    require(is_multistate or is_blend == ("blend" in kinds), "list of causes")
+    controls = {name: x for name, x in write_training_data(training)[1].items() if name not in OF_A_COHORT}
     require(len(kinds) == len(training.schema.causes) > 0, "list of causes")
     parts = []
     for number, part in enumerate(header["parts"], 1):
-        own = under(f"cause{number}.", arrays)
+        own = {name: x for name, x in under(f"cause{number}.", arrays).items() if name not in OF_A_COHORT}
         # From the whole, so that no part can disagree with it about the data.
-        cohort = training.cohort.of_cause(number)
-        own |= write_training_data(training)[1] | {
-            "event": cohort.event,
-            "competes": np.asarray(cohort.competes),
-        }
+        own |= controls | cohort_arrays(cohort_of_cause(training.cohort, training.schema, number))
         same = {
             "version": header["version"],
             "origin": header.get("origin"),
             "schema": training.schema.of_cause(number).to_dict(),
         }
         parts.append(_put_together(part | same, own, n_jobs))
-    return CompetingRisks(training, parts)
+    return (MultiState if is_multistate else CompetingRisks)(training, parts)
 
 
 def _write_landmark_model(model: LandmarkModel) -> tuple[Header, Arrays]:
@@ -121,7 +128,7 @@ KINDS = {
     "forest": Kind((Forest, CalibratedForest), _write_forest, _read_forest),
     "blend": Kind((Blend,), write_blend, read_blend),
     "cox": Kind((CoxModel,), write_cox, read_cox),
-    "causes": Kind((CompetingRisks,), _write_causes, _read_causes),
+    "causes": Kind((CompetingRisks, MultiState), _write_causes, _read_causes),
     "landmark": Kind((LandmarkModel,), _write_landmark_model, _read_landmark_model),
 }
 

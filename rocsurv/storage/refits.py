@@ -33,7 +33,8 @@ _WORTH_KEEPING = Blend | CalibratedForest | Forest | PrunedTree | LandmarkModel
 
 def write_refits(model: Model) -> tuple[Header, Arrays]:
     """The twins' arrays of one name are joined, since thousands of small ones would be slow to read."""
-    refits = kept_refits(model) if isinstance((model.cause_models or [model])[0], _WORTH_KEEPING) else []
+    is_worth_it = isinstance((model.cause_models or [model])[0], _WORTH_KEEPING)
+    refits = kept_refits(model) if is_worth_it and not model.design.schema.is_multistate else []
     listed: list[Header] = []
     pieces: dict[str, list[np.ndarray]] = {}
     for twins, noise_share, widening in (each.refit for each in refits):

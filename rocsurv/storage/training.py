@@ -14,6 +14,12 @@ from rocsurv.data.followup.summarising import with_columns_of
 from rocsurv.errors import RocsurvError, first_few, warn
 
 _ARRAY_CONTROLS = ("inbag", "folds")
+_BY_ROW = ("subject", "start", "stop", "event", "values", "cause", "competes", "states", "weight")
+OF_A_COHORT = (*_BY_ROW, "ids", "by_appearance", "by_id", "cluster")
+
+
+def cohort_arrays(cohort: Cohort) -> Arrays:
+    return {name: getattr(cohort, name) for name in OF_A_COHORT if getattr(cohort, name) is not None}
 
 
 def write_training_data(training: Training) -> tuple[Header, Arrays]:
@@ -24,23 +30,7 @@ def write_training_data(training: Training) -> tuple[Header, Arrays]:
         "seed": training.seed,
         "origin": training.timeline.origin,
     }
-    names = (
-        "cause",
-        "weight",
-        "cluster",
-        "competes",
-        "subject",
-        "start",
-        "stop",
-        "event",
-        "values",
-        "ids",
-        "by_appearance",
-        "by_id",
-    )
-    arrays = {
-        name: getattr(training.cohort, name) for name in names if getattr(training.cohort, name) is not None
-    }
+    arrays = cohort_arrays(training.cohort)
     arrays |= {name: training.control[name] for name in _ARRAY_CONTROLS if training.control[name] is not None}
     return header, arrays
 
@@ -79,6 +69,7 @@ def _read_cohort(arrays: Arrays, schema: Schema) -> Cohort:
         weight=take(arrays, "weight", np.float64, len(subject)) if "weight" in arrays else None,
         cluster=take(arrays, "cluster", np.int64, len(ids)) if "cluster" in arrays else None,
         competes=take(arrays, "competes", np.bool_, len(subject)) if "competes" in arrays else None,
+        states=take(arrays, "states", np.int64, len(subject), 2) if schema.is_multistate else None,
     )
     check_cohort(cohort, schema)
     return cohort
@@ -120,7 +111,11 @@ def check_cohort(cohort: Cohort, schema: Schema) -> None:
     in_order = (start[1:] >= stop[:-1]) & (start[1:] > 0)
     has_length = (start >= 0) & (stop < np.inf) & ((start < stop) | ((start == 0) & (stop == 0)))
     require(has_length.all() and in_order[continues].all(), "intervals")
-    require(cohort.event.any() and (schema.repeated or not cohort.event[:-1][continues].any()), "events")
+    may_go_on = schema.repeated or schema.is_multistate
+    require(cohort.event.any() and (may_go_on or not cohort.event[:-1][continues].any()), "events")
+    if (states := cohort.states) is not None and (space := schema.space) is not None:
+        require(np.all((states >= 0) & (states < len(space.labels))), "states")
+        require(np.array_equal(space.transition_numbers(states), np.asarray(cohort.cause)), "states")
     require(schema.na == "split" or not np.isnan(cohort.values).any(), "covariate values")
     for values, covariate in zip(cohort.values.T, schema.covariates, strict=True):
         require(

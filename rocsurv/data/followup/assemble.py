@@ -84,14 +84,18 @@ def assemble(
     weights: Weights | None,
     cluster_term: Expression | None,
     has_causes: bool,
+    states: Integers | None = None,
 ) -> Cohort:
     """Merge touching episodes with equal values, and number the subjects. A status is a cause's number."""
     weight = None if weights is None else weights.of_row[spans.row]
     cluster = None if cluster_term is None else read_clusters(cluster_term, columns, spans, subjects)
     n_covariates = values.shape[1]
-    if weight is not None and np.ptp(weight) > 0:  # like a covariate, it tells rows and subjects apart
+    # Like covariates, the state and the weight tell rows and subjects apart.
+    if states is not None:
+        values = np.column_stack([values, states[:, 0]])
+    has_weights = weight is not None and np.ptp(weight) > 0
+    if weight is not None and has_weights:
         values = np.column_stack([values, weight / weight.max()])
-    has_weights = values.shape[1] > n_covariates
     opens, closes = _runs(spans.subject, spans.start, spans.stop, spans.status > 0, values)
     start, stop, cause = spans.start[opens], spans.stop[closes], spans.status[closes].astype(np.int64)
     if len(opens) < len(values):
@@ -115,4 +119,5 @@ def assemble(
         cause=cause[rows] if has_causes else None,
         weight=values[rows, -1] / values[is_first, -1][order].mean() if has_weights else None,
         cluster=None if unit is None or unit.max() + 1 == len(unit) else unit,
+        states=None if states is None else states[closes][rows],
     )

@@ -26,8 +26,10 @@ def _declared(vector: Vector) -> tuple[str, ...]:
     return vector.declared if set(vector.levels) <= set(vector.declared) else vector.levels
 
 
-def learn_states(status: Expression, vector: Vector, whole_table: ModelFrame | None) -> tuple[str, ...]:
-    """Return the level of censoring and then the causes that have events, or () if fewer than two do.
+def learn_states(
+    status: Expression, vector: Vector, whole_table: ModelFrame | None, fewest: int = 2
+) -> tuple[str, ...]:
+    """Return the level of censoring and then the causes that have events, or () if under `fewest` do.
 
     If `vector` is a subset's, the levels are those of the whole table, as in R. A cause with no events is
     left out with a warning. If one cause is left and the coding is unclear, the status is refused.
@@ -36,7 +38,7 @@ def learn_states(status: Expression, vector: Vector, whole_table: ModelFrame | N
     if levels and whole_table is not None:
         with suppress(RocsurvError), warnings.catch_warnings(action="ignore", category=RocsurvWarning):
             levels = _declared(evaluate(status, whole_table))
-    if len(levels) < 3:
+    if len(levels) <= fewest:
         return ()
     present = vector.present_levels()
     causes, absent = [x for x in levels[1:] if x in present], [x for x in levels[1:] if x not in present]
@@ -46,7 +48,7 @@ def learn_states(status: Expression, vector: Vector, whole_table: ModelFrame | N
             f"The status {text} has {len(causes):,} causes, and the limit is {MAX_CAUSES}. "
             "Group the rare ones."
         )
-    if len(causes) < 2:
+    if len(causes) < fewest:
         if label_value(levels[0]) == 0 and all(label_value(x) == 1 for x in causes):
             if not np.isnan([label_value(x) for x in absent]).all():
                 warn(f"{no_events} It is read as one kind of event.")

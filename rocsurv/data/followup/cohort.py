@@ -52,6 +52,29 @@ class Remeasured(NamedTuple):
     which: NDArray[np.bool_]  # moments x those covariates
 
 
+class Moves(NamedTuple):
+    """The states that subjects enter, sorted by subject and time. Each subject's first is dated -infinity."""
+
+    subject: NDArray[np.int64]
+    time: NDArray[np.float64]
+    state: NDArray[np.int64]  # -1 if it is not known
+
+    @classmethod
+    def of(
+        cls,
+        subject: NDArray[np.int64],
+        start: NDArray[np.float64],
+        stop: NDArray[np.float64],
+        states: NDArray[np.int64],
+    ) -> "Moves":
+        """`states` has for each of the sorted rows its state, and the state just after it."""
+        is_first, (during, after) = np.diff(subject, prepend=-1) != 0, states.T
+        # A row that was dropped for a missing value may have ended in a transition.
+        happens = np.column_stack([is_first | (during != np.roll(after, 1)), during != after])
+        times = np.column_stack([np.where(is_first, -np.inf, start), stop])
+        return cls(subject[np.nonzero(happens)[0]], times[happens], states[happens])
+
+
 @dataclass(frozen=True)
 class Paths:
     """Covariate paths to predict: each row's values hold until the subject's next row.
@@ -74,6 +97,7 @@ class Paths:
     unused: Unused | None = None
     as_of: NDArray[np.float64] | None = None  # by subject, if the column `asOf` was asked for
     remeasured: Remeasured | None = None
+    moves: Moves | None = None  # for a multi-state model
 
 
 @dataclass(frozen=True)
@@ -99,6 +123,8 @@ class Cohort:
     unused: Unused | None = None  # results from the end of follow-up, which must not shape a fit
     competes: NDArray[np.bool_] | None = None  # by row, in the cohort of one cause: it ends in another cause
     remeasured: Remeasured | None = None
+    # For a multi-state model: each row's state, and the state just after it. Its causes are the transitions.
+    states: NDArray[np.int64] | None = None
 
     @property
     def unit(self) -> NDArray[np.int64]:
@@ -141,15 +167,21 @@ class Cohort:
         if is_long_form:  # its rows reach back to the follow-up time before their own
             follow_up = np.append(np.unique(self.stop[self.last_rows]), np.inf)
             measured = follow_up[np.searchsorted(follow_up, self.start[rows], side="right")]
+        moves = (
+            None
+            if self.states is None
+            else Moves.of(position, self.start[rows], self.stop[rows], self.states[rows])
+        )
         return Paths(
             subject=position,
             start=self.start[rows],
             values=self.values[rows],
             ids=self.ids[subjects],
             entry=self.start[first],
-            event_time=np.where(self.event[last] & (not repeated), self.stop[last], np.nan),
+            event_time=np.where(self.event[last] & (not repeated and moves is None), self.stop[last], np.nan),
             label=label,
             measured=measured,
             unused=self.unused,
             remeasured=self.remeasured,
+            moves=moves,
         )

@@ -13,6 +13,9 @@ from rocsurv.data.formula.syntax import Expression, deparse
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_numbers
 
 RATE_REMEDY = "or model their rate with control={'repeated': True}"
+MULTISTATE_REMEDY = (
+    "or follow it through several states: survfit, coxph and rocBlend take control={'multistate': True}"
+)
 _ONE_EVENT = (
     "Only a subject's last row may have the event. For recurrent events keep the rows up to the first, "
     f"{RATE_REMEDY}. If the status is repeated at every visit, "

@@ -7,6 +7,7 @@ import numpy as np
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.forms import Episodes
 from rocsurv.data.followup.schema import MAX_LEVELS
+from rocsurv.data.followup.states import StateSpace
 from rocsurv.data.formula.syntax import number_text
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError
@@ -21,6 +22,8 @@ class Groups(NamedTuple):
     weight: Floats | None  # by span, as given
     cluster: Integers | None  # by span
     notes: list[str]
+    space: StateSpace | None = None  # of a multi-state outcome, whose causes are its transitions
+    states: Integers | None = None  # by span: its state, and the state just after it
 
     def cells(self, which: Booleans) -> tuple[Integers, Integers]:
         """Number the combinations of some covariates in declared order. Return them, and a span of each."""

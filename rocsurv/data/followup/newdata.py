@@ -12,12 +12,14 @@ from rocsurv.data.followup.cohort import Cohort, Paths, Unused
 from rocsurv.data.followup.covariates import NewValues
 from rocsurv.data.followup.forms import Episodes
 from rocsurv.data.followup.guards import warn_of_unusual
+from rocsurv.data.followup.histories import read_moves
 from rocsurv.data.followup.late_results import KEY, LateResults, as_unused, matching_rows, with_closing_rows
 from rocsurv.data.followup.missing import carried_forward, complete_rows
 from rocsurv.data.followup.outcomes import FollowUp
 from rocsurv.data.followup.remeasured import find_remeasured
 from rocsurv.data.followup.sampling import read_weights
 from rocsurv.data.followup.schema import Schema
+from rocsurv.data.followup.states import cohort_at_risk
 from rocsurv.data.followup.status import read_status
 from rocsurv.data.followup.subjects import SubjectIds, empty_rows, read_subjects
 from rocsurv.data.formula.columns import ModelFrame
@@ -38,8 +40,11 @@ def _read_rows(
 ) -> Episodes:
     """Read the times and the status. Any that newdata has no column for are NaN."""
     status = np.full(len(columns), np.nan)
-    # An event that may repeat ends nothing, so it says nothing of a path.
-    if not schema.repeated and (tree := _if_present(schema.response.status, columns)) is not None:
+    # An event that may repeat, or lead on to another, need not end a path.
+    if (
+        not (schema.repeated or schema.space)
+        and (tree := _if_present(schema.response.status, columns)) is not None
+    ):
         try:
             if schema.states:
                 status = np.minimum(read_causes(evaluate(tree, columns), deparse(tree), schema.states), 1)
@@ -190,9 +195,14 @@ def read_scoring(
             f"The fit had clusters, and data has no column {absent[0]!r}, "
             "so its subjects count as independent."
         )
-    cohort = assemble(
-        spans, values, subjects, columns, case_weights, None if absent else cluster, bool(schema.causes)
-    )
+    cluster, states = None if absent else cluster, follow_up.states_of(spans)
+    has_causes = bool(schema.causes or schema.space)
+    cohort = assemble(spans, values, subjects, columns, case_weights, cluster, has_causes, states)
+    if schema.space is not None and schema.transition:
+        cohort = cohort_at_risk(cohort, schema.space, schema.transition)
+        if not cohort.n_subjects:
+            name = schema.space.names[schema.transition - 1]
+            raise RocsurvError(f"No subject of data is at risk of {name!r}. Pass their whole histories.")
     return replace(cohort, remeasured=find_remeasured(schema, columns, spans, values, subjects.ids))
 
 
@@ -275,6 +285,11 @@ def read_paths(
     _check_units(schema, columns)
     if guarded:
         warn_of_unusual(schema, columns, spans, subjects, new.values, kept)
+    moves = None
+    if schema.space is not None:
+        moves = read_moves(
+            schema.space, _if_present(schema.response.status, columns), spans, columns, subjects
+        )
     label = (subjects.name or schema.id_name or "id") if subjects.has_id else "row"
     return Paths(
         subject=left.subject,
@@ -290,4 +305,5 @@ def read_paths(
         unused=unused,
         remeasured=find_remeasured(schema, columns, left, values, subjects.ids),
         as_of=read_as_of(schema, columns, subjects) if as_of else None,
+        moves=moves,
     )

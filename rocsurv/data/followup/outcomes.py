@@ -8,17 +8,28 @@ import pandas as pd
 from rocsurv.data.followup import forms
 from rocsurv.data.followup.causes import learn_states, merged_as_censored, read_causes
 from rocsurv.data.followup.cohort import Covariate, Unused
-from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.forms import MULTISTATE_REMEDY, Episodes
+from rocsurv.data.followup.histories import (
+    StateRules,
+    entered_states,
+    learn_transitions,
+    presumed_absorbing,
+    refuse_rows_in,
+    space_to_trace,
+    stated_states,
+    trace,
+)
 from rocsurv.data.followup.late_results import KEY, LateResults, as_unused
 from rocsurv.data.followup.missing import are_equal, complete_rows
 from rocsurv.data.followup.schema import MissingRule, Schema
+from rocsurv.data.followup.states import StateSpace
 from rocsurv.data.followup.status import Coding, read_status, warn_of_absent_labels
 from rocsurv.data.followup.subjects import SubjectIds, empty_rows
-from rocsurv.data.followup.subset_losses import is_one_two_coded, report_losses
+from rocsurv.data.followup.subset_losses import is_one_two_coded, refuse_lost_transitions, report_losses
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse
-from rocsurv.data.formula.terms import Response
+from rocsurv.data.formula.terms import Response, column_or_expression
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, counted, warn
 
@@ -44,6 +55,19 @@ def _renumbered(subjects: SubjectIds, chosen: Booleans) -> tuple[SubjectIds, Int
     return replace(subjects, of_row=new_number[subjects.of_row], ids=subjects.ids[numbers]), numbers
 
 
+def _check_multistate_form(
+    response: Response, visit: Expression | None, subjects: SubjectIds, chosen: Booleans
+) -> None:
+    has_one_row_each = np.count_nonzero(chosen & (subjects.of_row >= 0)) == len(subjects.ids)
+    if response.status is None or visit is not None or (response.start is None and not has_one_row_each):
+        raise RocsurvError(
+            "A multi-state model needs intervals, each with the state that is entered at its end: "
+            "Surv(start, stop, state)."
+        )
+    if response.start is not None and not subjects.has_id:
+        raise RocsurvError("A multi-state model needs id=, to tell whose history each row belongs to.")
+
+
 class FollowUp:
     """The chosen rows' times and status as checked episodes. `spans.row` is each one's row of the table."""
 
@@ -56,8 +80,12 @@ class FollowUp:
         chosen: Booleans,
         repeated: bool,
         fitted: Schema | None = None,
+        rules: StateRules | None = None,
     ) -> None:
-        """The status is read as it was in `fitted`, or else as its values suggest."""
+        """The status is read as it was in `fitted`, or else as its values suggest.
+
+        With `rules`, or if the fit was of one, the outcome is multi-state.
+        """
         subjects, self._given_numbers = _renumbered(subjects, chosen)
         self.subjects = subjects
         self.notes: list[str] = []
@@ -70,18 +98,27 @@ class FollowUp:
         self.merged: tuple[str, ...] = ()
         self.instants: Episodes | None = None  # the rows that are dropped for having no length
         self._cause = np.ones(len(subjects.ids))  # by subject, of its event
+        self._rules, self.space = rules, None if fitted is None else fitted.space
+        self._states = np.empty((0, 2))  # by row of the table: its state, and the state that follows
+        if is_multistate := rules is not None or self.space is not None:
+            _check_multistate_form(response, visit, subjects, chosen)
 
         if (empty := empty_rows(subjects, columns, chosen)).any():
             self._tell(f"Dropped {counted(empty.sum(), 'empty row')}.")
         spans = self._read(response, fitted is None, columns, np.flatnonzero(chosen & ~empty))
         if response.start is not None:
             spans = forms.from_intervals(
-                self._without_empty(spans, forms.empty_intervals(spans, subjects)), subjects, repeated
+                self._without_empty(spans, forms.empty_intervals(spans, subjects)),
+                subjects,
+                repeated or is_multistate,
             )
         elif visit is not None:
             spans = self._from_visits(spans)
         else:
             spans = forms.from_long(spans, subjects, self.advice)
+        if self.space is not None:
+            refuse_lost_transitions(spans, ~chosen, response, self.space, columns, subjects)
+            self._trace(self.space, spans, columns)
         if cuts := report_losses(
             spans, ~chosen, response, visit, self.coding, self.states, columns, subjects
         ):
@@ -94,19 +131,66 @@ class FollowUp:
         """The times and status at `rows`, read as if the table had no others."""
         own, subjects = columns.only(rows), replace(self.subjects, of_row=self.subjects.of_row[rows])
         status = np.ones(len(rows))
-        if response.status is not None:
-            status = self._status(response.status, is_new, own, None if own is columns else columns)
+        whole_table = None if own is columns else columns
+        if response.status is not None and (self._rules is not None or self.space is not None):
+            self._states = np.zeros((len(columns), 2))
+            self._states[rows, 1] = self._entered(response.status, own, whole_table)
+            status = np.minimum(self._states[rows, 1] + 1, 1)
+        elif response.status is not None:
+            status = self._status(response.status, is_new, own, whole_table)
             self.merged = merged_as_censored(response.status, status == 0, own)
-        if self.states:
+        if self.states and self.space is None:
             whose, cause = subjects.of_row[status > 0], status[status > 0]
             self._cause[whose], status = cause, np.minimum(status, 1)
             subjects.refuse(
                 whose[self._cause[whose] != cause],
                 "A subject has events of two causes",
-                "Keep its rows up to the first event.",
+                f"Keep its rows up to the first event, {MULTISTATE_REMEDY}.",
             )
         spans = forms.read_episodes(self.start, response.stop, status, np.arange(len(rows)), own, subjects)
         return replace(spans, row=rows)
+
+    def _entered(self, status: Expression, own: ModelFrame, whole_table: ModelFrame | None) -> Floats:
+        rows = np.arange(len(own))
+        if self._rules is not None:
+            self.states = learn_states(status, evaluate(status, own), whole_table, fewest=1)
+            if not self.states:
+                raise RocsurvError(
+                    f"A multi-state model needs a factor for its status, and {self.status_text} is not one "
+                    "that names any state. List the level for censoring first, and then the states, as in "
+                    f"factor({self.status_text}, levels = c('censored', 'relapse', 'death'))."
+                )
+            istate = self._rules.istate
+            tree = None if istate is None else column_or_expression(istate, own, "istate")
+            self.space = space_to_trace(self.states, tree, own, rows)
+        assert self.space is not None
+        return entered_states(self.space, status, own, rows)
+
+    def _trace(self, space: StateSpace, spans: Episodes, columns: ModelFrame) -> None:
+        """It comes before any row is dropped for a missing covariate, so that no transition is missed."""
+        subjects, entered = self.subjects, self._states[spans.row, 1]
+        is_unplaced = np.isnan(spans.start + spans.stop) & (entered >= 0) & ~(spans.is_first & spans.is_last)
+        subjects.refuse(
+            spans.subject[is_unplaced | (np.isnan(entered) & ~spans.is_last)],
+            f"A time or the status {self.status_text} is missing, so the subject's later states are unknown",
+            f"Fill it in, with {space.censoring!r} where no state is entered, or remove the later rows.",
+        )
+        states = trace(spans, entered, stated_states(space, columns, spans.row), space, subjects)
+        subjects.refuse(
+            spans.subject[np.isnan(states[:, 0])],
+            f"The starting state, from istate={space.istate!r}, is missing",
+            "Give it on each subject's first row.",
+        )
+        rules = self._rules
+        absorbing = (
+            list(space.absorbing) if rules is None else presumed_absorbing(space, rules, spans, states)
+        )
+        refuse_rows_in(absorbing, spans, states[:, 0], space.labels, subjects)
+        self._states[spans.row] = states
+
+    def states_of(self, spans: Episodes) -> Integers | None:
+        """For a multi-state outcome, return each row's state and the state just after it."""
+        return None if self.space is None else self._states[spans.row].astype(np.int64)
 
     def _status(
         self, tree: Expression, is_new: bool, own: ModelFrame, whole_table: ModelFrame | None
@@ -182,7 +266,7 @@ class FollowUp:
         self, covariates: tuple[Covariate, ...], values: Floats, na: MissingRule
     ) -> tuple[Episodes, Floats]:
         """Settle missing values, given the covariates at `spans.row`. Subjects regain their numbers,
-        and an event's status becomes the number of its cause.
+        and an event's status becomes the number of its cause or transition.
         """
         spans = self.spans
         if self.sparse is not None and self.sparse.any():
@@ -211,5 +295,10 @@ class FollowUp:
         elif completion.kept:
             self.notes.append(f"Missing values in {completion.where} were kept, and so were their subjects.")
         status = left.status * self._cause[left.subject]
+        if self.space is not None and (states := self.states_of(left)) is not None:
+            if self._rules is not None:
+                self.space = learn_transitions(self.space, left, states)
+                self.states = (self.space.censoring, *self.space.names)
+            status = self.space.transition_numbers(states).astype(float)
         left = replace(left, subject=self._given_numbers[left.subject], status=status)
         return left, values if kept.all() else values[kept]

@@ -8,6 +8,7 @@ import numpy as np
 
 from rocsurv.data.followup.cohort import Covariate
 from rocsurv.data.followup.column_summary import ColumnSummary
+from rocsurv.data.followup.states import StateSpace
 from rocsurv.data.followup.status import Coding
 from rocsurv.data.formula.evaluate import refuse_unknown_functions
 from rocsurv.data.formula.syntax import (
@@ -55,13 +56,38 @@ class Schema:
     gapped: tuple[str, ...] = ()  # the columns that were left empty between measurements
     # The columns that the terms read, in order of first use. A fit from an earlier release may lack some.
     columns: tuple[ColumnSummary, ...] = field(default=(), compare=False, repr=False)
+    space: StateSpace | None = None  # of a multi-state outcome, whose `causes` are its transitions
+    transition: int = 0  # from 1, if this is the schema of one of those
 
     @property
     def causes(self) -> tuple[str, ...]:
         return self.states[1:]
 
+    @property
+    def is_multistate(self) -> bool:
+        return self.space is not None and not self.transition
+
+    @property
+    def headings(self) -> list[str]:
+        """What heads each cause's part of a printout or a plot."""
+        return [f"{'Transition' if self.is_multistate else 'Cause'} {label}" for label in self.causes]
+
+    def state_space(self, asker: str) -> StateSpace:
+        """Return the states, which for competing risks are the start and the causes. Otherwise refuse."""
+        if not self.causes:
+            raise RocsurvError(
+                f"{asker} needs several states, and this fit has one kind of event. Give the status as a "
+                "factor, with control={'multistate': True} if subjects go on after an event."
+            )
+        return self.space or StateSpace.of_causes(*self.states)
+
     def of_cause(self, cause: int) -> "Schema":
         """Return the schema for one cause-specific hazard, in which the other causes are censoring."""
+        if self.space is not None:
+            labels, (origin, to) = self.space.labels, self.space.transitions[cause - 1]
+            rivals = [labels[b] for a, b in self.space.transitions if a == origin and b != to]
+            merged = (self.space.censoring, *rivals) if rivals else ()
+            return replace(self, states=(), merged=merged, transition=cause)
         status = Call("==", (parse(str(self.status)), Constant(self.states[cause])))
         others = self.states[:cause] + self.states[cause + 1 :]
         return replace(self, status=deparse(status), states=(), merged=others)
@@ -139,17 +165,23 @@ class Schema:
         _require(saved["time_var"] is None or (saved["has_id"] and saved["start"] is None), "time_var")
         _require(saved["computed_visit"] is None or saved["time_var"] is not None, "computed_visit")
         _require(isinstance(saved["covariates"], list), "covariates")
+        _require(type(saved["transition"]) is int, "list of states")
+        if (space := saved["space"]) is not None:
+            _require((space := StateSpace.from_saved(space)) is not None, "list of states")
+            causes = space.names if space and not saved["transition"] else ()
+            _require(tuple(saved["states"][1:]) == causes and saved["status"] is not None, "list of states")
+        _require(0 <= saved["transition"] <= (len(space.transitions) if space else 0), "list of states")
         covariates = tuple(map(_covariate_from_dict, saved["covariates"]))
         _require(len({x.name for x in covariates}) == len(covariates) == len(saved["terms"]), "covariates")
         _require(isinstance(saved["columns"], list | tuple), "list of columns")
         columns = tuple(map(ColumnSummary.from_dict, saved["columns"]))
         _require(all(columns), "summary of a column")
         tuples = {name: tuple(saved[name]) for name in _LISTS} | {"covariates": covariates}
-        schema = cls(**(saved | tuples | {"columns": columns}))
+        schema = cls(**(saved | tuples | {"columns": columns, "space": space}))
         try:
             parts = [schema.response.start, schema.response.stop, schema.response.status, *schema.expressions]
             parts.append(schema.visit)
-            parts += [] if schema.cluster is None else [parse(schema.cluster)]
+            parts += [parse(x) for x in (schema.cluster, space and space.istate) if x is not None]
             for part in filter(None, parts):
                 refuse_unknown_functions(part)
         except RocsurvError:

@@ -6,13 +6,14 @@ import numpy as np
 
 from rocsurv.data.followup.causes import read_causes
 from rocsurv.data.followup.forms import Episodes
+from rocsurv.data.followup.states import StateSpace
 from rocsurv.data.followup.status import Coding
 from rocsurv.data.followup.subjects import SubjectIds
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression
 from rocsurv.data.formula.terms import Response
-from rocsurv.data.formula.vectors import Booleans, Floats, Integers, spelt_values
+from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_labels, spelt_values
 from rocsurv.errors import RocsurvError, RocsurvWarning, counted
 
 # How far into an interval to look, so that rounding at its start does not matter.
@@ -85,6 +86,26 @@ def _with_new_gaps(kept: Episodes, rest: Episodes) -> Integers:
     closes = _largest(kept, np.where(is_gap, kept.start, np.nan), rest.subject)
     inside = _just_inside(rest)
     return np.unique(rest.subject[(opens < inside) & (inside < closes)])
+
+
+def refuse_lost_transitions(
+    kept: Episodes,
+    left_out: Booleans,
+    response: Response,
+    space: StateSpace,
+    columns: ModelFrame,
+    subjects: SubjectIds,
+) -> None:
+    """Without an earlier transition, the rows that are kept would be put in the wrong state."""
+    rows = np.flatnonzero(left_out & np.isin(subjects.of_row, kept.subject))
+    if len(rows) and response.status is not None:
+        subject, labels = subjects.of_row[rows], as_labels(evaluate(response.status, columns, rows))
+        moves = np.isin(labels.values, [k for k, x in enumerate(labels.levels) if x != space.censoring])
+        subjects.refuse(
+            subject[moves & (_leniently(response.stop, columns, rows) < _largest(kept, kept.stop, subject))],
+            "subset, or a weight of 0, leaves out a transition that comes before a row that it keeps",
+            "Choose whole subjects, or remove the rows from the data and give their states in istate=.",
+        )
 
 
 def report_losses(

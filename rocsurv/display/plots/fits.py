@@ -6,13 +6,15 @@ from matplotlib.axes import Axes
 
 from rocsurv.core.arguments import choice, flag, optional_flag, positive_number, refuse_unknown
 from rocsurv.curves.protocols import Model
+from rocsurv.curves.states import EachState
 from rocsurv.curves.table import Predicted
+from rocsurv.display.plots.families import draw_families
 from rocsurv.display.plots.files import FOR_EVERY_PLOT, finished
-from rocsurv.display.plots.incidence import draw_stacked
 from rocsurv.display.plots.over_time import EXTRAS, TimePlotOptions
 from rocsurv.display.plots.predictions import draw_prediction
 from rocsurv.display.plots.prognosis import draw_prognosis
 from rocsurv.display.plots.shapes import draw_shapes
+from rocsurv.display.plots.stacks import draw_stacked
 from rocsurv.display.plots.style import literal
 from rocsurv.display.plots.trees.curves import LeafPlotOptions, draw_leaf_curves
 from rocsurv.display.plots.trees.picture import draw_tree
@@ -48,6 +50,14 @@ def _draw_predicted(predicted: Predicted, type: str | None, given: dict[str, Any
     own: dict[str, Any] = {"markers": None, "bands": True} if updates else dict(EXTRAS)
     if predicted.type == "incidence" and predicted.curves.cause is not None:
         own["stacked"] = False
+    if isinstance(predicted.curves, EachState) and len(predicted.curves.states) > 1:
+        if updates:
+            raise RocsurvError(
+                "Forecasts from several landmarks are drawn for one state. Predict with state=."
+            )
+        own["stacked"] = True
+    if predicted.curves.tail is not None and not updates:
+        own["families"] = False
     options = _read_options(given, _FOR_ANY | own)
     if type is not None and not (isinstance(type, str) and type and predicted.type.startswith(type)):
         raise RocsurvError(
@@ -56,6 +66,8 @@ def _draw_predicted(predicted: Predicted, type: str | None, given: dict[str, Any
     extras = TimePlotOptions.read(
         predicted, options["ax"], *(options.get(name, x) for name, x in EXTRAS.items())
     )
+    if flag("families", options.get("families", False)):
+        return draw_families(predicted, options["ax"], extras)
     if flag("stacked", options.get("stacked", False)):
         return draw_stacked(predicted, options["ax"], extras)
     if updates:

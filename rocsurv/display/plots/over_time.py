@@ -10,10 +10,20 @@ from matplotlib.lines import Line2D
 
 from rocsurv.core.arguments import flag, optional_flag, positive_number
 from rocsurv.core.training import Training
+from rocsurv.curves.curves import Curves
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.table import Predicted
+from rocsurv.curves.tails import TailedCurves
 from rocsurv.display.plots.at_risk import RiskSet, draw_at_risk, make_room_below, mark_censoring
-from rocsurv.display.plots.style import GREY, line_style, literal, name_shading, place_legend, shade
+from rocsurv.display.plots.style import (
+    BACKGROUND,
+    GREY,
+    line_style,
+    literal,
+    name_shading,
+    place_legend,
+    shade,
+)
 from rocsurv.display.text.caption import time_label
 from rocsurv.display.text.predictions import prediction_basis, quantity
 from rocsurv.engine.timeline import Booleans, Floats
@@ -72,6 +82,7 @@ class TimePlotOptions(NamedTuple):
             # From 0 by way of the data limits, so that a later curve on the same Axes still fits.
             ax.update_datalim([(shown.times[0], 0)])
             ax.autoscale_view()
+        shade_tail(ax, shown.curves, shown.times)
         if self.marks:
             _mark_lines(ax, model.training, lines)
         self.annotate(ax, model, shown.times, title=legend_title)
@@ -85,6 +96,16 @@ class TimePlotOptions(NamedTuple):
             _draw_training_at_risk(ax, model.training, times, self.groups)
         if has_legend:
             place_legend(ax, **legend)
+
+
+def shade_tail(ax: Axes, curves: Curves, times: Floats, is_over: bool = False) -> None:
+    """Shade the times past the end of follow-up, behind the curves or as a veil over filled areas."""
+    if isinstance(curves, TailedCurves) and times[-1] > (end := curves.rows_in_tail().ends.min()):
+        label = None if "Extrapolated" in ax.get_legend_handles_labels()[1] else "Extrapolated"
+        style: dict[str, Any] = (
+            {"color": "#E8E8E8", "alpha": 0.5, "zorder": 3} if is_over else {"color": "#EEEEEE", "zorder": 0}
+        )
+        ax.axvspan(max(end, times[0]), times[-1], lw=0, label=label, gid=BACKGROUND, **style)
 
 
 def name_of_values(predicted: Predicted, when: str, *remarks: str) -> str:
@@ -132,6 +153,9 @@ def _draw_training_at_risk(ax: Axes, training: Training, times: Floats, groups: 
     cohort, first = training.cohort, times[0]
     # Only at the first entry do those who are about to be at risk count.
     span = (np.nextafter(first, -np.inf) if first > training.timeline.first_entry else first, times[-1])
+    if cohort.states is not None and (space := training.schema.space) is not None:
+        living = np.unique(cohort.states[:, 0]).tolist()
+        groups = [Group(space.labels[x], cohort.states[:, 0] == x, GREY) for x in living]
     rows = [
         (name, RiskSet(cohort.start[own], cohort.stop[own], np.ones(own.sum(), np.int64)), colour)
         for name, own, colour in groups or [Group("", np.ones(len(cohort.stop), dtype=bool), GREY)]

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from rocsurv.curves.curves import Curves
+from rocsurv.curves.states import EachState
 from rocsurv.curves.table import Predicted, thinned
 from rocsurv.display.plots.over_time import TimePlotOptions, draw_lines, step_style
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, line_style, literal, shade
@@ -19,6 +20,8 @@ _HAIR = 1e-6  # of the time elapsed: too little to see, and too much to be taken
 
 def draw_prediction(prediction: Predicted, ax: Axes | None, extras: TimePlotOptions) -> Axes:
     is_few = len(prediction.values) <= _MOST_NAMED
+    if not is_few and isinstance(prediction.curves, EachState) and len(prediction.curves.states) > 1:
+        raise RocsurvError("These are too many lines to tell apart. Stack them, or predict one state.")
     shown = prediction if is_few and extras.bands else prediction.without_limits()
     shown = shown.for_drawing(times_to_draw(prediction), extras.bandwidth)
     if prediction.times.ndim == 2:
@@ -33,7 +36,7 @@ def draw_prediction(prediction: Predicted, ax: Axes | None, extras: TimePlotOpti
             extras.finish(ax, shown, lines, f"Share of the {len(positions):,} paths")
             return ax
         ax.set_yticks(range(len(names)), names)
-    lines = draw_lines(ax, shown, _curve_names(curves)) if is_few else _draw_spread(ax, shown, extras.bands)
+    lines = draw_lines(ax, shown, curve_names(curves)) if is_few else _draw_spread(ax, shown, extras.bands)
     extras.finish(ax, shown, lines)
     return ax
 
@@ -71,7 +74,11 @@ def _node_positions(tree: Tree, numbers: np.ndarray) -> tuple[Floats, list[str]]
     return positions, [str(number) for number in leaves]
 
 
-def _curve_names(curves: Curves) -> list[str]:
+def curve_names(curves: Curves) -> list[str]:
+    if isinstance(curves, EachState) and len(curves.states) > 1:
+        return [
+            f"{name}: {state}".lstrip(": ") for name in curve_names(curves.whole) for state in curves.labels
+        ]
     label = curves.paths.label
     names = ["" if label is None else f"{label} {subject}" for subject in curves.paths.ids]
     if not isinstance(curves.landmark, np.ndarray):

@@ -21,6 +21,7 @@ from rocsurv.errors import RocsurvError
 # Okabe and Ito's colours for colour-blind readers, without their yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
+BACKGROUND = "background"  # the id of shading that a legend may cover
 MARKERS = "osD^vPX"  # one for each colour, so that points differ in grey too
 # Five dashes and seven colours share no factor, so 35 lines differ, and neighbours differ in both.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -167,7 +168,7 @@ def _drawn_paths(ax: Axes) -> Iterator[tuple[Path, bool]]:
             yield from ((path, isinstance(many, PolyCollection)) for path in paths)
         else:
             yield from _dots(many.get_offset_transform().transform(many.get_offsets()), 3.0)
-    for each in (*ax.patches, *ax.texts):
+    for each in (*(x for x in ax.patches if x.get_gid() != BACKGROUND), *ax.texts):
         yield _outline(each.get_window_extent()), True
 
 

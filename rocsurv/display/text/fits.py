@@ -6,12 +6,17 @@ from rocsurv.curves.protocols import Model
 from rocsurv.data.followup.units import unit_of_time
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, TreeRules, spaced
 from rocsurv.display.text.performance import performance_blocks
+from rocsurv.display.text.states import state_blocks
 from rocsurv.errors import counted
 
 
 def heading(design: Design, described: Description) -> list[str]:
     schema, lines = design.schema, [size_line(design, described)]
-    if schema.causes:
+    if schema.space is not None:
+        lines += [f"Transition {schema.space.names[schema.transition - 1]}: each stay is a subject"] * bool(
+            schema.transition
+        )
+    elif schema.causes:
         counts = design.counts.events
         listed = ", ".join(f"{x} ({counted(n, 'event')})" for x, n in zip(schema.causes, counts, strict=True))
         lines.append(f"Competing causes: {listed}; {schema.states[0]} is censoring")
@@ -57,6 +62,7 @@ def printed_blocks(model: Model) -> list[Block]:
     more = ["summary() gives the out-of-bag concordance and the covariates' importance"] * model.holds_out
     return spaced(
         heading(model.design, described),
+        state_blocks(model),
         [*_known_blocks(described), *more],
         [] if view is None else [TreeRules(view)],
     )
@@ -74,6 +80,7 @@ def summary_blocks(model: Model, in_detail: bool) -> list[Block]:
     ]
     return spaced(
         [*heading(design, described), f"Follow-up runs from {span.rstrip()}"],
+        state_blocks(model),
         performance_blocks(model) if is_scored else _known_blocks(described),
         [] if view is None else [TreeRules(view)],
         *map(_section_blocks, details.findings),

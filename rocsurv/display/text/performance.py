@@ -23,10 +23,16 @@ def performance_blocks(model: Model) -> list[Block]:
     """Of a model that can hold its training subjects out. Each competing cause is scored in turn."""
     groups: list[list[Block]] = []
     notes: list[str] = []
-    for cause in model.design.schema.causes or [None]:
-        heading = [f"Cause {cause}:"] * (cause is not None)
+    schema = model.design.schema
+    for number, cause in enumerate(schema.causes or [None]):
+        heading = [f"{x}:" for x in schema.headings[number : number + 1]]
+        own, reading = (
+            (model.of_cause(number + 1), Reading()) if schema.is_multistate else (model, Reading(cause=cause))
+        )
+        if not own.holds_out:  # a rare transition has no covariates
+            continue
         try:
-            blocks, found = _scored(read_scored(model, None, None, None, Reading(cause=cause)))
+            blocks, found = _scored(read_scored(own, None, None, None, reading))
         except RocsurvError as error:
             blocks, found = [Paragraph(f"There is no out-of-bag concordance. {error}")], []
         groups.append([*heading, *blocks])

@@ -4,9 +4,12 @@ import numpy as np
 
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.protocols import Model
+from rocsurv.curves.states import EachState, StateCurves
 from rocsurv.curves.table import Predicted
+from rocsurv.curves.tails import TailedCurves
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock
 from rocsurv.display.text.caption import with_unit
+from rocsurv.display.text.tails import tail_blocks
 from rocsurv.display.text.words import QUANTITIES
 from rocsurv.errors import counted
 
@@ -17,11 +20,14 @@ _HELD_STILL = (
 
 
 def prediction_basis(curves: Curves) -> list[str]:
-    given = []
-    if curves.landmark is not None:
-        words = "from" if curves.model.design.schema.repeated else "given survival to"
-        when = "each landmark" if np.ndim(curves.landmark) else with_unit(f"{curves.landmark:g}")
-        given = [f"{words} {when}"]
+    given, landmark, schema = [], curves.landmark, curves.model.design.schema
+    when = "" if landmark is None else "each landmark" if np.ndim(landmark) else with_unit(f"{landmark:g}")
+    whole = curves.whole if isinstance(curves, EachState) else curves
+    if isinstance(whole, StateCurves) and schema.is_multistate and whole.cause is None:
+        starts = [whole.space.labels[x] for x in np.unique(whole.from_state[~np.isnan(whole.entry)])]
+        given = [f"from {starts[0] if len(starts) == 1 else 'the state'} at {when or 'entry'}"]
+    elif when:
+        given = [f"{'from' if schema.repeated or schema.space else 'given survival to'} {when}"]
     return ["out of bag"] * curves.is_held_out + given
 
 
@@ -29,8 +35,14 @@ def quantity(curves: Curves, type: str) -> str:
     schema = curves.model.design.schema
     if schema.repeated:
         return {"cumhaz": "count of events", "hazard": "rate of events"}.get(type, type)
+    if isinstance(curves, EachState):
+        return f"probability of {f'state {curves.labels[0]}' if len(curves.labels) == 1 else 'each state'}"
     if not schema.causes or type == "node":
         return QUANTITIES[type]
+    if schema.space is not None:
+        ends = " or ".join(schema.space.labels[x] for x in schema.space.absorbing)
+        of = ends if curves.cause is None else schema.states[curves.cause]
+        return f"survival free of {ends}" if type == "survival" else f"{QUANTITIES[type]} of {of}"
     if type == "survival":
         return "survival free of any event"
     event = "any event" if curves.cause is None else f"cause {schema.states[curves.cause]}"
@@ -44,7 +56,8 @@ def held_still_cautions(model: Model) -> list[str]:
 
 def prediction_blocks(predicted: Predicted) -> list[Block]:
     """A title, the first rows, and paragraphs on the rest and on what to be wary of."""
-    n_curves, n_times = predicted.values.shape
+    curves, (n_curves, n_times) = predicted.curves, predicted.values.shape
+    n_curves //= len(curves.states) if isinstance(curves, EachState) else 1
     subjects, times = counted(n_curves, "subject"), counted(n_times, "time")
     if predicted.updates is not None:
         subjects = (
@@ -62,4 +75,5 @@ def prediction_blocks(predicted: Predicted) -> list[Block]:
         more += predicted.curves.model.design.schema.risk_cautions
     if predicted.curves.landmark is not None:
         more += held_still_cautions(predicted.curves.model)
-    return [title, TableBlock(first_rows, floats=None), *map(Paragraph, more)]
+    on_tail = tail_blocks(curves, predicted.times) if isinstance(curves, TailedCurves) else []
+    return [title, TableBlock(first_rows, floats=None), *map(Paragraph, more), *on_tail]

@@ -13,6 +13,7 @@ QUANTITIES = {
     "risk": "risk",
     "cumhaz": "cumulative hazard",
     "node": "node",
+    "state": "probability",
 }
 
 

@@ -21,7 +21,9 @@ _FEWEST_COVARIATES_OF_WIDE_DATA = 200
 def reading_controls(given: Control) -> Control:
     """Return just the controls that are needed to read the data, since the others depend on the data."""
     return read_control(
-        {"na": given.get("na", _NA), "repeated": given.get("repeated"), "numTree": 1}, ensemble=True
+        {"na": _NA, "numTree": 1}
+        | {x: given[x] for x in ("na", "repeated", "multistate", "absorbing") if x in given},
+        ensemble=True,
     )
 
 

@@ -8,14 +8,17 @@ from rocsurv.core.machine.algebra import one_blas_thread
 from rocsurv.core.training import Training
 from rocsurv.curves.bandwidth import fitted_smoothing
 from rocsurv.curves.protocols import Model
+from rocsurv.data.followup.states import stays_in
 from rocsurv.data.read import TrainingData
 from rocsurv.errors import RocsurvError, counted, first_few, warn
 from rocsurv.learners.causes import for_each_cause
 from rocsurv.learners.cox.coding import learn_matrix
 from rocsurv.learners.cox.estimation import CoxProblem, Method
 from rocsurv.learners.cox.model import CoxModel, DataRows
+from rocsurv.learners.multistate import for_each_transition
 
 _HEAVY_TIES = 0.1  # the share of a typical event's risk set that has the event with it
+_FEWEST_FOR_A_TRANSITION = 5  # events, if it is to have covariates
 
 
 def fit_cox(
@@ -31,7 +34,8 @@ def fit_cox(
     method = Method(ties, _is_robust_in_r(data) if robust is None else robust, float(scale))
 
     for label, n_events in zip(data.schema.causes, training.counts.events, strict=False):
-        if n_events <= len(matrix.labels):  # its runaway risks would spoil those of every other cause
+        # Its runaway risks would spoil those of every other cause.
+        if n_events <= len(matrix.labels) and not data.schema.is_multistate:
             raise RocsurvError(
                 f"The cause {label!r} has {counted(n_events, 'event')}, too few for "
                 f"{counted(len(matrix.labels), 'coefficient')}. Use fewer terms, merge causes, or use "
@@ -39,17 +43,26 @@ def fit_cox(
             )
 
     def fit(each: Training) -> Model:
-        problem = CoxProblem(each, matrix, method)
-        model = CoxModel.fit(problem, matrix)
+        own, own_rows, which = matrix, rows, f"For the events with {each.schema.status}: "
+        if (space := each.schema.space) is not None:
+            number = each.schema.transition - 1
+            own_rows, which = (
+                _rows_in(space.transitions[number][0], rows, data),
+                f"For {space.names[number]}: ",
+            )
+            if each.counts.events[0] < max(len(matrix.labels) + 1, _FEWEST_FOR_A_TRANSITION):
+                own = matrix._replace(terms=())
+        problem = CoxProblem(each, own, method)
+        model = CoxModel.fit(problem, own)
         failures = _failures(model)
         for message in failures:
-            warn(message if each is training else f"For the events with {each.schema.status}: {message}")
-        model.rows, model.notes = rows, failures + _heavy_ties(problem)
+            warn(which * (each is not training) + message)
+        model.rows, model.notes = own_rows, failures + _heavy_ties(problem)
         model.smoothing = fitted_smoothing(model)
         return model
 
     with one_blas_thread():
-        return for_each_cause(training, fit)
+        return (for_each_transition if data.schema.is_multistate else for_each_cause)(training, fit)
 
 
 def _is_robust_in_r(data: TrainingData) -> bool:
@@ -68,6 +81,12 @@ def _data_rows(data: TrainingData) -> DataRows:
     return DataRows(
         data.table.row_labels()[spans.row[order]], row[order], spans.start[order], spans.stop[order]
     )
+
+
+def _rows_in(state: int, rows: DataRows, data: TrainingData) -> DataRows:
+    in_state = stays_in(data.cohort, state)[0]
+    own = DataRows._make(column[np.isin(rows.row, in_state)] for column in rows)
+    return own._replace(row=np.searchsorted(in_state, own.row))
 
 
 def _failures(model: CoxModel) -> list[str]:

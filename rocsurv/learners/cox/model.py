@@ -82,13 +82,15 @@ class CoxModel(ProportionalModel):
 
     @classmethod
     def fit(cls, problem: CoxProblem, matrix: ModelMatrix) -> "CoxModel":
-        """With one kind of event the baseline is that of R's survfit. With causes it allows for ties."""
+        """The baseline is that of R's survfit, except that with competing risks it allows for ties."""
         size = len(matrix.strata), problem.n_times
         check_memory(f"The baselines of {size[0]:,} strata", 16.0 * size[0] * size[1], "Use fewer strata.")
         estimates, likelihood, increments = problem.solve(), problem.likelihood, np.zeros(size)
         log_risk = bounded(problem.log_risk(estimates.coefficients))
         steps: np.ndarray
-        if likelihood.exposure.competes is None:
+        if problem.training.schema.space is not None:
+            steps = likelihood.chances(log_risk)
+        elif likelihood.exposure.competes is None:
             steps = np.bincount(
                 likelihood.time, likelihood.mass / likelihood.totals(likelihood.risk(log_risk))
             )
@@ -118,6 +120,16 @@ class CoxModel(ProportionalModel):
             names = ", ".join(matrix.covariates[j].name for j in matrix.stratifiers)
             lines.append(f"{counted(len(matrix.strata), 'stratum', 'strata')} of {names}")
         return Description("the Cox model", "Cox proportional hazards model", lines=lines)
+
+    def stratum(self, values: Floats) -> Integers:
+        return self.matrix.stratum(values)
+
+    def stratum_names(self) -> list[str]:
+        return [self.matrix.stratum_name(values) for values in self.matrix.strata]
+
+    @property
+    def increments_by_stratum(self) -> Floats:
+        return self.increments
 
     def _cells(
         self, subjects: Subjects, times: Floats

@@ -9,6 +9,7 @@ from rocsurv.core.description import Description, Details, Leaves
 from rocsurv.core.design import Design
 from rocsurv.core.readers import Reader, Smoothing, Subjects
 from rocsurv.curves.baseline import InterpolatedBaseline
+from rocsurv.curves.families import Tail
 from rocsurv.curves.proportional import ProportionalModel, Spells
 from rocsurv.curves.protocols import Model, Part, RowsToExplain
 from rocsurv.engine.ranges import expand_ranges
@@ -35,7 +36,7 @@ class About(NamedTuple):
             self.title,
             lines=[*lines, exported],
             details=lambda: Details(notes=self.notes),
-            held_out=["It holds no held-out score: validate(model, data, horizon=...) measures one"],
+            held_out=["It holds no held-out score: validate or brier measures one on new data"],
         )
 
 
@@ -60,10 +61,11 @@ class ExportedHazard(ProportionalModel):
         n_jobs: int,
         strata: Part | None = None,
         changes_by_stratum: Floats | None = None,
+        tails: list[Tail] | None = None,
     ) -> None:
         super().__init__(design, parts, slopes, baselines[0], n_jobs)  # type: ignore[arg-type]
         self.baselines, self.strata, self.changes_by_stratum = baselines, strata, changes_by_stratum
-        self.grid, self.about = grid, about
+        self.grid, self.about, self._tails = grid, about, tails
 
     def describe(self) -> Description:
         return self.about.describe()
@@ -74,6 +76,26 @@ class ExportedHazard(ProportionalModel):
 
     def columns_used(self) -> Integers:
         return np.unique(np.concatenate([np.arange(0), *(part.columns_used() for part in self._every_part)]))
+
+    @property
+    def stored_tails(self) -> list[Tail] | None:
+        return self._tails
+
+    def tails(self) -> list[Tail]:
+        if not self.parts:
+            return Model.tails(self)
+        if self._tails is None:
+            raise RocsurvError("This model was exported before files held tails. Export its fit again.")
+        return self._tails
+
+    def stratum(self, values: Floats) -> Integers:
+        if self.strata is None:
+            return super().stratum(values)
+        rows = np.arange(len(values))
+        return self.strata.log_risk(Subjects.held_still(values), rows, 0 * rows).round().astype(np.int64)
+
+    def stratum_names(self) -> list[str]:
+        return [""] if self.strata is None else [str(k + 1) for k in range(len(self.baselines))]
 
     def changes(self) -> Floats:
         breaks = [part.breaks for part in self._every_part]

@@ -74,6 +74,7 @@ def auc(
     timeVar: str | None = None,
     times: Times | None = None,
     confInt: float = 0.95,
+    state: Cause | None = None,
 ) -> AucScore:
     """The cumulative/dynamic AUC: how often one who has the event within the horizon was given a higher
     risk than one who does not. It is weighted for censoring, and a tie counts one half.
@@ -92,6 +93,8 @@ def auc(
         With competing risks, the cause of the cases, by default the first. The others' events are controls.
     times
         Instead of `horizon`: times on the data's own axis. Each of several landmarks takes those after it.
+    state
+        For a multi-state model, the state that the cases are in at the time.
 
     Returns
     -------
@@ -111,7 +114,7 @@ def auc(
     if horizons is not None and not horizons.all():
         raise RocsurvError("horizon must be above 0. It is a length of time after the landmark.")
     reading, level, columns = (
-        Reading(timeVar, weights, cause),
+        Reading(timeVar, weights, cause, state=state),
         score_level(confInt),
         horizons if at is None else at,
     )

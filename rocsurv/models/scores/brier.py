@@ -178,6 +178,7 @@ def brier(
     weights: Weights | None = None,
     timeVar: str | None = None,
     confInt: float = 0.95,
+    state: Cause | None = None,
 ) -> BrierScore:
     """The Brier score: the mean squared error of predicted survival, weighted for censoring. Lower is better.
 
@@ -216,6 +217,9 @@ def brier(
         With `risk`: the column of visit times, for data with a row per visit.
     confInt
         The level of the confidence limits. With False they are NaN.
+    state
+        For a multi-state model, the state whose chance is scored. The null model gives each subject the share
+        in it among those who started in the same state. Censoring must not depend on the state.
 
     Returns
     -------
@@ -231,6 +235,6 @@ def brier(
     """
     (at, horizons), landmarks = AskedTimes.read(times, horizon), landmark_times(landmark)
     horizons = None if horizons is None else steps_over(positive_number("horizon", horizon))
-    reading, level = Reading(timeVar, weights, cause), score_level(confInt)
+    reading, level = Reading(timeVar, weights, cause, state=state), score_level(confInt)
     sample, risks = read_risks(object, data, id, reading, risk, at, landmarks, as_chances=True)
     return BrierScore(sample, plan_forecasts(sample, landmarks, at, horizons), risks, level)

@@ -112,8 +112,12 @@ def read_risks(
         )
     if risk is None:
         with on_repeated_events():
-            sample = read_any(model_or_formula(object), data, id, reading)
+            sample = read_any(
+                object if isinstance(object, str) else model_of(object, True), data, id, reading
+            )
         return sample, (risks_of_marker if sample.model is None else risks_of_model)(sample)
+    if reading.state is not None:
+        raise RocsurvError("state= scores the fit of a multi-state model. Pass that, in place of risk=.")
     if not isinstance(object, str):
         raise RocsurvError(
             'risk= takes the place of a fit. Give it with the outcome, as "Surv(time, status)".'

@@ -177,7 +177,7 @@ def stand_ins_for_refits(model: Model, grid: Floats) -> tuple[list[Model], float
         assert isinstance(cause, CoxModel)
         for moved in _moved(cause, grid):
             each = [*causes[:k], moved, *causes[k + 1 :]]
-            found.append(CompetingRisks(model.training, each) if model.cause_models else moved)
+            found.append(type(model)(model.training, each) if isinstance(model, CompetingRisks) else moved)
     copies = -(-_FEWEST_STAND_INS // len(found))
     return found * copies, (len(found) * copies - 1) / (2 * copies)
 

@@ -23,7 +23,7 @@ from rocsurv.version import __version__
 
 Document = dict[str, Any]
 
-FORMAT, VERSION = "rocsurv-export", 1
+FORMAT, VERSION = "rocsurv-export", 2
 CONTROLS = ("K", "boundary", "censoring", "tau", "h")
 
 
@@ -55,6 +55,7 @@ def write_document(model: Exported, level: float | None = None) -> Document:
         "columns": plain["columns"],
         "terms": write_terms(design),
         "causes": list(schema.causes),
+        "states": write_states(design),
         "repeated": schema.repeated,
         "missing": schema.na,
         "times": _numbers(hazards[0].grid),
@@ -75,6 +76,17 @@ def write_terms(design: Design) -> list[Document]:
         }
         for covariate, term in zip(design.schema.covariates, design.schema.expressions, strict=True)
     ]
+
+
+def write_states(design: Design) -> Document | None:
+    if (space := design.schema.space) is None:
+        return None
+    return {
+        "labels": list(space.labels),
+        "transitions": list(map(list, space.transitions)),
+        "absorbing": list(space.absorbing),
+        "initial": space.initial,
+    }
 
 
 def _numbers(numbers: np.ndarray) -> list[Any]:
@@ -103,8 +115,13 @@ def _hazard(model: ExportedHazard) -> Document:
         baselines = [
             x | {"change": y} for x, y in zip(baselines, _numbers(model.changes_by_stratum), strict=True)
         ]
+    tails = [
+        x._asdict() | {"fits": {name: list(y) for name, y in x.fits.items()}}
+        for x in model.stored_tails or ()
+    ]
     return {
         "baselines": baselines,
+        "tails": tails or None,
         "strata": None if model.strata is None else _part(model.strata, 1.0),
         "parts": [_part(part, slope) for part, slope in zip(model.parts, model.slopes.tolist(), strict=True)],
     }

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocsurv.core.training import Training
 from rocsurv.curves.baseline import InterpolatedBaseline
 from rocsurv.curves.continuous import INSTANT
+from rocsurv.curves.families import Fitted, Tail, fit_tail
 from rocsurv.engine.timeline import Booleans, Floats, Integers, Timeline
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, roundest, significant
 
@@ -127,6 +129,15 @@ def interpolated(
         return InterpolatedBaseline(grid[[0, -1]], np.zeros(2))
     kept[-1] = max(kept[-1], int(np.searchsorted(cumulative, cumulative[-1])))
     return InterpolatedBaseline(grid[kept], _few_digits(cumulative[kept]))
+
+
+def round_tail(
+    training: Training, increments: Floats, rows: Booleans, grid: Floats, baseline: InterpolatedBaseline
+) -> Tail:
+    """Fit a baseline's tail on the grid's round times, to take over where the exported baseline ends."""
+    tail = fit_tail(training, increments, rows, grid)
+    fits = {name: Fitted(*np.round(fit, 6).tolist()) for name, fit in tail.fits.items()}
+    return tail._replace(start=float(baseline.times[-1]), fits=fits)
 
 
 def _few_digits(cumulative: Floats) -> Floats:

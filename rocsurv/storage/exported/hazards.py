@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rocsurv.core.cox import weigh
 from rocsurv.core.design import Design
 from rocsurv.core.training import Training
 from rocsurv.curves.baseline import InterpolatedBaseline
+from rocsurv.curves.families import Tail
 from rocsurv.curves.incidence import aalen_johansen
 from rocsurv.curves.proportional import ProportionalModel
 from rocsurv.curves.protocols import Model, Part
@@ -30,7 +32,7 @@ from rocsurv.learners.trees.pooled import PooledTrees
 from rocsurv.learners.trees.tree import PrunedTree
 from rocsurv.learners.trees.view import OneTree
 from rocsurv.storage.exported.cox import export_linear, export_strata, large_strata
-from rocsurv.storage.exported.grid import TimesAtRisk, interpolated
+from rocsurv.storage.exported.grid import TimesAtRisk, interpolated, round_tail
 from rocsurv.storage.exported.rounding import FEWEST, significant
 from rocsurv.storage.exported.schema import CohortValues, Levels
 from rocsurv.storage.exported.shapes import GridPeriods, export_shapes, mean_phases
@@ -71,6 +73,8 @@ class Frame(NamedTuple):
         """A Cox model's stand-ins for refits all have the fit's own rows, which are sorted only once."""
         if (cohort := training.cohort).values is self.own_rows.values:
             return self.own_rows
+        if training.schema.transition:  # a subject may have several stays
+            return CohortValues(cohort.values, pd.factorize(cohort.ids)[0][cohort.subject])
         return CohortValues(cohort.values, cohort.ids[cohort.subject] if self.is_stacked else cohort.subject)
 
     def hazard(
@@ -81,10 +85,11 @@ class Frame(NamedTuple):
         baselines: Sequence[InterpolatedBaseline],
         strata: Part | None = None,
         changes: Floats | None = None,
+        tails: list[Tail] | None = None,
     ) -> ExportedHazard:
         design = self.design.of_cause(cause) if self.design.schema.causes else self.design
         return ExportedHazard(
-            design, self.grid, parts, slopes, baselines, self.about, self.n_jobs, strata, changes
+            design, self.grid, parts, slopes, baselines, self.about, self.n_jobs, strata, changes, tails
         )
 
 
@@ -106,31 +111,36 @@ def check_kind(model: Model) -> None:
 def export_hazards(model: Model, frame: Frame) -> list[ExportedHazard]:
     if isinstance(model, PrunedTree):
         return _of_a_tree(model, frame)
-    rows, cohort, hazards = frame.rows(model.training), model.training.cohort, []
-    at_risk = TimesAtRisk(rows.subject, cohort.start, cohort.stop, cohort.event)
+    shared = None if model.design.schema.is_multistate else frame.rows(model.training)
+    hazards = []
     for cause, each in enumerate(model.cause_models or [model], 1):
         assert isinstance(each, ProportionalModel)
-        if isinstance(each, CoxModel):
-            hazards.append(_of_cox(each, cause, frame, rows, at_risk))
-            continue
-        times, increments = each.baseline.timeline.event_times, each.baseline.increments
-        baseline = interpolated(frame.grid, times, increments, at_risk)
-        parts, slopes = export_parts(each, frame, rows)
-        hazards.append(frame.hazard(cause, parts, slopes, [baseline]))
+        hazards.append(_of_a_baseline(each, cause, frame, shared or frame.rows(each.training)))
     return hazards
 
 
-def _of_cox(
-    model: CoxModel, cause: int, frame: Frame, rows: CohortValues, at_risk: TimesAtRisk
-) -> ExportedHazard:
-    """A stratum of under five subjects is left out."""
-    (kept, _), stratum = large_strata(model, rows), model.matrix.stratum(rows.values)
-    times = model.design.timeline.event_times
-    baselines = [
-        interpolated(frame.grid, times, model.increments[k], at_risk.where(stratum == k)) for k in kept
+def _of_a_baseline(model: ProportionalModel, cause: int, frame: Frame, rows: CohortValues) -> ExportedHazard:
+    """A Cox model's stratum of under five subjects is left out."""
+    training, kept, strata = model.training, [0], None
+    if isinstance(model, CoxModel):
+        kept = large_strata(model, rows)[0] if model.matrix.stratifiers else kept
+        parts: list[Part] = [export_linear(model, rows, frame.levels)]
+        slopes, strata = np.ones(1), export_strata(model, kept, frame.levels)
+    else:
+        parts, slopes = export_parts(model, frame, rows)
+    cohort, increments, stratum = training.cohort, model.increments_by_stratum, model.stratum(rows.values)
+    at_risk, times = (
+        TimesAtRisk(rows.subject, cohort.start, cohort.stop, cohort.event),
+        training.timeline.event_times,
+    )
+    baselines = [interpolated(frame.grid, times, increments[k], at_risk.where(stratum == k)) for k in kept]
+    if frame.is_stacked or frame.design.schema.is_multistate:
+        return frame.hazard(cause, parts, slopes, baselines, strata)
+    tails = [
+        round_tail(training, increments[k], stratum == k, frame.grid, x)
+        for k, x in zip(kept, baselines, strict=True)
     ]
-    part, strata = export_linear(model, rows, frame.levels), export_strata(model, kept, frame.levels)
-    return frame.hazard(cause, [part], np.ones(1), baselines, strata)
+    return frame.hazard(cause, parts, slopes, baselines, strata, tails=tails)
 
 
 def export_parts(

@@ -39,6 +39,8 @@ def make_exported(model: Model, level: float | None) -> Made:
     blend = model.blend if isinstance(model, LandmarkModel) else model
     check_kind(blend)
     training, is_stacked = model.training, blend is not model
+    if training.schema.transition:
+        raise RocsurvError("This is one transition of a multi-state model. Export or share the whole fit.")
     rows, follow_up = (
         CohortValues(training.cohort.values, training.cohort.subject),
         follow_up_of(training.cohort),
@@ -78,7 +80,7 @@ def make_exported(model: Model, level: float | None) -> Made:
 
 
 def _refits(model: Model, grid: Floats) -> list[Refit[Model]]:
-    if isinstance(model.of_cause(1), CoxModel):
+    if all(isinstance(each, CoxModel) for each in model.cause_models or [model]):
         stand_ins, widening = stand_ins_for_refits(model, grid)
         return [Refit((each,), 0.0, widening) for each in stand_ins]
     return [each.refit for each in refits_of(model)]
@@ -98,6 +100,8 @@ def _grid(training: Training, follow_up: TimesAtRisk) -> Floats:
             remedy = (
                 "Fit to more subjects." if cause is None else "Join that cause to another, and fit again."
             )
+            if training.schema.is_multistate:
+                remedy = "Join two states, or censor those subjects just before it, and fit again."
             raise RocsurvError(
                 f"Fewer than {FEWEST} subjects had {name}, so its hazard would give them away. {remedy}"
             )

@@ -12,6 +12,7 @@ from rocsurv.core.machine.memory import check_memory
 from rocsurv.core.readers import Smoothing
 from rocsurv.core.saved import require
 from rocsurv.curves.baseline import InterpolatedBaseline
+from rocsurv.curves.families import FAMILIES, Fitted, Tail
 from rocsurv.curves.protocols import Part
 from rocsurv.curves.refits import Refitted, keep_refits
 from rocsurv.data.followup.schema import Schema
@@ -26,7 +27,7 @@ from rocsurv.learners.exported.trees import Input, TreesPart
 from rocsurv.learners.landmark.fitting import stack_schema
 from rocsurv.learners.landmark.history import Marker, Summaries, SummaryColumn
 from rocsurv.storage.archive import foreign
-from rocsurv.storage.exported.document import CONTROLS, FORMAT, VERSION, Document, write_terms
+from rocsurv.storage.exported.document import CONTROLS, FORMAT, VERSION, Document, write_states, write_terms
 from rocsurv.storage.exported.grid import timeline_of
 
 _MOST_RANK, _LARGEST = MISSING_GOES_RIGHT - 2, 1e30
@@ -113,6 +114,8 @@ def _model(document: Document, n_jobs: int) -> Exported:
         document["terms"] == write_terms(design) and document["causes"] == list(schema.causes),
         "list of terms",
     )
+    require(document.get("states") == write_states(design) and not schema.transition, "list of states")
+    require(schema.space is None or history is None, "list of states")
     level = None if limits is None else _number(limits["level"], "level of confidence", 1e-9, 1 - 1e-12)
     notes = _of_type(document["notes"], list, "notes")
     name, title, *notes = (_of_type(x, str, "description") for x in (own["name"], document["title"], *notes))
@@ -206,7 +209,18 @@ def _hazard(saved: Document, design: Design, grid: Floats, about: About, n_jobs:
         cumulative = _array(each["cumulative"], "baseline", len(times))
         require(cumulative[0] == 0 and np.all(np.diff(cumulative) >= 0), "baseline")
         baselines.append(InterpolatedBaseline(times, cumulative))
-    return ExportedHazard(design, grid, parts, slopes, baselines, about, n_jobs, strata, changes)
+    tails = None if saved.get("tails") is None else list(map(_tail, _of_type(saved["tails"], list, "tails")))
+    require(tails is None or len(tails) == len(baselines), "tails")
+    return ExportedHazard(design, grid, parts, slopes, baselines, about, n_jobs, strata, changes, tails)
+
+
+def _tail(saved: Document) -> Tail:
+    fits = {name: Fitted(*_effects(x, "tails", 3).tolist()) for name, x in saved["fits"].items()}
+    require(fits.keys() <= FAMILIES.keys() and min((x.aic for x in fits.values()), default=0) == 0, "tails")
+    origin = _number(saved["origin"], "tails", 0, 1e300)
+    return Tail(
+        origin, _positive(saved["span"], "tails"), _number(saved["start"], "tails", origin, 1e300), fits
+    )
 
 
 def _part(saved: Document, n_terms: int) -> Part:

@@ -12,6 +12,7 @@ from rocsurv.core.design import Design
 from rocsurv.core.readers import Subjects
 from rocsurv.core.training import Training
 from rocsurv.curves.baseline import InterpolatedBaseline
+from rocsurv.curves.families import Tail
 from rocsurv.curves.proportional import Spells
 from rocsurv.curves.unseen import unseen_cells, with_each_level, with_levels_dealt
 from rocsurv.data.followup.cohort import Cohort
@@ -20,7 +21,7 @@ from rocsurv.errors import RocsurvError, counted
 from rocsurv.learners.exported.landmark import Exported, ExportedLandmarkModel, hazards_of
 from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazard
 from rocsurv.learners.landmark.stack import rows_at, stack
-from rocsurv.storage.exported.grid import TimesAtRisk, interpolated, round_times, timeline_of
+from rocsurv.storage.exported.grid import TimesAtRisk, interpolated, round_tail, round_times, timeline_of
 from rocsurv.storage.exported.making import follow_up_of
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, significant
 
@@ -31,6 +32,7 @@ class Update(NamedTuple):
     slope: float
     baselines: list[InterpolatedBaseline]
     n_scaled: int  # strata with too few events for a baseline of their own
+    tails: list[Tail] | None
 
 
 def updated_model(model: Exported, cohort: Cohort, fits_slope: bool) -> tuple[Exported, list[float]]:
@@ -45,7 +47,7 @@ def updated_model(model: Exported, cohort: Cohort, fits_slope: bool) -> tuple[Ex
     grid = round_times(follow_up) if stratum is None else None
     horizon = np.inf if model.forecast_range is None else model.forecast_range.horizon
     updates = [
-        _update(hazard, each, follow_up, stratum, grid, horizon if fits_slope else None)
+        _update(hazard, each, follow_up, stratum, grid, horizon if fits_slope else None, not is_stacked)
         for hazard, each in zip(hazards, by_cause, strict=True)
     ]
     if grid is None:
@@ -55,10 +57,12 @@ def updated_model(model: Exported, cohort: Cohort, fits_slope: bool) -> tuple[Ex
         grid = np.union1d(grid, breaks[(grid[0] < breaks) & (breaks < grid[-1])])
     timeline = timeline_of(grid, max(x.times[-1] for update in updates for x in update.baselines))
     about, renewed = _about(model, cohort, updates, fits_slope), []
-    for old, (slope, baselines, _) in zip(hazards, updates, strict=True):
+    for old, (slope, baselines, _, tails) in zip(hazards, updates, strict=True):
         design, slopes = replace(old.design, timeline=timeline), significant(slope * old.slopes, 5)
         strata = old.strata, old.changes_by_stratum
-        renewed.append(ExportedHazard(design, grid, old.parts, slopes, baselines, about, old.n_jobs, *strata))
+        renewed.append(
+            ExportedHazard(design, grid, old.parts, slopes, baselines, about, old.n_jobs, *strata, tails)
+        )
         renewed[-1].smoothing = old.smoothing
     blend = ExportedCauses(replace(inner, timeline=timeline), renewed) if inner.schema.causes else renewed[0]
     whole: Exported = blend
@@ -104,6 +108,7 @@ def _update(
     stratum: Integers | None,
     grid: Floats | None,
     slope_until: float | None,
+    has_tails: bool,
 ) -> Update:
     """The slope is Cox's coefficient of the log relative risk, and the baseline is Breslow's given that."""
     times, n_strata = training.timeline.event_times, len(hazard.baselines)
@@ -129,26 +134,23 @@ def _update(
             )
         else:
             baselines.append(old._replace(cumulative=float(significant(ratio, 3)) * old.cumulative))
-    return Update(
-        slope,
-        baselines,
-        sum(new.times is old.times for new, old in zip(baselines, hazard.baselines, strict=True)),
-    )
+    n_scaled = sum(new.times is old.times for new, old in zip(baselines, hazard.baselines, strict=True))
+    if grid is None or not has_tails:
+        return Update(slope, baselines, n_scaled, None)
+    tails = [round_tail(training, increments[k], stratum == k, grid, x) for k, x in enumerate(baselines)]
+    return Update(slope, baselines, n_scaled, tails)
 
 
 def _strata(hazard: ExportedHazard, training: Training) -> Integers:
     """Return each row's stratum, which a stratified Cox model takes from its covariates."""
-    rows, covariates = np.arange(len(training.cohort.stop)), training.schema.covariates
-    if hazard.strata is None:
-        return 0 * rows
-    for j in hazard.strata.columns_used():
+    covariates = training.schema.covariates
+    for j in () if hazard.strata is None else hazard.strata.columns_used():
         if unseen_cells(covariates, training.cohort.values)[:, j].any():
             raise RocsurvError(
                 f"The model has a baseline for each level of {covariates[j].name!r}, and data has a new one. "
                 "Recode it as one of the model's levels, which will then get its baseline."
             )
-    subjects = Subjects(training.intervals, training.cohort.n_subjects)
-    return hazard.strata.log_risk(subjects, rows, 0 * rows).round().astype(np.int64)
+    return hazard.stratum(training.cohort.values)
 
 
 def _log_risks(hazard: ExportedHazard, training: Training, spells: Spells) -> Floats:

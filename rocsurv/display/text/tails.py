@@ -1,0 +1,67 @@
+"""What a prediction says of its tail: the families, and how far to trust them."""
+
+import numpy as np
+import pandas as pd
+
+from rocsurv.curves.families import AUTO
+from rocsurv.curves.tails import TailedCurves
+from rocsurv.display.text.blocks import Block, Paragraph
+from rocsurv.engine.timeline import Floats
+
+_WIDE_IN_SURVIVAL, _WIDE_IN_COUNT = 0.05, 0.1  # the second is relative
+_MOST_LISTED = 4
+
+
+def tail_table(curves: TailedCurves) -> pd.DataFrame:
+    """Return a row for each cause, stratum and family."""
+    model, rows = curves.model, []
+    for cause, hazard in zip(
+        model.design.schema.causes or [None], model.cause_models or [model], strict=True
+    ):
+        for stratum, tail in zip(hazard.stratum_names(), hazard.tails(), strict=True):
+            weights = tail.weights(curves.tail or AUTO) if curves.tail in (AUTO, *tail.fits) else {}
+            keys = {"cause": cause, "stratum": stratum or None, "from": tail.start}
+            rows += [
+                keys | {"family": x, "dAIC": y.aic, "weight": weights.get(x, 0.0)}
+                for x, y in tail.fits.items()
+            ]
+    return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+
+def tail_blocks(curves: TailedCurves, times: Floats) -> list[Block]:
+    table, used = tail_table(curves), []
+    keys = [name for name in ("cause", "stratum") if name in table]
+    for key, own in table[table["weight"] > 0].groupby(keys or "from", sort=False) if len(table) else ():
+        own = own.sort_values("weight", ascending=False)
+        listed = ", ".join(f"{x.family} {x.weight:.0%}" for x in own.itertuples())
+        used.append(f"{listed} for {', '.join(map(str, key))}" if keys else listed)
+    weights = "; ".join(used) if len(used) <= _MOST_LISTED else "see .tails"
+    how = (
+        f"Akaike's average of the families ({weights})"
+        if curves.tail == AUTO
+        else f"the {curves.tail} family"
+    )
+    end = curves.model.design.timeline.follow_up[-1]
+    words = (
+        f"After follow-up ends at {end:.4g}, the baseline hazard follows {how}, and relative risks stay as "
+        "they were. The data cannot check a tail: compare it with outside evidence."
+    )
+    return [Paragraph(words), *map(Paragraph, _disagreement(curves, times))]
+
+
+def _disagreement(curves: TailedCurves, times: Floats) -> list[str]:
+    last = np.nanmax(times, axis=-1, keepdims=True, initial=0)
+    means = curves.under_each_family(last)
+    if not means:
+        return []
+    (low, least), (high, most) = (pick(means.items(), key=lambda x: x[1]) for pick in (min, max))
+    is_count = curves.model.design.schema.repeated
+    if not most - least > (_WIDE_IN_COUNT * least if is_count else _WIDE_IN_SURVIVAL):
+        return []
+    what = "the expected count" if is_count else "survival"
+    when = f"{last.item():.4g}" if last.size == 1 else "the last time"
+    return [
+        f"Caution: families that the data cannot tell apart disagree. At {when}, {what}"
+        f"{' on average' * (len(curves.entry) > 1)} is {least:.2f} with {low} and {most:.2f} with {high}. "
+        "plot(families=True) draws them."
+    ]
