@@ -310,8 +310,5 @@ class Part:
         """Describe it as if it were the whole model."""
         raise NotImplementedError
 
-    def lines_in_blend(self) -> Sequence[str]:
-        return self.describe().lines
-
     def details_in_blend(self) -> Details:
         return self.describe().details()

@@ -22,6 +22,7 @@ from rocsurv.data.followup.schema import MissingRule, Schema, risk_cautions
 from rocsurv.data.followup.status import warn_of_absent_labels
 from rocsurv.data.followup.subjects import SubjectIds, id_columns, read_subjects, read_subset
 from rocsurv.data.followup.summarising import summarise_columns
+from rocsurv.data.followup.units import JOINED_UNIT, notes_stating, unit_in
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import fix_level_orders
 from rocsurv.data.formula.specials import covariates_in, special_of, terms_within
@@ -136,7 +137,12 @@ def read_groups(
         causes=follow_up.states[1:],
         weight=None if case_weights is None else case_weights.of_row[spans.row],
         cluster=None if cluster is None else read_clusters(cluster, columns, spans, subjects),
-        notes=[f"{IN_DAYS}."] * bool(columns.timedeltas) + follow_up.notes + risk_cautions(follow_up.merged),
+        notes=[
+            *[f"{IN_DAYS}."] * bool(columns.timedeltas),
+            *notes_stating(unit_in(columns, response.stop)),
+            *follow_up.notes,
+            *risk_cautions(follow_up.merged),
+        ],
         space=follow_up.space,
         states=follow_up.states_of(spans),
     )
@@ -214,6 +220,8 @@ def read_training_table(
     columns.warn_of_r_units()
     if columns.timedeltas:
         notes.insert(0, f"{IN_DAYS}: {first_few(columns.timedeltas)}.")
+    if JOINED_UNIT in columns.frame.attrs:  # any other unit can be told from the formula and the note above
+        notes += notes_stating(unit_in(whole_table, response.stop))
 
     def text(tree: Expression) -> str:
         return deparse(fix_level_orders(tree, columns))

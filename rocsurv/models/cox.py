@@ -13,6 +13,7 @@ from rocsurv.data.followup.schema import read_cause
 from rocsurv.data.formula.specials import OF_COXPH
 from rocsurv.data.read import read_training_table
 from rocsurv.display.text.blocks import Block, Paragraph, as_text, spaced
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.cox import estimate_blocks
 from rocsurv.display.text.fits import heading
 from rocsurv.display.text.html import as_html
@@ -140,11 +141,10 @@ class Coxph(Fit):
         if self._draws_states(type, options):
             return self._plot_states(options)
         choice("type", "forest" if type is None else type, in_full=("forest",))
-        if (cause := options.pop("cause", None)) is None and not self.causes:
-            return plot_hazard_ratios(self.coef, "", options)
-        schema = self._model.design.schema
-        place = read_cause(schema, cause) - 1
-        return plot_hazard_ratios(self.cause(self.causes[place]).coef, schema.headings[place], options)
+        cause, schema = options.pop("cause", None), self._model.design.schema
+        fit = self if cause is None and not self.causes else self.cause(cause)
+        number = read_cause(schema, cause) if self.causes else None
+        return plot_hazard_ratios(fit.coef, options, Caption.of(schema, number))
 
     def _blocks(self, in_full: bool = False) -> list[Block]:
         design, sections = self._model.design, []

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rocsurv.core.arguments import choice, flag
 from rocsurv.display.text.blocks import Block
+from rocsurv.display.text.caption import UNKNOWN, Caption
 from rocsurv.display.text.cox import chi_squared_blocks
 from rocsurv.display.text.html import Shown
 from rocsurv.errors import RocsurvError, warn
@@ -33,7 +34,10 @@ class Anova(Shown):
 class CoxZph(Shown):
     """Tests of proportional hazards. `table` has `chisq`, `df` and `p` by term, and last the global test."""
 
-    def __init__(self, drift: Drift, transform: str) -> None:
+    _caption = UNKNOWN  # older pickles have none
+
+    def __init__(self, drift: Drift, transform: str, caption: Caption = UNKNOWN) -> None:
+        self._caption = caption
         self.table, self.transform, self._drift = drift.table, transform, drift
 
     def plot(self, **options: Any) -> "Axes":
@@ -45,7 +49,9 @@ class CoxZph(Shown):
         from rocsurv.display.plots.cox import plot_drift
 
         drift = self._drift
-        return plot_drift(drift.table, drift.times, drift.scale, drift.residuals, drift.smoothed(), options)
+        return plot_drift(
+            drift.table, drift.times, drift.scale, drift.residuals, drift.smoothed(), options, self._caption
+        )
 
     def _blocks(self) -> list[Block]:
         return chi_squared_blocks(
@@ -145,4 +151,5 @@ def cox_zph(
     ['CD4', 'karnofsky', 'GLOBAL']
     """
     scale = choice("transform", transform, in_full=TRANSFORMS)
-    return CoxZph(drift_of(_cox_of(fit, "cox_zph"), scale, flag("terms", terms)), scale)
+    model = _cox_of(fit, "cox_zph")
+    return CoxZph(drift_of(model, scale, flag("terms", terms)), scale, Caption.of(model.design.schema))

@@ -170,8 +170,7 @@ class Fit(Shown):
             return self._plot_states(options)
         if self.causes and not self._model.single_tree:
             number = read_cause(self._model.design.schema, options.pop("cause", None))
-            part = self._model.of_cause(number)
-            return plot_fit(part, type, options, self._model.design.schema.headings[number - 1])
+            return plot_fit(self._model.of_cause(number), type, options)
         return plot_fit(self._model, type, options)
 
     def _draws_states(self, type: object, options: dict[str, Any]) -> bool:

@@ -60,8 +60,9 @@ def plot(
         Where to draw. By default, a new figure sized to fit. A tree's labels scale with the Axes.
     **options
         Every plot takes `dpi`, the resolution of the file, which is 300 by default, and `timeUnit`, a word
-        such as "years" to label times with. By default that is the unit which the data tell: "days" for dates
-        and timedeltas, "years" for a time divided by 365.25, or that in a column's name such as `os_months`.
+        such as "years" to label times with. By default that is the unit which the data tell: that of
+        `join_data`, "days" for dates and timedeltas,
+        "years" for a time divided by 365.25, or that in a column's name such as `os_months`.
         For the leaves' curves, `bands=False` leaves out the 95% bands, `marks=False` the marks for
         censoring, and `atRisk=False` the numbers at risk, which on a given `ax` need `atRisk=True`. `ghN`
         is the bandwidth of type="hazard". With competing risks, `cause` picks one. `covariates` names the

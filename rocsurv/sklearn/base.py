@@ -104,6 +104,11 @@ class SurvivalEstimator(BaseEstimator, ABC):
         self.is_event_time_ = np.isin(timeline.follow_up, timeline.event_times)
         return self
 
+    def __dir__(self) -> list[str]:
+        """A notebook reads every listed attribute, so list the importances only once they are known."""
+        names = (x for x in object.__dir__(self) if x != "feature_importances_" or x in vars(self))
+        return [name for name in names if hasattr(self, name)]  # as scikit-learn's own method does
+
     @cached_property
     def feature_importances_(self) -> Floats:
         """Worked out when first read. Selectors ignore signs, so they would keep a negative one."""

@@ -172,3 +172,22 @@ def test_only_measurements_are_marked(is_dated, marked):
     ax = rs.predict(model, pd.DataFrame(path), "risk", landmark="visits", horizon=3).plot(markers="CD4")
     (line,) = ax.figure.axes[0].lines
     assert line.get_xdata()[line.get_markevery()].tolist() == marked and line.get_drawstyle() == "steps-post"
+
+
+def test_a_joins_unit_reaches_every_plot_until_the_times_are_converted(tmp_path):
+    came, days = pd.Timestamp("2020-01-01"), pd.to_timedelta(np.ceil(30 * data().os_months), "D")
+    subjects = data().assign(id=range(len(days)), came=came, left=came + days).drop(columns="os_months")
+    labs = rs.Measurements(subjects[["id", "came"]].assign(z=data().x ** 2), "came")
+    joined, _ = rs.join_data(
+        "Surv(came, left, status)", subjects, labs, id="id", unit="years", account="return"
+    )
+    formula = "Surv(tstart, tstop, status) ~ arm"
+    rs.export(cox := rs.coxph(formula, joined, "id"), tmp_path / "model.json")
+    results = rs.load(tmp_path / "model.json").predict({"arm": [0]}), rs.survfit(formula, joined, "id")
+    for result in (*results, rs.cox_zph(cox.cause("death"))):
+        assert result.plot().get_xlabel() == "Time (years)"
+    for result in (cox.cause("death"), rs.cox_zph(cox.cause("death")), fit().cause("death")):
+        assert "Cause death" in words_on(result.plot())
+    for factor in (12, 1 / 10):
+        converted = joined.assign(tstart=factor * joined.tstart, tstop=factor * joined.tstop)
+        assert rs.survfit(formula, converted, "id").plot().get_xlabel() == "Time"

@@ -7,6 +7,7 @@ from collections import Counter
 from xml.etree import ElementTree
 
 import rocsurv
+from tests.display.fits import aids
 from tests.display.results import results, tree
 
 INPUTS = {"Events", "Measurements", "Surv"}
@@ -64,3 +65,13 @@ def test_showing_a_result_fits_predicts_and_scores_nothing():
         assert not heavy_calls(lambda x=fresh: (repr(x), x._repr_html_())), type(result)
     forest = next(x for x in results() if isinstance(x, rocsurv.RocForest))
     assert heavy_calls(forest.summary)["read_chunks"]
+
+
+def test_showing_an_estimator_works_out_no_importances():
+    from rocsurv.sklearn import RocForestEstimator
+
+    cohort = aids().groupby("patient").last()
+    outcome = cohort[["event", "stop"]].rename(columns={"stop": "time"})
+    model = RocForestEstimator(40, random_state=1, n_jobs=1).fit(cohort[["CD4", "karnofsky"]], outcome)
+    assert not heavy_calls(lambda: (repr(model), model._repr_html_()))
+    assert heavy_calls(lambda: model.feature_importances_) and "feature_importances_" in dir(model)

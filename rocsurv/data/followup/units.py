@@ -3,9 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from rocsurv.data.followup.newdata import IN_DAYS
-from rocsurv.data.formula.syntax import Call, Constant, Expression, Name, deparse, parse
+import numpy as np
 
+from rocsurv.data.followup.newdata import IN_DAYS
+from rocsurv.data.formula.columns import ModelFrame
+from rocsurv.data.formula.syntax import Call, Constant, Expression, Name, deparse, names_in, parse
+
+# In a joined frame's `attrs`: the unit of `tstop`, and its largest value.
+JOINED_UNIT = "rocsurv.unit"
 TIME_IS_IN = "Time is in "
 _STATED = re.compile(TIME_IS_IN + r"(\w+)\.")
 _IN_A_NAME = re.compile(r"(?:^|[_. ])(hour|day|week|month|year)s?(?=$|[_. ])", re.IGNORECASE)
@@ -22,6 +27,22 @@ _DIVIDED = [
 
 def stated_unit(notes: Sequence[str]) -> str:
     return next((stated[1] for stated in map(_STATED.fullmatch, notes) if stated), "")
+
+
+def notes_stating(unit: str) -> list[str]:
+    return [f"{TIME_IS_IN}{unit}."] * bool(unit)
+
+
+def unit_in(columns: ModelFrame, stop: Expression) -> str:
+    """Return the unit of a table's times, once they have been read."""
+    known = dict.fromkeys(columns.timedeltas, "days")
+    if (joined := columns.frame.attrs.get(JOINED_UNIT)) and "tstop" in names_in(stop):
+        # The attribute outlives a conversion of the column, which changes it at least fourfold.
+        unit, last = joined
+        known = {
+            "tstop": unit * bool(last / 3 < np.nanmax(columns.vector("tstop", None).values) <= last)
+        } | known
+    return unit_of(stop, known)
 
 
 def unit_of_time(stop: str, notes: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from rocsurv.data.followup.as_of import AS_OF, JOINED
 from rocsurv.data.followup.covariates import MAX_CELLS
 from rocsurv.data.followup.late_results import KEY, LateResults, matching_rows, with_closing_rows
+from rocsurv.data.followup.units import JOINED_UNIT
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.joining.account import account_table, account_text
 from rocsurv.data.joining.closing import find_late_results
@@ -179,6 +180,8 @@ def join_data(
         data, results = data.reset_index(drop=True), results[results["row"] < 0]
     if len(results):
         data.attrs[KEY] = LateResults.of(results, id, names)
+    if study.clock.unit_name:
+        data.attrs[JOINED_UNIT] = [study.clock.unit_name, float(data["tstop"].max())]
     if study.outcome is None:
         long = {isinstance(table, Events) for table in tables if table.by is not None}
         data.attrs[JOINED] = {"id": id, "markers": False in long, "events": True in long}

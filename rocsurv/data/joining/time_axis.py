@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rocsurv.data.followup.units import divided
 from rocsurv.data.formula.vectors import Floats, Integers, Vector, as_numbers, holds_dates
 from rocsurv.data.joining.sources import is_length
 from rocsurv.errors import RocsurvError, first_few
@@ -86,6 +87,12 @@ class TimeAxis:
                 f'unit="{self.unit}" converts dates, but every time is a plain number. Leave unit out, or '
                 "give the number that divides them: unit=365.25 turns days into years."
             )
+
+    @property
+    def unit_name(self) -> str:
+        """The unit of the times that it reads, or "" if that is unknown."""
+        given = "days" if self._days else ""
+        return self.unit if isinstance(self.unit, str) else divided(given, self.unit) if self.unit else given
 
     def describe(self) -> str:
         """A sentence on the axis, unless times are as they came."""

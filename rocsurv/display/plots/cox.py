@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from rocsurv.core.arguments import one_or_more, refuse_unknown
 from rocsurv.display.plots.files import FOR_EVERY_PLOT, finished
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal, new_panels, shade
-from rocsurv.display.text.caption import UNKNOWN, Caption, time_label
+from rocsurv.display.text.caption import Caption, time_label
 from rocsurv.display.text.words import folded
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
@@ -44,13 +44,11 @@ def _figures(row: pd.Series) -> str:
     return f"{ratio} ({lower} to {upper}), {_p_value(row['p'])}"
 
 
-def plot_hazard_ratios(
-    coef: pd.DataFrame, title: str, options: dict[str, Any], caption: Caption = UNKNOWN
-) -> Axes:
-    return finished(lambda own: _draw_hazard_ratios(coef, title, own), options, caption)
+def plot_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any], caption: Caption) -> Axes:
+    return finished(lambda own: _draw_hazard_ratios(coef, own), options, caption)
 
 
-def _draw_hazard_ratios(coef: pd.DataFrame, title: str, options: dict[str, Any]) -> Axes:
+def _draw_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any]) -> Axes:
     names = _chosen(coef.index, _MOST_ROWS, options)
     table, places = coef.loc[names], np.arange(len(names))
     labels = [literal(folded(name, 40)) for name in names]
@@ -72,7 +70,7 @@ def _draw_hazard_ratios(coef: pd.DataFrame, title: str, options: dict[str, Any])
         ax.plot(
             table["HR"].clip(left, right)[is_here], places[is_here], marker, color=COLOURS[0], clip_on=False
         )
-    ax.set(xscale="log", xlim=(left, right), ylim=(len(names) - 0.5, -0.5), title=literal(title))
+    ax.set(xscale="log", xlim=(left, right), ylim=(len(names) - 0.5, -0.5))
     ax.set_xlabel(literal("Hazard ratio, with 95% limits"))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right / left < 300 else (1,)))
     if right / left < 5:
@@ -96,7 +94,7 @@ def plot_drift(
     residuals: pd.DataFrame,
     smoothed: tuple[Floats, Floats, Floats],
     options: dict[str, Any],
-    caption: Caption = UNKNOWN,
+    caption: Caption,
 ) -> Axes:
     """`smoothed` is a grid on the `scale`, and for each term its curve there and its standard errors."""
     return finished(lambda own: _draw_drift(tests, times, scale, residuals, smoothed, own), options, caption)

@@ -15,7 +15,6 @@ from rocsurv.display.plots.predictions import draw_prediction
 from rocsurv.display.plots.prognosis import draw_prognosis
 from rocsurv.display.plots.shapes import draw_shapes
 from rocsurv.display.plots.stacks import draw_stacked
-from rocsurv.display.plots.style import literal
 from rocsurv.display.plots.trees.curves import LeafPlotOptions, draw_leaf_curves
 from rocsurv.display.plots.trees.picture import draw_tree
 from rocsurv.display.plots.trees.pruning import draw_cross_validation
@@ -76,12 +75,12 @@ def _draw_predicted(predicted: Predicted, type: str | None, given: dict[str, Any
     return draw_prediction(predicted, options["ax"], extras)
 
 
-def plot_fit(model: Model, type: str | None, given: dict[str, Any], title: str = "") -> Axes:
+def plot_fit(model: Model, type: str | None, given: dict[str, Any]) -> Axes:
     caption = Caption.of(model.design.schema)
-    return finished(lambda own: _draw_titled(model, type, own, title), given, caption)
+    return finished(lambda own: _draw_chosen(model, type, own), given, caption)
 
 
-def _draw_titled(model: Model, type: str | None, given: dict[str, Any], title: str) -> Axes:
+def _draw_chosen(model: Model, type: str | None, given: dict[str, Any]) -> Axes:
     described = model.describe()
     options = _read_options(
         given, {**_FOR_FITS, **_FOR_ANY} | ({"covariates": None} if described.shapes else {})
@@ -92,10 +91,7 @@ def _draw_titled(model: Model, type: str | None, given: dict[str, Any], title: s
             "This fit has no tree or additive effect to draw. Plot profile(fit, ...) for a covariate's "
             "effect, or a prediction for its curves."
         )
-    ax = _draw_fit(model, default if type is None else type, options)
-    if title:
-        (ax.set_title if options["ax"] else ax.figure.suptitle)(literal(title))
-    return ax
+    return _draw_fit(model, default if type is None else type, options)
 
 
 def _read_options(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from rocsurv.core.description import Description, Section, TreeView
 from rocsurv.core.design import Design
 from rocsurv.curves.protocols import Model
-from rocsurv.data.followup.units import unit_of_time
+from rocsurv.data.followup.units import TIME_IS_IN, unit_of_time
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock, TreeRules, spaced
 from rocsurv.display.text.performance import performance_blocks
 from rocsurv.display.text.states import state_blocks
@@ -72,6 +72,7 @@ def summary_blocks(model: Model, in_detail: bool) -> list[Block]:
     design, described, view = model.design, model.describe(), model.single_tree
     details, schema, timeline = described.details(), design.schema, design.timeline
     span = f"{timeline.first_entry:g} to {timeline.follow_up[-1]:g} {unit_of_time(schema.stop, schema.notes)}"
+    notes = dict.fromkeys([*details.notes, *schema.notes, *schema.risk_cautions])
     is_scored = model.has_training and model.holds_out and details.is_worth_scoring
     settings = " ".join([*details.settings, *smoothing_sentences(model), f"Seed: {design.seed}."])
     machinery: list[list[Block]] = [
@@ -84,7 +85,7 @@ def summary_blocks(model: Model, in_detail: bool) -> list[Block]:
         performance_blocks(model) if is_scored else _known_blocks(described),
         [] if view is None else [TreeRules(view)],
         *map(_section_blocks, details.findings),
-        _section_blocks(list(dict.fromkeys([*details.notes, *schema.notes, *schema.risk_cautions]))),
+        _section_blocks([note for note in notes if not note.startswith(TIME_IS_IN)]),
         *(machinery if in_detail else [["summary(details=True) adds the settings, and how it was built."]]),
     )
 

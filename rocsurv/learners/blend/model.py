@@ -81,7 +81,7 @@ class Blend(ProportionalModel):
         return Description(
             "the blend",
             f"Blend of {', '.join(others)} and {last}",
-            lines=[x for part in self.parts for x in part.lines_in_blend()],
+            lines=[x for part in each for x in part.lines],
             machinery=[
                 f"Shares of the log hazard: {shares}",
                 *(x for part in each for x in part.machinery[:1]),

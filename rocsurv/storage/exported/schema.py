@@ -9,6 +9,7 @@ from rocsurv.data.followup.cohort import OTHER_LEVELS, Covariate
 from rocsurv.data.followup.column_summary import ColumnSummary
 from rocsurv.data.followup.schema import Schema
 from rocsurv.data.followup.summarising import plain_column
+from rocsurv.data.followup.units import notes_stating, unit_of_time
 from rocsurv.data.formula.syntax import STORED, Call, Constant, Expression, deparse, number_text, parts_of
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.storage.exported.rounding import FEWEST, SortedValues, are_enough, roundest
@@ -119,7 +120,7 @@ def public_schema(schema: Schema, rows: CohortValues, levels: dict[int, Levels])
             for text, term in zip(schema.terms, schema.expressions, strict=True)
         ),
         covariates=tuple(levels[j].covariate if j in levels else x for j, x in enumerate(schema.covariates)),
-        notes=(),
+        notes=tuple(notes_stating(unit_of_time(schema.stop, schema.notes))),
         merged=("several values",) * bool(schema.merged),
         columns=tuple(columns),
     )
