@@ -163,7 +163,8 @@ def compare(
         but "coxph" and "tuned", and "landmark" only if covariates change. The formula may have terms such as
         ns() if "coxph" is the only named model to read it. A dict, alone or in the list, labels your own
         procedures. Each takes the training rows, and returns a fit or a function
-        `risk(rows, times, landmark)`, as for `brier`.
+        `risk(rows, times, landmark)`, as for `brier`. It must pass on any weights itself.
+        "cox" keeps subjects with missing values, and is a ridge model where a plain one cannot be fitted.
     folds, repeats
         The number of folds, and how often to deal them afresh. Repeats show how much the models vary with
         their training subjects, which the limits allow for. `folds` may instead name a column, to leave
@@ -175,6 +176,7 @@ def compare(
         With competing risks, the cause to score. By default the first.
     n_jobs
         How many fits run at once, on threads or on `joblib.parallel_config`'s backend. -1 is every core.
+        Warnings from other processes do not reach the notes.
     progress
         Whether to show a bar. By default one appears after two seconds, in a terminal or notebook.
     confInt

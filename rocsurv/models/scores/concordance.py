@@ -89,7 +89,8 @@ def icon(
     ----------
     object
         A fit, whose marker is its predicted hazard, or a formula with one marker, such as
-        "Surv(start, stop, event) ~ score". Higher means riskier, and a tie counts one half.
+        "Surv(start, stop, event) ~ score". Higher means riskier, and a tie counts one half. A missing
+        marker is carried forward. A tree's `cptable` estimates ICON from its leaves, and so differs a little.
     data
         Subjects with outcomes. If None, the training subjects: out of bag for a forest, and for a tree
         an apparent score, which is too high.
@@ -103,6 +104,7 @@ def icon(
         How times count: "uniform", "pairs" (as in R's survival::concordance), or a function of time.
     censoring
         "cox" weights subjects by a Cox model for censoring, and "none" does not. By default, as the fit did.
+        To compare cohorts that are censored differently, also give `times`.
     timeVar
         For a formula: the column of visit times, for data with a row per visit.
     maxSubjects

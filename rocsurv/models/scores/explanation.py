@@ -117,7 +117,7 @@ def explain(
     Parameters
     ----------
     fit
-        From `rocBlend`, `rocLandmark` or `tuneForest`, or a forest with control={"calibrate": True}.
+        From `rocBlend`, `rocLandmark`, `coxph` or `tuneForest`, or a forest with control={"calibrate": True}.
     newdata
         Paths or rows, as for `predict`. If None, the training subjects, read by the whole fit as if new.
     time

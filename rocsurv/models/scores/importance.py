@@ -88,6 +88,7 @@ def importance(
     """How much ICON falls when a covariate is permuted among those at risk at each event time.
 
     It measures what this fit relies on: correlated covariates share their credit, unless they are grouped.
+    The standard error covers who happened to fail and the permutation, for this fit.
 
     Parameters
     ----------
@@ -100,6 +101,7 @@ def importance(
         a covariate that is in none stands alone.
     byTime
         True for four periods with about as many events each, or the times at which to cut follow-up.
+        Hazards are smoothed, so an effect reaches up to one bandwidth into the next period.
     seed
         Fixes the permutations.
     repeats

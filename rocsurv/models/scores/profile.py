@@ -145,7 +145,8 @@ def profile(
     """Predict a curve for each combination of some covariates' values, all held constant over time.
 
     The other covariates stay at their median or commonest level among the training subjects at entry.
-    The curves describe the fit. They are not the effect of changing a covariate.
+    The curves describe the fit. They are not the effect of changing a covariate. Trees split on ranks among
+    those at risk, so a constant value can cross a cut as time passes, and its hazard then steps.
 
     Parameters
     ----------
@@ -171,6 +172,7 @@ def profile(
     average
         Give the mean of the training subjects' predictions, each with its own values of the other
         covariates, in place of a typical subject's. Of a larger cohort, 500 subjects are used.
+        Limits treat those subjects as fixed.
     horizon
         Instead of `times`: one or more lengths of time after the landmark, or else after the first entry.
 
