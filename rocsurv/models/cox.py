@@ -13,7 +13,7 @@ from rocsurv.data.followup.schema import read_cause
 from rocsurv.data.formula.specials import OF_COXPH
 from rocsurv.data.read import read_training_table
 from rocsurv.display.text.blocks import Block, Paragraph, as_text, spaced
-from rocsurv.display.text.caption import Caption
+from rocsurv.display.text.caption import UNKNOWN, Caption
 from rocsurv.display.text.cox import estimate_blocks
 from rocsurv.display.text.fits import heading
 from rocsurv.display.text.html import as_html
@@ -55,10 +55,14 @@ class Coxph(Fit):
     def coef(self) -> pd.DataFrame:
         """By term: `coef`, `se`, the hazard ratio `HR` with its 95% limits `lower` and `upper`, `z` and `p`.
 
-        An aliased term has NaN. If `se` is robust, `naive_se` is the one that the model implies.
+        An aliased term has NaN. If `se` is robust, `naive_se` is the one that the model implies. With
+        several causes or transitions, the index has each one's label before its terms.
         """
         from scipy.special import ndtr, ndtri
 
+        if self.causes:
+            level = "transition" if self._model.design.schema.is_multistate else "cause"
+            return pd.concat({label: self.cause(label).coef for label in self.causes}, names=[level])
         cox, estimates = self._cox, self._cox.estimates
         found = (
             estimates.coefficients,
@@ -135,9 +139,14 @@ class Coxph(Fit):
         return Text(as_text(blocks), as_html(blocks))
 
     def plot(self, type: str | None = None, **options: Any) -> "Axes":
-        """Draw a forest plot of the hazard ratios. It takes `ax`, and `cause` with competing risks."""
+        """Draw a forest plot of the hazard ratios. It takes `ax`, `terms`, and `cause` with competing risks.
+
+        A multi-state model draws its states, or with type="forest" the ratios of every transition.
+        """
         from rocsurv.display.plots.cox import plot_hazard_ratios
 
+        if type == "forest" and self._model.design.schema.is_multistate and options.get("cause") is None:
+            return plot_hazard_ratios(self.coef, options, UNKNOWN)
         if self._draws_states(type, options):
             return self._plot_states(options)
         choice("type", "forest" if type is None else type, in_full=("forest",))

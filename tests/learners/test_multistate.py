@@ -332,7 +332,7 @@ def test_the_blend_beats_cox_on_a_curved_effect():
         (lambda fit: predict(fit, NEW, tail="auto"), "past the end of follow-up"),
         (lambda fit: predict(fit, DATA.assign(state="cured"), "state"), "'cured', but the fit knows"),
         (lambda fit: brier(fit, times=2), "Say which state"),
-        (lambda fit: fit.coef, r"fit.transition\('well', 'ill'\)"),
+        (lambda fit: fit.vcov, r"fit.transition\('well', 'ill'\)"),
         (lambda fit: rocsurv.icon(fit), "multi-state model"),
         (lambda fit: rocsurv.importance(fit), "multi-state model"),
         (lambda fit: rocsurv.profile(fit, "x"), "multi-state model"),

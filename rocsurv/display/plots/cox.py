@@ -49,8 +49,14 @@ def plot_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any], caption: Cap
 
 
 def _draw_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any]) -> Axes:
-    names = _chosen(coef.index, _MOST_ROWS, options)
-    table, places = coef.loc[names], np.arange(len(names))
+    terms = coef.index.unique("term")
+    names = _chosen(terms, max(_MOST_ROWS * len(terms) // max(len(coef), 1), 1), options)
+    if coef.index.nlevels == 1:
+        table = coef.loc[names]
+    else:
+        table = coef[coef.index.isin(names, level="term")]
+        names = [f"{transition}: {term}" for transition, term in table.index]
+    places = np.arange(len(names))
     labels = [literal(folded(name, 40)) for name in names]
     lines = max(label.count("\n") + 1 for label in labels)
     ax = get_axes(options.get("ax"), (8, 1.1 + (0.13 + 0.17 * lines) * len(names)))

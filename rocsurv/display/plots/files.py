@@ -52,7 +52,11 @@ def finished(draw: Callable[[dict[str, Any]], "Axes"], options: dict[str, Any], 
     if caption.cause:
         from rocsurv.display.plots.style import name_cause
 
-        name_cause(ax, caption.cause, is_own_figure=options.get("ax") is None)
+        name_cause(
+            ax,
+            f"{'Transition' if caption.is_transition else 'Cause'} {caption.cause}",
+            is_own_figure=options.get("ax") is None,
+        )
     return file.save(ax)
 
 

@@ -93,15 +93,15 @@ def name_shading(ax: Axes, name: str) -> None:
         ax.fill_between([], [], color=GREY, alpha=0.25, lw=0, label=label)
 
 
-def name_cause(ax: Axes, cause: str, is_own_figure: bool) -> None:
+def name_cause(ax: Axes, heading: str, is_own_figure: bool) -> None:
     """Put a cause in the title, unless a label names it. Overlaid causes are left to the legend."""
     figure, title = cast(Figure, ax.figure.figure), ax.get_title()
     labels = " ".join([title, ax.get_ylabel(), figure.get_suptitle(), *ax.get_legend_handles_labels()[1]])
-    name = " ".join(literal(f"Cause {cause}").split())
+    name = " ".join(literal(heading).split())
     if (earlier := _CAUSES.setdefault(ax, name)) != name:
         ax.title.set_text(title.removeprefix(earlier).lstrip())
         _CAUSES[ax] = ""
-    elif re.search(rf"[Cc]{re.escape(name[1:])}(?!\w)", " ".join(labels.split())):
+    elif re.search(rf"[CcTt]{re.escape(name[1:])}(?!\w)", " ".join(labels.split())):
         return
     elif is_own_figure and len(figure.axes) > 1:
         figure.suptitle(f"{name}\n{figure.get_suptitle()}".strip())

@@ -17,12 +17,13 @@ class Caption(NamedTuple):
 
     unit: str = ""
     cause: str = ""
+    is_transition: bool = False
 
     @classmethod
     def of(cls, schema: Schema, cause: int | None = None) -> "Caption":
         """`cause` is the number of the one that is shown, if the schema has several."""
         label = _own_cause(schema) if cause is None else schema.states[cause]
-        return cls(unit_of_time(schema.stop, schema.notes), label)
+        return cls(unit_of_time(schema.stop, schema.notes), label, schema.space is not None)
 
     @classmethod
     def of_score(cls, schema: Schema, name: str) -> "Caption":
@@ -36,6 +37,8 @@ UNKNOWN = Caption()
 
 def _own_cause(schema: Schema) -> str:
     """The cause that `Schema.of_cause` picked. A comparison that the user wrote is stored in a wrapper."""
+    if schema.space is not None:
+        return schema.space.names[schema.transition - 1] * bool(schema.transition)
     status = schema.response.status
     is_picked = schema.merged and not str(schema.status).startswith(STORED)
     if is_picked and isinstance(status, Call) and isinstance(label := status.arguments[-1], Constant):

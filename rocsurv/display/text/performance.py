@@ -17,6 +17,10 @@ from rocsurv.evaluation.sample import Reading, ValidationSample, read_scored
 _MOST_SCORED_IN_FULL, _SAMPLE_SCORED = 3_000, 1_000
 _SAMPLE_PERMUTED, _MOST_PERMUTED = 500, 50
 _MOST_LISTED = 8
+_BELOW_CHANCE = (
+    "A score below 0.5 means that the covariates tell little: a model fitted without a subject leans away "
+    "from that subject's outcome, which decides the order when nothing else does."
+)
 
 
 def performance_blocks(model: Model) -> list[Block]:
@@ -58,6 +62,7 @@ def _scored(sample: ValidationSample) -> tuple[list[Block], list[str]]:
         estimate, _ = icon_at_event_times(ranks, "uniform")
         score = f"{title}: {value_with_limits(float(estimate.value), float(estimate.se), 0.95)}"
         notes = [*ranks.notes, *["icon(fit) ranks more."] * (not is_small)]
+        notes += [_BELOW_CHANCE] * bool(estimate.value < 0.5)
         losses = _permuted(sample, True) if is_narrow and sample.eligible().all() else None
     blocks: list[Block] = [f"{score}; 0.5 is chance."]
     if losses is not None and len(losses.table):
