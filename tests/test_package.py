@@ -16,19 +16,19 @@ from r_reference.benchmark.responsiveness import readme_example
 RELEASED = {
     "rocTree": "formula data id subset ensemble splitBy control * timeVar seed n_jobs progress weights",
     "rocForest": "formula data id subset splitBy control * timeVar seed n_jobs progress weights",
-    "rocBlend": "formula data id subset control * timeVar seed n_jobs progress weights",
+    "rocBlend": "formula data id subset control * timeVar seed n_jobs progress weights istate",
     "rocLandmark": (
         "formula data id subset control * horizon landmarks history timeVar seed n_jobs progress weights"
     ),
-    "coxph": "formula data id subset control * weights ties robust timeVar",
+    "coxph": "formula data id subset control * weights ties robust timeVar istate",
     "anova": "fit * others",
     "cox_zph": "fit transform terms",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
-    "predict": "object newdata type control * id times landmark horizon cause confInt band",
+    "predict": "object newdata type control * id times landmark horizon cause confInt band state fromState tail",
     "icon": "object data * id times h weight censoring timeVar maxSubjects weights cause repeated confInt",
     "rocCurve": "object times data * id h censoring timeVar maxSubjects weights cause repeated confInt",
-    "brier": "object data * id times landmark horizon risk cause weights timeVar confInt",
-    "auc": "object data * horizon landmark id risk cause weights timeVar times confInt",
+    "brier": "object data * id times landmark horizon risk cause weights timeVar confInt state",
+    "auc": "object data * horizon landmark id risk cause weights timeVar times confInt state",
     "importance": "fit data * id groups byTime seed repeats censoring maxSubjects progress weights cause "
     "confInt",
     "profile": "fit vary * type times h cause confInt band landmark average horizon",
@@ -37,7 +37,7 @@ RELEASED = {
     "validate": "fit data * horizon landmark cause by thresholds id risk weights timeVar confInt",
     "recalibrate": "fit data * slope id weights",
     "sampleSize": "* rSquared parameters rate horizon meanFollowUp shrinkage",
-    "survfit": "formula data id subset * weights confInt confType robust timeVar",
+    "survfit": "formula data id subset * weights confInt confType robust timeVar control istate",
     "survdiff": "formula data rho * cause subset",
     "contrast": "fit vary * horizon data id landmark cause confInt",
     "explain": "fit newdata * time landmark id cause",
@@ -99,7 +99,15 @@ def test_import_loads_nothing_heavy():
     assert not loaded & {"matplotlib", "statsmodels", "sklearn", "joblib", "tqdm", "scipy.stats", "rpy2"}
 
 
-def test_the_readme_example_runs_where_no_cache_can_be_written(tmp_path):
+A_FIRST_FIT = """
+from rocsurv import datasets, predict, rocTree
+aids = datasets.simu_aids(seed=1)
+fit = rocTree("Surv(start, stop, event) ~ .", aids, id="patient", ensemble=False, seed=1)
+print(predict(fit, aids[aids.patient <= 3], times=[6, 12]))
+"""
+
+
+def test_a_fit_runs_where_no_cache_can_be_written(tmp_path):
     """Files stand where the cache folders would go, since permissions do not stop root."""
     package = tmp_path / "rocsurv"
     shutil.copytree(Path(rocsurv.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -108,13 +116,15 @@ def test_the_readme_example_runs_where_no_cache_can_be_written(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(package / "__pycache__"))
     result = run_python(
-        f"{readme_example()}\nimport rocsurv; print(rocsurv.__file__)", cwd=tmp_path, env=environment
+        f"{A_FIRST_FIT}import rocsurv; print(rocsurv.__file__)", cwd=tmp_path, env=environment
     )
     assert "Predicted survival for 3 subjects" in result.stdout and str(package) in result.stdout
     assert result.stderr.count("compiling") == 1
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_a_second_run_compiles_nothing():
-    run_python(readme_example())
-    assert run_python(readme_example()).stderr == ""
+def test_the_readme_example_makes_a_calculator_and_compiles_only_once(tmp_path):
+    environment = os.environ | {"PYTHONPATH": str(Path(rocsurv.__file__).parents[1])}
+    first, second = (run_python(readme_example(), cwd=tmp_path, env=environment) for _ in range(2))
+    assert "Predicted risk for 3 subjects" in first.stdout and (tmp_path / "calculator.html").exists()
+    assert second.stderr == ""

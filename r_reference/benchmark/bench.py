@@ -39,7 +39,7 @@ class Bench:
     caps: Caps
     scale: float = 1.0  # of the numbers of subjects
     peers_python: str | None = None
-    _errors: dict[str, Callable[[np.ndarray], float] | None] = field(default_factory=dict)
+    _errors: dict[str, Callable[[np.ndarray], float]] = field(default_factory=dict)
 
     def _data(self, workload: str) -> Path:
         folder = self.folder / workload
@@ -58,8 +58,8 @@ class Bench:
         (folder / "curves.npy").unlink(missing_ok=True)
         arguments = [str(script), job, str(folder), str(self.threads), json.dumps(options)]
         figures = run_capped(arguments, self.caps, python)
-        if (error := self._errors[workload]) and (folder / "curves.npy").exists():
-            figures["error"] = error(np.load(folder / "curves.npy"))
+        if (folder / "curves.npy").exists():
+            figures["error"] = self._errors[workload](np.load(folder / "curves.npy"))
         print(workload, job, options, figures, file=sys.stderr, flush=True)
         return figures
 

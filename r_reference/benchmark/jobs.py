@@ -77,7 +77,7 @@ def _fitter(given: Given, model: str, **options: Any) -> Callable[..., Any]:
     warnings.filterwarnings("ignore", "Training follow-up ends")
     control: dict[str, Any] = {"numTree": N_TREES, "minSplitNode": MIN_NODE, "minSplitTerm": MIN_LEAF}
     control |= {"calibrate": model == "calibrated"}
-    call = getattr(rocsurv, {"blend": "rocBlend", "landmark": "rocLandmark"}.get(model, "rocTree"))
+    call: Any = rocsurv.rocBlend if model == "blend" else rocsurv.rocTree
 
     def fit(rows: int | None = None) -> Any:
         """Blends choose their own controls."""

@@ -34,7 +34,7 @@ def readme_example() -> str:
 def _seconds(code: str, cache: str) -> float:
     started = time.perf_counter()
     environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(ROOT)}
-    subprocess.run([sys.executable, "-c", code], env=environment, cwd=ROOT, check=True, capture_output=True)
+    subprocess.run([sys.executable, "-c", code], env=environment, cwd=cache, check=True, capture_output=True)
     return time.perf_counter() - started
 
 

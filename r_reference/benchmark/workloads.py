@@ -1,7 +1,5 @@
 """The data that the benchmark fits and predicts, and how its curves are scored."""
 
-import io
-import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,7 +18,7 @@ class Problem(NamedTuple):
     training: pd.DataFrame  # id, start, stop, death and covariates
     paths: pd.DataFrame  # the same without death, for the subjects to predict
     times: np.ndarray
-    error: Callable[[np.ndarray], float] | None  # of survival at `times`
+    error: Callable[[np.ndarray], float]  # of survival at `times`
 
     def write(self, folder: Path) -> None:
         """As arrays, which any version of pandas can take up."""
@@ -73,7 +71,6 @@ WORKLOADS = {
     "CON": Workload("III", 1_000, options={"splitBy": "CON"}),
     "pruned-tree": Workload("III", 1_000, options={"ensemble": False}),
     "AIDS": Workload("AIDS", 467),
-    "PBC": Workload("PBC", 312),
 }
 
 
@@ -95,16 +92,4 @@ def _aids_problem() -> Problem:
     )
 
 
-def _pbc_problem() -> Problem:
-    """The Mayo trial's visits, from R's survival package, in years. It is only fitted."""
-    command = ["Rscript", "-e", "write.csv(survival::pbcseq, row.names = FALSE)"]
-    visits = pd.read_csv(io.BytesIO(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
-    stop = visits.groupby("id")["day"].shift(-1).fillna(visits["futime"])
-    death = (visits["status"] == 2) & (stop == visits["futime"])
-    rows = visits.drop(columns=["futime", "status", "day"]).assign(sex=visits["sex"] == "f")
-    rows = rows.fillna(rows.groupby("id").ffill()).fillna(rows.median())
-    rows = rows.assign(start=visits["day"] / 365.25, stop=stop / 365.25, death=death)
-    return Problem(rows, rows.drop(columns="death"), np.array([4.0]), None)
-
-
-_REAL = {"AIDS": _aids_problem, "PBC": _pbc_problem}
+_REAL = {"AIDS": _aids_problem}
