@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import ExportedModel, load, predict
+from rocsurv import ExportedModel, RocsurvError, load, predict
 from rocsurv.storage.exported.document import VERSION
 
 RELEASED = Path(__file__).parent / "released"
@@ -22,6 +22,12 @@ def predictions(path):
     model, found = load(path, n_jobs=1), {}
     new, has_limits = pd.read_csv(path.with_name("newdata.csv")), path.stem == "limits"
     options = {"landmark": 39 if path.stem == "peak" else 1, "horizon": [0.4, 1.7]}
+    if path.stem == "states":
+        new = new[["x"]].head(4)
+        return {
+            x: predict(model, new, "state", landmark=1, horizon=2, fromState=x).to_numpy().tolist()
+            for x in model.states
+        }
     if path.stem == "peak":
         new = new[["x"]].head(4)
     elif model.horizon is None:
@@ -32,6 +38,8 @@ def predictions(path):
         found |= (
             {f"{type} limits": [predicted.lower.tolist(), predicted.upper.tolist()]} if has_limits else {}
         )
+    if path.parent.name != "export1" and model.horizon is None and "tree" not in path.stem:
+        found["tail"] = predict(model, new, times=15, tail="auto").to_numpy().tolist()
     return found
 
 
@@ -48,7 +56,15 @@ def test_an_exported_file_predicts_what_it_did(path):
         assert np.nanmax(values) > 0.01
 
 
+def test_a_file_from_before_tails_says_so():
+    with pytest.raises(RocsurvError, match="Export its fit again"):
+        predict(
+            load(RELEASED / "export1/ridge.json"), pd.read_csv(RELEASED / "export1/newdata.csv"), tail="auto"
+        )
+
+
 def record():
+    from r_reference.accuracy import states
     from rocsurv import coxph
     from tests.storage.exported import fits
 
@@ -58,6 +74,8 @@ def record():
     texts = {kind.replace(" ", "-"): fits.exported(kind).text for kind in fits.KINDS}
     with_strata = coxph("Surv(start, stop, event) ~ age + strata(arm)", fits.usual(60), "id")
     texts["limits"] = fits.round_trip(with_strata, confInt=0.9).text
+    with_states = coxph("Surv(start, stop, state) ~ x", states.cohort(200, 0), "id", istate="now")
+    texts["states"] = fits.round_trip(with_states).text
     for name, text in texts.items():
         (folder / f"{name}.json").write_text(text)
     (folder / "predictions.json").write_text(

@@ -36,6 +36,7 @@ TIMES = [0.5, 1.3, 2.0, 3.5]
 
 FORMULA = "Surv(start, stop, event == 1) ~ marker + I(age / 10) + count + arm + site"
 STUDY = "Surv(start, stop, factor(cause)) ~ marker + dose + site + cluster(id %/% 2)"
+STATES = "Surv(start, stop, state) ~ marker + age + cluster(id %/% 2)"
 SMALL, FEW = {"minSplitNode": 10, "minSplitTerm": 5}, {"numTree": 30}
 SPLIT = SMALL | {"na": "split"}
 # By name: the first format that held it, then the call, its formula, and its other arguments.
@@ -61,6 +62,8 @@ KINDS = {
     "boosted": (3, rocBlend, FORMULA, {"control": FEW | {"boostShare": 0.3, "monotone": {"marker": 1}}}),
     "peak": (3, rocLandmark, FORMULA, {"control": FEW, "horizon": 2}),
     "records": (3, rocLandmark, FORMULA, {"control": {"forestShare": 0}, "horizon": 2, "landmarks": [1, 3]}),
+    "states": (4, rocBlend, STATES, {"control": FEW | {"multistate": True}, "weights": "share"}),
+    "coxph-of-states": (4, coxph, STATES, {"istate": "now"}),
 }
 
 
@@ -84,11 +87,29 @@ def as_study(data):
     return data.assign(cause=data["event"] * (1 + data["id"] % 2), dose=dose, share=1 + data["id"] % 3)
 
 
+def with_states(data):
+    """The ill are those whose marker was high at the end of their last row."""
+    data = data.sort_values(["id", "start"])
+    after = pd.Series(
+        np.where(data["event"] == 1, "dead", np.where(data["marker"] > 0.3, "ill", "well")), data.index
+    )
+    now = after.groupby(data["id"]).shift(fill_value="well")
+    return data.assign(
+        now=now, state=pd.Categorical(after.where(after != now, "none"), ["none", "well", "ill", "dead"])
+    )
+
+
 def results_of(fit, newdata):
+    if fit.control["multistate"]:
+        forecast = predict(fit, with_states(newdata), "state", landmark=0.5, horizon=2)
+        results = {"training": predict(fit, type="state", times=TIMES), "forecast": forecast}
+        return {name: x.to_numpy() for name, x in results.items()} | {"counts": fit.transitions.to_numpy()}
     when = {"landmark": 1, "horizon": [0.5, 2]} if isinstance(fit, RocLandmark) else {"times": TIMES}
     first = "cumhaz" if fit.control["repeated"] else "survival"
     results = {type: predict(fit, newdata, type, **when).to_numpy() for type in (first, "hazard")}
     results["training"] = predict(fit, type=first, **when).to_numpy()
+    if not isinstance(fit, RocLandmark | RocTree) and fit.control.get("calibrate", True):
+        results["tail"] = predict(fit, newdata, times=30, tail="exponential").to_numpy()
     for cause in fit.causes:
         results[f"cause {cause}"] = predict(fit, newdata, "incidence", cause=cause, **when).to_numpy()
     part = fit.cause(fit.causes[-1]) if fit.causes and not isinstance(fit, RocTree) else fit
@@ -135,7 +156,13 @@ def record(folder):
     for name, (_, call, formula, arguments) in KINDS.items():
         if (folder / f"{name}.rocsurv").exists():
             continue
-        own = OTHER_COHORTS[name]() if name in OTHER_COHORTS else data
+        own = (
+            OTHER_COHORTS[name]()
+            if name in OTHER_COHORTS
+            else with_states(data)
+            if formula == STATES
+            else data
+        )
         fit = call(formula, own, "id", **arguments | ({} if call is coxph else {"seed": 1}))
         fit.save(folder / f"{name}.rocsurv")
         if name in ("tree", "blend", "landmark-of-study"):
