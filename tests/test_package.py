@@ -24,7 +24,9 @@ RELEASED = {
     "anova": "fit * others",
     "cox_zph": "fit transform terms",
     "tuneForest": "formula data id * subset splitBy control timeVar seed n_jobs progress weights",
-    "predict": "object newdata type control * id times landmark horizon cause confInt band state fromState tail",
+    "predict": (
+        "object newdata type control * id times landmark horizon cause confInt band state fromState tail"
+    ),
     "icon": "object data * id times h weight censoring timeVar maxSubjects weights cause repeated confInt",
     "rocCurve": "object times data * id h censoring timeVar maxSubjects weights cause repeated confInt",
     "brier": "object data * id times landmark horizon risk cause weights timeVar confInt state",

@@ -229,10 +229,10 @@ def test_tails_are_saved_and_exported(name, tmp_path):
     fit.save(tmp_path / "fit")
     np.testing.assert_array_equal(survival(load(tmp_path / "fit"), [7, 10]), predicted.to_numpy())
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(predicted)).rmst(20), predicted.rmst(20))
-    within = export(fit, tmp_path / "fit.json").percentile99  # what rounding costs before any tail
+    allowed = export(fit, tmp_path / "fit.json").percentile99 + 0.002  # a little more than before any tail
     theirs = predict(load(tmp_path / "fit.json"), NEW, times=[7, 10], tail="auto")
-    np.testing.assert_allclose(theirs.to_numpy(), predicted.to_numpy(), atol=within + 0.002)
-    np.testing.assert_allclose(theirs.rmst(20), predicted.rmst(20), atol=20 * within)
+    np.testing.assert_allclose(theirs.to_numpy(), predicted.to_numpy(), atol=allowed)
+    np.testing.assert_allclose(theirs.rmst(20), predicted.rmst(20), atol=20 * allowed)
     np.testing.assert_allclose(theirs.tails["dAIC"], predicted.tails["dAIC"], atol=1e-3)
 
 

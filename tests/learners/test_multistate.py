@@ -305,7 +305,8 @@ def test_the_brier_score_of_a_state_by_hand(state, landmark):
 
 @each_model
 def test_one_transition_is_a_model_of_the_stays_in_its_state(kind):
-    fit = fitted_to(kind, DATA, control=None if kind == "coxph" else {"additive": "ridge"})
+    # With 200 deaths of the ill, the effect of z is seven standard errors.
+    fit = fitted_to(kind, states.cohort(1000, 0), control=None if kind == "coxph" else {"additive": "ridge"})
     part, other = fit.transition("ill", "dead"), states.cohort(100, 2)
     stays = other.query("now == 'ill'").assign(id=lambda d: range(len(d)))
     marker = stays.assign(risk=predict(part, stays[list(NEW)], "cumhaz", times=5).to_numpy()[:, 0])

@@ -29,8 +29,8 @@ def test_a_truncated_or_newer_file_says_so(tmp_path):
     made = exported("ridge")
     with pytest.raises(RocsurvError, match="truncated or damaged"):
         loaded(tmp_path, made.text[:-40])
-    with pytest.raises(RocsurvError, match="version 2 of the format.*upgrade"):
-        loaded(tmp_path, json.dumps(made.document | {"version": 2}))
+    with pytest.raises(RocsurvError, match="version 99 of the format.*upgrade"):
+        loaded(tmp_path, json.dumps(made.document | {"version": 99}))
 
 
 def test_another_layout_of_the_same_json_opens(tmp_path):
