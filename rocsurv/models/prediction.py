@@ -1,4 +1,4 @@
-"""A prediction, and the reading of the arguments that ask for one."""
+"""A prediction as users hold it, and its making."""
 
 import warnings
 from functools import cached_property
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rocsurv.core.arguments import AskedTimes, choice, confidence_level, flag, one_or_more, time_points
-from rocsurv.core.control import Control, given_controls
+from rocsurv.core.arguments import AskedTimes, choice, confidence_level, one_or_more, time_points
+from rocsurv.core.control import Control
 from rocsurv.curves.bandwidth import smoothing_of
 from rocsurv.curves.curves import Curves
 from rocsurv.curves.landmark import Landmarks
@@ -19,23 +19,20 @@ from rocsurv.curves.request import Request
 from rocsurv.curves.states import EachState
 from rocsurv.curves.table import STAYS_FLAT, Predicted, Updates, default_times, quantile_steps, summary_table
 from rocsurv.curves.tails import TailedCurves
-from rocsurv.data.followup.cohort import Paths
-from rocsurv.data.read import read_paths
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.html import Shown
 from rocsurv.display.text.predictions import prediction_blocks
 from rocsurv.display.text.tails import tail_table
-from rocsurv.engine.timeline import Floats, Integers
+from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, RocsurvWarning, first_few, warn
 from rocsurv.models.hints import Cause, Ids, Landmark, Table, Times
-from rocsurv.models.landmark_forms import is_as_of, read_landmark
-from rocsurv.models.question import read_question
+from rocsurv.models.landmark_forms import read_landmark
+from rocsurv.models.question import paths_to_predict, prediction_controls, read_confidence, read_question
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_SET_AT_PREDICTION = ("h", "boundary", "K")
 _SHARES_OF_HORIZON = np.linspace(0, 1, 21)
 
 
@@ -324,7 +321,7 @@ def predict_with(
     )
     question = read_question(model, type, cause, state, fromState, tail)
     asked = AskedTimes.read(times, horizon)
-    design, given = model.design, _prediction_controls(model.smoothed(), control)
+    design, given = model.design, prediction_controls(model.smoothed(), control)
     paths, in_training = paths_to_predict(model, newdata, id, landmark)
     starts = read_landmark(landmark, model, paths)
     smoothing = smoothing_of(model, given.get("h"), given.get("boundary"))
@@ -343,38 +340,3 @@ def predict_with(
     return Prediction(
         Predicted.of(curves, type, at, asked.horizons, updates).with_limits(confidence), request
     )
-
-
-def read_confidence(request: Request, confInt: object, band: object) -> Confidence | None:
-    level, is_band = confidence_level(confInt), flag("band", band)
-    if is_band and level is None:
-        raise RocsurvError("band=True widens confidence limits. Give their level too, as in confInt=0.95.")
-    return None if level is None else Confidence(request, level, is_band)
-
-
-def paths_to_predict(
-    model: Model, newdata: Table | None, id: Ids | None, landmark: object = None
-) -> tuple[Paths, Integers | None]:
-    """Read the covariate paths. Without newdata they are the training subjects', whose numbers come too."""
-    schema = model.design.schema
-    if newdata is not None:
-        return read_paths(schema, newdata, id=id, guarded=True, as_of=is_as_of(landmark)), None
-    if is_as_of(landmark):
-        raise RocsurvError("landmark='asOf' reads a column of newdata. Pass what join_data(None, ...) made.")
-    if id is not None:
-        raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
-    cohort = model.training.cohort
-    subjects = cohort.by_appearance
-    return cohort.paths(subjects, schema.label, schema.is_long_form, schema.repeated), subjects
-
-
-def _prediction_controls(model: Model, control: Control | None) -> Control:
-    fitted = (model.training if model.has_training else model.design).control
-    given = given_controls(control, of_blend="additive" in fitted)
-    for name, value in given.items():
-        if name not in _SET_AT_PREDICTION and not np.array_equal(value, fitted.get(name, ())):
-            raise RocsurvError(
-                f"control {name!r} was fixed when the model was fitted. Refit to change it; "
-                f"predict can change only {', '.join(_SET_AT_PREDICTION)}."
-            )
-    return given

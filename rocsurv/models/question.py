@@ -1,14 +1,25 @@
-"""The arguments of `predict` that say what is to be predicted: of which cause or state, and how far."""
+"""The arguments of `predict`: for whom, of which cause or state, how far, and with which limits."""
 
 import re
 from typing import Any
 
-from rocsurv.core.arguments import choice
+import numpy as np
+
+from rocsurv.core.arguments import choice, confidence_level, flag
+from rocsurv.core.control import Control, given_controls
 from rocsurv.curves.families import AUTO, FAMILIES
+from rocsurv.curves.limits import Confidence
 from rocsurv.curves.protocols import Model
+from rocsurv.curves.request import Request
+from rocsurv.data.followup.cohort import Paths
 from rocsurv.data.followup.schema import Schema, read_cause
+from rocsurv.data.read import read_paths
+from rocsurv.engine.timeline import Integers
 from rocsurv.errors import RocsurvError
-from rocsurv.models.hints import Cause
+from rocsurv.models.hints import Cause, Ids, Table
+from rocsurv.models.landmark_forms import is_as_of
+
+_SET_AT_PREDICTION = ("h", "boundary", "K")
 
 
 def cause_to_read(schema: Schema, type: str, cause: Cause | None) -> int | None:
@@ -74,3 +85,38 @@ def _read_tail(model: Model, type: str, tail: object) -> str | None:
     for each in model.cause_models or [model]:
         each.tails()  # refuses a model with no baseline
     return family
+
+
+def read_confidence(request: Request, confInt: object, band: object) -> Confidence | None:
+    level, is_band = confidence_level(confInt), flag("band", band)
+    if is_band and level is None:
+        raise RocsurvError("band=True widens confidence limits. Give their level too, as in confInt=0.95.")
+    return None if level is None else Confidence(request, level, is_band)
+
+
+def paths_to_predict(
+    model: Model, newdata: Table | None, id: Ids | None, landmark: object = None
+) -> tuple[Paths, Integers | None]:
+    """Read the covariate paths. Without newdata they are the training subjects', whose numbers come too."""
+    schema = model.design.schema
+    if newdata is not None:
+        return read_paths(schema, newdata, id=id, guarded=True, as_of=is_as_of(landmark)), None
+    if is_as_of(landmark):
+        raise RocsurvError("landmark='asOf' reads a column of newdata. Pass what join_data(None, ...) made.")
+    if id is not None:
+        raise RocsurvError("id= names the subjects of newdata. Pass newdata too, or leave id= out.")
+    cohort = model.training.cohort
+    subjects = cohort.by_appearance
+    return cohort.paths(subjects, schema.label, schema.is_long_form, schema.repeated), subjects
+
+
+def prediction_controls(model: Model, control: Control | None) -> Control:
+    fitted = (model.training if model.has_training else model.design).control
+    given = given_controls(control, of_blend="additive" in fitted)
+    for name, value in given.items():
+        if name not in _SET_AT_PREDICTION and not np.array_equal(value, fitted.get(name, ())):
+            raise RocsurvError(
+                f"control {name!r} was fixed when the model was fitted. Refit to change it; "
+                f"predict can change only {', '.join(_SET_AT_PREDICTION)}."
+            )
+    return given

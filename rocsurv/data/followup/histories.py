@@ -16,7 +16,7 @@ from rocsurv.data.followup.subjects import SubjectIds
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse, names_in, parse
-from rocsurv.data.formula.terms import Response
+from rocsurv.data.formula.terms import Response, column_or_expression
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_labels, sorted_labels
 from rocsurv.errors import RocsurvError, RocsurvWarning, first_few
 
@@ -48,7 +48,7 @@ def enters_two_states(
     return bool(np.any(np.diff(pairs[:, 0]) == 0))
 
 
-def space_to_trace(
+def _space_to_trace(
     levels: tuple[str, ...], istate: Expression | None, columns: ModelFrame, rows: Integers
 ) -> StateSpace:
     """Name the states: those of `istate` or else the initial one, and then the status's other `levels`."""
@@ -79,14 +79,14 @@ def _codes(
     return matched.values
 
 
-def entered_states(space: StateSpace, status: Expression, columns: ModelFrame, rows: Integers) -> Floats:
+def _entered_states(space: StateSpace, status: Expression, columns: ModelFrame, rows: Integers) -> Floats:
     """Return the state that is entered at the end of each row: -1 for none, and NaN if it is unknown."""
     labels = (space.censoring, *(x for x in space.labels if x != space.censoring))
     numbers = np.array([-1.0, *map(space.labels.index, labels[1:]), np.nan])
     return numbers[np.nan_to_num(_codes("The status", status, labels, columns, rows), nan=-1).astype(int)]
 
 
-def stated_states(space: StateSpace, columns: ModelFrame, rows: Integers) -> Floats:
+def _stated_states(space: StateSpace, columns: ModelFrame, rows: Integers) -> Floats:
     """Return the state that `istate` gives for each row, or NaN. Without it everyone starts alike."""
     tree = None if space.istate is None else parse(space.istate)
     if tree is not None and all(name in columns for name in names_in(tree)):
@@ -94,7 +94,7 @@ def stated_states(space: StateSpace, columns: ModelFrame, rows: Integers) -> Flo
     return np.full(len(rows), np.nan)
 
 
-def trace(
+def _trace(
     spans: Episodes, entered: Floats, stated: Floats, space: StateSpace, subjects: SubjectIds
 ) -> Floats:
     """Return each row's state, and the state just after it. They are NaN until a subject's state is known.
@@ -119,7 +119,7 @@ def trace(
     return np.column_stack([during, np.where(np.isnan(moved), during, moved)])
 
 
-def refuse_rows_in(
+def _refuse_rows_in(
     absorbing: list[int], spans: Episodes, during: Floats, labels: tuple[str, ...], subjects: SubjectIds
 ) -> None:
     for state in absorbing:
@@ -131,7 +131,7 @@ def refuse_rows_in(
         )
 
 
-def presumed_absorbing(space: StateSpace, rules: StateRules, spans: Episodes, states: Floats) -> list[int]:
+def _presumed_absorbing(space: StateSpace, rules: StateRules, spans: Episodes, states: Floats) -> list[int]:
     """Return the states from which nobody can go on: by the user's word, their names, or nearly everyone."""
     if rules.absorbing is not None:
         return [space.number("control 'absorbing'", label) for label in rules.absorbing]
@@ -143,15 +143,95 @@ def presumed_absorbing(space: StateSpace, rules: StateRules, spans: Episodes, st
     return found
 
 
-def learn_transitions(space: StateSpace, spans: Episodes, states: Integers) -> StateSpace:
-    """Complete the space from the rows that are used. A state in which nobody is followed is absorbing."""
-    pairs = np.unique(states[states[:, 0] != states[:, 1]], axis=0).tolist()
-    starts = np.unique(states[spans.is_first, 0]).tolist()
-    return space._replace(
-        transitions=tuple(map(tuple, pairs)),
-        absorbing=tuple(np.setdiff1d(states[:, 1], states[:, 0]).tolist()),
-        initial=0 if space.istate is None else starts[0] if len(starts) == 1 else None,
-    )
+def check_form(response: Response, visit: Expression | None, subjects: SubjectIds, chosen: Booleans) -> None:
+    has_one_row_each = np.count_nonzero(chosen & (subjects.of_row >= 0)) == len(subjects.ids)
+    if response.status is None or visit is not None or (response.start is None and not has_one_row_each):
+        raise RocsurvError(
+            "A multi-state model needs intervals, each with the state that is entered at its end: "
+            "Surv(start, stop, state)."
+        )
+    if response.start is not None and not subjects.has_id:
+        raise RocsurvError("A multi-state model needs id=, to tell whose history each row belongs to.")
+
+
+class Histories:
+    """The states of a table's chosen rows. They are learnt from it by `rules`, or else are a fit's."""
+
+    def __init__(
+        self,
+        rules: StateRules | None,
+        fitted: StateSpace | None,
+        response: Response,
+        columns: ModelFrame,
+        chosen: Booleans,
+    ) -> None:
+        assert response.status is not None
+        own, rows = columns.only(np.flatnonzero(chosen)), np.arange(np.count_nonzero(chosen))
+        self._rules, self._text = rules, deparse(response.status)
+        if fitted is None:
+            levels = learn_states(
+                response.status, evaluate(response.status, own), None if own is columns else columns, 1
+            )
+            if not levels:
+                raise RocsurvError(
+                    f"A multi-state model needs a factor for its status, and {self._text} is not one that "
+                    "names any state. List the level for censoring first, and then the states, as in "
+                    f"factor({self._text}, levels = c('censored', 'relapse', 'death'))."
+                )
+            istate = (
+                None
+                if rules is None or rules.istate is None
+                else column_or_expression(rules.istate, own, "istate")
+            )
+            fitted = _space_to_trace(levels, istate, own, rows)
+        self.space, self._states = fitted, np.zeros((len(columns), 2))  # by row: its state, and the next one
+        self._states[chosen, 1] = _entered_states(fitted, response.status, own, rows)
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """What the status may be."""
+        return tuple(dict.fromkeys([self.space.censoring, *self.space.labels]))
+
+    def has_transition(self, rows: Integers) -> Floats:
+        """Return 1, 0, or NaN where the status is missing."""
+        return np.minimum(self._states[rows, 1] + 1, 1)
+
+    def trace(self, spans: Episodes, columns: ModelFrame, subjects: SubjectIds) -> None:
+        """It comes before any row is dropped for a missing covariate, so that no transition is missed."""
+        space, rules, entered = self.space, self._rules, self._states[spans.row, 1]
+        is_unplaced = np.isnan(spans.start + spans.stop) & (entered >= 0) & ~(spans.is_first & spans.is_last)
+        subjects.refuse(
+            spans.subject[is_unplaced | (np.isnan(entered) & ~spans.is_last)],
+            f"A time or the status {self._text} is missing, so the subject's later states are unknown",
+            f"Fill it in, with {space.censoring!r} where no state is entered, or remove the later rows.",
+        )
+        states = _trace(spans, entered, _stated_states(space, columns, spans.row), space, subjects)
+        subjects.refuse(
+            spans.subject[np.isnan(states[:, 0])],
+            f"The starting state, from istate={space.istate!r}, is missing",
+            "Give it on each subject's first row.",
+        )
+        absorbing = (
+            list(space.absorbing) if rules is None else _presumed_absorbing(space, rules, spans, states)
+        )
+        _refuse_rows_in(absorbing, spans, states[:, 0], space.labels, subjects)
+        self._states[spans.row] = states
+
+    def states_of(self, spans: Episodes) -> Integers:
+        return self._states[spans.row].astype(np.int64)
+
+    def transitions_of(self, used: Episodes) -> Floats:
+        """Number the rows' transitions. New rules learn them here: a state that no row is in is absorbing."""
+        states = self.states_of(used)
+        if self._rules is not None:
+            pairs = np.unique(states[states[:, 0] != states[:, 1]], axis=0).tolist()
+            starts = np.unique(states[used.is_first, 0]).tolist()
+            self.space = self.space._replace(
+                transitions=tuple(map(tuple, pairs)),
+                absorbing=tuple(np.setdiff1d(states[:, 1], states[:, 0]).tolist()),
+                initial=0 if self.space.istate is None else starts[0] if len(starts) == 1 else None,
+            )
+        return self.space.transition_numbers(states).astype(float)
 
 
 def read_moves(
@@ -161,7 +241,7 @@ def read_moves(
     spans = spans.take((spans.start != spans.stop) | spans.is_first)
     entered = np.full(len(spans.row), -1.0)
     if status is not None:
-        entered = np.where(np.isnan(spans.stop), -1, entered_states(space, status, columns, spans.row))
-    states = trace(spans, entered, stated_states(space, columns, spans.row), space, subjects)
-    refuse_rows_in(list(space.absorbing), spans, states[:, 0], space.labels, subjects)
+        entered = np.where(np.isnan(spans.stop), -1, _entered_states(space, status, columns, spans.row))
+    states = _trace(spans, entered, _stated_states(space, columns, spans.row), space, subjects)
+    _refuse_rows_in(list(space.absorbing), spans, states[:, 0], space.labels, subjects)
     return Moves.of(spans.subject, spans.start, spans.stop, np.nan_to_num(states, nan=-1).astype(np.int64))

@@ -9,16 +9,7 @@ from rocsurv.data.followup import forms
 from rocsurv.data.followup.causes import learn_states, merged_as_censored, read_causes
 from rocsurv.data.followup.cohort import Covariate, Unused
 from rocsurv.data.followup.forms import MULTISTATE_REMEDY, Episodes
-from rocsurv.data.followup.histories import (
-    StateRules,
-    entered_states,
-    learn_transitions,
-    presumed_absorbing,
-    refuse_rows_in,
-    space_to_trace,
-    stated_states,
-    trace,
-)
+from rocsurv.data.followup.histories import Histories, StateRules, check_form
 from rocsurv.data.followup.late_results import KEY, LateResults, as_unused
 from rocsurv.data.followup.missing import are_equal, complete_rows
 from rocsurv.data.followup.schema import MissingRule, Schema
@@ -29,7 +20,7 @@ from rocsurv.data.followup.subset_losses import is_one_two_coded, refuse_lost_tr
 from rocsurv.data.formula.columns import ModelFrame
 from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse
-from rocsurv.data.formula.terms import Response, column_or_expression
+from rocsurv.data.formula.terms import Response
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers
 from rocsurv.errors import RocsurvError, counted, warn
 
@@ -53,19 +44,6 @@ def _renumbered(subjects: SubjectIds, chosen: Booleans) -> tuple[SubjectIds, Int
     new_number = np.full(len(subjects.ids) + 1, -1)
     new_number[numbers] = np.arange(len(numbers))
     return replace(subjects, of_row=new_number[subjects.of_row], ids=subjects.ids[numbers]), numbers
-
-
-def _check_multistate_form(
-    response: Response, visit: Expression | None, subjects: SubjectIds, chosen: Booleans
-) -> None:
-    has_one_row_each = np.count_nonzero(chosen & (subjects.of_row >= 0)) == len(subjects.ids)
-    if response.status is None or visit is not None or (response.start is None and not has_one_row_each):
-        raise RocsurvError(
-            "A multi-state model needs intervals, each with the state that is entered at its end: "
-            "Surv(start, stop, state)."
-        )
-    if response.start is not None and not subjects.has_id:
-        raise RocsurvError("A multi-state model needs id=, to tell whose history each row belongs to.")
 
 
 class FollowUp:
@@ -98,10 +76,10 @@ class FollowUp:
         self.merged: tuple[str, ...] = ()
         self.instants: Episodes | None = None  # the rows that are dropped for having no length
         self._cause = np.ones(len(subjects.ids))  # by subject, of its event
-        self._rules, self.space = rules, None if fitted is None else fitted.space
-        self._states = np.empty((0, 2))  # by row of the table: its state, and the state that follows
-        if is_multistate := rules is not None or self.space is not None:
-            _check_multistate_form(response, visit, subjects, chosen)
+        self._histories, space = None, None if fitted is None else fitted.space
+        if is_multistate := rules is not None or space is not None:
+            check_form(response, visit, subjects, chosen)
+            self._histories = Histories(rules, space, response, columns, chosen)
 
         if (empty := empty_rows(subjects, columns, chosen)).any():
             self._tell(f"Dropped {counted(empty.sum(), 'empty row')}.")
@@ -116,12 +94,11 @@ class FollowUp:
             spans = self._from_visits(spans)
         else:
             spans = forms.from_long(spans, subjects, self.advice)
-        if self.space is not None:
-            refuse_lost_transitions(spans, ~chosen, response, self.space, columns, subjects)
-            self._trace(self.space, spans, columns)
-        if cuts := report_losses(
-            spans, ~chosen, response, visit, self.coding, self.states, columns, subjects
-        ):
+        if self._histories is not None:
+            refuse_lost_transitions(spans, ~chosen, response, self._histories.space, columns, subjects)
+            self._histories.trace(spans, columns, subjects)
+        levels = self.states if self._histories is None else self._histories.levels
+        if cuts := report_losses(spans, ~chosen, response, visit, self.coding, levels, columns, subjects):
             self._tell(cuts)
         is_long = self.start is None and not spans.is_first.all()
         self.sparse = forms.lacks_follow_up_times(spans) if is_long else None
@@ -131,13 +108,10 @@ class FollowUp:
         """The times and status at `rows`, read as if the table had no others."""
         own, subjects = columns.only(rows), replace(self.subjects, of_row=self.subjects.of_row[rows])
         status = np.ones(len(rows))
-        whole_table = None if own is columns else columns
-        if response.status is not None and (self._rules is not None or self.space is not None):
-            self._states = np.zeros((len(columns), 2))
-            self._states[rows, 1] = self._entered(response.status, own, whole_table)
-            status = np.minimum(self._states[rows, 1] + 1, 1)
+        if self._histories is not None:
+            status = self._histories.has_transition(rows)
         elif response.status is not None:
-            status = self._status(response.status, is_new, own, whole_table)
+            status = self._status(response.status, is_new, own, None if own is columns else columns)
             self.merged = merged_as_censored(response.status, status == 0, own)
         if self.states and self.space is None:
             whose, cause = subjects.of_row[status > 0], status[status > 0]
@@ -150,47 +124,13 @@ class FollowUp:
         spans = forms.read_episodes(self.start, response.stop, status, np.arange(len(rows)), own, subjects)
         return replace(spans, row=rows)
 
-    def _entered(self, status: Expression, own: ModelFrame, whole_table: ModelFrame | None) -> Floats:
-        rows = np.arange(len(own))
-        if self._rules is not None:
-            self.states = learn_states(status, evaluate(status, own), whole_table, fewest=1)
-            if not self.states:
-                raise RocsurvError(
-                    f"A multi-state model needs a factor for its status, and {self.status_text} is not one "
-                    "that names any state. List the level for censoring first, and then the states, as in "
-                    f"factor({self.status_text}, levels = c('censored', 'relapse', 'death'))."
-                )
-            istate = self._rules.istate
-            tree = None if istate is None else column_or_expression(istate, own, "istate")
-            self.space = space_to_trace(self.states, tree, own, rows)
-        assert self.space is not None
-        return entered_states(self.space, status, own, rows)
-
-    def _trace(self, space: StateSpace, spans: Episodes, columns: ModelFrame) -> None:
-        """It comes before any row is dropped for a missing covariate, so that no transition is missed."""
-        subjects, entered = self.subjects, self._states[spans.row, 1]
-        is_unplaced = np.isnan(spans.start + spans.stop) & (entered >= 0) & ~(spans.is_first & spans.is_last)
-        subjects.refuse(
-            spans.subject[is_unplaced | (np.isnan(entered) & ~spans.is_last)],
-            f"A time or the status {self.status_text} is missing, so the subject's later states are unknown",
-            f"Fill it in, with {space.censoring!r} where no state is entered, or remove the later rows.",
-        )
-        states = trace(spans, entered, stated_states(space, columns, spans.row), space, subjects)
-        subjects.refuse(
-            spans.subject[np.isnan(states[:, 0])],
-            f"The starting state, from istate={space.istate!r}, is missing",
-            "Give it on each subject's first row.",
-        )
-        rules = self._rules
-        absorbing = (
-            list(space.absorbing) if rules is None else presumed_absorbing(space, rules, spans, states)
-        )
-        refuse_rows_in(absorbing, spans, states[:, 0], space.labels, subjects)
-        self._states[spans.row] = states
+    @property
+    def space(self) -> StateSpace | None:
+        return None if self._histories is None else self._histories.space
 
     def states_of(self, spans: Episodes) -> Integers | None:
         """For a multi-state outcome, return each row's state and the state just after it."""
-        return None if self.space is None else self._states[spans.row].astype(np.int64)
+        return None if self._histories is None else self._histories.states_of(spans)
 
     def _status(
         self, tree: Expression, is_new: bool, own: ModelFrame, whole_table: ModelFrame | None
@@ -295,10 +235,8 @@ class FollowUp:
         elif completion.kept:
             self.notes.append(f"Missing values in {completion.where} were kept, and so were their subjects.")
         status = left.status * self._cause[left.subject]
-        if self.space is not None and (states := self.states_of(left)) is not None:
-            if self._rules is not None:
-                self.space = learn_transitions(self.space, left, states)
-                self.states = (self.space.censoring, *self.space.names)
-            status = self.space.transition_numbers(states).astype(float)
+        if self._histories is not None:
+            status, space = self._histories.transitions_of(left), self._histories.space
+            self.states = (space.censoring, *space.names)
         left = replace(left, subject=self._given_numbers[left.subject], status=status)
         return left, values if kept.all() else values[kept]

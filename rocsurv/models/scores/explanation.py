@@ -17,7 +17,7 @@ from rocsurv.evaluation.explanation import Explained, explain_paths
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Ids, Table, Today
 from rocsurv.models.landmark_forms import entry_times, is_as_of
-from rocsurv.models.prediction import paths_to_predict
+from rocsurv.models.question import paths_to_predict
 
 if TYPE_CHECKING:
     import shap

@@ -24,8 +24,8 @@ from rocsurv.errors import RocsurvError, counted, warn
 from rocsurv.evaluation.profile import ReferenceSubjects, Varied, held_at, profile_times, read_vary
 from rocsurv.models.fit import Fit, model_of
 from rocsurv.models.hints import Cause, Entry, Times
-from rocsurv.models.prediction import Prediction, predicted_of, read_confidence
-from rocsurv.models.question import cause_to_read
+from rocsurv.models.prediction import Prediction, predicted_of
+from rocsurv.models.question import cause_to_read, read_confidence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
