@@ -138,8 +138,7 @@ def read_groups(
         weight=None if case_weights is None else case_weights.of_row[spans.row],
         cluster=None if cluster is None else read_clusters(cluster, columns, spans, subjects),
         notes=[
-            *[f"{IN_DAYS}."] * bool(columns.timedeltas),
-            *notes_stating(unit_in(columns, response.stop)),
+            *(notes_stating(unit_in(columns, response.stop)) or [f"{IN_DAYS}."] * bool(columns.timedeltas)),
             *follow_up.notes,
             *risk_cautions(follow_up.merged),
         ],

@@ -9,6 +9,7 @@ import pandas as pd
 from rocsurv.core.arguments import shown
 from rocsurv.curves.product_limit import ProductLimit, over
 from rocsurv.data.followup.schema import read_cause
+from rocsurv.data.followup.units import stated_unit
 from rocsurv.data.read import read_groups
 from rocsurv.display.text.blocks import Block, Paragraph, TableBlock
 from rocsurv.display.text.html import Shown
@@ -121,4 +122,12 @@ def survdiff(
         "Log-rank test" if number is None else f"Gray's test of the incidence of {read.causes[number - 1]}"
     )
     title += f", with rho = {rho:g}" * (rho != 0) + f", within {len(strata):,} strata" * (len(strata) > 1)
-    return Survdiff(chisq, df, float(chdtrc(df, chisq)), table, covariance, title, read.notes)
+    return Survdiff(
+        chisq,
+        df,
+        float(chdtrc(df, chisq)),
+        table,
+        covariance,
+        title,
+        [x for x in read.notes if not stated_unit([x])],
+    )

@@ -54,9 +54,10 @@ def warn_of_copies(cohort: Cohort) -> None:
     are_all_multiplied = len(sizes) >= _FEWEST_MULTIPLES and np.gcd.reduce(sizes) > 1
     if (is_beyond_chance and np.median(repeated) <= _MOST_COPIES) or are_all_multiplied:
         example = both == both[kept][pd.Series(both[kept]).duplicated().argmax()]
+        listed = first_few(dict.fromkeys(cohort.ids[example]), 3)
         warn(
             f"{n_copies:,} of the {cohort.n_subjects:,} subjects are copies of another, with the same "
-            f"outcome and covariates (such as {first_few(cohort.ids[example], 3)}). A model that has seen "
+            f"outcome and covariates (such as {listed}). A model that has seen "
             "one copy is then tested on another, so its scores are too good and its limits too narrow. "
             "Remove the copies, or add cluster(x) to the formula, where x names the original. If the rows "
             "are one subject's visits, pass id=."

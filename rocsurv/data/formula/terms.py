@@ -1,5 +1,6 @@
 """Split a formula into its response and its terms, with `.` and `-` worked out."""
 
+import re
 from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
 from itertools import product
@@ -33,6 +34,7 @@ MAX_DOTS = 10
 MEASURED = ".measured"  # X.measured is the time at which X was measured
 
 _EXAMPLE = '"Surv(time, status) ~ age + sex"'
+_AN_ID = re.compile(r"(?i:(.*[_. ]|p|pat|patient|subject|u?subj)?id|patient|subject|mrn)")
 _CROSSING = ("*", ":", "/", "%in%", "^")
 
 Terms = dict[str, Expression]  # by their text
@@ -77,6 +79,7 @@ def read_formula(
         brought = [x.name for x in terms.values() if isinstance(x, Name) and x.name not in named]
         for name in _other_outcomes(brought, response, columns):
             del terms[deparse(Name(name))]
+        _warn_of_ids(brought, columns)
         if isinstance(left, Name):
             _warn_of_copies(brought, left.name, columns)
     if not terms and not specials:
@@ -145,6 +148,16 @@ def _other_outcomes(brought: list[str], response: Response, columns: ModelFrame)
             f"To say so, write ~ . - {deparse(Name(others[0]))}."
         )
     return survs
+
+
+def _warn_of_ids(brought: list[str], columns: ModelFrame) -> None:
+    """Ids are often given out in order of entry, and so foretell the length of follow-up."""
+    for name in brought:
+        if _AN_ID.fullmatch(name) and columns.series(name).is_unique:
+            warn(
+                f"~ . includes {name!r}, which looks like the subjects' ids. Pass id={name!r}, or name the "
+                "column in the formula if it is a covariate."
+            )
 
 
 def _warn_of_copies(brought: list[str], surv: str, columns: ModelFrame) -> None:

@@ -76,6 +76,13 @@ def test_a_dot_that_takes_in_row_numbers_warns():
         fit("Surv(time, status) ~ .", baseline().reset_index(names="Unnamed: 0"))
 
 
+@pytest.mark.parametrize("name", ["id", "Patient ID", "USUBJID", "subject_id"])
+def test_a_dot_that_takes_in_ids_warns(name):
+    with warned("looks like the subjects' ids"):
+        fit("Surv(time, status) ~ .", baseline().reset_index(names=name))
+    assert "lipid" in fit("Surv(time, status) ~ .", baseline().reset_index(names="lipid")).vNames
+
+
 PLAIN = [
     "ph.ecog",
     ".x",
