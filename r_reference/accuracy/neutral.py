@@ -80,7 +80,7 @@ def _outcome(rows: pd.DataFrame) -> tuple[Floats, np.ndarray]:
 
 
 def folds(folder: Path, task: str) -> Iterator[Fold]:
-    data = read_r(folder / "datasets" / f"{task}.rds")
+    data = pd.DataFrame(read_r(folder / "datasets" / f"{task}.rds"))
     for _, rows in pd.read_csv(folder / "resamplings" / "repeated_cv" / f"{task}.csv").groupby("iteration"):
         train, test = (data.iloc[rows["row_id"][rows["set"] == part] - 1] for part in ("train", "test"))
         yield Fold(int(rows["iteration"].iloc[0]), train, test)
