@@ -52,7 +52,7 @@ def read_landmarks(header: Header, arrays: Arrays, blend: Model) -> LandmarkMode
     require(np.all((subject >= 0) & (subject < training.cohort.n_subjects)), "stack")
     own, stacked = training.schema, blend.training.schema
     summaries = _read_summaries(header, arrays, len(own.covariates))
-    if any(marker.is_dated for marker in summaries.markers):
+    if "remeasured.time" in arrays or any(marker.is_dated for marker in summaries.markers):
         training.cohort = replace(training.cohort, remeasured=_read_remeasured(arrays, training.cohort))
     require(stacked.covariates == summaries.covariates(own.covariates), "summaries of history")
     require((stacked.states, stacked.repeated) == (own.states, own.repeated), "stack")
@@ -86,7 +86,8 @@ def _rises(values: np.ndarray) -> bool:
 
 def _write_remeasured(model: LandmarkModel) -> Arrays:
     cohort = model.training.cohort
-    if (again := cohort.remeasured) is None or not any(x.is_dated for x in model.summaries.markers):
+    is_read = model.summaries.visits or any(x.is_dated for x in model.summaries.markers)
+    if (again := cohort.remeasured) is None or not is_read:
         return {}
     subject = pd.Index(cohort.ids, tupleize_cols=False).get_indexer(again.ids)[again.subject]
     order = np.argsort(subject, kind="stable")

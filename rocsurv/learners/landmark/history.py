@@ -23,6 +23,9 @@ where a[i] = (t[i] - t[n]) / m, and the weighted means zbar and abar:
 Here p is the mean of the score in force over the time from t[1] to L: z[i] has the weight
 exp((t[i + 1] - L) / m) - exp((t[i] - L) / m), where t[n + 1] is L. If L is t[1], p is z[n].
 
+A visit is the first row, a row in which one of `Summaries.visits` changes, or a moment when one of them that
+is a marker with eight or more knots is listed as `remeasured`.
+
 So that ties survive, zbar and p are rounded to nine decimals before back(), and so are a change, a trend, a
 spread and a count. A length of time is rounded to nine decimals in units of `Summaries.memory`, and is 0 if
 the data have no times.
@@ -54,6 +57,9 @@ RISING_KINDS = ("average", "first", "lowest", "highest")  # these never fall whe
 _FAMILIES = {"change": 1, "trend": 1, "spread": 2, "count": 3, "time since": 3}
 _OF_LANDMARK = 4
 _DIGITS = 9
+# A marker with so many values nearly always changes, so even data that hide repeats show its visits.
+# For a coarser one, a model may have learnt from the time since it changed, which a repeat must not reset.
+_MANY_KNOTS = 8
 
 
 class Marker(NamedTuple):
@@ -81,7 +87,7 @@ class Summaries:
     markers: tuple[Marker, ...]
     columns: tuple[SummaryColumn, ...]
     dates: tuple[int, ...]  # the covariates that say when another was measured, read as the time since
-    visits: tuple[int, ...]  # a visit is a subject's first row, or one in which any of these changes
+    visits: tuple[int, ...]  # the covariates that tell of a visit
     memory: float  # the usual one, which a column's name leaves out
 
     @classmethod
@@ -156,12 +162,17 @@ class Summaries:
         # Rows without times are of the landmark itself.
         now = landmark if history.is_dated or history.holds_at_start else times[rows]
         if self.visits:
-            visit = np.maximum.accumulate(np.arange(len(times)) * is_new[:, self.visits].any(axis=1))
-            table[:, -2] = self._rounded(now - times[visit[rows]]).clip(min=0)
+            seen = with_repeats(
+                history, is_new, [x.column for x in self.markers if len(x.knots) >= _MANY_KNOTS]
+            )
+            is_visit = seen.is_new[:, self.visits].any(axis=1)
+            visit = np.maximum.accumulate(np.arange(len(is_visit)) * is_visit)[
+                _last_moment(seen, rows, now, history)
+            ]
+            table[:, -2] = self._rounded(now - seen.time[visit]).clip(min=0)
         if self.columns:
             records = with_repeats(history, is_new, [x.column for x in self.markers if x.is_dated])
-            first = np.searchsorted(records.row, np.searchsorted(history.subject, history.subject[rows]))
-            last = last_rows_by(records.row, records.time, rows, now + slack(now, records.time[first]))
+            first, last = _first_moment(records, rows, history), _last_moment(records, rows, now, history)
             summarize(records, self._plan, first, last, np.array(now, dtype=float), table, self.n_covariates)
         return table
 
@@ -185,6 +196,15 @@ class Summaries:
             track=np.array([tracks[track] for track in wanted]),
             unit=self.memory,
         )
+
+
+def _first_moment(records: Records, rows: Integers, history: Paths) -> Integers:
+    return np.searchsorted(records.row, np.searchsorted(history.subject, history.subject[rows]))
+
+
+def _last_moment(records: Records, rows: Integers, now: Floats, history: Paths) -> Integers:
+    latest = now + slack(now, records.time[_first_moment(records, rows, history)])
+    return last_rows_by(records.row, records.time, rows, latest)
 
 
 def is_first(history: Paths) -> Booleans:

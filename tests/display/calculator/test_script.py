@@ -109,7 +109,8 @@ def test_only_arithmetic_without_an_answer_is_impossible(call):
     assert call("formula.js", judge, steps) == [*cases.values(), True]
 
 
-def test_every_summary_of_a_history_agrees_with_the_models(call):
+@pytest.mark.parametrize("n_knots", [3, 8])
+def test_every_summary_of_a_history_agrees_with_the_models(call, n_knots):
     """The first marker's repeats count if they were measured again, and the last is never measured at all."""
     random, n_rows = np.random.default_rng(1), 9
     times = np.cumsum(random.uniform(0.2, 2, n_rows))
@@ -117,7 +118,7 @@ def test_every_summary_of_a_history_agrees_with_the_models(call):
     typed[:, 2] = typed[:2, 1] = np.nan
     typed[3:6, 0] = 0.5
     values, is_typed = pd.DataFrame(typed).ffill().to_numpy(), ~np.isnan(typed)
-    knots, scores = np.array([0.0, 1.0, 4.0]), np.array([-1.0, 0.2, 1.5])
+    knots, scores = np.linspace(0, 2, n_knots) ** 2, np.linspace(-1, 1.5, n_knots)
     columns = [SummaryColumn(kind, j, memory) for kind in KINDS for j in range(3) for memory in (0.4, 3.0)]
     columns += [SummaryColumn(kind, 0) for kind in ("mean", "spread", "count")]
     markers = tuple(Marker(j, knots, scores, j == 0) for j in range(3))
@@ -125,9 +126,9 @@ def test_every_summary_of_a_history_agrees_with_the_models(call):
     history = Paths(subject, times, values, ids, times[:1], np.array([np.nan]), None, None, False, True)
     repeats = is_typed & (np.diff(values, axis=0, prepend=np.nan) == 0)
     history = replace(history, remeasured=Remeasured(ids, subject, times, np.arange(3), repeats))
-    summaries = Summaries(3, markers, tuple(columns), (1,), (1, 2), 0.4)
+    summaries = Summaries(3, markers, tuple(columns), (1,), (0, 2), 0.4)
     expected = summaries.read(history, np.arange(n_rows), times)[:, :-1]
-    written = {"dates": [1], "visits": [1, 2], "memory": 0.4}
+    written = {"dates": [1], "visits": [0, 2], "memory": 0.4}
     written["columns"] = [[kind, j, None if np.isinf(memory) else memory] for kind, j, memory in columns]
     written["markers"] = [
         {"term": j, "knots": knots.tolist(), "scores": scores.tolist(), "dated": j == 0} for j in range(3)

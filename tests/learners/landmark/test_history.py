@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rocsurv import rocLandmark
+from rocsurv import load, rocLandmark
 from rocsurv.learners.landmark.stack import stacking_of
 from rocsurv.models.fit import model_of
 from tests.cohorts import FORMULA, messy_cohort
@@ -43,7 +43,10 @@ def test_each_summary_is_its_formula():
         now = row["(landmark)"]
         rows = DATA[(DATA["id"] == row["id"]) & (DATA["start"] <= now)]
         seen = measurements(rows, "marker")
-        visit = max(time for time, _ in seen + measurements(rows, "count"))
+        # The marker is left empty where it was not measured, so even a repeat of it is a visit.
+        visit = max(
+            *rows.dropna(subset="marker")["start"], *(time for time, _ in measurements(rows, "count")), 0
+        )
         assert row["(time since visit)"] == pytest.approx(now - visit, abs=1e-8)
         if not seen:
             assert math.isnan(row["marker"]) and math.isnan(row["marker: mean"]) and not row["marker: change"]
@@ -99,3 +102,30 @@ def test_the_time_of_a_measurement_becomes_the_time_since():
     table = stack_of(data, FORMULA + " + marker.measured + age.measured")[1]
     np.testing.assert_allclose(table["marker.measured: time since"], table["(time since visit)"] + 0.1)
     assert table["age.measured"].equals(table["age"])
+
+
+def test_a_visit_that_repeats_every_result_is_still_a_visit(tmp_path):
+    visits = {"id": 1, "start": [0, 1, 2], "stop": [1, 2, 9], "marker": 0.5, "marker.measured": [0, 1, 2]}
+    again = pd.DataFrame(visits)
+    changed = again.assign(marker=[0.5, 0.5 + 1e-9, 0.5 + 2e-9])
+    data = DATA.assign(marker=(2 * DATA["marker"]).round() / 2, **{"marker.measured": DATA["start"]}).dropna(
+        subset="marker"
+    )
+    fit = rocLandmark(
+        "Surv(start, stop, event) ~ marker",
+        data,
+        "id",
+        horizon=2,
+        history=["elapsed"],
+        control={"additive": "ridge"},
+        seed=1,
+    )
+    same, nearly, carried = (
+        fit.predict(x, "risk", landmark=2.5).to_numpy()[0, -1]
+        for x in (again, changed, again.drop(columns="marker.measured"))
+    )
+    assert same == pytest.approx(nearly, abs=1e-7) and abs(same - carried) > 1e-3
+    fit.save(tmp_path / "fit")
+    np.testing.assert_array_equal(
+        *(x.predict(landmark=[1, 2, 3]).to_numpy() for x in (fit, load(tmp_path / "fit")))
+    )

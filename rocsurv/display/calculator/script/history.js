@@ -3,6 +3,7 @@
 import { interpolate, sumOf } from "./parts.js";
 
 const DIGITS = 1e9;
+const MANY_KNOTS = 8;
 
 const rounded = (x) => Math.round(x * DIGITS) / DIGITS;
 
@@ -75,7 +76,9 @@ export function summarise({ markers, columns, dates, visits, memory: usual }, ro
     if (kind === "time since") return since(measurements.at(-1)?.time ?? rows[0].knownFrom);
     return summaryOf(kind, marker, measurements, memory ?? Infinity, now);
   });
-  const lastVisit = rows.filter((_, j) => visits.some((term) => isNews(rows, j, term))).at(-1);
+  const isRepeat = (row, term) => row.isTyped[term] && byTerm.get(term)?.[0].knots.length >= MANY_KNOTS;
+  const isVisit = (row, j) => visits.some((term) => isNews(rows, j, term) || isRepeat(row, term));
+  const lastVisit = rows.filter(isVisit).at(-1);
   return [
     ...values.map((value, term) => (dates.includes(term) ? since(value) : value)),
     ...summaries,
