@@ -127,7 +127,7 @@ def _train(scheme: FoldScheme, task: Task) -> Callable[[Window], Floats]:
     schema, cohort, in_training = fitted.design.schema, sample.cohort, is_training[sample.cohort.subject]
     if not (cohort if sample.cause is None else cohort.of_cause(sample.cause)).event[in_training].any():
         return lambda window: no_risk(window.follow_up.subject, window.times, None)
-    if _has_seen(fitted.training.cohort, sample.cohort, ~is_training):
+    if fitted.has_training and _has_seen(fitted.training.cohort, sample.cohort, ~is_training):
         warn(
             f"The model {task.name!r} was fitted to held-out subjects too, so its scores are too good. "
             "A procedure must fit to the rows that it is given."
@@ -135,7 +135,7 @@ def _train(scheme: FoldScheme, task: Task) -> Callable[[Window], Floats]:
     cause, n_events = None, cohort.event[in_training].sum()
     if sample.cause is not None and schema.causes:
         cause = read_cause(schema, sample.schema.causes[sample.cause - 1])
-    elif schema.causes and fitted.training.cohort.event.sum() > n_events:
+    elif schema.causes and (not fitted.has_training or fitted.training.cohort.event.sum() > n_events):
         raise RocsurvError(
             "It is of competing risks, and counts events that compare's formula censors. Give that formula "
             "the status as a factor too, and choose one with cause=."

@@ -36,6 +36,7 @@ class Reading(NamedTuple):
     repeated: bool = False
     keep_unseen: bool = False  # whether a level that training never saw is averaged over, and not refused
     state: Any = None
+    guarded: bool = False  # whether values unlike training's get a warning
 
 
 @dataclass(frozen=True)
@@ -197,7 +198,14 @@ def _marker_sample(formula: str, data: Any, id: Any, reading: Reading) -> Valida
 def _model_sample(model: Model, data: Any, id: Any, reading: Reading) -> ValidationSample:
     design, described, weights = model.design, model.describe(), reading.weights
     if data is not None:
-        cohort = read_scoring(design.schema, data, id=id, weights=weights, keep_unseen=reading.keep_unseen)
+        cohort = read_scoring(
+            design.schema,
+            data,
+            id=id,
+            weights=weights,
+            keep_unseen=reading.keep_unseen,
+            guarded=reading.guarded,
+        )
         dealt = with_levels_dealt(design.schema.covariates, cohort)  # as a recalibrated model keeps its own
         measured_on, notes = (
             _describe_data(model.training.cohort, dealt) if model.has_training else (NEW_DATA, [])

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
+import rocsurv
 import rocsurv as rs
 from rocsurv.evaluation.pooling import random_effects
 from rocsurv.models.fit import model_of
@@ -258,3 +259,22 @@ def test_repeated_events_are_refused():
 def test_risks_that_rank_perfectly_have_no_slope():
     found = estimates(of_risks(ANY_EVENT, sample(1).eval("good = exp(-time)")))
     assert found["Harrell"] == pytest.approx(1) and np.isnan(found["slope"])
+
+
+def test_another_unit_is_pointed_out_and_dates_are_not(tmp_path):
+    random, entry = np.random.default_rng(0), pd.Timestamp("2020-01-01")
+    data = pd.DataFrame(
+        {"creatinine": random.lognormal(0, 0.2, 200), "died": random.random(200) < 0.7, "entry": entry}
+    )
+    data["exit"] = entry + pd.to_timedelta(random.integers(1, 2000, 200), "D")
+    rocsurv.export(
+        rocsurv.coxph("Surv((exit - entry) / 365.25, died) ~ creatinine", data), tmp_path / "model.json"
+    )
+    model = rocsurv.load(tmp_path / "model.json")
+    found = rocsurv.validate(model, data, horizon=2)
+    with pytest.warns(rocsurv.RocsurvWarning, match="creatinine"):
+        rocsurv.validate(model, data.eval("creatinine = 88.4 * creatinine"), horizon=2)
+    scores = rocsurv.compare(
+        model.formula, data, horizon=2, models=[{"theirs": lambda _: model}], seed=1, n_jobs=1
+    )
+    assert "theirs" in str(scores) and len(found.table)

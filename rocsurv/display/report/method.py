@@ -62,7 +62,7 @@ def of_a_validation(findings: Findings, measured_on: str) -> Paragraph:
         sentences = ["We evaluated risks that were computed beforehand by another model."]
     else:
         sentences = [
-            f"We evaluated an existing model, as it stood: {findings.about[0]}. It was developed on "
+            f"We evaluated an existing model: {findings.about[0]}. It was developed on "
             f"{counted(findings.training.n_subjects, 'subject')}, from {_covariates(schema)}.",
             _JUDGED.get(measured_on, _OUT_OF_BAG),
             _missing(schema, findings.new.columns if findings.new else schema.columns),

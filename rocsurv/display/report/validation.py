@@ -85,7 +85,7 @@ def cohort_parts(findings: Findings) -> list[Part]:
     ]
     if len(table := characteristics(*filter(None, [training, new]))):
         words = "Medians with quartiles, or counts, at entry and without weights."
-        words += " The difference is standardized, and beyond about 0.1 it is worth noting." * (
+        words += " The difference is standardized: for a number, by its quartiles and of its medians." * (
             "difference" in table
         )
         more = [f"... and {counted(len(table) - _MOST_ROWS, 'more row')}"] * (len(table) > _MOST_ROWS)

@@ -160,7 +160,7 @@ def validate(
     acted_at = np.empty(0) if thresholds is None else np.unique(read_thresholds(thresholds))
     landmarks, horizons = landmark_times("entry" if landmark is None else landmark), np.array([horizon])
     frame, ids = (None, None) if data is None else table_and_id(data, id, model)
-    reading = Reading(timeVar, weights, cause, keep_unseen=True)
+    reading = Reading(timeVar, weights, cause, keep_unseen=True, guarded=True)
     sample, risks = read_risks(fit, frame, id, reading, risk, horizons, landmarks, as_chances=True)
     windows = plan_forecasts(sample, landmarks, None, horizons)
     roster = None if frame is None else Roster.of(frame, ids, sample.cohort)
