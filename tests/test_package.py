@@ -41,7 +41,7 @@ RELEASED = {
     "sampleSize": "* rSquared parameters rate horizon meanFollowUp shrinkage",
     "survfit": "formula data id subset * weights confInt confType robust timeVar control istate",
     "survdiff": "formula data rho * cause subset",
-    "contrast": "fit vary * horizon data id landmark cause confInt",
+    "contrast": "fit vary * horizon data id landmark cause confInt tail",
     "explain": "fit newdata * time landmark id cause",
     "calculator": "fit path * horizon labels units levels title note confInt",
     "report": "fit path data * id horizon landmark cause by",

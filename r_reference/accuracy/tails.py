@@ -43,6 +43,7 @@ def simulated(lifetime: str, dead: float, model: str, n: int, seed: int) -> dict
     errors = predicted.to_numpy()[:, 0] - np.exp(-level * np.exp(_log_risk(new)) * cumulative(2.0))
     return {
         "cohort": abs(errors.mean()),
+        "within 0.05": abs(errors.mean()) < 0.05,
         "subject": np.abs(errors).mean(),
         "caution": "Caution" in str(predicted),
     }
@@ -80,7 +81,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for model in options.models
         for seed in range(options.cohorts)
     )
-    summary: Any = {"cohort": ["mean", "max"], "subject": ["mean", "max"], "caution": "mean"}
+    summary: Any = {
+        "cohort": ["mean", "max"],
+        "subject": ["mean", "max"],
+        "within 0.05": "mean",
+        "caution": "mean",
+    }
     print(runs.groupby(["dead", "lifetime", "model"], sort=False).agg(summary).round(3).to_string())
     if bridge.why_no_bridge() is None:
         print(rotterdam().round(3).to_string())

@@ -13,6 +13,7 @@ from rocsurv.curves.delta import error_readers
 from rocsurv.curves.refits import read_refits
 from rocsurv.curves.request import Request
 from rocsurv.curves.spread import Spread
+from rocsurv.curves.tails import TailedCurves
 from rocsurv.engine.timeline import ROUNDING, Floats, slack
 from rocsurv.errors import RocsurvError, RocsurvWarning
 
@@ -49,6 +50,18 @@ class Confidence(NamedTuple):
             return _rate_limits(values, scale).around(values)
         if self._is_analytic:
             return self._by_delta_method(curves, type, times, values).around(values)
+        return self._as_without_tail(curves, type, times, self._by_refits(curves, type, times, values))
+
+    def _as_without_tail(self, curves: Curves, type: str, times: Floats, limits: Limits) -> Limits:
+        """Only a tail needs refits, so within follow-up a Cox model keeps its usual limits."""
+        if not (isinstance(curves, TailedCurves) and self._has_formula):
+            return limits
+        within, is_past = curves.within, curves.is_extrapolated(times)
+        values = within.restricted_means(times) if type == "rmst" else within.values(type, times)
+        found = self._by_delta_method(within, type, times, values).around(values)
+        return Limits(*(np.where(is_past, *pair) for pair in zip(limits, found, strict=True)))
+
+    def _by_refits(self, curves: Curves, type: str, times: Floats, values: Floats) -> Limits:
         if type != "cumhaz" or curves.model.design.schema.repeated:
             return self._of_sums(curves, lambda x, at: x.values(type, at), times, values, type != "cumhaz")
         with np.errstate(divide="ignore"):
@@ -58,10 +71,13 @@ class Confidence(NamedTuple):
         return Limits(0.0 - upper, 0.0 - lower).around(values)
 
     @property
+    def _has_formula(self) -> bool:
+        is_plain = self.request.population is None and not self.request.is_of_states
+        return is_plain and not self.is_band and bool(error_readers(self.request.model))
+
+    @property
     def _is_analytic(self) -> bool:
-        request = self.request
-        is_plain = request.population is None and request.tail is None and not request.is_of_states
-        return is_plain and not self.is_band and bool(error_readers(request.model))
+        return self._has_formula and self.request.tail is None
 
     def _by_delta_method(self, curves: Curves, type: str, times: Floats, values: Floats) -> Limits:
         """As R's survfit: even about the log of survival or of an incidence, and about a restricted mean."""
@@ -133,7 +149,8 @@ class Confidence(NamedTuple):
         scale = self._scaled_dispersion(
             lambda each: (each.restricted_means(horizons) / length).clip(0, 1), shares, True
         )
-        return Limits(*(length * each for each in _share_limits(shares, scale))).around(means)
+        limits = Limits(*(length * each for each in _share_limits(shares, scale))).around(means)
+        return self._as_without_tail(curves, "rmst", horizons, limits)
 
     def of_quantiles(self, curves: Curves, probabilities: Floats, quantiles: Floats, steps: Floats) -> Limits:
         """Where the limits of survival, read at the sorted `steps`, first fall to 1 - p."""

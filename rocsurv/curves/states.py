@@ -10,10 +10,10 @@ from rocsurv.curves.curves import Curves
 from rocsurv.curves.incidence import increments_by_cause
 from rocsurv.curves.landmark import Landmarks, last_rows_by
 from rocsurv.data.followup.cohort import Paths
-from rocsurv.data.followup.states import StateSpace
+from rocsurv.data.followup.states import MOVES_WITH_STATE, StateSpace
 from rocsurv.engine.states import product_integral
 from rocsurv.engine.timeline import ROUNDING, Floats, Integers, slack
-from rocsurv.errors import RocsurvError, first_few
+from rocsurv.errors import RocsurvError, first_few, warn
 
 _TIMES_FOR_A_QUANTILE = 1_000  # of a continuous model
 
@@ -46,6 +46,13 @@ class StateCurves(Curves):
                     f"{space.istate!r}, or give fromState=."
                 )
             own.entry = np.where(np.isin(own.from_state, space.absorbing), np.nan, own.entry)
+        goes_on = [origin for origin, to in space.transitions if to not in space.absorbing]
+        if own.cause is None and np.isin(own.from_state[~np.isnan(own.entry)], goes_on).any():
+            for note in (x for x in design.schema.notes if x.startswith(MOVES_WITH_STATE)):
+                warn(
+                    f"{note} A prediction does not change it at a future transition, so the chances of later "
+                    "states are off. Fit without it, or forecast from the last state before an absorbing one."
+                )
         return own
 
     def in_states(self, sets: Floats, times: Floats, is_summed: bool = False) -> Floats:

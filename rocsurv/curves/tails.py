@@ -178,8 +178,11 @@ class TailedCurves(Curves):
         within = self.within
         return np.minimum(within.risk(times) + within.survival(times) * self._in_chunks(times, read), 1)
 
-    def under_each_family(self, time: Floats) -> dict[str, float]:
-        """Return the curves' mean survival, or count, at a time, as one cause takes each plausible family."""
+    def under_each_family(self, time: Floats) -> dict[str, Floats]:
+        """Return each curve's survival, or count, at a time, as one cause takes each family in turn.
+
+        It is NaN where that family is not plausible for the curve's stratum.
+        """
         rows, causes = self.rows_in_tail(), self.model.design.schema.causes
         within = self.within.values("cumhaz" if rows.is_rate else "survival", time)
         found, times = {}, np.broadcast_to(time, within.shape)
@@ -189,9 +192,13 @@ class TailedCurves(Curves):
                 varied = replace(
                     rows, tails=[*rows.tails[:cause], own, *rows.tails[cause + 1 :]], family=AUTO
                 )
+                has_it = np.zeros(rows.n_curves, dtype=bool)
+                has_it[rows.rows.subject] = np.array([name in x.weights(AUTO) for x in tails])[rows.stratum]
                 hazard = varied.cumulative(times).sum(axis=0)
                 values = within + hazard if rows.is_rate else within * np.exp(-hazard)
-                found[f"{name} for {causes[cause]}" if causes else name] = float(np.nanmean(values))
+                found[f"{name} for {causes[cause]}" if causes else name] = np.where(
+                    has_it, values[:, 0], np.nan
+                )
         return found
 
     def _at_joins(self) -> tuple[Floats, Floats]:

@@ -19,6 +19,7 @@ from rocsurv.data.followup.remeasured import find_remeasured, gapped_columns
 from rocsurv.data.followup.sampling import Weights, read_clusters, read_weights, with_known_cluster
 from rocsurv.data.followup.scattered import refuse_scattered_fields
 from rocsurv.data.followup.schema import MissingRule, Schema, risk_cautions
+from rocsurv.data.followup.states import notes_on_covariates
 from rocsurv.data.followup.status import warn_of_absent_labels
 from rocsurv.data.followup.subjects import SubjectIds, id_columns, read_subjects, read_subset
 from rocsurv.data.followup.summarising import summarise_columns
@@ -263,6 +264,8 @@ def read_training_table(
             "cluster() puts every subject in one cluster, so none can be held out. Leave it out."
         )
     warn_of_copies(cohort)
+    if schema.space is not None:
+        schema = replace(schema, notes=(*notes, *notes_on_covariates(cohort, schema.names)))
     remeasured = find_remeasured(schema, whole_table, spans, values, subjects.ids)
     cohort = replace(cohort, unused=follow_up.unused(columns, set(read)), remeasured=remeasured)
     given = None if case_weights is None else case_weights.of_row[spans.row]

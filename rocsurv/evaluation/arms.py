@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import pandas as pd
 
 from rocsurv.core.half_samples import N_HALVES
 from rocsurv.curves.landmark import Landmarks
+from rocsurv.curves.limits import degrees_of_freedom, scale_of_halves
 from rocsurv.curves.protocols import Model
 from rocsurv.curves.refits import read_refits
 from rocsurv.curves.spread import Spread
 from rocsurv.curves.table import STAYS_FLAT
+from rocsurv.curves.tails import TailedCurves
 from rocsurv.data.followup.cohort import Cohort, Paths
 from rocsurv.data.followup.column_summary import ColumnSummary
 from rocsurv.data.followup.covariates import NewValues
@@ -107,15 +110,23 @@ class Forecasts:
         start: float | Landmarks | None,
         horizons: Floats,
         cause: int | None,
+        tail: str | None,
     ) -> None:
         if not len(arms[0].weight) or np.isnan((curves := model.forecast(arms[0].paths, start)).starts).all():
             raise RocsurvError("No subject is at risk with known covariates. Check landmark= and the data.")
-        curves.warn_past_follow_up(curves.starts[:, None] + horizons, STAYS_FLAT)
-        self._model, self._arms, self._asked, self._starts = model, arms, (horizons, cause), curves.starts
+        self.times = curves.starts[:, None] + horizons
+        if tail is None:
+            curves.warn_past_follow_up(self.times, STAYS_FLAT)
+        self._model, self._arms, self._asked, self._starts = (
+            model,
+            arms,
+            (horizons, cause, tail),
+            curves.starts,
+        )
         with warnings.catch_warnings(
             action="ignore", category=RocsurvWarning
         ):  # those of the first arm again
-            values = _read(model, [arm.paths for arm in arms], start, horizons, cause)
+            values = _read(model, [arm.paths for arm in arms], start, *self._asked)
         self._known = np.flatnonzero(np.isfinite(values).all(axis=(0, 2)))
         if not len(self._known):
             raise RocsurvError("The model has no forecast so far ahead. Give a shorter horizon=.")
@@ -123,11 +134,14 @@ class Forecasts:
         self.shares = weight / weight.sum()
         self.means = self.shares @ self.values
 
-    def errors(self, rows: Floats, is_sample: bool) -> tuple[Floats, float]:
+    def errors(
+        self, rows: Floats, is_sample: bool, stand_ins: tuple[list[Model], float] | None
+    ) -> tuple[Floats, float]:
         """Return the standard errors of `rows @ means.ravel()`, and their degrees of freedom.
 
         Each refit forecasts every arm, so the arms' errors cancel as they do in the fit. If the cohort
-        `is_sample`, another would have had other covariates, which adds to the variance.
+        `is_sample`, another would have had other covariates, which adds to the variance. Any `stand_ins`
+        take the place of refits, with the factor that turns their variance into the fit's.
         """
         some = np.argsort(self.values[0, :, 0], kind="stable")
         some = np.sort(
@@ -140,22 +154,32 @@ class Forecasts:
         def read(twin: Model) -> Floats:  # a subject whose event came at entry has no forecast from then
             return rows @ (shares @ np.nan_to_num(_read(twin, paths, start, *asked))).ravel()
 
-        with warnings.catch_warnings(action="ignore", category=RocsurvWarning):
-            for each, tables in read_refits(self._model, read):
-                spread.add(tables, each.refit.noise_share)
         n_units, unit = self._model.design.counts.n_units, self._arms[0].unit[self._known]
-        variance = each.refit.widening * spread.variance(scale=(n_units // 2) / (n_units - n_units // 2))
+        with warnings.catch_warnings(action="ignore", category=RocsurvWarning):
+            if stand_ins is not None:
+                variance = stand_ins[1] * np.var(list(map(cache(read), stand_ins[0])), axis=0, ddof=1)
+            else:
+                for each, tables in read_refits(self._model, read):
+                    spread.add(tables, each.refit.noise_share)
+                variance = each.refit.widening * spread.variance(scale_of_halves(n_units))
         if is_sample:
             departures = np.hstack(list(self.values - self.means[:, None])) @ rows.T
             variance += np.sum(sum_by(unit, self.shares[:, None] * departures, unit.max() + 1) ** 2, axis=0)
-        return np.sqrt(variance), 1 / (1 / (N_HALVES - 1) + 1 / (n_units - 1))
+        freedom = n_units - 1 if stand_ins else degrees_of_freedom(np.array(N_HALVES), n_units)
+        return np.sqrt(variance), float(freedom)
 
 
 def _read(
-    model: Model, arms: Sequence[Paths], start: float | Landmarks | None, horizons: Floats, cause: int | None
+    model: Model,
+    arms: Sequence[Paths],
+    start: float | Landmarks | None,
+    horizons: Floats,
+    cause: int | None,
+    tail: str | None,
 ) -> Floats:
     tables = []
     for curves in (model.forecast(paths, start) for paths in arms):
+        curves = curves if tail is None else TailedCurves.of(curves, tail)
         starts = np.nan_to_num(curves.starts, nan=np.fmin.reduce(curves.starts, initial=np.finfo(float).max))
         times = starts[0] + horizons if np.all(starts == starts[0]) else starts[:, None] + horizons
         tables.append(np.hstack([curves.of_cause(cause).risk(times), curves.restricted_means(times)]))

@@ -9,11 +9,10 @@ import pandas as pd
 from rocsurv.core.arguments import choice, flag, optional_flag
 from rocsurv.core.control import Control, given_controls, read_control, state_rules
 from rocsurv.core.training import Training
-from rocsurv.data.followup.schema import read_cause
 from rocsurv.data.formula.specials import OF_COXPH
 from rocsurv.data.read import read_training_table
 from rocsurv.display.text.blocks import Block, Paragraph, as_text, spaced
-from rocsurv.display.text.caption import UNKNOWN, Caption
+from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.cox import estimate_blocks
 from rocsurv.display.text.fits import heading
 from rocsurv.display.text.html import as_html
@@ -30,7 +29,7 @@ from rocsurv.learners.cox.checks import (
 from rocsurv.learners.cox.estimation import quadratic_form
 from rocsurv.learners.cox.fitting import fit_cox
 from rocsurv.learners.cox.model import CoxModel
-from rocsurv.models.fit import Fit, Text
+from rocsurv.models.fit import Fit, Text, model_of
 from rocsurv.models.hints import Ids, Subset, Table, Weights
 
 if TYPE_CHECKING:
@@ -56,13 +55,15 @@ class Coxph(Fit):
         """By term: `coef`, `se`, the hazard ratio `HR` with its 95% limits `lower` and `upper`, `z` and `p`.
 
         An aliased term has NaN. If `se` is robust, `naive_se` is the one that the model implies. With
-        several causes or transitions, the index has each one's label before its terms.
+        several causes or transitions, the index has each one's label before its terms. If a coefficient ran
+        away, a column `infinite` marks it: its limits and p mean nothing.
         """
         from scipy.special import ndtr, ndtri
 
         if self.causes:
             level = "transition" if self._model.design.schema.is_multistate else "cause"
-            return pd.concat({label: self.cause(label).coef for label in self.causes}, names=[level])
+            every = pd.concat({label: self.cause(label).coef for label in self.causes}, names=[level])
+            return every.assign(infinite=every["infinite"].eq(True)) if "infinite" in every else every
         cox, estimates = self._cox, self._cox.estimates
         found = (
             estimates.coefficients,
@@ -82,6 +83,7 @@ class Coxph(Fit):
             "p": 2 * ndtr(-abs(z)),
         }
         table |= {"naive_se": naive} if cox.method.is_robust else {}
+        table |= {"infinite": estimates.is_infinite} if estimates.is_infinite.any() else {}
         return pd.DataFrame(table, pd.Index(cox.matrix.labels, name="term"))
 
     @property
@@ -139,21 +141,18 @@ class Coxph(Fit):
         return Text(as_text(blocks), as_html(blocks))
 
     def plot(self, type: str | None = None, **options: Any) -> "Axes":
-        """Draw a forest plot of the hazard ratios. It takes `ax`, `terms`, and `cause` with competing risks.
+        """Draw a forest plot of the hazard ratios, of every cause or of one `cause`.
 
-        A multi-state model draws its states, or with type="forest" the ratios of every transition.
+        It takes `ax`, the `terms` to show, and `labels`, a dict of other names for terms and causes. A
+        multi-state model draws its states, unless type is "forest".
         """
         from rocsurv.display.plots.cox import plot_hazard_ratios
 
-        if type == "forest" and self._model.design.schema.is_multistate and options.get("cause") is None:
-            return plot_hazard_ratios(self.coef, options, UNKNOWN)
-        if self._draws_states(type, options):
+        if type != "forest" and self._draws_states(type, options):
             return self._plot_states(options)
         choice("type", "forest" if type is None else type, in_full=("forest",))
-        cause, schema = options.pop("cause", None), self._model.design.schema
-        fit = self if cause is None and not self.causes else self.cause(cause)
-        number = read_cause(schema, cause) if self.causes else None
-        return plot_hazard_ratios(fit.coef, options, Caption.of(schema, number))
+        fit = self if (cause := options.pop("cause", None)) is None else self.cause(cause)
+        return plot_hazard_ratios(fit.coef, options, Caption.of(model_of(fit, True).design.schema))
 
     def _blocks(self, in_full: bool = False) -> list[Block]:
         design, sections = self._model.design, []

@@ -206,9 +206,7 @@ def model_of(fit: object, takes_states: bool = False) -> Model:
     A multi-state model is refused unless the caller takes one, since its transitions are no competing risks.
     """
     if not isinstance(fit, Fit):
-        raise RocsurvError(
-            f"Expected a fit from rocTree, rocForest, rocBlend or rocLandmark, not {type(fit).__name__}."
-        )
+        raise RocsurvError(f"Expected a fit, as from rocBlend, rocForest or coxph, not {type(fit).__name__}.")
     model = fit._model  # noqa: SLF001
     if (space := model.design.schema.space) is not None and model.design.schema.causes and not takes_states:
         origin, to = (space.labels[x] for x in space.transitions[0])

@@ -43,7 +43,7 @@ def read_question(
         if state is not None or from_state is not None:
             schema.state_space("state" if from_state is None else "fromState")
             raise RocsurvError(f"state and fromState go with type='state', and not with {type!r}.")
-        return {"cause": cause_to_read(schema, type, cause), "tail": _read_tail(model, type, tail)}
+        return {"cause": cause_to_read(schema, type, cause), "tail": read_tail(model, type, tail)}
     space = schema.state_space("type='state'")
     if tail is not None:
         remedy = "Leave tail out" if schema.is_multistate else "Use type='incidence' or 'survival'"
@@ -70,7 +70,7 @@ def read_question(
     return {"states": tuple(states) * (type == "state"), "from_state": start}
 
 
-def _read_tail(model: Model, type: str, tail: object) -> str | None:
+def read_tail(model: Model, type: str, tail: object) -> str | None:
     if tail is None:
         return None
     plain = re.sub(r"[-_ ]", "", tail.lower()) if isinstance(tail, str) else tail

@@ -1,6 +1,7 @@
 """Curves past the end of follow-up: against exact likelihoods and integrals, and with other features."""
 
 import pickle
+import re
 from functools import cache
 
 import numpy as np
@@ -203,6 +204,14 @@ def test_the_printout_cautions_only_where_plausible_families_disagree():
     assert "Caution" not in str(predict(fitted("coxph"), NEW, times=5.5, tail="auto"))
 
 
+def test_the_caution_quotes_one_curve_under_its_own_stratums_families():
+    fit = coxph("Surv(time, status) ~ strata(arm)", trial(300))
+    words = " ".join(str(predict(fit, NEW[:2], times=12, tail="auto")).split())
+    row, *quoted = re.search(r"for row (\d) is ([\d.]+) with (\w+) and ([\d.]+) with (\w+)", words).groups()
+    for value, family in (quoted[:2], quoted[2:]):
+        assert f"{survival(fit, 12, tail=family)[int(row), 0]:.2f}" == value
+
+
 def test_a_tail_that_falls_too_slowly_has_no_mean():
     fit = fitted("coxph")
     with pytest.warns(RocsurvWarning, match="mean is infinite for 0"):
@@ -217,6 +226,7 @@ def test_limits_grow_with_the_distance_from_the_data():
     predicted = predict(fit, NEW[:1], times=[5, 10], tail="auto", confInt=0.95)
     widths = (predicted.upper - predicted.lower)[0]
     assert widths[1] > 1.5 * widths[0]
+    assert predicted.lower[0, 0] == predict(fit, NEW[:1], times=5, confInt=0.95).lower.item()
     for table in (predicted.rmst(20, confInt=True), predicted.quantile(0.6, confInt=True)):
         (row,) = table.itertuples(index=False)
         assert row.extrapolated and row.lower < row[2] < row.upper

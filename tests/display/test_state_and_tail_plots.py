@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 from r_reference.accuracy import states
-from rocsurv import RocsurvError, coxph, plot, predict, survfit
+from rocsurv import RocsurvError, RocsurvWarning, coxph, plot, predict, survfit
 
 DATA, NEW = states.cohort(150, 0), {"x": [-1.0, 1.0]}
 pytestmark = pytest.mark.usefixtures("closing")
@@ -83,3 +83,18 @@ def test_a_tail_is_shaded_and_its_families_can_be_compared():
         assert line.get_ydata()[-1] == pytest.approx(expected)
     assert len({line.get_label() for line in lines}) == 6
     assert not predict(one, {"x": [0.0]}, times=2, tail="auto").plot().patches
+    assert [
+        x.get_title() for x in predict(one, NEW, times=20, tail="auto").plot(families=True).figure.axes
+    ] == ["row 0", "row 1"]
+
+
+def test_a_forest_plot_takes_labels_and_gives_no_figures_for_an_infinite_ratio():
+    data = DATA.assign(spared=DATA["id"].isin(DATA.query("now == 'well' and state == 'censored'")["id"][:5]))
+    with pytest.warns(RocsurvWarning, match="may be infinite"):
+        runaway = coxph("Surv(start, stop, state == 'dead') ~ z + spared", data, "id")
+    ax = runaway.plot(labels={"z": "Frailty"})
+    assert runaway.coef["infinite"].tolist() == [False, True]
+    assert [x.get_text() for x in ax.get_yticklabels()] == ["Frailty", "sparedTRUE"]
+    assert ax.child_axes[0].get_yticklabels()[1].get_text() == "not estimable"
+    with pytest.raises(RocsurvError, match="new names for some of 'sparedTRUE'"):
+        runaway.plot(labels={"spared": "Spared"})

@@ -184,6 +184,17 @@ def test_a_changing_covariate_is_followed():
     np.testing.assert_allclose(chances(fit, path)[0, 2], chances(fit)[0, 1] @ onward, atol=1e-12)
 
 
+def test_a_covariate_that_changes_with_the_state_is_pointed_out(tmp_path):
+    data = DATA[~(DATA["state"] == "well").groupby(DATA["id"]).cummax()]
+    data = data.assign(state=data["state"].cat.remove_unused_categories())
+    fit, new = fitted_to("coxph", data, FORMULA + " + I(start + x^2)"), NEW.assign(start=1.0)
+    export(fit, tmp_path / "fit.json")
+    for model in (fit, load(tmp_path / "fit.json")):
+        with pytest.warns(rocsurv.RocsurvWarning, match=r"whenever the state does: I\(start"):
+            chances(model, new)
+        chances(model, new, fromState="ill")
+
+
 def test_a_training_subject_is_held_out_of_every_transition_with_all_of_its_stays():
     fit = fitted("blend")
     hazards = predict(fit, None, "cumhaz", fromState="ill", state="dead", times=4)

@@ -7,7 +7,18 @@ import pandas as pd
 import pytest
 
 from r_reference.accuracy.contrasts import trial
-from rocsurv import RocsurvError, contrast, coxph, predict, rocBlend, rocForest, rocLandmark, rocTree, survfit
+from rocsurv import (
+    RocsurvError,
+    RocsurvWarning,
+    contrast,
+    coxph,
+    predict,
+    rocBlend,
+    rocForest,
+    rocLandmark,
+    rocTree,
+    survfit,
+)
 from rocsurv.models.fit import Fit, model_of
 
 FEW = {"control": {"numTree": 10}, "seed": 1, "n_jobs": 1}
@@ -85,11 +96,32 @@ def test_limits_are_near_greenwoods_and_turn_with_the_order(data):
     fit = coxph("Surv(time, status) ~ strata(trt)", data)
     one, other = (contrast(fit, {"trt": x}, horizon=1).table for x in ([0, 1], [1, 0]))
     curves = survfit("Surv(time, status) ~ trt", data)
-    # A standard error from 48 refits is itself out by 10% or so.
     np.testing.assert_allclose(
-        one.se[[0, 2]], [np.hypot(*curves.summary(1).se), np.hypot(*curves.rmst(1).se)], rtol=0.3
+        one.se[[0, 2]], [np.hypot(*curves.summary(1).se), np.hypot(*curves.rmst(1).se)], rtol=0.03
     )
     np.testing.assert_allclose(other.upper, [-one.lower[0], 1 / one.lower[1], -one.lower[2]])
+
+
+def test_a_cox_models_errors_are_those_of_its_predictions(data):
+    fit, one = coxph(PLAIN, data), data[:1].assign(trt=1)
+    arms = contrast(fit, {"trt": [0, 1]}, horizon=1, data=one[fit.vNames]).arms.set_index(
+        ["value", "measure"]
+    )
+    expected = predict(fit, one).rmst(1, confInt=0.95)
+    assert arms["se"][1, "rmst"] == pytest.approx((expected.rmst - expected.lower).item() / 1.96, rel=0.03)
+    assert "refits" in repr(contrast(coxph(PLAIN, data, weights="w"), {"trt": [0, 1]}, horizon=1))
+
+
+def test_time_gained_past_the_end_of_follow_up(data):
+    fit = coxph("Surv(time, status) ~ strata(trt)", data)
+    found = contrast(fit, {"trt": [0, 1]}, horizon=20, tail="auto")
+    means = predict(fit, {"trt": [0, 1]}, tail="auto").rmst(20)
+    gained = found.table.iloc[-1]
+    assert gained.lower < gained.estimate == pytest.approx(np.diff(means).item()) and "cannot check" in repr(
+        found
+    )
+    with pytest.warns(RocsurvWarning, match="stay flat"):
+        assert "stay flat" in " ".join(repr(contrast(fit, {"trt": [0, 1]}, horizon=20)).split())
 
 
 def test_the_arms_errors_cancel(data):

@@ -1,5 +1,6 @@
 """The states of a multi-state model, its transitions, and the cohort behind each transition's hazard."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from rocsurv.data.formula.vectors import Integers
 from rocsurv.errors import RocsurvError, did_you_mean, first_few
 
 INITIAL = "(s0)"  # R's name for the state in which everyone starts
+MOVES_WITH_STATE = "A covariate changes whenever the state does: "
+_NEARLY_ALL, _FEWEST_MOVES = 0.9, 5
 
 
 class StateSpace(NamedTuple):
@@ -96,6 +99,14 @@ class StateSpace(NamedTuple):
             and all(a != b and a not in absorbing for a, b in transitions)
         )
         return space if is_sound else None
+
+
+def notes_on_covariates(cohort: Cohort, names: Sequence[str]) -> list[str]:
+    """Name the covariates that change at nearly every move, as the time of entering a state does."""
+    moves = np.flatnonzero(cohort.event[:-1] & (np.diff(cohort.subject) == 0))
+    changed = (cohort.values[moves] != cohort.values[moves + 1]) & ~np.isnan(cohort.values[moves + 1])
+    found = np.compress(changed.sum(axis=0) >= max(_NEARLY_ALL * len(moves), _FEWEST_MOVES), names)
+    return [f"{MOVES_WITH_STATE}{first_few(found)}."] * bool(len(found))
 
 
 def stays_in(cohort: Cohort, state: int) -> tuple[Integers, Integers]:

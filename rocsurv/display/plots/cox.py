@@ -1,5 +1,6 @@
 """A Cox model's hazard ratios, and its coefficients over time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ _MOST_ROWS, _MOST_PANELS, _PANELS_ACROSS, _MOST_DOTS = 60, 12, 3, 2_000
 _WIDEST_RATIO = 1e3  # limits beyond it, as of an infinite coefficient, do not set the axis
 
 
-def _chosen(names: pd.Index, most: int, options: dict[str, Any]) -> list[str]:
-    refuse_unknown("This plot", options, ["ax", "terms", *FOR_EVERY_PLOT])
+def _chosen(names: pd.Index, most: int, options: dict[str, Any], *others: str) -> list[str]:
+    refuse_unknown("This plot", options, ["ax", "terms", *others, *FOR_EVERY_PLOT])
     if not len(names):
         raise RocsurvError("This fit has no coefficients to draw. For its curve, plot a prediction.")
     chosen = list(names) if options.get("terms") is None else one_or_more(options["terms"])
@@ -30,13 +31,15 @@ def _chosen(names: pd.Index, most: int, options: dict[str, Any]) -> list[str]:
 
 
 def _p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    return "p < 0.001" if p < 0.001 else f"p = {p:#.2g}"
 
 
 def _figures(row: pd.Series) -> str:
     """A ratio for each small unit is close to 1, so it gets the digits that tell it from its limits."""
     if np.isnan(row["HR"]):
         return "aliased"
+    if row.get("infinite"):
+        return "not estimable"
     for digits in range(3, 8):
         ratio, lower, upper = (f"{row[x]:#.{digits}g}".rstrip(".") for x in ("HR", "lower", "upper"))
         if lower != ratio != upper:
@@ -50,12 +53,15 @@ def plot_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any], caption: Cap
 
 def _draw_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any]) -> Axes:
     terms = coef.index.unique("term")
-    names = _chosen(terms, max(_MOST_ROWS * len(terms) // max(len(coef), 1), 1), options)
-    if coef.index.nlevels == 1:
-        table = coef.loc[names]
-    else:
-        table = coef[coef.index.isin(names, level="term")]
-        names = [f"{transition}: {term}" for transition, term in table.index]
+    names = _chosen(terms, max(_MOST_ROWS * len(terms) // max(len(coef), 1), 1), options, "labels")
+    own = options.get("labels") or {}
+    known = {label for level in range(coef.index.nlevels) for label in coef.index.unique(level)}
+    if not isinstance(own, Mapping) or not own.keys() <= known:
+        raise RocsurvError(
+            f"labels must be a dict of new names for some of {first_few(map(repr, sorted(known)), 10)}."
+        )
+    table = coef.loc[names] if coef.index.nlevels == 1 else coef[coef.index.isin(names, level="term")]
+    names = [": ".join(str(own.get(x, x)) for x in one_or_more(key)) for key in table.index]
     places = np.arange(len(names))
     labels = [literal(folded(name, 40)) for name in names]
     lines = max(label.count("\n") + 1 for label in labels)

@@ -1,5 +1,7 @@
 """A prediction under each family of tail, side by side."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -7,30 +9,38 @@ from rocsurv.curves.families import AUTO, FAMILIES
 from rocsurv.curves.table import Predicted
 from rocsurv.curves.tails import TailedCurves
 from rocsurv.display.plots.over_time import TimePlotOptions, name_of_values, step_style
-from rocsurv.display.plots.predictions import times_to_draw
-from rocsurv.display.plots.style import get_axes, line_style
+from rocsurv.display.plots.predictions import curve_names, times_to_draw
+from rocsurv.display.plots.stacks import MOST_PANELS, mean_of_known, side_by_side
+from rocsurv.display.plots.style import line_style, literal
 
 
 def draw_families(predicted: Predicted, ax: Axes | None, extras: TimePlotOptions) -> Axes:
-    """Several subjects are drawn as their mean. With one baseline, the legend has Akaike's weights."""
+    """A few subjects have a panel each, and more their mean. Under one baseline, legends have its weights."""
     shown = predicted.without_limits().for_drawing(times_to_draw(predicted), extras.bandwidth)
-    curves, ax, lines = shown.curves, get_axes(ax), []
-    tails = [
-        tail for model in curves.model.cause_models or [curves.model] for tail in model.tails() if tail.fits
-    ]
-    for rank, family in enumerate([*(x for x in FAMILIES if all(x in tail.fits for tail in tails)), AUTO]):
-        values = TailedCurves.of(curves, family).values(shown.type, shown.times)
-        n_known = np.sum(~np.isnan(values), axis=0)
-        mean = np.nansum(values, axis=0) / np.where(n_known, n_known, np.nan)
-        weight = (
-            f" ({tails[0].weights(AUTO).get(family, 0):.0%})" if len(tails) == 1 and family != AUTO else ""
+    curves, names = TailedCurves.of(shown.curves, AUTO), curve_names(shown.curves)
+    rows, is_mean = curves.rows_in_tail(), len(names) > (MOST_PANELS if ax is None else 1)
+    members = [np.arange(len(names))] if is_mean else list(np.arange(len(names))[:, None])
+    panels, is_past = side_by_side(len(members), ax), curves.is_extrapolated(shown.times)
+    fitted = [tail.fits for of_cause in rows.tails for tail in of_cause if tail.fits]
+    families = [name for name in FAMILIES if all(name in fits for fits in fitted)]
+    values = {x: TailedCurves.of(curves, x).values(shown.type, shown.times) for x in [*families, AUTO]}
+    for panel, own in zip(panels, members, strict=True):
+        strata = np.unique(rows.stratum[np.isin(rows.rows.subject, own)])
+        tails = [of_cause[k] for of_cause in rows.tails for k in strata]
+        is_drawn = np.append(is_past[own, 1:].any(axis=0), True)  # within follow-up they are all one curve
+        for rank, family in enumerate(families):
+            label = family + (f" ({tails[0].weights(AUTO).get(family, 0):.0%})" if len(tails) == 1 else "")
+            curve = np.where(is_drawn, mean_of_known(values[family][own]), np.nan)
+            panel.plot(shown.times, curve, label=label, **line_style(rank), **step_style(shown))
+        style: dict[str, Any] = {"color": "black", "lw": 2.5, "zorder": 1.9, "label": AUTO} | step_style(
+            shown
         )
-        style = {"color": "black", "lw": 2.5, "zorder": 1.9} if family == AUTO else line_style(rank)
-        if family != AUTO:  # within follow-up they are all one curve
-            mean[
-                ~np.append(TailedCurves.of(curves, family).is_extrapolated(shown.times[1:]).any(axis=0), True)
-            ] = np.nan
-        lines += ax.plot(shown.times, mean, label=family + weight, **style, **step_style(shown))
-    remarks = [f"mean of {len(values):,}"] * (len(values) > 1)
-    extras.finish(ax, shown, lines[-1:], name_of_values(shown, "", *remarks), "Tail")
-    return ax
+        lines = panel.plot(shown.times, mean_of_known(values[AUTO][own]), **style)
+        panel.set_title(literal(names[own[0]]) * (len(panels) > 1), fontsize="medium")
+        label = name_of_values(shown, "", *[f"mean of {len(own):,}"] * is_mean)
+        extras._replace(at_risk=extras.at_risk and len(panels) == 1).finish(
+            panel, shown, lines, label, "Tail"
+        )
+        if panel is not panels[0]:
+            panel.set_ylabel("")
+    return panels[0]

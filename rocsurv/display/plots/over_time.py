@@ -103,9 +103,13 @@ def shade_tail(ax: Axes, curves: Curves, times: Floats, is_over: bool = False) -
     if isinstance(curves, TailedCurves) and times[-1] > (end := curves.rows_in_tail().ends.min()):
         label = None if "Extrapolated" in ax.get_legend_handles_labels()[1] else "Extrapolated"
         style: dict[str, Any] = (
-            {"color": "#E8E8E8", "alpha": 0.5, "zorder": 3} if is_over else {"color": "#EEEEEE", "zorder": 0}
+            {"facecolor": "#E8E8E8", "alpha": 0.5, "zorder": 3}
+            if is_over
+            else {"facecolor": "#EEEEEE", "zorder": 0}
         )
-        ax.axvspan(max(end, times[0]), times[-1], lw=0, label=label, gid=BACKGROUND, **style)
+        ax.axvspan(
+            max(end, times[0]), times[-1], lw=0.6, edgecolor="#BBBBBB", label=label, gid=BACKGROUND, **style
+        )
 
 
 def name_of_values(predicted: Predicted, when: str, *remarks: str) -> str:

@@ -39,10 +39,18 @@ def stack_areas(
     ax.margins(x=0)
 
 
+def mean_of_known(curves: Floats) -> Floats:
+    """Average over the first axis, which gives NaN where no curve has started."""
+    n_known = np.sum(~np.isnan(curves), axis=0)
+    return np.nansum(curves, axis=0) / np.where(n_known, n_known, np.nan)
+
+
 def side_by_side(n_panels: int, ax: Axes | None) -> list[Axes]:
     if n_panels == 1:
         return [get_axes(ax)]
-    return new_panels(1, n_panels, (1.6 + 3.2 * n_panels, 4.2), sharex=True, sharey=True)
+    return new_panels(
+        1, n_panels, (1.6 + 3.6 * n_panels, 4.2), sharex=True, sharey=True, gridspec_kw={"wspace": 0.08}
+    )
 
 
 def draw_stacked(predicted: Predicted, ax: Axes | None, extras: TimePlotOptions) -> Axes:
@@ -73,7 +81,7 @@ def _draw_states(curves: EachState, times: Floats, ax: Axes | None, extras: Time
     names, what = np.compress(known, curve_names(curves.whole)).tolist(), ["Probability of each state"]
     if len(table) > (MOST_PANELS if ax is None else 1):
         what.append(f"mean of {len(table):,}")
-        table, names = np.nansum(table, 0, keepdims=True) / np.sum(~np.isnan(table), 0).clip(min=1), [""]
+        table, names = np.nan_to_num(mean_of_known(table))[None], [""]
     panels = side_by_side(len(table), ax)
     for panel, heights, name in zip(panels, table, names, strict=True):
         stack_areas(panel, times, heights, curves.labels, not curves.model.is_continuous)

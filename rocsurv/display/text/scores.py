@@ -27,7 +27,7 @@ def with_level(level: float) -> str:
 
 def window_text(landmark: float | None, time: float) -> str:
     until = with_unit(f"{time:.4g}")
-    return f"by {until}" if landmark is None else f"from {landmark:g} to {until}"
+    return f"at {until}" if landmark is None else f"from {landmark:g} to {until}"
 
 
 def held_values(held: dict[str, Any], shown: int) -> str:

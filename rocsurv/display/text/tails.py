@@ -9,7 +9,7 @@ from rocsurv.display.text.blocks import Block, Paragraph
 from rocsurv.engine.timeline import Floats
 
 _WIDE_IN_SURVIVAL, _WIDE_IN_COUNT = 0.05, 0.1  # the second is relative
-_MOST_LISTED = 4
+_MOST_LISTED, _MOST_CURVES = 4, 10
 
 
 def tail_table(curves: TailedCurves) -> pd.DataFrame:
@@ -50,18 +50,19 @@ def tail_blocks(curves: TailedCurves, times: Floats) -> list[Block]:
 
 
 def _disagreement(curves: TailedCurves, times: Floats) -> list[str]:
+    """Quote the curve on which the families differ most or, of many curves, a typical one."""
     last = np.nanmax(times, axis=-1, keepdims=True, initial=0)
-    means = curves.under_each_family(last)
-    if not means:
-        return []
-    (low, least), (high, most) = (pick(means.items(), key=lambda x: x[1]) for pick in (min, max))
+    table = pd.DataFrame(curves.under_each_family(last)).dropna(how="all")
     is_count = curves.model.design.schema.repeated
-    if not most - least > (_WIDE_IN_COUNT * least if is_count else _WIDE_IN_SURVIVAL):
+    allowed = _WIDE_IN_COUNT * table.min(axis=1) if is_count else _WIDE_IN_SURVIVAL
+    excess = ((table.max(axis=1) - table.min(axis=1)) / allowed).dropna().sort_values()
+    place = -1 if len(excess) <= _MOST_CURVES else len(excess) // 2
+    if not len(excess) or excess.iloc[place] <= 1:
         return []
-    what = "the expected count" if is_count else "survival"
-    when = f"{last.item():.4g}" if last.size == 1 else "the last time"
+    curve, label = excess.index[place], curves.paths.label
+    values, whose = table.loc[curve], f" for {label} {curves.paths.ids[curve]}" * (len(curves.entry) > 1)
     return [
-        f"Caution: families that the data cannot tell apart disagree. At {when}, {what}"
-        f"{' on average' * (len(curves.entry) > 1)} is {least:.2f} with {low} and {most:.2f} with {high}. "
-        "plot(families=True) draws them."
+        f"Caution: families that the data cannot tell apart disagree. At {last.flat[curve % last.size]:.4g}, "
+        f"{'the expected count' if is_count else 'survival'}{whose} is {values.min():.2f} with "
+        f"{values.idxmin()} and {values.max():.2f} with {values.idxmax()}. plot(families=True) draws them."
     ]

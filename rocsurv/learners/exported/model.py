@@ -36,7 +36,7 @@ class About(NamedTuple):
             self.title,
             lines=[*lines, exported],
             details=lambda: Details(notes=self.notes),
-            held_out=["It holds no held-out score: validate or brier measures one on new data"],
+            held_out=["It holds no held-out score: brier(model, data, ...) measures one"],
         )
 
 

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from rocsurv.core.arguments import column_of, confidence_level, is_entry, one_or_more, time_point, time_points
 from rocsurv.curves.product_limit import over
+from rocsurv.curves.protocols import Model
+from rocsurv.curves.table import thinned
 from rocsurv.data.followup.column_summary import ColumnSummary
 from rocsurv.data.followup.schema import Schema, read_cause
 from rocsurv.data.formula.columns import ModelFrame
@@ -20,11 +22,16 @@ from rocsurv.display.text.html import Shown
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, RocsurvWarning, counted, first_few, warn
 from rocsurv.evaluation.arms import Arm, Forecasts, given_arm, training_arm
+from rocsurv.learners.cox.model import CoxModel
+from rocsurv.learners.cox.stand_ins import stand_ins_for_refits
 from rocsurv.models.cox import Coxph
 from rocsurv.models.fit import Fit, model_of
-from rocsurv.models.hints import Cause, Entry, Ids, Table, Times
+from rocsurv.models.hints import Cause, Entry, Ids, Table, TailFamily, Times
 from rocsurv.models.landmark_forms import read_landmark
+from rocsurv.models.question import read_tail
 
+_PIECES = 20  # of a baseline, each of which has an error of its own
+_MOST_STRATA = 5  # with more, refits are the quicker
 _CAUSAL = "This is causal only if the comparison was randomized, or has no confounder that the model lacks."
 _SHRUNK = (
     "This model shrinks effects towards none, and the limits do not allow for that, so they hold the true "
@@ -129,6 +136,21 @@ def _with_limits(table: pd.DataFrame, se: Floats, freedom: float, level: float) 
     return table.assign(se=se, lower=lower, upper=upper, p=2 * stdtr(freedom, -over(abs(centre), se)))
 
 
+def _stand_ins(model: Model, times: Floats) -> tuple[list[Model], float] | None:
+    """A Cox model's errors are known by formula, but its baseline's allow for no weights or clusters."""
+    counts, events = model.design.counts, model.design.timeline.event_times
+    is_regular = (
+        isinstance(x, CoxModel) and not x.estimates.is_infinite.any() and len(x.baselines) <= _MOST_STRATA
+        for x in model.cause_models or [model]
+    )
+    if counts.is_weighted or counts.n_clusters or not all(is_regular):
+        return None
+    ends = thinned(np.unique(times[~np.isnan(times)]), _PIECES)
+    return stand_ins_for_refits(
+        model, np.unique([0, *thinned(events[events <= ends[-1]], _PIECES), *ends]), by_stratum=True
+    )
+
+
 def contrast(
     fit: Fit,
     vary: Mapping[str, ArrayLike],
@@ -139,6 +161,7 @@ def contrast(
     landmark: float | Entry | None = None,
     cause: Cause | None = None,
     confInt: float | None = 0.95,
+    tail: TailFamily | None = None,
 ) -> Contrast:
     """Compare a cohort's mean risk and restricted mean survival, with one column set to each of some values.
 
@@ -163,8 +186,11 @@ def contrast(
         With competing risks, whose incidence is the risk. By default it is that of any event. The
         restricted mean is always of the time free of any event.
     confInt
-        The level of the limits, or False for none. They come from refits on halves of the training data, each
-        of which forecasts every arm. An exported model has none.
+        The level of the limits, or False for none. Those of `coxph` come from the delta method, unless it has
+        weights, clusters, over five strata, an infinite coefficient or a tail. Others come from refits on
+        halves of the training data, each of which forecasts every arm. An exported model has none.
+    tail
+        As for `predict`. The difference in restricted mean is then the time gained over a longer horizon.
 
     Returns
     -------
@@ -182,6 +208,7 @@ def contrast(
     model, horizons, level = model_of(fit), time_points("horizon", horizon), confidence_level(confInt)
     schema, (column, values, codes) = model.design.schema, _read_vary(vary, model.design.schema)
     number = None if cause is None else read_cause(schema, cause)
+    family = read_tail(model, "risk", tail)
     if schema.repeated:
         raise RocsurvError(
             "A rate of repeated events gives no risk to compare. Fit the rows up to the first event."
@@ -201,20 +228,31 @@ def contrast(
     arms = [arm(codes[0])]
     with warnings.catch_warnings(action="ignore", category=RocsurvWarning):  # the first arm has given them
         arms += map(arm, codes[1:])
-    forecasts = Forecasts(model, arms, read_landmark(landmark, model, arms[0].paths), horizons, number)
+    forecasts = Forecasts(
+        model, arms, read_landmark(landmark, model, arms[0].paths), horizons, number, family
+    )
     (table, slopes), notes = _measures(forecasts.means, values, horizons), [_CAUSAL, *schema.risk_cautions]
     if level is not None and model.can_refit:
+        stand_ins = None if family else _stand_ins(model, forecasts.times)
         try:
-            table = _with_limits(table, *forecasts.errors(slopes, given is None), level)
+            table = _with_limits(table, *forecasts.errors(slopes, given is None, stand_ins), level)
         except RocsurvError as error:
             raise RocsurvError(
                 str(error).replace("eave out confInt", "eave out the limits, by confInt=False")
             ) from None
-        notes.insert(0, f"The {100 * level:.10g}% limits come from refits on halves of the training data.")
+        source = "the delta method" if stand_ins else "refits on halves of the training data"
+        notes.insert(0, f"The {100 * level:.10g}% limits come from {source}.")
         notes += [_SHRUNK] * (not isinstance(fit, Coxph))
     else:
         table = table.assign(se=np.nan, lower=np.nan, upper=np.nan, p=np.nan)
         notes += ["There are no limits, since they need the training subjects."] * (level is not None)
+    if model.forecast_range is None and np.nanmax(forecasts.times) > (
+        end := model.design.timeline.follow_up[-1]
+    ):
+        beyond = (
+            f"follow the tail {family!r}, which the data cannot check" if family else "stay flat: see tail="
+        )
+        notes.insert(0, f"Follow-up ends at {end:.4g}. After that the curves {beyond}.")
     if schema.causes:
         of = "any event" if number is None else schema.causes[number - 1]
         notes.insert(0, f"The risk is of {of}, and rmst is the mean time free of any event.")

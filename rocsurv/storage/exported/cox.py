@@ -1,25 +1,21 @@
-"""A Cox model with any terms, as products of broken lines, and its standard errors in the place of refits."""
+"""A Cox model with any terms, as products of broken lines."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import product
 
 import numpy as np
 
-from rocsurv.curves.protocols import Model
 from rocsurv.engine.timeline import Booleans, Floats
 from rocsurv.errors import RocsurvError
-from rocsurv.learners.causes import CompetingRisks
 from rocsurv.learners.cox.bases import SplineBasis
 from rocsurv.learners.cox.matrix import MatrixTerm
-from rocsurv.learners.cox.model import CoxModel, LinearPart
+from rocsurv.learners.cox.model import CoxModel
 from rocsurv.learners.exported.shapes import Line, Lines, ProductsPart
 from rocsurv.storage.exported.rounding import FEWEST, are_enough, roundest, significant
 from rocsurv.storage.exported.schema import CohortValues, Levels, recoded
 
 _ERROR_OF_A_LINE, _MOST_HALVINGS, _MOST_KNOTS = 5e-4, 20, 400
 _DIGITS = 7
-_FEWEST_STAND_INS = 40
 
 Product = tuple[float, list[Line]]
 
@@ -164,43 +160,3 @@ def export_strata(model: CoxModel, kept: list[int], levels: dict[int, Levels]) -
         ]
         indicators.append([lines[k] for k in which])
     return _joined([(-1.0, []), *((k + 1.0, list(x)) for k, x in enumerate(zip(*indicators, strict=True)))])
-
-
-def stand_ins_for_refits(model: Model, grid: Floats) -> tuple[list[Model], float]:
-    """Return models that are one standard error up and down along each independent source of error.
-
-    Their variance, times the number that is also returned, is the delta method's.
-    """
-    causes = list(model.cause_models or [model])
-    found: list[Model] = []
-    for k, cause in enumerate(causes):
-        assert isinstance(cause, CoxModel)
-        for moved in _moved(cause, grid):
-            each = [*causes[:k], moved, *causes[k + 1 :]]
-            found.append(type(model)(model.training, each) if isinstance(model, CompetingRisks) else moved)
-    copies = -(-_FEWEST_STAND_INS // len(found))
-    return found * copies, (len(found) * copies - 1) / (2 * copies)
-
-
-def _moved(model: CoxModel, grid: Floats) -> Iterator[CoxModel]:
-    if model.estimates.is_infinite.any():
-        raise RocsurvError(
-            "A coefficient may be infinite, so there are no limits to store. Leave out confInt."
-        )
-    (slots, errors, means), part, increments = model.by_slot, model.part, model.increments
-
-    def with_changes(step: Floats, factors: Floats) -> CoxModel:
-        changed = increments.copy()
-        changed.flat[slots] *= factors
-        moved = LinearPart(part.matrix, part.coefficients + step, part.centre + usual @ step)
-        return CoxModel(model.training, moved, changed, model.estimates, model.method)
-
-    usual = means.mean(axis=0)
-    for sign, axis in product((-1, 1), model.root_of_covariance.T):
-        yield with_changes(sign * axis, np.exp(-sign * (means - usual) @ axis))
-    stratum, time = np.divmod(slots, increments.shape[1])
-    piece = np.searchsorted(grid[1:], model.design.timeline.event_times[time])
-    cell, steps = np.unique(stratum * len(grid) + piece, return_inverse=True)[1], increments.flat[slots]
-    relative = (np.sqrt(np.bincount(cell, (steps * errors) ** 2)) / np.bincount(cell, steps))[cell]
-    for sign, k in product((-1, 1), np.unique(piece)):
-        yield with_changes(np.zeros(len(usual)), (1 + sign * relative * (piece == k)).clip(min=0))

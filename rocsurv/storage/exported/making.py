@@ -16,11 +16,12 @@ from rocsurv.data.followup.schema import Schema
 from rocsurv.engine.timeline import Floats, Integers
 from rocsurv.errors import RocsurvError, counted, first_few
 from rocsurv.learners.cox.model import CoxModel
+from rocsurv.learners.cox.stand_ins import stand_ins_for_refits
 from rocsurv.learners.exported.landmark import Exported, ExportedLandmarkModel
 from rocsurv.learners.exported.model import About, ExportedCauses, ExportedHazard
 from rocsurv.learners.landmark.fitting import stack_schema
 from rocsurv.learners.landmark.model import LandmarkModel
-from rocsurv.storage.exported.cox import large_strata, stand_ins_for_refits
+from rocsurv.storage.exported.cox import large_strata
 from rocsurv.storage.exported.grid import TimesAtRisk, round_times, timeline_of, typical_times
 from rocsurv.storage.exported.hazards import Frame, check_kind, export_hazards
 from rocsurv.storage.exported.landmarks import Starts, public_summaries, round_landmarks

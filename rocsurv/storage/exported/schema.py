@@ -1,4 +1,4 @@
-"""What an exported model may say of its columns and terms: no rare level, no exact range and no notes."""
+"""What an exported model says of its columns: no rare level, no exact range, and no note on a subject."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +7,9 @@ import numpy as np
 
 from rocsurv.data.followup.cohort import OTHER_LEVELS, Covariate
 from rocsurv.data.followup.column_summary import ColumnSummary
+from rocsurv.data.followup.newdata import IN_DAYS
 from rocsurv.data.followup.schema import Schema
+from rocsurv.data.followup.states import MOVES_WITH_STATE
 from rocsurv.data.followup.summarising import plain_column
 from rocsurv.data.followup.units import notes_stating, unit_of_time
 from rocsurv.data.formula.syntax import STORED, Call, Constant, Expression, deparse, number_text, parts_of
@@ -120,7 +122,10 @@ def public_schema(schema: Schema, rows: CohortValues, levels: dict[int, Levels])
             for text, term in zip(schema.terms, schema.expressions, strict=True)
         ),
         covariates=tuple(levels[j].covariate if j in levels else x for j, x in enumerate(schema.covariates)),
-        notes=tuple(notes_stating(unit_of_time(schema.stop, schema.notes))),
+        notes=(
+            *notes_stating(unit_of_time(schema.stop, schema.notes)),
+            *(x for x in schema.notes if x.startswith((IN_DAYS, MOVES_WITH_STATE))),
+        ),
         merged=("several values",) * bool(schema.merged),
         columns=tuple(columns),
     )
