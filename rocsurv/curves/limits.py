@@ -20,6 +20,7 @@ from rocsurv.errors import RocsurvError, RocsurvWarning
 _PRIOR_EVENTS = 0.25
 _SQUARED_KERNEL = 0.6  # its integral
 _TINY = 1e-300
+_ROUNDING_VARIANCE = 1e-28
 
 
 class Limits(NamedTuple):
@@ -186,6 +187,8 @@ class Confidence(NamedTuple):
         design, (spread, widening) = self.request.model.design, self._spread(read, centre)
         n_units, mean = design.counts.n_units, spread.mean
         variance = widening * spread.variance(scale=scale_of_halves(n_units))
+        if is_share:  # a sum of chances that must be 1 may differ between refits by rounding
+            variance = np.where((variance < _ROUNDING_VARIANCE) & (mean > 0.5), 0, variance)
         unit_variance = np.maximum(mean * (1 - mean) if is_share else mean, _TINY)
         dispersion = np.minimum(variance / unit_variance, 1 if is_share else np.inf)
         if has_reference:

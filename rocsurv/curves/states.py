@@ -31,21 +31,28 @@ class StateCurves(Curves):
         """Each curve starts in `from_state`, or else in the state that its history gives at its start."""
         own, design = curves.as_a(cls), curves.model.design
         own.space = space = design.schema.state_space("A prediction of states")
-        own.from_state = np.full(len(own.entry), from_state or 0)
-        if from_state is None and (moves := history.moves) is not None:
+        own.from_state = np.zeros(len(own.entry), dtype=np.int64)
+        if (moves := history.moves) is not None:
             subject = landmark.subject if isinstance(landmark, Landmarks) else np.arange(len(history.ids))
             known = np.flatnonzero(~np.isnan(own.entry))
             latest = own.entry[known] + slack(own.entry[known], design.timeline.origin)
             # An event at time 0 comes after an entry then, and before a landmark.
             latest[(latest == 0) & (landmark is None)] = -np.inf
             own.from_state[known] = moves.state[last_rows_by(*moves[:2], subject[known], latest)]
-            if (is_unknown := own.from_state < 0).any():
-                raise RocsurvError(
-                    f"The training subjects started in several states, and newdata does not say in which "
-                    f"{first_few(dict.fromkeys(own.paths.ids[is_unknown]))} started. Fill in "
-                    f"{space.istate!r}, or give fromState=."
-                )
             own.entry = np.where(np.isin(own.from_state, space.absorbing), np.nan, own.entry)
+        if from_state is not None:
+            own.from_state[:] = from_state
+        elif (is_unknown := own.from_state < 0).any():
+            raise RocsurvError(
+                "The training subjects started in several states, and newdata does not say in which "
+                f"{first_few(dict.fromkeys(own.paths.ids[is_unknown]))} started. Fill in {space.istate!r}, "
+                "or give fromState=."
+            )
+        elif moves is not None and moves.doubt and (landmark is not None or not history.is_dated):
+            warn(
+                f"{moves.doubt}, so everyone is forecast from their first state. For another, give "
+                "fromState=."
+            )
         goes_on = [origin for origin, to in space.transitions if to not in space.absorbing]
         if own.cause is None and np.isin(own.from_state[~np.isnan(own.entry)], goes_on).any():
             for note in (x for x in design.schema.notes if x.startswith(MOVES_WITH_STATE)):
@@ -108,7 +115,7 @@ class StateCurves(Curves):
         return np.isin(range(len(self.space.labels)), self.space.absorbing, invert=True)[None].astype(float)
 
     def survival(self, times: Floats) -> Floats:
-        return self.in_states(self._living(), times)[:, 0]
+        return 1 - self.risk(times)
 
     def risk(self, times: Floats) -> Floats:
         return self.in_states(1 - self._living(), times)[:, 0]

@@ -277,7 +277,7 @@ def predict(
         With type="state", the state whose chance is wanted. By default there is a curve for each.
     fromState
         The state at the landmark, or else at the start. By default it is the one that the subject's rows lead
-        to by then, and the forecast is NaN if that is absorbing. For the "hazard" or "cumhaz" of a
+        to by then. A subject whose rows show it absorbed gets NaN. For the "hazard" or "cumhaz" of a
         transition, give both `fromState` and `state`.
     tail
         Continue the baseline hazard past the end of follow-up, where curves otherwise stay flat: by the

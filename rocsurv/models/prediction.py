@@ -182,8 +182,8 @@ class Prediction(Shown):
         means = curves.restricted_means(horizons)
         if (has_none := np.isinf(means).any(axis=1)).any():
             warn(
-                f"The mean is infinite for {first_few(curves.paths.ids[has_none])}: a log-logistic tail "
-                "falls too slowly, or a Gompertz one levels off. Give a lifetime horizon, or another family."
+                f"The mean is infinite for {first_few(curves.paths.ids[has_none])}: the tail levels off, "
+                "or falls too slowly. Give a lifetime horizon, or another family."
             )
         if confidence is None:
             return _shaped_like(t, means)

@@ -81,6 +81,10 @@ def recalibrate(
     1.0
     """
     model, fits_slope = model_of(fit), flag("slope", slope)
+    if model.design.schema.transition:
+        raise RocsurvError(
+            "recalibrate takes no multi-state model, nor one of its transitions. Fit it afresh."
+        )
     if model.leaves is not None or model.counts_events():
         raise RocsurvError(
             f"recalibrate needs a baseline times a relative risk, and the hazard of {model.describe().name} "

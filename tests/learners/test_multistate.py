@@ -178,6 +178,52 @@ def test_a_forecast_starts_from_the_state_that_the_history_leads_to(kind):
     assert visits["state"].tolist() == some["now"].tolist()
 
 
+def test_the_dead_get_no_forecast_of_any_kind():
+    fit, dead = fitted("coxph"), DATA[DATA["id"] == DATA.query("state == 'dead' and stop < 2")["id"].iloc[0]]
+    for model, options in [
+        (fit, {"type": "cumhaz", "cause": "ill -> dead"}),
+        (fit, {"type": "state", "fromState": "ill"}),
+        (fit.transition("ill", "dead"), {}),
+    ]:
+        assert np.isnan(predict(model, dead, landmark=3, horizon=1, **options).to_numpy()).all()
+
+
+def test_a_history_without_its_status_is_read_from_istate_or_pointed_out():
+    fit, some, options = fitted("coxph"), DATA.query("id < 25 and stop > 1.5"), {"landmark": 1.5, "times": 4}
+    some = DATA[DATA["id"].isin(some["id"])]
+    np.testing.assert_array_equal(
+        chances(fit, some.drop(columns="state"), **options), chances(fit, some, **options)
+    )
+    with pytest.warns(rocsurv.RocsurvWarning, match="no status.*fromState="):
+        chances(fit, some.drop(columns=["state", "now"]), **options)
+    with pytest.warns(rocsurv.RocsurvWarning, match="does not say when the state"):
+        chances(fit, NEW.assign(state="ill"))
+
+
+def test_survival_has_narrow_limits_before_the_first_death():
+    fit, options = fitted("coxph"), {"times": np.linspace(0, 0.3, 31), "confInt": 0.9}
+    survival, risk = (predict(fit, NEW[:1], type, **options) for type in ("survival", "risk"))
+    np.testing.assert_allclose(survival.lower, 1 - risk.upper, atol=1e-6)
+    assert survival.lower.min() > 0.9 and survival.rmst(0.1, confInt=True)["lower"].item() > 0.09
+
+
+def test_a_stratum_that_never_reaches_a_state_is_pointed_out():
+    data = DATA.assign(ever=DATA["id"].isin(DATA.query("now == 'ill'")["id"]))
+    with pytest.warns(rocsurv.RocsurvWarning, match="ill -> .*Nobody was at risk in the stratum ever=FALSE"):
+        fitted_to("coxph", data, "Surv(start, stop, state) ~ x + strata(ever)")
+
+
+def test_a_transition_of_an_exported_model_can_be_kept(tmp_path):
+    export(fitted("coxph"), tmp_path / "fit.json")
+    part = load(tmp_path / "fit.json").transition("ill", "well")
+    part.save(tmp_path / "part.json")
+    for copy in (load(tmp_path / "part.json"), pickle.loads(pickle.dumps(part))):
+        np.testing.assert_array_equal(predict(copy, NEW).to_numpy(), predict(part, NEW).to_numpy())
+    assert "type='state'" in str(predict(part, NEW))
+    with pytest.raises(RocsurvError, match="nor one of its transitions"):
+        rocsurv.recalibrate(part, DATA)
+
+
 def test_a_changing_covariate_is_followed():
     fit, path = fitted("coxph"), pd.concat([NEW[:1], NEW[1:2]]).assign(id=7, start=[0, 2], stop=[2, 9])
     onward = [chances(fit, NEW[1:2], times=4, landmark=2, fromState=x)[0, 0] for x in fit.states]

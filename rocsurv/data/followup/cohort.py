@@ -58,6 +58,7 @@ class Moves(NamedTuple):
     subject: NDArray[np.int64]
     time: NDArray[np.float64]
     state: NDArray[np.int64]  # -1 if it is not known
+    doubt: str = ""  # why some moves may be missing
 
     @classmethod
     def of(

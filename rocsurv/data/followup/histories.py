@@ -18,9 +18,9 @@ from rocsurv.data.formula.evaluate import evaluate
 from rocsurv.data.formula.syntax import Expression, deparse, names_in, parse
 from rocsurv.data.formula.terms import Response, column_or_expression
 from rocsurv.data.formula.vectors import Booleans, Floats, Integers, as_labels, sorted_labels
-from rocsurv.errors import RocsurvError, RocsurvWarning, first_few
+from rocsurv.errors import RocsurvError, RocsurvWarning, first_few, warn
 
-_DEATH = re.compile(r"dead|death|died|deceased|mortality", re.I)
+_DEATH = re.compile(r"death|deceased|mortality|(?<![a-z])(dead|died)", re.I)
 # A state is taken to end follow-up if it does so for this share of at least so many who enter it.
 _NEARLY_ALL, _FEWEST_TO_TELL = 0.95, 20
 _MOST_STATES = 21
@@ -215,21 +215,32 @@ class Histories:
             list(space.absorbing) if rules is None else _presumed_absorbing(space, rules, spans, states)
         )
         _refuse_rows_in(absorbing, spans, states[:, 0], space.labels, subjects)
-        self._states[spans.row] = states
+        self._states[spans.row], self._starts = (
+            states,
+            np.unique(states[spans.is_first, 0]).astype(int).tolist(),
+        )
+        self._declared = absorbing if rules is not None and rules.absorbing is not None else None
 
     def states_of(self, spans: Episodes) -> Integers:
         return self._states[spans.row].astype(np.int64)
 
     def transitions_of(self, used: Episodes) -> Floats:
-        """Number the rows' transitions. New rules learn them here: a state that no row is in is absorbing."""
-        states = self.states_of(used)
+        """Number the rows' transitions. Unless the rules say otherwise, a state with no rows is absorbing."""
+        states, space = self.states_of(used), self.space
         if self._rules is not None:
-            pairs = np.unique(states[states[:, 0] != states[:, 1]], axis=0).tolist()
-            starts = np.unique(states[used.is_first, 0]).tolist()
-            self.space = self.space._replace(
-                transitions=tuple(map(tuple, pairs)),
-                absorbing=tuple(np.setdiff1d(states[:, 1], states[:, 0]).tolist()),
-                initial=0 if self.space.istate is None else starts[0] if len(starts) == 1 else None,
+            absorbing = np.setdiff1d(states[:, 1], states[:, 0]).tolist()
+            if unseen := [x for x in absorbing if self._declared is not None and x not in self._declared]:
+                warn(
+                    f"Nobody is followed in {first_few(repr(space.labels[x]) for x in unseen)}, which "
+                    "control 'absorbing' does not list. Whoever enters it is predicted to stay there, and to "
+                    "survive."
+                )
+            self.space = space._replace(
+                transitions=tuple(
+                    map(tuple, np.unique(states[states[:, 0] != states[:, 1]], axis=0).tolist())
+                ),
+                absorbing=tuple(x for x in absorbing if x not in unseen),
+                initial=self._starts[0] if len(self._starts) == 1 else None,
             )
         return self.space.transition_numbers(states).astype(float)
 
@@ -237,11 +248,19 @@ class Histories:
 def read_moves(
     space: StateSpace, status: Expression | None, spans: Episodes, columns: ModelFrame, subjects: SubjectIds
 ) -> Moves:
-    """Read the histories in data to predict. A row without a status, or without an end, changes no state."""
+    """Read the histories in data to predict. Without a status, `istate` may give each row's state."""
     spans = spans.take((spans.start != spans.stop) | spans.is_first)
-    entered = np.full(len(spans.row), -1.0)
-    if status is not None:
-        entered = np.where(np.isnan(spans.stop), -1, _entered_states(space, status, columns, spans.row))
-    states = _trace(spans, entered, _stated_states(space, columns, spans.row), space, subjects)
-    _refuse_rows_in(list(space.absorbing), spans, states[:, 0], space.labels, subjects)
-    return Moves.of(spans.subject, spans.start, spans.stop, np.nan_to_num(states, nan=-1).astype(np.int64))
+    entered, stated, doubt = np.full(len(spans.row), -1.0), _stated_states(space, columns, spans.row), ""
+    if status is None and not np.isnan(stated).all():
+        states = np.column_stack([carried_forward(stated, spans.subject)] * 2)
+    else:
+        if status is not None:
+            entered = _entered_states(space, status, columns, spans.row)
+            if np.any(np.isnan(spans.stop) & (entered >= 0)):
+                doubt = f"newdata does not say when the state in {deparse(status)} was entered"
+        elif not np.isnan(spans.stop).all():
+            doubt = "newdata has times, but no status that says which states were entered"
+        states = _trace(spans, np.where(np.isnan(spans.stop), -1, entered), stated, space, subjects)
+        _refuse_rows_in(list(space.absorbing), spans, states[:, 0], space.labels, subjects)
+    moves = Moves.of(spans.subject, spans.start, spans.stop, np.nan_to_num(states, nan=-1).astype(np.int64))
+    return moves._replace(doubt=doubt)

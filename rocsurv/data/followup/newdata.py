@@ -290,6 +290,8 @@ def read_paths(
         moves = read_moves(
             schema.space, _if_present(schema.response.status, columns), spans, columns, subjects
         )
+        is_end = np.isin(moves.state, schema.space.absorbing) & np.isfinite(moves.time)
+        event_time[moves.subject[is_end]] = moves.time[is_end]
     label = (subjects.name or schema.id_name or "id") if subjects.has_id else "row"
     return Paths(
         subject=left.subject,

@@ -28,6 +28,11 @@ MAX_LEVELS = 1_000
 
 _LISTS = ("terms", "notes", "states", "merged", "gapped")
 
+_OF_A_TRANSITION = (
+    "One transition's model ignores the other ways out of its state, so it overstates risks. For the "
+    "chance of a state, give the whole fit to predict with type='state'."
+)
+
 MissingRule = Literal["carry", "drop", "fail", "split"]
 
 
@@ -95,6 +100,8 @@ class Schema:
     @property
     def risk_cautions(self) -> list[str]:
         """The caution that goes with an absolute risk, if a competing event may have been censored."""
+        if self.transition and self.merged:
+            return [_OF_A_TRANSITION]
         return risk_cautions(self.merged)
 
     @property

@@ -46,6 +46,8 @@ def tail_blocks(curves: TailedCurves, times: Floats) -> list[Block]:
         f"After follow-up ends at {end:.4g}, the baseline hazard follows {how}, and relative risks stay as "
         "they were. The data cannot check a tail: compare it with outside evidence."
     )
+    if not all(tail.fits for model in curves.model.cause_models or [curves.model] for tail in model.tails()):
+        words += " A stratum with no events has no tail, and stays flat."
     return [Paragraph(words), *map(Paragraph, _disagreement(curves, times))]
 
 

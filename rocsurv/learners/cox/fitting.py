@@ -54,7 +54,7 @@ def fit_cox(
                 own = matrix._replace(terms=())
         problem = CoxProblem(each, own, method)
         model = CoxModel.fit(problem, own)
-        failures = _failures(model)
+        failures = _failures(model) + _empty_strata(model)
         for message in failures:
             warn(which * (each is not training) + message)
         model.rows, model.notes = own_rows, failures + _heavy_ties(problem)
@@ -103,6 +103,14 @@ def _failures(model: CoxModel) -> list[str]:
             "anova's test holds. Merge rare levels, or drop the term."
         )
     return found
+
+
+def _empty_strata(model: CoxModel) -> list[str]:
+    """Only a transition can lack a stratum, since it sees the rows of one state."""
+    names = np.delete(model.stratum_names(), np.unique(model.stratum(model.training.cohort.values)))
+    return [f"Nobody was at risk in the stratum {first_few(names)}, so its hazard is taken as 0."] * bool(
+        len(names)
+    )
 
 
 def _heavy_ties(problem: CoxProblem) -> list[str]:

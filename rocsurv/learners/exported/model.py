@@ -84,6 +84,8 @@ class ExportedHazard(ProportionalModel):
     def tails(self) -> list[Tail]:
         if not self.parts:
             return Model.tails(self)
+        if self.design.schema.transition:
+            raise RocsurvError("A transition is exported without a tail. Use that of the fit it came from.")
         if self._tails is None:
             raise RocsurvError("This model was exported before files held tails. Export its fit again.")
         return self._tails

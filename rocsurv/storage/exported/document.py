@@ -79,7 +79,7 @@ def write_terms(design: Design) -> list[Document]:
 
 
 def write_states(design: Design) -> Document | None:
-    if (space := design.schema.space) is None:
+    if (space := design.schema.space) is None or design.schema.transition:
         return None
     return {
         "labels": list(space.labels),

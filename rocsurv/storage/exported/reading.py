@@ -114,7 +114,7 @@ def _model(document: Document, n_jobs: int) -> Exported:
         document["terms"] == write_terms(design) and document["causes"] == list(schema.causes),
         "list of terms",
     )
-    require(document.get("states") == write_states(design) and not schema.transition, "list of states")
+    require(document.get("states") == write_states(design), "list of states")
     require(schema.space is None or history is None, "list of states")
     level = None if limits is None else _number(limits["level"], "level of confidence", 1e-9, 1 - 1e-12)
     notes = _of_type(document["notes"], list, "notes")

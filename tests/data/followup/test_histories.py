@@ -56,6 +56,15 @@ def test_a_state_that_nearly_nobody_goes_on_from_is_absorbing_unless_told_otherw
         coxph(FORMULA, DATA, "id", control={"absorbing": "ill"}, istate="now")
 
 
+def test_a_state_is_absorbing_by_its_words_and_not_against_the_users():
+    data = DATA.assign(**{x: DATA[x].cat.rename_categories({"ill": "studied"}) for x in ("now", "state")})
+    assert "studied" in coxph(FORMULA, data, "id", istate="now").transitions.index
+    with pytest.warns(RocsurvWarning, match="Nobody is followed in 'dead'"):
+        fit = coxph(FORMULA, data, "id", control={"absorbing": []}, istate="now")
+    with pytest.raises(RocsurvError, match="No state ends follow-up"):
+        predict(fit, {"x": [0.0]})
+
+
 def test_the_starting_state_may_be_on_every_row_on_the_first_or_the_current_one():
     late = DATA[DATA["stop"] > 1].assign(start=lambda d: d["start"].clip(lower=1))
     first = late.groupby("id")["now"].transform("first")
@@ -82,8 +91,9 @@ def test_a_row_dropped_for_a_missing_value_still_moves_its_subject():
     data = with_rows((900, 0, 1, "well", "ill"), (900, 1, 2, None, "dead"))
     data.loc[data.index[-2], "x"] = np.nan
     with pytest.warns(RocsurvWarning, match="1 event"):
-        counts = coxph(FORMULA, data, "id", istate="now").transitions
-    gained = counts - coxph(FORMULA, DATA, "id", istate="now").transitions
+        fit = coxph(FORMULA, data, "id", istate="now")
+    assert predict(fit, {"x": [0.0]}, "state", times=0).to_numpy().tolist() == [[[1, 0, 0]]]
+    gained = fit.transitions - coxph(FORMULA, DATA, "id", istate="now").transitions
     assert gained.loc["ill", "dead"] == gained.to_numpy().sum() == 1
 
 
