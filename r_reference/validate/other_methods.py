@@ -1,5 +1,6 @@
 """Concordance, the Cox comparator, and rpart's tree beside ours."""
 
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -104,7 +105,9 @@ def beside_rpart(name: str) -> Beside:
     for held_out in range(_FOLDS):
         train, test = rows[fold != held_out], rows[fold == held_out]
         times = train["stop"][train["event"] == 1].quantile(np.arange(1, 10) / 10).to_numpy()
-        ours = _tree(cohort, train).predict(test[list(cohort.covariates)], times=times).to_numpy()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "In newdata")  # a fold's values may lie outside the others'
+            ours = _tree(cohort, train).predict(test[list(cohort.covariates)], times=times).to_numpy()
         theirs = comparators.rpart_curves(train, cohort.covariates, test, times, event="event").survival
         markers = (1 - curves.mean(axis=1) for curves in (ours, theirs))
         scores.append([bridge.call("concordance_of", intervals=test, marker=x)[0] for x in markers])

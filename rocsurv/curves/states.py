@@ -97,12 +97,12 @@ class StateCurves(Curves):
         found = np.take_along_axis(occupancy, passed, 2)
         if not is_summed:
             return found
-        steps = np.fmax(np.append(-np.inf, events[: passed.max()]), self.starts[rows, None])
+        starts = np.nan_to_num(self.starts[rows, None])  # a curve with no start is made NaN afterwards
+        steps = np.maximum(np.append(-np.inf, events[: passed.max()]), starts)
         areas = np.zeros(occupancy.shape)
-        with np.errstate(invalid="ignore"):  # a curve with no start is NaN anyway
-            np.cumsum(occupancy[..., :-1] * np.diff(steps), axis=2, out=areas[..., 1:])
-            since = (times - np.take_along_axis(steps, passed[0], 1)).clip(min=0)
-            return np.take_along_axis(areas, passed, 2) + found * since
+        np.cumsum(occupancy[..., :-1] * np.diff(steps), axis=2, out=areas[..., 1:])
+        since = (times - np.take_along_axis(steps, passed[0], 1)).clip(min=0)
+        return np.take_along_axis(areas, passed, 2) + found * since
 
     def _continuous(
         self, pieces: ConstantHazards, initial: Floats, times: Floats, rows: slice, is_summed: bool

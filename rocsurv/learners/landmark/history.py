@@ -165,10 +165,8 @@ class Summaries:
             seen = with_repeats(
                 history, is_new, [x.column for x in self.markers if len(x.knots) >= _MANY_KNOTS]
             )
-            is_visit = seen.is_new[:, self.visits].any(axis=1)
-            visit = np.maximum.accumulate(np.arange(len(is_visit)) * is_visit)[
-                _last_moment(seen, rows, now, history)
-            ]
+            visits = np.arange(len(seen.time)) * seen.is_new[:, self.visits].any(axis=1)
+            visit = np.maximum.accumulate(visits)[_last_moment(seen, rows, now, history)]
             table[:, -2] = self._rounded(now - seen.time[visit]).clip(min=0)
         if self.columns:
             records = with_repeats(history, is_new, [x.column for x in self.markers if x.is_dated])

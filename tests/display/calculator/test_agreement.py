@@ -137,5 +137,6 @@ def test_histories_agree_in_the_long_form_and_as_visits(chromium, tmp_path, time
         {"id": 1, "age": 60, "bili": [0.4, 2, 2, 5], (clock := time_var or "stop"): [0.5, 1, 1.4, 2]}
     )
     seen = enter(chromium, *rows.rename(columns={clock: "Time of visit"}).to_dict("records"))
+    rows["bili.measured"] = rows[clock]  # a value that is typed again was measured again
     expected = pythons(model, rows, list(rows[clock]), [2], None)
     np.testing.assert_allclose(seen["byVisit"], expected[:, 0], rtol=0, atol=1e-6)

@@ -76,8 +76,10 @@ class Reading {
       const own = term.columns.map((name) => byName.get(name)).filter(Boolean);
       return this.termValue(term, columns, own, before?.values[j] ?? NaN);
     });
+    // The long form repeats a value whether or not it was measured, so its models cannot count repeats.
     const isTyped = this.page.terms.map(
-      ({ columns: names }) => names.length === 1 && this.measured.get(names[0])?.time === time,
+      ({ columns: names }) =>
+        !this.page.isLongForm && names.length === 1 && this.measured.get(names[0])?.time === time,
     );
     // In rocTree's long form everyone enters at 0, with the values of their first row.
     const knownFrom = this.page.isLongForm && !before ? 0 : time;
