@@ -50,6 +50,16 @@ def test_its_links_and_pictures_exist(page):
     assert broken_links(page) == []
 
 
+def test_the_manual_beside_the_reference_stays_short():
+    texts = [page.read_text(encoding="utf-8") for page in PAGES if page.name != "reference.md"]
+    assert sum(len(text.split()) for text in texts) <= 33_000
+
+
+@each_page
+def test_it_names_no_commit(page):
+    assert re.findall(r"(?<![\w.])(?=\w*\d)(?=\w*[a-f])[0-9a-f]{7,40}\b", prose(page)) == []
+
+
 def test_broken_links_are_found(tmp_path):
     page = tmp_path / "a.md"
     page.write_text("# A `b`, c\n[x](a.md#a-b-c) [x](#d) ![x](no.png) `f[0](1)` [x](https://example.org)\n")
