@@ -87,14 +87,6 @@ class CaseRanks:
         return Statistic(np.where(totals > 0, value, np.nan), influence, self._unit)
 
 
-def place_cases(
-    sample: ValidationSample, most: int | None, quiet: bool = False
-) -> tuple[Placements, tuple[str, ...]]:
-    """Place every case among its controls, and give the cautions that go with the result."""
-    ranks = CaseRanks(sample, most, quiet=quiet)
-    return ranks.placements, ranks.notes
-
-
 def _placements(sample: ValidationSample, sets: RiskSets, counts: np.ndarray) -> Placements:
     kept = counts[2] > 0
     if not kept.any():
