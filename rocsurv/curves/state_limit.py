@@ -46,6 +46,10 @@ class StateLimit:
             :, 0
         ]
 
+    def at(self, times: Floats, by_time: Floats) -> Floats:
+        """Read `states` or `errors`, or one state's row of them, at any times."""
+        return by_time[..., np.searchsorted(self.times, times, side="right")]
+
     def _influences(self) -> Iterator[Floats]:
         """Yield, at the start and after each time, each unit's influence on each state's chance."""
         at_risk, moving = np.zeros((len(self.states), self.unit.max() + 1)), self._transition > 0

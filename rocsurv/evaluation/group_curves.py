@@ -128,8 +128,8 @@ class GroupStates(NamedTuple):
         return np.union1d(self.curve.times, self.curve.stop[self.is_censored])
 
     def estimate(self, state: int, times: Floats) -> tuple[Floats, Floats]:
-        passed = np.searchsorted(self.curve.times, times, side="right")
-        return self.curve.states[state, passed], self.curve.errors[state, passed]
+        curve = self.curve
+        return curve.at(times, curve.states[state]), curve.at(times, curve.errors[state])
 
     def time_in_state(self, state: int, horizon: float, with_error: bool) -> tuple[float, float]:
         error = self.curve.errors_of_times(horizon)[state] if with_error else np.nan

@@ -79,8 +79,9 @@ def plan_forecasts(
 
     windows = []
     for landmark in starts:
-        follow_up = follow_up_from(cohort, landmark, sample.cause)
-        if sample.state is not None:
+        if sample.state is None:
+            follow_up = follow_up_from(cohort, landmark, sample.cause)
+        else:
             follow_up = StateTimes.of(cohort, sample.schema.state_space("state"), landmark, sample.state)
         if not len(follow_up.subject):
             raise RocsurvError(

@@ -1,6 +1,6 @@
 """`coxph`, and its fit as users hold it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
@@ -11,6 +11,7 @@ from rocsurv.core.control import Control, given_controls, read_control, state_ru
 from rocsurv.core.training import Training
 from rocsurv.data.formula.specials import OF_COXPH
 from rocsurv.data.read import read_training_table
+from rocsurv.display.plots.files import finished
 from rocsurv.display.text.blocks import Block, Paragraph, as_text, spaced
 from rocsurv.display.text.caption import Caption
 from rocsurv.display.text.cox import estimate_blocks
@@ -146,13 +147,14 @@ class Coxph(Fit):
         It takes `ax`, the `terms` to show, and `labels`, a dict of other names for terms and causes. A
         multi-state model draws its states, unless type is "forest".
         """
-        from rocsurv.display.plots.cox import plot_hazard_ratios
+        from rocsurv.display.plots.cox import draw_hazard_ratios
 
         if type != "forest" and self._draws_states(type, options):
             return self._plot_states(options)
         choice("type", "forest" if type is None else type, in_full=("forest",))
         fit = self if (cause := options.pop("cause", None)) is None else self.cause(cause)
-        return plot_hazard_ratios(fit.coef, options, Caption.of(model_of(fit, True).design.schema))
+        caption = Caption.of(model_of(fit, True).design.schema)
+        return finished(partial(draw_hazard_ratios, fit.coef), options, caption)
 
     def _blocks(self, in_full: bool = False) -> list[Block]:
         design, sections = self._model.design, []

@@ -1,11 +1,13 @@
 """`anova` and `cox_zph`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from rocsurv.core.arguments import choice, flag
+from rocsurv.display.plots.files import finished
 from rocsurv.display.text.blocks import Block
 from rocsurv.display.text.caption import UNKNOWN, Caption
 from rocsurv.display.text.cox import chi_squared_blocks
@@ -46,12 +48,11 @@ class CoxZph(Shown):
         `terms` names the panels, and `ax` takes one. A term of several columns is drawn as a multiple of its
         fitted effect.
         """
-        from rocsurv.display.plots.cox import plot_drift
+        from rocsurv.display.plots.cox import draw_drift
 
         drift = self._drift
-        return plot_drift(
-            drift.table, drift.times, drift.scale, drift.residuals, drift.smoothed(), options, self._caption
-        )
+        draw = partial(draw_drift, drift.table, drift.times, drift.scale, drift.residuals, drift.smoothed())
+        return finished(draw, options, self._caption)
 
     def _blocks(self) -> list[Block]:
         return chi_squared_blocks(

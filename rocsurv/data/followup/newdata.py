@@ -201,7 +201,7 @@ def read_scoring(
     if schema.space is not None and schema.transition:
         cohort = cohort_at_risk(cohort, schema.space, schema.transition)
         if not cohort.n_subjects:
-            name = schema.space.names[schema.transition - 1]
+            name = schema.transition_name
             raise RocsurvError(f"No subject of data is at risk of {name!r}. Pass their whole histories.")
     return replace(cohort, remeasured=find_remeasured(schema, columns, spans, values, subjects.ids))
 

@@ -73,6 +73,11 @@ class Schema:
         return self.space is not None and not self.transition
 
     @property
+    def transition_name(self) -> str:
+        """As in "ill -> dead", or empty unless this is the schema of one transition."""
+        return self.space.names[self.transition - 1] if self.space and self.transition else ""
+
+    @property
     def headings(self) -> list[str]:
         """What heads each cause's part of a printout or a plot."""
         return [f"{'Transition' if self.is_multistate else 'Cause'} {label}" for label in self.causes]

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from rocsurv.core.arguments import one_or_more, refuse_unknown
-from rocsurv.display.plots.files import FOR_EVERY_PLOT, finished
+from rocsurv.display.plots.files import FOR_EVERY_PLOT
 from rocsurv.display.plots.style import COLOURS, GREY, get_axes, literal, new_panels, shade
-from rocsurv.display.text.caption import Caption, time_label
+from rocsurv.display.text.caption import time_label
 from rocsurv.display.text.words import folded
 from rocsurv.engine.timeline import Floats
 from rocsurv.errors import RocsurvError, first_few
@@ -47,11 +47,7 @@ def _figures(row: pd.Series) -> str:
     return f"{ratio} ({lower} to {upper}), {_p_value(row['p'])}"
 
 
-def plot_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any], caption: Caption) -> Axes:
-    return finished(lambda own: _draw_hazard_ratios(coef, own), options, caption)
-
-
-def _draw_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any]) -> Axes:
+def draw_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any]) -> Axes:
     terms = coef.index.unique("term")
     names = _chosen(terms, max(_MOST_ROWS * len(terms) // max(len(coef), 1), 1), options, "labels")
     own = options.get("labels") or {}
@@ -99,27 +95,15 @@ def _draw_hazard_ratios(coef: pd.DataFrame, options: dict[str, Any]) -> Axes:
     return ax
 
 
-def plot_drift(
+def draw_drift(
     tests: pd.DataFrame,
     times: Floats,
     scale: Floats,
     residuals: pd.DataFrame,
     smoothed: tuple[Floats, Floats, Floats],
     options: dict[str, Any],
-    caption: Caption,
 ) -> Axes:
     """`smoothed` is a grid on the `scale`, and for each term its curve there and its standard errors."""
-    return finished(lambda own: _draw_drift(tests, times, scale, residuals, smoothed, own), options, caption)
-
-
-def _draw_drift(
-    tests: pd.DataFrame,
-    times: Floats,
-    scale: Floats,
-    residuals: pd.DataFrame,
-    smoothed: tuple[Floats, Floats, Floats],
-    options: dict[str, Any],
-) -> Axes:
     given = options.get("ax")
     if given is not None and options.get("terms") is None:
         options = options | {"terms": residuals.columns[:1]}

@@ -99,7 +99,7 @@ def _times(group: GroupStates, end: float) -> Floats:
 
 
 def _chances(group: GroupStates, times: Floats) -> Floats:
-    return group.curve.states[:, np.searchsorted(group.curve.times, times, side="right")]
+    return group.curve.at(times, group.curve.states)
 
 
 def _risk_set(group: GroupStates, state: int | None) -> RiskSet:

@@ -38,7 +38,7 @@ UNKNOWN = Caption()
 def _own_cause(schema: Schema) -> str:
     """The cause that `Schema.of_cause` picked. A comparison that the user wrote is stored in a wrapper."""
     if schema.space is not None:
-        return schema.space.names[schema.transition - 1] * bool(schema.transition)
+        return schema.transition_name
     status = schema.response.status
     is_picked = schema.merged and not str(schema.status).startswith(STORED)
     if is_picked and isinstance(status, Call) and isinstance(label := status.arguments[-1], Constant):

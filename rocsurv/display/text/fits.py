@@ -13,9 +13,7 @@ from rocsurv.errors import counted
 def heading(design: Design, described: Description) -> list[str]:
     schema, lines = design.schema, [size_line(design, described)]
     if schema.space is not None:
-        lines += [f"Transition {schema.space.names[schema.transition - 1]}: each stay is a subject"] * bool(
-            schema.transition
-        )
+        lines += [f"Transition {schema.transition_name}: each stay is a subject"] * bool(schema.transition)
     elif schema.causes:
         counts = design.counts.events
         listed = ", ".join(f"{x} ({counted(n, 'event')})" for x, n in zip(schema.causes, counts, strict=True))

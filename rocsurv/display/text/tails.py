@@ -19,7 +19,7 @@ def tail_table(curves: TailedCurves) -> pd.DataFrame:
         model.design.schema.causes or [None], model.cause_models or [model], strict=True
     ):
         for stratum, tail in zip(hazard.stratum_names(), hazard.tails(), strict=True):
-            weights = tail.weights(curves.tail or AUTO) if curves.tail in (AUTO, *tail.fits) else {}
+            weights = tail.weights(curves.tail) if curves.tail in (AUTO, *tail.fits) else {}
             keys = {"cause": cause, "stratum": stratum or None, "from": tail.start}
             rows += [
                 keys | {"family": x, "dAIC": y.aic, "weight": weights.get(x, 0.0)}

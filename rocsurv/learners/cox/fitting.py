@@ -45,11 +45,8 @@ def fit_cox(
     def fit(each: Training) -> Model:
         own, own_rows, which = matrix, rows, f"For the events with {each.schema.status}: "
         if (space := each.schema.space) is not None:
-            number = each.schema.transition - 1
-            own_rows, which = (
-                _rows_in(space.transitions[number][0], rows, data),
-                f"For {space.names[number]}: ",
-            )
+            own_rows = _rows_in(space.transitions[each.schema.transition - 1][0], rows, data)
+            which = f"For {each.schema.transition_name}: "
             if each.counts.events[0] < max(len(matrix.labels) + 1, _FEWEST_FOR_A_TRANSITION):
                 own = matrix._replace(terms=())
         problem = CoxProblem(each, own, method)
